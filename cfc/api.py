@@ -1,0 +1,46 @@
+"""The public names, which `cfc` re-exports."""
+
+from cfc.errors import ConvergenceWarning, InputError, InputWarning, StorageError
+from cfc.index_sets.families import (
+    hyperbolic_cross,
+    hyperbolic_cross_size,
+    tensor_product,
+    total_degree,
+)
+from cfc.problem.callables import Function
+from cfc.problem.data import Measurements
+from cfc.problem.equation import Problem
+from cfc.solution.matrices import collocation_matrix, collocation_operator
+from cfc.solution.result import Solution, load
+from cfc.solution.solving import solve
+from cfc.solvers.adaptive import Adaptive
+from cfc.solvers.base import Status
+from cfc.solvers.least_squares import LeastSquares
+from cfc.solvers.omp import OMP
+from cfc.solvers.qcbp import QCBP
+from cfc.solvers.sqrt_lasso import SqrtLasso
+
+__all__ = [
+    "OMP",
+    "QCBP",
+    "Adaptive",
+    "ConvergenceWarning",
+    "Function",
+    "InputError",
+    "InputWarning",
+    "LeastSquares",
+    "Measurements",
+    "Problem",
+    "Solution",
+    "SqrtLasso",
+    "Status",
+    "StorageError",
+    "collocation_matrix",
+    "collocation_operator",
+    "hyperbolic_cross",
+    "hyperbolic_cross_size",
+    "load",
+    "solve",
+    "tensor_product",
+    "total_degree",
+]

@@ -1,0 +1,71 @@
+"""Array types, blocks that bound working memory, and the refusal of work that cannot fit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cfc.errors import InputError
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.integer[Any]]
+Values = NDArray[Any]
+"""Real for a real problem, complex otherwise."""
+
+_ALWAYS_FITS = 2**27
+
+
+def blocks(total: int, size: int) -> Iterator[slice]:
+    """Cut range(total) into slices of `size`, or of one where `size` is smaller."""
+    size = max(size, 1)
+    return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def rms(values: Values) -> float:
+    """Return the root mean square, without overflow or underflow."""
+    sizes = np.abs(values)
+    largest = float(sizes.max(initial=0.0))
+    if largest == 0 or not np.isfinite(largest):
+        return largest
+    return largest * float(np.sqrt(np.mean((sizes / largest) ** 2)))
+
+
+def as_points(field: str, points: ArrayLike, dim: int) -> Floats:
+    """Return finite points of shape (k, dim). In one dimension a flat list will do."""
+    try:
+        array = np.asarray(points)
+    except ValueError:
+        raise InputError(f"{field}: rows differ in length. Give a (k, {dim}) array.") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{field}: got values of type {array.dtype}. Give real numbers.")
+    if dim == 1 and array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or array.shape[1] != dim:
+        raise InputError(f"{field}: got shape {array.shape}. Give one point a row: (k, {dim}).")
+    if not np.isfinite(array).all():
+        row = np.argmin(np.isfinite(array).all(axis=1)) + 1
+        raise InputError(f"{field}: point {row} holds NaN or infinity. Correct or remove it.")
+    return array.astype(np.float64, copy=False)
+
+
+def require_memory(what: str, size: float, remedy: str) -> None:
+    """Refuse to take `size` bytes where the machine, or the process's cap, has fewer."""
+    if size > _ALWAYS_FITS and size > (limit := _memory_limit()):
+        raise InputError(
+            f"{what} needs {size / 1e9:,.1f} GB of memory, and {limit / 1e9:,.1f} GB can be had. "
+            f"{remedy}"
+        )
+
+
+def _memory_limit() -> float:
+    import psutil
+
+    limit = psutil.virtual_memory().total
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        cap = process.rlimit(psutil.RLIMIT_AS)[0]
+        if cap != psutil.RLIM_INFINITY:
+            limit = min(limit, cap - process.memory_info().vms)
+    return float(limit)

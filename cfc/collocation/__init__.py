@@ -1,0 +1,1 @@
+"""The equation sampled at points: a linear system for Fourier coefficients."""

@@ -1,0 +1,76 @@
+"""The package's errors and warnings, and the checks on plain arguments that raise them."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the field, the cause and the remedy."""
+
+
+class StorageError(InputError):
+    """A stored file that is damaged, of the wrong kind or of a newer format."""
+
+
+class InputWarning(UserWarning):
+    """Input that can be used but is probably not what was meant."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve that ran but fell short; its status says how."""
+
+
+def brief(value: object) -> str:
+    """Quote a user's value, cut to a length that suits a message."""
+    shortener = reprlib.Repr()
+    shortener.maxstring = shortener.maxother = 70
+    shortener.maxlevel = 2
+    return shortener.repr(value)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known word, or else lists them."""
+    options = sorted(known)
+    nearest = difflib.get_close_matches(word[:100].lower(), options, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Use one of: {', '.join(options)}."
+
+
+def choice(field: str, value: object, known: Iterable[str]) -> str:
+    """Return the known word that `value` spells, in any case."""
+    options = list(known)
+    word = str(value).strip().lower()
+    if word not in options:
+        raise InputError(f"{field}: {brief(value)} is not known. {suggestion(word, options)}")
+    return word
+
+
+def number(field: str, value: object, *, positive: bool = False) -> float:
+    """Return a finite number that is at least zero, or above zero if `positive`."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and -1e308 < value < 1e308:
+        result = float(value)
+        if result > 0 or (result == 0 and not positive):
+            return result
+    wanted = "above 0" if positive else "of at least 0"
+    raise InputError(f"{field}: got {brief(value)}. Give a finite number {wanted}.")
+
+
+def count(field: str, value: object, minimum: int = 1, maximum: float = math.inf) -> int:
+    """Return a whole number within limits; 1e3 counts as whole."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        whole = int(float(value)) if -1e308 < value < 1e308 else None
+        if isinstance(value, numbers.Integral):
+            whole = int(value)
+        if whole is not None and whole == value and minimum <= whole <= maximum:
+            return whole
+    limits = f"of at least {minimum}" if maximum == math.inf else f"from {minimum} to {maximum:,}"
+    raise InputError(f"{field}: got {brief(value)}. Give a whole number {limits}.")
+
+
+def flag(field: str, value: object) -> bool:
+    """Return a truth value, refusing text such as "no", which Python holds true."""
+    if value not in (True, False):
+        raise InputError(f"{field}: got {brief(value)}. Give true or false.")
+    return bool(value)

@@ -1,0 +1,1 @@
+"""Formulas: a checked syntax, and exact derivatives."""

@@ -1,0 +1,204 @@
+"""Translate the allowed part of Python's syntax into an expression tree."""
+
+import ast
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+
+from cfc.errors import InputError, brief, suggestion
+from cfc.formulas import algebra
+from cfc.formulas.functions import ALIASES, PARTS, RULES
+from cfc.formulas.spelling import syntax_tree
+from cfc.formulas.tree import Constant, Node, Variable
+
+MAX_DEPTH = 100
+MAX_OPERATIONS = 300_000
+
+_CONSTANTS = {"pi": math.pi, "I": 1j, "e": math.e}
+_FUNCTIONS = (*RULES, *PARTS, "sum", "prod", "min", "max")
+_VARIABLE = re.compile(r"x_?([0-9]{1,9})")
+
+Scope = Mapping[str, complex]
+
+
+def is_reserved(name: str) -> bool:
+    """Say whether formulas already give a name a meaning."""
+    return name in ("d", "x", "pi", "I", *_FUNCTIONS) or bool(_VARIABLE.fullmatch(name))
+
+
+def parse(
+    text: str, dim: int, parameters: Scope, named: Mapping[str, Callable[[], str]] | None = None
+) -> Node:
+    """Return the tree of a formula in `dim` variables. `named` gives formulas that have names."""
+    scope = {**_CONSTANTS, "d": dim, **parameters}
+    return _Translator(dim, named or {}).node(syntax_tree(text), scope, 0)
+
+
+def _quoted(syntax: ast.AST) -> str:
+    try:
+        return brief(ast.unparse(syntax))
+    except (RecursionError, ValueError):
+        return "a long expression"
+
+
+class _Translator:
+    def __init__(self, dim: int, named: Mapping[str, Callable[[], str]]) -> None:
+        self.dim = dim
+        self.named = named
+        self.operations = 0
+
+    def spend(self, operations: int) -> None:
+        self.operations += operations
+        if self.operations > MAX_OPERATIONS:
+            raise InputError(
+                f"the formula expands to over {MAX_OPERATIONS:,} operations. Shorten its ranges, "
+                "or pass a Python function."
+            )
+
+    def node(self, syntax: ast.expr, scope: Scope, depth: int) -> Node:
+        self.spend(1)
+        if depth > MAX_DEPTH:
+            raise InputError(f"the formula is nested over {MAX_DEPTH} deep. Flatten it.")
+        depth += 1
+        match syntax:
+            case ast.Constant(int() | float() | complex() as value) if type(value) is not bool:
+                return algebra.constant(value)
+            case ast.Name(name):
+                return self.name(name, scope, depth)
+            case ast.Subscript(ast.Name("x"), ast.Tuple() | ast.Slice()):
+                raise InputError(f"{_quoted(syntax)} is array syntax. Write x1 or x[1], from 1.")
+            case ast.Subscript(ast.Name("x"), index):
+                return self.variable(self.whole(index, scope, depth))
+            case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
+                inner = self.node(operand, scope, depth)
+                return algebra.negate(inner) if isinstance(sign, ast.USub) else inner
+            case ast.BinOp():
+                return self.binary(syntax, scope, depth)
+            case ast.Call(ast.Name(name), arguments, []):
+                return self.call(name, arguments, scope, depth)
+            case ast.Tuple():
+                raise InputError(f"{_quoted(syntax)} holds a comma. Write decimals as 0.5.")
+            case ast.Call(ast.Constant() | ast.Call() | ast.BinOp() as left, [_], []):
+                raise InputError(
+                    f"a multiplication sign is missing. Write * after {_quoted(left)}."
+                )
+        raise _not_allowed(syntax)
+
+    def name(self, name: str, scope: Scope, depth: int) -> Node:
+        if name in scope:
+            return algebra.constant(scope[name])
+        if match := _VARIABLE.fullmatch(name):
+            return self.variable(int(match[1]))
+        if name == "xd":
+            return self.variable(self.dim)
+        if name in self.named:
+            return self.node(syntax_tree(self.named[name]()), _CONSTANTS, depth)
+        if name in _FUNCTIONS:
+            raise InputError(f"'{name}' is a function. Write {name}(...).")
+        if name in ("x", "y", "z"):
+            raise InputError(f"'{name}' is not a variable. Write x1, x2, ... or x[j].")
+        hint = "Write I." if name == "i" else suggestion(name, [*scope, *self.named, "x1"])
+        raise InputError(f"{brief(name)} is not defined. {hint} Or give it under parameters.")
+
+    def variable(self, number: int) -> Node:
+        if number < 1:
+            raise InputError(f"x{number} does not exist. Variables count from 1: the first is x1.")
+        if number > self.dim:
+            raise InputError(
+                f"x{number} does not exist with dim = {self.dim}. Use x1 to x{self.dim}, or raise "
+                "dim."
+            )
+        return Variable(number - 1)
+
+    def whole(self, syntax: ast.expr, scope: Scope, depth: int) -> int:
+        match self.node(syntax, scope, depth):
+            case Constant(float() as value) if abs(value - round(value)) < 1e-9:
+                return round(value)
+        raise InputError(f"{_quoted(syntax)} is an index or a range limit. Make it a whole number.")
+
+    def binary(self, syntax: ast.BinOp, scope: Scope, depth: int) -> Node:
+        if isinstance(syntax.op, ast.Add | ast.Sub):
+            return algebra.add(self.chain(syntax, ast.Add, ast.Sub, scope, depth))
+        if isinstance(syntax.op, ast.Mult | ast.Div):
+            return algebra.multiply(self.chain(syntax, ast.Mult, ast.Div, scope, depth))
+        translate = self.repeated if isinstance(syntax.op, ast.Mod) else self.node
+        left, right = translate(syntax.left, scope, depth), translate(syntax.right, scope, depth)
+        match syntax.op:
+            case ast.Pow():
+                return algebra.power(left, right)
+            case ast.Mod():
+                return algebra.modulo(left, right)
+            case ast.FloorDiv() if isinstance(left, Constant) and isinstance(right, Constant):
+                multiple = algebra.add([left, algebra.negate(algebra.modulo(left, right))])
+                quotient = algebra.multiply([multiple, algebra.reciprocal(right)])
+                return algebra.call("floor", algebra.add([quotient, Constant(0.5)]))
+        raise _not_allowed(syntax)
+
+    def repeated(self, syntax: ast.expr, scope: Scope, depth: int) -> Node:
+        """Translate an operand that its parent may evaluate twice, and charge for both."""
+        before = self.operations
+        node = self.node(syntax, scope, depth)
+        self.spend(self.operations - before)
+        return node
+
+    def chain(
+        self, syntax: ast.expr, direct: type, inverse: type, scope: Scope, depth: int
+    ) -> list[Node]:
+        """Flatten a + b - c or a * b / c in a loop, so that length does not count as depth."""
+        invert = algebra.negate if inverse is ast.Sub else algebra.reciprocal
+        operands = []
+        while isinstance(syntax, ast.BinOp) and type(syntax.op) in (direct, inverse):
+            right = self.node(syntax.right, scope, depth)
+            operands.append(invert(right) if type(syntax.op) is inverse else right)
+            syntax = syntax.left
+        return [self.node(syntax, scope, depth), *reversed(operands)]
+
+    def call(self, name: str, arguments: list[ast.expr], scope: Scope, depth: int) -> Node:
+        if name in scope or _VARIABLE.fullmatch(name):
+            raise InputError(f"a multiplication sign is missing. Write {name}*(...).")
+        if name == "x":
+            raise InputError("x(...) is not a variable. Write x1 or x[1].")
+        function = ALIASES.get(name.lower(), name.lower())
+        match function, arguments:
+            case "sum" | "prod", [ast.GeneratorExp(term, loops) | ast.ListComp(term, loops)]:
+                nodes = [
+                    self.node(term, inner, depth) for inner in self.scopes(loops, scope, depth)
+                ]
+                return algebra.add(nodes) if function == "sum" else algebra.multiply(nodes)
+            case "sum" | "prod", _:
+                raise InputError(f"write {function}(... for j in range(1, d + 1)).")
+            case "min" | "max", [left, right]:
+                pair = (self.repeated(side, scope, depth) for side in (left, right))
+                return algebra.extreme(function, *pair)
+            case "abs", [operand]:
+                return algebra.call(function, self.repeated(operand, scope, depth))
+            case _, [operand] if function in RULES or function in PARTS:
+                return algebra.call(function, self.node(operand, scope, depth))
+        if function in _FUNCTIONS:
+            wanted = "two arguments" if function in ("min", "max") else "one argument"
+            raise InputError(f"{function} got {len(arguments)} arguments. Give it {wanted}.")
+        raise InputError(f"{brief(name)} is not a function. {suggestion(name, _FUNCTIONS)}")
+
+    def scopes(self, loops: list[ast.comprehension], scope: Scope, depth: int) -> Iterator[Scope]:
+        match loops:
+            case []:
+                yield scope
+            case [
+                ast.comprehension(ast.Name(name), ast.Call(ast.Name("range"), limits, []), [], 0),
+                *rest,
+            ] if 1 <= len(limits) <= 3 and not is_reserved(name):
+                bounds = [self.whole(limit, scope, depth) for limit in limits]
+                if bounds[2:] == [0]:
+                    raise InputError("a range has the step 0. Give another step.")
+                self.spend(len(range(*bounds)[: MAX_OPERATIONS + 1]))
+                for value in range(*bounds):
+                    yield from self.scopes(rest, {**scope, name: value}, depth + 1)
+            case _:
+                raise InputError("a loop cannot be read. Write it as: for j in range(1, d + 1).")
+
+
+def _not_allowed(syntax: ast.expr) -> InputError:
+    return InputError(
+        f"{_quoted(syntax)} is not allowed in a formula. Use numbers, x1, x2, ..., + - * / ^ %, "
+        "functions such as sin and exp, and sum(... for j in range(1, d + 1))."
+    )

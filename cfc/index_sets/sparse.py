@@ -1,0 +1,165 @@
+"""Sets of frequency vectors, stored by their nonzero entries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from cfc.arrays import Integers, require_memory
+from cfc.errors import InputError
+
+MAX_DIM = 10_000
+MAX_FREQUENCY = 2**30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IndexSet:
+    """N vectors in Z^dim. `len` gives N, and `np.asarray` the array of shape (N, dim).
+
+    Index j has the entry `frequencies[j, s]` on axis `axes[j, s]`. Axes ascend along a row, and
+    unused slots come last and hold 0 in both arrays.
+    """
+
+    dim: int
+    axes: Integers
+    frequencies: Integers
+
+    def __len__(self) -> int:
+        return len(self.axes)
+
+    def __repr__(self) -> str:
+        return f"IndexSet(dim={self.dim}, size={len(self)})"
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> "IndexSet":
+        if not isinstance(rows, slice | np.ndarray):
+            raise TypeError("Use np.asarray(index_set) to reach single indices.")
+        return IndexSet(self.dim, self.axes[rows], self.frequencies[rows])
+
+    def __neg__(self) -> "IndexSet":
+        return IndexSet(self.dim, self.axes, -self.frequencies)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Integers:
+        require_memory("index_set: its dense array", 8 * len(self) * self.dim, "Take a slice.")
+        dense = np.zeros((len(self), self.dim), dtype or np.int64)
+        rows, slots = np.nonzero(self.frequencies)
+        dense[rows, self.axes[rows, slots]] = self.frequencies[rows, slots]
+        return dense
+
+    @cached_property
+    def lengths(self) -> Integers:
+        """The number of nonzero entries of each index."""
+        return np.asarray(np.count_nonzero(self.frequencies, axis=1))
+
+
+def from_dense(indices: Integers) -> IndexSet:
+    """Return the rows of an integer array as they are, repeats and zero included."""
+    rows, axes = np.nonzero(indices)
+    slots = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    both = np.zeros((2, len(indices), slots.max(initial=0) + 1), np.int32)
+    both[:, rows, slots] = axes, indices[rows, axes]
+    return IndexSet(indices.shape[1], both[0], both[1])
+
+
+def zero_index(dim: int) -> IndexSet:
+    """Return the set that holds the zero vector alone."""
+    return from_dense(np.zeros((1, dim), int))
+
+
+def concatenate(sets: Sequence[IndexSet]) -> IndexSet:
+    """Return the indices of several sets, one set after another."""
+    width = max(part.axes.shape[1] for part in sets)
+    both = np.zeros((2, sum(map(len, sets)), width), np.int32)
+    start = 0
+    for part in sets:
+        both[:, start : start + len(part), : part.axes.shape[1]] = part.axes, part.frequencies
+        start += len(part)
+    return IndexSet(sets[0].dim, both[0], both[1])
+
+
+def first_occurrences(indices: IndexSet) -> Integers:
+    """Return, for each index, the position of the first one equal to it."""
+    codes = (indices.axes.astype(np.int64) << 32) + indices.frequencies
+    order = np.lexsort(codes.T)
+    starts = np.ones(len(order), bool)
+    starts[1:] = (codes[order[1:]] != codes[order[:-1]]).any(axis=1)
+    first = np.empty_like(order)
+    first[order] = order[starts][np.cumsum(starts) - 1]
+    return first
+
+
+def distinct(indices: IndexSet) -> IndexSet:
+    """Return the indices without repeats, in their order."""
+    return indices[first_occurrences(indices) == np.arange(len(indices))]
+
+
+def positions(indices: IndexSet, within: IndexSet) -> Integers:
+    """Return where each index stands in another set, or -1."""
+    first = first_occurrences(concatenate([within, indices]))[len(within) :]
+    return np.where(first < len(within), first, -1)
+
+
+def leading_positive(indices: IndexSet) -> IndexSet:
+    """Replace each index by whichever of it and its negative has a positive first entry."""
+    signs = np.sign(indices.frequencies[:, :1])
+    return IndexSet(indices.dim, indices.axes, indices.frequencies * signs)
+
+
+def packed(dim: int, axes: Integers, frequencies: Integers) -> IndexSet:
+    """Return indices from entries on distinct axes, in any order and with zeros anywhere."""
+    order = np.argsort(np.where(frequencies == 0, dim, axes), axis=1, kind="stable")
+    order = order[:, : np.count_nonzero(frequencies, axis=1).max(initial=1)]
+    frequencies = np.take_along_axis(frequencies, order, 1)
+    return IndexSet(dim, np.take_along_axis(axes, order, 1) * (frequencies != 0), frequencies)
+
+
+def add(left: IndexSet, right: IndexSet) -> IndexSet:
+    """Add two lists of indices row by row."""
+    shared = (left.axes[:, :, None] == right.axes[:, None]) & (left.frequencies != 0)[:, :, None]
+    merged = left.frequencies + (shared * right.frequencies[:, None]).sum(axis=2, dtype=np.int32)
+    frequencies = np.hstack([merged, right.frequencies * ~shared.any(axis=1)])
+    return packed(left.dim, np.hstack([left.axes, right.axes]), frequencies)
+
+
+def singles(dim: int, axes: Integers, frequencies: Integers) -> IndexSet:
+    """Return indices with one nonzero entry each; the two arrays broadcast."""
+    entries = (array.reshape(-1, 1) for array in np.broadcast_arrays(axes, frequencies))
+    return IndexSet(dim, *(array.astype(np.int32) for array in entries))
+
+
+def without_slot(indices: IndexSet, slots: Integers | int) -> IndexSet:
+    """Return the indices with the entry in one slot, or in one slot each, set to zero."""
+    frequencies = indices.frequencies.copy()
+    frequencies[np.arange(len(indices)), slots] = 0
+    return packed(indices.dim, indices.axes, frequencies)
+
+
+def as_index_set(indices: IndexSet | ArrayLike, dim: int) -> IndexSet:
+    """Check a user's indices against the dimension."""
+    if not isinstance(indices, IndexSet):
+        indices = from_dense(_integer_rows(indices, dim))
+    if indices.dim != dim:
+        raise InputError(
+            f"index_set: its indices have {indices.dim} entries, and the problem has dim = {dim}. "
+            "Give both the same dimension."
+        )
+    if not indices.lengths.any():
+        raise InputError("index_set: it holds no nonzero index. Give at least one.")
+    return indices
+
+
+def _integer_rows(indices: ArrayLike, dim: int) -> Integers:
+    remedy = f"Give whole numbers below 2^30, of shape (N, {dim}), or cfc.hyperbolic_cross(...)."
+    try:
+        array = np.asarray(indices)
+    except ValueError:
+        raise InputError(f"index_set: its rows differ in length. {remedy}") from None
+    if dim == 1 and array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or array.dtype.kind not in "iuf":
+        raise InputError(f"index_set: got shape {array.shape} of type {array.dtype}. {remedy}")
+    if not ((np.abs(array) < MAX_FREQUENCY) & (array == np.round(array))).all():
+        raise InputError(f"index_set: an entry is fractional or too large. {remedy}")
+    return array.astype(np.int64)

@@ -1,0 +1,1 @@
+"""The equation: its functions, its operator and the checks on both."""

@@ -1,0 +1,158 @@
+"""Turn the arguments of Problem, in all their forms, into fields."""
+
+import keyword
+import numbers
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfc.arrays import Floats
+from cfc.errors import InputError, brief, number
+from cfc.formulas import algebra
+from cfc.formulas.parse import is_reserved, parse
+from cfc.formulas.tree import Constant
+from cfc.problem.callables import Function, PythonField
+from cfc.problem.fields import Field, Formula
+from cfc.problem.named import NAMES, named_formulas
+from cfc.problem.operator import Operator
+from cfc.sampling import FIXED, Use
+
+Scalar = str | complex | Function | Callable[[Floats], ArrayLike]
+ByAxis = Scalar | Mapping[str, Scalar] | Sequence[Scalar]
+Length = float | str
+Period = Length | Mapping[str, Length] | Sequence[Length]
+
+
+def checked_parameters(parameters: Mapping[str, complex] | None) -> dict[str, complex]:
+    """Return named numbers whose names formulas can use."""
+    if parameters is None:
+        return {}
+    if not isinstance(parameters, Mapping):
+        raise InputError(f"parameters: got {brief(parameters)}. Give a map such as {{'k': 2}}.")
+    for name, value in parameters.items():
+        usable = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
+        if not usable or is_reserved(name) or name in NAMES:
+            raise InputError(f"parameters: {brief(name)} is taken or is no name. Choose another.")
+        if isinstance(value, bool) or not isinstance(value, numbers.Number):
+            raise InputError(f"parameters: {name} is {brief(value)}. Give a number.")
+    return {unicodedata.normalize("NFKC", name): value for name, value in parameters.items()}
+
+
+def _by_axis(name: str, value: object, dim: int) -> tuple[dict[int, object], object]:
+    """Split a value into its entries for single axes and its default for the others."""
+    if isinstance(value, list | tuple | np.ndarray):
+        if np.ndim(np.array(value, object)) != 1 or len(value) != dim:
+            raise InputError(f"{name}: got {brief(value)}. Give one entry for each of {dim} axes.")
+        return dict(enumerate(value)), None
+    if not isinstance(value, Mapping):
+        return {}, value
+    entries: dict[int, object] = {}
+    for key, entry in value.items():
+        if key == "default":
+            continue
+        match = re.fullmatch(r"[xX]_?([0-9]{1,9})", str(key))
+        if not match or not 1 <= int(match[1]) <= dim or int(match[1]) - 1 in entries:
+            raise InputError(
+                f"{name}: the key {brief(key)} is no axis, or is a repeat. Use x1 to x{dim}, once "
+                "each, and 'default' for the rest."
+            )
+        entries[int(match[1]) - 1] = entry
+    return dict(sorted(entries.items())), value.get("default")
+
+
+def _require_every_axis(name: str, entries: Mapping[int, object], dim: int) -> None:
+    if len(entries) < dim:
+        missing = min(set(range(dim)) - set(entries)) + 1
+        raise InputError(f"{name}: x{missing} has no entry. Give it one, or add the key 'default'.")
+
+
+def checked_period(period: Period, dim: int, parameters: Mapping[str, complex]) -> Floats:
+    """Return the length of each axis."""
+
+    def length(value: object) -> float:
+        if isinstance(value, str):
+            try:
+                tree = parse(value, dim, parameters)
+            except InputError as error:
+                raise InputError(f"period: {error}") from None
+            value = tree.number if isinstance(tree, Constant) else value
+        if not 1e-50 <= (result := number("period", value, positive=True)) <= 1e50:
+            raise InputError(
+                f"period: got {result}. Change units to bring it within 1e-50 to 1e50."
+            )
+        return result
+
+    entries, default = _by_axis("period", period, dim)
+    lengths = np.full(dim, 1.0 if default is None else length(default))
+    for axis, entry in entries.items():
+        lengths[axis] = length(entry)
+    return lengths
+
+
+@dataclass(frozen=True)
+class FieldMaker:
+    """What every function of one problem shares."""
+
+    period: Floats
+    parameters: Mapping[str, complex]
+    repeat_cell: bool
+
+    def field(self, name: str, value: object, order: int) -> Field:
+        """Return a field of which the equation takes derivatives up to `order`."""
+        if isinstance(value, Function) or callable(value):
+            function = value if isinstance(value, Function) else Function(value)
+            return PythonField(name, function, self.period, order, self.repeat_cell)
+        dim = len(self.period)
+        try:
+            if isinstance(value, str):
+                named = named_formulas(dim, self.parameters)
+                return Formula(name, parse(value, dim, self.parameters, named))
+            if isinstance(value, numbers.Complex) and not isinstance(value, bool):
+                return Formula(name, algebra.constant(value))  # type: ignore[arg-type]
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        raise InputError(
+            f"{name}: got {brief(value)}. Give a formula, a number, a name such as 'a3', or a "
+            "function of a (k, dim) array."
+        )
+
+    def operator(
+        self, diffusion: ByAxis, advection: ByAxis | None, reaction: Scalar | None
+    ) -> Operator:
+        """Return the operator with these coefficients, leaving out those that are zero."""
+        dim = len(self.period)
+        entries, default = _by_axis("diffusion", diffusion, dim)
+        fields = [self.field(f"diffusion.x{j + 1}", entry, 1) for j, entry in entries.items()]
+        if default is None and entries:
+            _require_every_axis("diffusion", entries, dim)
+        elif len(entries) < dim:
+            fields.append(self.field("diffusion", default, 1))
+        of_axis = np.full(dim, len(entries))
+        of_axis[list(entries)] = np.arange(len(entries))
+        decay = None if reaction is None else self.field("reaction", reaction, 0)
+        if decay is not None and self._vanishes(decay):
+            decay = None
+        return Operator(self.period, tuple(fields), of_axis, self._advection(advection), decay)
+
+    def _advection(self, advection: ByAxis | None) -> dict[int, Field]:
+        dim = len(self.period)
+        entries, default = _by_axis("advection", advection, dim)
+        if default is not None:
+            if dim > 1 and not isinstance(advection, Mapping):
+                raise InputError(
+                    "advection: it is a vector, and got a single value. Give it by axis, such as "
+                    "{'x1': 1, 'x2': 'sin(2*pi*x1)'}."
+                )
+            entries = dict.fromkeys(range(dim), default) | entries
+        fields = {j: self.field(f"advection.x{j + 1}", entry, 1) for j, entry in entries.items()}
+        return {axis: field for axis, field in fields.items() if not self._vanishes(field)}
+
+    def _vanishes(self, field: Field) -> bool:
+        if isinstance(field, Formula):
+            return field.tree == Constant(0.0)
+        dim = len(self.period)
+        return not field(self.period * FIXED.points(Use.INSPECTION, dim, range(4096))).any()

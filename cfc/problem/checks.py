@@ -1,0 +1,98 @@
+"""Evidence that a function is not periodic or not continuous, or that its mean is not zero."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cfc.arrays import Floats, Values, blocks, rms
+from cfc.errors import InputError
+from cfc.problem.fields import Field, show_point
+from cfc.problem.operator import Operator
+from cfc.sampling import FIXED, Use
+
+NEGLIGIBLE_MEAN = 1e-6
+"""Relative to the forcing. A smaller mean, as from a rounded constant, stays in the residual."""
+
+
+def require_periodic(field: Field, operator: Operator) -> None:
+    """Refuse a function that changes when a variable moves by its period."""
+    if field.constant:
+        return
+    x, period = operator.probe(256), operator.period
+    values = field(x)
+    noise = np.abs(field(x + 1e-12 * period) - values).max()
+    spread = np.abs(values - values.mean()).max()
+    allowed = 1e-9 * spread + 1e3 * field.precision * np.abs(values).max() + 4 * noise
+    moves = FIXED.generator(Use.INSPECTION).integers(-1, 2, x.shape) * period
+    if (np.abs(field.unchecked(x + moves) - values) <= allowed).all():
+        return
+    for axis in range(operator.dim):
+        for sign, way in ((1, "further"), (-1, "back")):
+            moved = field.unchecked(x + sign * period * (np.arange(operator.dim) == axis))
+            row = int(np.argmax(np.abs(moved - values)))
+            if not abs(moved[row] - values[row]) <= allowed:
+                raise InputError(
+                    f"{field.name}: not periodic in x{axis + 1} with period {period[axis]:.10g}: "
+                    f"it is {values[row]:.10g} at {show_point(x[row])} and {moved[row]:.10g} one "
+                    f"period {way}. Write sin(2*pi*x1) for sin(x1), or set period, or set "
+                    "repeat_cell to true to take it as given on one cell and repeated."
+                )
+
+
+def find_jump(function: Callable[[Floats], Values], operator: Operator) -> Floats | None:
+    """Return a point where a function of the cell, repeated, jumps, if random lines cross one."""
+    lines = operator.probe(32)
+    direction = operator.period * (0.5 + 0.5 * lines[::-1] / operator.period)
+    start, length, first = lines, 1.0, None
+    for _ in range(9):
+        # Each round cuts every line in 32 and keeps the piece whose rise is most unlike its
+        # neighbours'.
+        offsets = np.arange(-1, 34)[:, None, None] * (length / 32)
+        grid = (start + offsets * direction) % operator.period
+        values = function(grid.reshape(-1, operator.dim)).reshape(35, len(lines))
+        oddness = np.abs(np.diff(values, 3, axis=0))
+        if first is None:
+            first = np.abs(values).max()
+        if oddness.max() <= 1e-5 * first:
+            return None
+        piece = oddness.argmax(axis=0)
+        start, length = grid[piece + 1, np.arange(len(lines))], length / 32
+    return np.asarray(start[oddness.max(axis=0).argmax()])
+
+
+def slope_of(field: Field) -> Callable[[Floats], Values]:
+    """Return the derivative of a field along one fixed, generic direction."""
+
+    def slope(x: Floats) -> Values:
+        jet = field.jet(x)
+        return np.asarray(np.cos(jet.axes) @ jet.first)
+
+    return slope
+
+
+def significant_mean(values: Values, size: float) -> bool:
+    """Say whether random values rule out a negligible mean, for a function of this size."""
+    error = rms(values - values.mean()) / np.sqrt(len(values))
+    return bool(abs(values.mean()) > (6 + 100 / len(values)) * error + NEGLIGIBLE_MEAN * size)
+
+
+def require_zero_mean(function: Callable[[Floats], Values], dim: int, size: float) -> None:
+    """Refuse a forcing, after many points confirm its mean: few can miss a narrow peak.
+
+    `function`, on the unit cell, has the mean of the forcing.
+    """
+    total = min(2**18, 2**24 // dim)
+    parts = (range(total)[rows] for rows in blocks(total, 2**20 // dim))
+    values = np.concatenate([function(FIXED.points(Use.RESIDUAL, dim, rows)) for rows in parts])
+    if significant_mean(values, size):
+        raise nonzero_mean(values)
+
+
+def nonzero_mean(values: Values) -> InputError:
+    """Return the refusal of a forcing that has the mean of these values."""
+    error = rms(values - values.mean()) / np.sqrt(len(values))
+    return InputError(
+        f"forcing: its mean is {values.mean():.6g} (standard error {error:.1g}), and without a "
+        "reaction term a periodic solution exists only if the mean is zero. Subtract the mean, or "
+        "add a reaction."
+    )

@@ -1,0 +1,111 @@
+"""A forcing that is known only at given points."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfc.arrays import Floats, Integers, Values, as_points
+from cfc.errors import InputError, InputWarning
+from cfc.sampling import Streams, Use
+
+MIN_ROWS = 10
+
+_RANGES = {"0 to 2 pi": 2 * math.pi, "0 to 360": 360.0, "0 to 180": 180.0, "0 to pi": math.pi}
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """Values of the forcing, noisy or not: `points` has shape (k, dim) and `values` shape (k,)."""
+
+    points: ArrayLike
+    values: ArrayLike
+
+
+class DataForcing:
+    """Checked measurements, with the points scaled and wrapped into the unit cell."""
+
+    def __init__(self, data: Measurements, period: Floats) -> None:
+        points = as_points("forcing", data.points, len(period))
+        self.values = _checked_values(data.values, len(points))
+        self.complex = self.values.dtype.kind == "c"
+        self.points = unit_cell("forcing", points, period)
+        # Rows at one point stay together: a copy of a fitted row would be no test of the fit.
+        _, self._site = np.unique(np.round(self.points, 12) % 1, axis=0, return_inverse=True)
+        self._sites = int(self._site.max(initial=-1)) + 1
+        if self._sites < MIN_ROWS:
+            raise InputError(
+                f"forcing: the table has {self._sites} distinct points. Give at least {MIN_ROWS}."
+            )
+        self._held_out = min(max(self._sites // 5, 2), 2048)
+
+    @cached_property
+    def capacity(self) -> int:
+        """How many rows can be fitted, whichever are held out."""
+        return int(np.sort(np.bincount(self._site))[: -self._held_out].sum())
+
+    def split(self, streams: Streams) -> tuple[Integers, Integers]:
+        """Return the rows to fit, in random order, and the rows held out."""
+        rank = streams.generator(Use.FIT).permutation(self._sites)[self._site]
+        order = np.argsort(rank, kind="stable")
+        held = rank[order] < self._held_out
+        return order[~held], order[held]
+
+    @cached_property
+    def highest_frequency(self) -> Integers:
+        """For each axis, the highest frequency that its distinct coordinates tell apart."""
+        levels = np.array([len(np.unique(np.round(axis, 9) % 1)) for axis in self.points.T])
+        return np.asarray((levels - 1) // 2)
+
+    @cached_property
+    def unevenness(self) -> str:
+        """Why the points cannot pass for a uniform sample of the cell, if they cannot."""
+        n, dim = self.points.shape
+        # Hoeffding's inequality: uniform points exceed this once in 1e6 tables.
+        allowed = math.sqrt(4 * math.log(4e6 * (dim + 4) ** 2) / n)
+        allowed += 1 / (2 * self.highest_frequency.min() + 1)
+        ranks = (np.arange(n)[:, None] + 0.5) / n
+        gaps = np.abs(np.sort(self.points, axis=0) - ranks).max(axis=0)
+        if gaps.max() > allowed / 2.5:
+            return f"the measured points are not spread evenly along x{gaps.argmax() + 1}"
+        waves = np.exp(2j * np.pi * self.points)
+        for other in (waves, waves.conj()):
+            moments = np.triu(np.abs(waves.T @ other), 1) / n
+            if moments.max() > allowed:
+                i, j = np.unravel_index(moments.argmax(), moments.shape)
+                return f"x{i + 1} and x{j + 1} of the measured points depend on each other"
+        return ""
+
+
+def _checked_values(values: ArrayLike, rows: int) -> Values:
+    array = np.asarray(values)
+    if array.shape != (rows,) or array.dtype.kind not in "iufc":
+        raise InputError(
+            f"forcing: the values have shape {array.shape} and type {array.dtype}. Give one "
+            f"number a point: ({rows},)."
+        )
+    if not np.isfinite(array).all():
+        row = int(np.argmin(np.isfinite(array)))
+        raise InputError(f"forcing: value {row + 1} is {array[row]}. Correct or remove that row.")
+    return array.astype(np.complex128) if array.imag.any() else array.real.astype(np.float64)
+
+
+def unit_cell(field: str, points: Floats, period: Floats) -> Floats:
+    """Scale and wrap points into [0, 1)^dim, warning where their range suggests another period."""
+    spans = np.ptp(points, axis=0) if len(points) else np.zeros_like(period)
+    axis = int(np.argmax(spans / period))
+    if (span := spans[axis]) > 1.5 * period[axis]:
+        names = [name for name, length in _RANGES.items() if 0.8 * length < span < 1.02 * length]
+        guess = f", which looks like {names[0]}" if names else ""
+        setting = names[0].removeprefix("0 to ").replace(" ", "*") if names else "its length"
+        warnings.warn(
+            f"{field}: x{axis + 1} runs from {points[:, axis].min():.4g} to "
+            f"{points[:, axis].max():.4g}{guess}, but its period is {period[axis]:.6g}, so the "
+            f"points wrap. If that range is the domain, set period to {setting}.",
+            InputWarning,
+            stacklevel=4,
+        )
+    return np.asarray(points / period % 1)

@@ -1,0 +1,81 @@
+"""Scalar functions on the cell, with derivatives, whatever they were given as."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from cfc.arrays import Floats, Values
+from cfc.errors import InputError
+from cfc.formulas.tree import Constant, Jet, Node
+
+
+def show_point(point: Floats) -> str:
+    """Write a point for a message."""
+    shown = ", ".join(f"{value:.6g}" for value in point[:30])
+    return f"x = ({shown}{', ...' if len(point) > 30 else ''})"
+
+
+class Field(ABC):
+    """A function whose values are checked to be finite. `name` says which, in messages."""
+
+    name: str
+    complex: bool
+    smooth: bool = False
+    """Whether jumps and kinks are ruled out without a search."""
+    constant: bool = False
+    precision: float = float(np.finfo(np.float64).eps)
+    derivative_error: float = 0.0
+    """An estimate of the relative error of the derivatives."""
+
+    @abstractmethod
+    def unchecked(self, x: Floats) -> Values:
+        """Return the values, finite or not."""
+
+    @abstractmethod
+    def unchecked_jet(self, x: Floats) -> Jet:
+        """Return the values and derivatives, finite or not."""
+
+    def __call__(self, x: Floats) -> Values:
+        """Return the values at points of shape (m, dim)."""
+        return self._finite("its value", self.unchecked(x), x)
+
+    def jet(self, x: Floats) -> Jet:
+        """Return the values and derivatives at points of shape (m, dim)."""
+        jet = self.unchecked_jet(x)
+        self._finite("its value", jet.value, x)
+        self._finite("a derivative", jet.first.sum(axis=0), x)
+        return jet
+
+    def _finite(self, what: str, values: Values, x: Floats) -> Values:
+        if not np.isfinite(values).all():
+            where = int(np.argmin(np.isfinite(values)))
+            raise InputError(
+                f"{self.name}: {what} is {values[where]} at {show_point(x[where])}. It must be "
+                "finite everywhere: look for a division by zero, an overflow, or a root or "
+                "logarithm of a negative number."
+            )
+        return values
+
+
+class Formula(Field):
+    """A field with exact derivatives."""
+
+    def __init__(self, name: str, tree: Node) -> None:
+        self.name = name
+        self.tree = tree
+        self.complex = tree.complex
+        self.smooth = tree.smooth
+        self.constant = isinstance(tree, Constant)
+
+    def unchecked(self, x: Floats) -> Values:
+        with np.errstate(all="ignore"):
+            return self.tree.value(x)
+
+    def unchecked_jet(self, x: Floats) -> Jet:
+        with np.errstate(all="ignore"):
+            return self.tree.jet(x)
+
+
+def along(jet: Jet, axis: int) -> Values:
+    """Return the first derivative along one axis."""
+    return np.asarray(jet.first[jet.axes == axis].sum(axis=0))

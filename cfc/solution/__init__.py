@@ -1,0 +1,1 @@
+"""From a problem to a solution whose accuracy has been assessed."""

@@ -1,0 +1,63 @@
+"""One fit to given samples: the step that `cfc.solve` and the workflow share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cfc.arrays import Floats, Values, rms
+from cfc.collocation.assembly import Basis
+from cfc.collocation.series import Series
+from cfc.collocation.system import System
+from cfc.errors import InputError
+from cfc.index_sets.sparse import IndexSet
+from cfc.problem.equation import Equation
+from cfc.solution.assessment import Assessor
+from cfc.solution.result import Solution
+from cfc.solvers.base import Recovery, Solver
+
+
+def basis_for(equation: Equation, index_set: IndexSet) -> Basis:
+    """Return the unknowns, refusing frequencies that gridded measurements would confuse."""
+    if equation.data is not None:
+        limits = equation.data.highest_frequency
+        beyond = abs(index_set.frequencies) > limits[index_set.axes]
+        if beyond.any():
+            axis, frequency = index_set.axes[beyond][0], abs(index_set.frequencies[beyond][0])
+            raise InputError(
+                f"index_set: it has the frequency {frequency} in x{axis + 1}, and the measured "
+                f"points take too few values there to tell apart those above {limits[axis]}. "
+                "Lower the order, or leave the index set out."
+            )
+    return Basis.of(index_set, equation.operator, equation.real)
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """A solver and what it needs, for one equation."""
+
+    equation: Equation
+    solver: Solver
+    basis: Basis | None
+    reference: Series | None
+
+    def system(
+        self, points: Floats, forcing: Values, load: Callable[[], Floats] | None = None
+    ) -> System:
+        """Return the equations at points of the unit cell."""
+        operator, data = self.equation.operator.at(points), self.equation.data
+        forcing = forcing if self.equation.real else forcing.astype(complex)
+        misfit = None if self.reference is None else rms(forcing - self.reference(operator))
+        highest = None if data is None else data.highest_frequency
+        return System(operator, forcing, self.basis, load, misfit, highest)
+
+    def solution(self, recovery: Recovery, samples: int, assessor: Assessor) -> Solution:
+        """Assess a solver's result."""
+        return Solution(
+            recovery.series,
+            self.equation.operator.period,
+            recovery.status,
+            recovery.message,
+            self.solver.name,
+            samples,
+            *assessor.assess(recovery.series),
+            {name: float(value) for name, value in recovery.details.items()},
+        )

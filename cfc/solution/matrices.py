@@ -1,0 +1,55 @@
+"""The paper's matrix A, for users who bring their own recovery method."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from cfc.arrays import Complexes, Values, as_points, require_memory
+from cfc.collocation.series import Series
+from cfc.collocation.transform import Transform
+from cfc.collocation.waves import table
+from cfc.index_sets.sparse import IndexSet, as_index_set
+from cfc.problem.equation import Problem, equation_of
+from cfc.problem.operator import SampledOperator
+
+
+def _prepared(
+    problem: Problem, index_set: IndexSet | ArrayLike, points: ArrayLike
+) -> tuple[SampledOperator, IndexSet, Values]:
+    operator = equation_of(problem).operator
+    indices = as_index_set(index_set, operator.dim)
+    unit = as_points("points", points, operator.dim) / operator.period % 1
+    return operator.at(unit), indices, 1 / (operator.scales(indices) * np.sqrt(len(unit)))
+
+
+def collocation_matrix(
+    problem: Problem, index_set: IndexSet | ArrayLike, points: ArrayLike
+) -> Complexes:
+    """Return A[i, j] = L(Psi_j)(y_i) / sqrt(m), with Psi = exp(2 pi i nu . x) / (4 pi^2 |nu|^2).
+
+    With a reaction, the typical ratio of reaction to diffusion is added to that denominator.
+    """
+    operator, indices, weights = _prepared(problem, index_set, points)
+    require_memory("points: the matrix", 16 * len(indices) * len(operator), "Use the operator.")
+    columns = table(indices, operator, np.complex128)
+    columns *= weights[:, None]
+    return columns.T
+
+
+def collocation_operator(
+    problem: Problem, index_set: IndexSet | ArrayLike, points: ArrayLike
+) -> LinearOperator:
+    """Return `collocation_matrix` as a SciPy operator that never forms the matrix."""
+    operator, indices, weights = _prepared(problem, index_set, points)
+    transform = Transform(operator, indices, np.complex128, memory=2**28)
+
+    def forward(z: Values) -> Values:
+        used = np.flatnonzero(z)
+        return Series(indices[used], (z.ravel() * weights)[used], real=False)(operator)
+
+    def adjoint(r: Values) -> Values:
+        return np.asarray(
+            transform(r.reshape(1, -1).conj())[0].conj() * (transform.scale * weights)
+        )
+
+    return LinearOperator((len(operator), len(indices)), forward, adjoint, dtype=np.complex128)

@@ -1,0 +1,1 @@
+"""Ways to recover Fourier coefficients from a collocation system."""

@@ -1,0 +1,110 @@
+"""The solver that finds its own frequencies."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from cfc.arrays import require_memory, rms
+from cfc.collocation.series import Series
+from cfc.collocation.system import System
+from cfc.errors import InputError, count
+from cfc.solvers.base import Cost, Recovery, Shape, Solver, Status
+from cfc.solvers.search.families import Family, Standing, Travelling
+from cfc.solvers.search.growth import Checkpoint, Growth
+from cfc.solvers.search.model import Model, Samples
+from cfc.solvers.search.symmetry import centre_of_symmetry
+
+RESOLVED = 1e-9
+"""The relative residual, on samples held out, below which nothing was missed."""
+
+MIN_SAMPLES = 4
+
+
+@dataclass(frozen=True)
+class Adaptive(Solver):
+    """Find the active variables and frequencies from the samples, with no index set.
+
+    The status is "converged" only if the residual on held-out samples falls below 1e-9.
+
+    Parameters
+    ----------
+    max_terms
+        The most Fourier terms that the solution may have.
+    """
+
+    name: ClassVar[str] = "adaptive"
+    needs_index_set: ClassVar[bool] = False
+
+    max_terms: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_terms is not None:
+            self._set(max_terms=count("max_terms", self.max_terms))
+
+    def cost(self, shape: Shape) -> Cost:
+        m, factor = shape.samples, 1 if shape.real else 3
+        seconds = 0.1 + m * (1e-3 + 4e-7 * min(m, 8192)) + 2e-9 * m * shape.dim**2
+        return Cost(factor * seconds, 4e8 + factor * 30 * m * min(m, 4096))
+
+    def solve(self, system: System) -> Recovery:
+        if system.samples < MIN_SAMPLES:
+            raise InputError(f"samples: the adaptive solver needs {MIN_SAMPLES}. Take more.")
+        require_memory("samples: the search", 3e3 * system.samples, "Take fewer samples.")
+        samples, size = _equilibrated(system)
+        family: Family = Travelling(system.operator.source, system.real)
+        best = self._search(family, samples, system)
+        model = self._finished(family, samples, system, best)
+        if best.misfit > RESOLVED / 1000:
+            noise = best.misfit / math.sqrt(system.samples - model.fit.size + 1)
+            centre = centre_of_symmetry(_series(model), family.operator, noise)
+            family = Standing(family.operator, system.real, centre)
+            if (other := self._search(family, samples, system)).misfit < best.misfit:
+                best, model = other, self._finished(family, samples, system, other)
+        series = _series(model)
+        series = replace(series, coefficients=series.coefficients * size)
+        if best.misfit <= RESOLVED:
+            return Recovery(series)
+        left = f"The search left a relative residual of {best.misfit:.1e} on held-out samples"
+        if model.capped:
+            return Recovery(series, Status.BUDGET_EXHAUSTED, f"{left}. Raise max_terms.")
+        return Recovery(
+            series,
+            Status.STALLED,
+            f"{left}: terms that need more samples, noise, or terms that it cannot find. Judge "
+            "the result by error_bound, and take more samples or set a tolerance.",
+        )
+
+    def _growth(self, family: Family, samples: Samples, system: System) -> Growth:
+        return Growth(Model(family, samples, self.max_terms or math.inf), system.highest_frequency)
+
+    def _search(self, family: Family, samples: Samples, system: System) -> Checkpoint:
+        held = int(np.clip(system.samples // 8, 1, 512))
+        growth = self._growth(family, samples.rows(slice(-held)), system)
+        return growth.validated(samples.rows(slice(-held, None)))
+
+    def _finished(
+        self, family: Family, samples: Samples, system: System, best: Checkpoint
+    ) -> Model:
+        growth = self._growth(family, samples, system)
+        growth.finish(best.atoms)
+        return growth.model
+
+
+def _series(model: Model) -> Series:
+    return model.family.series(model.atoms, model.weights())
+
+
+def _equilibrated(system: System) -> tuple[Samples, float]:
+    """Divide each equation by its diffusion, which brings the columns near to plain waves."""
+    operator = system.operator
+    weights = 1 / np.abs(operator.diffusion).mean(axis=0)
+    scaled = replace(
+        operator,
+        diffusion=operator.diffusion * weights,
+        drift=operator.drift * weights,
+        reaction=None if operator.reaction is None else operator.reaction * weights,
+    )
+    size = rms(system.forcing * weights) or 1.0
+    return Samples(scaled, system.forcing * weights / size), size

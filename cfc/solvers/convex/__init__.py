@@ -1,0 +1,1 @@
+"""The machinery of the two l1 programs."""

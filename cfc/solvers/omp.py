@@ -1,0 +1,82 @@
+"""Orthogonal matching pursuit."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from cfc.arrays import rms
+from cfc.collocation.system import System
+from cfc.errors import count, flag, number
+from cfc.solvers.base import Cost, Recovery, Shape, Solver
+from cfc.solvers.greedy import dictionary
+from cfc.solvers.greedy.pursuit import Pursuit
+
+_DICTIONARIES: dict[tuple[bool, bool], type[dictionary.Dictionary]] = {
+    (True, True): dictionary.RealPairs,
+    (True, False): dictionary.RealSingles,
+    (False, True): dictionary.ComplexPairs,
+    (False, False): dictionary.ComplexSingles,
+}
+
+
+@dataclass(frozen=True)
+class OMP(Solver):
+    """Orthogonal matching pursuit, by default exactly Algorithm 1 of the paper.
+
+    Parameters
+    ----------
+    iterations
+        How many columns to choose; half the samples by default. It stops sooner if the residual
+        vanishes.
+    pairs
+        Choose nu and -nu together, which counts as two columns. Faster for real problems.
+    memory_mb
+        A larger matrix is never formed: its products come from small tables instead.
+    """
+
+    name: ClassVar[str] = "omp"
+
+    iterations: int | None = None
+    pairs: bool = False
+    memory_mb: float = 256.0
+
+    def __post_init__(self) -> None:
+        self._set(pairs=flag("pairs", self.pairs), memory_mb=number("memory_mb", self.memory_mb))
+        if self.iterations is not None:
+            self._set(iterations=count("iterations", self.iterations, 1 + self.pairs))
+
+    def uses_matrix(self, shape: Shape) -> bool:
+        return shape.matrix_bytes <= self.memory_mb * 1e6
+
+    def _budget(self, shape: Shape) -> int:
+        wanted = self.iterations or max(shape.samples // 2, 1 + self.pairs)
+        return min(wanted, shape.samples + 1, 2 * shape.columns)
+
+    def cost(self, shape: Shape) -> Cost:
+        steps = self._budget(shape)
+        fit = 16 * steps * (shape.samples + steps)
+        per_step = 1e-4 + fit / 3e10
+        if self.uses_matrix(shape):
+            return Cost(
+                steps * (per_step + shape.matrix_bytes / 8e10), 1.6 * shape.matrix_bytes + fit
+            )
+        tables = min(2e6 * self.memory_mb, shape.matrix_bytes)
+        seconds = steps * (per_step + shape.matrix_bytes / 3e10)
+        return Cost(seconds, tables + fit + 400 * shape.columns + 2e8)
+
+    def solve(self, system: System) -> Recovery:
+        shape = Shape.of(system)
+        size = rms(system.forcing) * np.sqrt(system.samples)
+        if size == 0:
+            return Recovery(system.series(np.zeros(shape.columns)))
+        columns: dictionary.Columns
+        if self.uses_matrix(shape):
+            columns = dictionary.StoredColumns(system)
+        else:
+            columns = dictionary.FreeColumns(system, 1e6 * self.memory_mb)
+        atoms = _DICTIONARIES[system.real, self.pairs](columns, system)
+        longest = max(2**21 // shape.columns, 1)
+        pursuit = Pursuit(atoms, system.forcing / size, self._budget(shape), longest)
+        z = pursuit.run() * size
+        return Recovery(system.series(z), details={"iterations": pursuit.fit.size})

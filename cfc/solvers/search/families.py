@@ -1,0 +1,219 @@
+"""Two bases of trigonometric atoms, and where in each to look for the next ones.
+
+A function of k . x is sparse in travelling waves. One that is even or odd in each variable, about
+some centre, is sparser in standing waves by a factor of up to 2^p, for terms in p variables.
+"""
+
+import itertools
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import Complexes, Floats, Integers, Values, blocks
+from cfc.collocation.assembly import assemble
+from cfc.collocation.series import Series
+from cfc.collocation.waves import Factors, table, wave_table
+from cfc.index_sets import sparse
+from cfc.index_sets.sparse import IndexSet
+from cfc.problem.operator import Operator, SampledOperator
+
+_STRONGEST = 24
+_MOST_FACTORS = 10
+_DECAY = 0.2
+
+
+class Sized(NamedTuple):
+    """Indices, each with the known or guessed size of its Fourier coefficient."""
+
+    indices: IndexSet
+    sizes: Floats
+
+
+def largest_first(*parts: Sized) -> Sized:
+    """Merge lists, keeping the largest size of each index."""
+    sizes = np.concatenate([part.sizes for part in parts])
+    order = np.argsort(-sizes, kind="stable")
+    indices = sparse.concatenate([part.indices for part in parts])[order]
+    first = sparse.first_occurrences(indices) == np.arange(len(indices))
+    return Sized(indices[first], sizes[order][first])
+
+
+def _factors(support: Sized) -> Sized:
+    """Return the one-variable factors of a support, each sized by the largest atom that has it."""
+    rows, slots = np.nonzero(support.indices.frequencies)
+    entries = support.indices.axes[rows, slots], np.abs(support.indices.frequencies[rows, slots])
+    return largest_first(Sized(sparse.singles(support.indices.dim, *entries), support.sizes[rows]))
+
+
+def _both_signs(tails: Sized) -> Sized:
+    return largest_first(tails, Sized(-tails.indices, tails.sizes))
+
+
+class Family(ABC):
+    """Atoms named by indices, each with `width` columns. A candidate is a head plus a tail."""
+
+    width: int = 1
+
+    def __init__(self, operator: Operator, real: bool) -> None:
+        self.operator, self.real = operator, real
+
+    @abstractmethod
+    def waves(self, atoms: IndexSet, points: Floats) -> Values:
+        """Return the atoms' conjugate values in single precision, of mean square 1."""
+
+    @abstractmethod
+    def columns(self, atoms: IndexSet, operator: SampledOperator) -> Values:
+        """Return L(atom / w), one atom after another: shape (width len(atoms), m)."""
+
+    @abstractmethod
+    def series(self, atoms: IndexSet, weights: Values) -> Series:
+        """Return the function with weights of shape (len(atoms), width) on those columns."""
+
+    @abstractmethod
+    def neighbourhood(self, support: Sized) -> tuple[Sized, Sized]:
+        """Return heads and tails whose sums lie near a support of largest size 1.
+
+        The product of their sizes is a guess at the size of the sum.
+        """
+
+    @abstractmethod
+    def terms(self, atoms: IndexSet) -> Integers:
+        """Return how many complex exponentials each atom holds."""
+
+    def standing_out(self, candidates: float | Values) -> Values:
+        """Return a gain, in noise variances, that the best of so many idle atoms seldom has."""
+        return np.asarray((np.log1p(candidates) + 1) * (2 if self.real else 1))
+
+    def canonical(self, atoms: IndexSet) -> IndexSet:
+        """Return the one name of each atom."""
+        return atoms
+
+    def forbid(self, scores: Values, heads: IndexSet, tails: IndexSet) -> None:  # noqa: B027
+        """Set to minus infinity the scores of the products of a head and a tail that are no atom."""
+
+
+class Travelling(Family):
+    """exp(2 pi i nu . y); for a real problem, its real and imaginary parts."""
+
+    def __init__(self, operator: Operator, real: bool) -> None:
+        super().__init__(operator, real)
+        self.width = 2 if real else 1
+
+    def waves(self, atoms: IndexSet, points: Floats) -> Values:
+        return table(-atoms, points, np.complex64)
+
+    def columns(self, atoms: IndexSet, operator: SampledOperator) -> Values:
+        parts = assemble(operator, atoms)
+        return parts.reshape(-1, len(operator)) if self.real else parts[:, 0] + 1j * parts[:, 1]
+
+    def series(self, atoms: IndexSet, weights: Values) -> Series:
+        z = weights[:, 0] - 1j * weights[:, 1] if self.real else weights[:, 0]
+        return Series(atoms, z / self.operator.scales(atoms), self.real).compacted()
+
+    def neighbourhood(self, support: Sized) -> tuple[Sized, Sized]:
+        dim, (factors, sizes) = support.indices.dim, _factors(support)
+        tails = largest_first(
+            Sized(support.indices[:_STRONGEST], support.sizes[:_STRONGEST]),
+            Sized(sparse.singles(dim, factors.axes, np.array(1)), sizes),
+            Sized(sparse.singles(dim, factors.axes, np.array(2)), _DECAY * sizes**2),
+        )
+        return largest_first(Sized(sparse.zero_index(dim), np.ones(1)), support), _both_signs(tails)
+
+    def terms(self, atoms: IndexSet) -> Integers:
+        return np.where(atoms.lengths > 0, self.width, 1)
+
+    def canonical(self, atoms: IndexSet) -> IndexSet:
+        return sparse.leading_positive(atoms) if self.real else atoms
+
+
+class Standing(Family):
+    """Products over the axes of sqrt(2) cos(2 pi k t) for an entry k > 0, or of the sine for -k.
+
+    t = y - centre.
+    """
+
+    def __init__(self, operator: Operator, real: bool, centre: Floats) -> None:
+        super().__init__(operator, real)
+        self.centre = centre
+
+    def _phases(self, axes: Integers, frequencies: Integers) -> Complexes:
+        """Return p such that each factor is Re(p exp(2 pi i |k| y))."""
+        turn = np.exp(-2j * np.pi * np.abs(frequencies) * self.centre[axes])
+        return np.asarray(
+            np.select([frequencies > 0, frequencies < 0], [2**0.5, -(2**0.5) * 1j], 1) * turn
+        )
+
+    def _table(self, factors: Factors, points: Floats) -> Complexes:
+        waves = wave_table(points, factors.axes, np.abs(factors.frequencies))
+        waves *= self._phases(factors.axes, factors.frequencies)[:, None]
+        return waves
+
+    def waves(self, atoms: IndexSet, points: Floats) -> Values:
+        factors = Factors.of(atoms)
+        single = self._table(factors, points).real.astype(np.float32)
+        values = single[factors.slots[:, 0]]
+        for slot in factors.slots.T[1:]:
+            values *= single[slot]
+        return values
+
+    def columns(self, atoms: IndexSet, operator: SampledOperator) -> Values:
+        factors = Factors.of(atoms)
+        waves = self._table(factors, operator.points)
+        applied = operator.symbols(factors.axes, np.abs(factors.frequencies)) * waves
+        if operator.source.real:
+            applied = applied.real.copy()
+        else:
+            applied += operator.symbols(factors.axes, -np.abs(factors.frequencies)) * waves.conj()
+            applied /= 2
+        plain, scales = waves.real.copy(), self.operator.scales(atoms)[:, None]
+        columns = np.empty((len(atoms), len(operator)), np.float64 if self.real else np.complex128)
+        for part in blocks(len(atoms), 2**15 // len(operator)):
+            slots = factors.slots[part, : max(atoms.lengths[part].max(), 1)].T
+            value, image = plain[slots[0]], applied[slots[0]]
+            for slot in slots[1:]:
+                value, image = value * plain[slot], image * plain[slot] + value * applied[slot]
+            if operator.reaction is not None:
+                image = image + operator.reaction * value
+            columns[part] = image / scales[part]
+        return columns
+
+    def series(self, atoms: IndexSet, weights: Values) -> Series:
+        amplitudes = weights[:, 0] / self.operator.scales(atoms)
+        halves = self._phases(atoms.axes, atoms.frequencies) / 2
+        indices, coefficients = [atoms[:0]], [np.empty(0, np.complex128)]
+        for length in np.unique(atoms.lengths).tolist():
+            group = atoms.lengths == length
+            axes, sizes, half = atoms.axes[group], np.abs(atoms.frequencies[group]), halves[group]
+            for pattern in itertools.product((1, -1), repeat=length):
+                signs = np.pad(np.array(pattern, np.int32), (0, axes.shape[1] - length))
+                indices.append(IndexSet(atoms.dim, axes, sizes * signs))
+                phases = np.where(signs > 0, half, half.conj())[:, :length]
+                coefficients.append(amplitudes[group] * phases.prod(axis=1))
+        whole = Series(sparse.concatenate(indices), np.concatenate(coefficients), self.real)
+        return whole.compacted()
+
+    def neighbourhood(self, support: Sized) -> tuple[Sized, Sized]:
+        atoms, (factors, sizes) = support.indices, _factors(support)
+        heads = [Sized(sparse.zero_index(atoms.dim), np.ones(1)), support]
+        for slot, (axes, frequencies) in enumerate(
+            zip(atoms.axes.T, atoms.frequencies.T, strict=True)
+        ):
+            place = sparse.positions(sparse.singles(atoms.dim, axes, np.abs(frequencies)), factors)
+            parents = support.sizes / np.append(sizes, 1.0)[place]
+            heads.append(Sized(sparse.without_slot(atoms, slot), parents))
+        lowest = np.full(atoms.dim, sparse.MAX_FREQUENCY)
+        np.minimum.at(lowest, factors.axes, factors.frequencies)
+        k, decay = factors.frequencies, _DECAY * np.sqrt(sizes)
+        reach = [(k, 1), (k + lowest[factors.axes], decay), (k + 1, decay), (k + 2, decay**2)]
+        reach += [(np.maximum(k - 1, 1), _DECAY), (0 * k + 1, _DECAY)]
+        tails = (Sized(sparse.singles(atoms.dim, factors.axes, n), sizes * s) for n, s in reach)
+        return largest_first(*heads), _both_signs(largest_first(*tails))
+
+    def terms(self, atoms: IndexSet) -> Integers:
+        return np.asarray(2**atoms.lengths)
+
+    def forbid(self, scores: Values, heads: IndexSet, tails: IndexSet) -> None:
+        for axes, frequencies in zip(heads.axes.T, heads.frequencies.T, strict=True):
+            scores[np.where(frequencies != 0, axes, -1)[:, None] == tails.axes[:, 0]] = -np.inf
+        scores[heads.lengths >= _MOST_FACTORS] = -np.inf

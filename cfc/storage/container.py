@@ -1,0 +1,109 @@
+"""The HDF5 layout that every stored file shares: see docs/formats.md."""
+
+import json
+import os
+import threading
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from cfc.arrays import Values
+from cfc.errors import StorageError
+from cfc.storage.atomic import replacing
+from cfc.version import __version__
+
+FORMAT_VERSION = 1
+
+Location = str | os.PathLike[str]
+
+# HDF5 has crashed under reads from several threads.
+_LOCK = threading.RLock()
+_HEADER = ("kind", "format_version", "package_version", "parameters", "checksums")
+
+
+def _checksum(array: Values) -> int:
+    layout = zlib.crc32(f"{array.dtype.str}{array.shape}".encode())
+    return zlib.crc32(np.ascontiguousarray(array).ravel().view(np.uint8).data, layout)
+
+
+def _header_checksum(attributes: Mapping[str, Any]) -> int:
+    return zlib.crc32("\n".join(str(attributes[name]) for name in _HEADER).encode())
+
+
+def write(
+    path: Location, kind: str, parameters: Mapping[str, Any], arrays: Iterable[tuple[str, Values]]
+) -> None:
+    """Store named arrays, taking one at a time."""
+    # Writing through a Python file turns a full disk into an ordinary OSError.
+    with replacing(path) as temporary, temporary.open("rb+") as raw, h5py.File(raw, "w") as file:
+        checksums = {}
+        for name, array in arrays:
+            checksums[name] = _checksum(array)
+            with _LOCK:
+                file.create_dataset(name, data=array, track_times=False)
+        texts = (json.dumps(part, sort_keys=True) for part in (parameters, checksums))
+        header = dict(zip(_HEADER, (kind, FORMAT_VERSION, __version__, *texts), strict=True))
+        # Strings of fixed length: HDF5 can hang on a damaged heap of variable ones.
+        for name, value in header.items():
+            file.attrs[name] = (
+                np.bytes_(value) if len(str(value)) < 6e4 and isinstance(value, str) else value
+            )
+        file.attrs["header_checksum"] = _header_checksum(header)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An open file whose header has been checked."""
+
+    file: h5py.File
+    parameters: dict[str, Any]
+    checksums: dict[str, int]
+
+    def __getitem__(self, name: str) -> Values:
+        """Read an array and check it."""
+        with _LOCK:
+            array = np.asarray(self.file[name][()])
+        if _checksum(array) != self.checksums[name]:
+            raise ValueError(f"the array '{name}' does not match its checksum")
+        return array
+
+
+@contextmanager
+def read(path: Location, kind: str, remedy: str) -> Iterator[Stored]:
+    """Open a file of one kind. Any damage met inside the block names the file and the remedy."""
+    if not os.path.isfile(path):
+        raise StorageError(f"{path}: there is no such file. Check the path.")
+    try:
+        with _LOCK:
+            file = h5py.File(path, "r", locking=False)
+        try:
+            with _LOCK:
+                stored = _opened(path, file, kind)
+            yield stored
+        finally:
+            with _LOCK:
+                file.close()
+    except StorageError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, MemoryError) as error:
+        raise StorageError(f"{path}: damaged, or not written by cfc ({error}). {remedy}") from None
+
+
+def _opened(path: Location, file: h5py.File, kind: str) -> Stored:
+    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        raise StorageError(
+            f"{path}: it has format version {version}, and cfc {__version__} reads up to "
+            f"{FORMAT_VERSION}. Upgrade cfc."
+        )
+    raw = {name: file.attrs[name] for name in _HEADER}
+    header = {name: v.decode() if isinstance(v, bytes) else v for name, v in raw.items()}
+    if _header_checksum(header) != file.attrs["header_checksum"]:
+        raise ValueError("its header does not match its checksum")
+    if header["kind"] != kind:
+        raise StorageError(f"{path}: it holds '{header['kind']}'. Give a file that holds '{kind}'.")
+    return Stored(file, json.loads(header["parameters"]), json.loads(header["checksums"]))
