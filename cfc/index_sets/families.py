@@ -6,14 +6,15 @@ size, and counting builds nothing.
 
 import bisect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from cfc.arrays import Integers, require_memory
 from cfc.errors import InputError, count
-from cfc.index_sets.sparse import MAX_DIM, IndexSet, concatenate
+from cfc.index_sets.sparse import MAX_DIM, IndexSet, as_index_set, concatenate
 
 MAX_ORDER = 100_000
 MAX_SIZE = 10_000_000
@@ -110,6 +111,13 @@ _BUDGETS: dict[str, tuple[int, _Spend]] = {
     "total_degree": (0, lambda budget, entry: budget - entry),
     "tensor_product": (0, lambda budget, entry: budget),
 }
+
+
+def make_index_set(description: Mapping[str, Any]) -> IndexSet:
+    """Build a set from `dim` with either `indices`, or `kind` and `order`."""
+    if "indices" in description:
+        return as_index_set(description["indices"], description["dim"])
+    return build(description["kind"], description["dim"], description["order"])
 
 
 def build(family: str, dim: int, order: int) -> IndexSet:

@@ -1,0 +1,139 @@
+"""The sections that a sweep and a single solve share: problem, index set and solver."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import model_validator
+
+from cfc.config.values import REAL, TEXT, Flag, Section, kind, plain, sweep, whole, word
+from cfc.errors import InputError, brief
+from cfc.index_sets.families import FAMILIES, choose_order
+from cfc.index_sets.sparse import MAX_DIM
+from cfc.solvers.base import Solver
+from cfc.solvers.registry import SOLVERS, make_solver
+
+_FORMULA = {"type": ["string", "number"]}
+_BY_AXIS = {"anyOf": [_FORMULA, {"type": "object", "additionalProperties": _FORMULA}]}
+_FILE = {"type": "object", "properties": {"file": {"type": "string"}}, "required": ["file"]}
+
+
+def _formula(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f'got {brief(value)}. Give a number or a formula, such as "sin(2*pi*x1)".')
+    return plain(value)
+
+
+def _by_axis(value: Any) -> Any:
+    if isinstance(value, list):
+        raise InputError(f"got {brief(value)}. Give values by axis as a map: {{x1: ..., x2: ...}}.")
+    if isinstance(value, Mapping):
+        return {str(key): _formula(value[key]) for key in sorted(value, key=str)}
+    return _formula(value)
+
+
+def _forcing(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return _formula(value)
+    if list(value) != ["file"] or not isinstance(value["file"], str):
+        raise InputError(f"got {brief(value)}. Give a formula, or {{file: samples.csv}}.")
+    return dict(value)
+
+
+class ProblemSection(Section):
+    """The equation -div(a grad u) + b . grad u + c u = f."""
+
+    dim: Annotated[list[int], sweep(whole(1, MAX_DIM))]
+    """The number of variables. A list sweeps."""
+    diffusion: Annotated[list[Any], sweep(kind(_by_axis, _BY_AXIS))] = [1]  # noqa: RUF012
+    """a: a formula, a number, a name, or a map by axis. A list sweeps."""
+    forcing: Annotated[list[Any], sweep(kind(_forcing, {"anyOf": [_FORMULA, _FILE]}))] | None = None
+    """f: a formula, or `{file: samples.csv}`, relative to the config. A list sweeps."""
+    exact: Annotated[list[Any], sweep(kind(_formula, _FORMULA))] | None = None
+    """u, from which f is derived. Give this or `forcing`. A list sweeps."""
+    advection: Annotated[Any, kind(_by_axis, _BY_AXIS)] | None = None
+    """b: a map by axis, such as `{x1: 2, x3: "sin(2*pi*x1)"}`."""
+    reaction: Annotated[list[Any], sweep(kind(_formula, _FORMULA))] | None = None
+    """c. Without it, u has mean zero. A list sweeps."""
+    parameters: dict[str, Annotated[list[float], sweep(REAL)]] = {}  # noqa: RUF012
+    """Numbers that formulas use by name. A list sweeps."""
+    period: Annotated[Any, kind(_by_axis, _BY_AXIS)] = 1
+    """The length of the cell: a number, a formula such as `2*pi`, or a map by axis."""
+    repeat_cell: Flag = False
+    """Take functions that are not periodic as given on one cell and repeated."""
+
+    def _lists(self) -> dict[str, list[Any]]:
+        names = ("dim", "diffusion", "forcing", "exact", "reaction")
+        return {name: values for name in names if (values := getattr(self, name))}
+
+    @property
+    def count(self) -> int:
+        """The number of problems in the sweep."""
+        return math.prod(map(len, [*self._lists().values(), *self.parameters.values()]))
+
+    def expanded(self, most: int | None = None) -> Iterator[dict[str, Any]]:
+        """Yield the arguments of each problem, taking at `most` so many values of each list."""
+        lists, names = self._lists(), sorted(self.parameters)
+        fixed = {"advection": self.advection, "period": self.period, "repeat_cell": self.repeat_cell}
+        for values in itertools.product(*(values[:most] for values in lists.values())):
+            for numbers in itertools.product(*(self.parameters[name][:most] for name in names)):
+                parameters = dict(zip(names, numbers, strict=True))
+                yield dict(zip(lists, values, strict=True)) | fixed | {"parameters": parameters}
+
+
+class IndexSetSection(Section):
+    """The frequencies to choose from. Give one of `order`, `max_size` and `indices`."""
+
+    kind: Annotated[str, word(*FAMILIES)] = "hyperbolic_cross"
+    """The family."""
+    order: Annotated[list[int], sweep(whole())] | None = None
+    """The order n. A list sweeps."""
+    max_size: Annotated[list[int], sweep(whole())] | None = None
+    """Take the largest set with at most this many indices. A list sweeps."""
+    indices: list[list[Annotated[int, whole(-(2**30))]]] | None = None
+    """Your own indices, one list of `dim` whole numbers each."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if sum(given is not None for given in (self.order, self.max_size, self.indices)) != 1:
+            raise InputError("give exactly one of order, max_size and indices.")
+        return self
+
+    def expanded(self, dim: int, most: int | None = None) -> list[dict[str, Any]]:
+        """Describe each set in `dim` dimensions, as `make_index_set` takes it."""
+        if self.indices is not None:
+            return [{"dim": dim, "indices": self.indices}]
+        orders = [choose_order(self.kind, dim, order, None) for order in (self.order or [])[:most]]
+        orders += [choose_order(self.kind, dim, None, size) for size in (self.max_size or [])[:most]]
+        return [{"dim": dim, "kind": self.kind, "order": order} for order in dict.fromkeys(orders)]
+
+
+@dataclass(frozen=True)
+class SolverChoice:
+    """A solver, with its options as typed and its own name in tables and plots, if it has one."""
+
+    solver: Solver
+    options: dict[str, Any]
+    label: str | None
+
+
+def _solver(value: Any) -> SolverChoice:
+    entry = dict(value) if isinstance(value, Mapping) else {"name": value}
+    if not isinstance(entry.get("name"), str):
+        raise InputError(f"got {brief(value)}. Give a name such as omp, or {{name: omp, ...}}.")
+    name, label = entry.pop("name"), entry.pop("label", None)
+    words = {"yes": True, "no": False}
+    options = {
+        str(key): words.get(str(entry[key]).lower(), plain(entry[key]))
+        for key in sorted(entry, key=str)
+        if entry[key] is not None
+    }
+    text: Any = TEXT.func
+    return SolverChoice(make_solver(name, options), options, None if label is None else text(label))
+
+
+_NAMES = {"enum": list(SOLVERS)}
+_ENTRY = {"type": "object", "properties": {"name": _NAMES}, "required": ["name"]}
+SOLVER = kind(_solver, {"anyOf": [_NAMES, _ENTRY]})

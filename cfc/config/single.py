@@ -1,0 +1,44 @@
+"""The file that `cfc solve` and `cfc check` read."""
+
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from cfc.config.problem import SOLVER, IndexSetSection, ProblemSection, SolverChoice
+from cfc.config.values import Positive, Section, whole, word
+from cfc.errors import InputError
+from cfc.sampling import MAX_SAMPLES, SAMPLINGS
+
+
+class Single(Section):
+    """One problem, for `cfc solve` and `cfc check`. Its lists may not sweep."""
+
+    problem: ProblemSection
+    """The equation."""
+    samples: Annotated[int, whole(1, MAX_SAMPLES)] | None = None
+    """The number of points to fit."""
+    tolerance: Positive | None = None
+    """Instead of `samples`: add points until the error bound is at most this. With neither it is
+    1e-6, or every row of a data file is used."""
+    max_samples: Annotated[int, whole(1, MAX_SAMPLES)] | None = None
+    """The budget of a solve by tolerance; 4,096 by default."""
+    index_set: IndexSetSection | None = None
+    """Every solver but `adaptive` needs one."""
+    solver: Annotated[SolverChoice, SOLVER] | None = None
+    """A name, or a map such as `{name: qcbp, eta: cv}`. By default `omp` with an index set and
+    `adaptive` without."""
+    sampling: Annotated[str, word(*SAMPLINGS)] = "uniform"
+    """How points are drawn."""
+    seed: Annotated[int, whole(0, 2**63)] = 0
+    """The seed of the points."""
+
+    @model_validator(mode="after")
+    def _no_sweep(self) -> Self:
+        sets = self.index_set and (self.index_set.order or self.index_set.max_size)
+        if self.problem.count > 1 or len(sets or []) > 1:
+            raise InputError(
+                f"{'problem' if self.problem.count > 1 else 'index_set'}: a list sweeps, and this "
+                "file is for one problem. Give one value, and values by axis as a map such as "
+                "{x1: ..., x2: ...}; or use `cfc run`."
+            )
+        return self

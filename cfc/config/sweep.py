@@ -1,0 +1,133 @@
+"""The workflow's config."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from cfc.config.problem import SOLVER, IndexSetSection, ProblemSection, SolverChoice
+from cfc.config.values import (
+    TEXT,
+    FileName,
+    Flag,
+    Positive,
+    Section,
+    Text,
+    kind,
+    sweep,
+    whole,
+    word,
+)
+from cfc.errors import InputError, number
+from cfc.sampling import MAX_SAMPLES, SAMPLINGS
+
+MAX_RUNS = 100_000
+
+
+class Plot(Section):
+    """A figure. The word `success` is short for `{kind: success}`."""
+
+    kind: Annotated[str, word("error", "success", "time", "memory", "index_set", "surface")]
+    """What to show. `surface` is the exact solution over x1 and x2."""
+    name: FileName | None = None
+    """The name of its files; by default the kind."""
+    title: Text | None = None
+    """A heading."""
+    x: Text = "samples"
+    """The column along the horizontal axis: `samples`, `dim`, `order`, `size` or a parameter."""
+    panels: Annotated[list[str], sweep(TEXT, empty=True)] | None = None
+    """The columns that get a panel for each value; others get a line. By default all but `solver`."""
+    best_terms: Flag = False
+    """Add the best s-term error, with s = m / 2, to an error plot against `samples`."""
+    threshold: Flag = False
+    """Mark the value of the parameter `x` where the theory's condition on the diffusion ends."""
+
+
+def _plots(value: Any) -> Any:
+    entries = value if isinstance(value, list) else [value]
+    return [entry if isinstance(entry, Mapping) else {"kind": entry} for entry in entries]
+
+
+_Plots = Annotated[
+    list[Plot], BeforeValidator(_plots, json_schema_input_type=list[Plot | str] | Plot | str)
+]
+
+
+class Experiment(Section):
+    """Every combination of its problems, index sets, solvers and samples, `runs` times each."""
+
+    problem: ProblemSection
+    """The equation."""
+    index_set: IndexSetSection | None = None
+    """Every solver but `adaptive` needs one."""
+    samples: Annotated[list[int], sweep(whole(1, MAX_SAMPLES))] | None = None
+    """The numbers m of collocation points."""
+    solvers: Annotated[list[SolverChoice], sweep(SOLVER, empty=True)] | None = None
+    """Names, or maps such as `{name: qcbp, eta: cv, label: CV}`. By default `omp` with an index
+    set and `adaptive` without. With `[]` there are only `index_set` and `surface` plots."""
+    runs: Annotated[int, whole(1, MAX_RUNS)] = 25
+    """How many independent draws of the points."""
+    sampling: Annotated[list[str], sweep(word(*SAMPLINGS))] = ["uniform"]  # noqa: RUF012
+    """How points are drawn. A list sweeps."""
+    success_below: Positive = 1e-6
+    """A run with a smaller error counts as a success."""
+    measure_memory: Flag = False
+    """Record each solve's peak memory, by running it a second time."""
+    plots: _Plots = [Plot(kind="error")]  # noqa: RUF012
+    """The figures."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.samples is None and self.solvers != []:
+            raise InputError("samples: it is missing. Add it, for example [64, 128, 256].")
+        return self
+
+
+class Dask(Section):
+    """Where the runs of one solve job go. Results are the same everywhere."""
+
+    scheduler: Annotated[str, word("threads", "processes", "address", "jobqueue")] = "threads"
+    """`threads` and `processes` open no network port."""
+    workers: Annotated[int, whole(1, 10_000)] | None = None
+    """Workers for each job. By default up to 4, and 1 where solves are too short to gain."""
+    address: Text | None = None
+    """Of a running scheduler, such as `tcp://127.0.0.1:8786`."""
+    cluster: Annotated[str, word("slurm", "pbs", "lsf", "sge")] = "slurm"
+    """The queue that dask-jobqueue submits to."""
+    host: Text = "127.0.0.1"
+    """Where dask-jobqueue's scheduler listens. Whoever reaches it can run code as you."""
+    options: dict[str, Any] = {}  # noqa: RUF012
+    """Further arguments of dask-jobqueue's cluster, such as `queue` and `walltime`."""
+
+    @model_validator(mode="after")
+    def _addressed(self) -> Self:
+        if (self.scheduler == "address") != (self.address is not None):
+            raise InputError("address: it goes with 'scheduler: address'. Give both or neither.")
+        return self
+
+
+class Config(Section):
+    """The top level of a workflow config."""
+
+    experiments: dict[FileName, Experiment]
+    """By name. Each writes to `results/<name>/`."""
+    seed: Annotated[int, whole(0, 2**63)] = 0
+    """Run r draws from `SeedSequence(seed, spawn_key=(r,))`."""
+    trial: Annotated[int, whole()] | None = None
+    """Scale down for a quick try: keep this many runs, and this many values of each swept list."""
+    store_matrices: Flag = True
+    """If false, each solve assembles its own matrix and none takes disk space."""
+    job_seconds: Positive = 60
+    """The estimated length at which a batch of solves is cut into another job."""
+    local_seconds: Annotated[float, kind(lambda v: number("", v), {"type": "number"})] = 2
+    """On a cluster, jobs estimated to be shorter than this are not submitted but run locally."""
+    dask: Dask = Dask()
+    """Where solves run."""
+
+    @model_validator(mode="after")
+    def _distinct_folders(self) -> Self:
+        if not self.experiments:
+            raise InputError("experiments: there are none. Add one; `cfc init` writes an example.")
+        if len({name.lower() for name in self.experiments}) < len(self.experiments):
+            raise InputError("experiments: two names differ only in case. Rename one.")
+        return self

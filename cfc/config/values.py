@@ -1,0 +1,136 @@
+"""The kinds of value in a config, and the base of its sections."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+
+from cfc import errors
+from cfc.errors import InputError, brief, suggestion
+
+Schema = dict[str, Any]
+S = TypeVar("S", bound="Section")
+
+_NAME = re.compile(r"\w[\w.-]{0,63}")
+_NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?\s*")
+
+
+def plain(value: Any) -> Any:
+    """Give a number one spelling: 1 for 1.0, and 1e-6 for the text "1e-6"."""
+    if isinstance(value, str) and len(value) < 100 and _NUMBER.fullmatch(value):
+        value = float(value) if re.search("[.eE]", value) else int(value)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return int(value)
+    return value
+
+
+def kind(check: Callable[[Any], Any], schema: Schema) -> PlainValidator:
+    """Return the annotation of a value that `check` returns or refuses."""
+    return _Described(lambda value: check(plain(value)), schema)
+
+
+class _Described(PlainValidator):
+    def __init__(self, check: Callable[[Any], Any], schema: Schema) -> None:
+        super().__init__(check)
+        object.__setattr__(self, "schema", schema)
+
+    def __get_pydantic_json_schema__(self, *_: Any) -> Schema:
+        return dict(vars(self)["schema"])
+
+
+def sweep(one: PlainValidator, *, empty: bool = False) -> PlainValidator:
+    """Return the annotation of one value or a list of them, which becomes a list without repeats."""
+    check: Any = one.func
+    schema = vars(one)["schema"]
+
+    def each(value: Any) -> list[Any]:
+        if value == [] and not empty:
+            raise InputError("the list is empty. Give at least one value.")
+        items = map(check, value if isinstance(value, list) else [value])
+        return list({repr(item): item for item in items}.values())
+
+    return kind(each, {"anyOf": [schema, {"type": "array", "items": schema}]})
+
+
+def whole(minimum: int = 1, maximum: float = math.inf) -> PlainValidator:
+    """A whole number within limits."""
+    schema = {"type": "integer", "minimum": minimum}
+    return kind(lambda value: errors.count("", value, minimum, maximum), schema)
+
+
+def word(*known: str) -> PlainValidator:
+    """One of some words, in any case."""
+    return kind(lambda value: errors.choice("", value, known), {"enum": list(known)})
+
+
+def _flag(value: Any) -> bool:
+    words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+    return errors.flag("", words.get(str(value).lower(), value))
+
+
+def _real(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e308:
+        raise InputError(f"got {brief(value)}. Give a finite number, with a point for decimals.")
+    return value
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str | int | float) or not 0 < len(str(value)) <= 200:
+        raise InputError(f"got {brief(value)}. Give a text of 1 to 200 characters.")
+    if not str(value).isprintable():
+        raise InputError(f"{brief(value)} has a line break or a control character. Remove it.")
+    return str(value)
+
+
+def file_name(value: Any) -> str:
+    """Return a name that is safe as a file's name and in a shell."""
+    if not isinstance(value, str | int) or not _NAME.fullmatch(str(value)) or ".." in str(value):
+        raise InputError(
+            f"{brief(value)} cannot be a name. Use up to 64 letters, digits, '_', '-' and single "
+            "dots, starting with a letter or a digit."
+        )
+    return str(value)
+
+
+REAL = kind(_real, {"type": "number"})
+TEXT = kind(_text, {"type": "string"})
+Flag = Annotated[bool, kind(_flag, {"type": "boolean"})]
+Positive = Annotated[float, kind(lambda v: errors.number("", v, positive=True), {"type": "number"})]
+Text = Annotated[str, TEXT]
+FileName = Annotated[str, kind(file_name, {"type": "string"})]
+
+
+class Section(BaseModel):
+    """A map with known keys. A key without a value counts as absent."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            raise InputError(f"got {brief(data)}. Give a map of: {', '.join(cls.model_fields)}.")
+        for key in data:
+            if key not in cls.model_fields:
+                hint = suggestion(str(key), cls.model_fields)
+                raise InputError(f"the key {brief(key)} is not known. {hint}")
+        return {key: value for key, value in data.items() if value is not None}
+
+
+def checked(model: type[S], document: Any) -> S:
+    """Return a document as a section, or name each field that is wrong."""
+    try:
+        return model.model_validate(document)
+    except ValidationError as failure:
+        raise InputError("\n".join(map(_message, failure.errors()[:5]))) from None
+
+
+def _message(error: Any) -> str:
+    field = ".".join(str(part)[:70] for part in error["loc"] if part != "[key]")
+    if error["type"] == "missing":
+        return f"{field}: it is missing. Add it."
+    if error["type"] != "value_error":
+        return f"{field}: got {brief(error['input'])}. {error['msg']}."
+    return f"{field}: {str(error['ctx']['error']).removeprefix(': ')}".removeprefix(": ")

@@ -1,0 +1,139 @@
+"""Tables of numbers in text, as programs and spreadsheets write them."""
+
+import cmath
+import csv
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import Values
+from cfc.errors import InputError, brief
+from cfc.inputs.columns import Wanted, column_name
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "D": "e", "d": "e"})
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_TOP_LINES = 200
+
+
+class _Layout(NamedTuple):
+    """`start` is the index of the first line below the header, or of the first data line."""
+
+    delimiter: str
+    start: int
+    header: list[str] | None
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        cells = [cell.strip('"') for cell in line.split()]
+    elif '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    else:
+        cells = line.split(delimiter)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _number(cell: str) -> complex | None:
+    if "_" in cell:
+        return None
+    try:
+        return float(cell)
+    except ValueError:
+        text = cell.translate(_SIGNS).replace(",", ".").removeprefix("'")
+    try:
+        return complex(re.sub(r" ?([-+]) ?", r"\1", re.sub(r"i(\)?)$", r"j\1", text)))
+    except ValueError:
+        return None
+
+
+def _layout(lines: list[str], wanted: Wanted) -> _Layout:
+    top = lines[:_TOP_LINES]
+    for needed in ({*wanted.names}, {"x1", "f"}, {"x1", "x2"}):
+        for index, line in enumerate(top):
+            for delimiter in _DELIMITERS:
+                header = _cells(line.lstrip("#% "), delimiter)
+                if needed <= set(map(column_name, header)):
+                    return _Layout(delimiter, index + 1, header)
+    above = ""
+    for index, line in enumerate(top):
+        for delimiter in _DELIMITERS:
+            cells = _cells(line, delimiter)
+            if len(cells) >= len(wanted.names) and None not in map(_number, cells):
+                return _headless(_Layout(delimiter, index, None), cells, above, wanted)
+        above = line if line.strip(" \t,;") else above
+    raise InputError(f"no table was found in it. Give a header and rows of numbers: {wanted}.")
+
+
+def _headless(layout: _Layout, first: list[str], above: str, wanted: Wanted) -> _Layout:
+    """Make sure that the line above the first numbers is a title, and that they are data."""
+    counting = [str(column) for column in range(len(first))]
+    if len(first) > 2 and first == counting:  # pandas' names for unnamed columns
+        return layout._replace(start=layout.start + 1)
+    cells = _cells(above.lstrip("#% "), layout.delimiter)
+    named = sum(map(bool, cells)) >= max(len(first) - 1, 2) and len(cells) <= len(first)
+    if cells != ["", *counting[:-1]] and (named or any(map(_number, cells))):
+        raise InputError(
+            f"{brief(above)} is neither a row of {len(first)} numbers nor a header with the names "
+            f"{wanted}. Correct it or remove it."
+        )
+    return layout
+
+
+def _rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(lines[layout.start :], layout.start + 1):
+        cells = _cells(line, layout.delimiter)
+        if cells and cells != layout.header and not cells[0].startswith(("#", "%")):
+            yield number, cells
+
+
+def parse_table(text: str, wanted: Wanted) -> Values:
+    """Return the wanted columns of a delimited text."""
+    lines = text.split("\n")
+    layout = _layout(lines, wanted)
+    rows = list(_rows(lines, layout))
+    if not rows:
+        raise InputError("it has no rows below its header. Give one row a point.")
+    width = len(layout.header or rows[0][1])
+    columns = wanted.find(layout.header) if layout.header else list(range(width))
+    if layout.header and all(cells[0] == str(k) for k, (_, cells) in enumerate(rows, 1)):
+        shift = int(all(len(cells) == width + 1 for _, cells in rows))  # R names no row numbers
+        columns, width = [column + shift for column in columns], width + shift
+    for number, cells in rows:
+        if not max(columns) < len(cells) <= width:
+            raise InputError(
+                f"line {number} has {len(cells)} cells, and the table has {width} columns. Fill "
+                "or remove it; with decimal commas, separate the cells by semicolons."
+            )
+    used = [(number, cells[column]) for number, cells in rows for column in columns]
+    table = np.array([_finite(*cell) for cell in used]).reshape(len(rows), -1)
+    _require_one_decimal_mark(used)
+    return table if layout.header else wanted.by_position(table)
+
+
+def _finite(line: int, cell: str) -> complex:
+    value = _number(cell)
+    if value is None or not cmath.isfinite(value):
+        raise InputError(
+            f"line {line}: {brief(cell)} is not a finite number. Write it like -1234.5, or remove "
+            "that row."
+        )
+    return value
+
+
+def _require_one_decimal_mark(cells: list[tuple[int, str]]) -> None:
+    commas = [(line, cell) for line, cell in cells if "," in cell]
+    mixed = commas and any("." in cell for _, cell in cells)
+    if mixed or (commas and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in commas)):
+        raise InputError(
+            f"line {commas[0][0]}: the comma in {brief(commas[0][1])} could mark decimals or "
+            "thousands. Use one decimal mark throughout, and no thousands separator."
+        )

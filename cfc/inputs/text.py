@@ -1,0 +1,56 @@
+"""Text files in whatever encoding they were saved."""
+
+import codecs
+from pathlib import Path
+
+from cfc.errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    """Return the first bytes of a file."""
+    try:
+        with path.open("rb") as file:
+            return file.read(most)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be read: {cause}. Check the path.") from None
+
+
+def read_text(path: Path, limit: int) -> str:
+    """Return a file of at most `limit` bytes as text, with one kind of line end."""
+    raw = read_bytes(path, 1)
+    if raw and path.stat().st_size > limit:
+        raise InputError(f"{path}: it is larger than {limit / 1e6:,.0f} MB. Give a smaller file.")
+    raw = read_bytes(path, path.stat().st_size)
+    try:
+        text = _decoded(raw)
+    except UnicodeError as error:
+        raise InputError(f"{path}: its encoding is broken ({error}). Save it as UTF-8.") from None
+    text = text.rstrip("\0\x1a").replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")
+    if "\0" in text:
+        raise InputError(f"{path}: it is not a text file. Save it as plain text, such as CSV.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    start = raw[:4096]
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > len(start) // 4:
+            return raw.decode(encoding)
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        # Code pages agree on digits and signs. A misread letter can only spoil a comment or a
+        # label, or make a formula fail.
+        return raw.decode("cp1252", errors="replace")
