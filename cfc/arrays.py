@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfc.errors import InputError
+from cfc.errors import InputError, TooLargeError
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -53,7 +53,7 @@ def as_points(field: str, points: ArrayLike, dim: int) -> Floats:
 def require_memory(what: str, size: float, remedy: str) -> None:
     """Refuse to take `size` bytes where the machine, or the process's cap, has fewer."""
     if size > _ALWAYS_FITS and size > (limit := _memory_limit()):
-        raise InputError(
+        raise TooLargeError(
             f"{what} needs {size / 1e9:,.1f} GB of memory, and {limit / 1e9:,.1f} GB can be had. "
             f"{remedy}"
         )

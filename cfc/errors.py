@@ -4,7 +4,10 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -15,12 +18,32 @@ class StorageError(InputError):
     """A stored file that is damaged, of the wrong kind or of a newer format."""
 
 
+class TooLargeError(InputError):
+    """Work that does not fit this machine, and might fit another."""
+
+
 class InputWarning(UserWarning):
     """Input that can be used but is probably not what was meant."""
 
 
 class ConvergenceWarning(UserWarning):
     """A solve that ran but fell short; its status says how."""
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show each distinct warning as one line on standard error, without source code."""
+    shown = set()
+
+    def show(message: object, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = show
+        yield
 
 
 def brief(value: object) -> str:

@@ -76,7 +76,11 @@ class ProblemSection(Section):
     def expanded(self, most: int | None = None) -> Iterator[dict[str, Any]]:
         """Yield the arguments of each problem, taking at `most` so many values of each list."""
         lists, names = self._lists(), sorted(self.parameters)
-        fixed = {"advection": self.advection, "period": self.period, "repeat_cell": self.repeat_cell}
+        fixed = {
+            "advection": self.advection,
+            "period": self.period,
+            "repeat_cell": self.repeat_cell,
+        }
         for values in itertools.product(*(values[:most] for values in lists.values())):
             for numbers in itertools.product(*(self.parameters[name][:most] for name in names)):
                 parameters = dict(zip(names, numbers, strict=True))
@@ -106,7 +110,9 @@ class IndexSetSection(Section):
         if self.indices is not None:
             return [{"dim": dim, "indices": self.indices}]
         orders = [choose_order(self.kind, dim, order, None) for order in (self.order or [])[:most]]
-        orders += [choose_order(self.kind, dim, None, size) for size in (self.max_size or [])[:most]]
+        orders += [
+            choose_order(self.kind, dim, None, size) for size in (self.max_size or [])[:most]
+        ]
         return [{"dim": dim, "kind": self.kind, "order": order} for order in dict.fromkeys(orders)]
 
 

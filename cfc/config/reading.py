@@ -18,9 +18,12 @@ def workflow_folder() -> Path:
     return package / "workflow" if (package / "workflow/Snakefile").exists() else package.parent
 
 
-def default_config() -> Path:
-    """Return the config of the current folder if it has one, and else the packaged one."""
-    places = [*map(Path, _USUAL_PLACES), workflow_folder() / "config/config.yaml"]
+def default_config(folder: Path) -> Path:
+    """Return the config of a folder if it has one, and else the packaged one."""
+    places = [
+        *(folder / place for place in _USUAL_PLACES),
+        workflow_folder() / "config/config.yaml",
+    ]
     return next(place for place in places if place.exists())
 
 

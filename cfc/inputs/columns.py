@@ -59,11 +59,15 @@ class Wanted:
         if table.ndim == 1 and width == 1:
             table = table[:, None]
         if table.ndim == 2 and len(table) > 2:
-            numbered = table.shape[1] and table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
+            numbered = (
+                table.shape[1] and table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
+            )
             if numbered and table.shape[1] == width + 1:
                 return table[:, 1:]
             if numbered and table.shape[1] == width > 1:
-                raise InputError(f"its first column counts the rows. Add a header that names {self}.")
+                raise InputError(
+                    f"its first column counts the rows. Add a header that names {self}."
+                )
         if table.ndim != 2 or table.shape[1] != width:
             raise InputError(
                 f"it has no header and the shape {table.shape}. Give {width} columns: {self}."

@@ -76,7 +76,9 @@ class _Builder:
         try:
             return _SCALARS[kind](node.value.strip())
         except (KeyError, ValueError, AttributeError):
-            raise InputError(f"{where}: the tag {brief(node.tag)} is not read. Remove it.") from None
+            raise InputError(
+                f"{where}: the tag {brief(node.tag)} is not read. Remove it."
+            ) from None
 
     def mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}

@@ -1,0 +1,6 @@
+"""python -m cfc."""
+
+from cfc.cli.app import main
+
+if __name__ == "__main__":
+    main()

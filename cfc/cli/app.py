@@ -1,0 +1,167 @@
+"""The commands and their options."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from cfc.errors import InputError, plain_warnings
+from cfc.version import __version__
+
+
+def _examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  cfc {line}" for line in lines)
+
+
+app = typer.Typer(
+    help="Solve periodic PDEs in many dimensions by compressive Fourier collocation.",
+    epilog=_examples("init --problem", "solve problem.yaml --out u.h5", "init", "run --cores 2"),
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"cfc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command(epilog=_examples("solve problem.yaml", "solve problem.yaml --out u.h5 --plot u.png"))
+def solve(
+    file: Annotated[Path, Argument(help="YAML or JSON; `cfc init --problem` writes one.")],
+    out: Annotated[Path | None, Option(help="Save the solution in this HDF5 file.")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw slices and coefficients in this PNG, PDF or SVG file.")
+    ] = None,
+    as_json: _Json = False,
+) -> None:
+    """Solve one problem."""
+    from cfc.cli.solving import solve_file
+
+    solve_file(file, out, plot, as_json)
+
+
+@app.command(
+    "eval",
+    epilog=_examples(
+        "eval u.h5 points.csv --out values.csv",
+        "eval u.h5 --slice x1,x2 --grid 64 --at x3=0.25 --out slice.h5",
+    ),
+)
+def evaluate(
+    solution: Annotated[Path, Argument(help="A file that `cfc solve --out` wrote.")],
+    points: Annotated[
+        Path | None, Argument(help="CSV, TSV, NPY or HDF5, with the columns x1 ... xd.")
+    ] = None,
+    axes: Annotated[
+        str | None, Option("--slice", help="Instead of points: the variables of a grid.")
+    ] = None,
+    grid: Annotated[int, Option(help="Points along each variable of the slice.")] = 64,
+    at: Annotated[
+        list[str] | None, Option(help="Where the slice holds another variable; 0 by default.")
+    ] = None,
+    gradient: Annotated[bool, Option("--gradient", help="Add the gradient.")] = False,
+    out: Annotated[
+        Path | None, Option(help="A .csv or .h5 file; by default CSV is printed.")
+    ] = None,
+) -> None:
+    """Evaluate a saved solution at points or on a grid."""
+    from cfc.cli.evaluating import evaluate_file
+
+    evaluate_file(solution, points, axes, grid, at or [], gradient, out)
+
+
+@app.command(epilog=_examples("check problem.yaml", "check config.yaml --json"))
+def check(
+    file: Annotated[Path, Argument(help="One problem, which needs no forcing, or a sweep.")],
+    as_json: _Json = False,
+) -> None:
+    """Report which of the theory's conditions the diffusion meets."""
+    from cfc.cli.checking import check_file
+
+    check_file(file, as_json)
+
+
+@app.command(epilog=_examples("init", "init --problem", "init --paper"))
+def init(
+    file: Annotated[
+        Path | None, Argument(help="By default config.yaml, problem.yaml or paper.yaml.")
+    ] = None,
+    problem: Annotated[bool, Option("--problem", help="One problem, for `cfc solve`.")] = False,
+    paper: Annotated[bool, Option("--paper", help="The sweep behind the paper.")] = False,
+) -> None:
+    """Write a commented config to start from."""
+    from cfc.cli.workflow import write_template
+
+    if problem and paper:
+        raise InputError("--problem, --paper: give only one.")
+    write_template("problem" if problem else "paper" if paper else "config", file)
+
+
+@app.command(
+    context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
+    options_metavar="[SNAKEMAKE ARGUMENTS]",
+    epilog=_examples(
+        "run --cores 2", "run --dry-run --configfile mine.yaml", "run --profile slurm"
+    ),
+)
+def run(context: typer.Context) -> None:
+    """Run the workflow in this folder.
+
+    The config is --configfile, or else config.yaml, config/config.yaml or the packaged one.
+    Every argument goes to Snakemake. The profiles slurm and generic are packaged.
+    """
+    from cfc.cli.workflow import snakemake_command
+
+    os.execv(sys.executable, snakemake_command(context.args))
+
+
+@app.command(epilog=_examples("clean --matrices --yes", "clean --unused a.yaml b.yaml"))
+def clean(
+    configs: Annotated[
+        list[Path] | None, Argument(help="Every config whose files --unused must keep.")
+    ] = None,
+    matrices: Annotated[
+        bool, Option("--matrices", help="Drop all matrices; new solves assemble them again.")
+    ] = False,
+    unused: Annotated[
+        bool, Option("--unused", help="Drop all that the configs do not refer to, solves too.")
+    ] = False,
+    yes: Annotated[bool, Option("--yes", help="Delete; without this, only list.")] = False,
+) -> None:
+    """Free disk space in the store of this folder."""
+    from cfc.cli.cleaning import clean_store
+
+    clean_store(configs or [], matrices, unused, yes)
+
+
+def main() -> None:
+    """Run a command. Bad input exits with 2 and a message."""
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        with plain_warnings():
+            app(prog_name="cfc")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("Error: memory ran out. Take fewer samples or a smaller index set.", file=sys.stderr)
+        sys.exit(2)

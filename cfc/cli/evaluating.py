@@ -1,0 +1,95 @@
+"""`cfc eval`."""
+
+import re
+import sys
+import warnings
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from cfc.arrays import Floats, Values, require_memory
+from cfc.cli.output import require_writable
+from cfc.errors import ConvergenceWarning, InputError, brief, count
+from cfc.formulas.parse import parse
+from cfc.formulas.tree import Constant
+from cfc.inputs.tables import read_points
+from cfc.problem.data import unit_cell
+from cfc.solution.result import Solution, load
+from cfc.storage import container
+from cfc.storage.atomic import replacing
+
+
+def evaluate_file(
+    solution: Path,
+    points: Path | None,
+    axes: str | None,
+    grid: int,
+    at: list[str],
+    gradient: bool,
+    out: Path | None,
+) -> None:
+    """Write the columns x1 ... xd, u and, if asked, du_dx1 ... du_dxd."""
+    if (points is None) == (axes is None) or (at and points):
+        raise InputError("points, --slice: give either a file of points, or --slice with any --at.")
+    require_writable("--out", out, [solution, points], (".csv", ".h5", ".hdf5"))
+    u = load(solution)
+    if u.message:
+        warnings.warn(f"{solution}: {u.status}: {u.message}", ConvergenceWarning, stacklevel=1)
+    if points is None:
+        x = _slice(u, str(axes), count("--grid", grid), at)
+    else:
+        unit_cell(str(points), x := read_points(points, u.dim), u.period)
+    columns = {f"x{j}": column for j, column in enumerate(x.T, 1)} | {"u": u(x)}
+    if gradient:
+        columns |= {f"du_dx{j}": column for j, column in enumerate(u.gradient(x).T, 1)}
+    if out is None:
+        _write_csv(sys.stdout, columns)
+    elif out.suffix.lower() == ".csv":
+        with replacing(out) as temporary, temporary.open("w") as file:
+            _write_csv(file, columns)
+    else:
+        container.write(out, "values", {"dim": u.dim}, columns.items())
+
+
+def _axis(option: str, name: str, dim: int) -> int:
+    match = re.fullmatch(r"\s*(?:[xX]_?)?([0-9]{1,9})\s*", name)
+    if not match or not 1 <= int(match[1]) <= dim:
+        raise InputError(f"{option}: {brief(name)} is no variable. Use x1 to x{dim}.")
+    return int(match[1]) - 1
+
+
+def _held(entry: str, dim: int) -> tuple[int, float]:
+    name, _, text = entry.partition("=")
+    try:
+        value = parse(text, dim, {})
+    except InputError:
+        value = None
+    if not isinstance(value, Constant) or isinstance(value.number, complex):
+        raise InputError(f"--at: got {brief(entry)}. Write it like x3=0.25.")
+    return _axis("--at", name, dim), value.number
+
+
+def _slice(u: Solution, names: str, size: int, at: list[str]) -> Floats:
+    axes = [_axis("--slice", name, u.dim) for name in names.split(",")]
+    held = [_held(entry, u.dim) for text in at for entry in text.split(",")]
+    if len({*axes, *dict(held)}) < len(axes) + len(held):
+        raise InputError("--slice, --at: a variable is named twice. Name each once.")
+    total = min(size ** len(axes), 10**18)
+    require_memory(
+        "--grid: the slice", 64 * total * u.dim, "Lower --grid, or slice fewer variables."
+    )
+    x = np.zeros((total, u.dim))
+    x[:, list(dict(held))] = list(dict(held).values())
+    x[:, axes] = np.indices((size,) * len(axes)).reshape(len(axes), -1).T / size * u.period[axes]
+    return x
+
+
+def _write_csv(file: TextIO, columns: dict[str, Values]) -> None:
+    real: dict[str, Values] = {}
+    for name, column in columns.items():
+        parts = {f"{name}_real": column.real, f"{name}_imag": column.imag}
+        real |= parts if np.iscomplexobj(column) else {name: column}
+    file.write(",".join(real) + "\n")
+    for row in np.column_stack(list(real.values())):
+        file.write(",".join(map(repr, row.tolist())) + "\n")

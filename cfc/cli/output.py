@@ -1,0 +1,37 @@
+"""What the commands share in writing their results."""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from cfc.errors import InputError
+
+
+def require_writable(
+    option: str, path: Path | None, inputs: Iterable[Path | None], suffixes: Sequence[str] = ()
+) -> None:
+    """Refuse an output before any work is done for it."""
+    if path is None:
+        return
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(f"{option}: the format of {path} is not known. Use {', '.join(suffixes)}.")
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"{option}: {path} cannot be written. Name a file in a writable folder.")
+    if any(path.resolve() == other.resolve() for other in inputs if other):
+        raise InputError(f"{option}: {path} is in use by this command. Choose another name.")
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(value: Any) -> None:
+    """Print strict JSON, in which NaN and infinity are null."""
+    print(json.dumps(_finite(value), indent=1))

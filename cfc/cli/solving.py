@@ -1,0 +1,79 @@
+"""`cfc solve`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+
+from cfc.cli.output import print_json, require_writable
+from cfc.config.reading import read_single
+from cfc.index_sets.families import make_index_set
+from cfc.inputs.problems import make_problem
+from cfc.solution.result import Solution
+from cfc.solution.solving import solve
+
+_MOST_SHARES = 10
+
+
+def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -> None:
+    """Solve a file's problem, then save, draw and summarise the solution."""
+    single = read_single(file)
+    (arguments,) = single.problem.expanded()
+    forcing = arguments.get("forcing")
+    inputs = [file, Path(forcing["file"]) if isinstance(forcing, dict) else None]
+    require_writable("--out", out, inputs)
+    require_writable("--plot", plot, [*inputs, out], (".png", ".pdf", ".svg"))
+    sets = single.index_set.expanded(arguments["dim"]) if single.index_set else []
+    with Console(stderr=True).status("Solving"):
+        u = solve(
+            make_problem(arguments),
+            samples=single.samples,
+            tolerance=single.tolerance,
+            max_samples=single.max_samples,
+            index_set=make_index_set(sets[0]) if sets else None,
+            solver=single.solver.solver if single.solver else None,
+            rng=single.seed,
+            sampling=single.sampling,
+            progress=_progress,
+        )
+    if out is not None:
+        u.save(out)
+    if plot is not None:
+        from cfc.plots.solution import draw_solution
+        from cfc.plots.style import save
+
+        save(draw_solution(u), plot)
+    if as_json:
+        print_json(_record(u))
+    else:
+        print(_summary(u))
+
+
+def _progress(u: Solution) -> None:
+    print(f"{u.samples:,} samples: {u.terms:,} terms, residual {u.residual:.1e}", file=sys.stderr)
+
+
+def _record(u: Solution) -> dict[str, Any]:
+    names = ["status", "message", "solver", "samples", "terms", "residual", "error_bound"]
+    names += ["bound_note"] + ["error"] * (u.error is not None)
+    shares = {f"x{j}": share for j, share in enumerate(u.variance_shares().tolist(), 1)}
+    return {name: getattr(u, name) for name in names} | {"variance_shares": shares}
+
+
+def _summary(u: Solution) -> str:
+    shares = u.variance_shares()
+    order = [j for j in np.argsort(-shares, kind="stable")[:_MOST_SHARES] if shares[j] >= 5e-4]
+    parts = [f"x{j + 1} {shares[j]:.1%}" for j in order]
+    parts += [f"others {abs(shares.sum() - shares[order].sum()):.1%}"] * (len(order) < u.dim)
+    rows = {
+        "status": f"{u.status} ({u.solver})",
+        "error bound": u.bound_note or f"{u.error_bound:.1e}",
+        "error": None if u.error is None else f"{u.error:.1e}",
+        "residual": f"{u.residual:.1e}",
+        "samples": f"{u.samples:,}",
+        "terms": f"{u.terms:,}",
+        "variance": ", ".join(parts),
+    }
+    return "\n".join(f"{name:<13}{text}" for name, text in rows.items() if text)

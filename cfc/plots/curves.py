@@ -1,0 +1,113 @@
+"""Panels of curves with bands."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from cfc.arrays import Floats
+from cfc.plots.style import grid, literal, look_of
+
+_MARKERS = "osD^vPX*"
+_DASHES = ("-", "--", ":", "-.")
+_MOST_LEGEND_ENTRIES = 16
+
+
+class Curve(NamedTuple):
+    """`points` has the columns x, y, the band's two edges, and the number of failed runs.
+
+    `variant` numbers the curves of a solver that has several, and is None otherwise.
+    """
+
+    label: str
+    solver: str
+    variant: int | None
+    points: Floats
+
+
+@dataclass
+class Panel:
+    """Curves, labelled vertical lines, and labelled (x, y) curves of no solver."""
+
+    title: str
+    curves: list[Curve] = field(default_factory=list)
+    lines: list[tuple[str, float]] = field(default_factory=list)
+    references: list[tuple[str, Floats]] = field(default_factory=list)
+
+
+def draw_curves(panels: list[Panel], title: str | None, x: str, y: str, *, rate: bool) -> Figure:
+    """Draw panels with one legend. The vertical axis is logarithmic unless it shows a rate."""
+    figure, axes = grid([panel.title for panel in panels], title, sharey=True)
+    legend: dict[str, Any] = {}
+    for panel, ax in zip(panels, axes, strict=False):
+        if rate:
+            ax.set_ylim(-0.04, 1.04)
+        elif any((curve.points[:, 1] > 0).any() for p in panels for curve in p.curves):
+            ax.set_yscale("log")
+        for curve in panel.curves:
+            legend |= _draw(ax, curve)
+        for label, points in panel.references:
+            (legend[label],) = ax.plot(*points.T, color="black", linewidth=1, marker=".")
+        for label, place in panel.lines:
+            legend[label] = ax.axvline(place, color="0.3", linestyle=":", linewidth=1.3)
+        _horizontal_axis(ax, np.unique(np.concatenate([c.points[:, 0] for c in panel.curves])))
+        ax.set(xlabel=literal(x), ylabel=y if ax.get_subplotspec().is_first_col() else "")
+        ax.grid(color="0.9", linewidth=0.6)
+        ax.set_axisbelow(True)
+    labels = list(legend)[:_MOST_LEGEND_ENTRIES]
+    across = max(int(figure.get_figwidth() / (0.6 + 0.075 * min(max(map(len, labels)), 44))), 1)
+    figure.legend(
+        [legend[label] for label in labels],
+        [literal(label) for label in labels],
+        loc="outside lower center",
+        ncols=across,
+        frameon=False,
+        handlelength=3,
+    )
+    figure.set_figheight(figure.get_figheight() + 0.22 * ((len(labels) - 1) // across))
+    return figure
+
+
+def _draw(ax: Any, curve: Curve) -> dict[str, Any]:
+    look, (x, y, low, high, failed) = look_of(curve.solver), curve.points.T
+    marker, dashes = look.marker, look.dashes
+    if curve.variant is not None:
+        marker = _MARKERS[(_MARKERS.find(marker) + curve.variant) % len(_MARKERS)]
+        dashes = _DASHES[(curve.variant + curve.variant // len(_MARKERS)) % len(_DASHES)]
+    face = "white" if (curve.variant or 0) % 2 else look.colour
+    style = {"color": look.colour, "marker": marker, "linestyle": dashes, "markerfacecolor": face}
+    handles = {curve.label: ax.plot(x, y, markersize=4.5, linewidth=1.4, **style)[0]}
+    if len(x) > 1:
+        ax.fill_between(x, low, high, color=look.colour, alpha=0.18, linewidth=0)
+    else:
+        ax.vlines(x, low, high, color=look.colour)
+    if failed.any():
+        cross = {"color": "black", "marker": "x", "markersize": 9, "linestyle": ""}
+        (handles["failed runs"],) = ax.plot(x[failed > 0], y[failed > 0], **cross)
+        lost = x[(failed > 0) & np.isnan(y)]  # where all failed, the mark goes at the top
+        ax.plot(lost, np.full(len(lost), 0.97), transform=ax.get_xaxis_transform(), **cross)
+    return handles
+
+
+def _horizontal_axis(ax: Any, values: Floats) -> None:
+    """Space the axis as the values are spaced, and mark the values themselves if they are few."""
+    steps = np.diff(values)
+    if (
+        len(values) > 2
+        and values[0] > 0
+        and steps.max() > 1.9 * steps.min()
+        and values[-1] >= 4 * values[0]
+    ):
+        ax.set_xscale("log")
+        places = np.log(values / values[0]) / np.log(values[-1] / values[0])
+        ticks = [0]
+        for index, place in enumerate(places):
+            ticks += [index] * bool(place - places[ticks[-1]] > 0.115)
+        ax.set_xticks(values[ticks], [f"{value:g}" for value in values[ticks]])
+        ax.xaxis.set_minor_locator(NullLocator())
+    elif (values == np.round(values)).all():
+        ax.xaxis.set_major_locator(
+            MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+        )

@@ -1,0 +1,97 @@
+"""A sweep's files and jobs, given its config and what is stored."""
+
+import shutil
+from collections import Counter
+from collections.abc import Collection
+from functools import cached_property
+from pathlib import Path
+
+from cfc.arrays import require_memory
+from cfc.config.sweep import Config
+from cfc.errors import TooLargeError
+from cfc.sweep.cases import expand
+from cfc.sweep.outputs import RESULTS, figure_job, figures_of, tables_job, wanted_by
+from cfc.sweep.products import STORE
+from cfc.sweep.store import STAGES, Job, Store
+
+TABLES = ("runs.csv", "summary.csv", "summary.html", "provenance.json")
+FORMATS = ("png", "pdf")
+
+
+def show_bytes(size: float) -> str:
+    """Write a size for a message."""
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.1f} MB"
+
+
+class Plan:
+    """Checks every experiment, and finds the work that is left. Paths start at the working folder."""
+
+    def __init__(self, config: Config, forced: Collection[str] = ()) -> None:
+        self.config = config
+        self.studies = {study.name: study for study in expand(config)}
+        self.figures = {name: figures_of(study) for name, study in self.studies.items()}
+        wanted = (need for study in self.studies.values() for need in wanted_by(study))
+        self.store = Store(config, wanted, forced)
+
+    @cached_property
+    def results(self) -> dict[str, Job]:
+        """The job behind each file in results/."""
+        jobs: dict[str, Job] = {}
+        for name, study in self.studies.items():
+            folder = f"{RESULTS}/{name}"
+            tables = tables_job(study, self.store) if study.cases else None
+            jobs |= {f"{folder}/{file}": tables for file in TABLES if tables}
+            for figure, plot in self.figures[name].items():
+                job = figure_job(study, plot, tables)
+                jobs |= {f"{folder}/{figure}.{suffix}": job for suffix in FORMATS}
+        return jobs
+
+    def stale_results(self) -> list[str]:
+        """Return the results that were made for another task, judged by their own stamps."""
+        stamped = (path for path in self.results if path.endswith((".png", ".json")))
+        existing = (path for path in stamped if Path(path).is_file())
+        return [p for p in existing if self.results[p].task["stamp"] not in stamp_area(Path(p))]
+
+    @cached_property
+    def _disk(self) -> float:
+        return sum(product.effort(piece).disk for product, piece in self.store.pending.values())
+
+    def summary(self) -> str:
+        """Say how much work is left."""
+        pending = self.store.pending.values()
+        jobs = Counter(product.stage for product, _ in pending)
+        new = sum(len(part.runs) * len(part.items) for p, part in pending if p.stage == "solves")
+        studies = self.studies.values()
+        total = sum(len(s.cases) * len(s.piece.runs) * len(s.piece.items) for s in studies)
+        stages = ", ".join(f"{jobs[s]:,} {s.replace('_', ' ')}" for s in STAGES if jobs[s])
+        return (
+            f"The tables have {total:,} solves, and {new:,} are still to run.\n"
+            f"Jobs before tables and plots: {len(pending):,}{f' ({stages})' if stages else ''}.\n"
+            f"Disk needed: {show_bytes(self._disk)}, of {show_bytes(_free_bytes())} free."
+        )
+
+    def require_disk(self) -> None:
+        """Refuse a sweep whose new files cannot fit."""
+        if self._disk > _free_bytes():
+            raise TooLargeError(
+                f"The sweep needs {show_bytes(self._disk)} of disk, and {show_bytes(_free_bytes())} "
+                "are free. Set 'store_matrices: false', lower runs or samples, free space with "
+                "`cfc clean`, or move the output with --directory."
+            )
+
+    def require_memory(self) -> None:
+        """Refuse a sweep with a job that this machine cannot hold."""
+        for path, (product, piece) in self.store.pending.items():
+            # The estimates are upper ones, so only a job that is far too large is refused here.
+            remedy = "Lower samples or the order, choose omp or adaptive, or use a cluster profile."
+            require_memory(f"{path}: its job", product.effort(piece).memory / 3, remedy)
+
+
+def _free_bytes() -> int:
+    return shutil.disk_usage(STORE if Path(STORE).exists() else ".").free
+
+
+def stamp_area(path: Path) -> str:
+    """Return the start of a result, which is where its stamp stands."""
+    with path.open("rb") as file:
+        return file.read(1024).decode("latin-1")

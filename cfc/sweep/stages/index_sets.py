@@ -1,0 +1,13 @@
+"""Store an index set."""
+
+from cfc.index_sets.families import make_index_set
+from cfc.storage.series import index_arrays
+from cfc.sweep import files
+from cfc.sweep.job import numerical
+
+
+def store_index_set(task: files.Task) -> None:
+    """Build the set that the parameters describe."""
+    with numerical():
+        indices = make_index_set(task["parameters"])
+    files.write(task, "index_set", index_arrays(indices))

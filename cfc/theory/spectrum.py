@@ -1,0 +1,101 @@
+"""The Fourier coefficients of a diffusion coefficient."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import Complexes, Floats, blocks, rms
+from cfc.collocation.series import Series
+from cfc.collocation.system import System
+from cfc.errors import InputError
+from cfc.formulas.tree import Constant
+from cfc.index_sets.sparse import IndexSet, packed
+from cfc.problem.fields import Field, Formula
+from cfc.problem.operator import Operator
+from cfc.sampling import FIXED, Use
+from cfc.solvers.adaptive import Adaptive
+
+_MOST_GRID_POINTS = 2**22
+_NEGLIGIBLE = 1e-14
+_RESOLVED = 1e-11
+
+
+class Spectrum(NamedTuple):
+    """a = mean + the sum of coefficients * exp(2 pi i indices . y), largest first.
+
+    `misfit` is the relative error of that series at random points.
+    """
+
+    mean: complex
+    indices: IndexSet
+    coefficients: Complexes
+    misfit: float
+
+    @property
+    def squares(self) -> Floats:
+        """|tau|^2 for each index."""
+        return np.asarray((self.indices.frequencies.astype(float) ** 2).sum(axis=1))
+
+
+def require_plain_diffusion(operator: Operator) -> None:
+    """Refuse an operator that the theory does not cover."""
+    plain = not operator.advection and operator.reaction is None and len(operator.diffusion) == 1
+    if not plain or np.ptp(operator.period):
+        raise InputError(
+            "problem: the theory is for -div(a grad u) with one coefficient a and equal periods. "
+            "Remove advection, reaction and values by axis to check the diffusion alone."
+        )
+
+
+def spectrum_of(operator: Operator) -> Spectrum:
+    """Expand the coefficient: by FFT in few variables, and by the adaptive solver in many."""
+    require_plain_diffusion(operator)
+    field, x = operator.diffusion[0], operator.probe(256)
+
+    def misfit(series: Series) -> float:
+        return rms(series(x / operator.period) - field(x)) / rms(field(x))
+
+    jet = field.jet(x)
+    axes = jet.axes[jet.first.any(axis=1)] if jet.first.any() else np.array([0])
+    finest = math.floor(_MOST_GRID_POINTS ** (1 / len(axes)))
+    found = []
+    for size in sorted({min(2**k, finest) for k in range(4, 17)} if finest >= 16 else ()):
+        found.append(_on_grid(field, operator, axes, size))
+        if misfit(found[-1]) < _RESOLVED:
+            break
+    else:
+        found.append(_fitted(field, operator))
+    series = min(found[-2:], key=misfit)
+    sizes, varying = np.abs(series.coefficients), series.indices.lengths > 0
+    order = np.argsort(-sizes, kind="stable")
+    order = order[(varying & (sizes > _NEGLIGIBLE * sizes.max()))[order]]
+    mean = complex(series.coefficients[~varying].sum())
+    return Spectrum(mean, series.indices[order], series.coefficients[order], misfit(series))
+
+
+def _on_grid(field: Field, operator: Operator, axes: np.ndarray, size: int) -> Series:
+    shape = (size,) * len(axes)
+    values = np.empty(math.prod(shape), np.complex128)
+    for rows in blocks(len(values), 2**20 // operator.dim):
+        x = np.full((rows.stop - rows.start, operator.dim), 0.3)
+        x[:, axes] = np.column_stack(np.unravel_index(range(rows.start, rows.stop), shape)) / size
+        values[rows] = field(x * operator.period)
+    coefficients = np.fft.fftn(values.reshape(shape), norm="forward")
+    floor = max(
+        _NEGLIGIBLE * np.abs(coefficients).max(), np.sort(np.abs(coefficients).ravel())[-20_000:][0]
+    )
+    kept = np.abs(coefficients) >= floor
+    frequencies = ((np.argwhere(kept) + size // 2) % size - size // 2).astype(np.int32)
+    indices = packed(operator.dim, np.broadcast_to(axes, frequencies.shape), frequencies)
+    return Series(indices, coefficients[kept], real=False)
+
+
+def _fitted(field: Field, operator: Operator) -> Series:
+    """Solve L u = a for an L that is the identity, but for a diffusion far below rounding."""
+    faint = (Formula("diffusion", Constant(1e-30)),)
+    one = Formula("reaction", Constant(1.0))
+    identity = Operator(np.ones(operator.dim), faint, operator.diffusion_of_axis * 0, {}, one)
+    points = FIXED.points(Use.FIT, operator.dim, range(2048))
+    system = System(identity.at(points), field(points * operator.period))
+    return Adaptive().solve(system).series.expanded()

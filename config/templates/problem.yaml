@@ -1,0 +1,18 @@
+# One problem. Solve it with `cfc solve problem.yaml --out u.h5 --plot u.png`.
+problem:
+  # -div(a grad u) + b . grad u + c u = f, with period 1 in each of x1 ... x20.
+  dim: 20
+  diffusion: "1 + 0.2*exp(sin(2*pi*x1)*sin(2*pi*x2))"
+  # Without a reaction its mean must be zero. For measured values: {file: samples.csv}.
+  forcing: "sin(2*pi*x1)*cos(4*pi*x7)"
+  # advection: {x1: 1.5}
+  # reaction: 0.5
+  # period: 2*pi
+
+# Samples are added until the error bound is this small. Or give `samples: 1024`.
+tolerance: 1e-8
+seed: 0
+
+# The adaptive solver finds its own frequencies. The paper's solvers need an index set:
+# solver: omp
+# index_set: {order: 7}

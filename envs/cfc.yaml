@@ -1,0 +1,15 @@
+# For --software-deployment-method conda. The jobs import cfc itself from beside the Snakefile.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - cvxpy >=1.6
+  - dask-core >=2025.1
+  - dask-jobqueue >=0.9
+  - h5py >=3.12
+  - matplotlib-base >=3.9
+  - numpy >=2.1
+  - psutil >=6
+  - scipy >=1.15
+  - threadpoolctl >=3.5
