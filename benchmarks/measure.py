@@ -1,5 +1,6 @@
 """Timing, peak memory and tables, shared by the benchmarks."""
 
+import itertools
 import multiprocessing
 import re
 import time
@@ -60,6 +61,6 @@ def geometric_mean(values: Iterable[float]) -> float:
 def print_table(header: str, rows: Iterable[Sequence[object]]) -> None:
     """Print a Markdown table; `header` has its names between commas."""
     names = header.split(", ")
-    for row in [names, ["---"] * len(names), *rows]:
-        print("| " + " | ".join(map(str, row)) + " |")
+    for row in itertools.chain([names, ["---"] * len(names)], rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print(flush=True)

@@ -23,13 +23,13 @@ _REPORT_SECONDS = 10
 
 
 @cache
-def limit_threads() -> None:
+def _limit_threads() -> None:
     """Leave this process one BLAS thread, for good: tasks overlap, so none could restore more."""
     threadpool_limits(1)
 
 
 def _limited(function: Callable[[int], T], run: int) -> T:
-    limit_threads()
+    _limit_threads()
     return function(run)
 
 

@@ -2,25 +2,26 @@
 
 Both programs are solved by the group LASSO, M r = lam w u with u_j = x_j / ||x_j||, at the right
 lam. On a guessed support, Newton's step for that equation is affine in lam, and so is the residual;
-the lam that the program asks for is then a root of a quadratic. lam falls gradually, so that the
-guess stays good. The method may fail, and says so.
+the lam that the program asks for is then a root of a quadratic. lam falls toward it along that
+line, the more slowly the more groups wait to enter. The method may fail, and says so.
 """
 
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from cfc.arrays import Floats, Integers
+from cfc.arrays import Floats, Integers, Values
 from cfc.solvers.convex.program import GAP_ACCEPTED, GAP_SOUGHT, Answer, Program, group_norms
 
 _MAX_STEPS = 60
 _PATIENCE = 14
-_FALL = 0.4
-_FULLEST = 0.75
+_FALL = 0.38
+_FULLEST = 0.6
 _SMALLEST = 1e-9
+_BOTH = np.arange(2)
 
 
 def _pairs(groups: Integers) -> Integers:
-    return (2 * groups[:, None] + np.arange(2)).ravel()
+    return (2 * groups[:, None] + _BOTH).ravel()
 
 
 class _WorkingSet:
@@ -32,8 +33,8 @@ class _WorkingSet:
         self.columns = np.empty((min(len(self.source), 128), self.source.shape[1]))
         self.gram = np.empty((len(self.columns),) * 2)
         self.size = 0
-        self.steps = np.ones(len(program.weights))
-        """One over each known group's mean squared column norm."""
+        self.energies = np.ones(len(program.weights))
+        """Each known group's mean squared column norm."""
 
     def rows(self, groups: Integers) -> Integers:
         """Return where the groups' columns are, after adding those that are new."""
@@ -46,11 +47,11 @@ class _WorkingSet:
             self.columns, self.gram = columns, gram
         if len(new):
             self.place[new], self.size = np.arange(old // 2, size // 2), size
-            self.columns[old:size] = self.source[_pairs(new)]
+            self.source.take(_pairs(new), 0, self.columns[old:size], "clip")
             block = self.columns[old:size] @ self.columns[:size].T
             self.gram[old:size, :size], self.gram[:old, old:size] = block, block[:, :old].T
             energies = self.gram.diagonal()[old:size]
-            self.steps[new] = 2 / (energies[::2] + energies[1::2])
+            self.energies[new] = (energies[::2] + energies[1::2]) / 2
         return _pairs(self.place[groups])
 
     def combine(self, rows: Integers, weights: Floats) -> Floats:
@@ -69,7 +70,7 @@ def solve_by_active_set(program: Program) -> Answer | None:
     best = program.judge(x, program.lower_bound(residual, correlations), residual)
     if best.within(GAP_SOUGHT):
         return best
-    floor, lam, waited = _SMALLEST * lam, 0.6 * lam, 0
+    floor, lam, waited = _SMALLEST * lam, lam / 2, 0
     for _ in range(_MAX_STEPS):
         step = _step(program, working, x, correlations, lam)
         if step is None or step[2] < floor or waited > _PATIENCE:
@@ -83,51 +84,56 @@ def solve_by_active_set(program: Program) -> Answer | None:
                 return answer
             if answer.feasible and not best.within(answer.gap):
                 best = answer
-        else:
-            lam = _lowered(program, x, correlations, lam)
     return best if best.within(GAP_ACCEPTED / 100) else None
 
 
-def _lowered(program: Program, x: Floats, correlations: Floats, lam: float) -> float:
-    """Lower lam as far as admits a moderate number of new groups."""
-    idle = group_norms(x) == 0
-    levels = (group_norms(correlations) / program.weights)[idle]
-    active = len(idle) - len(levels)
-    room = max(min(8 + active, (len(program.target) // 2 - active) // 4), 1)
-    crowded = np.partition(levels, -room)[-room] if len(levels) > room else 0.0
-    return float(min(max(_FALL * lam, crowded), 0.9 * lam))
+def _choose(program: Program, excess: Floats, used: Values, lam: float) -> tuple[Values, float]:
+    """Return which groups are active next, and the factor by which lam may fall.
+
+    `excess` is how far each group is above the threshold. If none is, the best is raised to be.
+    """
+    if not (chosen := excess > 0).any():
+        chosen[best := excess.argmax()] = True
+        excess[best] = 1e-3 * lam * program.weights[best]
+    entering = (chosen & ~used).nonzero()[0]
+    staying = np.count_nonzero(chosen) - len(entering)
+    room = max(min(16 + staying // 2, (len(program.target) // 2 - staying) // 2), 8)
+    if len(entering) > room:
+        chosen[entering[np.argpartition(excess[entering], -room)[:-room]]] = False
+    return chosen, _FALL ** min(room / max(len(entering), 1), 1)
+
+
+def _add_blocks(matrix: Floats, left: Values, right: Values) -> None:
+    """Add the outer product of two complex numbers, as 2-vectors, to each diagonal block."""
+    flat, size = matrix.ravel(), len(matrix)
+    flat[:: 2 * size + 2] += left.real * right.real
+    flat[1 :: 2 * size + 2] += left.real * right.imag
+    flat[size :: 2 * size + 2] += left.imag * right.real
+    flat[size + 1 :: 2 * size + 2] += left.imag * right.imag
 
 
 def _step(
     program: Program, working: _WorkingSet, x: Floats, correlations: Floats, lam: float
 ) -> tuple[Floats, Floats, float, bool] | None:
     """Return the next x, its residual, lam, and whether that is the program's own lam."""
-    x_groups, g_groups = x.reshape(-1, 2), correlations.reshape(-1, 2)
-    trial = x_groups / working.steps[:, None] + g_groups
-    excess = group_norms(trial.ravel()) - lam * program.weights
-    active = np.flatnonzero(excess > 0)
-    if not len(active):
-        active = np.array([excess.argmax()])
-        excess[active] = 1e-3 * lam * program.weights[active]
-    equations = len(program.target)
-    tall = equations >= len(x)
-    if not tall and len(active) > _FULLEST * equations * 0.7:
+    groups = x.view(np.complex128)
+    trial = groups * working.energies + correlations.view(np.complex128)
+    sizes, used = np.abs(trial), groups != 0
+    excess = sizes - lam * program.weights
+    chosen, fall = _choose(program, excess, used, lam)
+    active = chosen.nonzero()[0]
+    if len(program.target) < len(x) and len(active) > _FULLEST * len(program.target):
         return None
     rows, where = working.rows(active), _pairs(active)
-    u = trial[active] / group_norms(trial[active].ravel())[:, None]
-    weights = program.weights[active]
-    curvature = lam * weights / (excess[active] * working.steps[active])
-    tangent = np.column_stack([-u[:, 1], u[:, 0]])
-    blocks = curvature[:, None, None] * tangent[:, :, None] * tangent[:, None, :]
-    matrix = working.gram[rows][:, rows]
-    diagonal = np.arange(len(active))
-    matrix.reshape(len(active), 2, len(active), 2)[diagonal, :, diagonal, :] += blocks
+    u, weights = trial[active] / sizes[active], program.weights[active]
+    bent = 1j * u * (lam * weights * working.energies[active] / excess[active])
+    matrix = working.gram.take(rows, 0).take(rows, 1)
+    _add_blocks(matrix, bent, 1j * u)
     # The step is taken from x, not from zero, so that rounding errors shrink with it.
-    dropped = np.setdiff1d(np.flatnonzero(x), where, assume_unique=True)
-    dropped_rows = 2 * working.place[dropped // 2] + dropped % 2
-    slope = correlations[where] + x[dropped] @ working.gram[dropped_rows][:, rows]
-    slope -= (blocks @ x_groups[active, :, None]).ravel()
-    sides = np.column_stack([slope, (weights[:, None] * u).ravel()])
+    slope = correlations[where] - (bent * (u.conj() * groups[active]).imag).view(np.float64)
+    if len(dropped := (used & ~chosen).nonzero()[0]):
+        slope += (x[_pairs(dropped)] @ working.gram[working.rows(dropped), : working.size])[rows]
+    sides = np.array([slope, (weights * u).view(np.float64)]).T
     _, solved, failure = dposv(matrix.T, sides, overwrite_a=True)
     if failure:
         return None
@@ -135,8 +141,8 @@ def _step(
     fitted, growth = working.combine(rows, np.array([base, direction]))
     rest = program.target - fitted
     wanted = _multiplier(program, rest, growth)
-    arrived = wanted >= 0.7 * lam
-    lam = min(wanted, 2 * lam) if arrived else lam
+    arrived = wanted >= fall * lam
+    lam = min(wanted, 2 * lam) if arrived else fall * lam
     x = np.zeros_like(x)
     x[where] = base - lam * direction
     return x, rest + lam * growth, lam, arrived

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from cfc.arrays import Floats
 from cfc.solvers.convex.active_set import solve_by_active_set
@@ -19,14 +20,29 @@ def minimise(program: Program, backend: str) -> Answer:
     zero = np.zeros(len(program.columns))
     if norm(program.target) <= program.eta:
         return program.judge(zero, 0.0)
-    if backend == "native" and (answer := solve_by_active_set(program)) is not None:
-        return answer
+    if backend == "native" and _may_be_sparse(program):
+        answer = solve_by_active_set(program)
+        if answer is not None:
+            return answer
     reduced = reduce(program.columns, program.target)
     start = reduced.least_norm(reduced.target)
-    if program.penalty is None and not (nearest := program.judge(start, 0.0)).feasible:
-        if reduced.distance > program.eta:
-            return nearest
+    nearest = program.judge(start, 0.0)
+    if not nearest.feasible and reduced.distance > program.eta:
+        return nearest
     small = _smaller(program, reduced)
+    if backend == "native" and program.penalty is None and reduced.square is not None:
+        # With full column rank and a tiny eta, there is no room to leave the least-squares fit.
+        signs = np.exp(1j * np.angle(start.view(np.complex128))) * program.weights
+        y = solve_triangular(reduced.factor, signs.view(np.float64)[reduced.square], trans=1)
+        if (nearest := program.judge(start, small.lower_bound(y))).within(GAP_SOUGHT):
+            return nearest
+    return program.judge(*_iterated(small, reduced, start, backend))
+
+
+def _iterated(
+    small: Program, reduced: Reduced, start: Floats, backend: str
+) -> tuple[Floats, float]:
+    """Return the best point that an interior-point method finds, and its best lower bound."""
     best, bound, misses = small.judge(start, 0.0), 0.0, 0
     for x, y in (interior_points if backend == "native" else cvxpy_points)(small, start):
         bound = max(bound, small.lower_bound(y))
@@ -35,9 +51,15 @@ def minimise(program: Program, backend: str) -> Answer:
         misses += best.gap > 0.9 * before
         if best.within(GAP_SOUGHT) or misses > 2:
             break
-    if program.eta <= 1e-10:
+    if small.eta <= 1e-10:
         best = _better(small, best, _polished(small, best.x), bound)
-    return program.judge(best.x, bound)
+    return best.x, bound
+
+
+def _may_be_sparse(program: Program) -> bool:
+    """Say whether the active set is worth a try: the smaller eta, the longer it takes to fail."""
+    narrow = 1 < len(program.columns) / len(program.target) <= 4
+    return program.penalty is not None or program.eta > (1e-5 if narrow else 1e-9)
 
 
 def _smaller(program: Program, reduced: Reduced) -> Program:

@@ -16,7 +16,7 @@ import numpy as np
 
 from cfc.arrays import Floats
 
-GAP_SOUGHT = 1e-9
+GAP_SOUGHT = 1e-8
 GAP_ACCEPTED = 1e-6
 ROUNDING = 1e-13
 """How far rounding can carry the residual of a unit target past eta."""
@@ -24,7 +24,7 @@ ROUNDING = 1e-13
 
 def group_norms(x: Floats) -> Floats:
     """Return ||x_j|| for consecutive pairs."""
-    return np.sqrt(x[::2] ** 2 + x[1::2] ** 2)
+    return np.abs(np.ascontiguousarray(x).view(np.complex128))
 
 
 def norm(vector: Floats) -> float:

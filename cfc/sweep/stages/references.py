@@ -5,13 +5,11 @@ from cfc.collocation.reference import reference_solution
 from cfc.inputs.problems import restored_equation
 from cfc.storage.series import series_arrays
 from cfc.sweep import files
-from cfc.sweep.executor import limit_threads
 from cfc.sweep.job import numerical
 
 
 def store_reference(task: files.Task) -> None:
     """Fit 4N samples, once for all runs."""
-    limit_threads()
     equation = restored_equation(task["problem"])
     index_set = files.read_index_set(task["files"]["index_set"][0])
     with numerical():
