@@ -65,7 +65,7 @@ class Plan:
         total = sum(len(s.cases) * len(s.piece.runs) * len(s.piece.items) for s in studies)
         stages = ", ".join(f"{jobs[s]:,} {s.replace('_', ' ')}" for s in STAGES if jobs[s])
         return (
-            f"The tables have {total:,} solves, and {new:,} are still to run.\n"
+            f"Solves to run: {new:,}, for tables of {total:,} rows.\n"
             f"Jobs before tables and plots: {len(pending):,}{f' ({stages})' if stages else ''}.\n"
             f"Disk needed: {show_bytes(self._disk)}, of {show_bytes(_free_bytes())} free."
         )

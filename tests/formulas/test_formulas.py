@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import cfc
+from cfc.formulas.functions import RULES
+from cfc.formulas.parse import parse
+from tests.helpers import TAU, points
+
+X = 0.1 + 0.8 * points(20, 3)
+
+
+def value(text, **parameters):
+    return parse(text, 3, parameters).value(X)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sin(2*pi*x1)^2 - x2",
+        "np.sin(2*np.pi*x_1)**2 - x[2]",
+        "sin(2*π*x1)² − x2",
+        "sin(2*pi*x(:,1)).^2 - x(:, 2)",
+        " Sin(2×pi×x1)^2\n - x2 ",
+        "sum(sin(2*pi*x[j])^2 for j in range(1, d - 1)) - prod(x[j] for j in range(2, 3))",
+    ],
+)
+def test_spellings_of_one_formula(text):
+    np.testing.assert_allclose(value(text), np.sin(TAU * X[:, 0]) ** 2 - X[:, 1], atol=1e-15)
+
+
+def test_precedence_and_parameters():
+    np.testing.assert_allclose(value("-x1^2^k/2*3 + I", k=2), -1.5 * X[:, 0] ** 4 + 1j)
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [
+        ("2pi x1", r"2\*pi\*x1"),
+        ("sin(2πx1)", r"2\*pi\*x1"),
+        ("x0", "first is x1"),
+        ("x9", "dim = 3"),
+        ("x[:, 0]", "Write x1"),
+        ("sine(x1)", "Did you mean 'sin'"),
+        ("0,5*x1", "0.5"),
+        ("9**9**9", "infinite"),
+        ("1/0", "division by zero"),
+        ("(" * 10_000 + "x1" + ")" * 10_000, "nested"),
+        ("-" * 10_000 + "x1", "nested"),
+        ("sum(x1 for j in range(10**12))", "operations"),
+        ("abs(" * 60 + "x1" + ")" * 60, "operations"),
+        ("__import__('os').getcwd()", "not allowed"),
+        ("x1.__class__", "not allowed"),
+        ("(lambda: 1)()", "not allowed"),
+        ("open('f')", "not a function"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_refusals_show_the_way(text, hint):
+    with pytest.raises(cfc.InputError, match=hint):
+        parse(text, 3, {})
+
+
+def assert_derivatives_match_differences(text):
+    tree, h = parse(text, 3, {}), 1e-4
+    jet = tree.jet(X)
+    for row, axis in enumerate(jet.axes):
+        ahead, behind = (tree.value(X + sign * h * np.eye(3)[axis]) for sign in (1, -1))
+        slack = 1e-4 * (1 + np.abs(jet.second).max() + np.abs(jet.value).max())
+        np.testing.assert_allclose(jet.first[row], (ahead - behind) / (2 * h), atol=slack)
+        second = (ahead - 2 * jet.value + behind) / h**2
+        np.testing.assert_allclose(jet.second[row], second, atol=slack)
+
+
+@pytest.mark.parametrize("function", RULES)
+def test_derivatives_of_each_function(function):
+    assert_derivatives_match_differences(f"{function}(0.2 + 0.5*x1*x2)")
+
+
+FORMULAS = st.recursive(
+    st.sampled_from(["x1", "x2", "x3", "0.7", "(0.3*I)"]),
+    lambda inner: st.one_of(
+        st.builds("({} {} {})".format, inner, st.sampled_from("+-*"), inner),
+        st.builds("{}({})".format, st.sampled_from(["sin", "cos", "real", "conj"]), inner),
+        st.builds("({}/(9 + sin(real({}))))".format, inner, inner),
+        st.builds("{}^2".format, st.sampled_from(["x1", "(x2 - x3)"])),
+    ),
+    max_leaves=8,
+)
+
+
+@given(FORMULAS)
+def test_random_formulas_agree_with_numpy_and_with_differences(text):
+    names = {"x1": X[:, 0], "x2": X[:, 1], "x3": X[:, 2], "I": 1j, **vars(np)}
+    np.testing.assert_allclose(value(text), eval(text.replace("^", "**"), names), atol=1e-12)
+    assert_derivatives_match_differences(text)
+
+
+PIECES = "x1 x[ ] ( ) sin sum prod for j in range d , + - * / ^ % // 0 2 1e308 . I π ² ' : max"
+
+
+@settings(max_examples=400)
+@given(st.lists(st.sampled_from([*PIECES.split(), " "]), max_size=10).map("".join) | st.text())
+def test_any_text_is_parsed_or_refused(text):
+    try:
+        tree = parse(text, 3, {})
+    except cfc.InputError:
+        return
+    with np.errstate(all="ignore"):
+        assert tree.jet(X).value.shape == (len(X),)

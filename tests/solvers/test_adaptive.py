@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+
+import cfc
+from tests.helpers import TAU, a3, a3_gradient, points, quiet_solve, true_error, u2
+
+
+def s(x, j, k=1):
+    return np.sin(k * TAU * x[:, j - 1])
+
+
+def ridge(x):
+    t = TAU * (x[:, 2] + x[:, 8])
+    return np.sin(t) / (2 + np.cos(t))
+
+
+def cyclic(x):
+    return (np.sin(TAU * x) * np.exp(np.cos(TAU * np.roll(x, -1, axis=1)) / 2)).sum(axis=1)
+
+
+RIDGE = "2*pi*(x3 + x9)"
+CYCLIC = "sum(sin(2*pi*x[j])*exp(cos(2*pi*x[j % d + 1])/2) for j in range(1, d + 1))"
+
+
+@pytest.mark.parametrize(
+    ("dim", "samples", "diffusion", "formula", "exact", "target"),
+    [
+        (20, 256, "a3", "u2", u2, 3e-4),
+        (20, 1024, "a3", "u2", u2, 1e-12),
+        (1000, 1024, "a3", "u2", u2, 1e-12),
+        (30, 256, "a3", "sin(4*pi*x1)*sin(2*pi*x2)", lambda x: s(x, 1, 2) * s(x, 2), 1e-12),
+        (12, 512, f"2 + cos({RIDGE})", f"sin({RIDGE})/(2 + cos({RIDGE}))", ridge, 1e-12),
+        (8, 1024, "a3", CYCLIC, cyclic, 1e-12),
+        (1, 128, 1, "exp(sin(2*pi*x1))", lambda x: np.exp(s(x, 1)), 1e-12),
+        (
+            9,
+            400,
+            "a3 + I*a2",
+            "exp(exp(2*pi*I*(x4 - x7)))",
+            lambda x: np.exp(np.exp(1j * TAU * (x[:, 3] - x[:, 6]))),
+            1e-12,
+        ),
+    ],
+    ids=["few", "u2", "d1000", "hidden", "ridge", "cyclic", "d1", "complex"],
+)
+def test_accuracy(dim, samples, diffusion, formula, exact, target):
+    u = quiet_solve(cfc.Problem(dim, diffusion, exact=formula), samples=samples, rng=1)
+    assert true_error(u, exact, dim) < min(target, u.error_bound)
+    assert u.status == "converged" or target > 1e-9
+
+
+def test_callables_with_only_a_forcing():
+    def forcing(x):  # L u for u = s(5) s(1)
+        slope = TAU * np.cos(TAU * x[:, 0]) * s(x, 5)
+        return 2 * TAU**2 * a3(x) * s(x, 5) * s(x, 1) - a3_gradient(x)[:, 0] * slope
+
+    u = cfc.solve(cfc.Problem(40, a3, forcing), samples=300, rng=0)
+    assert true_error(u, lambda x: s(x, 5) * s(x, 1), 40) < 1e-10
+
+
+def test_idle_terms_are_pruned():
+    u = cfc.solve(cfc.Problem(30, "a3", exact="sin(4*pi*x1)*sin(2*pi*x2)"), samples=256, rng=0)
+    assert u.terms == 4
+
+
+def test_max_terms_is_kept_and_reported():
+    with pytest.warns(cfc.ConvergenceWarning, match="max_terms"):
+        u = cfc.solve(cfc.Problem(5, "a3", exact="u2"), samples=300, solver=cfc.Adaptive(20), rng=0)
+    assert u.status == "budget_exhausted"
+    assert 14 <= u.terms <= 20
+    assert u.error < 0.2
+
+
+def test_pure_noise_is_hardly_fitted():
+    noise = np.random.default_rng(0).standard_normal(800)
+    data = cfc.Measurements(points(800, 10), noise - noise.mean())
+    u = quiet_solve(cfc.Problem(10, 1, data), rng=0)
+    assert u.status == "stalled"
+    assert u.residual < 1.05
+
+
+def test_a_rough_forcing_is_not_overfitted():
+    def exact(x):
+        t = x[:, 2] % 0.5
+        return np.sign(s(x, 3)) * t * (0.5 - t) / 2
+
+    u = quiet_solve(cfc.Problem(6, 1, "sign(sin(2*pi*x3))"), samples=1024, rng=0)
+    assert true_error(u, exact, 6) < min(0.03, u.error_bound)
+
+
+@pytest.mark.parametrize(
+    "missed", ["sin(800*pi*x2)/400^2", "prod(sin(2*pi*x[j]) for j in range(5, 11))/6"]
+)
+def test_what_the_search_misses_is_reported(missed):
+    problem = cfc.Problem(20, "a3", exact=f"sin(2*pi*x1) + {missed}")
+    with pytest.warns(cfc.ConvergenceWarning, match="max_samples"):
+        u = cfc.solve(problem, tolerance=1e-8, max_samples=256, rng=0)
+    assert u.status == "budget_exhausted"
+    assert 1e-8 < u.error < u.error_bound
+    assert quiet_solve(problem, samples=256, rng=0).status == "stalled"

@@ -1,0 +1,63 @@
+import h5py
+import numpy as np
+import pytest
+
+import cfc
+from cfc.storage.atomic import replacing
+from tests.helpers import ROOT, TAU, points, quiet_solve
+
+FIXTURE = ROOT / "tests/fixtures/v1/solution.h5"
+
+
+@pytest.mark.parametrize("exact", ["u2", "exp(2*pi*I*x1)", "0"])
+def test_a_solution_comes_back_whole(here, exact):
+    u = quiet_solve(cfc.Problem(3, "a3", exact=exact, reaction=1), samples=60, rng=0)
+    u.save("ü 1.h5")
+    v, x = cfc.load("ü 1.h5"), points(9, 3)
+    np.testing.assert_allclose(v(x), u(x), rtol=1e-14)
+    assert v(x).dtype == u(x).dtype
+    for name in ("status", "message", "samples", "residual", "error_bound", "error", "details"):
+        assert getattr(v, name) == getattr(u, name)
+
+
+def test_format_version_1_opens():
+    u, x = cfc.load(FIXTURE), points(9, 3)
+    np.testing.assert_allclose(u(x), np.sin(TAU * x[:, 0]) * np.cos(np.pi * x[:, 2]), atol=1e-13)
+    assert (u.status, u.solver, u.samples, u.terms) == ("converged", "adaptive", 64, 4)
+
+
+def test_damage_is_never_read_as_numbers(here):
+    raw, x = FIXTURE.read_bytes(), points(9, 3)
+    expected, refused = cfc.load(FIXTURE), 0
+    flips = (raw[:k] + bytes([raw[k] ^ 4]) + raw[k + 1 :] for k in range(0, len(raw), 13))
+    for content in [b"", raw[:100], raw[:-1], b"x1,f\n", *flips]:
+        (here / "u.h5").write_bytes(content)
+        try:
+            u = cfc.load("u.h5")
+        except cfc.StorageError as error:
+            refused += str(error).startswith("u.h5: ")
+        else:
+            assert (u(x) == expected(x)).all()
+            assert u.error_bound == expected.error_bound
+    assert refused > 40
+
+
+def test_a_newer_format_is_named(here):
+    (here / "u.h5").write_bytes(FIXTURE.read_bytes())
+    with h5py.File("u.h5", "r+") as file:
+        file.attrs["format_version"] = 2
+    with pytest.raises(cfc.StorageError, match="version 2.*Upgrade"):
+        cfc.load("u.h5")
+
+
+def test_a_failed_write_leaves_the_old_file(here):
+    (here / "out").write_text("old")
+
+    def write():
+        with replacing("out") as temporary:
+            temporary.write_text("half")
+            raise OSError(28, "full")
+
+    with pytest.raises(cfc.StorageError, match="No space left"):
+        write()
+    assert [path.read_text() for path in here.iterdir()] == ["old"]
