@@ -1,5 +1,4 @@
-"""Compressive Fourier collocation: sweeps from a config to tables and figures."""
-
+# Compressive Fourier collocation: sweeps from a config to tables and figures.
 from snakemake.utils import min_version
 
 min_version("9.27")

@@ -57,9 +57,10 @@ def solve_all(case: Case, seeds: int) -> list[tuple[float, float, float]]:
     """Return the error, the bound and the seconds, from the formulas on, for each seed."""
     warnings.simplefilter("ignore", cfc.ConvergenceWarning)
     results = []
+    functions: dict[str, Any] = {"diffusion": "a3", **case.functions}
     for seed in range(seeds):
         start = time.perf_counter()
-        problem = cfc.Problem(case.dim, **({"diffusion": "a3"} | case.functions))
+        problem = cfc.Problem(case.dim, **functions)
         u = cfc.solve(problem, samples=case.samples, rng=seed)
         assert u.error is not None
         results.append((u.error, u.error_bound or np.inf, time.perf_counter() - start))
@@ -72,10 +73,8 @@ def main(seeds: int) -> None:
         results, megabytes = in_fresh_process(solve_all, case, seeds)
         errors, bounds, seconds = zip(*results, strict=True)
         figures = (case.target, geometric_mean(errors), max(errors), geometric_mean(bounds))
-        rows.append(
-            [case.label, case.dim, case.samples, *(f"{value:.1e}" for value in figures)]
-            + [f"{np.median(seconds):.2f}", f"{megabytes:.0f}"]
-        )
+        cost = f"{np.median(seconds):.2f}", f"{megabytes:.0f}"
+        rows.append([case.label, case.dim, case.samples, *(f"{x:.1e}" for x in figures), *cost])
     print_table("problem, d, samples, target, error, worst, bound, seconds, peak MB", rows)
     start = time.perf_counter()
     cfc.Problem(1000, "a3", exact="exp(sum(sin(2*pi*x[j])/j^2 for j in range(1, d + 1)))")

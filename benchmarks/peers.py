@@ -27,7 +27,7 @@ def cvxpy_qcbp(matrix: Values, b: Floats, eta: float, solver: str) -> Values:
     if not x.is_complex():
         norm = cvxpy.sum(cvxpy.norm(cvxpy.reshape(x, (-1, 2), order="C"), axis=1))
     problem = cvxpy.Problem(cvxpy.Minimize(norm), [cvxpy.norm(matrix @ x - b / size) <= eta / size])
-    options = {
+    options: dict[str, dict[str, float]] = {
         "CLARABEL": {"time_limit": CVXPY_SECONDS, "max_threads": 1},
         "SCS": {"time_limit_secs": CVXPY_SECONDS, "eps_abs": 1e-7, "eps_rel": 1e-7},
     }

@@ -49,7 +49,7 @@ class Paper:
     @cached_property
     def real_matrix(self) -> Floats:
         """The same equations in real unknowns, two for each pair of indices."""
-        return self._parts.reshape(-1, len(self.b)).T / np.sqrt(len(self.b))
+        return np.asarray(self._parts.reshape(-1, len(self.b)).T / np.sqrt(len(self.b)))
 
     def from_real(self, x: Floats) -> Series:
         """Return the function for coefficients on `real_matrix`."""

@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any, TypeGuard
 
 
 class InputError(ValueError):
@@ -70,24 +71,24 @@ def choice(field: str, value: object, known: Iterable[str]) -> str:
     return word
 
 
+def is_finite(value: Any) -> TypeGuard[float]:
+    """Say whether a value is a real number that a float can hold. True and False are not."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return real and bool(abs(value) < 10**308 if isinstance(value, int) else math.isfinite(value))
+
+
 def number(field: str, value: object, *, positive: bool = False) -> float:
     """Return a finite number that is at least zero, or above zero if `positive`."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and -1e308 < value < 1e308:
-        result = float(value)
-        if result > 0 or (result == 0 and not positive):
-            return result
+    if is_finite(value) and (value > 0 or (value == 0 and not positive)):
+        return float(value)
     wanted = "above 0" if positive else "of at least 0"
     raise InputError(f"{field}: got {brief(value)}. Give a finite number {wanted}.")
 
 
 def count(field: str, value: object, minimum: int = 1, maximum: float = math.inf) -> int:
     """Return a whole number within limits; 1e3 counts as whole."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        whole = int(float(value)) if -1e308 < value < 1e308 else None
-        if isinstance(value, numbers.Integral):
-            whole = int(value)
-        if whole is not None and whole == value and minimum <= whole <= maximum:
-            return whole
+    if is_finite(value) and int(value) == value and minimum <= value <= maximum:
+        return int(value)
     limits = f"of at least {minimum}" if maximum == math.inf else f"from {minimum} to {maximum:,}"
     raise InputError(f"{field}: got {brief(value)}. Give a whole number {limits}.")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cfc.arrays import Complexes, Floats, Values
+from cfc.arrays import Floats, Values
 from cfc.collocation.waves import tiles
 from cfc.index_sets.sparse import IndexSet, concatenate, first_occurrences, leading_positive
 from cfc.problem.operator import SampledOperator
@@ -15,7 +15,7 @@ class Series:
     """The sum of coefficients * exp(2 pi i indices . y), or, if `real`, its real part."""
 
     indices: IndexSet
-    coefficients: Complexes
+    coefficients: Values
     real: bool
 
     def __call__(self, at: Floats | SampledOperator) -> Values:

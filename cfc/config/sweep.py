@@ -36,7 +36,7 @@ class Plot(Section):
     x: Text = "samples"
     """The column along the horizontal axis: `samples`, `dim`, `order`, `size` or a parameter."""
     panels: Annotated[list[str], sweep(TEXT, empty=True)] | None = None
-    """The columns that get a panel for each value; others get a line. By default all but `solver`."""
+    """Columns that get a panel for each value; others get a line. By default all but `solver`."""
     best_terms: Flag = False
     """Add the best s-term error, with s = m / 2, to an error plot against `samples`."""
     threshold: Flag = False

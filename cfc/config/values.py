@@ -41,7 +41,7 @@ class _Described(PlainValidator):
 
 
 def sweep(one: PlainValidator, *, empty: bool = False) -> PlainValidator:
-    """Return the annotation of one value or a list of them, which becomes a list without repeats."""
+    """Return the annotation of one value or a list, which becomes a list without repeats."""
     check: Any = one.func
     schema = vars(one)["schema"]
 
@@ -71,7 +71,7 @@ def _flag(value: Any) -> bool:
 
 
 def _real(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e308:
+    if not errors.is_finite(value):
         raise InputError(f"got {brief(value)}. Give a finite number, with a point for decimals.")
     return value
 

@@ -18,7 +18,7 @@ _TAG = "tag:yaml.org,2002:"
 
 
 class _Loader(yaml.SafeLoader):
-    """Resolves plain values as YAML 1.2 does: 1e-6 is a number, and no, 010 and 1:30 hold no trap."""
+    """Resolves plain values as YAML 1.2 does: 1e-6 is a number, 010 is ten, and no is a word."""
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
     depth = 0
@@ -38,7 +38,7 @@ for _name, _pattern in {
     "int": r"[-+]?[0-9]{1,300}|[0-9]{1,3}(?:_[0-9]{3}){1,9}",
     "float": r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?",
 }.items():
-    _Loader.add_implicit_resolver(_TAG + _name, re.compile(f"(?:{_pattern})\\Z"), None)  # type: ignore[no-untyped-call]
+    _Loader.add_implicit_resolver(_TAG + _name, re.compile(f"(?:{_pattern})\\Z"), None)
 
 
 def _too_large() -> InputError:

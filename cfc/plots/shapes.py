@@ -1,6 +1,6 @@
 """Pictures of index sets, and of functions over two variables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -20,7 +20,7 @@ def draw_index_sets(sets: list[tuple[str, IndexSet]], title: str | None) -> Figu
     titles = [name + (" (first three axes)" if each.dim > 3 else "") for name, each in sets]
     figure, axes = grid(titles, title, subplot_kw={"projection": "3d"} if solid else {})
     for (_, indices), ax in zip(sets, axes, strict=False):
-        near = indices[(indices.axes < 3).all(axis=1)]
+        near = indices[indices.axes.max(axis=1) < 3]
         points = np.asarray(IndexSet(3, near.axes, near.frequencies)).T
         ax.scatter(*points[: 2 + solid], s=5, color="#0072B2", linewidths=0)
         for name, number in zip("xyz"[: 2 + solid], "123", strict=False):
@@ -46,7 +46,7 @@ def held_note(dim: int, shown: int) -> str:
 
 
 def draw_surfaces(
-    functions: list[tuple[str, Callable[[Floats], Values], Floats]], title: str | None
+    functions: Sequence[tuple[str, Callable[[Floats], Values], Floats]], title: str | None
 ) -> Figure:
     """Draw (name, function, period) over x1 and x2, or over x1 if one has no other variable."""
     solid = all(len(period) > 1 for *_, period in functions)

@@ -131,7 +131,7 @@ def choose_solver(solver: str | Solver | None, has_index_set: bool) -> Solver:
         raise InputError(f"solver: got {brief(solver)}. Give a name, or an object like cfc.OMP().")
     if solver.needs_index_set and not has_index_set:
         raise InputError(
-            f"index_set: {solver.name} needs one. Give a hyperbolic cross, or use the adaptive solver."
+            f"index_set: {solver.name} needs one. Give a cross, or use the adaptive solver."
         )
     if has_index_set and not solver.needs_index_set:
         raise InputError(

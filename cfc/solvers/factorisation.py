@@ -91,7 +91,8 @@ class Fit:
     def losses(self) -> Floats:
         """Return how much the squared residual would grow without each column."""
         inverse = _inverse(self._t[: self.size, : self.size])
-        return squares(self._weights[: self.size] @ inverse) / squares(inverse).sum(axis=0)
+        sizes = squares(self._weights[: self.size] @ inverse)
+        return np.asarray(sizes / squares(inverse).sum(axis=0))
 
 
 class Trial:

@@ -59,7 +59,7 @@ class Reduced:
 
 def reduce(columns: Floats, target: Floats) -> Reduced:
     """Remove dependent equations: by Cholesky where that is safe, else by the SVD."""
-    used = columns.any(axis=1)
+    used = np.asarray(columns.any(axis=1))
     if columns.shape[1] <= used.sum():
         if (factor := _safe_cholesky(columns.T @ columns)) is not None:
             return Reduced(columns, target, 0.0, factor)

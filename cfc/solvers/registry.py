@@ -11,9 +11,8 @@ from cfc.solvers.omp import OMP
 from cfc.solvers.qcbp import QCBP
 from cfc.solvers.sqrt_lasso import SqrtLasso
 
-SOLVERS: dict[str, type[Solver]] = {
-    solver.name: solver for solver in [OMP, QCBP, SqrtLasso, LeastSquares, Adaptive]
-}
+_REGISTERED: list[type[Solver]] = [OMP, QCBP, SqrtLasso, LeastSquares, Adaptive]
+SOLVERS = {solver.name: solver for solver in _REGISTERED}
 
 
 def option_names(solver: type[Solver]) -> list[str]:

@@ -103,6 +103,7 @@ def _scheduler(settings: Settings, runs: int) -> Iterator[Any]:
     scheduler = {"host": host, "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     worker = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     worker += ["--host", host] if host == "127.0.0.1" else []
+    options: dict[str, Any]
     options = {"cores": 1, "memory": f"{settings['worker_mb']}MB", "log_directory": "logs/dask"}
     options |= {"walltime": settings["walltime"], "nanny": False, **settings["options"]}
     options["scheduler_options"] = scheduler | options.get("scheduler_options", {})

@@ -44,7 +44,7 @@ def _best_terms(path: str, samples: list[int]) -> Floats:
         c = stored_series(stored).expanded().coefficients
     terms = np.maximum(np.array(samples) // 2, 1)
     errors = np.array([best_term_error(c, s) for s in terms]) / (np.linalg.norm(c) or 1.0)
-    return np.column_stack([samples, errors / np.sqrt(terms)])[errors > 0]
+    return np.compress(errors > 0, np.column_stack([samples, errors / np.sqrt(terms)]), axis=0)
 
 
 def _ratio(record: dict[str, Any]) -> float:
@@ -58,7 +58,7 @@ def crossings(x: Floats, ratios: Floats) -> Iterator[float]:
     A frequency has no values between whole numbers. The square of beta is quadratic in a
     frequency and in an amplitude, so for these the interpolation is exact.
     """
-    for left in np.flatnonzero(np.diff(ratios < 1)):
+    for left in np.flatnonzero(np.diff(ratios < 1)).tolist():
         near = slice(start := max(min(left, len(x) - 3), 0), start + 3)
         curve = np.polynomial.Polynomial.fit(x[near], ratios[near] ** 2 - 1, len(x[near]) - 1)
         ends = x[left : left + 2]

@@ -24,7 +24,7 @@ def show_bytes(size: float) -> str:
 
 
 class Plan:
-    """Checks every experiment, and finds the work that is left. Paths start at the working folder."""
+    """Checks every experiment, and finds the work that is left in the current folder."""
 
     def __init__(self, config: Config, forced: Collection[str] = ()) -> None:
         self.config = config
@@ -74,9 +74,9 @@ class Plan:
         """Refuse a sweep whose new files cannot fit."""
         if self._disk > _free_bytes():
             raise TooLargeError(
-                f"The sweep needs {show_bytes(self._disk)} of disk, and {show_bytes(_free_bytes())} "
-                "are free. Set 'store_matrices: false', lower runs or samples, free space with "
-                "`cfc clean`, or move the output with --directory."
+                f"The sweep needs {show_bytes(self._disk)} of disk, and "
+                f"{show_bytes(_free_bytes())} are free. Set 'store_matrices: false', lower runs or "
+                "samples, free space with `cfc clean`, or move the output with --directory."
             )
 
     def require_memory(self) -> None:

@@ -221,12 +221,12 @@ class Solves(Product):
 
     @cached_property
     def _matrices(self) -> Matrices | None:
-        return self.index_file and Matrices(self.subject, self.index_file, self.points)
+        return Matrices(self.subject, self.index_file, self.points) if self.index_file else None
 
     @cached_property
     def _reference(self) -> Reference | None:
         wanted = self.index_file if self.solver.needs_reference else None
-        return wanted and Reference(self.subject, wanted)
+        return Reference(self.subject, wanted) if wanted else None
 
     @property
     def prefix(self) -> str:
@@ -262,10 +262,10 @@ class Solves(Product):
     def needs(self, piece: Piece) -> Needs:
         rows = Piece(piece.runs, range(self._matrix_rows(piece)))
         return {
-            "index_set": self.index_file and (self.index_file, WHOLE),
+            "index_set": (self.index_file, WHOLE) if self.index_file else None,
             "points": (self.points, Piece(piece.runs, range(max(piece.items)))),
             "matrices": (self._matrices, rows) if self._matrices and rows.items else None,
-            "reference": self._reference and (self._reference, WHOLE),
+            "reference": (self._reference, WHOLE) if self._reference else None,
         }
 
     def task(self, piece: Piece) -> dict[str, Any]:

@@ -29,7 +29,7 @@ class Job:
 
     def memory(self, threads: int) -> float:
         """Return the bytes to ask for."""
-        separate = self.task.get("dask", {}).get("scheduler") == "processes"
+        separate = bool(self.task.get("dask", {}).get("scheduler") == "processes")
         return _PROCESS_BYTES * (1 + separate * threads) + threads * self.effort.memory
 
 

@@ -27,7 +27,7 @@ def best_term_error(coefficients: ArrayLike, s: int, p: float = 1) -> float:
 def sample_bound(
     upper: float, uniform: float, dim: int, order: int, sparsity: int, failure: float
 ) -> float:
-    """Return max(B^-2, 1) K^2 s L. The theorem asks for an unknown constant times as many samples."""
+    """Return max(B^-2, 1) K^2 s L. The theorem asks for an unknown multiple of this."""
     size = count("sparsity", sparsity) * uniform**2 * max(upper**-2, 1)
     entropy = min(math.log(order) + dim, math.log(2 * order) * math.log(2 * dim))
     certainty = math.log(2 / number("failure", failure, positive=True))

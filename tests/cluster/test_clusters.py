@@ -75,7 +75,7 @@ def test_tiny_jobs_are_not_submitted(local, unsolved):
 
 
 def test_the_generic_profile(local, unsolved):
-    submit = "sbatch --parsable -o logs/%j.out -c {threads} --mem {resources.mem_mb} -t {resources.runtime}"
+    submit = "sbatch --parsable -c {threads} --mem {resources.mem_mb} -t {resources.runtime}"
     options = ["--cluster-generic-submit-cmd", submit, "--seconds-between-status-checks", "1"]
     unsolved.run("--profile", ROOT / "profiles/generic", *options)
     assert "Submitted job" in unsolved.output

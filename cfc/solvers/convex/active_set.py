@@ -96,7 +96,7 @@ def _choose(program: Program, excess: Floats, used: Values, lam: float) -> tuple
         chosen[best := excess.argmax()] = True
         excess[best] = 1e-3 * lam * program.weights[best]
     entering = (chosen & ~used).nonzero()[0]
-    staying = np.count_nonzero(chosen) - len(entering)
+    staying = int(np.count_nonzero(chosen)) - len(entering)
     room = max(min(16 + staying // 2, (len(program.target) // 2 - staying) // 2), 8)
     if len(entering) > room:
         chosen[entering[np.argpartition(excess[entering], -room)[:-room]]] = False

@@ -57,7 +57,8 @@ def _group_weights(weights: Weights, system: System) -> Floats:
     own = looked_up(indices)
     other = looked_up(-indices) if system.real else own
     mean = (np.fmin(own, other) + np.fmax(own, other)) / 2
-    return np.nan_to_num(mean, nan=np.nanmin(mean))  # only the zero index can lack a weight
+    # Only the zero index can lack a weight.
+    return np.asarray(np.nan_to_num(mean, nan=np.nanmin(mean)))
 
 
 class Scaled:
@@ -93,8 +94,8 @@ class Scaled:
             return Recovery(series, Status.INFEASIBLE, message, details)
         if answer.gap > GAP_ACCEPTED:
             message = (
-                f"The duality gap stopped at {answer.gap:.1e}, above {GAP_ACCEPTED:.0e}. The system "
-                "may be close to singular: try more samples."
+                f"The duality gap stopped at {answer.gap:.1e}, above {GAP_ACCEPTED:.0e}. The "
+                "system may be close to singular: try more samples."
             )
             return Recovery(series, Status.STALLED, message, details)
         return Recovery(series, details=details)

@@ -43,7 +43,7 @@ class Pursuit:
                 break
             proved, scores = self._prove(guessed, sizes)
             length = min(2 * length if proved == length else proved + 2, self.longest)
-        weights = np.zeros((len(self.atoms), self.dictionary.width), self.dictionary.dtype)
+        weights: Values = np.zeros((len(self.atoms), self.dictionary.width), self.dictionary.dtype)
         if self.atoms:
             weights.ravel()[self.slots] = self.fit.coefficients()
         return self.dictionary.coefficients(np.array(self.atoms, int), weights)

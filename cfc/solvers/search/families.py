@@ -90,7 +90,7 @@ class Family(ABC):
         return atoms
 
     def forbid(self, scores: Values, heads: IndexSet, tails: IndexSet) -> None:  # noqa: B027
-        """Set to minus infinity the scores of the products of a head and a tail that are no atom."""
+        """Give the score minus infinity to each sum of a head and a tail that is no atom."""
 
 
 class Travelling(Family):
@@ -160,14 +160,16 @@ class Standing(Family):
     def columns(self, atoms: IndexSet, operator: SampledOperator) -> Values:
         factors = Factors.of(atoms)
         waves = self._table(factors, operator.points)
-        applied = operator.symbols(factors.axes, np.abs(factors.frequencies)) * waves
+        applied: Values = operator.symbols(factors.axes, np.abs(factors.frequencies)) * waves
         if operator.source.real:
             applied = applied.real.copy()
         else:
             applied += operator.symbols(factors.axes, -np.abs(factors.frequencies)) * waves.conj()
             applied /= 2
         plain, scales = waves.real.copy(), self.operator.scales(atoms)[:, None]
-        columns = np.empty((len(atoms), len(operator)), np.float64 if self.real else np.complex128)
+        columns: Values = np.empty(
+            (len(atoms), len(operator)), np.float64 if self.real else np.complex128
+        )
         for part in blocks(len(atoms), 2**15 // len(operator)):
             slots = factors.slots[part, : max(atoms.lengths[part].max(), 1)].T
             value, image = plain[slots[0]], applied[slots[0]]
@@ -205,6 +207,7 @@ class Standing(Family):
         lowest = np.full(atoms.dim, sparse.MAX_FREQUENCY)
         np.minimum.at(lowest, factors.axes, factors.frequencies)
         k, decay = factors.frequencies, _DECAY * np.sqrt(sizes)
+        reach: list[tuple[Integers, Floats | float]]
         reach = [(k, 1), (k + lowest[factors.axes], decay), (k + 1, decay), (k + 2, decay**2)]
         reach += [(np.maximum(k - 1, 1), _DECAY), (0 * k + 1, _DECAY)]
         tails = (Sized(sparse.singles(atoms.dim, factors.axes, n), sizes * s) for n, s in reach)

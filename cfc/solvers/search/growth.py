@@ -84,7 +84,7 @@ class Growth:
         return clear, guessed
 
     def prune(self, candidates: int = 0, *, lazily: bool = False) -> None:
-        """Drop the atoms that would not stand out among so many; `lazily`, only if they are many."""
+        """Drop atoms that would not stand out among so many; if `lazily`, only many at once."""
         model = self.model
         varying = model.atoms.lengths > 0
         kept = (model.significance() >= model.family.standing_out(candidates)) | ~varying

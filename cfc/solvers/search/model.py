@@ -71,7 +71,7 @@ class Model:
         trial, terms = Trial(self.fit, columns), self.family.terms(pool)
         room = self.max_terms - self.family.terms(self.atoms).sum()
         energy, picks = self.energy, list[int]()
-        slots = []
+        slots: list[int] = []
         while len(picks) < most and (size := self.fit.size + len(slots)) + width <= self.capacity:
             usable = trial.outside > 1e-6
             gains = usable * squares(trial.correlations) / np.where(usable, trial.outside, 1)

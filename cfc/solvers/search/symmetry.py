@@ -44,6 +44,6 @@ def _best_shift(rates: Floats, products: Complexes) -> float:
     for _ in range(4):
         terms = products * np.exp(1j * rates * shift)
         if (curvature := (rates**2 @ terms).real) > 0:
-            shift -= (rates @ terms).imag / curvature
+            shift -= float((rates @ terms).imag / curvature)
     gain = (products @ np.expm1(1j * rates * shift)).real
     return shift if gain > _SIGNIFICANT else 0.0
