@@ -27,7 +27,9 @@ MAX_RUNS = 100_000
 class Plot(Section):
     """A figure. The word `success` is short for `{kind: success}`."""
 
-    kind: Annotated[str, word("error", "success", "time", "memory", "index_set", "surface")]
+    kind: Annotated[str, word("error", "success", "time", "memory", "index_set", "surface")] = (
+        "error"
+    )
     """What to show. `surface` is the exact solution over x1 and x2."""
     name: FileName | None = None
     """The name of its files; by default the kind."""
@@ -73,7 +75,7 @@ class Experiment(Section):
     """A run with a smaller error counts as a success."""
     measure_memory: Flag = False
     """Record each solve's peak memory, by running it a second time."""
-    plots: _Plots = [Plot(kind="error")]  # noqa: RUF012
+    plots: _Plots = [Plot()]  # noqa: RUF012
     """The figures."""
 
     @model_validator(mode="after")

@@ -57,7 +57,7 @@ def draw_curves(panels: list[Panel], title: str | None, x: str, y: str, *, rate:
         ax.grid(color="0.9", linewidth=0.6)
         ax.set_axisbelow(True)
     labels = list(legend)[:_MOST_LEGEND_ENTRIES]
-    across = max(int(figure.get_figwidth() / (0.6 + 0.075 * min(max(map(len, labels)), 44))), 1)
+    across = _legend_columns(labels, figure.get_figwidth())
     figure.legend(
         [legend[label] for label in labels],
         [literal(label) for label in labels],
@@ -70,6 +70,15 @@ def draw_curves(panels: list[Panel], title: str | None, x: str, y: str, *, rate:
     return figure
 
 
+def _legend_columns(labels: list[str], inches: float) -> int:
+    widths = np.array([0.75 + 0.068 * min(len(label), 44) for label in labels])
+    for rows in range(1, len(labels)):
+        columns = -(-len(labels) // rows)
+        if sum(part.max() for part in np.array_split(widths, columns)) < inches:
+            return columns
+    return 1
+
+
 def _draw(ax: Any, curve: Curve) -> dict[str, Any]:
     look, (x, y, low, high, failed) = look_of(curve.solver), curve.points.T
     marker, dashes = look.marker, look.dashes
@@ -80,7 +89,7 @@ def _draw(ax: Any, curve: Curve) -> dict[str, Any]:
     style = {"color": look.colour, "marker": marker, "linestyle": dashes, "markerfacecolor": face}
     handles = {curve.label: ax.plot(x, y, markersize=4.5, linewidth=1.4, **style)[0]}
     if len(x) > 1:
-        ax.fill_between(x, low, high, color=look.colour, alpha=0.18, linewidth=0)
+        ax.fill_between(x, low, high, color=look.colour, alpha=0.15, linewidth=0)
     else:
         ax.vlines(x, low, high, color=look.colour)
     if failed.any():

@@ -60,7 +60,8 @@ def crossings(x: Floats, ratios: Floats) -> Iterator[float]:
     """
     for left in np.flatnonzero(np.diff(ratios < 1)).tolist():
         near = slice(start := max(min(left, len(x) - 3), 0), start + 3)
-        curve = np.polynomial.Polynomial.fit(x[near], ratios[near] ** 2 - 1, len(x[near]) - 1)
+        degree = len(x[near]) - 1
+        curve = np.polynomial.Polynomial.fit(x[near], ratios[near] ** degree - 1, degree)
         ends = x[left : left + 2]
         yield float(
             brentq(curve, *ends) if curve(ends).prod() < 0 else ends[abs(curve(ends)).argmin()]

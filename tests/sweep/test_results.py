@@ -73,7 +73,7 @@ def test_an_error_plot_shows_the_table_the_size_the_best_terms_and_failures(here
     ("x", "parameters", "expected"),
     [
         ("k", {"c": 0.02, "k": [1, 3, 6]}, np.sqrt(3.2924**2 - 1)),
-        ("c", {"c": [0.01, 0.3], "k": 1}, None),
+        ("c", {"c": [0.01, 0.3], "k": 1}, 0.046323),
         ("c", {"c": [0.01, 0.1, 0.9], "k": 1}, 0.046323),
     ],
 )
@@ -82,7 +82,7 @@ def test_the_threshold_is_the_papers(here, x, parameters, expected):
     plot = {"kind": "error", "x": x, "threshold": True}
     (task,) = run(here, problem=problem | {"parameters": parameters}, samples=16, plots=plot)
     found = draw_chart(task).axes[0].lines[-1].get_xdata()[0]
-    assert found == pytest.approx(expected or 0.046323, rel=2e-5)
+    assert found == pytest.approx(expected, rel=2e-5)
 
 
 def test_a_solver_without_an_index_set_appears_beside_each(here):

@@ -8,12 +8,23 @@ import numpy as np
 from cfc.arrays import Integers, blocks
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
-from cfc.solvers.search.families import Sized, largest_first
+from cfc.solvers.search.families import Sized, Travelling, largest_first
 from cfc.solvers.search.model import Model, Samples
-from cfc.solvers.search.scan import Pool, Region, best_sums, far, near
+from cfc.solvers.search.scan import (
+    Pool,
+    Region,
+    best_sums,
+    far,
+    farthest,
+    lowest,
+    lowest_pairs,
+    near,
+)
 
 _MAX_ROUNDS = 200
-_PATIENCE = 3
+_PATIENCE = 6
+_FEW = 64
+_NEAR_ROUNDING = 1e-13
 _RESCAN = 0.4
 
 
@@ -50,44 +61,51 @@ class Growth:
             wanted &= (np.abs(atoms.frequencies) <= self.highest[atoms.axes]).all(axis=1)
         return pool.take(wanted).take(slice(size))
 
-    def _far(self) -> Iterator[Region]:
-        return far(self.model.family, self.strong.indices)
+    def _regions(self, stuck: bool) -> Iterator[Region]:
+        model, samples = self.model, len(self.model.fit.residual)
+        yield from far(model.family, self.strong.indices)
+        # With samples to spare, what holds a search back is a term out of reach, or noise.
+        if stuck and isinstance(model.family, Travelling) and 3 * model.fit.size < samples:
+            yield from farthest(model.family, samples)
 
-    def _scan(self, batch: int) -> int:
+    def _scan(self, batch: int, stuck: bool) -> int:
         model, energy = self.model, self.model.energy
-        for level, region in enumerate(self._far()):
+        for level, region in enumerate(self._regions(stuck)):
             if energy < _RESCAN ** (level > 1) * 0.5 * self.scanned.get(level, np.inf):
                 if added := model.extend(*self._pool(region, batch + 32), batch):
                     return added
                 self.scanned[level] = energy
         return 0
 
-    def round(self, *, bold: bool) -> tuple[int, int]:
+    def round(self, *, bold: bool, stuck: bool = False) -> tuple[int, int]:
         """Add atoms. Return how many stood out and, if `bold`, how many were merely the best."""
         model, standing_out = self.model, self.model.family.standing_out
         batch = max(8, min(len(model.atoms) // 2, 256))
-        region = near(model.family, self.strong) if len(self.strong.sizes) else next(self._far())
+        region = near(model.family, self.strong) if len(self.strong.sizes) else lowest(model.family)
         atoms, hurdles = self._pool(region, 2 * batch + 32)
         # A weak variable is no neighbour of anything, so low frequencies always take part.
-        low = self._pool(next(self._far()), 16)
+        low = self._pool(lowest(model.family), 16)
         atoms = sparse.concatenate([atoms, low.atoms])
         hurdles = np.append(hurdles, np.minimum(low.hurdles, standing_out(atoms.dim)))
         clearly = np.maximum(hurdles, standing_out(min(region.size, 8 * batch)))
         clear, guessed = model.extend(atoms, clearly, batch), 0
-        if clear <= batch // 8 and not model.exhausted:
-            clear += self._scan(batch)
+        if (stuck or clear <= batch // 8) and not model.exhausted:
+            clear += self._scan(batch, stuck)
+        if stuck and max(len(model.atoms), atoms.dim) < _FEW and not model.exhausted:
+            pool = self._pool(lowest_pairs(model.family), 32)
+            model.extend(pool.atoms, pool.hurdles / 2, batch // 2)
         if bold and clear <= batch // 2 and not model.exhausted:
             guessed = model.extend(atoms, hurdles, max(2, batch // 2))
-            if not clear + guessed and len(model.atoms) < 64:
+            if not clear + guessed and len(model.atoms) < _FEW:
                 guessed = model.extend(atoms, hurdles / 4, 2)
         self.prune(lazily=True)
         return clear, guessed
 
-    def prune(self, candidates: int = 0, *, lazily: bool = False) -> None:
-        """Drop atoms that would not stand out among so many; if `lazily`, only many at once."""
+    def prune(self, least: float = 0, *, lazily: bool = False) -> None:
+        """Drop idle atoms, and those of less significance; if `lazily`, only many at once."""
         model = self.model
         varying = model.atoms.lengths > 0
-        kept = (model.significance() >= model.family.standing_out(candidates)) | ~varying
+        kept = (model.significance() >= max(least, float(model.family.standing_out(0)))) | ~varying
         strong = kept & varying
         sizes = model.sizes()[strong]
         self.strong = largest_first(Sized(model.atoms[strong], sizes / sizes.max(initial=0.0)))
@@ -102,15 +120,17 @@ class Growth:
         for _ in range(_MAX_ROUNDS):
             if misses >= _PATIENCE or model.exhausted:
                 break
-            clear, guessed = self.round(bold=True)
+            if (stuck := misses > 0) and best.misfit < _NEAR_ROUNDING:
+                break
+            added = sum(self.round(bold=True, stuck=stuck))
             misfit = float(np.sqrt(model.misfits(held_out).mean()))
-            overfitted = len(model.atoms) > 128 and misfit**2 > 4 * model.energy / len(
-                model.fit.residual
-            )
-            misses = 0 if misfit < 0.97 * best.misfit else misses + 1 + overfitted
+            # Rounds are cheap while atoms are few, and hopeless once many of them fit noise.
+            overfitted = misfit**2 > 4 * model.energy / len(model.fit.residual)
+            penalty = 1 if len(model.atoms) < _FEW else 3 if overfitted else 2
+            misses = 0 if misfit < 0.97 * best.misfit else misses + penalty
             if misfit < best.misfit:
                 best = Checkpoint(misfit, model.atoms)
-            if not clear + guessed:
+            if stuck and not added:
                 break
         return best
 
@@ -125,4 +145,6 @@ class Growth:
             before = model.energy
             if model.exhausted or not self.round(bold=False)[0] or model.energy > 0.8 * before:
                 break
-        self.prune(100 if model.energy < 1e-24 * model.fit.size else 0)
+        # Near rounding level, drop what adds no more than rounding does to each sample.
+        samples = len(model.fit.residual)
+        self.prune(samples if model.energy < 1e-30 * samples else 0)

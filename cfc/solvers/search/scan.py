@@ -16,6 +16,7 @@ from cfc.solvers.search.families import Family, Sized
 
 _MOST_SUMS = 2**23
 _TILE = 2**21
+_FARTHEST_PRODUCTS = 2**32
 
 
 class Region(NamedTuple):
@@ -64,28 +65,58 @@ def near(family: Family, support: Sized) -> Region:
     return Region(heads.indices[kept], tails.indices, hurdles[level])
 
 
+def _waves(dim: int, highest: int) -> IndexSet:
+    positive = sparse.singles(dim, np.arange(dim)[:, None], np.arange(1, highest + 1))
+    return sparse.concatenate([positive, -positive])
+
+
+def _pairs(waves: IndexSet) -> IndexSet:
+    left, right = np.nonzero(waves.axes < waves.axes.T)
+    return sparse.add(waves[left], waves[right])
+
+
+def _region(family: Family, heads: IndexSet, tails: IndexSet) -> Region:
+    return Region(sparse.distinct(family.canonical(heads)), tails)
+
+
+def lowest(family: Family) -> Region:
+    """Return the low frequencies of each variable."""
+    dim = family.operator.dim
+    waves = _waves(dim, int(np.clip(512 // dim, 2, 64)))
+    return Region(sparse.zero_index(dim), sparse.distinct(family.canonical(waves)))
+
+
+def lowest_pairs(family: Family) -> Region:
+    """Return what the smallest hyperbolic crosses hold: few enough to guess among."""
+    dim = family.operator.dim
+    tails = sparse.concatenate([sparse.zero_index(dim), _waves(dim, 2)])
+    return _region(family, _waves(dim, 1), tails)
+
+
 def far(family: Family, support: IndexSet) -> Iterator[Region]:
     """Yield ever costlier regions that reach variables and frequencies not yet seen."""
     dim, zero = support.dim, sparse.zero_index(support.dim)
-
-    def waves(highest: int) -> IndexSet:
-        positive = sparse.singles(dim, np.arange(dim)[:, None], np.arange(1, highest + 1))
-        return sparse.concatenate([positive, -positive])
-
-    def heads(indices: IndexSet) -> IndexSet:
-        return sparse.distinct(family.canonical(indices))
-
-    yield Region(zero, heads(waves(int(np.clip(512 // dim, 2, 64)))))
-    yield Region(zero, heads(waves(int(np.clip(8192 // dim, 4, 128)))))
+    yield lowest(family)
+    yield _region(family, _waves(dim, int(np.clip(8192 // dim, 4, 128))), zero)
     strong = sparse.concatenate([support[:64], zero])
-    yield Region(strong, waves(int(np.clip(256 // dim, 2, 32))))
+    yield Region(strong, _waves(dim, int(np.clip(256 // dim, 2, 32))))
     if dim >= 2:
-        low = waves(int(np.clip(200 // dim, 2, 24)))
-        yield Region(heads(low), low)
+        low = _waves(dim, int(np.clip(200 // dim, 2, 24)))
+        yield _region(family, low, low)
+
+
+def farthest(family: Family, samples: int) -> Iterator[Region]:
+    """Yield waves in three, two and four variables, up to the frequencies that a budget allows."""
+    dim, sums = family.operator.dim, _FARTHEST_PRODUCTS / max(samples, 512)
     if 3 <= dim <= 64:
-        low = waves(int(np.clip(24 // dim, 1, 4)))
-        left, right = np.nonzero(low.axes < low.axes.T)
-        yield Region(heads(sparse.add(low[left], low[right])), low)
+        low = _waves(dim, int(np.clip(24 // dim, 1, 4)))
+        yield _region(family, _pairs(low), low)
+    for variables, most in ((2, 64), (3, 8), (4, 3)):
+        highest = min(int((sums / 2) ** (1 / variables) / dim), most)
+        if dim >= variables and highest >= 1:
+            waves = _waves(dim, highest)
+            heads = waves if variables == 2 else _pairs(waves)
+            yield _region(family, heads, heads if variables == 4 else waves)
 
 
 def best_sums(family: Family, region: Region, points: Floats, residual: Values, count: int) -> Pool:
