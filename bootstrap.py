@@ -64,6 +64,7 @@ def install(extras: str) -> None:
     options = ["--quiet", "--disable-pip-version-check", "--constraint", "envs/pins.txt"]
     command = [PYTHON, "-m", "pip", "install", *options, "--editable", f".[{extras}]"]
     subprocess.run(command, check=True, cwd=ROOT)
+    subprocess.run([PYTHON, "-m", "compileall", "-q", "cfc"], check=True, cwd=ROOT)
     stamp.touch()
 
 

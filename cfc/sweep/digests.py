@@ -8,7 +8,8 @@ from pathlib import Path
 
 _ROOT = Path(__file__).parents[2]
 
-# These carry numbers or refuse input, and compute nothing that is stored.
+# These carry numbers or refuse input, and compute nothing that is stored, or else are named
+# outright by the jobs that use them.
 _IGNORED = (
     "cfc.errors",
     "cfc.inputs",
@@ -19,6 +20,7 @@ _IGNORED = (
     "cfc.sweep.executor",
     "cfc.sweep.files",
     "cfc.sweep.job",
+    "cfc.sweep.overlays",
     "cfc.version",
 )
 _UNSEEN = ("annotation", "ctx", "kind", "returns", "type_comment")

@@ -1,13 +1,14 @@
 """Map a function over runs with Dask, on one BLAS thread each."""
 
+import multiprocessing
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any, TypeVar
 
-import dask.config
 import dask.multiprocessing
 import dask.threaded
 from dask.callbacks import Callback
@@ -53,11 +54,26 @@ def map_runs(
     if settings["scheduler"] in ("address", "jobqueue"):
         return _on_cluster(task, runs, settings, progress)
     graph = {f"run-{run}": (task, run) for run in runs}
-    get: Any = dask.threaded.get if settings["scheduler"] == "threads" else dask.multiprocessing.get
+    workers = min(threads, len(runs))
+    with Callback(posttask=progress):  # type: ignore[no-untyped-call]
+        if settings["scheduler"] == "threads":
+            return list(dask.threaded.get(graph, list(graph), num_workers=workers))
+        with _processes(workers) as pool:
+            return list(dask.multiprocessing.get(graph, list(graph), pool=pool, chunksize=1))
+
+
+@contextmanager
+def _processes(workers: int) -> Iterator[ProcessPoolExecutor]:
+    others = set(multiprocessing.active_children())
     # Forking a process that has used HDF5 or BLAS threads can hang.
-    spawning = dask.config.set({"multiprocessing.context": "spawn"})
-    with spawning, Callback(posttask=progress):  # type: ignore[no-untyped-call]
-        return list(get(graph, list(graph), num_workers=min(threads, len(runs)), chunksize=1))
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+        try:
+            yield pool
+        except BaseException:
+            # If one worker dies while another starts, the pool would wait for that one forever.
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()
+            raise
 
 
 def _on_cluster(

@@ -1,6 +1,7 @@
-"""Tidy a working folder, only ever while no other workflow runs in it."""
+"""The state of a working folder: who is in it, what is stale, and what can go."""
 
 import fcntl
+import os
 import shutil
 from collections.abc import Collection
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import IO
 from cfc.storage.atomic import PARTIAL
 from cfc.sweep.files import STAMP
 from cfc.sweep.outputs import RESULTS
-from cfc.sweep.plan import FORMATS, Plan, stamp_area
+from cfc.sweep.plan import FORMATS, TABLES, Plan
 from cfc.sweep.products import STORE
 from cfc.sweep.store import STAGES
 
@@ -45,10 +46,36 @@ def partial_files() -> list[Path]:
     return [path for folder in patterns for path in Path().glob(f"{folder}.*{PARTIAL}")]
 
 
+def _start(path: Path) -> str:
+    """Return the start of a result, which is where its stamp stands."""
+    with path.open("rb") as file:
+        return file.read(1024).decode("latin-1")
+
+
+def alarm(result: str) -> str:
+    """Return the path of an input that is newer than a result only if that is stale."""
+    return f".snakemake/cfc/{result}.alarm"
+
+
+def set_alarms(plan: Plan) -> None:
+    """Judge results by their own stamps: Snakemake's records are lost when results/ is copied."""
+    for result, job in plan.results.items():
+        if result.endswith((TABLES[0], FORMATS[0])):
+            stamped = Path(
+                result if result.endswith(FORMATS[0]) else Path(result).with_name(TABLES[-1])
+            )
+            stale = stamped.is_file() and job.task["stamp"] not in _start(stamped)
+            path = Path(alarm(result))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            moment = stamped.stat().st_mtime + 0.01 if stale else 1
+            path.write_text(str(moment))  # Snakemake ignores a newer input with the same contents
+            os.utime(path, (moment, moment))
+
+
 def dropped_figures(plan: Plan) -> list[Path]:
     """Return the figures that cfc drew for the plan's experiments and that they no longer have."""
     drawn = (path for name in plan.studies for path in Path(RESULTS, name).glob("*.png"))
-    dropped = (p for p in drawn if p.as_posix() not in plan.results and STAMP in stamp_area(p))
+    dropped = (p for p in drawn if p.as_posix() not in plan.results and STAMP in _start(p))
     return [path.with_suffix(f".{suffix}") for path in dropped for suffix in FORMATS]
 
 

@@ -101,9 +101,9 @@ def wanted_by(study: Study) -> list[tuple[Product, Piece]]:
     return [(case.solves, study.piece) for case in study.cases] + [(s, WHOLE) for s in sources]
 
 
-def _stamped(task: dict[str, Any], module: str) -> dict[str, Any]:
+def _stamped(task: dict[str, Any], *modules: str) -> dict[str, Any]:
     """Add a digest of a task and its code. The outputs carry it, which tells if they are stale."""
-    return task | {"stamp": digest(task, code_digest(f"cfc.sweep.stages.{module}"))}
+    return task | {"stamp": digest(task, code_digest(*modules))}
 
 
 def caption(task: dict[str, Any]) -> str:
@@ -140,7 +140,7 @@ def tables_job(study: Study, store: Store) -> Job:
     total = each * len(study.cases)
     effort = Effort(1 + 1e-4 * total, 3e3 * each + 2e4 * len(study.cases), 1e5 + 700 * total)
     inputs = sorted({path for paths in files.values() for path in paths})
-    return Job(_stamped(task, "tables") | {"files": files}, inputs, effort)
+    return Job(_stamped(task, "cfc.sweep.stages.tables") | {"files": files}, inputs, effort)
 
 
 def figure_job(study: Study, plot: Plot, tables: Job | None) -> Job:
@@ -159,4 +159,5 @@ def figure_job(study: Study, plot: Plot, tables: Job | None) -> Job:
     sizes = [s.index_file.indices.size for s in study.settings if s.index_file and files["sources"]]
     effort = Effort(10 + 1e-5 * rows, 5e8 + 500 * rows + 200 * max(sizes, default=0), 2e6)
     inputs = sorted({path for paths in files.values() for path in paths})
-    return Job(_stamped(task, "figures"), inputs, effort)
+    overlays = ["cfc.sweep.overlays"] * (plot.best_terms or plot.threshold)
+    return Job(_stamped(task, "cfc.sweep.stages.figures", *overlays), inputs, effort)

@@ -26,12 +26,16 @@ def show_bytes(size: float) -> str:
 class Plan:
     """Checks every experiment, and finds the work that is left in the current folder."""
 
-    def __init__(self, config: Config, forced: Collection[str] = ()) -> None:
+    def __init__(self, config: Config) -> None:
         self.config = config
         self.studies = {study.name: study for study in expand(config)}
         self.figures = {name: figures_of(study) for name, study in self.studies.items()}
+        self.store = self.planned(forced=())
+
+    def planned(self, forced: Collection[str]) -> Store:
+        """Plan the store, making the files of the `forced` stages again."""
         wanted = (need for study in self.studies.values() for need in wanted_by(study))
-        self.store = Store(config, wanted, forced)
+        return Store(self.config, wanted, forced)
 
     @cached_property
     def results(self) -> dict[str, Job]:
@@ -45,12 +49,6 @@ class Plan:
                 job = figure_job(study, plot, tables)
                 jobs |= {f"{folder}/{figure}.{suffix}": job for suffix in FORMATS}
         return jobs
-
-    def stale_results(self) -> list[str]:
-        """Return the results that were made for another task, judged by their own stamps."""
-        stamped = (path for path in self.results if path.endswith((".png", ".json")))
-        existing = (path for path in stamped if Path(path).is_file())
-        return [p for p in existing if self.results[p].task["stamp"] not in stamp_area(Path(p))]
 
     @cached_property
     def _disk(self) -> float:
@@ -89,9 +87,3 @@ class Plan:
 
 def _free_bytes() -> int:
     return shutil.disk_usage(STORE if Path(STORE).exists() else ".").free
-
-
-def stamp_area(path: Path) -> str:
-    """Return the start of a result, which is where its stamp stands."""
-    with path.open("rb") as file:
-        return file.read(1024).decode("latin-1")

@@ -6,7 +6,7 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from cfc.sweep.digests import canonical
 from cfc.sweep.outputs import caption
 from cfc.sweep.plan import Plan
 from cfc.sweep.products import STORE
-from cfc.sweep.store import STAGES, Job
+from cfc.sweep.store import STAGES, Job, Store
 
 # Given an input that cannot exist, Snakemake passes over a rule. It then takes a finished file as
 # a source, so that dropping or remaking a matrix can never repeat a finished solve.
@@ -46,10 +46,9 @@ class Session:
         self._main = workflow.modifier.is_main_snakefile()
         self._starting = workflow.is_main_process and not workflow.output_settings.dryrun
         self._presence = housekeeping.Presence() if self._starting else None
-        self._forced = self._forced_stages()
         with _refusing():
-            self.plan = Plan(checked(Config, self._document(config)), self._forced)
-            self.job = cache(lambda path: self.plan.results.get(path) or self.plan.store.job(path))
+            self.plan = Plan(checked(Config, self._document(config)))
+            self.job = cache(lambda path: self.plan.results.get(path) or self._store.job(path))
             if workflow.is_main_process:
                 self._prepare()
         _let_jobs_find_python()
@@ -64,8 +63,16 @@ class Session:
                 print(f"Using the config {files[0]}.", file=sys.stderr)
         return read_documents(files, dict(overrides))
 
-    def _forced_stages(self) -> tuple[str, ...]:
-        """Return the first stage that the command line forces, and those after it."""
+    @cached_property
+    def _store(self) -> Store:
+        return self.plan.planned(self._forced) if self._forced else self.plan.store
+
+    @cached_property
+    def _forced(self) -> tuple[str, ...]:
+        """The first stage that the command line forces, and those after it.
+
+        Snakemake knows this only after it has read the Snakefile.
+        """
         settings = self.workflow.dag_settings
         if settings is None or not self.workflow.is_main_process:
             return ()
@@ -80,10 +87,7 @@ class Session:
 
     def _prepare(self) -> None:
         print(self.plan.summary(), file=sys.stderr, flush=True)
-        if self.workflow.dag_settings is not None:
-            # Snakemake's own records may be absent, as after copying results/.
-            stale = frozenset(self.plan.stale_results())
-            self.workflow.dag_settings.forcerun = stale.union(self.workflow.dag_settings.forcerun)
+        housekeeping.set_alarms(self.plan)
         if self._presence is not None:
             if self._presence.alone:
                 leftovers = housekeeping.partial_files() + housekeeping.dropped_figures(self.plan)
@@ -102,17 +106,16 @@ class Session:
         """Return the functions of the rule with this output."""
         return Rule(self, output)
 
-    def takes(self, path: str, here: bool) -> bool:
-        """Say whether a rule, or its local twin, makes a file."""
+    def inputs(self, path: str, here: bool) -> list[str]:
+        """Return what a rule, or its local twin, needs for a file, or else decline the file."""
         if path in self.plan.results:
-            return True
-        if path not in self.plan.store.pending and (os.path.exists(path) or here):
-            return False
-        if not here:
-            return True
+            return [*self.job(path).inputs, housekeeping.alarm(path)]
+        if path not in self._store.pending and (os.path.exists(path) or here):
+            return _DECLINED
         job = self.job(path)
         tiny = job.effort.seconds < self.plan.config.local_seconds and job.memory(1) < _LOCAL_BYTES
-        return tiny and self.workflow.non_local_exec and not self._forced
+        local = tiny and self.workflow.non_local_exec and not self._forced
+        return job.inputs if local or not here else _DECLINED
 
 
 class Rule:
@@ -130,17 +133,16 @@ class Rule:
 
     def input(self, wildcards: Any) -> list[str]:
         """Return the files that the job reads."""
-        taken = self._session.takes(self._path(wildcards), here=False)
-        return self._job(wildcards).inputs if taken else _DECLINED
+        return self._session.inputs(self._path(wildcards), here=False)
 
     def input_here(self, wildcards: Any) -> list[str]:
         """Return the same for the rule's local twin."""
-        taken = self._session.takes(self._path(wildcards), here=True)
-        return self._job(wildcards).inputs if taken else _DECLINED
+        return self._session.inputs(self._path(wildcards), here=True)
 
     def task(self, wildcards: Any) -> str:
         """Return the task as canonical JSON, in which Snakemake sees every change and no other."""
-        return canonical(self._job(wildcards).task)
+        # The report embeds this in a script element as it is.
+        return canonical(self._job(wildcards).task).replace("<", r"\u003c")
 
     def caption(self, wildcards: Any) -> str:
         """Return a figure's caption."""
