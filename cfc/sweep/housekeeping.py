@@ -3,6 +3,7 @@
 import fcntl
 import os
 import shutil
+import time
 from collections.abc import Collection
 from pathlib import Path
 from typing import IO
@@ -64,10 +65,11 @@ def set_alarms(plan: Plan) -> None:
             stamped = Path(
                 result if result.endswith(FORMATS[0]) else Path(result).with_name(TABLES[-1])
             )
-            stale = stamped.is_file() and job.task["stamp"] not in _start(stamped)
+            unmade = any(source in plan.store.pending for source in job.inputs)
+            stale = stamped.is_file() and (unmade or job.task["stamp"] not in _start(stamped))
             path = Path(alarm(result))
             path.parent.mkdir(parents=True, exist_ok=True)
-            moment = stamped.stat().st_mtime + 0.01 if stale else 1
+            moment = max(time.time(), stamped.stat().st_mtime + 0.01) if stale else 1
             path.write_text(str(moment))  # Snakemake ignores a newer input with the same contents
             os.utime(path, (moment, moment))
 

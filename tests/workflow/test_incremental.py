@@ -131,6 +131,11 @@ def test_results_are_not_stale_without_snakemakes_records(done):
     assert len(done.table()) == 4
 
 
+def test_a_deleted_file_of_solves_is_made_again(done):
+    next(done.folder.glob("store/solves/omp*/*.h5")).unlink()
+    assert stages(done.run()) == {"omp"} | RESULTS
+
+
 def test_a_forced_stage_runs_again(done):
     assert stages(done.run("--forcerun", "solve")) == SOLVED
 
