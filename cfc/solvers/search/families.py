@@ -21,6 +21,7 @@ from cfc.problem.operator import Operator, SampledOperator
 _STRONGEST = 24
 _MOST_FACTORS = 10
 _DECAY = 0.2
+_OTHER_PARITY = 0.02
 
 
 class Sized(NamedTuple):
@@ -48,6 +49,15 @@ def _factors(support: Sized) -> Sized:
 
 def _both_signs(tails: Sized) -> Sized:
     return largest_first(tails, Sized(-tails.indices, tails.sizes))
+
+
+def _by_parity(tails: Sized, atoms: IndexSet) -> Sized:
+    """Expect little of a cosine whose frequency has shown only as a sine, and the reverse."""
+    seen = sparse.singles(atoms.dim, atoms.axes, atoms.frequencies)
+    own, other = (sparse.positions(each, seen) >= 0 for each in (tails.indices, -tails.indices))
+    return largest_first(
+        Sized(tails.indices, tails.sizes * np.where(other & ~own, _OTHER_PARITY, 1))
+    )
 
 
 class Family(ABC):
@@ -211,7 +221,7 @@ class Standing(Family):
         reach = [(k, 1), (k + lowest[factors.axes], decay), (k + 1, decay), (k + 2, decay**2)]
         reach += [(np.maximum(k - 1, 1), _DECAY), (0 * k + 1, _DECAY)]
         tails = (Sized(sparse.singles(atoms.dim, factors.axes, n), sizes * s) for n, s in reach)
-        return largest_first(*heads), _both_signs(largest_first(*tails))
+        return largest_first(*heads), _by_parity(_both_signs(largest_first(*tails)), atoms)
 
     def terms(self, atoms: IndexSet) -> Integers:
         return np.asarray(2**atoms.lengths)

@@ -88,8 +88,10 @@ class Growth:
         atoms = sparse.concatenate([atoms, low.atoms])
         hurdles = np.append(hurdles, np.minimum(low.hurdles, standing_out(atoms.dim)))
         clearly = np.maximum(hurdles, standing_out(min(region.size, 8 * batch)))
+        before = model.energy
         clear, guessed = model.extend(atoms, clearly, batch), 0
-        if (stuck or clear <= batch // 8) and not model.exhausted:
+        slow = clear <= batch // 8 and model.energy > before / 2
+        if (stuck or slow) and not model.exhausted:
             clear += self._scan(batch, stuck)
         if stuck and max(len(model.atoms), atoms.dim) < _FEW and not model.exhausted:
             pool = self._pool(lowest_pairs(model.family), 32)

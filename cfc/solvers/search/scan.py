@@ -50,7 +50,7 @@ class Pool(NamedTuple):
 def near(family: Family, support: Sized) -> Region:
     """Return the neighbours of a support, with hurdles by the size that each should have.
 
-    As many of the likeliest as the support has atoms need hardly any evidence. The hurdle then
+    The likeliest, a few for each atom of the support, need hardly any evidence. The hurdle then
     rises steeply with the rank, up to what noise alone would seldom reach.
     """
     heads, tails = family.neighbourhood(support)
@@ -59,8 +59,8 @@ def near(family: Family, support: Sized) -> Region:
     guesses = np.outer(heads.sizes[kept], tails.sizes) * np.add.outer(*scales)
     level = np.minimum(-4 * np.log(guesses / guesses.max() + 1e-300), 400).astype(int)
     ranks = np.cumsum(np.bincount(level.ravel()))
-    likely = 5 * (len(support.sizes) + 8)
-    steep = family.standing_out(0) * (1 + 2 * np.log1p((ranks / likely) ** 2))
+    likely = 8 * (len(support.sizes) + 8)
+    steep = family.standing_out(0) * (0.5 + 4 * np.log1p((ranks / likely) ** 2))
     hurdles = np.minimum(steep, 2 * family.standing_out(ranks)).astype(np.float32)
     return Region(heads.indices[kept], tails.indices, hurdles[level])
 
