@@ -103,7 +103,7 @@ FileName = Annotated[str, kind(file_name, {"type": "string"})]
 
 
 class Section(BaseModel):
-    """A map with known keys. A key without a value counts as absent."""
+    """A map with known keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
@@ -116,7 +116,9 @@ class Section(BaseModel):
             if key not in cls.model_fields:
                 hint = suggestion(str(key), cls.model_fields)
                 raise InputError(f"the key {brief(key)} is not known. {hint}")
-        return {key: value for key, value in data.items() if value is not None}
+            if data[key] is None and cls.model_fields[key].default is not None:
+                raise InputError(f"{key}: it has no value. Give one, or remove the key.")
+        return data
 
 
 def checked(model: type[S], document: Any) -> S:

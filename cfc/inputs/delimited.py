@@ -15,6 +15,8 @@ from cfc.inputs.columns import Wanted, column_name
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "D": "e", "d": "e"})
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]$|N/A$)")  # not a spreadsheet's #N/A or #DIV/0!
+_UNIT = re.compile(r"-?|\[.*\]|\([^0-9].*\)|[^\W\d][^.,]{0,15}|°")
 _TOP_LINES = 200
 
 
@@ -49,6 +51,8 @@ def _number(cell: str) -> complex | None:
         return float(cell)
     except ValueError:
         text = cell.translate(_SIGNS).replace(",", ".").removeprefix("'")
+    if text.startswith("(") and not text.endswith(("j)", "i)")):
+        return None  # accountants mean a negative number, and Python would read a positive one
     try:
         return complex(re.sub(r" ?([-+]) ?", r"\1", re.sub(r"i(\)?)$", r"j\1", text)))
     except ValueError:
@@ -91,7 +95,7 @@ def _headless(layout: _Layout, first: list[str], above: str, wanted: Wanted) -> 
 def _rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(lines[layout.start :], layout.start + 1):
         cells = _cells(line, layout.delimiter)
-        if cells and cells != layout.header and not cells[0].startswith(("#", "%")):
+        if cells and cells != layout.header and not _COMMENT.match(cells[0]):
             yield number, cells
 
 
@@ -100,6 +104,8 @@ def parse_table(text: str, wanted: Wanted) -> Values:
     lines = text.split("\n")
     layout = _layout(lines, wanted)
     rows = list(_rows(lines, layout))
+    if layout.header and rows and all(map(_UNIT.fullmatch, rows[0][1])):
+        del rows[0]
     if not rows:
         raise InputError("it has no rows below its header. Give one row a point.")
     width = len(layout.header or rows[0][1])

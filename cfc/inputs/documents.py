@@ -2,13 +2,14 @@
 
 import json
 import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, ClassVar
 
 import yaml
 
-from cfc.errors import InputError, brief
+from cfc.errors import InputError, InputWarning, brief
 from cfc.inputs.text import read_text
 
 MAX_BYTES = 1_000_000
@@ -127,11 +128,14 @@ def _parsed(text: str) -> Any:
 
 def read_document(path: Path) -> dict[str, Any]:
     """Return the map that a YAML or JSON file holds."""
-    text = read_text(path, MAX_BYTES)
+    text, guessed = read_text(path, MAX_BYTES)
     try:
         document = _parsed(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if not isinstance(document, dict):
         raise InputError(f"{path}: it holds {brief(document)}. Give lines such as 'key: value'.")
+    if guessed and not json.dumps(document, ensure_ascii=False).isascii():
+        message = f"{path}: it is not UTF-8, so it was read as Windows-1252. Save it as UTF-8."
+        warnings.warn(message, InputWarning, stacklevel=2)
     return document

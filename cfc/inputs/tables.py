@@ -31,7 +31,7 @@ def _read(path: Path, wanted: Wanted) -> Values:
         raise InputError(f"{path}: it is a workbook or an archive. Save the table as CSV or NPY.")
     size = path.stat().st_size * (4 if binary else 25)
     require_memory(f"{path}: reading it", size, "Give fewer rows, or an NPY file.")
-    text = "" if binary else read_text(path, MAX_TEXT_BYTES)
+    text = "" if binary else read_text(path, MAX_TEXT_BYTES)[0]
     try:
         return _checked(binary(path, wanted) if binary else parse_table(text, wanted), wanted)
     except InputError as error:

@@ -24,33 +24,32 @@ def read_bytes(path: Path, most: int) -> bytes:
         raise InputError(f"{path}: cannot be read: {cause}. Check the path.") from None
 
 
-def read_text(path: Path, limit: int) -> str:
-    """Return a file of at most `limit` bytes as text, with one kind of line end."""
+def read_text(path: Path, limit: int) -> tuple[str, bool]:
+    """Return a file's text, with one kind of line end, and whether its encoding is a guess."""
     raw = read_bytes(path, 1)
     if raw and path.stat().st_size > limit:
         raise InputError(f"{path}: it is larger than {limit / 1e6:,.0f} MB. Give a smaller file.")
     raw = read_bytes(path, path.stat().st_size)
     try:
-        text = _decoded(raw)
+        text, guessed = _decoded(raw)
     except UnicodeError as error:
         raise InputError(f"{path}: its encoding is broken ({error}). Save it as UTF-8.") from None
     text = text.rstrip("\0\x1a").replace("\N{ZERO WIDTH NO-BREAK SPACE}", "")
     if "\0" in text:
         raise InputError(f"{path}: it is not a text file. Save it as plain text, such as CSV.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
-def _decoded(raw: bytes) -> str:
+def _decoded(raw: bytes) -> tuple[str, bool]:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding)
+            return raw.decode(encoding), False
     start = raw[:4096]
     for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
         if zeros.count(0) > len(start) // 4:
-            return raw.decode(encoding)
+            return raw.decode(encoding), False
     try:
-        return raw.decode("utf-8")
+        return raw.decode("utf-8"), False
     except UnicodeDecodeError:
-        # Code pages agree on digits and signs. A misread letter can only spoil a comment or a
-        # label, or make a formula fail.
-        return raw.decode("cp1252", errors="replace")
+        # Code pages agree on digits and signs, so only letters can be misread.
+        return raw.decode("cp1252", errors="replace"), True

@@ -63,6 +63,7 @@ def test_configs_as_people_type_them(here, content):
         ("eta", "eat", "Did you mean 'eta'"),
         ("omp", "opm", "Did you mean 'omp'"),
         ("[1000]", "1e9", "experiments.one.samples: .*10,000,000"),
+        ("diffusion: [1]", "diffusion: ", "diffusion: it has no value"),
         ("[1000]", "[]", "empty"),
         ("[1000]", "true", "whole number"),
         ("[u2]", "sin(x1)", "experiments.one: exact: not periodic"),
@@ -91,6 +92,11 @@ def test_mistakes_are_named(here, old, new, message):
         text, message = text.replace("[5]", "1000"), "order 1000 gives"
     with pytest.raises(cfc.InputError, match=message):
         planned(here, text)
+
+
+def test_a_guessed_code_page_is_reported_where_it_matters(here):
+    with pytest.warns(cfc.InputWarning, match="Windows-1252"):
+        assert "results/é/runs.csv" in planned(here, CLEAN.replace("one", "é").encode("cp1252"))
 
 
 def test_the_schema_and_the_reference_follow_the_model():

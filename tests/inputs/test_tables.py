@@ -33,6 +33,7 @@ TEXTS = {
     "pandas, no names": pd.DataFrame(TABLE).to_csv(),
     "pandas, no names or index": pd.DataFrame(TABLE).to_csv(index=False),
     "savetxt": "# x1 x2 f\n" + ROWS.replace(",", " "),
+    "units row": "x1,x2,f\n[m],-,W/m^2\n" + ROWS,
     "Fortran": CLEAN.replace("0.001", "1.0D-3"),
     "Unicode minus": CLEAN.replace("-", "−"),
 }
@@ -88,6 +89,8 @@ def test_complex_values_and_points_alone(tmp_path):
         (CLEAN.replace("1250", '"1,250"'), "thousands"),
         (CLEAN + "total,,3\n", "line 5"),
         (ROWS.replace("\n", ",7\n"), "3 columns"),
+        (CLEAN.replace("-1.5", "(1.5)"), "line 2"),
+        (CLEAN.replace("0.75", "#DIV/0!"), "line 3"),
         ("PK\3\4", "workbook"),
     ],
 )
