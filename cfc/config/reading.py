@@ -1,5 +1,6 @@
 """From config files to checked models."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,7 @@ def _anchored(value: Any, folder: Path) -> Any:
     if not isinstance(value, Mapping):
         return value
     if list(value) == ["file"] and isinstance(value["file"], str):
-        return {"file": str(folder.absolute() / Path(value["file"]).expanduser())}
+        return {"file": str(folder.absolute() / os.path.expanduser(value["file"]))}
     return {key: _anchored(item, folder) for key, item in value.items()}
 
 
