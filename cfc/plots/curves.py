@@ -71,7 +71,7 @@ def draw_curves(panels: list[Panel], title: str | None, x: str, y: str, *, rate:
 
 
 def _legend_columns(labels: list[str], inches: float) -> int:
-    widths = np.array([0.75 + 0.068 * min(len(label), 44) for label in labels])
+    widths = np.array([0.85 + 0.075 * min(len(label), 44) for label in labels])
     for rows in range(1, len(labels)):
         columns = -(-len(labels) // rows)
         if sum(part.max() for part in np.array_split(widths, columns)) < inches:
@@ -95,6 +95,7 @@ def _draw(ax: Any, curve: Curve) -> dict[str, Any]:
     if failed.any():
         cross = {"color": "black", "marker": "x", "markersize": 9, "linestyle": ""}
         (handles["failed runs"],) = ax.plot(x[failed > 0], y[failed > 0], **cross)
+        cross["color"] = look.colour
         lost = x[(failed > 0) & np.isnan(y)]  # where all failed, the mark goes at the top
         ax.plot(lost, np.full(len(lost), 0.97), transform=ax.get_xaxis_transform(), **cross)
     return handles

@@ -42,7 +42,7 @@ def section(
 
 def held_note(dim: int, shown: int) -> str:
     """Say where the variables that are not shown are held."""
-    return f" (others at {_ELSEWHERE} of the period)" if dim > shown else ""
+    return f" (others at {_ELSEWHERE:.0%})" if dim > shown else ""
 
 
 def draw_surfaces(

@@ -10,12 +10,14 @@ from cfc.solution.result import Solution
 
 def draw_solution(u: Solution) -> Figure:
     """Draw slices along the variables that matter most, and the decay of the coefficients."""
-    leading = np.argsort(-u.variance_shares(), kind="stable")[:4].tolist()
+    shares = u.variance_shares()
+    leading = np.argsort(-shares, kind="stable")[:4].tolist()
+    visible = leading[:1] + [axis for axis in leading[1:] if shares[axis] > 1e-6]
     part = "Re u" if np.iscomplexobj(u(np.zeros((1, u.dim)))) else "u"
-    titles = [f"{part} along one variable{held_note(u.dim, 1)}", "Fourier coefficients"]
-    titles += [f"{part} over two variables{held_note(u.dim, 2)}"] * (u.dim > 1)
+    titles = [f"{part} in one variable{held_note(u.dim, 1)}", "Fourier coefficients"]
+    titles += [f"{part} in two variables{held_note(u.dim, 2)}"] * (u.dim > 1)
     figure, (lines, decay, *plane) = grid(titles, None)
-    for axis, dashes in zip(leading, ("-", "--", "-.", ":"), strict=False):
+    for axis, dashes in zip(visible, ("-", "--", "-.", ":"), strict=False):
         mesh, values = section(u, u.period, [axis], 400)
         lines.plot(*mesh, values, linestyle=dashes, label=f"x{axis + 1}")
     lines.set(xlabel="the variable", ylabel=part)

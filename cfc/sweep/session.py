@@ -65,7 +65,9 @@ class Session:
 
     @cached_property
     def _store(self) -> Store:
-        return self.plan.planned(self._forced) if self._forced else self.plan.store
+        # These only draw the jobs, and should show the finished ones too.
+        stages = STAGES if {"--report", "--rulegraph"} & {*sys.argv} else self._forced
+        return self.plan.planned(stages) if stages else self.plan.store
 
     @cached_property
     def _forced(self) -> tuple[str, ...]:
