@@ -43,6 +43,8 @@ class Growth:
         self.has_constant = model.family.operator.reaction is not None
         self.scanned: dict[int, float] = {}
         """The residual's energy when each far region last gave nothing."""
+        self.appetite = 256
+        """While rounds do well with few atoms, a large pool would only cost time."""
         if self.has_constant:
             model.extend(sparse.zero_index(model.atoms.dim), 0.0, 1)
         self.strong = Sized(model.atoms[:0], np.empty(0))
@@ -80,7 +82,7 @@ class Growth:
     def round(self, *, bold: bool, stuck: bool = False) -> tuple[int, int]:
         """Add atoms. Return how many stood out and, if `bold`, how many were merely the best."""
         model, standing_out = self.model, self.model.family.standing_out
-        batch = max(8, min(len(model.atoms) // 2, 256))
+        batch = max(8, min(len(model.atoms) // 2, 256, self.appetite))
         region = near(model.family, self.strong) if len(self.strong.sizes) else lowest(model.family)
         atoms, hurdles = self._pool(region, 2 * batch + 32)
         # A weak variable is no neighbour of anything, so low frequencies always take part.
@@ -96,10 +98,11 @@ class Growth:
         if stuck and max(len(model.atoms), atoms.dim) < _FEW and not model.exhausted:
             pool = self._pool(lowest_pairs(model.family), 32)
             model.extend(pool.atoms, pool.hurdles / 2, batch // 2)
-        if bold and clear <= batch // 2 and not model.exhausted:
+        if bold and clear <= batch // 2 and model.energy > before / 8 and not model.exhausted:
             guessed = model.extend(atoms, hurdles, max(2, batch // 2))
             if not clear + guessed and len(model.atoms) < _FEW:
                 guessed = model.extend(atoms, hurdles / 4, 2)
+        self.appetite = 256 if model.energy > before / 2 else 16 + 2 * (clear + guessed)
         self.prune(lazily=True)
         return clear, guessed
 
