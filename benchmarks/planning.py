@@ -24,8 +24,9 @@ def sweep(coefficients: int, runs: int) -> dict[str, Any]:
     """Return a d = 20 config with 20 solves for each coefficient and run."""
     problem: dict[str, Any] = {"dim": 20, "diffusion": "2 + c*sin(2*pi*x1)", "exact": "u2"}
     problem["parameters"] = {"c": np.linspace(0.1, 1, coefficients).tolist()}
+    experiment: dict[str, Any]
     experiment = {"problem": problem, "index_set": {"order": 7}, "solvers": ["omp", "qcbp"]}
-    experiment |= {"samples": list(range(100, 1001, 100)), "runs": runs}  # type: ignore[dict-item]
+    experiment |= {"samples": list(range(100, 1001, 100)), "runs": runs}
     return {"experiments": {"large": experiment}}
 
 

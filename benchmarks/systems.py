@@ -27,7 +27,7 @@ class Paper:
         self.basis = basis_for(equation, self.cross)
         self.points = streams.points(Use.FIT, d, range(m))
         reference = reference_solution(equation, self.basis) if oracle else None
-        fitter = Fitter(equation, cfc.OMP(), self.basis, reference)
+        fitter = Fitter(equation, cfc.OMP(), self.basis, reference, None)
         self._system = fitter.system(self.points, equation.forcing(self.points))
         self.b = self._system.forcing / np.sqrt(m)
         self.eta = self._system.reference_residual

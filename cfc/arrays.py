@@ -32,12 +32,19 @@ def rms(values: Values) -> float:
     return largest * float(np.sqrt(np.mean((sizes / largest) ** 2)))
 
 
+def as_array(field: str, values: ArrayLike) -> Values:
+    """Return a user's array, which must have no ragged rows and no masked entries."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{field}: some entries are masked. Remove those rows.")
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(f"{field}: its rows differ in length. Give a rectangular array.") from None
+
+
 def as_points(field: str, points: ArrayLike, dim: int) -> Floats:
     """Return finite points of shape (k, dim). In one dimension a flat list will do."""
-    try:
-        array = np.asarray(points)
-    except ValueError:
-        raise InputError(f"{field}: rows differ in length. Give a (k, {dim}) array.") from None
+    array = as_array(field, points)
     if array.dtype.kind not in "iuf":
         raise InputError(f"{field}: got values of type {array.dtype}. Give real numbers.")
     if dim == 1 and array.ndim == 1:

@@ -17,7 +17,9 @@ def clean_store(configs: list[Path], matrices: bool, unused: bool, delete: bool)
     doomed = housekeeping.stored_products(["matrices"] if matrices else [])
     if unused:
         kept: set[str] = set()
-        for path in configs or [default_config(Path())]:
+        if not configs and (configs := [default_config(Path())])[0].is_absolute():
+            raise InputError("clean: this folder has no config.yaml. Name the configs to keep.")
+        for path in configs:
             print(f"Keeping what {path} refers to.")
             kept |= Plan(checked(Config, read_documents([path], {}))).store.names
         doomed |= {n: path for n, path in housekeeping.stored_products().items() if n not in kept}

@@ -9,7 +9,7 @@ from typing import TextIO
 import numpy as np
 
 from cfc.arrays import Floats, Values, require_memory
-from cfc.cli.output import require_writable
+from cfc.cli.output import require_writable, warn_if_unsure
 from cfc.errors import ConvergenceWarning, InputError, brief, count
 from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
@@ -36,6 +36,7 @@ def evaluate_file(
     u = load(solution)
     if u.message:
         warnings.warn(f"{solution}: {u.status}: {u.message}", ConvergenceWarning, stacklevel=1)
+    warn_if_unsure(u)
     if points is None:
         x = _slice(u, str(axes), count("--grid", grid), at)
     else:

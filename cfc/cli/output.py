@@ -3,11 +3,13 @@
 import json
 import math
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from cfc.errors import InputError
+from cfc.errors import ConvergenceWarning, InputError
+from cfc.solution.result import Solution
 
 
 def require_writable(
@@ -22,6 +24,12 @@ def require_writable(
         raise InputError(f"{option}: {path} cannot be written. Name a file in a writable folder.")
     if any(path.resolve() == other.resolve() for other in inputs if other):
         raise InputError(f"{option}: {path} is in use by this command. Choose another name.")
+
+
+def warn_if_unsure(u: Solution) -> None:
+    """Warn of a solution that has no finite error bound, whatever its status."""
+    if u.bound_note and u.bound_note not in u.message:
+        warnings.warn(u.bound_note, ConvergenceWarning, stacklevel=1)
 
 
 def _finite(value: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from rich.console import Console
 
-from cfc.cli.output import print_json, require_writable
+from cfc.cli.output import print_json, require_writable, warn_if_unsure
 from cfc.config.reading import read_single
 from cfc.index_sets.families import make_index_set
 from cfc.inputs.problems import make_problem
@@ -38,6 +38,7 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
             sampling=single.sampling,
             progress=_progress,
         )
+    warn_if_unsure(u)
     if out is not None:
         u.save(out)
     if plot is not None:

@@ -42,9 +42,13 @@ def snakemake_command(arguments: list[str]) -> list[str]:
     parser.add_argument("--directory", "-d", type=Path, default=Path())
     parser.add_argument("--profile")
     known, rest = parser.parse_known_args(arguments)
+    if rest and rest[0].endswith((".yaml", ".yml")):
+        raise InputError(f"run: {rest[0]} would be a target. Write --configfile {rest[0]}.")
     if not known.configfile:
         places = (default_config(known.directory), default_config(Path()))
-        known.configfile = [min(places, key=lambda p: p.is_relative_to(workflow_folder()))]
+        known.configfile = [
+            min(places, key=lambda p: p == workflow_folder() / "config/config.yaml")
+        ]
         print(f"Using the config {known.configfile[0]}.", file=sys.stderr)
     document = read_documents(known.configfile, {})
     copy = known.directory / ".snakemake" / f"cfc-config-{digest(document)}.json"

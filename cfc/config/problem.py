@@ -10,6 +10,8 @@ from pydantic import model_validator
 
 from cfc.config.values import REAL, TEXT, Flag, Section, kind, plain, sweep, whole, word
 from cfc.errors import InputError, brief
+from cfc.formulas.parse import parse
+from cfc.formulas.tree import Constant
 from cfc.index_sets.families import FAMILIES, choose_order
 from cfc.index_sets.sparse import MAX_DIM
 from cfc.solvers.base import Solver
@@ -34,7 +36,15 @@ def _by_axis(value: Any) -> Any:
     return _formula(value)
 
 
+def _parameter(value: Any) -> Any:
+    """Take a number, or a formula for one."""
+    tree = parse(value, 1, {}) if isinstance(value, str) and "d" not in value else None
+    return REAL.func(tree.number if isinstance(tree, Constant) else value)  # type: ignore[call-arg]
+
+
 def _forcing(value: Any) -> Any:
+    if isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt", ".npy", ".h5")):
+        raise InputError(f"to read a file, write {{file: {value[:200]}}}.")
     if not isinstance(value, Mapping):
         return _formula(value)
     if list(value) != ["file"] or not isinstance(value["file"], str):
@@ -57,7 +67,7 @@ class ProblemSection(Section):
     """b: a map by axis, such as `{x1: 2, x3: "sin(2*pi*x1)"}`."""
     reaction: Annotated[list[Any], sweep(kind(_formula, _FORMULA))] | None = None
     """c. Without it, u has mean zero. A list sweeps."""
-    parameters: dict[str, Annotated[list[float], sweep(REAL)]] = {}  # noqa: RUF012
+    parameters: dict[str, Annotated[list[float], sweep(kind(_parameter, _FORMULA))]] = {}  # noqa: RUF012
     """Numbers that formulas use by name. A list sweeps."""
     period: Annotated[Any, kind(_by_axis, _BY_AXIS)] = 1
     """The length of the cell: a number, a formula such as `2*pi`, or a map by axis."""

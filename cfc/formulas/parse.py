@@ -69,6 +69,8 @@ class _Translator:
                 raise InputError(f"{_quoted(syntax)} is array syntax. Write x1 or x[1], from 1.")
             case ast.Subscript(ast.Name("x"), index):
                 return self.variable(self.whole(index, scope, depth))
+            case ast.Subscript(ast.Name(name)) if name.lower() in _FUNCTIONS:
+                raise InputError(f"{name}[...] has square brackets. Write {name.lower()}(...).")
             case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
                 inner = self.node(operand, scope, depth)
                 return algebra.negate(inner) if isinstance(sign, ast.USub) else inner
@@ -95,6 +97,8 @@ class _Translator:
             return self.node(syntax_tree(self.named[name]()), _CONSTANTS, depth)
         if name in _FUNCTIONS:
             raise InputError(f"'{name}' is a function. Write {name}(...).")
+        if name[0] == "x" and (index := name[1:].lstrip("_")) in scope:
+            raise InputError(f"'{name}' is not a variable. Write x[{index}].")
         if name in ("x", "y", "z"):
             raise InputError(f"'{name}' is not a variable. Write x1, x2, ... or x[j].")
         hint = "Write I." if name == "i" else suggestion(name, [*scope, *self.named, "x1"])

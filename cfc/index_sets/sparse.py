@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from cfc.arrays import Integers, require_memory
+from cfc.arrays import Integers, as_array, require_memory
 from cfc.errors import InputError
 
 MAX_DIM = 10_000
@@ -152,10 +152,7 @@ def as_index_set(indices: IndexSet | ArrayLike, dim: int) -> IndexSet:
 
 def _integer_rows(indices: ArrayLike, dim: int) -> Integers:
     remedy = f"Give whole numbers below 2^30, of shape (N, {dim}), or cfc.hyperbolic_cross(...)."
-    try:
-        array = np.asarray(indices)
-    except ValueError:
-        raise InputError(f"index_set: its rows differ in length. {remedy}") from None
+    array = as_array("index_set", indices)
     if dim == 1 and array.ndim == 1:
         array = array[:, None]
     if array.ndim != 2 or array.dtype.kind not in "iuf":

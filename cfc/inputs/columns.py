@@ -23,6 +23,11 @@ def column_name(cell: str) -> str:
     return "f" if name in _FORCING else "x1" if name == "x" else name
 
 
+def counts_rows(column: Values) -> bool:
+    """Say whether a column is 0, 1, 2, ... or 1, 2, 3, ..."""
+    return bool(column[0] in (0, 1) and (np.diff(column) == 1).all())
+
+
 @dataclass(frozen=True)
 class Wanted:
     """The columns that a table must have."""
@@ -50,7 +55,9 @@ class Wanted:
                 )
         for name in self.names:
             if (found := names.count(name)) != 1:
-                raise InputError(f"it has {found} columns named {name}. Name the columns {self}.")
+                raise InputError(
+                    f"it has {found or 'no'} columns named {name}. Name the columns {self}."
+                )
         return [names.index(name) for name in self.names]
 
     def by_position(self, table: Values) -> Values:
@@ -59,9 +66,7 @@ class Wanted:
         if table.ndim == 1 and width == 1:
             table = table[:, None]
         if table.ndim == 2 and len(table) > 2:
-            numbered = (
-                table.shape[1] and table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
-            )
+            numbered = table.shape[1] and counts_rows(table[:, 0])
             if numbered and table.shape[1] == width + 1:
                 return table[:, 1:]
             if numbered and table.shape[1] == width > 1:

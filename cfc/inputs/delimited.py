@@ -10,13 +10,15 @@ import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError, brief
-from cfc.inputs.columns import Wanted, column_name
+from cfc.inputs.columns import Wanted, column_name, counts_rows
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "D": "e", "d": "e"})
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]$|N/A$)")  # not a spreadsheet's #N/A or #DIV/0!
 _UNIT = re.compile(r"-?|\[.*\]|\([^0-9].*\)|[^\W\d][^.,]{0,15}|°")
+_LEAD = re.compile(r"^[#% ]*(?:columns? ?[:=] *)?", re.IGNORECASE)
+_BRACKETS = re.compile(r" *(?:\([^()]*\)|\[[^][0-9]*\])")
 _TOP_LINES = 200
 
 
@@ -59,37 +61,73 @@ def _number(cell: str) -> complex | None:
         return None
 
 
+def _headings(line: str, delimiter: str) -> list[str]:
+    text = _LEAD.sub("", line)
+    return _cells(_BRACKETS.sub("", text), delimiter)
+
+
 def _layout(lines: list[str], wanted: Wanted) -> _Layout:
-    top = lines[:_TOP_LINES]
-    for needed in ({*wanted.names}, {"x1", "f"}, {"x1", "x2"}):
-        for index, line in enumerate(top):
-            for delimiter in _DELIMITERS:
-                header = _cells(line.lstrip("#% "), delimiter)
-                if needed <= set(map(column_name, header)):
-                    return _Layout(delimiter, index + 1, header)
-    above = ""
+    """Find a header that fits the rows below it, or else one to complain of, or else bare rows."""
+    top, unfit = lines[:_TOP_LINES], None
     for index, line in enumerate(top):
+        comment = _COMMENT.match(line.lstrip())
+        for delimiter in _DELIMITERS:
+            header = _headings(line, delimiter)
+            names = set(map(column_name, header))
+            if len(names & {*wanted.names}) < min(len(wanted.names), 2):
+                continue
+            for between_cells in _DELIMITERS if comment else [delimiter]:
+                if _fits(top, layout := _Layout(between_cells, index + 1, header)):
+                    return layout
+            if not comment and (delimiter != " " or names <= {*wanted.names}):
+                unfit = unfit or layout
+    return unfit or _bare_rows(top, wanted)
+
+
+def _fits(lines: list[str], layout: _Layout) -> bool:
+    assert layout.header is not None
+    first = next((cells for _, cells in _rows(lines, layout) if not _is_units(cells)), [])
+    numbered = first[:1] == ["1"] and len(first) == len(layout.header) + 1
+    return (numbered or len(first) == len(layout.header)) and _has_number(first)
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(_number(cell) is not None for cell in cells)
+
+
+def _is_units(cells: list[str]) -> bool:
+    return all(map(_UNIT.fullmatch, cells))
+
+
+def _bare_rows(lines: list[str], wanted: Wanted) -> _Layout:
+    above = ""
+    for index, line in enumerate(lines):
         for delimiter in _DELIMITERS:
             cells = _cells(line, delimiter)
             if len(cells) >= len(wanted.names) and None not in map(_number, cells):
-                return _headless(_Layout(delimiter, index, None), cells, above, wanted)
+                counting = [str(column) for column in range(len(cells))]
+                if len(cells) > 2 and cells == counting:  # pandas' names for unnamed columns
+                    return _Layout(delimiter, index + 1, None)
+                if _cells(above, delimiter) != ["", *counting[:-1]]:
+                    _require_title(above, delimiter, len(cells), wanted)
+                return _Layout(delimiter, index, None)
         above = line if line.strip(" \t,;") else above
     raise InputError(f"no table was found in it. Give a header and rows of numbers: {wanted}.")
 
 
-def _headless(layout: _Layout, first: list[str], above: str, wanted: Wanted) -> _Layout:
-    """Make sure that the line above the first numbers is a title, and that they are data."""
-    counting = [str(column) for column in range(len(first))]
-    if len(first) > 2 and first == counting:  # pandas' names for unnamed columns
-        return layout._replace(start=layout.start + 1)
-    cells = _cells(above.lstrip("#% "), layout.delimiter)
-    named = sum(map(bool, cells)) >= max(len(first) - 1, 2) and len(cells) <= len(first)
-    if cells != ["", *counting[:-1]] and (named or any(map(_number, cells))):
+def _require_title(line: str, delimiter: str, width: int, wanted: Wanted) -> None:
+    """Refuse a line above bare rows that may be a header with other names, or a mistyped row."""
+    cells = _headings(line, delimiter)
+    names = [column_name(cell) in wanted.names for cell in cells]
+    aligned = max(width - 1, 2) <= len(cells) <= width
+    # Between spaces, a few words are more likely a title than a header.
+    header = (aligned and (delimiter != " " or any(names))) or (len(cells) > 1 and all(names))
+    row = aligned and _has_number(cells) and not _COMMENT.match(line.lstrip())
+    if header or row:
         raise InputError(
-            f"{brief(above)} is neither a row of {len(first)} numbers nor a header with the names "
+            f"{brief(line)} is neither a row of {width} numbers nor a header with the names "
             f"{wanted}. Correct it or remove it."
         )
-    return layout
 
 
 def _rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
@@ -104,7 +142,7 @@ def parse_table(text: str, wanted: Wanted) -> Values:
     lines = text.split("\n")
     layout = _layout(lines, wanted)
     rows = list(_rows(lines, layout))
-    if layout.header and rows and all(map(_UNIT.fullmatch, rows[0][1])):
+    if layout.header and rows and _is_units(rows[0][1]):
         del rows[0]
     if not rows:
         raise InputError("it has no rows below its header. Give one row a point.")
@@ -114,7 +152,8 @@ def parse_table(text: str, wanted: Wanted) -> Values:
         shift = int(all(len(cells) == width + 1 for _, cells in rows))  # R names no row numbers
         columns, width = [column + shift for column in columns], width + shift
     for number, cells in rows:
-        if not max(columns) < len(cells) <= width:
+        short = len(cells) < width and layout.delimiter == " "  # a gap could be anywhere
+        if short or not max(columns) < len(cells) <= width:
             raise InputError(
                 f"line {number} has {len(cells)} cells, and the table has {width} columns. Fill "
                 "or remove it; with decimal commas, separate the cells by semicolons."
@@ -122,6 +161,8 @@ def parse_table(text: str, wanted: Wanted) -> Values:
     used = [(number, cells[column]) for number, cells in rows for column in columns]
     table = np.array([_finite(*cell) for cell in used]).reshape(len(rows), -1)
     _require_one_decimal_mark(used)
+    if layout.header and wanted.values and len(table) > 9 and counts_rows(table[:, -1]):
+        raise InputError(f"its column f counts the rows. Check that the header names {wanted}.")
     return table if layout.header else wanted.by_position(table)
 
 

@@ -82,4 +82,10 @@ def _from_hdf5(path: Path, wanted: Wanted) -> Values:
             axes = points[()].reshape(len(points), -1).T
             arrays |= {f"x{axis}": column for axis, column in enumerate(axes, 1)}
     names = list(arrays)
-    return np.column_stack([arrays[names[column]].ravel() for column in wanted.find(names)])
+    columns = [np.squeeze(arrays[names[column]]) for column in wanted.find(names)]
+    if len(shapes := {column.shape for column in columns}) > 1:
+        raise InputError(
+            f"its datasets have the shapes {sorted(shapes)}. Give {wanted} one shape; for a grid, "
+            "store the arrays of numpy.meshgrid."
+        )
+    return np.column_stack([column.ravel() for column in columns])

@@ -117,7 +117,7 @@ class FieldMaker:
             raise InputError(f"{name}: {error}") from None
         raise InputError(
             f"{name}: got {brief(value)}. Give a formula, a number, a name such as 'a3', or a "
-            "function of a (k, dim) array."
+            "function of a (k, dim) array; or, as the forcing, cfc.Measurements(points, values)."
         )
 
     def operator(

@@ -39,10 +39,17 @@ def require_periodic(field: Field, operator: Operator) -> None:
                 )
 
 
-def find_jump(function: Callable[[Floats], Values], operator: Operator) -> Floats | None:
-    """Return a point where a function of the cell, repeated, jumps, if random lines cross one."""
+def find_jump(
+    function: Callable[[Floats], Values], operator: Operator, axis: int | None
+) -> Floats | None:
+    """Return a point where a function of the cell, repeated, jumps, if random lines cross one.
+
+    With an `axis`, the lines run along it.
+    """
     lines = operator.probe(32)
     direction = operator.period * (0.5 + 0.5 * lines[::-1] / operator.period)
+    if axis is not None:
+        direction = operator.period * (np.arange(operator.dim) == axis)
     start, length, first = lines, 1.0, None
     for _ in range(9):
         # Each round cuts every line in 32 and keeps the piece whose rise is most unlike its

@@ -38,8 +38,8 @@ class Coercivity(NamedTuple):
 def coercivity(equation: Equation) -> Coercivity:
     """Apply Poincare's inequality to int Re a |grad v|^2 + (Re c - div b / 2) |v|^2."""
     operator = equation.operator
-    if equation.roughness:
-        return Coercivity(obstacle=f"{equation.roughness}, which no residual at points can show")
+    if jump := equation.roughness or equation.shock:
+        return Coercivity(obstacle=f"{jump}, which no residual at points can show")
     if any(field.complex for field in operator.advection.values()):
         return Coercivity(obstacle="the advection is complex")
     poincare = float((equation.least_diffusion * (2 * np.pi / operator.period) ** 2).min())

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.arrays import Floats, Integers, Values, as_points
+from cfc.arrays import Floats, Integers, Values, as_array, as_points
 from cfc.errors import InputError, InputWarning
+from cfc.problem.design import Design
 from cfc.sampling import Streams, Use
 
 MIN_ROWS = 10
@@ -33,6 +34,7 @@ class DataForcing:
         self.values = _checked_values(data.values, len(points))
         self.complex = self.values.dtype.kind == "c"
         self.points = unit_cell("forcing", points, period)
+        self.design = Design(self.points)
         # Rows at one point stay together: a copy of a fitted row would be no test of the fit.
         _, self._site = np.unique(np.round(self.points, 12) % 1, axis=0, return_inverse=True)
         self._sites = int(self._site.max(initial=-1)) + 1
@@ -54,34 +56,9 @@ class DataForcing:
         held = rank[order] < self._held_out
         return order[~held], order[held]
 
-    @cached_property
-    def highest_frequency(self) -> Integers:
-        """For each axis, the highest frequency that its distinct coordinates tell apart."""
-        levels = np.array([len(np.unique(np.round(axis, 9) % 1)) for axis in self.points.T])
-        return np.asarray((levels - 1) // 2)
-
-    @cached_property
-    def unevenness(self) -> str:
-        """Why the points cannot pass for a uniform sample of the cell, if they cannot."""
-        n, dim = self.points.shape
-        # Hoeffding's inequality: uniform points exceed this once in 1e6 tables.
-        allowed = math.sqrt(4 * math.log(4e6 * (dim + 4) ** 2) / n)
-        allowed += 1 / (2 * self.highest_frequency.min() + 1)
-        ranks = (np.arange(n)[:, None] + 0.5) / n
-        gaps = np.abs(np.sort(self.points, axis=0) - ranks).max(axis=0)
-        if gaps.max() > allowed / 2.5:
-            return f"the measured points are not spread evenly along x{gaps.argmax() + 1}"
-        waves = np.exp(2j * np.pi * self.points)
-        for other in (waves, waves.conj()):
-            moments = np.triu(np.abs(waves.T @ other), 1) / n
-            if moments.max() > allowed:
-                i, j = np.unravel_index(moments.argmax(), moments.shape)
-                return f"x{i + 1} and x{j + 1} of the measured points depend on each other"
-        return ""
-
 
 def _checked_values(values: ArrayLike, rows: int) -> Values:
-    array = np.asarray(values)
+    array = as_array("forcing", values)
     if array.shape != (rows,) or array.dtype.kind not in "iufc":
         raise InputError(
             f"forcing: the values have shape {array.shape} and type {array.dtype}. Give one "

@@ -165,14 +165,24 @@ class Equation:
                 return f"exact: {what} jumps at {show_point(point)}"
         return ""
 
-    def _jump(self, field: Field, *, slope: bool) -> Floats | None:
+    def _jump(self, field: Field, *, slope: bool, axis: int | None = None) -> Floats | None:
         if field.constant or (field.smooth and not self.repeat_cell):
             return None
-        return checks.find_jump(checks.slope_of(field) if slope else field, self.operator)
+        return checks.find_jump(checks.slope_of(field) if slope else field, self.operator, axis)
+
+    @cached_property
+    def shock(self) -> str:
+        """Where the advection jumps along its own direction, so that div b is infinite."""
+        for axis, field in self.operator.advection.items():
+            if (point := self._jump(field, slope=False, axis=axis)) is not None:
+                return f"{field.name}: it jumps at {show_point(point)}"
+        return ""
 
     @cached_property
     def incompressible(self) -> bool:
         """Whether div b = 0."""
+        if self.shock:
+            return False
         x = self.operator.probe(256)
         speed = sum(rms(b(x)) / self.operator.period[j] for j, b in self.operator.advection.items())
         return rms(self.operator.divergence(x)) <= 1e-9 * speed
@@ -202,7 +212,7 @@ class Equation:
             values = self.forcing(self.operator.probe(512) / self.operator.period)
             if checks.significant_mean(values, rms(values)):
                 checks.require_zero_mean(self.forcing, self.dim, rms(values))
-        elif not self.data.unevenness and checks.significant_mean(
+        elif not self.data.design.unevenness and checks.significant_mean(
             self.data.values, rms(self.data.values)
         ):
             raise checks.nonzero_mean(self.data.values)

@@ -17,6 +17,8 @@ RESIDUAL_POINTS = 2048
 ERROR_POINTS = 4096
 _DEVIATIONS = 4
 _FEWEST = 20
+_LINES = 32
+_FAR = 128
 _ROUNDING = 2e-15
 
 
@@ -79,13 +81,17 @@ class Assessor:
 
     def _bound(self, series: Series, residuals: Values) -> tuple[float | None, str]:
         data = self.equation.data
-        obstacle = self.coercivity.obstacle or (data.unevenness if data else "")
+        obstacle = self.coercivity.obstacle or (data.design.unevenness if data else "")
+        if data and not obstacle and data.design.is_lattice:
+            obstacle = (
+                "the measured points lie on a lattice, where different frequencies look alike"
+            )
         if len(residuals) < _FEWEST:
             obstacle = obstacle or f"fewer than {_FEWEST} rows are held out"
         if obstacle:
             return None, f"There is no error bound: {obstacle}."
         inexact = _ROUNDING + sum(field.derivative_error for field in self.equation.fields)
-        floor = inexact * rms(self.fresh[1])
+        floor = inexact * rms(self.fresh[1]) + 2 * self._beyond_the_grid(series)
         mean = residuals.mean()
         varying = _upper_rms(residuals - mean) + floor
         mean_bound = abs(mean) + _DEVIATIONS * varying / np.sqrt(len(residuals))
@@ -96,6 +102,27 @@ class Assessor:
         if error >= size:
             return np.inf, "The residual allows an error as large as the solution."
         return error / (size - error) + _ROUNDING, ""
+
+    def _beyond_the_grid(self, series: Series) -> float:
+        """Return the size of the part of L u that gridded measurements are too coarse to see.
+
+        At their points it passes for lower frequencies, so the residual there misses it twice.
+        """
+        data, energy = self.equation.data, 0.0
+        for axis in data.design.gridded_axes.tolist() if data else []:
+            assert data is not None
+            highest = int(data.design.highest_frequency[axis])
+            own = np.abs(series.indices.frequencies[series.indices.axes == axis]).max(initial=0)
+            if highest > 4 * own + _FAR:
+                continue
+            size = 4 * (highest + _FAR // 4) + 1
+            lines = self.streams.points(Use.RESIDUAL, self.equation.dim, range(_LINES))
+            points = np.repeat(lines, size, axis=0)
+            points[:, axis] += np.tile(np.arange(size) / size, _LINES)
+            values = series(self.equation.operator.at(points % 1)).reshape(_LINES, size)
+            unseen = np.fft.fft(values, norm="forward")[:, highest + 1 : size - highest]
+            energy += _upper_rms(np.linalg.norm(unseen, axis=1)) ** 2
+        return float(np.sqrt(energy))
 
 
 def _norm(series: Series) -> float:

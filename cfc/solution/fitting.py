@@ -1,7 +1,7 @@
 """One fit to given samples: the step that `cfc.solve` and the workflow share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cfc.arrays import Floats, Values, rms
 from cfc.collocation.assembly import Basis
@@ -9,16 +9,17 @@ from cfc.collocation.series import Series
 from cfc.collocation.system import System
 from cfc.errors import InputError
 from cfc.index_sets.sparse import IndexSet
+from cfc.problem.design import Design
 from cfc.problem.equation import Equation
 from cfc.solution.assessment import Assessor
 from cfc.solution.result import Solution
-from cfc.solvers.base import Recovery, Solver
+from cfc.solvers.base import Recovery, Solver, Status
 
 
 def basis_for(equation: Equation, index_set: IndexSet) -> Basis:
     """Return the unknowns, refusing frequencies that gridded measurements would confuse."""
     if equation.data is not None:
-        limits = equation.data.highest_frequency
+        limits = equation.data.design.highest_frequency
         beyond = abs(index_set.frequencies) > limits[index_set.axes]
         if beyond.any():
             axis, frequency = index_set.axes[beyond][0], abs(index_set.frequencies[beyond][0])
@@ -30,6 +31,16 @@ def basis_for(equation: Equation, index_set: IndexSet) -> Basis:
     return Basis.of(index_set, equation.operator, equation.real)
 
 
+def require_no_aliases(equation: Equation, solver: Solver) -> None:
+    """Refuse to search freely among waves that measured points cannot tell apart."""
+    if equation.data is not None and not solver.needs_index_set and equation.data.design.is_lattice:
+        raise InputError(
+            "forcing: the measured points lie on a lattice or a plane, where different frequencies "
+            f"look alike, so {solver.name} could return the wrong ones. Give an index_set that the "
+            "points resolve, or measure at random points or on a grid along the axes."
+        )
+
+
 @dataclass(frozen=True)
 class Fitter:
     """A solver and what it needs, for one equation."""
@@ -38,19 +49,28 @@ class Fitter:
     solver: Solver
     basis: Basis | None
     reference: Series | None
+    design: Design | None
+    """The points, if they were given and not drawn."""
 
     def system(
         self, points: Floats, forcing: Values, load: Callable[[], Floats] | None = None
     ) -> System:
         """Return the equations at points of the unit cell."""
-        operator, data = self.equation.operator.at(points), self.equation.data
+        operator = self.equation.operator.at(points)
         forcing = forcing if self.equation.real else forcing.astype(complex)
         misfit = None if self.reference is None else rms(forcing - self.reference(operator))
-        highest = None if data is None else data.highest_frequency
+        highest = self.design.highest_frequency if self.design else None
         return System(operator, forcing, self.basis, load, misfit, highest)
 
     def solution(self, recovery: Recovery, samples: int, assessor: Assessor) -> Solution:
-        """Assess a solver's result."""
+        """Assess a solver's result, and withdraw a claim that fresh points contradict."""
+        assessment = assessor.assess(recovery.series)
+        if recovery.status == Status.CONVERGED and assessment.residual > self.solver.promise:
+            message = (
+                f"The fit holds at its own points, but leaves a residual of "
+                f"{assessment.residual:.1e} at others. Take more points, spread at random."
+            )
+            recovery = replace(recovery, status=Status.STALLED, message=message)
         return Solution(
             recovery.series,
             self.equation.operator.period,
@@ -58,6 +78,6 @@ class Fitter:
             recovery.message,
             self.solver.name,
             samples,
-            *assessor.assess(recovery.series),
+            *assessment,
             {name: float(value) for name, value in recovery.details.items()},
         )

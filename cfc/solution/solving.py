@@ -14,10 +14,11 @@ from cfc.errors import ConvergenceWarning, InputError, brief, choice, count, num
 from cfc.index_sets.sparse import IndexSet, as_index_set
 from cfc.problem.coercivity import coercivity
 from cfc.problem.data import unit_cell
+from cfc.problem.design import Design
 from cfc.problem.equation import Equation, Problem, equation_of
 from cfc.sampling import MAX_SAMPLES, SAMPLINGS, Seed, Streams, Use
 from cfc.solution.assessment import Assessor
-from cfc.solution.fitting import Fitter, basis_for
+from cfc.solution.fitting import Fitter, basis_for, require_no_aliases
 from cfc.solution.result import Solution
 from cfc.solution.solvability import require_solvable
 from cfc.solvers.base import Solver, Status
@@ -78,12 +79,14 @@ def solve(
     sampling = choice("sampling", sampling, SAMPLINGS)
     tolerance = _checked_goal(equation, samples, points, tolerance, max_samples)
     assessor = Assessor(equation, coercivity(equation), streams)
+    design = equation.data.design if equation.data else None
     if points is not None:
-        rounds = _given(equation, points)
+        design = Design(_given(equation, points))
+        rounds = iter([(design.points, equation.forcing(design.points))])
     else:
         sizes = _sizes(equation, samples, tolerance, max_samples)
         rounds = _drawn(equation, streams, sampling, sizes)
-    fitter = _fitter(equation, solver, index_set)
+    fitter = _fitter(equation, solver, index_set, design)
     best = None
     for fitted_points, forcing in rounds:
         system = fitter.system(fitted_points, forcing)
@@ -141,14 +144,18 @@ def choose_solver(solver: str | Solver | None, has_index_set: bool) -> Solver:
 
 
 def _fitter(
-    equation: Equation, solver: str | Solver | None, index_set: IndexSet | ArrayLike | None
+    equation: Equation,
+    solver: str | Solver | None,
+    index_set: IndexSet | ArrayLike | None,
+    design: Design | None,
 ) -> Fitter:
     solver = choose_solver(solver, index_set is not None)
     if index_set is None:
-        return Fitter(equation, solver, None, None)
+        require_no_aliases(equation, solver)
+        return Fitter(equation, solver, None, None, design)
     basis = basis_for(equation, as_index_set(index_set, equation.dim))
     reference = reference_solution(equation, basis) if solver.needs_reference else None
-    return Fitter(equation, solver, basis, reference)
+    return Fitter(equation, solver, basis, reference, design)
 
 
 def _sizes(
@@ -165,15 +172,14 @@ def _sizes(
     return [*(_FIRST_SAMPLES << k for k in range(doublings)), budget]
 
 
-def _given(equation: Equation, points: ArrayLike) -> Iterator[tuple[Floats, Values]]:
+def _given(equation: Equation, points: ArrayLike) -> Floats:
     if equation.data is not None:
         raise InputError("points: measured data bring their own. Remove points, or give samples.")
     unit = unit_cell("points", as_points("points", points, equation.dim), equation.operator.period)
     if not len(unit):
         raise InputError("points: there are none. Give at least one.")
     # Solvers hold out rows by position, which needs a random order.
-    unit = unit[np.random.default_rng(0).permutation(len(unit))]
-    return iter([(unit, equation.forcing(unit))])
+    return unit[np.random.default_rng(0).permutation(len(unit))]
 
 
 def _drawn(

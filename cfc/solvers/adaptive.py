@@ -36,6 +36,7 @@ class Adaptive(Solver):
 
     name: ClassVar[str] = "adaptive"
     needs_index_set: ClassVar[bool] = False
+    promise: ClassVar[float] = 100 * RESOLVED
 
     max_terms: int | None = None
 
@@ -73,7 +74,7 @@ class Adaptive(Solver):
             series,
             Status.STALLED,
             f"{left}: terms that need more samples, noise, or terms that it cannot find. Judge "
-            "the result by error_bound, and take more samples or set a tolerance.",
+            "the result by error_bound. More samples may help.",
         )
 
     def _growth(self, family: Family, samples: Samples, system: System) -> Growth:

@@ -1,5 +1,6 @@
 """What every solver offers and returns."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -67,6 +68,8 @@ class Solver(ABC):
 
     name: ClassVar[str]
     needs_index_set: ClassVar[bool] = True
+    promise: ClassVar[float] = math.inf
+    """The largest residual on fresh points that goes with the status "converged"."""
 
     def _set(self, **options: object) -> None:
         """Store checked options, from `__post_init__`."""

@@ -11,7 +11,7 @@ from cfc.config.problem import SolverChoice
 from cfc.config.sweep import Config, Experiment
 from cfc.errors import InputError, brief
 from cfc.index_sets.families import make_index_set
-from cfc.solution.fitting import basis_for
+from cfc.solution.fitting import basis_for, require_no_aliases
 from cfc.solution.solving import choose_solver
 from cfc.sweep.digests import canonical
 from cfc.sweep.pieces import Piece
@@ -153,6 +153,7 @@ def _cases(
         solver, subject = choice.solver, setting.subject
         index_file = setting.index_file if solver.needs_index_set else None
         choose_solver(solver, index_file is not None)
+        require_no_aliases(subject.equation, solver)
         subject.equation.checked_samples(max(piece.items))
         if solver.needs_reference:
             require_formula(subject.equation)

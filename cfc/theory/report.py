@@ -89,12 +89,12 @@ class Report:
 
     def _theorem(self, measured: float) -> list[str]:
         ratio = self.compressible.lower / self.compressible.upper
-        proved = "no b/B" if math.isnan(ratio) else f"b/B = {ratio:.4f}"
-        lines = [f"Recovery theorem, with {proved} from Proposition 2:"]
+        proved = "none" if math.isnan(ratio) else f"{ratio:.4f}"
+        lines = [f"Recovery theorem. It takes b/B from Proposition 2, which gives {proved}:"]
         for solver, limit in bounds.THRESHOLDS.items():
-            verdict = "holds" if self.covered[solver] else "does not hold"
+            verdict = "proved" if self.covered[solver] else "not proved"
             lines.append(
-                f"  {solver.upper()} needs b/B > {limit:.4f}: {verdict}. The measured ratio is "
+                f"  {solver.upper()} needs b/B > {limit:.4f}: {verdict}. The measured b/B is "
                 f"{abs(measured - limit):.4f} {'above' if measured > limit else 'below'} it."
             )
         if any(self.covered.values()):
@@ -116,7 +116,8 @@ def _described(title: str, guarantee: Guarantee | None) -> list[str]:
     if guarantee is None:
         return [f"{title}: does not apply"]
     lines = [f"{title}: {'holds' if guarantee.holds else 'does not hold'}"]
-    lines += [f"  {_compared(condition)}" for condition in guarantee.conditions]
+    # The limit of gamma exists only where the condition on beta holds.
+    lines += [f"  {_compared(each)}" for each in guarantee.conditions if each.limit > 0]
     constants = f"b = {guarantee.lower:.6g}, B = {guarantee.upper:.6g}, K = {guarantee.uniform:.6g}"
     return lines + [f"  It gives {constants}"] * guarantee.holds
 

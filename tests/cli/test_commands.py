@@ -99,6 +99,8 @@ def test_check(call, here):
         ("eval p.yaml --slice x1 --out old.h5", PROBLEM, "not written by cfc"),
         ("eval old.h5", PROBLEM, "either"),
         ("init old.h5", PROBLEM, "exists"),
+        ("clean --unused --yes", PROBLEM, "Name the configs"),
+        ("run p.yaml", PROBLEM, "--configfile p.yaml"),
         ("clean", PROBLEM, "--matrices"),
     ],
 )

@@ -34,6 +34,15 @@ TEXTS = {
     "pandas, no names or index": pd.DataFrame(TABLE).to_csv(index=False),
     "savetxt": "# x1 x2 f\n" + ROWS.replace(",", " "),
     "units row": "x1,x2,f\n[m],-,W/m^2\n" + ROWS,
+    "units between spaces": "# x1 (m) x2 (m) f sigma g\n"
+    + ROWS.replace("\n", ",7,8\n").replace(",", " "),
+    "three words above": "# My measured data\n" + ROWS.replace(",", " "),
+    "a number above": "# run 5\n" + ROWS.replace(",", " "),
+    "a title with the names": "# Samples of f at x1 x2\n# " + CLEAN,
+    "a plain title with the names": "Samples of f at x1 x2\n" + ROWS,
+    "names in a comment": "# columns: x1 x2 f\n" + ROWS,
+    "arguments of f": "x1,x2,f(x1,x2)\n" + ROWS,
+    "R": '"x1" "x2" "f"\n' + FRAME.set_axis([1, 2, 3]).to_csv(header=False, sep=" "),
     "Fortran": CLEAN.replace("0.001", "1.0D-3"),
     "Unicode minus": CLEAN.replace("-", "−"),
 }
@@ -91,6 +100,8 @@ def test_complex_values_and_points_alone(tmp_path):
         (ROWS.replace("\n", ",7\n"), "3 columns"),
         (CLEAN.replace("-1.5", "(1.5)"), "line 2"),
         (CLEAN.replace("0.75", "#DIV/0!"), "line 3"),
+        ("# f x1 x2\n" + FRAME.to_csv(header=False, sep=" "), "header"),
+        ("x1 x2 f g\n1 2 3 4\n1 2 3\n", "line 3"),
         ("PK\3\4", "workbook"),
     ],
 )
@@ -98,6 +109,13 @@ def test_what_is_ambiguous_or_wrong_is_named(tmp_path, text, cause):
     (tmp_path / "t").write_text(text)
     with pytest.raises(cfc.InputError, match=cause):
         read_measurements(tmp_path / "t", 2)
+
+
+def test_datasets_of_different_shapes_are_not_paired(tmp_path):
+    with h5py.File(tmp_path / "t.h5", "w") as file:
+        file.update({"x1": np.ones((2, 3)), "f": np.ones((3, 2))})
+    with pytest.raises(cfc.InputError, match="one shape"):
+        read_measurements(tmp_path / "t.h5", 1)
 
 
 def test_a_pickle_is_not_loaded(tmp_path):

@@ -80,6 +80,16 @@ def test_compressible_advection_moves_the_condition_on_the_mean():
     np.testing.assert_allclose(u(x), np.cos(TAU * x[:, 0]), atol=1e-12)
 
 
+def test_advection_that_jumps_along_itself_is_compressible():
+    forcing = "4*pi^2*cos(2*pi*x1) - 10*pi*abs(sin(2*pi*x1))"
+    problem = cfc.Problem(1, 1, forcing, advection="5*sign(sin(2*pi*x1))")
+    u = cfc.solve(problem, samples=64, rng=0)
+    assert u([0.0, 0.25]) == pytest.approx([1, 0])
+    assert u.error_bound is None
+    shear = cfc.Problem(2, exact=WAVE, advection={"x1": "sign(sin(2*pi*x2))"})
+    assert cfc.solve(shear, samples=64, rng=0).error_bound < 1e-12
+
+
 def test_a_repeated_cell_gives_the_periodic_solution():
     u = quiet_solve(cfc.Problem(1, 1, "x1 - 0.5", repeat_cell=True), samples=1024, rng=0)
     x = np.linspace(0, 1, 50)

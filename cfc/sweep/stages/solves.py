@@ -63,7 +63,8 @@ def _prepared(text: str) -> tuple[Fitter, Coercivity]:
         with files.read(paths["reference"][0], "reference") as stored:
             reference = stored_series(stored)
     solver = make_solver(task["parameters"]["solver"], task["parameters"]["options"])
-    return Fitter(equation, solver, basis, reference), coercivity(equation)
+    design = equation.data.design if equation.data else None
+    return Fitter(equation, solver, basis, reference, design), coercivity(equation)
 
 
 def solve_run(task: files.Task, samples: tuple[int, ...], run: int) -> list[Row]:

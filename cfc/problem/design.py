@@ -1,0 +1,78 @@
+"""What a given set of points in the unit cell can and cannot tell apart."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cfc.arrays import Floats, Integers
+from cfc.sampling import FIXED, Use
+
+_TRIALS = 2048
+_MOST_AXES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Points of shape (n, dim), not necessarily random."""
+
+    points: Floats
+
+    @cached_property
+    def highest_frequency(self) -> Integers:
+        """For each axis, the highest frequency that its distinct coordinates tell apart."""
+        levels = np.array([len(np.unique(np.round(axis, 9) % 1)) for axis in self.points.T])
+        return np.asarray((levels - 1) // 2)
+
+    @cached_property
+    def gridded_axes(self) -> Integers:
+        """The axes along which the points repeat their coordinates, or are evenly spaced."""
+        repeating = 4 * self.highest_frequency < len(self.points)
+        gaps = np.diff(np.sort(self.points, axis=0), axis=0)
+        regular = gaps.max(axis=0, initial=0) < 1.5 / (2 * self.highest_frequency + 1)
+        return np.flatnonzero(repeating | regular)
+
+    @cached_property
+    def is_lattice(self) -> bool:
+        """Whether the points lie on a lattice or a plane, other than a grid along the axes.
+
+        There, waves that differ by a dual vector agree at every point. The sign is that p + q - r
+        falls on a point far more often than if each axis took its own p, q and r.
+        """
+        from scipy.spatial import KDTree
+
+        points = np.unique(np.round(self.points[:, :_MOST_AXES], 12) % 1, axis=0)
+        n, dim = points.shape
+        if n < 10:
+            return False
+        tree, reach = KDTree(points, boxsize=1), (0.01 / n) ** (1 / dim) / 2
+        generator = FIXED.generator(Use.INSPECTION)
+        r = generator.integers(n, size=(_TRIALS, dim))
+        p, q = (r + generator.integers(1, n, (2, _TRIALS, dim))) % n
+
+        def hits(draws: slice) -> float:
+            a, b, c = (points[rows[:, draws], np.arange(dim)] for rows in (p, q, r))
+            distances = tree.query(a + b - c, p=np.inf, distance_upper_bound=reach)[0]
+            return float(np.isfinite(distances).mean())
+
+        return hits(slice(1)) > 1.3 * hits(slice(None)) + 0.08
+
+    @cached_property
+    def unevenness(self) -> str:
+        """Why the points cannot pass for a uniform sample of the cell, if they cannot."""
+        n, dim = self.points.shape
+        # Hoeffding's inequality: uniform points exceed this once in 1e6 tables.
+        allowed = math.sqrt(4 * math.log(4e6 * (dim + 4) ** 2) / n)
+        allowed += 1 / (2 * self.highest_frequency.min() + 1)
+        ranks = (np.arange(n)[:, None] + 0.5) / n
+        gaps = np.abs(np.sort(self.points, axis=0) - ranks).max(axis=0)
+        if gaps.max() > allowed / 2.5:
+            return f"the measured points are not spread evenly along x{gaps.argmax() + 1}"
+        waves = np.exp(2j * np.pi * self.points)
+        for other in (waves, waves.conj()):
+            moments = np.triu(np.abs(waves.T @ other), 1) / n
+            if moments.max() > allowed:
+                i, j = np.unravel_index(moments.argmax(), moments.shape)
+                return f"x{i + 1} and x{j + 1} of the measured points depend on each other"
+        return ""
