@@ -12,7 +12,7 @@ from cfc.storage.atomic import PARTIAL
 from cfc.sweep.files import STAMP
 from cfc.sweep.outputs import RESULTS
 from cfc.sweep.plan import FORMATS, TABLES, Plan
-from cfc.sweep.products import STORE
+from cfc.sweep.product import STORE
 from cfc.sweep.store import STAGES
 
 

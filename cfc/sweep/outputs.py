@@ -10,7 +10,8 @@ from cfc.sweep.cases import Study
 from cfc.sweep.digests import code_digest, digest
 from cfc.sweep.labels import described, varying
 from cfc.sweep.pieces import Piece
-from cfc.sweep.products import WHOLE, Effort, Product, Reference
+from cfc.sweep.product import WHOLE, Effort, Product
+from cfc.sweep.products import Reference
 from cfc.sweep.store import Job, Store
 from cfc.theory.spectrum import require_plain_diffusion
 

@@ -11,7 +11,7 @@ from cfc.config.sweep import Config
 from cfc.errors import TooLargeError
 from cfc.sweep.cases import expand
 from cfc.sweep.outputs import RESULTS, figure_job, figures_of, tables_job, wanted_by
-from cfc.sweep.products import STORE
+from cfc.sweep.product import STORE
 from cfc.sweep.store import STAGES, Job, Store
 
 TABLES = ("runs.csv", "summary.csv", "summary.html", "provenance.json")

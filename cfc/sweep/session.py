@@ -18,7 +18,7 @@ from cfc.sweep import housekeeping
 from cfc.sweep.digests import canonical
 from cfc.sweep.outputs import caption
 from cfc.sweep.plan import Plan
-from cfc.sweep.products import STORE
+from cfc.sweep.product import STORE
 from cfc.sweep.store import STAGES, Job, Store
 
 # Given an input that cannot exist, Snakemake passes over a rule. It then takes a finished file as

@@ -9,7 +9,8 @@ from typing import Any
 from cfc.config.sweep import Config
 from cfc.errors import InputError
 from cfc.sweep.pieces import Piece, missing
-from cfc.sweep.products import STORE, WHOLE, Effort, Product, Solves
+from cfc.sweep.product import STORE, WHOLE, Effort, Product
+from cfc.sweep.products import Solves
 
 STAGES = ("index_sets", "points", "matrices", "references", "solves")
 """A stage needs only earlier ones."""
