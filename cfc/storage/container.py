@@ -1,5 +1,6 @@
 """The HDF5 layout that every stored file shares: see docs/formats.md."""
 
+import io
 import json
 import os
 import threading
@@ -35,25 +36,64 @@ def _header_checksum(attributes: Mapping[str, Any]) -> int:
     return zlib.crc32("\n".join(str(attributes[name]) for name in _HEADER).encode())
 
 
+class _Sink(io.FileIO):
+    """A file that holds back its errors, because HDF5 cannot close after meeting a full disk."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and self.error is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
+
+    def check(self) -> None:
+        """Raise the first error, if there was one."""
+        if self.error is not None:
+            raise self.error
+
+
 def write(
     path: Location, kind: str, parameters: Mapping[str, Any], arrays: Iterable[tuple[str, Values]]
 ) -> None:
     """Store named arrays, taking one at a time."""
-    # Writing through a Python file turns a full disk into an ordinary OSError.
-    with replacing(path) as temporary, temporary.open("rb+") as raw, h5py.File(raw, "w") as file:
-        checksums = {}
-        for name, array in arrays:
-            checksums[name] = _checksum(array)
-            with _LOCK:
-                file.create_dataset(name, data=array, track_times=False)
-        texts = (json.dumps(part, sort_keys=True) for part in (parameters, checksums))
-        header = dict(zip(_HEADER, (kind, FORMAT_VERSION, __version__, *texts), strict=True))
-        # Strings of fixed length: HDF5 can hang on a damaged heap of variable ones.
-        for name, value in header.items():
-            file.attrs[name] = (
-                np.bytes_(value) if len(str(value)) < 6e4 and isinstance(value, str) else value
-            )
-        file.attrs["header_checksum"] = _header_checksum(header)
+    with replacing(path) as temporary, _Sink(temporary, "r+") as sink:
+        with h5py.File(sink, "w") as file:
+            _fill(file, sink, kind, parameters, arrays)
+        sink.check()
+
+
+def _fill(
+    file: h5py.File,
+    sink: _Sink,
+    kind: str,
+    parameters: Mapping[str, Any],
+    arrays: Iterable[tuple[str, Values]],
+) -> None:
+    checksums = {}
+    for name, array in arrays:
+        checksums[name] = _checksum(array)
+        with _LOCK:
+            file.create_dataset(name, data=array, track_times=False)
+        sink.check()
+    texts = (json.dumps(part, sort_keys=True) for part in (parameters, checksums))
+    header = dict(zip(_HEADER, (kind, FORMAT_VERSION, __version__, *texts), strict=True))
+    # Strings of fixed length: HDF5 can hang on a damaged heap of variable ones.
+    for name, value in header.items():
+        file.attrs[name] = (
+            np.bytes_(value) if len(str(value)) < 6e4 and isinstance(value, str) else value
+        )
+    file.attrs["header_checksum"] = _header_checksum(header)
 
 
 @dataclass(frozen=True)

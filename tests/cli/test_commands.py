@@ -9,7 +9,7 @@ import pytest
 
 import cfc
 from cfc.cli.app import main
-from tests.helpers import ROOT, TAU, points, read_csv
+from tests.helpers import TAU, points, read_csv
 from tests.workflow.driver import Workflow
 
 PROBLEM = 'problem: {dim: 3, forcing: "4*pi^2*sin(2*pi*x2)"}\n'
@@ -84,7 +84,8 @@ def test_check(call, here):
     assert "b = 1.18002174, B = 2.14537737" in report
     assert "sufficient and not necessary" in report
     assert json.loads(call("check p.yaml --json"))["covered"] == {"omp": False, "qcbp": False}
-    assert call(f"check {ROOT}/config/templates/config.yaml").count("Measured") == 2
+    call("init")
+    assert call("check config.yaml").count("Measured") == 2
 
 
 @pytest.mark.parametrize(
