@@ -1,5 +1,6 @@
 """Run a stage as a Snakemake job: its log, its errors and its use of the machine."""
 
+import gc
 import json
 import os
 import sys
@@ -37,6 +38,7 @@ def run(stage: Callable[[Mapping[str, Any]], None], snakemake: Any) -> None:
     task["files"] = {name: list(map(os.path.abspath, paths)) for name, paths in files.items()}
     task |= {"output": list(snakemake.output), "threads": snakemake.threads}
     warnings.simplefilter("ignore", InputWarning)  # the plan has shown them once
+    gc.freeze()  # sweeping the imported modules at exit would take a fifth of the start-up
     log, start = Path(snakemake.log[0]), time.perf_counter()
     try:
         stage(task)

@@ -165,7 +165,7 @@ class Rule:
             return math.ceil(5 + self._job(wildcards).effort.seconds / 15) << attempt - 1
 
         def disk_mb(wildcards: Any, attempt: int) -> int:
-            return math.ceil(1 + self._job(wildcards).effort.disk / 1e6) << attempt - 1
+            return math.ceil(1 + self._job(wildcards).effort.disk / 0.9e6) << attempt - 1
 
         return {"mem_mb": mem_mb, "runtime": runtime, "disk_mb": disk_mb}
 

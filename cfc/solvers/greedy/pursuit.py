@@ -14,7 +14,7 @@ from cfc.solvers.greedy.dictionary import Dictionary, exact_scores
 
 _VANISHED = 1e-14
 _ORTHOGONAL = 1e-12
-_LONGEST_RUN = 24
+_LONGEST_RUN = 32
 
 
 class Pursuit:
@@ -42,7 +42,7 @@ class Pursuit:
             if not guessed:
                 break
             proved, scores = self._prove(guessed, sizes)
-            length = min(2 * length if proved == length else proved + 2, self.longest)
+            length = min(2 * length if proved == length else proved + 4, self.longest)
         weights: Values = np.zeros((len(self.atoms), self.dictionary.width), self.dictionary.dtype)
         if self.atoms:
             weights.ravel()[self.slots] = self.fit.coefficients()
@@ -62,7 +62,7 @@ class Pursuit:
 
     def _guess(self, first: int, scores: Values, length: int) -> tuple[list[int], list[int]]:
         """Take up to `length` steps; return their atoms and the fit's size after each."""
-        width, count = self.dictionary.width, min(3 * length + 8, len(scores))
+        width, count = self.dictionary.width, min(2 * length + 16, len(scores))
         best = np.argpartition(scores, -count)[-count:]
         pool = np.append(first, best[best != first])
         trial = Trial(self.fit, self.dictionary.columns(pool))
