@@ -8,8 +8,9 @@ experiments:
     solvers: adaptive
     runs: 3
     measure_memory: true
-    plots: [{kind: time, x: dim}, {kind: memory, x: dim}, {kind: error, x: dim}]
+    plots: [{kind: time, x: dim}, {kind: memory, x: dim}]
 
+  # OMP stops forming its matrix between d = 50 and d = 100, and its memory drops there.
   both_costs:
     problem: {dim: [10, 20, 50, 100, 200], diffusion: a3, exact: u2}
     index_set: {order: 7}

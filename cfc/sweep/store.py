@@ -119,7 +119,9 @@ class Store:
             "walltime": f"{int(1 + effort.seconds // 900):02}:00"
             + ("" if self.config.dask.cluster == "lsf" else ":00"),
         }
-        return Job(task, inputs, effort, self._threads(piece, effort))
+        return Job(
+            task, inputs, effort, 1 if product.measure_memory else self._threads(piece, effort)
+        )
 
     def _threads(self, piece: Piece, effort: Effort) -> int:
         dask = self.config.dask

@@ -7,6 +7,10 @@ from hypothesis import strategies as st
 
 import cfc
 from cfc import theory
+from cfc.index_sets.sparse import from_dense
+from cfc.theory.gram import expansions, extreme_eigenvalues
+from cfc.theory.propositions import one_term, splits
+from cfc.theory.spectrum import Spectrum
 from tests.helpers import points
 
 COSINES = "1 + c*cos(2*pi*k*x1)*cos(2*pi*x2)"
@@ -72,6 +76,25 @@ def test_the_propositions_enclose_the_true_spectrum(seed, terms, order, dim):
     for guarantee in filter(None, [report.one_term, report.compressible]):
         assert guarantee.lower <= least <= greatest <= guarantee.upper
         assert peak <= guarantee.uniform
+
+
+def test_every_split_encloses_the_spectrum_up_to_the_edge_of_its_conditions():
+    rng, tested = np.random.default_rng(0), 0
+    for _ in range(500):
+        dim, terms = rng.integers(1, 4), rng.integers(1, 5)
+        taus, nus = (
+            np.unique(rng.integers(-2, 3, (n, dim)), axis=0) for n in (terms, rng.integers(1, 12))
+        )
+        taus, nus = (from_dense(rows[rows.any(axis=1)]) for rows in (taus, nus))
+        if len(taus) and len(nus):
+            sizes = np.sort(10 ** rng.uniform(-3, -0.5, len(taus)))[::-1]
+            spectrum = Spectrum(1, taus, sizes * np.exp(6.3j * rng.random(len(taus))), 0)
+            least, greatest = extreme_eigenvalues(expansions(spectrum, nus))
+            found = filter(None, [one_term(spectrum), *splits(spectrum, len(nus))])
+            for guarantee in (each for each in found if each.holds):
+                tested += 1
+                assert guarantee.lower - 1e-14 <= least <= greatest <= guarantee.upper + 1e-14
+    assert tested > 500
 
 
 def test_the_constants_by_hand():

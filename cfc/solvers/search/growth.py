@@ -92,7 +92,8 @@ class Growth:
         clearly = np.maximum(hurdles, standing_out(min(region.size, 8 * batch)))
         before = model.energy
         clear, guessed = model.extend(atoms, clearly, batch), 0
-        slow = clear <= batch // 8 and model.energy > before / 2
+        rounding = model.energy < (_NEAR_ROUNDING / 10) ** 2 * len(model.fit.residual)
+        slow = clear <= batch // 8 and model.energy > before / 2 and not rounding
         if (stuck or slow) and not model.exhausted:
             clear += self._scan(batch, stuck)
         if stuck and max(len(model.atoms), atoms.dim) < _FEW and not model.exhausted:
