@@ -1,7 +1,9 @@
 """Hold the results of config/paper.yaml against the authors' own.
 
 python -m benchmarks.published TABLES [RESULTS], where TABLES is errors.csv or its folder, which
-also has success_rates.csv. The exit code is 1 if a point is missed or absent.
+also has success_rates.csv. The first has the columns figure, dim, order, size, diffusion, exact,
+solver, samples and geometric_mean, and the second dim, q, samples and success_rate.
+The exit code is 1 if a point is missed or absent.
 """
 
 import argparse
