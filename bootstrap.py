@@ -57,7 +57,7 @@ def install(extras: str) -> None:
     """Install the project, unless the same pins were installed here before."""
     recipe = PINS.read_bytes() + (ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)
     stamp = ENVIRONMENT / f"installed-{hashlib.sha256(recipe).hexdigest()[:16]}-{extras}"
-    if stamp.exists():
+    if any(ENVIRONMENT.glob(f"{stamp.name}*")):
         return
     print(f"Installing into {ENVIRONMENT}, which takes a minute or two.", file=sys.stderr)
     create()

@@ -82,6 +82,16 @@ def test_a_zero_forcing_gives_zero(solver):
     assert (u.status, u.terms, u.residual) == ("converged", 0, 0)
 
 
+@pytest.mark.parametrize(("samples", "seed", "order"), [(7, 76, 6), (2, 261, 12), (3, 626, 12)])
+def test_an_eta_just_below_the_whole_forcing(samples, seed, order):
+    example = Example("complex", samples, seed, order)
+    size = np.linalg.norm(example.b)
+    u, z = example.solve(cfc.QCBP(eta=0.999999 * size))
+    assert u.status == "converged"
+    first_order = 1e-6 * size**2 / np.abs(example.A.conj().T @ example.b).max()
+    assert np.abs(z).sum() == pytest.approx(first_order, rel=1e-4)
+
+
 def test_an_eta_of_the_whole_forcing_gives_zero():
     example = Example("real", 20, 0)
     assert example.solve(cfc.QCBP(eta=1.001 * np.linalg.norm(example.b)))[0].terms == 0

@@ -70,7 +70,8 @@ def solve_by_active_set(program: Program) -> Answer | None:
     best = program.judge(x, program.lower_bound(residual, correlations), residual)
     if best.within(GAP_SOUGHT):
         return best
-    floor, lam, waited = _SMALLEST * lam, lam / 2, 0
+    # With eta near ||b|| the answer has one group, and lies just below the first lam.
+    floor, lam, waited = _SMALLEST * lam, lam * max(program.eta, 0.5), 0
     for _ in range(_MAX_STEPS):
         step = _step(program, working, x, correlations, lam)
         if step is None or step[2] < floor or waited > _PATIENCE:
