@@ -17,6 +17,7 @@ from cfc.config.sweep import Config
 from cfc.config.values import checked
 from cfc.sweep import files
 from cfc.sweep.plan import Plan
+from cfc.sweep.stages.solves import NUMBERS
 from cfc.sweep.stages.tables import write_tables
 
 
@@ -42,19 +43,9 @@ def aggregate(folder: str, document: dict[str, Any], made_up: bool) -> None:
         if product.stage == "solves":
             Path(path).parent.mkdir(parents=True, exist_ok=True)
             values = np.random.default_rng(0).random((len(piece.items), len(piece.runs)))
-            names = [
-                "error",
-                "residual",
-                "error_bound",
-                "terms",
-                "seconds",
-                "memory_mb",
-                "eta",
-                "gap",
-            ]
             words = [(name, np.full(values.shape, b"converged")) for name in ("status", "message")]
             task = {"output": [path], "parameters": {}}
-            files.write(task, "solves", [*((name, values) for name in names), *words])
+            files.write(task, "solves", [*((name, values) for name in NUMBERS), *words])
 
 
 def measure(coefficients: int, runs: int) -> list[object]:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cfc.config.reading import default_config, read_documents
+from cfc.config.reading import own_config, read_documents
 from cfc.config.sweep import Config
 from cfc.config.values import checked
 from cfc.errors import InputError
@@ -17,8 +17,10 @@ def clean_store(configs: list[Path], matrices: bool, unused: bool, delete: bool)
     doomed = housekeeping.stored_products(["matrices"] if matrices else [])
     if unused:
         kept: set[str] = set()
-        if not configs and (configs := [default_config(Path())])[0].is_absolute():
-            raise InputError("clean: this folder has no config.yaml. Name the configs to keep.")
+        if not configs:
+            if (own := own_config(Path())) is None:
+                raise InputError("clean: this folder has no config.yaml. Name the configs to keep.")
+            configs = [own]
         for path in configs:
             print(f"Keeping what {path} refers to.")
             kept |= Plan(checked(Config, read_documents([path], {}))).store.names

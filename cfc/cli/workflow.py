@@ -6,7 +6,7 @@ import re
 import sys
 from pathlib import Path
 
-from cfc.config.reading import default_config, read_documents, workflow_folder
+from cfc.config.reading import default_config, own_config, read_documents, workflow_folder
 from cfc.errors import InputError, StorageError
 from cfc.storage.atomic import replacing
 from cfc.sweep.digests import digest
@@ -45,10 +45,7 @@ def snakemake_command(arguments: list[str]) -> list[str]:
     if rest and rest[0].endswith((".yaml", ".yml")):
         raise InputError(f"run: {rest[0]} would be a target. Write --configfile {rest[0]}.")
     if not known.configfile:
-        places = (default_config(known.directory), default_config(Path()))
-        known.configfile = [
-            min(places, key=lambda p: p == workflow_folder() / "config/config.yaml")
-        ]
+        known.configfile = [own_config(known.directory) or default_config()]
         print(f"Using the config {known.configfile[0]}.", file=sys.stderr)
     document = read_documents(known.configfile, {})
     copy = known.directory / ".snakemake" / f"cfc-config-{digest(document)}.json"

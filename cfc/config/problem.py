@@ -115,6 +115,11 @@ class IndexSetSection(Section):
             raise InputError("give exactly one of order, max_size and indices.")
         return self
 
+    @property
+    def count(self) -> int:
+        """The number of sets asked for in each dimension."""
+        return len(self.order or self.max_size or [self.indices])
+
     def expanded(self, dim: int, most: int | None = None) -> list[dict[str, Any]]:
         """Describe each set in `dim` dimensions, as `make_index_set` takes it."""
         if self.indices is not None:

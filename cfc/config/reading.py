@@ -19,13 +19,14 @@ def workflow_folder() -> Path:
     return package / "workflow" if (package / "workflow/Snakefile").exists() else package.parent
 
 
-def default_config(folder: Path) -> Path:
-    """Return the config of a folder if it has one, and else the packaged one."""
-    places = [
-        *(folder / place for place in _USUAL_PLACES),
-        workflow_folder() / "config/config.yaml",
-    ]
-    return next(place for place in places if place.exists())
+def own_config(folder: Path) -> Path | None:
+    """Return the config of a folder, if it has one."""
+    return next((folder / place for place in _USUAL_PLACES if (folder / place).exists()), None)
+
+
+def default_config() -> Path:
+    """Return the config of the current folder if it has one, and else the packaged one."""
+    return own_config(Path()) or workflow_folder() / "config/config.yaml"
 
 
 def _anchored(value: Any, folder: Path) -> Any:

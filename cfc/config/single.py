@@ -34,8 +34,7 @@ class Single(Section):
 
     @model_validator(mode="after")
     def _no_sweep(self) -> Self:
-        sets = self.index_set and (self.index_set.order or self.index_set.max_size)
-        if self.problem.count > 1 or len(sets or []) > 1:
+        if self.problem.count > 1 or (self.index_set and self.index_set.count > 1):
             raise InputError(
                 f"{'problem' if self.problem.count > 1 else 'index_set'}: a list sweeps, and this "
                 "file is for one problem. Give one value, and values by axis as a map such as "

@@ -71,8 +71,9 @@ def expand(config: Config) -> list[Study]:
 
 
 def _require_within_limits(experiment: Experiment) -> None:
-    sets = experiment.index_set and (experiment.index_set.order or experiment.index_set.max_size)
-    problems = experiment.problem.count * len(sets or [1])
+    problems = experiment.problem.count * (
+        experiment.index_set.count if experiment.index_set else 1
+    )
     solves = problems * experiment.runs * len(experiment.samples or []) * len(experiment.sampling)
     solves *= len(experiment.solvers or [1])
     if problems > MAX_PROBLEMS or solves > MAX_SOLVES:

@@ -85,8 +85,8 @@ def _points(task: files.Task, key: list[str]) -> Iterator[tuple[Row, list[float]
 
 def _panel(task: files.Task, rows: list[Row], across: list[str], lines: list[str]) -> Panel:
     plot, x = task["plot"], task["plot"]["x"]
-    shared = [n for n in rows[0]["labels"] if n not in varying([row["labels"] for row in rows])]
-    usual = [name for name in ("dim", "size", "samples") if name in shared and name != x]
+    unshared = [x, *varying([row["labels"] for row in rows])]
+    usual = [name for name in ("dim", "size", "samples") if name not in unshared]
     names = sorted({*usual, *across}, key=lambda name: (name != "dim", name in usual, name))
     panel = Panel(described(rows[0]["labels"], names))
     groups = _grouped(rows, ["solver", *lines])

@@ -57,9 +57,11 @@ def read_index_set(path: str) -> IndexSet:
 def read_rows(paths: Sequence[str], kind: str, run: int, rows: range, axis: int) -> Floats:
     """Join some rows of one run from pieces, which may overlap."""
     parts, position = [], rows.start
-    for held, path in sorted(((piece_of(p), p) for p in paths), key=lambda pair: pair[0].items[0]):
-        if run in held.runs and position in held.items and position < rows.stop:
-            first, end = held.items[0], min(held.items[-1] + 1, rows.stop)
+    for held, path in sorted(
+        ((piece_of(p), p) for p in paths), key=lambda pair: pair[0].rows.start
+    ):
+        if run in held.runs and position in held.rows and position < rows.stop:
+            first, end = held.rows.start, min(held.rows.stop, rows.stop)
             with read(path, kind) as stored:
                 wanted = slice(position - first, end - first)
                 parts.append(stored[f"run{run}"][(slice(None),) * axis + (wanted,)])

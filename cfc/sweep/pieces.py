@@ -23,6 +23,12 @@ class Piece(NamedTuple):
             items = "m" + "-".join(map(str, self.items))
         return f"runs{self.runs.start}-{self.runs.stop}_{items}.h5"
 
+    @property
+    def rows(self) -> range:
+        """The items of a piece of points or matrices."""
+        assert isinstance(self.items, range)
+        return self.items
+
     @classmethod
     def named(cls, name: str) -> "Piece | None":
         """Return the piece that a file's name describes, if it describes one."""

@@ -182,10 +182,13 @@ class Solves(Product):
     def modules(self) -> list[str]:
         return [*super().modules, type(self.solver).__module__]
 
-    def _shape(self, samples: int) -> Shape:
+    @cached_property
+    def _columns(self) -> int:
         equation = self.subject.equation
-        columns = self.index_file.indices.columns(equation).solved if self.index_file else 0
-        return Shape(samples, columns, equation.dim, equation.real)
+        return self.index_file.indices.columns(equation).solved if self.index_file else 0
+
+    def _shape(self, samples: int) -> Shape:
+        return Shape(samples, self._columns, self.subject.dim, self.subject.equation.real)
 
     def _matrix_rows(self, piece: Piece) -> int:
         stored = (m for m in piece.items if self.solver.uses_matrix(self._shape(m)))

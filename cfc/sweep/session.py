@@ -44,8 +44,8 @@ class Session:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self.workflow = workflow
         self._main = workflow.modifier.is_main_snakefile()
-        self._starting = workflow.is_main_process and not workflow.output_settings.dryrun
-        self._presence = housekeeping.Presence() if self._starting else None
+        starting = workflow.is_main_process and not workflow.output_settings.dryrun
+        self._presence = housekeeping.Presence() if starting else None
         with _refusing():
             self.plan = Plan(checked(Config, self._document(config)))
             self.job = cache(lambda path: self.plan.results.get(path) or self._store.job(path))
@@ -58,7 +58,7 @@ class Session:
         settings = self.workflow.config_settings
         files, overrides = (settings.configfiles, settings.config) if self._main else ([], config)
         if not files and "experiments" not in overrides:
-            files = [default_config(Path())]
+            files = [default_config()]
             if self.workflow.is_main_process:
                 print(f"Using the config {files[0]}.", file=sys.stderr)
         return read_documents(files, dict(overrides))

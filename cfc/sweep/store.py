@@ -119,13 +119,11 @@ class Store:
             "walltime": f"{int(1 + effort.seconds // 900):02}:00"
             + ("" if self.config.dask.cluster == "lsf" else ":00"),
         }
-        return Job(
-            task, inputs, effort, 1 if product.measure_memory else self._threads(piece, effort)
-        )
+        return Job(task, inputs, effort, self._threads(product, piece, effort))
 
-    def _threads(self, piece: Piece, effort: Effort) -> int:
+    def _threads(self, solves: Solves, piece: Piece, effort: Effort) -> int:
         dask = self.config.dask
-        if dask.scheduler in ("address", "jobqueue"):
+        if solves.measure_memory or dask.scheduler in ("address", "jobqueue"):
             return 1
         # Short solves hold Python's lock for most of their time; side by side, jobs do better.
         long = effort.seconds > _SECONDS_WORTH_A_THREAD * len(piece.runs) * len(piece.items)

@@ -13,7 +13,7 @@ from cfc.sweep.job import numerical
 def store_matrices(task: files.Task) -> None:
     """Assemble some rows for some runs, holding one run at a time."""
     piece, equation = files.piece_of(task["output"][0]), restored_equation(task["problem"])
-    rows = range(piece.items[0], piece.items[-1] + 1)
+    rows = piece.rows
     index_set = files.read_index_set(task["files"]["index_set"][0])
     columns = Basis.of(index_set, equation.operator, equation.real).stored
 

@@ -10,7 +10,7 @@ from cfc.sweep.job import numerical
 def store_points(task: files.Task) -> None:
     """Draw some rows of some runs' streams, or of their shuffles of measured points."""
     piece, given = files.piece_of(task["output"][0]), task["parameters"]
-    rows = range(piece.items[0], piece.items[-1] + 1)
+    rows = piece.rows
     data = restored_equation(task["problem"]).data if "problem" in task else None
 
     @numerical()

@@ -31,7 +31,7 @@ from cfc.sweep.job import numerical
 
 Row = dict[str, Any]
 
-_NUMBERS = ("error", "residual", "error_bound", "terms", "seconds", "memory_mb", "eta", "gap")
+NUMBERS = ("error", "residual", "error_bound", "terms", "seconds", "memory_mb", "eta", "gap")
 
 # tracemalloc sees every thread of a process.
 _ALONE = threading.Lock()
@@ -43,7 +43,7 @@ def store_solves(task: files.Task) -> None:
     piece = files.piece_of(path)
     function = partial(solve_run, task, tuple(piece.items))
     runs = map_runs(function, piece.runs, task["dask"], task["threads"], Path(path).parent.name)
-    blanks = dict.fromkeys(_NUMBERS, np.nan) | {"status": b"", "message": b""}
+    blanks = dict.fromkeys(NUMBERS, np.nan) | {"status": b"", "message": b""}
     columns = (
         (name, np.array([[row.get(name, blank) for row in rows] for rows in runs]).T)
         for name, blank in blanks.items()
