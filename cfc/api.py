@@ -15,6 +15,7 @@ from cfc.solution.result import Solution, load
 from cfc.solution.solving import solve
 from cfc.solvers.adaptive import Adaptive
 from cfc.solvers.base import Status
+from cfc.solvers.galerkin.options import Galerkin
 from cfc.solvers.least_squares import LeastSquares
 from cfc.solvers.omp import OMP
 from cfc.solvers.qcbp import QCBP
@@ -26,6 +27,7 @@ __all__ = [
     "Adaptive",
     "ConvergenceWarning",
     "Function",
+    "Galerkin",
     "InputError",
     "InputWarning",
     "LeastSquares",

@@ -11,8 +11,12 @@ from cfc.errors import InputError, TooLargeError
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
 Values = NDArray[Any]
 """Real for a real problem, complex otherwise."""
+
+DEVIATIONS = 4
+"""Standard errors in a confidence limit."""
 
 _ALWAYS_FITS = 2**27
 
@@ -30,6 +34,22 @@ def rms(values: Values) -> float:
     if largest == 0 or not np.isfinite(largest):
         return largest
     return largest * float(np.sqrt(np.mean((sizes / largest) ** 2)))
+
+
+def norm(values: Values) -> float:
+    """Return the 2-norm of all entries, without overflow or underflow."""
+    with np.errstate(over="ignore", under="ignore"):
+        plain = float(np.sqrt(np.vdot(values, values).real))
+    return plain if 1e-140 < plain < 1e140 else rms(values) * float(np.sqrt(values.size))
+
+
+def upper_rms(values: Values) -> float:
+    """Return an upper confidence limit on the root mean square of what was sampled."""
+    size = rms(values)
+    if size == 0:
+        return 0.0
+    spread = float(np.std(np.abs(values / size) ** 2))
+    return size * float(np.sqrt(1 + (DEVIATIONS * spread + 1) / np.sqrt(len(values))))
 
 
 def as_array(field: str, values: ArrayLike) -> Values:

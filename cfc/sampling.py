@@ -22,6 +22,7 @@ class Use(IntEnum):
     ERROR = 2
     INSPECTION = 3
     REFERENCE = 4
+    SERIES = 5
 
 
 @dataclass(frozen=True)

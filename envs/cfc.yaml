@@ -9,6 +9,7 @@ dependencies:
   - dask-jobqueue >=0.9
   - h5py >=3.12
   - matplotlib-base >=3.9
+  - numba >=0.61
   - numpy >=2.1
   - psutil >=6
   - scipy >=1.15

@@ -15,7 +15,8 @@ from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
 from cfc.inputs.tables import read_points
 from cfc.problem.data import unit_cell
-from cfc.solution.result import Solution, load
+from cfc.solution.result import Solution, load, partial_derivatives
+from cfc.solution.slices import held_point
 from cfc.storage import container
 from cfc.storage.atomic import replacing
 
@@ -38,12 +39,10 @@ def evaluate_file(
         warnings.warn(f"{solution}: {u.status}: {u.message}", ConvergenceWarning, stacklevel=1)
     warn_if_unsure(u)
     if points is None:
-        x = _slice(u, str(axes), count("--grid", grid), at)
+        columns = _on_slice(u, str(axes), count("--grid", grid), at, gradient)
     else:
         unit_cell(str(points), x := read_points(points, u.dim), u.period)
-    columns = {f"x{j}": column for j, column in enumerate(x.T, 1)} | {"u": u(x)}
-    if gradient:
-        columns |= {f"du_dx{j}": column for j, column in enumerate(u.gradient(x).T, 1)}
+        columns = _columns(list(x.T), u(x), list(u.gradient(x).T) if gradient else [])
     if out is None:
         _write_csv(sys.stdout, columns)
     elif out.suffix.lower() == ".csv":
@@ -51,6 +50,11 @@ def evaluate_file(
             _write_csv(file, columns)
     else:
         container.write(out, "values", {"dim": u.dim}, columns.items())
+
+
+def _columns(x: list[Floats], values: Values, slopes: list[Values]) -> dict[str, Values]:
+    columns: dict[str, Values] = {f"x{j}": column for j, column in enumerate(x, 1)}
+    return columns | {"u": values} | {f"du_dx{j}": column for j, column in enumerate(slopes, 1)}
 
 
 def _axis(option: str, name: str, dim: int) -> int:
@@ -71,7 +75,9 @@ def _held(entry: str, dim: int) -> tuple[int, float]:
     return _axis("--at", name, dim), value.number
 
 
-def _slice(u: Solution, names: str, size: int, at: list[str]) -> Floats:
+def _on_slice(
+    u: Solution, names: str, size: int, at: list[str], gradient: bool
+) -> dict[str, Values]:
     axes = [_axis("--slice", name, u.dim) for name in names.split(",")]
     held = [_held(entry, u.dim) for text in at for entry in text.split(",")]
     if len({*axes, *dict(held)}) < len(axes) + len(held):
@@ -80,10 +86,14 @@ def _slice(u: Solution, names: str, size: int, at: list[str]) -> Floats:
     require_memory(
         "--grid: the slice", 64 * total * u.dim, "Lower --grid, or slice fewer variables."
     )
-    x = np.zeros((total, u.dim))
-    x[:, list(dict(held))] = list(dict(held).values())
-    x[:, axes] = np.indices((size,) * len(axes)).reshape(len(axes), -1).T / size * u.period[axes]
-    return x
+    point = held_point(dict(held), u.dim)[0]
+    x = [np.broadcast_to(coordinate, total) for coordinate in point]
+    for axis, nodes in zip(axes, np.indices((size,) * len(axes)), strict=True):
+        x[axis] = nodes.ravel() / size * u.period[axis]
+    slopes = [
+        du.on_grid(size, axes, point).ravel() for du in (partial_derivatives(u) if gradient else [])
+    ]
+    return _columns(x, u.on_grid(size, axes, point).ravel(), slopes)
 
 
 def _write_csv(file: TextIO, columns: dict[str, Values]) -> None:

@@ -13,6 +13,7 @@ from cfc.index_sets.families import make_index_set
 from cfc.inputs.problems import make_problem
 from cfc.solution.result import Solution
 from cfc.solution.solving import solve
+from cfc.solvers.galerkin.options import Galerkin
 
 _MOST_SHARES = 10
 
@@ -53,12 +54,14 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
 
 
 def _progress(u: Solution) -> None:
-    print(f"{u.samples:,} samples: {u.terms:,} terms, residual {u.residual:.1e}", file=sys.stderr)
+    effort = u.solver if u.solver == Galerkin.name else f"{u.solver}, {u.samples:,} samples"
+    figures = f"residual {u.residual:.1e}, estimated error {u.error_estimate:.1e}"
+    print(f"{effort}: {u.terms:,} terms, {figures}", file=sys.stderr)
 
 
 def _record(u: Solution) -> dict[str, Any]:
     names = ["status", "message", "solver", "samples", "terms", "residual", "error_bound"]
-    names += ["bound_note"] + ["error"] * (u.error is not None)
+    names += ["bound_note", "error_estimate"] + ["error"] * (u.error is not None)
     shares = {f"x{j}": share for j, share in enumerate(u.variance_shares().tolist(), 1)}
     return {name: getattr(u, name) for name in names} | {"variance_shares": shares}
 
@@ -71,9 +74,10 @@ def _summary(u: Solution) -> str:
     rows = {
         "status": f"{u.status} ({u.solver})",
         "error bound": u.bound_note or f"{u.error_bound:.1e}",
+        "estimate": f"{u.error_estimate:.1e}",
         "error": None if u.error is None else f"{u.error:.1e}",
         "residual": f"{u.residual:.1e}",
-        "samples": f"{u.samples:,}",
+        "samples": f"{u.samples:,}" if u.samples else None,
         "terms": f"{u.terms:,}",
         "variance": ", ".join(parts),
     }

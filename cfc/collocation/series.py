@@ -1,13 +1,24 @@
 """Finite Fourier series on the unit cell."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from cfc.arrays import Floats, Values
+from cfc.arrays import Floats, Integers, Values, blocks, rms
+from cfc.collocation.box_sum import BoxSum
+from cfc.collocation.tree_sum import TreeSum
 from cfc.collocation.waves import tiles
+from cfc.formulas.tree import Jet
 from cfc.index_sets.sparse import IndexSet, concatenate, first_occurrences, leading_positive
 from cfc.problem.operator import SampledOperator
+
+# Fewer terms or points do not repay arranging the terms in a box.
+_LONG = 1000
+_MANY_POINTS = 16
+_WORTH_COMPILING = 2e8
+"""Products of waves that take NumPy about as long as loading the compiled kernel does."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,17 +31,93 @@ class Series:
 
     def __call__(self, at: Floats | SampledOperator) -> Values:
         """Return u at points of the unit cell, or L u at the points of a sampled operator."""
-        total = np.zeros(len(at), np.complex128)
-        for columns, rows, tile in tiles(self.indices, at):
-            total[rows] += self.coefficients[columns] @ tile
-        return total.real.copy() if self.real else total
+        if self._fast_sum(len(at)) is None:
+            total = np.zeros(len(at), np.complex128)
+            for columns, rows, tile in tiles(self.indices, at):
+                total[rows] += self.coefficients[columns] @ tile
+            return self._typed(total)
+        if not isinstance(at, SampledOperator):
+            return self._jet(at, derivatives=False).value
+        value, axes, first, second = self._jet(at.points, derivatives=True)
+        period = at.source.period[axes, None]
+        return at.apply(Jet(value, axes, first / period, second / period**2))
 
-    def derivative(self, axis: int) -> "Series":
-        """Return the derivative along an axis of the unit cell."""
-        frequency = (self.indices.frequencies * (self.indices.axes == axis)).sum(axis=1)
-        kept = frequency != 0
-        coefficients = (2j * np.pi * frequency * self.coefficients)[kept]
-        return replace(self, indices=self.indices[kept], coefficients=coefficients)
+    def gradient(self, points: Floats) -> Values:
+        """Return the gradient at points of the unit cell, with their shape."""
+        gradient = np.zeros(points.shape, np.float64 if self.real else np.complex128)
+        if self._fast_sum(len(points), passes=len(self.axes)) is None:
+            for axis, derivative in enumerate(self.derivatives()):
+                if len(derivative.indices):
+                    gradient[:, axis] = derivative(points)
+        else:
+            for rows in blocks(len(points), 2**22 // len(self.axes)):
+                jet = self._jet(points[rows], derivatives=True, passes=len(self.axes))
+                gradient[rows, jet.axes] = jet.first.T
+        return gradient
+
+    def on_grid(self, shape: Sequence[int], axes: Sequence[int], held: Floats) -> Values:
+        """Return the values at i / n along some axes, with the others as in the point `held`."""
+        indices = self.indices
+        others = held.copy()
+        others[list(axes)] = 0
+        turns = (indices.frequencies * others[indices.axes] % 1).sum(axis=1)
+        # On n nodes the frequencies k and k + n are the same wave.
+        bins = tuple(indices.along(axis) % n for axis, n in zip(axes, shape, strict=True))
+        folded = np.zeros(shape, np.complex128)
+        np.add.at(folded, bins, self.coefficients * np.exp(2j * np.pi * turns))
+        return self._typed(np.fft.ifftn(folded, norm="forward"))
+
+    @cached_property
+    def axes(self) -> Integers:
+        """The axes that the function depends on."""
+        return np.flatnonzero(np.bincount(self.indices.axes[self.indices.frequencies != 0]))
+
+    @property
+    def terms(self) -> int:
+        """The number of terms of a compacted series, counting both of each pair +-nu."""
+        return len(self.indices) + self.real * int(np.count_nonzero(self.indices.lengths))
+
+    @cached_property
+    def norm(self) -> float:
+        """The L2 norm of a compacted series, by Parseval's identity."""
+        shares = np.where(self.real & (self.indices.lengths > 0), np.sqrt(0.5), 1.0)
+        return rms(self.coefficients * shares) * float(np.sqrt(len(shares)))
+
+    def _typed(self, values: Values) -> Values:
+        return values.real.copy() if self.real else values
+
+    def _jet(self, points: Floats, *, derivatives: bool, passes: int = 1) -> Jet:
+        method = self._fast_sum(len(points), passes)
+        assert method is not None
+        value, axes, first, second = method.jet(points, derivatives)
+        return Jet(self._typed(value), axes, self._typed(first), self._typed(second))
+
+    def _fast_sum(self, points: int, passes: int = 1) -> "BoxSum | TreeSum | None":
+        """Choose a method that beats summing wave by wave, `passes` times, if one does."""
+        if len(self.indices) >= _LONG and points >= _MANY_POINTS and self._box is not None:
+            return self._box
+        if self.indices.axes.size * points * passes > _WORTH_COMPILING:
+            return self._tree
+        return None
+
+    @cached_property
+    def _box(self) -> BoxSum | None:
+        return BoxSum.of(self.indices, self.axes, self.coefficients, self.real)
+
+    @cached_property
+    def _tree(self) -> TreeSum:
+        return TreeSum(self.indices, self.coefficients)
+
+    def derivatives(self) -> Iterator["Series"]:
+        """Yield the derivative along each axis of the unit cell."""
+        rows, slots = np.nonzero(self.indices.frequencies)
+        axes = self.indices.axes[rows, slots]
+        order = np.argsort(axes, kind="stable")
+        ends = np.cumsum(np.bincount(axes, minlength=self.indices.dim))
+        for entries in np.split(order, ends[:-1]):
+            terms = rows[entries]
+            slopes = 2j * np.pi * self.indices.frequencies[terms, slots[entries]]
+            yield Series(self.indices[terms], slopes * self.coefficients[terms], self.real)
 
     def compacted(self) -> "Series":
         """Merge repeats and drop zeros. A real series keeps one index of each pair +-nu."""

@@ -14,7 +14,7 @@ from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
 from cfc.index_sets.families import FAMILIES, choose_order
 from cfc.index_sets.sparse import MAX_DIM
-from cfc.solvers.base import Solver
+from cfc.solvers.base import Method
 from cfc.solvers.registry import SOLVERS, make_solver
 
 _FORMULA = {"type": ["string", "number"]}
@@ -135,7 +135,7 @@ class IndexSetSection(Section):
 class SolverChoice:
     """A solver, with its options as typed and its own name in tables and plots, if it has one."""
 
-    solver: Solver
+    solver: Method
     options: dict[str, Any]
     label: str | None
 

@@ -18,15 +18,15 @@ class Single(Section):
     samples: Annotated[int, whole(1, MAX_SAMPLES)] | None = None
     """The number of points to fit."""
     tolerance: Positive | None = None
-    """Instead of `samples`: add points until the error bound is at most this. With neither it is
-    1e-6, or every row of a data file is used."""
+    """Instead of `samples`: the relative error to reach. With neither it is 1e-6, or every row of a
+    data file is used."""
     max_samples: Annotated[int, whole(1, MAX_SAMPLES)] | None = None
-    """The budget of a solve by tolerance; 4,096 by default."""
+    """The budget of a solve by tolerance with any solver but `galerkin`; 4,096 by default."""
     index_set: IndexSetSection | None = None
-    """Every solver but `adaptive` needs one."""
+    """Every solver but `galerkin` and `adaptive` needs one."""
     solver: Annotated[SolverChoice, SOLVER] | None = None
-    """A name, or a map such as `{name: qcbp, eta: cv}`. By default `omp` with an index set and
-    `adaptive` without."""
+    """A name, or a map such as `{name: galerkin, max_terms: 200000}`. By default `omp` with an
+    index set, `adaptive` with `samples`, `max_samples` or a data file, and else cfc's choice."""
     sampling: Annotated[str, word(*SAMPLINGS)] = "uniform"
     """How points are drawn."""
     seed: Annotated[int, whole(0, 2**63)] = 0

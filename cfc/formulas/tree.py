@@ -223,3 +223,21 @@ class Part(_Unary):
     def jet(self, x: Floats) -> Jet:
         inner, part = self.operand.jet(x), PARTS[self.function]
         return Jet(part(inner.value), inner.axes, part(inner.first), part(inner.second))
+
+
+@dataclass(frozen=True)
+class Slope(_Unary):
+    """The first or second derivative of one of the functions in RULES, at the operand.
+
+    It arises in derived formulas, of which only values are taken.
+    """
+
+    function: str
+    order: int
+
+    def value(self, x: Floats) -> Values:
+        rule, t = RULES[self.function], self.operand.value(x)
+        return rule.derivatives(t, rule.value(t))[self.order - 1]
+
+    def jet(self, x: Floats) -> Jet:
+        raise NotImplementedError("third derivatives are never needed")

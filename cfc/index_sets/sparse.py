@@ -48,6 +48,10 @@ class IndexSet:
         dense[rows, self.axes[rows, slots]] = self.frequencies[rows, slots]
         return dense
 
+    def along(self, axis: int) -> Integers:
+        """Return each index's entry on one axis."""
+        return np.asarray((self.frequencies * (self.axes == axis)).sum(axis=1))
+
     @cached_property
     def lengths(self) -> Integers:
         """The number of nonzero entries of each index."""

@@ -10,7 +10,7 @@ from cfc.arrays import Floats, Values
 from cfc.index_sets.sparse import IndexSet
 from cfc.plots.style import grid
 
-_ELSEWHERE = 0.3
+ELSEWHERE = 0.3
 """Where the other variables are held, as a part of the period: sines vanish at 0 and 1/2."""
 
 
@@ -30,19 +30,19 @@ def draw_index_sets(sets: list[tuple[str, IndexSet]], title: str | None) -> Figu
     return figure
 
 
-def section(
+def _section(
     function: Callable[[Floats], Values], period: Floats, axes: list[int], size: int
 ) -> tuple[list[Floats], Floats]:
     """Return a grid over some axes and the real part of a function on it."""
     mesh = list(np.meshgrid(*(np.linspace(0, period[axis], size) for axis in axes)))
-    x = np.tile(_ELSEWHERE * period, (mesh[0].size, 1))
+    x = np.tile(ELSEWHERE * period, (mesh[0].size, 1))
     x[:, axes] = np.column_stack([part.ravel() for part in mesh])
     return mesh, function(x).real.reshape(mesh[0].shape)
 
 
 def held_note(dim: int, shown: int) -> str:
     """Say where the variables that are not shown are held."""
-    return f" (others at {_ELSEWHERE:.0%})" if dim > shown else ""
+    return f" (others at {ELSEWHERE:.0%})" if dim > shown else ""
 
 
 def draw_surfaces(
@@ -53,7 +53,7 @@ def draw_surfaces(
     titles = [name + held_note(len(period), 1 + solid) for name, _, period in functions]
     figure, axes = grid(titles, title, subplot_kw={"projection": "3d"} if solid else {})
     for (_, function, period), ax in zip(functions, axes, strict=False):
-        mesh, values = section(function, period, [0, 1][: 1 + solid], 101)
+        mesh, values = _section(function, period, [0, 1][: 1 + solid], 101)
         if solid:
             style = {"cmap": "viridis", "linewidth": 0, "antialiased": False, "rasterized": True}
             ax.plot_surface(*mesh, values, rcount=101, ccount=101, **style)

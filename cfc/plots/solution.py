@@ -3,9 +3,19 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from cfc.plots.shapes import held_note, section
+from cfc.arrays import Floats
+from cfc.plots.shapes import ELSEWHERE, held_note
 from cfc.plots.style import grid
 from cfc.solution.result import Solution
+
+_MOST_DOTS = 2000
+
+
+def _section(u: Solution, axes: list[int], size: int) -> tuple[list[Floats], Floats]:
+    """Return a grid over the closed cell along some axes, and the real part of u on it."""
+    mesh = np.meshgrid(*(np.linspace(0, u.period[axis], size + 1) for axis in axes), indexing="ij")
+    values = u.on_grid(size, axes, ELSEWHERE * u.period).real
+    return list(mesh), np.pad(values, (0, 1), mode="wrap")
 
 
 def draw_solution(u: Solution) -> Figure:
@@ -13,21 +23,25 @@ def draw_solution(u: Solution) -> Figure:
     shares = u.variance_shares()
     leading = np.argsort(-shares, kind="stable")[:4].tolist()
     visible = leading[:1] + [axis for axis in leading[1:] if shares[axis] > 1e-6]
-    part = "Re u" if np.iscomplexobj(u(np.zeros((1, u.dim)))) else "u"
+    part = "Re u" if np.iscomplexobj(u.on_grid(1)) else "u"
     titles = [f"{part} in one variable{held_note(u.dim, 1)}", "Fourier coefficients"]
     titles += [f"{part} in two variables{held_note(u.dim, 2)}"] * (u.dim > 1)
     figure, (lines, decay, *plane) = grid(titles, None)
     for axis, dashes in zip(visible, ("-", "--", "-.", ":"), strict=False):
-        mesh, values = section(u, u.period, [axis], 400)
+        mesh, values = _section(u, [axis], 512)
         lines.plot(*mesh, values, linestyle=dashes, label=f"x{axis + 1}")
     lines.set(xlabel="the variable", ylabel=part)
     lines.legend(frameon=False)
     sizes = np.sort(np.abs(u.coefficients))[::-1]
-    decay.plot(np.arange(1, len(sizes) + 1), sizes, ".", color="black", markersize=3)
+    ranks = np.arange(1, len(sizes) + 1)
+    if len(sizes) > _MOST_DOTS:
+        ranks = np.unique(np.geomspace(1, len(sizes), _MOST_DOTS).round().astype(int))
+        decay.set_xscale("log")
+    decay.plot(ranks, sizes[ranks - 1], ".", color="black", markersize=3)
     decay.set(xlabel="rank", ylabel="modulus", yscale="log" if len(sizes) else "linear")
     for ax in plane:
         pair = sorted(leading[:2])
-        mesh, values = section(u, u.period, pair, 128)
+        mesh, values = _section(u, pair, 128)
         figure.colorbar(ax.contourf(*mesh, values, 20, cmap="viridis"), ax=ax)
         ax.set(xlabel=f"x{pair[0] + 1}", ylabel=f"x{pair[1] + 1}")
     return figure

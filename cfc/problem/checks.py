@@ -97,9 +97,22 @@ def require_zero_mean(function: Callable[[Floats], Values], dim: int, size: floa
 
 def nonzero_mean(values: Values) -> InputError:
     """Return the refusal of a forcing that has the mean of these values."""
-    error = rms(values - values.mean()) / np.sqrt(len(values))
+    return mean_refusal(values.mean(), rms(values - values.mean()) / np.sqrt(len(values)))
+
+
+def mean_refusal(mean: complex, error: float) -> InputError:
+    """Return the refusal of a forcing whose mean is not zero."""
     return InputError(
-        f"forcing: its mean is {values.mean():.6g} (standard error {error:.1g}), and without a "
+        f"forcing: its mean is {mean:.6g} (standard error {error:.1g}), and without a "
         "reaction term a periodic solution exists only if the mean is zero. Subtract the mean, or "
         "add a reaction."
+    )
+
+
+def weighted_mean_refusal(mean: complex) -> InputError:
+    """Return the refusal of a forcing that a compressible flow cannot balance."""
+    return InputError(
+        "forcing: no periodic solution exists. Without a reaction, the forcing must have mean zero "
+        f"under the density that the advection keeps steady, and that mean is {mean:.6g}. "
+        "Subtract it, or add a reaction."
     )

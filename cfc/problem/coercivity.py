@@ -22,6 +22,8 @@ class Coercivity(NamedTuple):
     decoupled: bool = False
     """Whether L maps constants to constants and keeps the mean apart from the rest."""
     obstacle: str = ""
+    pointwise: bool = True
+    """Whether the equation means what its values at points say, as it does without a jump."""
 
     def error(self, mean: float, varying: float) -> float:
         """Bound ||v|| given bounds on the mean of L v and on the norm of the rest."""
@@ -39,10 +41,10 @@ def coercivity(equation: Equation) -> Coercivity:
     """Apply Poincare's inequality to int Re a |grad v|^2 + (Re c - div b / 2) |v|^2."""
     operator = equation.operator
     if jump := equation.roughness or equation.shock:
-        return Coercivity(obstacle=f"{jump}, which no residual at points can show")
+        return Coercivity(obstacle=f"{jump}, which no residual at points can show", pointwise=False)
     if any(field.complex for field in operator.advection.values()):
         return Coercivity(obstacle="the advection is complex")
-    poincare = float((equation.least_diffusion * (2 * np.pi / operator.period) ** 2).min())
+    poincare = float(equation.metric.min())
     x = operator.probe(2048)
     compression = np.zeros(len(x)) if equation.incompressible else operator.divergence(x) / 2
     if operator.reaction is None:
@@ -62,7 +64,8 @@ def _with_reaction(
     operator: Operator, reaction: Field, poincare: float, x: Floats, compression: Values
 ) -> Coercivity:
     values = reaction(x)
-    least = least_real_part(reaction, operator).value + _least(-compression)
+    lowest = least_real_part(reaction, operator).value
+    least = lowest + _least(-compression)
     if not compression.any() and (values == values[0]).all() and poincare + least > 0:
         return Coercivity(poincare + least, float(abs(values[0])), decoupled=True)
     # With q = Re c - div b / 2 - least >= 0, and any t in (0, 1),
@@ -72,4 +75,8 @@ def _with_reaction(
     spare = (poincare + least) / 2
     if spare > 0 and (constant := least + typical * spare / (spare - _least(-excess))) > 0:
         return Coercivity(spare, constant) if constant > 2 * least else Coercivity(2 * spare, least)
-    return Coercivity(obstacle="the reaction is negative, so the operator may be near singular")
+    if lowest < 0:
+        return Coercivity(obstacle="the reaction is negative, at least in places")
+    if compression.any():
+        return Coercivity(obstacle="the advection's divergence outweighs the reaction")
+    return Coercivity(obstacle="the reaction's real part is too faint to hold the mean")

@@ -154,6 +154,11 @@ class Equation:
             values.append(least.value)
         return np.array(values)[self.operator.diffusion_of_axis]
 
+    @property
+    def metric(self) -> Floats:
+        """The diffusion damps the wave nu at least at the rate sum_j metric[j] nu_j^2."""
+        return np.asarray(self.least_diffusion * (2 * np.pi / self.operator.period) ** 2)
+
     @cached_property
     def roughness(self) -> str:
         """Where a jump makes the equation differ from its values at points, if one does."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Floats, Values, blocks, rms
+from cfc.arrays import DEVIATIONS, Floats, Values, blocks, rms, upper_rms
 from cfc.collocation.series import Series
 from cfc.problem.coercivity import Coercivity
 from cfc.problem.equation import Equation
@@ -15,19 +15,19 @@ from cfc.sampling import Streams, Use
 
 RESIDUAL_POINTS = 2048
 ERROR_POINTS = 4096
-_DEVIATIONS = 4
 _FEWEST = 20
 _LINES = 32
 _FAR = 128
-_ROUNDING = 2e-15
+ROUNDING = 2e-15
 
 
 class Assessment(NamedTuple):
-    """`note` says why the bound is absent or infinite."""
+    """The fields of a `Solution` that give its accuracy."""
 
     residual: float
     error_bound: float | None
-    note: str
+    bound_note: str
+    error_estimate: float
     error: float | None
 
 
@@ -38,6 +38,8 @@ class Assessor:
     equation: Equation
     coercivity: Coercivity
     streams: Streams
+    remark: str = ""
+    """On an operator that is singular, or nearly."""
 
     @cached_property
     def fresh(self) -> tuple[SampledOperator, Values]:
@@ -71,37 +73,51 @@ class Assessor:
         difference = exact - series(points)
         if self.equation.operator.reaction is None:
             exact, difference = exact - exact.mean(), difference - difference.mean()
-        return _ratio(rms(difference), rms(exact))
+        return ratio(rms(difference), rms(exact))
 
-    def assess(self, series: Series) -> Assessment:
-        """Measure a series."""
-        residuals = self.residuals(series)
-        residual = _ratio(rms(residuals), rms(self.fresh[1]))
-        return Assessment(residual, *self._bound(series, residuals), self.error(series))
+    def assess(self, series: Series, residuals: Values | None = None) -> Assessment:
+        """Measure a series, whose residuals may be at hand."""
+        residuals = self.residuals(series) if residuals is None else residuals
+        residual = ratio(rms(residuals), rms(self.fresh[1]))
+        bound, note = self._bound(series, residuals)
+        estimate = self._estimate(series, residuals)
+        estimate = estimate if bound is None else min(estimate, bound)
+        return Assessment(residual, bound, note, estimate, self.error(series))
+
+    @cached_property
+    def obstacle_at_points(self) -> str:
+        """Why the fresh points cannot speak for the whole cell, if they cannot."""
+        data = self.equation.data
+        if not self.coercivity.pointwise:
+            return self.coercivity.obstacle
+        if data and data.design.unevenness:
+            return data.design.unevenness
+        if data and data.design.is_lattice:
+            return "the measured points lie on a lattice, where different frequencies look alike"
+        return f"fewer than {_FEWEST} rows are held out" if len(self.fresh[1]) < _FEWEST else ""
 
     def _bound(self, series: Series, residuals: Values) -> tuple[float | None, str]:
-        data = self.equation.data
-        obstacle = self.coercivity.obstacle or (data.design.unevenness if data else "")
-        if data and not obstacle and data.design.is_lattice:
-            obstacle = (
-                "the measured points lie on a lattice, where different frequencies look alike"
-            )
-        if len(residuals) < _FEWEST:
-            obstacle = obstacle or f"fewer than {_FEWEST} rows are held out"
-        if obstacle:
-            return None, f"There is no error bound: {obstacle}."
-        inexact = _ROUNDING + sum(field.derivative_error for field in self.equation.fields)
-        floor = inexact * rms(self.fresh[1]) + 2 * self._beyond_the_grid(series)
+        if obstacle := self.coercivity.obstacle or self.obstacle_at_points:
+            return None, f"There is no error bound: {obstacle}. {self.remark}".strip()
         mean = residuals.mean()
-        varying = _upper_rms(residuals - mean) + floor
-        mean_bound = abs(mean) + _DEVIATIONS * varying / np.sqrt(len(residuals))
-        error = self.coercivity.error(float(mean_bound), varying)
-        size = _norm(series)
-        if error == 0:
-            return 0.0, ""
-        if error >= size:
-            return np.inf, "The residual allows an error as large as the solution."
-        return error / (size - error) + _ROUNDING, ""
+        varying = upper_rms(residuals - mean) + self._floor + 2 * self._beyond_the_grid(series)
+        mean_bound = abs(mean) + DEVIATIONS * varying / np.sqrt(len(residuals))
+        return relative_bound(self.coercivity.error(float(mean_bound), varying), series.norm)
+
+    def _estimate(self, series: Series, residuals: Values) -> float:
+        """Return the error if all the residual lay on the wave that the operator shrinks most."""
+        if not self.coercivity.varying or not len(residuals):
+            return np.inf
+        mean = residuals.mean()
+        varying = rms(residuals - mean) + self._floor
+        mean_size = np.hypot(abs(mean), varying / np.sqrt(len(residuals)))
+        return ratio(self.coercivity.error(float(mean_size), varying), series.norm)
+
+    @cached_property
+    def _floor(self) -> float:
+        """The residual that rounding and differences could hide."""
+        inexact = ROUNDING + sum(field.derivative_error for field in self.equation.fields)
+        return inexact * rms(self.fresh[1])
 
     def _beyond_the_grid(self, series: Series) -> float:
         """Return the size of the part of L u that gridded measurements are too coarse to see.
@@ -121,24 +137,19 @@ class Assessor:
             points[:, axis] += np.tile(np.arange(size) / size, _LINES)
             values = series(self.equation.operator.at(points % 1)).reshape(_LINES, size)
             unseen = np.fft.fft(values, norm="forward")[:, highest + 1 : size - highest]
-            energy += _upper_rms(np.linalg.norm(unseen, axis=1)) ** 2
+            energy += upper_rms(np.linalg.norm(unseen, axis=1)) ** 2
         return float(np.sqrt(energy))
 
 
-def _norm(series: Series) -> float:
-    """Return the L2 norm of a compacted series, by Parseval's identity."""
-    shares = np.where(series.real & (series.indices.lengths > 0), np.sqrt(0.5), 1.0)
-    return rms(series.coefficients * shares) * float(np.sqrt(len(shares)))
+def relative_bound(error: float, size: float) -> tuple[float, str]:
+    """Turn a bound on the error of a solution of some norm into a relative one, with its note."""
+    if error == 0:
+        return 0.0, ""
+    if error >= size:
+        return np.inf, "The residual allows an error as large as the solution."
+    return error / (size - error) + ROUNDING, ""
 
 
-def _upper_rms(values: Values) -> float:
-    """Return an upper confidence limit on the root mean square of what was sampled."""
-    size = rms(values)
-    if size == 0:
-        return 0.0
-    spread = float(np.std(np.abs(values / size) ** 2))
-    return size * float(np.sqrt(1 + (_DEVIATIONS * spread + 1) / np.sqrt(len(values))))
-
-
-def _ratio(part: float, whole: float) -> float:
+def ratio(part: float, whole: float) -> float:
+    """Divide two sizes, of which the second may be zero."""
     return part / whole if whole else (0.0 if part == 0 else np.inf)

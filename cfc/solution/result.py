@@ -1,8 +1,8 @@
 """What a solve returns."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from cfc.arrays import Complexes, Floats, Integers, Values, as_points
 from cfc.collocation.series import Series
+from cfc.solution.slices import grid_axes, held_point
 from cfc.solvers.base import Status
 
 
@@ -22,12 +23,15 @@ class Solution:
     status, message
         How the solve ended and, if it fell short, why.
     solver, samples
-        The solver's name, and the number of points that it fitted.
+        The solver's name, and the number of points that it fitted. For "galerkin", the most at
+        which it sampled a Python function.
     residual
         ||f - L u|| / ||f|| on points that the fit has not seen.
     error_bound, bound_note
         An estimated upper bound on the relative L2 error. Where it is None or infinite, the note
         says why.
+    error_estimate
+        The likely relative L2 error. It is infinite where nothing can be said.
     error
         The relative L2 error, if the problem has an exact solution.
     details
@@ -43,6 +47,7 @@ class Solution:
     residual: float
     error_bound: float | None
     bound_note: str
+    error_estimate: float
     error: float | None
     details: Mapping[str, float]
 
@@ -58,7 +63,7 @@ class Solution:
     @property
     def terms(self) -> int:
         """The number of Fourier terms."""
-        return len(self._whole.indices)
+        return self._series.terms
 
     @property
     def indices(self) -> Integers:
@@ -79,22 +84,39 @@ class Solution:
 
     def gradient(self, x: ArrayLike) -> Values:
         """Return the gradient at points of shape (k, dim), with that shape."""
-        points = self._unit(x)
-        gradient = np.zeros(points.shape, np.float64 if self._series.real else np.complex128)
-        for axis in np.unique(self._series.indices.axes).tolist():
-            gradient[:, axis] = self._series.derivative(axis)(points) / self.period[axis]
-        return gradient
+        return np.asarray(self._series.gradient(self._unit(x)) / self.period)
+
+    def on_grid(
+        self,
+        shape: int | Sequence[int],
+        axes: int | Sequence[int] | None = None,
+        at: ArrayLike | Mapping[int, float] = 0.0,
+    ) -> Values:
+        """Evaluate on a regular grid, by FFT. The values are exact however coarse the grid is.
+
+        Parameters
+        ----------
+        shape
+            The number of nodes along each axis. Node i of n lies at i / n of the period.
+        axes
+            The variables that the grid runs along, counted from 0. By default the first ones.
+        at
+            Where the other variables are held: one number, a point of shape (dim,), or a map from
+            some axes to numbers, with the rest at 0.
+        """
+        sides, along = grid_axes(shape, axes, self.dim)
+        return self._series.on_grid(sides, along, self._unit(held_point(at, self.dim))[0])
 
     def variance_shares(self) -> Floats:
         """Return each variable's share of the variance of u. The shares add up to 1.
 
         A term in several variables is split evenly among them, which gives the Shapley effects.
         """
-        indices, sizes = self._whole.indices, np.abs(self._whole.coefficients)
+        indices, sizes = self._series.indices, np.abs(self._series.coefficients)
         sizes = np.where(indices.lengths > 0, sizes, 0.0)
         each = (sizes / (sizes.max(initial=0.0) or 1.0)) ** 2 / np.maximum(indices.lengths, 1)
-        shares = np.zeros(self.dim)
-        np.add.at(shares, indices.axes, each[:, None] * (indices.frequencies != 0))
+        weights = each[:, None] * (indices.frequencies != 0)
+        shares = np.bincount(indices.axes.ravel(), weights.ravel(), self.dim)
         return np.asarray(shares / (shares.sum() or 1.0))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -114,11 +136,25 @@ class Solution:
         )
 
 
+def measure(solution: Solution) -> float:
+    """Return the figure that is held to a tolerance."""
+    return solution.error_estimate if solution.error_bound is None else solution.error_bound
+
+
+def partial_derivatives(solution: Solution) -> Iterator[Solution]:
+    """Yield du/dx1, du/dx2 and so on, for evaluation only."""
+    for series, length in zip(solution._series.derivatives(), solution.period, strict=True):
+        yield replace(solution, _series=replace(series, coefficients=series.coefficients / length))
+
+
 def load(path: str | os.PathLike[str]) -> Solution:
     """Read a solution that `Solution.save` wrote."""
     from cfc.storage import container, series
 
     with container.read(path, "solution", "Restore a copy, or solve again.") as stored:
+        bound = stored.parameters["error_bound"]
+        # Format version 1 has no estimate.
+        stored.parameters.setdefault("error_estimate", np.inf if bound is None else bound)
         record = {field.name: stored.parameters[field.name] for field in fields(Solution)[2:]}
         record["status"] = Status(record["status"])
         return Solution(series.stored_series(stored), stored["period"], **record)

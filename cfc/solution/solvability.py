@@ -11,7 +11,6 @@ import numpy as np
 from cfc.arrays import Floats, Values, rms
 from cfc.collocation.series import Series
 from cfc.collocation.system import System
-from cfc.errors import InputError
 from cfc.formulas.tree import Constant
 from cfc.problem import checks
 from cfc.problem.equation import Equation
@@ -59,8 +58,4 @@ def _require_two_signs(equation: Equation, residuals: Values, size: float) -> No
         return
     if equation.incompressible:
         raise checks.nonzero_mean(residuals)
-    raise InputError(
-        "forcing: no periodic solution exists. Without a reaction, the forcing must have mean zero "
-        f"under the density that the advection keeps steady, and that mean is {offset:.6g}. "
-        "Subtract it, or add a reaction."
-    )
+    raise checks.weighted_mean_refusal(offset)

@@ -63,18 +63,23 @@ class Cost(NamedTuple):
     memory: float
 
 
-class Solver(ABC):
-    """A frozen dataclass of options, which checks them when it is built."""
+class Method:
+    """A solver of either kind: a frozen dataclass of options, checked when it is built."""
 
     name: ClassVar[str]
     needs_index_set: ClassVar[bool] = True
-    promise: ClassVar[float] = math.inf
-    """The largest residual on fresh points that goes with the status "converged"."""
 
     def _set(self, **options: object) -> None:
         """Store checked options, from `__post_init__`."""
         for option, value in options.items():
             object.__setattr__(self, option, value)
+
+
+class Solver(Method, ABC):
+    """A solver that sees the equation at points."""
+
+    promise: ClassVar[float] = math.inf
+    """The largest residual on fresh points that goes with the status "converged"."""
 
     @property
     def needs_reference(self) -> bool:

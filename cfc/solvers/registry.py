@@ -5,23 +5,24 @@ from collections.abc import Mapping
 
 from cfc.errors import InputError, brief, choice, suggestion
 from cfc.solvers.adaptive import Adaptive
-from cfc.solvers.base import Solver
+from cfc.solvers.base import Method
+from cfc.solvers.galerkin.options import Galerkin
 from cfc.solvers.least_squares import LeastSquares
 from cfc.solvers.omp import OMP
 from cfc.solvers.qcbp import QCBP
 from cfc.solvers.sqrt_lasso import SqrtLasso
 
-_REGISTERED: list[type[Solver]] = [OMP, QCBP, SqrtLasso, LeastSquares, Adaptive]
+_REGISTERED: list[type[Method]] = [OMP, QCBP, SqrtLasso, LeastSquares, Adaptive, Galerkin]
 SOLVERS = {solver.name: solver for solver in _REGISTERED}
 
 
-def option_names(solver: type[Solver]) -> list[str]:
+def option_names(solver: type[Method]) -> list[str]:
     """List a solver's options."""
     assert dataclasses.is_dataclass(solver)
     return [option.name for option in dataclasses.fields(solver)]
 
 
-def make_solver(name: str, options: Mapping[str, object]) -> Solver:
+def make_solver(name: str, options: Mapping[str, object]) -> Method:
     """Build a solver from its name, in any case, and its options."""
     solver = SOLVERS[choice("solver", str(name).replace("_", "-"), SOLVERS)]
     known = option_names(solver)
@@ -30,3 +31,22 @@ def make_solver(name: str, options: Mapping[str, object]) -> Solver:
             hint = suggestion(option, known) if known else "It has none; remove it."
             raise InputError(f"solver: {solver.name} has no option {brief(option)}. {hint}")
     return solver(**options)
+
+
+def choose_solver(solver: str | Method | None, has_index_set: bool) -> Method:
+    """Return the solver asked for, if it goes with the presence or absence of an index set."""
+    if solver is None:
+        solver = "omp" if has_index_set else "adaptive"
+    if isinstance(solver, str):
+        solver = make_solver(solver, {})
+    if not isinstance(solver, Method):
+        raise InputError(f"solver: got {brief(solver)}. Give a name, or an object like cfc.OMP().")
+    if solver.needs_index_set and not has_index_set:
+        raise InputError(
+            f"index_set: {solver.name} needs one. Give a cross, or use the adaptive solver."
+        )
+    if has_index_set and not solver.needs_index_set:
+        raise InputError(
+            f"index_set: {solver.name} finds its own indices. Leave the index set out."
+        )
+    return solver

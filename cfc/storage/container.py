@@ -19,12 +19,19 @@ from cfc.storage.atomic import replacing
 from cfc.version import __version__
 
 FORMAT_VERSION = 1
+_LATER_VERSIONS = {"solution": 2}
+"""The kinds whose contents have changed since. Others stay readable by earlier releases."""
+_NEWEST = max(_LATER_VERSIONS.values())
 
 Location = str | os.PathLike[str]
 
 # HDF5 has crashed under reads from several threads.
 _LOCK = threading.RLock()
 _HEADER = ("kind", "format_version", "package_version", "parameters", "checksums")
+
+
+def _version(kind: str) -> int:
+    return _LATER_VERSIONS.get(kind, FORMAT_VERSION)
 
 
 def _checksum(array: Values) -> int:
@@ -87,7 +94,7 @@ def _fill(
             file.create_dataset(name, data=array, track_times=False)
         sink.check()
     texts = (json.dumps(part, sort_keys=True) for part in (parameters, checksums))
-    header = dict(zip(_HEADER, (kind, FORMAT_VERSION, __version__, *texts), strict=True))
+    header = dict(zip(_HEADER, (kind, _version(kind), __version__, *texts), strict=True))
     # Strings of fixed length: HDF5 can hang on a damaged heap of variable ones.
     for name, value in header.items():
         file.attrs[name] = (
@@ -135,10 +142,10 @@ def read(path: Location, kind: str, remedy: str) -> Iterator[Stored]:
 
 
 def _opened(path: Location, file: h5py.File, kind: str) -> Stored:
-    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+    if (version := int(file.attrs["format_version"])) > _NEWEST:
         raise StorageError(
             f"{path}: it has format version {version}, and cfc {__version__} reads up to "
-            f"{FORMAT_VERSION}. Upgrade cfc."
+            f"{_NEWEST}. Upgrade cfc."
         )
     raw = {name: file.attrs[name] for name in _HEADER}
     header = {name: v.decode() if isinstance(v, bytes) else v for name, v in raw.items()}

@@ -12,7 +12,8 @@ from cfc.config.sweep import Config, Experiment
 from cfc.errors import InputError, brief
 from cfc.index_sets.families import make_index_set
 from cfc.solution.fitting import basis_for, require_no_aliases
-from cfc.solution.solving import choose_solver
+from cfc.solvers.base import Solver
+from cfc.solvers.registry import choose_solver
 from cfc.sweep.digests import canonical
 from cfc.sweep.pieces import Piece
 from cfc.sweep.products import IndexFile, Points, Solves
@@ -152,6 +153,11 @@ def _cases(
         settings, experiment.sampling, _labelled(experiment).items()
     ):
         solver, subject = choice.solver, setting.subject
+        if not isinstance(solver, Solver):
+            raise InputError(
+                f"solvers: {solver.name} works to a tolerance and fits no samples. Remove it, and "
+                "use it through `cfc solve`."
+            )
         index_file = setting.index_file if solver.needs_index_set else None
         choose_solver(solver, index_file is not None)
         require_no_aliases(subject.equation, solver)

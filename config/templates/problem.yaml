@@ -9,10 +9,12 @@ problem:
   # reaction: 0.5
   # period: 2*pi
 
-# Samples are added until the error bound is this small. Or give `samples: 1024`.
+# The relative error to reach. Or give `samples: 1024`, to fit the equation at so many points.
 tolerance: 1e-8
 seed: 0
 
-# The adaptive solver finds its own frequencies. The paper's solvers need an index set:
+# cfc chooses the solver, unless you name one:
+# solver: {name: galerkin, max_terms: 200000}
+# The paper's solvers need an index set:
 # solver: omp
 # index_set: {order: 7}

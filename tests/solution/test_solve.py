@@ -64,7 +64,9 @@ def test_bad_points_are_refused(wave, x):
 
 def test_the_residual_is_of_points_that_the_fit_has_not_seen():
     problem, cross = cfc.Problem(2, 1, "sin(2*pi*x1)"), cfc.hyperbolic_cross(2, 39)
-    assert cfc.solve(problem, samples=40, index_set=cross, solver="lstsq", rng=0).residual > 0.8
+    with pytest.warns(cfc.ConvergenceWarning, match="an error as large as the solution"):
+        u = cfc.solve(problem, samples=40, index_set=cross, solver="lstsq", rng=0)
+    assert u.residual > 0.8
 
 
 def test_a_tolerance_takes_each_sample_once():
@@ -76,7 +78,7 @@ def test_a_tolerance_takes_each_sample_once():
 
     problem = cfc.Problem(6, "a2", forcing)
     seen.clear()
-    u = cfc.solve(problem, tolerance=1e-6, rng=0, progress=lambda u: rounds.append(u.samples))
+    u = cfc.solve(problem, max_samples=4096, rng=0, progress=lambda u: rounds.append(u.samples))
     assert (u.status, u.samples) == ("converged", rounds[-1])
     assert u.error_bound <= 1e-6
     assert len(rounds) > 1
@@ -108,12 +110,14 @@ def test_the_bound_is_nearly_attained_by_the_lowest_mode():
         ({"advection": {"x1": "I"}}, "complex"),
     ],
 )
-def test_without_coercivity_there_is_no_bound_and_no_confirmed_tolerance(arguments, reason):
+@pytest.mark.parametrize("solver", ["galerkin", "adaptive"])
+def test_without_coercivity_the_estimate_judges_the_tolerance(arguments, reason, solver):
     problem = cfc.Problem(2, exact="sin(2*pi*x2)", **arguments)
-    with pytest.warns(cfc.ConvergenceWarning, match="cannot be confirmed"):
-        u = cfc.solve(problem, tolerance=1e-6, rng=0)
-    assert u.error_bound is None
+    u = cfc.solve(problem, tolerance=1e-6, solver=solver, rng=0)
+    assert (u.status, u.error_bound) == ("converged", None)
+    assert u.error <= u.error_estimate <= 1e-6
     assert reason in u.bound_note
+    assert "judged by the error estimate" in u.bound_note
 
 
 def test_seeds():

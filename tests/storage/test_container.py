@@ -16,7 +16,8 @@ def test_a_solution_comes_back_whole(here, exact):
     v, x = cfc.load("ü 1.h5"), points(9, 3)
     np.testing.assert_allclose(v(x), u(x), rtol=1e-14)
     assert v(x).dtype == u(x).dtype
-    for name in ("status", "message", "samples", "residual", "error_bound", "error", "details"):
+    accuracy = ("residual", "error_bound", "error_estimate", "error")
+    for name in ("status", "message", "samples", "details", *accuracy):
         assert getattr(v, name) == getattr(u, name)
 
 
@@ -24,6 +25,14 @@ def test_format_version_1_opens():
     u, x = cfc.load(FIXTURE), points(9, 3)
     np.testing.assert_allclose(u(x), np.sin(TAU * x[:, 0]) * np.cos(np.pi * x[:, 2]), atol=1e-13)
     assert (u.status, u.solver, u.samples, u.terms) == ("converged", "adaptive", 64, 4)
+    assert u.error_estimate == u.error_bound
+
+
+def test_format_version_2_opens():
+    u, x = cfc.load(ROOT / "tests/fixtures/v2/solution.h5"), points(9, 3)
+    np.testing.assert_allclose(u(x), np.sin(TAU * x[:, 0]) * np.cos(np.pi * x[:, 2]), atol=1e-13)
+    assert (u.status, u.solver, u.terms, u.error_bound) == ("converged", "galerkin", 4, None)
+    assert 0 < u.error_estimate < 1e-12
 
 
 def test_damage_is_never_read_as_numbers(here):
@@ -45,8 +54,8 @@ def test_damage_is_never_read_as_numbers(here):
 def test_a_newer_format_is_named(here):
     (here / "u.h5").write_bytes(FIXTURE.read_bytes())
     with h5py.File("u.h5", "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(cfc.StorageError, match="version 2.*Upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(cfc.StorageError, match="version 3.*Upgrade"):
         cfc.load("u.h5")
 
 

@@ -22,7 +22,7 @@ from cfc.sampling import Streams
 from cfc.solution.assessment import Assessor
 from cfc.solution.fitting import Fitter, basis_for
 from cfc.solution.solvability import require_solvable
-from cfc.solvers.base import Shape, Status
+from cfc.solvers.base import Shape, Solver, Status
 from cfc.solvers.registry import make_solver
 from cfc.storage.series import stored_series
 from cfc.sweep import files
@@ -63,6 +63,7 @@ def _prepared(text: str) -> tuple[Fitter, Coercivity]:
         with files.read(paths["reference"][0], "reference") as stored:
             reference = stored_series(stored)
     solver = make_solver(task["parameters"]["solver"], task["parameters"]["options"])
+    assert isinstance(solver, Solver)
     design = equation.data.design if equation.data else None
     return Fitter(equation, solver, basis, reference, design), coercivity(equation)
 

@@ -1,0 +1,163 @@
+"""A Galerkin solution's accuracy: from its residual's spectrum, and checked at fresh points."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import Values, rms, upper_rms
+from cfc.collocation.series import Series
+from cfc.solution.assessment import ROUNDING, Assessment, Assessor, ratio, relative_bound
+from cfc.solution.stability import Stability
+from cfc.solvers.galerkin.conditioning import Conditioning
+from cfc.solvers.galerkin.residual import Residual, Weighing
+from cfc.solvers.galerkin.space import Pruned
+from cfc.spectra.sampled import EPSILON, rounding
+from cfc.spectra.spectrum import squared_lengths
+
+_CAUTION = 3.0
+"""Where no bound exists, the estimate decides the status, and is raised by this factor."""
+_CONTRADICTION = 3.0
+"""Fresh points that show this many times the residual that the series account for refute them."""
+_AGREEMENT = 0.5
+"""Fresh points that show this part of the known residual have not missed where it lies."""
+
+
+class Share(NamedTuple):
+    """One part of the error, in the L2 norm. Without a bound, `measure` is the estimate."""
+
+    estimate: float
+    measure: float
+
+
+class Reading(NamedTuple):
+    """The error of a solution by its causes, as its residual's spectrum shows them."""
+
+    waves: Share
+    """Too few waves or iterations."""
+    series: Share
+    """The errors of the equation's series, and rounding."""
+    size: float
+    """The norm of the solution."""
+
+    @property
+    def estimate(self) -> float:
+        """The estimated relative error."""
+        return ratio(self.waves.estimate + self.series.estimate, self.size)
+
+    @property
+    def measure(self) -> float:
+        """About the figure that is held to the tolerance."""
+        return ratio(self.waves.measure + self.series.measure, self.size)
+
+
+class Verdict(NamedTuple):
+    """A solution, its accuracy, and whether the fresh points refute the equation's series."""
+
+    series: Series
+    assessment: Assessment
+    refuted: bool
+
+
+@dataclass(frozen=True)
+class Certifier:
+    """Judges the solutions of one equation, whose forcing was divided by `unit`."""
+
+    assessor: Assessor
+    weighing: Weighing
+    stability: Stability | None
+    conditioning: Conditioning | None
+    """One of these two is set."""
+    unit: float
+
+    def indicator(self, residual: Residual) -> float:
+        """Return the size of the correction that the preconditioner gives."""
+        skipped = self.weighing.error_of_skipped(residual.skipped)
+        return float(np.sqrt(residual.inside**2 + residual.outside**2 + skipped**2))
+
+    def read(self, residual: Residual, calibration: float) -> Reading:
+        """Split the error by cause. `calibration` is the true correction over the indicator."""
+        series, u = self.weighing.equation, residual.solution
+        waves = calibration * self.indicator(residual)
+        defect, poincare = series.defect(u), float(series.metric.min())
+        source = series.forcing.weak_error + defect.source + defect.flux * np.sqrt(poincare)
+        lowest = series.contrast * poincare + abs(series.mean_reaction)
+        if self.stability is None:
+            assert self.conditioning is not None
+            # Rounding the coefficients moves the solution by as much as the operator amplifies.
+            amplified = u.value * self.conditioning.scale / (series.forcing.norm or 1.0)
+            inexact = source / min(self.weighing.gap, lowest) + ROUNDING * u.value * (1 + amplified)
+            return Reading(
+                Share(_CAUTION * waves, _CAUTION * waves), Share(inexact, inexact), u.value
+            )
+        known = self.stability.of_residual(residual, series)
+        inexact = self.stability.of_series(residual, series) + ROUNDING * u.value
+        likely = source / (
+            lowest if series.reaction is None else abs(series.mean_reaction) or lowest
+        )
+        shares = Share(min(waves, known), known), Share(min(likely, inexact), inexact)
+        return Reading(*shares, u.value)
+
+    def verdict(self, pruned: Pruned, residual: Residual, reading: Reading) -> Verdict:
+        """Check a solution at fresh points, which neither the solver nor the series have seen."""
+        assessor = self.assessor
+        series = replace(pruned.series, coefficients=self.unit * pruned.series.coefficients)
+        residuals = assessor.residuals(series)
+        at_points = assessor.assess(series, residuals)
+        sampled: Values = residuals / self.unit
+        if self.stability is not None and self.stability.divided:
+            diffusion = assessor.fresh[0].diffusion[0]
+            sampled = sampled * assessor.equation.least_diffusion[0] / diffusion
+        sampled = sampled - residual.mean
+        known = float(np.hypot(residual.norms[0], pruned.dropped_residual))
+        refuted = rms(sampled) > _CONTRADICTION * (known + self._unknown(residual, pruned))
+        error = reading.waves.measure + reading.series.measure + pruned.dropped
+        likely = np.hypot(reading.waves.estimate + reading.series.estimate, pruned.dropped)
+        estimate = max(ratio(float(likely), reading.size), EPSILON)
+        if refuted:
+            estimate = max(estimate, ratio(rms(sampled) / self.weighing.gap, reading.size))
+        if self.conditioning is not None:
+            note = f"{at_points.bound_note} {self.conditioning.remark}".strip()
+            estimate = np.inf if self.conditioning.singular else estimate
+            return Verdict(
+                series, at_points._replace(error_estimate=estimate, bound_note=note), refuted
+            )
+        assert self.stability is not None
+        bound, note = relative_bound(error, pruned.series.norm)
+        assert at_points.error_bound is not None
+        by_points = at_points.error_bound, at_points.bound_note
+        if refuted:
+            bound, note = max((bound, note), by_points)
+        elif self.stability.divided and upper_rms(sampled) >= _AGREEMENT * known:
+            # The points see the residual before its division by a, which the spectrum does not.
+            missed = max(known / upper_rms(sampled), 1.0) if known else 1.0
+            bound, note = min((bound, note), (missed * by_points[0], by_points[1]))
+        return Verdict(
+            series,
+            at_points._replace(
+                error_bound=bound, bound_note=note, error_estimate=min(estimate, bound)
+            ),
+            refuted,
+        )
+
+    def _unknown(self, residual: Residual, pruned: Pruned) -> float:
+        """Return the L2 norm of the residual that the spectrum knows of without holding it."""
+        series, u = self.weighing.equation, residual.solution
+        highest = max(
+            squared_lengths(part.indices, series.metric).max(initial=0.0)
+            for part in series.coefficients
+        )
+        indices = pruned.series.indices
+        damping = (series.metric[indices.axes] * indices.frequencies**2.0).sum(axis=1)
+        # A flux is differentiated, at frequencies that lie just beyond those that are kept.
+        slope = 2 * (np.sqrt(highest) + np.sqrt(damping.max(initial=self.weighing.lowest)))
+        defect = series.defect(u, weak=False)
+        lacking = series.forcing.error + defect.source + slope * (defect.flux + residual.skipped)
+        stiffness = max(a.norm for a in series.diffusion) / series.least_diffusion.min()
+        terms = stiffness * u.curvature + series.forcing.norm
+        phases = 1 + 2 * np.pi * np.abs(indices.frequencies).sum(axis=1)
+        weights = np.abs(pruned.series.coefficients) * (damping + self.weighing.lowest)
+        turning = rms(phases * weights) / (rms(weights) or 1.0)
+        fields = self.assessor.equation.fields
+        inexact = sum(field.derivative_error + field.precision for field in fields)
+        return float(lacking + rounding(series.forcing) + terms * (8 * EPSILON * turning + inexact))

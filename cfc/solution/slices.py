@@ -1,0 +1,56 @@
+"""The arguments that describe a regular grid in some of the variables."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfc.arrays import Floats, as_array, as_points, require_memory
+from cfc.errors import InputError, brief, count
+
+_MOST_AXES = 32
+"""NumPy's limit on the axes of an array, in most of its functions."""
+_BYTES_A_NODE = 48
+
+
+def _listed(values: int | Sequence[int]) -> list[object]:
+    return list(values) if isinstance(values, Sequence | np.ndarray) else [values]
+
+
+def grid_axes(
+    shape: int | Sequence[int], axes: int | Sequence[int] | None, dim: int
+) -> tuple[list[int], list[int]]:
+    """Return the checked sides of a grid and its axes. One side serves every axis given."""
+    sides = [count("shape", side) for side in _listed(shape)]
+    if not 0 < len(sides) <= min(dim, _MOST_AXES):
+        raise InputError(
+            f"shape: got {len(sides)} sides. Give from 1 to {min(dim, _MOST_AXES)}, one for each "
+            "variable of the grid."
+        )
+    given = range(len(sides)) if axes is None else _listed(axes)
+    along = [count("axes", axis, 0, dim - 1) for axis in given]
+    if np.ndim(shape) == 0:
+        sides *= len(along)
+    if len(set(along)) < len(along) or len(along) != len(sides) or not along:
+        raise InputError(
+            f"axes: got {brief(axes)} for the shape {brief(shape)}. Give a different axis for "
+            "each side."
+        )
+    size = _BYTES_A_NODE * min(math.prod(sides), 10**30)
+    require_memory("shape: the grid", size, "Take fewer nodes, or fewer axes.")
+    return sides, along
+
+
+def held_point(at: ArrayLike | Mapping[int, float], dim: int) -> Floats:
+    """Return the point that `at` describes, with the shape (1, dim)."""
+    if isinstance(at, Mapping):
+        by_axis = {count("at", axis, 0, dim - 1): value for axis, value in at.items()}
+        at = [by_axis.get(axis, 0.0) for axis in range(dim)]
+    point = as_array("at", at)
+    if point.shape not in ((), (dim,)):
+        raise InputError(
+            f"at: got shape {point.shape}. Give one number, all {dim} coordinates, or a map from "
+            "axes to numbers."
+        )
+    return as_points("at", np.broadcast_to(point, (1, dim)), dim)

@@ -1,0 +1,142 @@
+"""An error bound from the spectrum of a residual r.
+
+The energy inequality bounds the error e by the H^-1 norm of r, which is pessimistic by one power of
+the frequency. To gain that power, let w solve (damping + shift) w = r, term by term, and let
+m = a_min / a. Then L(m w) = r + div(G w) + h w, with
+
+    G = m (grad a + b),    h = m (c - div b) - shift.
+
+So e is m w, plus the response to terms of the size of w, to which the energy inequality applies.
+With a diffusion by axis, m is 1, and the variation of a_j leaves a further flux.
+
+An equation that was divided by a has the residual m r. Then L w = r - div(w grad a) + w Laplace a.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import Floats, norm, rms
+from cfc.problem.coercivity import Coercivity
+from cfc.problem.equation import Equation
+from cfc.solvers.galerkin.residual import Residual
+from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.spectrum import squared_lengths
+
+_POINTS = 2048
+_UNSEEN_PEAK = 1.25
+"""The largest value of a function, over the largest at the points."""
+_COHERENCE = 3.0
+"""Skipped products are summed as if their phases were random, which they need not be."""
+_SEEN = 0.7
+"""Points that show less than this part of a gradient's norm have missed a steep layer."""
+
+
+class Remainder(NamedTuple):
+    """The largest values of |G| / sqrt(a), of |h|, and of the flux by axis over sqrt(a a_min)."""
+
+    flux: float
+    source: float
+    by_axis: float
+    slope: float
+    """The root mean square of |grad a| at the points."""
+
+
+@dataclass(frozen=True)
+class Stability:
+    """Turns residuals of one coercive equation into bounds on the L2 norm of the error."""
+
+    equation: Equation
+    coercivity: Coercivity
+    divided: bool
+
+    @cached_property
+    def _poincare(self) -> float:
+        return float(self.equation.metric.min())
+
+    @property
+    def shift(self) -> float:
+        """The reaction that the energy inequality counts on."""
+        return max(self.coercivity.varying - self._poincare, 0.0)
+
+    def of_residual(self, residual: Residual, series: SeriesEquation) -> float:
+        """Bound the error that the known residual and the skipped products cause."""
+        _, once, twice = residual.norms.tolist()
+        skipped = _COHERENCE * residual.skipped
+        mean = 0.0 if self.coercivity.constant is None else abs(residual.mean)
+        if series.advection or (series.reaction is not None and series.reaction.variation):
+            mean += skipped * np.sqrt(self._poincare + self.shift)
+        if self.divided:
+            lead = twice + skipped / np.sqrt(self._poincare)
+            constant = abs(residual.mean) * self._spread
+            source = self._remainder.source * lead + constant
+            return float(lead + self._response(0.0, source, self._remainder.flux * lead))
+        by_energy = self._response(mean, 0.0, once + skipped)
+        if not self._saw_every_layer(series):
+            return by_energy
+        remainder = self._remainder
+        source, flux = remainder.source * twice, remainder.flux * twice + remainder.by_axis * once
+        return min(by_energy, twice + self._response(mean + source, source, flux + skipped))
+
+    def of_series(self, residual: Residual, series: SeriesEquation) -> float:
+        """Bound the error that the errors of the equation's series cause."""
+        f, defect = series.forcing, series.defect(residual.solution)
+        if self.divided:
+            return self._response(0.0, f.error * self._spread, 0.0)
+        mean = f.weak_error + defect.source
+        # Beside a strong reaction, high frequencies are damped little more than low ones.
+        flatness = np.sqrt(1 + self.shift / self._poincare)
+        strong = f.error + series.defect(residual.solution, weak=False).source
+        return self._response(mean, min(strong, flatness * mean), defect.flux)
+
+    def _response(self, mean: float, source: float, flux: float) -> float:
+        """Bound the response to a mean, a source in L2 and a flux in the norm of the energy."""
+        varying = source + flux * np.sqrt(max(self.coercivity.varying, self._poincare))
+        return self.coercivity.error(0.0 if self.coercivity.constant is None else mean, varying)
+
+    def _saw_every_layer(self, series: SeriesEquation) -> bool:
+        if len(series.diffusion) > 1:
+            return True
+        a = series.diffusion[0]
+        slope = norm(a.coefficients * np.sqrt(squared_lengths(a.indices, series.wavenumbers**2)))
+        return self._remainder.slope >= _SEEN * slope
+
+    @cached_property
+    def _points(self) -> Floats:
+        return self.equation.operator.probe(_POINTS)
+
+    @cached_property
+    def _spread(self) -> float:
+        """The root mean square of a / a_min."""
+        a = self.equation.operator.diffusion[0](self._points)
+        return _UNSEEN_PEAK * rms(a) / float(self.equation.least_diffusion[0])
+
+    @cached_property
+    def _remainder(self) -> Remainder:
+        equation, operator, x = self.equation, self.equation.operator, self._points
+        least = equation.least_diffusion
+        drift = {axis: b(x) for axis, b in operator.advection.items()}
+        decay = np.zeros(len(x)) if operator.reaction is None else operator.reaction(x)
+        if not equation.incompressible:
+            decay = decay - operator.divergence(x)
+        if len(operator.diffusion) > 1:
+            a = np.array([field(x) for field in operator.diffusion])
+            flux = sum(
+                np.abs(b) ** 2 / a[operator.diffusion_of_axis[j]].real for j, b in drift.items()
+            )
+            own = np.empty((len(a), 1))
+            own[operator.diffusion_of_axis, 0] = least
+            by_axis, slope = np.abs(a - own) / np.sqrt(a.real * own), 0.0
+            source = decay - self.shift
+        else:
+            jet = operator.diffusion[0].jet(x)
+            for axis, row in zip(jet.axes.tolist(), jet.first, strict=True):
+                drift[axis] = drift.get(axis, 0.0) + row
+            weight = 1.0 if self.divided else least[0] / jet.value
+            flux = sum(np.abs(weight * g) ** 2 for g in drift.values()) / jet.value.real
+            source = jet.second.sum(axis=0) if self.divided else weight * decay - self.shift
+            by_axis, slope = np.zeros(1), norm(jet.first) / np.sqrt(len(x))
+        peaks = (_UNSEEN_PEAK * float(np.abs(v).max()) for v in (np.sqrt(flux), source, by_axis))
+        return Remainder(*peaks, slope)  # type: ignore[call-arg]

@@ -1,0 +1,240 @@
+"""The space for a problem in a few phases: a box of frequencies, which grows along each phase."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from cfc.arrays import Complexes, Floats, Integers, norm
+from cfc.solvers.galerkin.grid_operator import FourierGrid, GridOperator
+from cfc.solvers.galerkin.residual import Residual, Weighing
+from cfc.solvers.galerkin.space import Space
+from cfc.spectra.equation import Norms, SeriesEquation
+from cfc.spectra.frames import Frame
+from cfc.spectra.spectrum import Indices, Spectrum, largest, squared_lengths, stacked
+
+_ALWAYS_PHASES = 3
+_MOST_PHASES = 4
+_WIDE_STENCIL = 200
+"""With more terms than this, an FFT beats term-by-term products in four phases too."""
+_SMALL_BOX = 2**15
+_EMPTIEST = 100
+"""Entries of a larger box for each term of the series that it must hold."""
+_CORNERS = 3
+"""A box may have this many times max_terms, since most of its waves end up negligible."""
+_FIRST_ERROR = 0.01
+_FIRST_BAND = 4
+_GROWTH = (1.15, 2.0)
+_HIGH_CONTRAST = 5.0
+"""From this ratio of the largest diffusion to the least, the costlier preconditioner pays."""
+
+
+def grid_frame(equation: SeriesEquation) -> Frame | None:
+    """Return the phases of an equation, if a grid in them suits it."""
+    parts = [*equation.coefficients, equation.forcing]
+    wide = sum(map(len, equation.coefficients)) > _WIDE_STENCIL
+    indices = stacked([part.indices for part in parts])
+    sizes = np.concatenate([np.abs(part.coefficients) / (part.norm or 1.0) for part in parts])
+    frame = Frame.spanning(indices[np.argsort(-sizes)], _MOST_PHASES if wide else _ALWAYS_PHASES)
+    if frame is None:
+        return None
+    volume = _volume(np.abs(frame.coordinates(indices)).max(axis=0, initial=0))
+    return frame if volume <= max(_SMALL_BOX, _EMPTIEST * len(sizes)) else None
+
+
+def _volume(band: Integers) -> int:
+    return math.prod((2 * band + 1).tolist())
+
+
+class GridSpace(Space):
+    """The waves whose coordinates in a frame are at most `band` in size."""
+
+    def __init__(self, weighing: Weighing, max_terms: int, frame: Frame) -> None:
+        super().__init__(weighing, max_terms)
+        self.frame, self.rank = frame, frame.rank
+        equation, forcing = self.equation, self.equation.forcing
+        self._forcing = frame.coordinates(forcing.indices)
+        self._forcing_damping = squared_lengths(forcing.indices, equation.metric)
+        self._reach = np.max([self._band(part, 0.0) for part in equation.coefficients], axis=0)
+        """The highest frequencies of the coefficients."""
+        self._errors = np.zeros(self.rank)
+        """For each phase, the error due to what lies beyond the band along it."""
+        effects = np.abs(forcing.coefficients) / self.weighing.typical(self._forcing_damping)
+        driving = self._forcing[largest(effects, _FIRST_ERROR * norm(effects), len(effects))]
+        band = np.abs(driving).max(axis=0, initial=0)
+        band += np.max([self._band(part, _FIRST_ERROR) for part in equation.coefficients], axis=0)
+        self.coordinates, self.u = np.zeros((1, self.rank), int), np.zeros(1, np.complex128)
+        self.band = np.zeros(self.rank, int)
+        self._resize(self._affordable(np.maximum(band, _FIRST_BAND)))
+
+    @property
+    def most_terms(self) -> int:
+        return max(_CORNERS * self.max_terms, _SMALL_BOX)
+
+    def indices(self, rows: Integers) -> Indices:
+        return self.frame.indices(self.coordinates[rows])
+
+    def quadratic(self, weights: Floats) -> Floats:
+        if not weights.any():
+            return np.zeros(len(self.u))
+        return self._form(weights, list(self.coordinates.T))
+
+    def linear(self, weights: Complexes) -> Complexes:
+        return np.asarray(
+            sum(w * m for w, m in zip(self.frame.basis @ weights, self.coordinates.T, strict=True))
+        )
+
+    def likeness(self) -> Callable[[Complexes], Complexes]:
+        return lambda u: self._operator(u) + self.symbol * u
+
+    def residual(self, spare: float) -> Residual:
+        # Products go up to band + reach. To twice the band, none aliases into the box.
+        wide = 2 * self.band + 1 + np.minimum(2 * self._reach, self.band + 2)
+        grid = FourierGrid(wide.tolist(), self.real)
+        operator = GridOperator(self.equation, self.frame, grid, self.coordinates)
+        forcing = self.equation.forcing.coefficients
+        residual = grid.laid_out(self._forcing, forcing)
+        residual -= operator.everywhere(self.u)
+        residual -= operator.spread(self.symbol * self.u)
+        self.rhs, mean = residual.ravel()[operator.places], complex(residual.flat[0])
+        energies = residual.real**2 + residual.imag**2
+        energies.flat[0] = 0
+        if self.real:
+            energies[..., 1:] *= 2
+        frequencies = grid.frequencies()
+        damping = self._form(self.equation.metric, frequencies)
+        far = ~grid.holds(self._forcing)
+        far_energies, far_damping = np.abs(forcing[far]) ** 2, self._forcing_damping[far]
+        squares = self.weighing.squared_norms(energies, damping)
+        squares += self.weighing.squared_norms(far_energies, far_damping)
+        energies /= self.weighing.typical(damping) ** 2
+        far_energies /= self.weighing.typical(far_damping) ** 2
+        u, outside = self.norms(), far_energies.sum()
+        for phase, band in enumerate(self.band):
+            beyond = np.flatnonzero(np.abs(frequencies[phase]) > band)
+            along = np.abs(self._forcing[far, phase]) > band
+            own = np.take(energies, beyond, axis=phase).sum()
+            unseen = self.weighing.error_of_skipped(self._unseen(grid, u, [phase]))
+            self._errors[phase] = np.sqrt(own + far_energies[along].sum() + unseen**2)
+        energies[
+            np.ix_(*(np.abs(f.ravel()) <= b for f, b in zip(frequencies, self.band, strict=True)))
+        ] = 0
+        outside = float(np.sqrt(outside + energies.sum()))
+        skipped = self._unseen(grid, u, list(range(self.rank)))
+        # Only a larger box brings in the coefficients' terms beyond the grid.
+        outside = float(np.hypot(outside, self.weighing.error_of_skipped(skipped)))
+        inside = self.size(self.precondition(self.rhs))
+        return Residual(mean, np.sqrt(squares), inside, outside, skipped, u)
+
+    def enlarge(self, goal: float) -> float | None:
+        """Extend each phase as far as the decay of the solution along it calls for."""
+        band, share = self.band.copy(), goal / np.sqrt(self.rank)
+        share = max(share, 1e-3 * self._errors.max()) if self._errors.max() > 1e6 * share else share
+        energies, rates = np.abs(self.u) ** 2, np.zeros(self.rank)
+        for phase in np.flatnonzero(self._errors > min(share, self._errors.max() / 2)):
+            old = int(band[phase])
+            profile = np.bincount(np.abs(self.coordinates[:, phase]), energies)
+            halfway = float(np.sqrt(self.copies * profile[old // 2 + 1 :].sum()))
+            rate = rates[phase] = np.log(max(halfway / self._errors[phase], 1.01)) / (
+                old - old // 2
+            )
+            needed = old + 1 + np.log(max(2 * self._errors[phase] / share, 1.0)) / rate
+            # Short of the goal, leave the last step long enough to be worth taking.
+            if _GROWTH[1] * old < needed < 1.3 * _GROWTH[1] * old:
+                band[phase] = math.ceil(needed)
+            else:
+                band[phase] = math.ceil(np.clip(needed, _GROWTH[0] * old, _GROWTH[1] * old))
+        band = self._affordable(band)
+        if _volume(band) < 1.02 * _volume(self.band):
+            return None
+        expected = norm(self._errors * np.exp(-rates * (band - self.band)))
+        self._resize(band)
+        return expected
+
+    def _affordable(self, band: Integers) -> Integers:
+        """Cut back the growth to a band, most where it is largest, until the box is allowed."""
+        band = band.copy()
+        while _volume(band) > self.most_terms:
+            phase = int(np.argmax((band - self.band) / np.maximum(self.band, 1)))
+            band[phase] -= max((band[phase] - self.band[phase]) // 16, 1)
+        return band
+
+    def _resize(self, band: Integers) -> None:
+        # With the last coordinate slowest, the second half of the box holds one of each pair.
+        sides = (2 * band + 1)[::-1]
+        volume, centre = _volume(band), _volume(band) // 2
+        flat = np.arange(centre, volume) if self.real else (np.arange(volume) + centre) % volume
+        coordinates = np.column_stack(np.unravel_index(flat, sides)[::-1]) - band
+        places = np.ravel_multi_index(tuple((self.coordinates + band).T[::-1]), sides)
+        u = np.zeros(len(flat), np.complex128)
+        u[(places - centre) % volume] = self.u
+        self.band, self.coordinates, self.u = band, coordinates, u
+        # A little padding keeps the strongest terms of the coefficients from aliasing.
+        padding = np.minimum(self._reach, 2 + band // 8)
+        grid = FourierGrid((2 * band + 1 + padding).tolist(), self.real)
+        self._operator = GridOperator(self.equation, self.frame, grid, coordinates)
+        self._prepare()
+        self._resistance = self._inverse_diffusion()
+        forcing = grid.laid_out(self._forcing, self.equation.forcing.coefficients)
+        self.rhs = forcing.ravel()[self._operator.places]
+        if u.any():
+            self.rhs -= self.likeness()(u)
+
+    def _inverse_diffusion(self) -> GridOperator | None:
+        """Return -div(mean(a)^2 / a grad u), for one diffusion a of high contrast."""
+        equation = self.equation
+        if len(equation.diffusion) > 1 or not self._operator.diffusion:
+            return None
+        (metric, variation), mean = self._operator.diffusion[0], equation.diffusion[0].mean
+        values = variation + (mean.real if self.real else mean)
+        # A series that is cut short can dip below the least value of its function.
+        values = np.where(
+            values.real < equation.least_diffusion[0], equation.least_diffusion[0], values
+        )
+        if np.abs(values).max() < _HIGH_CONTRAST * np.abs(values).min():
+            return None
+        self._mean_diffusion = mean * self.quadratic(equation.wavenumbers**2)
+        return self._operator.with_diffusion(
+            metric, (mean.real if self.real else mean) ** 2 / values
+        )
+
+    def _smooth(self, residual: Complexes) -> Complexes:
+        """Take the flux that the mean operator gives, and divide it by the true diffusion.
+
+        In one dimension this is all but the exact inverse, however steep the coefficient.
+        """
+        first = super()._smooth(residual)
+        if self._resistance is None:
+            return first
+        return super()._smooth(self._resistance(first) + residual - self._mean_diffusion * first)
+
+    def _form(self, weights: Floats, coordinates: list[Floats]) -> Floats:
+        """Return the sum over j of weights[j] nu_j^2 at coordinates, which broadcast."""
+        matrix = (self.frame.basis * weights) @ self.frame.basis.T
+        result = sum(matrix[p, p] * coordinates[p] ** 2.0 for p in range(self.rank))
+        for p, q in zip(*np.nonzero(np.triu(matrix, 1)), strict=True):
+            result = result + 2 * matrix[p, q] * coordinates[p] * coordinates[q]
+        return np.asarray(result)
+
+    def _band(self, spectrum: Spectrum, relative: float) -> Integers:
+        """Return the highest frequencies of a series, but for terms of this relative size."""
+        sizes = np.abs(spectrum.coefficients)
+        kept = largest(sizes, relative * spectrum.norm, len(sizes))
+        return np.asarray(
+            np.abs(self.frame.coordinates(spectrum.indices)[kept]).max(axis=0, initial=0)
+        )
+
+    def _unseen(self, grid: FourierGrid, u: Norms, phases: list[int]) -> float:
+        """Return the effect of the coefficients' terms beyond a grid's band along some phases."""
+        if (self._reach <= grid.band)[phases].all():
+            return 0.0
+
+        def cut(spectrum: Spectrum) -> Spectrum:
+            coordinates = self.frame.coordinates(spectrum.indices)
+            lost = (np.abs(coordinates) > grid.band)[:, phases].any(axis=1)
+            sizes = np.abs(spectrum.coefficients[lost])
+            lengths = np.sqrt(squared_lengths(spectrum.indices)[lost])
+            return spectrum.as_exact().with_error(norm(sizes), norm(sizes / lengths))
+
+        defect = self.equation.with_coefficients(cut).defect(u)
+        return defect.flux + defect.source / float(np.sqrt(self.equation.metric.min()))

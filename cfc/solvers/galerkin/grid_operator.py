@@ -1,0 +1,140 @@
+"""The operator on a box of frequencies in a few phases, applied by FFT."""
+
+import copy
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from scipy import fft
+
+from cfc.arrays import Complexes, Flags, Floats, Integers, Values
+from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.frames import Frame
+from cfc.spectra.spectrum import Spectrum, total
+
+
+class FourierGrid:
+    """Moves between values on a grid and coefficients. A real one holds half of the last axis."""
+
+    def __init__(self, least_shape: Sequence[int], real: bool) -> None:
+        self.shape = tuple(fft.next_fast_len(int(n), real=True) for n in least_shape)
+        self.real = real
+        self.band = (np.array(self.shape) - 1) // 2
+        self.layout = (*self.shape[:-1], self.shape[-1] // 2 + 1) if real else self.shape
+
+    def frequencies(self) -> list[Floats]:
+        """Return the frequencies along each axis of the layout, shaped to broadcast."""
+        axes = [fft.fftfreq(n, 1 / n) for n in self.shape]
+        axes[-1] = np.abs(axes[-1][: self.layout[-1]]) if self.real else axes[-1]
+        return list(np.ix_(*axes))
+
+    def places(self, coordinates: Integers) -> Integers:
+        """Return where frequencies stand in the flattened layout."""
+        return np.asarray(np.ravel_multi_index(tuple(coordinates.T), self.layout, mode="wrap"))
+
+    def holds(self, coordinates: Integers) -> Flags:
+        """Say which frequencies are within the band."""
+        return np.asarray((np.abs(coordinates) <= self.band).all(axis=1))
+
+    def laid_out(self, coordinates: Integers, coefficients: Complexes) -> Complexes:
+        """Return the terms of a whole series that the layout has a place for."""
+        kept = self.holds(coordinates) & ((coordinates[:, -1] >= 0) | (not self.real))
+        array = np.zeros(math.prod(self.layout), np.complex128)
+        array[self.places(coordinates[kept])] = coefficients[kept]
+        return array.reshape(self.layout)
+
+    def values(self, coefficients: Complexes) -> Values:
+        """Return the values of a series, whose array is used up."""
+        if self.real:
+            return np.asarray(
+                fft.irfftn(coefficients, self.shape, norm="forward", overwrite_x=True)
+            )
+        return np.asarray(fft.ifftn(coefficients, norm="forward", overwrite_x=True))
+
+    def coefficients(self, values: Values) -> Complexes:
+        """Return the coefficients of values."""
+        return np.asarray((fft.rfftn if self.real else fft.fftn)(values, norm="forward"))
+
+
+class GridOperator:
+    """L less its mean coefficients, on the waves that have these coordinates.
+
+    Terms of the coefficients beyond the grid's band are left out, and products beyond it alias.
+    """
+
+    def __init__(
+        self, equation: SeriesEquation, frame: Frame, grid: FourierGrid, coordinates: Integers
+    ) -> None:
+        self.frame, self.grid = frame, grid
+        self.places = grid.places(coordinates)
+        self.slopes = [1j * column for column in coordinates.T]
+        # Of a real series, the layout holds both of a pair where the last coordinate is zero.
+        twice = (coordinates[:, -1] == 0) & coordinates.any(axis=1) & grid.real
+        self.twice, self.opposites = np.flatnonzero(twice), grid.places(-coordinates[twice])
+        waves = frame.basis * equation.wavenumbers
+        self.diffusion: list[tuple[Floats, Values]] = []
+        """For each function a, the matrix M of its part -div(a M grad u) in the phases."""
+        for row in np.unique(equation.diffusion_of_axis[frame.axes]).tolist():
+            own = waves * (equation.diffusion_of_axis == row)
+            if equation.diffusion[row].variation:
+                self.diffusion.append((own @ own.T, self.variation(equation.diffusion[row])))
+        self.advection: dict[int, Values] = {}
+        for phase, wave in enumerate(waves):
+            parts = [b.scaled(wave[j]) for j, b in equation.advection.items() if wave[j]]
+            if any(part.variation for part in parts):
+                self.advection[phase] = self.variation(total(parts))
+        c = equation.reaction
+        self.reaction = self.variation(c) if c is not None and c.variation else None
+
+    def variation(self, spectrum: Spectrum) -> Values:
+        """Return the values of a series less its mean."""
+        array = self.grid.laid_out(self.frame.coordinates(spectrum.indices), spectrum.coefficients)
+        array.flat[0] = 0
+        return self.grid.values(array)
+
+    def spread(self, u: Complexes) -> Complexes:
+        """Return the layout of a function on the waves."""
+        array = np.zeros(math.prod(self.grid.layout), np.complex128)
+        array[self.places] = u
+        array[self.opposites] = u[self.twice].conj()
+        return array.reshape(self.grid.layout)
+
+    def _parts(self, u: Complexes) -> list[Complexes | None]:
+        """Return the layouts of the flux along each phase, and last of the other terms."""
+        phases, diffusion = range(self.frame.rank), self.diffusion
+        needed = [p for p in phases if p in self.advection or any(m[p].any() for m, _ in diffusion)]
+        gradient = {p: self.grid.values(self.spread(self.slopes[p] * u)) for p in needed}
+        sums = [
+            [(m[p, q] * gradient[q]) * a for m, a in diffusion for q in phases if m[p, q]]
+            for p in phases
+        ]
+        sums.append([b * gradient[p] for p, b in self.advection.items()])
+        if self.reaction is not None:
+            sums[-1].append(self.reaction * self.grid.values(self.spread(u)))
+        return [self.grid.coefficients(reduce(np.add, terms)) if terms else None for terms in sums]
+
+    def __call__(self, u: Complexes) -> Complexes:
+        """Return the result on the waves."""
+        *fluxes, source = self._parts(u)
+        result = np.zeros_like(u) if source is None else source.ravel()[self.places]
+        for slope, flux in zip(self.slopes, fluxes, strict=True):
+            if flux is not None:
+                result -= slope * flux.ravel()[self.places]
+        return result
+
+    def everywhere(self, u: Complexes) -> Complexes:
+        """Return the layout of the result."""
+        *fluxes, source = self._parts(u)
+        result = np.zeros(self.grid.layout, np.complex128) if source is None else source
+        for frequencies, flux in zip(self.grid.frequencies(), fluxes, strict=True):
+            if flux is not None:
+                flux *= 1j * frequencies
+                result -= flux
+        return result
+
+    def with_diffusion(self, metric: Floats, values: Values) -> "GridOperator":
+        """Return the operator -div(values * metric grad u) on the same waves."""
+        other = copy.copy(self)
+        other.diffusion, other.advection, other.reaction = [(metric, values)], {}, None
+        return other

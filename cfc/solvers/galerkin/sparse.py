@@ -1,0 +1,212 @@
+"""The space for a problem in many variables: any set of waves, grown where the residual is.
+
+Each round adds the waves outside the set that would remove most of the error (Doerfler's marking).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cfc.arrays import Complexes, Floats, Integers, Values, norm
+from cfc.solvers.galerkin.residual import Residual, Weighing
+from cfc.solvers.galerkin.space import Space
+from cfc.spectra.convolution import Convolution, Pairing, Seeds, Sums
+from cfc.spectra.spectrum import (
+    NEGATIVE,
+    Indices,
+    Keys,
+    as_indices,
+    keys_of,
+    largest,
+    look_up,
+    merged,
+    mirrored,
+    squared_lengths,
+    stacked,
+)
+
+_GROWTH = 4
+_SURPLUS = 1.5
+"""The set may have this many times max_terms, since some of its waves turn out negligible."""
+_FIRST_WAVES = 2048
+_LEFT_OUT = 0.03
+"""The part of the outside error that a round may leave, as the next layer of waves brings more."""
+_RESIDUAL_PRODUCTS = 400
+_LIKENESS_PRODUCTS = 100
+"""Products for each wave, at most, in the residual and in the matrix of the iteration."""
+_SMALL_WORK = 2 * 10**7
+"""Products that are always affordable."""
+_LIKENESS_ERROR = 0.02
+"""Terms that together are this weak beside the least diffusion do not slow the steps down."""
+_SLOW = 0.2
+_FEW = 1.5
+"""A round that keeps over _SLOW of the error, and cannot grow by _FEW, adds whole layers."""
+_LAYER_TERMS = 16
+_MOST_LAYERS = 200
+
+
+class SparseSpace(Space):
+    """Waves in the order of their keys. It can start from some that have been solved for."""
+
+    def __init__(
+        self,
+        weighing: Weighing,
+        max_terms: int,
+        start: tuple[Indices, Complexes] | None = None,
+    ) -> None:
+        super().__init__(weighing, max_terms)
+        equation = self.equation
+        self.rank = len(np.unique(np.concatenate([part.axes for part in equation.coefficients])))
+        self._term_sizes = equation.term_sizes(weighing.shift)
+        forcing = equation.forcing
+        self._forcing = Seeds(
+            forcing.keys, forcing.coefficients, squared_lengths(forcing.indices, equation.metric)
+        )
+        self._outside = [np.inf, np.inf]
+        """The outside error in each round."""
+        self._indices = as_indices(np.zeros((1, equation.dim), int))
+        self.keys = np.zeros(1, np.uint64)
+        self.u, self.rhs = np.zeros((2, 1), np.complex128)
+        if start is None:
+            self._prepare()
+        else:
+            indices, u = self._in_our_half(*start)
+            self._add(indices, u, np.zeros_like(u))
+
+    @property
+    def most_terms(self) -> int:
+        return int(_SURPLUS * self.max_terms)
+
+    def indices(self, rows: Integers) -> Indices:
+        return self._indices[rows]
+
+    def quadratic(self, weights: Floats) -> Floats:
+        return squared_lengths(self._indices, weights) if weights.any() else np.zeros(len(self.u))
+
+    def linear(self, weights: Complexes) -> Complexes:
+        return np.asarray(self._indices @ weights)
+
+    def likeness(self) -> Callable[[Complexes], Complexes]:
+        """Let the strongest terms act on every wave, and weaker ones on the larger waves."""
+        sizes, work = self._wave_sizes(), max(_LIKENESS_PRODUCTS * self.terms, _SMALL_WORK)
+        spare = _LIKENESS_ERROR**2 * norm(sizes)
+        strong = largest(self._term_sizes, _LIKENESS_ERROR, work // self.terms)
+        strong[0] = True
+        pairing = Pairing.of(sizes, self._term_sizes, spare, work / 4)
+        parts = self._convolution.matrix(pairing.with_all_waves(np.flatnonzero(strong)), self.keys)
+
+        def apply(u: Complexes) -> Complexes:
+            whole, result = self._whole(u), np.zeros_like(u)
+            for part in parts:
+                result += part @ whole
+            return result
+
+        return apply
+
+    def residual(self, spare: float) -> Residual:
+        weighing, work = self.weighing, max(_RESIDUAL_PRODUCTS * self.terms, 5 * _SMALL_WORK)
+        spare *= np.sqrt(weighing.lowest)
+        pairing = Pairing.of(self._wave_sizes(), self._term_sizes, spare, work)
+        pairing = pairing.with_all_waves(np.zeros(1, int))
+        room = self._room()
+        squares, outside, candidates = np.zeros(3), 0.0, []
+        self.rhs, done = np.empty_like(self.u), 0
+        ranges = self._convolution.sums(
+            -self._whole(self.u), pairing, self.equation.metric, self._own_seeds(), self._forcing
+        )
+        for width, own, sums in ranges:
+            self.rhs[done : done + own] = sums.values[:own]
+            energies = sums.values.real**2 + sums.values.imag**2
+            if done == 0:
+                energies[0] = 0
+            done += own
+            squares += weighing.squared_norms(energies, sums.squares)
+            effects = energies[own:] / self.weighing.typical(sums.squares[own:]) ** 2
+            outside += effects.sum()
+            # Keys are random, so each range holds its share of the best candidates.
+            share = int(1.2 * self.copies * width * room) + 64
+            best = np.argpartition(effects, -share)[-share:] if len(effects) > share else None
+            candidates.append(sums.rows(own + (np.arange(len(effects)) if best is None else best)))
+        self._candidates = Sums.joined(candidates)
+        self._outside.append(float(np.sqrt(self.copies * outside)))
+        inside = self.size(self.precondition(self.rhs))
+        norms, mean = np.sqrt(self.copies * squares), complex(self.rhs[0])
+        return Residual(mean, norms, inside, self._outside[-1], pairing.skipped, self.norms())
+
+    def enlarge(self, goal: float) -> float | None:
+        candidates, room = self._candidates, self._room()
+        if room <= len(self.u) // 100:
+            return None
+        effects = np.abs(candidates.values) / self.weighing.typical(candidates.squares)
+        order = np.argsort(-effects)[: min(room, np.count_nonzero(effects))]
+        before, outside = self._outside[-2:]
+        left = outside**2 - self.copies * np.cumsum(effects[order] ** 2)
+        needed = 1 + np.count_nonzero(left > max(goal / 2, _LEFT_OUT * outside) ** 2)
+        wanted = min(int((_FEW - 1) * len(self.u)) + _LAYER_TERMS, room)
+        slow = outside > max(_SLOW * before, 4 * goal)
+        chosen = candidates.rows(order[: max(needed, wanted) if slow else needed])
+        products, seeds = chosen.rows(chosen.terms >= 0), chosen.rows(chosen.terms < 0)
+        parts = [self._convolution.indices_of(products), self.equation.forcing.indices[seeds.waves]]
+        indices, rhs = stacked(parts), np.concatenate([products.values, seeds.values])
+        if slow and 0 < len(rhs) < wanted:
+            indices = self._with_layers(indices, wanted)
+            rhs = np.concatenate([rhs, np.zeros(indices.shape[0] - len(rhs))])
+        self._add(indices, np.zeros_like(rhs), rhs)
+        return max(outside / before, _LEFT_OUT) * outside / 2 if len(rhs) else None
+
+    def _with_layers(self, indices: Indices, wanted: int) -> Indices:
+        """Follow new waves with their neighbours, and theirs, up to a number of waves in all.
+
+        A short stencil shows the residual only one layer ahead, and a solution may need hundreds.
+        """
+        steps = self.equation.leading_terms(_LAYER_TERMS).indices
+        layers, known = [indices], np.sort(keys_of(indices))
+        while len(known) < wanted and len(layers) < _MOST_LAYERS and layers[-1].shape[0]:
+            waves, terms = np.divmod(
+                np.arange(layers[-1].shape[0] * steps.shape[0]), steps.shape[0]
+            )
+            layer, _ = self._in_our_half(layers[-1][waves] + steps[terms], np.zeros(len(waves)))
+            keys, first = np.unique(keys_of(layer), return_index=True)
+            new = ~look_up(keys, self.keys)[1] & ~look_up(keys, known)[1]
+            rows = np.sort(first[new])[: wanted - len(known)]
+            layers.append(layer[rows])
+            known = np.sort(np.concatenate([known, keys_of(layers[-1])]))
+        return stacked(layers)
+
+    def _in_our_half(self, indices: Indices, values: Values) -> tuple[Indices, Values]:
+        if not self.real:
+            return indices, values
+        flipped = keys_of(indices) >= NEGATIVE
+        indices = indices.copy()
+        indices.data *= np.repeat(np.where(flipped, -1, 1), np.diff(indices.indptr))
+        return indices, np.where(flipped, values.conj(), values)
+
+    def _add(self, indices: Indices, u: Complexes, rhs: Complexes) -> None:
+        keys = np.concatenate([self.keys, keys_of(indices)])
+        order, self.u = merged(keys, np.concatenate([self.u, u]))
+        self.keys, self._indices = keys[order], stacked([self._indices, indices])[order]
+        self.rhs = np.concatenate([self.rhs, rhs])[order]
+        self._prepare()
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        whole: tuple[Indices, Keys] = self._indices, self.keys
+        if self.real:
+            whole = mirrored(*whole)
+        self._convolution = Convolution(self.equation.stencil, *whole, self.real)
+
+    def _room(self) -> int:
+        """Return how many waves the next round may add."""
+        left = (self.most_terms - self.terms + (self.equation.reaction is None)) // self.copies
+        return min(left, max((_GROWTH - 1) * len(self.u), _FIRST_WAVES))
+
+    def _whole(self, values: Values) -> Values:
+        """Return the coefficients of all waves, in the order of their keys."""
+        return np.concatenate([values, values[:0:-1].conj()]) if self.real else values
+
+    def _wave_sizes(self) -> Floats:
+        stiffness = np.maximum(self.damping + self.weighing.shift, self.weighing.lowest)
+        return self._whole(np.abs(self.u) * np.sqrt(stiffness))
+
+    def _own_seeds(self) -> Seeds:
+        return Seeds(self.keys, np.zeros_like(self.u), self.damping)

@@ -1,0 +1,179 @@
+"""An equation whose functions are all Fourier series."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cfc.arrays import Complexes, Floats, Integers, Values, norm
+from cfc.spectra.spectrum import Indices, Spectrum, largest, merged, stacked
+from cfc.spectra.stencil import Stencil
+
+_OVERLAP = 3.0
+"""A coefficient's error and the solution's gradient can both be largest in the same place."""
+
+
+class Norms(NamedTuple):
+    """Of a function u: the 2-norms of its coefficients times 1, sqrt(damping) and damping."""
+
+    value: float
+    energy: float
+    curvature: float
+
+
+class Defect(NamedTuple):
+    """What inexact coefficients leave out of L u: div(flux) + source, by their sizes."""
+
+    flux: float
+    """The L2 norm of the flux over the square root of the least diffusion."""
+    source: float
+    """The size of a wave of the lowest frequency that would do as much harm."""
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesEquation:
+    """-sum_j d/dx_j (a_j du/dx_j) + b . grad u + c u = f, laid out as `Operator` is.
+
+    The damping of the wave nu is sum_j metric[j] nu_j^2: the least that the diffusion gives.
+    """
+
+    period: Floats
+    diffusion: tuple[Spectrum, ...]
+    diffusion_of_axis: Integers
+    least_diffusion: Floats
+    advection: Mapping[int, Spectrum]
+    reaction: Spectrum | None
+    forcing: Spectrum
+
+    @property
+    def dim(self) -> int:
+        """The number of variables."""
+        return len(self.period)
+
+    @property
+    def coefficients(self) -> list[Spectrum]:
+        """Every series of the operator."""
+        reaction = [] if self.reaction is None else [self.reaction]
+        return [*self.diffusion, *self.advection.values(), *reaction]
+
+    @property
+    def real(self) -> bool:
+        """Whether the solution is real."""
+        return all(part.real for part in [*self.coefficients, self.forcing])
+
+    @cached_property
+    def wavenumbers(self) -> Floats:
+        """2 pi / period."""
+        return np.asarray(2 * np.pi / self.period)
+
+    @cached_property
+    def metric(self) -> Floats:
+        """See the class."""
+        return np.asarray(self.least_diffusion * self.wavenumbers**2)
+
+    @cached_property
+    def mean_diffusion(self) -> Complexes:
+        """The mean of a_j for each axis."""
+        return np.array([a.mean for a in self.diffusion])[self.diffusion_of_axis]
+
+    @cached_property
+    def contrast(self) -> float:
+        """The mean diffusion over the least, on the axis where that is smallest."""
+        return float(np.maximum(np.abs(self.mean_diffusion) / self.least_diffusion, 1).min())
+
+    @property
+    def mean_reaction(self) -> complex:
+        """The mean of c."""
+        return 0j if self.reaction is None else self.reaction.mean
+
+    def by_axis(self, measure: Callable[[Spectrum], complex]) -> Complexes:
+        """Return a measure of the advection along each axis, which is 0 where there is none."""
+        result = np.zeros(self.dim, np.complex128)
+        result[list(self.advection)] = [measure(b) for b in self.advection.values()]
+        return result
+
+    def with_coefficients(self, change: Callable[[Spectrum], Spectrum]) -> "SeriesEquation":
+        """Return the equation with each series of the operator changed."""
+        return replace(
+            self,
+            diffusion=tuple(map(change, self.diffusion)),
+            advection={axis: change(b) for axis, b in self.advection.items()},
+            reaction=None if self.reaction is None else change(self.reaction),
+        )
+
+    def defect(self, u: Norms, *, weak: bool = True) -> Defect:
+        """Estimate what the errors of the operator's series do to a function of these norms.
+
+        A factor of frequency K can lower a frequency by K, so weak errors meet one derivative more.
+        """
+        lowest = float(np.sqrt(self.metric.min()))
+        errors = np.array([a.error for a in self.diffusion])[self.diffusion_of_axis]
+        flux = float((errors / self.least_diffusion).max()) * u.energy
+
+        def harm(errors: Values, weak_errors: Values, size: float, slope: float) -> float:
+            strong = norm(errors) * size
+            return min(strong, norm(weak_errors) * (size + slope / lowest)) if weak else strong
+
+        scales = np.sqrt(self.least_diffusion)
+        speeds = self.by_axis(lambda b: b.error), self.by_axis(lambda b: b.weak_error)
+        source = harm(speeds[0] / scales, speeds[1] / scales, u.energy, u.curvature)
+        if (c := self.reaction) is not None:
+            source += harm(np.array([c.error]), np.array([c.weak_error]), u.value, u.energy)
+        return Defect(_OVERLAP * flux, _OVERLAP * source)
+
+    @cached_property
+    def stencil(self) -> Stencil:
+        """L = -a_j d^2/dx_j^2 + (b_j - da_j/dx_j) d/dx_j + c, with the zero index first."""
+        parts = [Spectrum.constant(self.dim, 1.0), *self.coefficients]
+        all_keys = np.concatenate([part.keys for part in parts])
+        first, _ = merged(all_keys, np.zeros(len(all_keys)))
+        indices, keys = stacked([part.indices for part in parts])[first], all_keys[first]
+
+        def spread(part: Spectrum | None) -> Complexes:
+            values = np.zeros(len(keys), np.complex128)
+            if part is not None:
+                values[np.searchsorted(keys, part.keys)] = part.coefficients
+            return values
+
+        def table(entries: list[tuple[Spectrum, int, complex]]) -> Indices:
+            """Put each series, times a factor, in the column of an axis."""
+            none = [np.zeros(0, int)]
+            rows = none + [np.searchsorted(keys, part.keys) for part, _, _ in entries]
+            columns = none + [np.full(len(part), axis) for part, axis, _ in entries]
+            values = none + [factor * part.coefficients for part, _, factor in entries]
+            places = np.concatenate(rows), np.concatenate(columns)
+            return sparse.csr_array((np.concatenate(values), places), indices.shape, np.complex128)
+
+        k = self.wavenumbers
+        row = int(np.bincount(self.diffusion_of_axis).argmax())
+        common, weights = spread(self.diffusion[row]), k**2 * (self.diffusion_of_axis == row)
+        others = np.flatnonzero(self.diffusion_of_axis != row).tolist()
+        quadratic = table(
+            [(self.diffusion[self.diffusion_of_axis[j]], j, k[j] ** 2) for j in others]
+        )
+        # -da/dx_j d/dx_j takes nu to nu + mu with the factor a_mu k_j^2 mu_j nu_j.
+        slopes = sparse.diags_array(common) @ indices @ sparse.diags_array(weights)
+        linear = slopes + quadratic.multiply(indices)
+        linear = linear + table([(b, j, 1j * k[j]) for j, b in self.advection.items()])
+        plain = spread(self.reaction)
+        return Stencil(indices, keys, plain, common, quadratic, linear.tocsr(), weights)
+
+    def term_sizes(self, shift: float) -> Floats:
+        """Return each term's strength as a part of the least diffusion, plus `shift`, in energy."""
+        keys, lowest = self.stencil.keys, float(self.metric.min()) + shift
+        least = np.empty(len(self.diffusion))
+        least[self.diffusion_of_axis] = self.least_diffusion
+        scales = [*least, *np.sqrt(lowest * self.least_diffusion[list(self.advection)]), lowest]
+        squares = np.zeros(len(keys))
+        for part, scale in zip(self.coefficients, scales, strict=False):
+            squares[np.searchsorted(keys, part.keys)] += np.abs(part.coefficients / scale) ** 2
+        return np.sqrt(squares)
+
+    def leading_terms(self, count: int) -> Stencil:
+        """Return the operator of the zero index and at most so many of the strongest terms."""
+        kept = largest(self.term_sizes(0.0), 0.0, count)
+        kept[0] = True
+        return self.stencil.terms(np.flatnonzero(kept))

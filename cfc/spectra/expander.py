@@ -1,0 +1,212 @@
+"""From an equation to its series, ever more accurately if asked."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from cfc.arrays import Floats, Integers, Values
+from cfc.formulas import algebra, calculus, structure
+from cfc.formulas.tree import Call, Constant, Node, Part
+from cfc.problem.equation import Equation
+from cfc.problem.fields import Field, Formula
+from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.formulas import Expansion
+from cfc.spectra.frames import Frame
+from cfc.spectra.functions import sampled_series
+from cfc.spectra.harmonics import Harmonics
+from cfc.spectra.sampled import Sampled
+from cfc.spectra.spectrum import Accuracy, Spectrum
+
+_GRID_PHASES = 3
+"""An exponential of more phases than this has so many terms that dividing by it pays."""
+_SHORTFALL = 30
+"""A series this far from what was asked has met a limit, and is not made again."""
+
+
+class Source:
+    """One function, and the best series of it so far."""
+
+    def __init__(self, name: str, make: Callable[[Accuracy], Spectrum], weak: bool) -> None:
+        self.name, self.make, self.weak = name, make, weak
+        self.sampled: Sampled | None = None
+        """Set for a Python function."""
+        self.best: Spectrum | None = None
+        self.limited = False
+
+    def error(self, spectrum: Spectrum) -> float:
+        """Return the relative error that matters for this function."""
+        error = spectrum.weak_error if self.weak else spectrum.error
+        return error / spectrum.norm if spectrum.norm else (np.inf if error else 0.0)
+
+    @property
+    def relative_error(self) -> float:
+        """That of the best series so far."""
+        return np.inf if self.best is None else self.error(self.best)
+
+    def series(self, relative: float, most_terms: int) -> Spectrum:
+        """Return a series of this relative error, or the best that can be had."""
+        if self.best is None or (not self.limited and self.relative_error > relative):
+            new = self.make(Accuracy(relative, most_terms, self.weak))
+            better = self.best is None or self.error(new) < self.relative_error / 2
+            self.limited = not better or self.error(new) > _SHORTFALL * relative
+            if self.best is None or self.error(new) < self.relative_error:
+                self.best = new
+        return self.best
+
+
+class Expander:
+    """Makes the series of an equation. Each Python function gets `evaluations` points in all."""
+
+    def __init__(self, equation: Equation, most_terms: int, evaluations: int) -> None:
+        self.equation, self.most_terms, self.evaluations = equation, most_terms, evaluations
+        operator = equation.operator
+        self.period = operator.period
+        self.diffusion = [self._source(a, weak=False) for a in operator.diffusion]
+        self.advection = {axis: self._source(b) for axis, b in operator.advection.items()}
+        self.reaction = None if operator.reaction is None else self._source(operator.reaction)
+
+    @property
+    def sources(self) -> list[Source]:
+        """The functions whose series have been made."""
+        reaction = [self.reaction] if self.reaction else []
+        forcing = [self._divided_forcing if self.potential else self.forcing]
+        every = [*self.diffusion, *self.advection.values(), *reaction, *forcing]
+        return [source for source in every if source.best is not None]
+
+    @property
+    def samples(self) -> int:
+        """The most points at which any Python function has been evaluated."""
+        return max((s.sampled.used for s in self.sources if s.sampled), default=0)
+
+    def operator_series(self, relative: float) -> SeriesEquation:
+        """Return the equation with no forcing."""
+
+        def series(source: Source) -> Spectrum:
+            return source.series(relative, self.most_terms)
+
+        return SeriesEquation(
+            self.period,
+            tuple(map(series, self.diffusion)),
+            self.equation.operator.diffusion_of_axis,
+            self.equation.least_diffusion,
+            {axis: series(source) for axis, source in self.advection.items()},
+            None if self.reaction is None else series(self.reaction),
+            Spectrum.constant(self.equation.dim, 0.0),
+        )
+
+    def series(self, relative: float) -> SeriesEquation:
+        """Return the equation to be solved: as it is, or times a_min / a if `potential` is set."""
+        if self.potential is None:
+            forcing = self.forcing.series(relative, self.most_terms)
+            return replace(self.operator_series(relative), forcing=forcing)
+        least, potential = self.equation.least_diffusion, self.potential
+        drifts = {
+            axis: potential.derivative(axis).scaled(-least[axis] / self.period[axis])
+            for axis in potential.axes.tolist()
+        }
+        return SeriesEquation(
+            self.period,
+            (Spectrum.constant(self.equation.dim, least[0]),),
+            self.equation.operator.diffusion_of_axis,
+            least,
+            drifts,
+            None,
+            self._divided_forcing.series(relative, self.most_terms),
+        )
+
+    @cached_property
+    def potential(self) -> Spectrum | None:
+        """V, where dividing the equation by a = exp(V) leaves an operator of few terms."""
+        operator = self.equation.operator
+        a = operator.diffusion[0]
+        if len(operator.fields) > 1 or not isinstance(a, Formula) or a.complex:
+            return None
+        factors = [part for part in structure.factors(a.tree) if not isinstance(part, Constant)]
+        exponents = [f.operand for f in factors if isinstance(f, Call) and f.function == "exp"]
+        if not factors or len(exponents) < len(factors) or self._forcing_formula is None:
+            return None
+        harmonics = Harmonics(self.period)
+        if (polynomial := harmonics.polynomial(algebra.add(exponents))) is None:
+            return None
+        potential = harmonics.spectrum(polynomial, True)
+        return None if Frame.spanning(potential.indices, _GRID_PHASES) else potential
+
+    @cached_property
+    def forcing(self) -> Source:
+        """f. If it is derived from an exact solution, this is all that a solver gets of that."""
+        equation = self.equation
+        assert equation.source is not None
+        if self._forcing_formula is not None:
+            return self._source(Formula(equation.source.name, self._forcing_formula))
+        if equation.exact is None:
+            return self._source(equation.source)
+        precision = max(max(f.precision, f.derivative_error) for f in equation.fields)
+        return self._sampled_source("forcing", equation.forcing, precision, weak=True)
+
+    @cached_property
+    def _divided_forcing(self) -> Source:
+        a, f = self.equation.operator.diffusion[0], self._forcing_formula
+        assert isinstance(a, Formula)
+        assert f is not None
+        if self.equation.exact is None:  # a negligible mean is left out, as it is without dividing
+            mean = self.forcing.series(1e-12, self.most_terms).mean
+            f = calculus.total([f, algebra.constant(-mean)])
+        inverses = [
+            Call(algebra.negate(part.operand), "exp")
+            if isinstance(part, Call)
+            else algebra.reciprocal(part)
+            for part in structure.factors(a.tree)
+        ]
+        least = Constant(float(self.equation.least_diffusion[0]))
+        return self._source(Formula("forcing", algebra.multiply([least, f, *inverses])))
+
+    @cached_property
+    def _forcing_formula(self) -> Node | None:
+        """f as a formula, if it is one or can be derived as one."""
+        equation, operator = self.equation, self.equation.operator
+        if not isinstance(equation.source, Formula):
+            return None
+        if equation.exact is None:
+            return equation.source.tree
+        u = equation.source.tree
+        trees = {id(f): f.tree for f in operator.fields if isinstance(f, Formula)}
+        if any(id(field) not in trees for field in operator.fields):
+            return None
+        if not operator.real and structure.holds(u, Part):
+            return None
+
+        def tree(field: Field | None) -> Node:
+            return calculus.ZERO if field is None else trees[id(field)]
+
+        def diffusion(axis: int) -> Node:
+            return tree(operator.diffusion[operator.diffusion_of_axis[axis]])
+
+        def drift(axis: int) -> Node:
+            slope = algebra.negate(calculus.derivative(diffusion(axis), axis))
+            return calculus.total([tree(operator.advection.get(axis)), slope])
+
+        decay = algebra.multiply([tree(operator.reaction), u])
+        return calculus.total([calculus.elliptic(u, diffusion, drift), decay])
+
+    def _source(self, field: Field, weak: bool = True) -> Source:
+        if not isinstance(field, Formula):
+            return self._sampled_source(
+                field.name, lambda y: field(y * self.period), field.precision, weak
+            )
+        tree = field.tree
+
+        def make(accuracy: Accuracy) -> Spectrum:
+            return Expansion(field.name, self.period).verified_series(tree, accuracy)
+
+        return Source(field.name, make, weak)
+
+    def _sampled_source(
+        self, name: str, function: Callable[[Floats], Values], precision: float, weak: bool
+    ) -> Source:
+        sampled = Sampled(function, self.equation.dim, self.evaluations, precision)
+        active: Callable[[], Integers] = cache(sampled.active_axes)
+        source = Source(name, lambda accuracy: sampled_series(sampled, active(), accuracy), weak)
+        source.sampled = sampled
+        return source

@@ -1,0 +1,181 @@
+"""The series of a formula, by algebra on its tree.
+
+Sines of whole multiples of the periods are exact at any frequency. A part that depends on few
+phases is sampled on a grid in those. Sums and products of parts follow; the exponential of a sum
+is a product; and any other function of a sum is a Chebyshev series in it. What none of these
+rules covers is sampled like a Python function.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from cfc.arrays import Floats, Values
+from cfc.formulas import algebra, structure
+from cfc.formulas.tree import Call, Constant, Node, Part, Power, Product, Slope, Sum, Variable
+from cfc.problem.fields import Formula
+from cfc.spectra.chebyshev import composed
+from cfc.spectra.frames import Frame
+from cfc.spectra.functions import sampled_series
+from cfc.spectra.grids import MOST_PHASES, MOST_POINTS, grid_series, wanted_shape
+from cfc.spectra.harmonics import Harmonics
+from cfc.spectra.products import product
+from cfc.spectra.sampled import Sampled
+from cfc.spectra.spectrum import Accuracy, Spectrum, total
+
+_BUDGET = 4 * MOST_POINTS
+_FEWEST_POINTS = {1: 2**12, 2: 2**14}
+_FEWEST_OTHERWISE = 2**15
+"""Grids that cost about a millisecond, and show peaks that a few random lines would miss."""
+_ALWAYS_ON_A_GRID = 2
+"""In so few phases, a grid that is too coarse still beats algebra on series that are too short."""
+
+
+class Expansion:
+    """Turns the parts of one formula into series. `name` is the formula's, for messages."""
+
+    def __init__(self, name: str, period: Floats) -> None:
+        self.name, self.period = name, period
+        self.harmonics = Harmonics(period)
+        self._known: dict[Node, tuple[Accuracy, Spectrum]] = {}
+
+    def sampled(self, node: Node) -> Sampled:
+        """Return a formula as a function on the unit cell, repeated."""
+        field, bare = Formula(self.name, node), self.harmonics.phases(node).bare
+
+        def values(y: Floats) -> Values:
+            return field((y % 1 if bare else y) * self.period)
+
+        return Sampled(values, len(self.period), _BUDGET)
+
+    def verified_series(self, node: Node, accuracy: Accuracy) -> Spectrum:
+        """Return the series of a whole formula, checked against its values unless it is exact."""
+        spectrum = self.series(node, accuracy)
+        if self.harmonics.polynomial(node) is not None:
+            return spectrum
+        return self.sampled(node).verified(spectrum.pruned(accuracy))
+
+    def series(self, node: Node, accuracy: Accuracy) -> Spectrum:
+        """Return the series of a formula."""
+        if (polynomial := self.harmonics.polynomial(node)) is not None:
+            return self.harmonics.spectrum(polynomial, not node.complex)
+        if node in self._known:
+            asked, spectrum = self._known[node]
+            if asked.relative <= 2 * accuracy.relative and asked.weak <= accuracy.weak:
+                return spectrum
+        spectrum = self._expanded(node, accuracy)
+        if not node.complex and not spectrum.real:
+            spectrum = spectrum.real_part()
+        self._known[node] = accuracy, spectrum
+        return spectrum
+
+    def _expanded(self, node: Node, accuracy: Accuracy) -> Spectrum:
+        match node:
+            case Product(Constant(number), right):
+                return self.series(right, accuracy).scaled(number)
+            case Sum() if len(groups := self._summands(node)) > 1:
+                return total([self.series(group, accuracy) for group in groups])
+            case Product() if len(groups := self._separate_factors(node)) > 1:
+                return self._product(groups, accuracy)
+            case Call(operand, "exp") if _varying(groups := self._separate_terms(operand)) > 1:
+                return self._exponential(groups, accuracy)
+        on_grid = self._on_grid(node, accuracy)
+        return self._by_algebra(node, accuracy) if on_grid is None else on_grid
+
+    def _summands(self, node: Node) -> list[Node]:
+        """Split a sum as far as its parts stay periodic, with all exact waves in one part."""
+        exact, bare, others = [], [], []
+        for term in structure.terms(node):
+            if self.harmonics.polynomial(term) is not None:
+                exact.append(term)
+            elif self.harmonics.phases(term).bare:
+                bare.append(term)
+            else:
+                others.append(term)
+        return others + [algebra.add(part) for part in [exact, *structure.connected(bare)] if part]
+
+    def _separate_factors(self, node: Node) -> list[Node]:
+        return [algebra.multiply(group) for group in structure.connected(structure.factors(node))]
+
+    def _separate_terms(self, node: Node) -> list[Node]:
+        return [algebra.add(group) for group in structure.connected(structure.terms(node))]
+
+    def _on_grid(self, node: Node, accuracy: Accuracy) -> Spectrum | None:
+        """Sample a formula of few phases, unless the grid that it needs is too large."""
+        phases = sorted(self.harmonics.phases(node).indices, key=lambda index: (len(index), index))
+        frame = Frame.spanning(self.harmonics.indices(phases), MOST_PHASES)
+        if frame is None:
+            return None
+        function = self.sampled(node)
+        shape = wanted_shape(function, frame, accuracy)
+        too_large = math.prod(shape) > MOST_POINTS
+        if too_large and (node.smooth or frame.rank > 3) and frame.rank > _ALWAYS_ON_A_GRID:
+            return None
+        if isinstance(node, Product) and self._has_fast_factor(node, frame):
+            return None
+        fewest = _FEWEST_POINTS.get(frame.rank, _FEWEST_OTHERWISE)
+        return function.verified(grid_series(function, frame, shape, accuracy, fewest))
+
+    def _has_fast_factor(self, node: Product, frame: Frame) -> bool:
+        """Say whether a factor's exact waves alone would take much of the largest grid."""
+        waves = [self.harmonics.polynomial(factor) or {} for factor in structure.factors(node)]
+        phases = [index for wave in waves for index in wave]
+        highest = np.abs(frame.coordinates(self.harmonics.indices(phases))).max(axis=0, initial=0)
+        return math.prod((8 * highest + 1).tolist()) > MOST_POINTS // 64
+
+    def _by_algebra(self, node: Node, accuracy: Accuracy) -> Spectrum:
+        strong = accuracy._replace(weak=False)
+        if self.harmonics.phases(node).bare and not isinstance(node, Product):
+            return sampled_series(self.sampled(node), node.axes, accuracy)
+        match node:
+            case Product():
+                return self._product(structure.factors(node), strong)
+            case Part(operand, "conj"):
+                return self.series(operand, accuracy).conjugate()
+            case Part(operand, part):
+                return (
+                    self.series(operand, accuracy).scaled(1 if part == "real" else -1j).real_part()
+                )
+            case Power(operand, exponent) if 0 < exponent <= 8 and exponent == int(exponent):
+                return self._product([operand] * int(exponent), strong)
+            case Call(operand, "exp") if _varying(terms := structure.terms(operand)) > 1:
+                return self._exponential(terms, strong)
+            case Call(operand) | Power(operand) | Slope(operand) if not operand.complex:
+                inner = self.series(operand, strong._replace(relative=accuracy.relative / 8))
+                values = self.sampled(operand).probes[1]
+                return composed(_outer_function(node), inner, values, strong)
+        return sampled_series(self.sampled(node), node.axes, accuracy)
+
+    def _product(self, factors: list[Node], accuracy: Accuracy) -> Spectrum:
+        each = accuracy.shared(2 * len(factors))
+        # Short series go first, so that the long products are few.
+        parts = sorted((self.series(factor, each) for factor in factors), key=len)
+        strong = each._replace(weak=False)
+        head = reduce(lambda left, right: product(left, right, strong), parts[:-1])
+        return product(head, parts[-1], each)
+
+    def _exponential(self, terms: list[Node], accuracy: Accuracy) -> Spectrum:
+        """Expand exp(sum of terms), with each factor scaled to a peak of about 1."""
+        factors: list[Node] = []
+        offset: complex = 0.0
+        for term in terms:
+            if isinstance(term, Constant):
+                offset += term.number
+            else:
+                peak = float(self.sampled(term).probes[1].real.max())
+                factors.append(Call(Sum((term, Constant(-peak))), "exp"))
+                offset += peak
+        return self._product(factors, accuracy).scaled(np.exp(offset))
+
+
+def _varying(nodes: list[Node]) -> int:
+    return sum(len(node.axes) > 0 for node in nodes)
+
+
+def _outer_function(node: Call | Power | Slope) -> Callable[[Floats], Values]:
+    """Return g, for the node g(t)."""
+    outer = Formula("", replace(node, operand=Variable(0)))
+    return lambda t: outer.unchecked(t[:, None])

@@ -1,0 +1,131 @@
+"""The series of a function of a few phases, by FFT.
+
+Random lines along each phase show how fine the grid must be. The grid then grows until the
+coefficients near its edge are negligible. Those beyond the edge are taken to be no larger; they
+are what the series lacks, and also what aliasing adds to the coefficients that it has.
+"""
+
+import math
+from functools import reduce
+
+import numpy as np
+from scipy import fft
+
+from cfc.arrays import Floats, Values, norm, rms
+from cfc.sampling import FIXED, Use
+from cfc.spectra.frames import Frame
+from cfc.spectra.sampled import EPSILON, Sampled
+from cfc.spectra.spectrum import Accuracy, Spectrum, largest
+
+MOST_PHASES = 4
+MOST_POINTS = 2**22
+
+_EDGE = 0.8
+"""The frequencies beyond this part of the highest are the edge of a grid."""
+_TAIL = 4.0
+"""What lies beyond the edge and its aliases, over what lies in it, for the slow decay of a jump."""
+_ALIASES = 2.0
+"""A coefficient has an alias on either side."""
+_LINES = 4
+_LONGEST_LINE = 2**13
+_SMALLEST = 8
+
+
+def wanted_shape(function: Sampled, frame: Frame, accuracy: Accuracy) -> list[int]:
+    """Return the grid that random lines call for, which may be far too large to use."""
+    values = function.probes[1]
+    noise = 4 * function.precision * float(np.abs(values).max())
+    level = max(accuracy.relative * rms(values) / _TAIL, noise)
+    starts = FIXED.generator(Use.SERIES).random((_LINES, frame.rank))
+    return [_line_size(function, frame, starts, phase, level) for phase in range(frame.rank)]
+
+
+def _line_size(function: Sampled, frame: Frame, starts: Floats, phase: int, level: float) -> int:
+    size = 2 * _SMALLEST
+    while size <= _LONGEST_LINE and 16 * _LINES * size < function.left:
+        # One more point, off the grid, tells a high frequency from the low one that it looks like.
+        steps = np.append(np.arange(size) / size, math.sqrt(0.5))
+        phases = np.repeat(starts, size + 1, axis=0)
+        phases[:, phase] += np.tile(steps, _LINES)
+        points = phases % 1 @ frame.inverse[frame.axes].T
+        values = function.along(len(points), frame.axes, points.__getitem__).reshape(_LINES, -1)
+        coefficients = fft.fft(values[:, :-1], norm="forward")
+        frequencies = fft.fftfreq(size, 1 / size)
+        between = coefficients @ np.exp(2j * np.pi * frequencies * steps[-1])
+        sizes = np.sqrt(np.mean(np.abs(coefficients) ** 2, axis=0))
+        highest = np.abs(frequencies[sizes > level]).max(initial=0)
+        slack = size * (level + 2 * np.pi * EPSILON * float(np.abs(values).max()))
+        if highest < _EDGE * size / 2 and rms(between - values[:, -1]) <= slack:
+            return max(2 * math.ceil((highest + 1) / _EDGE), _SMALLEST)
+        size *= 2
+    return size
+
+
+def grid_series(
+    function: Sampled, frame: Frame, shape: list[int], accuracy: Accuracy, fewest_points: int
+) -> Spectrum:
+    """Sample a function on ever finer grids, starting from about this shape.
+
+    `fewest_points` is the grid that is cheap enough to spend on looking for narrow peaks.
+    """
+    most = min(MOST_POINTS, function.left // 2)
+    shape = _within(shape, min(fewest_points, most), most // 4 if math.prod(shape) > most else most)
+    while True:
+        values = _values(function, frame, shape)
+        coefficients = fft.fftn(values, norm="forward")
+        sizes, whole = np.abs(coefficients), rms(values)
+        frequencies = [fft.fftfreq(n, 1 / n).round().astype(np.int64) for n in shape]
+        squares = reduce(np.add.outer, [part**2.0 for part in frequencies])
+        weights = 1 / np.sqrt(np.maximum(squares, 1))
+        spread = norm(weights)
+        noise = function.precision * float(np.abs(values).max())
+        errors, weak_errors, coarse = [], [], []
+        for phase, n in enumerate(shape):
+            edge = np.compress(np.abs(frequencies[phase]) >= _EDGE * (n // 2), sizes, axis=phase)
+            errors.append(_TAIL * norm(edge))
+            weak_errors.append(min(errors[-1], _ALIASES * spread * float(edge.max())))
+            counted = weak_errors[-1] if accuracy.weak else errors[-1]
+            coarse.append(counted > accuracy.relative * whole and edge.max() > noise)
+        finer = [2 * n if grow else n for n, grow in zip(shape, coarse, strict=True)]
+        finer = _within(finer, 1, min(MOST_POINTS, function.left))
+        if not any(coarse) or math.prod(finer) < 1.5 * math.prod(shape):
+            break
+        shape = finer
+    error, weak_error = math.hypot(*errors), math.hypot(*weak_errors)
+    spare = max(accuracy.relative * whole / 2, weak_error / 2, noise)
+    for phase, n in enumerate(shape):  # the highest frequency of an even grid has no sign
+        sizes[(slice(None),) * phase + (n // 2,)] *= n % 2
+    ranked = sizes * weights if accuracy.weak else sizes
+    kept = largest(ranked.ravel(), spare, accuracy.most_terms).reshape(shape)
+    positions = np.nonzero(kept)
+    coordinates = np.column_stack(
+        [part[at] for part, at in zip(frequencies, positions, strict=True)]
+    )
+    centred = coefficients[kept] * np.exp(-1j * np.pi * (coordinates @ (1 / np.array(shape))))
+    spectrum = Spectrum.of(frame.indices(coordinates), centred, function.real)
+    lost = (norm(part[~kept]) for part in (sizes, sizes * weights))
+    return spectrum.with_error(error, weak_error).with_error(*lost)
+
+
+def _within(shape: list[int], fewest: int, most: int) -> list[int]:
+    """Stretch the short sides or shrink the long ones to a number of points that FFTs like."""
+    sides = np.array(shape, np.float64)
+    while sides.prod() < fewest:
+        sides[sides.argmin()] *= 1.25
+    while True:
+        # Even sides put no cell centre at 0 or 1/2, where formulas tend to have their jumps.
+        rounded = [2 * fft.next_fast_len(math.ceil(side / 2)) for side in sides]
+        if math.prod(rounded) <= most or max(rounded) <= 2:
+            return rounded
+        sides[sides.argmax()] /= 1.05
+
+
+def _values(function: Sampled, frame: Frame, shape: list[int]) -> Values:
+    """Return the values at the centres of the cells of a grid."""
+    steps = frame.inverse[frame.axes] / shape
+
+    def points(rows: slice) -> Floats:
+        cells = np.array(np.unravel_index(np.arange(rows.start, rows.stop), shape))
+        return np.asarray((steps @ (cells + 0.5)).T)
+
+    return function.along(math.prod(shape), frame.axes, points).reshape(shape)

@@ -1,0 +1,179 @@
+"""The series of a function of many variables from its values: a sparse FFT on rank-1 lattices.
+
+On the M points s + t z / M, one FFT puts the wave nu in the bin nu . z mod M. Moving the lattice by
+h along an axis turns that wave by 2 pi h nu_j, so a wave that has a bin to itself shows each entry
+of its index, at any frequency. Each round subtracts the terms found, reads new ones from a larger
+lattice, and fits all coefficients to all lattices so far by least squares.
+
+The idea is that of the sparse FFTs of Gross, Iwen, Kaemmerer and Volkmer.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.sparse.linalg import lsqr
+
+from cfc.arrays import Complexes, Floats, Integers, norm, rms, upper_rms
+from cfc.sampling import FIXED, Use
+from cfc.spectra.sampled import EPSILON, Sampled, rounding
+from cfc.spectra.spectrum import Accuracy, Indices, Spectrum, as_indices, stacked
+
+_FIRST_SIZE = 64
+_FITTING_LATTICES = 3
+"""Further lattices in each round, so that terms which share a bin in one are apart in another."""
+_FIRST_BAND = 16
+"""A move by 1 / band tells apart frequencies below band / 2. A short move is easily drowned."""
+_WIDENING = 16
+_WIDEST_BAND = 2**28
+_ALONE = 0.2
+"""A wave has its bin to itself if moves change the bin's modulus by less than this part."""
+_BARREN_ROUNDS = 3
+"""Rounds in a row, on large lattices, that may fail to lower the misfit by a tenth."""
+_LARGE = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class _Lattice:
+    """The points shift + t generator / size; both vectors are zero on idle axes."""
+
+    size: int
+    generator: Integers
+    shift: Floats
+
+    def bins(self, indices: Indices) -> Integers:
+        return np.asarray(indices @ self.generator % self.size)
+
+    def turns(self, indices: Indices) -> Complexes:
+        return np.asarray(np.exp(2j * np.pi * (indices @ self.shift % 1)))
+
+    def matrix(self, indices: Indices) -> Indices:
+        """Return the matrix that takes coefficients to bins."""
+        columns = np.arange(indices.shape[0] + 1)
+        entries = self.turns(indices), self.bins(indices), columns
+        return sparse.csc_array(entries, shape=(self.size, indices.shape[0]))
+
+    def measured(self, function: Sampled, axes: Integers, moves: Floats) -> Complexes:
+        """Return the bins of the lattice, and then of its copy moved along each axis."""
+        steps = np.arange(self.size)[:, None] * self.generator[axes] % self.size
+        points = (steps / self.size + self.shift[axes]) % 1
+        values = [function.along(self.size, axes, points.__getitem__)]
+        for column, move in enumerate(moves):
+            original = points[:, column].copy()
+            points[:, column] = (original + move) % 1
+            values.append(function.along(self.size, axes, points.__getitem__))
+            points[:, column] = original
+        return np.asarray(fft.fft(values, norm="forward"))
+
+
+def lattice_series(function: Sampled, axes: Integers, accuracy: Accuracy, budget: int) -> Spectrum:
+    """Find the largest terms of a function of these axes, from at most `budget` evaluations."""
+    generator, stop = FIXED.generator(Use.SERIES), function.used + budget
+    found = Spectrum.constant(function.dim, function.probes[1].mean())
+    found = replace(found, real=function.real)
+    whole, misfit = rms(function.probes[1]), function.misfit(found)
+    evidence: list[tuple[_Lattice, Complexes]] = []
+    size, band, barren = _FIRST_SIZE, _FIRST_BAND, 0
+    while rms(misfit) > max(accuracy.relative * whole, _noise(function, found)):
+        affordable = (stop - function.used) // (len(axes) + 1 + _FITTING_LATTICES)
+        size = _prime_below(min(size, affordable, 2 * accuracy.most_terms))
+        if size < max(len(found), 3) or barren == _BARREN_ROUNDS:
+            break
+        lattices = [
+            _random(generator, size, axes, function.dim) for _ in range(1 + _FITTING_LATTICES)
+        ]
+        bins = lattices[0].measured(function, axes, np.full(len(axes), 1 / band))
+        evidence.append((lattices[0], bins[0].copy()))
+        evidence += [
+            (other, other.measured(function, axes, np.zeros(0))[0]) for other in lattices[1:]
+        ]
+        _subtract(found, lattices[0], axes, band, bins)
+        new, too_narrow = _read(lattices[0], axes, band, bins, _noise(function, found))
+        found = _fitted(found, new, evidence)
+        before, misfit = rms(misfit), function.misfit(found)
+        barren = barren + 1 if size > _LARGE and rms(misfit) > 0.9 * before else 0
+        if too_narrow and band < _WIDEST_BAND:
+            band, size = band * _WIDENING, size + 1
+        else:
+            band, size = max(band // 2, _FIRST_BAND), max(2 * size, 3 * len(found))
+    if rms(misfit) <= rounding(found):
+        return found
+    return found.with_error(upper_rms(misfit), upper_rms(misfit))
+
+
+def _noise(function: Sampled, found: Spectrum) -> float:
+    """Return the misfit that rounding alone leaves."""
+    return rounding(found) / 2 + (function.precision - EPSILON) * found.norm
+
+
+def _prime_below(limit: int) -> int:
+    """Return the largest prime of at most `limit`, or 0."""
+    for number in range(limit, 1, -1):
+        if all(number % factor for factor in range(2, math.isqrt(number) + 1)):
+            return number
+    return 0
+
+
+def _random(generator: np.random.Generator, size: int, axes: Integers, dim: int) -> _Lattice:
+    direction, shift = np.zeros(dim, np.int64), np.zeros(dim)
+    direction[axes] = generator.integers(1, size, len(axes))
+    shift[axes] = generator.random(len(axes))
+    return _Lattice(size, direction, shift)
+
+
+def _subtract(
+    found: Spectrum, lattice: _Lattice, axes: Integers, band: int, bins: Complexes
+) -> None:
+    """Take the known terms out of the bins of a lattice and of its moved copies."""
+    places, terms = lattice.bins(found.indices), found.coefficients * lattice.turns(found.indices)
+    bins -= lattice.matrix(found.indices) @ found.coefficients
+    columns = found.indices.tocsc()
+    for row, axis in zip(bins[1:], axes, strict=True):
+        entries = slice(columns.indptr[axis], columns.indptr[axis + 1])
+        moved = columns.indices[entries]
+        change = np.exp(2j * np.pi * columns.data[entries] / band) - 1
+        np.subtract.at(row, places[moved], terms[moved] * change)
+
+
+def _read(
+    lattice: _Lattice, axes: Integers, band: int, bins: Complexes, noise: float
+) -> tuple[Indices, bool]:
+    """Return the indices that the bins show, and whether lone waves lie beyond the band."""
+    sizes = np.abs(bins[0])
+    places = np.flatnonzero(sizes > 2 * noise / math.sqrt(lattice.size))
+    ratios = bins[1:, places] / bins[0, places]
+    exact = np.angle(ratios) * band / (2 * np.pi)
+    entries = np.rint(exact).astype(np.int64)
+    # A wrong index falls in the bin that showed it only once in `size` tries.
+    right = lattice.generator[axes] @ (entries % lattice.size) % lattice.size == places
+    unsteady = np.abs(np.abs(ratios) - 1).max(axis=0, initial=0)
+    # An index beyond the band wraps around, and so reads as whole numbers that are wrong.
+    clear = (unsteady < _ALONE / band) & (np.abs(exact - entries).max(axis=0, initial=0) < _ALONE)
+    energy = sizes[places] ** 2
+    too_narrow = energy[clear & ~right].sum() > energy[right].sum()
+    chosen = as_indices(entries[:, right & (unsteady < 3 * _ALONE)].T)
+    arrays = chosen.data, axes[chosen.indices], chosen.indptr
+    return sparse.csr_array(arrays, shape=(chosen.shape[0], len(lattice.shift))), bool(too_narrow)
+
+
+def _fitted(found: Spectrum, new: Indices, evidence: list[tuple[_Lattice, Complexes]]) -> Spectrum:
+    """Fit the known and the new indices to the bins, and drop those that noise would explain."""
+    new = stacked([new, -new]) if found.real else new
+    # The ones only keep the new indices from being dropped as zeros.
+    marks = Spectrum.of(
+        stacked([found.indices, new]), np.ones(len(found) + new.shape[0]), found.real
+    )
+    start = np.zeros(len(marks), np.complex128)
+    start[np.searchsorted(marks.keys, found.keys)] = found.coefficients
+    # Larger lattices have less of the missing terms in each bin, and so count for more.
+    recent = evidence[-3 * (1 + _FITTING_LATTICES) :]
+    matrix = sparse.vstack(
+        [math.sqrt(each.size) * each.matrix(marks.indices) for each, _ in recent], "csr"
+    )
+    bins = np.concatenate([math.sqrt(lattice.size) * values for lattice, values in recent])
+    for _ in range(2):  # the second pass removes the first one's rounding
+        start += lsqr(matrix, bins - matrix @ start, atol=1e-8, btol=1e-8, iter_lim=40)[0]
+    noise = norm(bins - matrix @ start) / len(bins)
+    kept = np.abs(start) > max(4 * noise, EPSILON * norm(start))
+    return Spectrum.of(marks.indices, start * kept, found.real)

@@ -1,0 +1,110 @@
+"""A function that is known only by its values, and what a few random points say about it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cfc.arrays import Floats, Integers, Values, blocks, norm, rms, upper_rms
+from cfc.sampling import FIXED, Use
+from cfc.spectra.spectrum import Spectrum
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+_PROBES = 512
+_WORK_ENTRIES = 2**18
+_ROUNDINGS = 8
+"""How many roundings of its value and of its phases an evaluation may carry."""
+_SURPRISE = 3
+"""A misfit this many times the estimated error shows that the estimate missed something."""
+
+
+@dataclass(eq=False)
+class Sampled:
+    """A function on the unit cell, which may be evaluated at `budget` points in all."""
+
+    function: Callable[[Floats], Values]
+    dim: int
+    budget: int
+    precision: float = EPSILON
+    used: int = 0
+
+    @property
+    def left(self) -> int:
+        """How many evaluations remain."""
+        return self.budget - self.used
+
+    def __call__(self, points: Floats) -> Values:
+        """Return the values at points, and count them."""
+        self.used += len(points)
+        return self.function(points)
+
+    def along(self, count: int, axes: Integers, coordinates: Callable[[slice], Floats]) -> Values:
+        """Return the values at many points, whose coordinates on some axes are made block by block.
+
+        The function must not depend on the other axes.
+        """
+        values = np.empty(count, self.probes[1].dtype)
+        size = max(_WORK_ENTRIES // self.dim, 256)
+        points = np.tile(self.probes[0][0], (min(size, count), 1))
+        for rows in blocks(count, min(size, 2**14)):
+            block = points[: rows.stop - rows.start]
+            block[:, axes] = coordinates(rows)
+            values[rows] = self(block)
+        return values
+
+    @cached_property
+    def probes(self) -> tuple[Floats, Values]:
+        """Random points, on no grid or lattice, and the values there."""
+        count = max(min(_PROBES, self.budget // 8), 1)
+        points = FIXED.points(Use.SERIES, self.dim, range(count))
+        return points, self(points)
+
+    @property
+    def real(self) -> bool:
+        """Whether the values are real."""
+        return not np.iscomplexobj(self.probes[1])
+
+    def active_axes(self) -> Integers:
+        """Find the variables that the function depends on, by halving groups of them."""
+        count = min(len(self.probes[0]), max(2**15 // self.dim, 32), self.budget // 256 + 2)
+        points, values = (part[:count] for part in self.probes)
+        others = FIXED.points(Use.SERIES, self.dim, range(_PROBES, _PROBES + count))
+        if not values.any() or (values == values[0]).all():
+            # Whatever it does, it does in a small part of the cell, and in any variable.
+            return np.arange(self.dim)
+        noise = self.precision * np.abs(values) if self.precision > EPSILON else 0.0
+
+        def among(axes: range) -> list[int]:
+            if self.left < count:
+                return list(axes)
+            moved = points.copy()
+            moved[:, axes.start : axes.stop] = others[:, axes.start : axes.stop]
+            if (np.abs(self(moved) - values) <= noise).all():
+                return []
+            middle = len(axes) // 2
+            return among(axes[:middle]) + among(axes[middle:]) if middle else list(axes)
+
+        return np.array(among(range(self.dim)), int)
+
+    def misfit(self, spectrum: Spectrum) -> Values:
+        """Return the function less a series, at the probes."""
+        points, values = self.probes
+        return np.asarray(values - spectrum.series()(points))
+
+    def verified(self, spectrum: Spectrum) -> Spectrum:
+        """Return a series with errors that the probes do not contradict."""
+        misfit = self.misfit(spectrum)
+        if rms(misfit) <= _SURPRISE * spectrum.error + rounding(spectrum):
+            return spectrum
+        return replace(spectrum, error=upper_rms(misfit), weak_error=upper_rms(misfit))
+
+
+def rounding(spectrum: Spectrum) -> float:
+    """Return the typical rounding error of evaluating a function that has this series.
+
+    The phase 2 pi nu . y is rounded before its sine is taken, so the error grows with nu.
+    """
+    phases = 1 + 2 * np.pi * (abs(spectrum.indices) @ np.ones(spectrum.dim))
+    return _ROUNDINGS * EPSILON * norm(phases * spectrum.coefficients)

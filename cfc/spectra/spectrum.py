@@ -1,0 +1,258 @@
+"""A sparse Fourier series that stands for a function, with an estimate of how well.
+
+Each index nu has the key nu . z mod 2^64, for one fixed random z. Keys add as indices do, so
+merging and looking up indices is sorting integers. Two of 1e8 indices share a key about once in
+4,000 solves. Their terms are then merged wrongly, which the checks at random points show unless
+both are negligible.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from cfc.arrays import Complexes, Flags, Floats, Integers, Values, norm, require_memory
+from cfc.collocation.series import Series
+from cfc.index_sets.sparse import IndexSet
+
+Keys = NDArray[np.uint64]
+Indices = Any
+"""A SciPy CSR array of whole numbers, with one index a row."""
+
+NEGATIVE = np.uint64(2**63)
+"""Of each pair +-nu, one key is below this. A real series is determined by that half."""
+
+
+class Accuracy(NamedTuple):
+    """What is asked of a series: a relative error, within a number of terms."""
+
+    relative: float
+    most_terms: int
+    weak: bool = False
+    """Whether the weak error will do, as it does for a function that is not differentiated."""
+
+    def shared(self, parts: int) -> "Accuracy":
+        """Return the accuracy for each of several parts whose errors are independent."""
+        return self._replace(relative=self.relative / np.sqrt(parts))
+
+
+@cache
+def _multipliers(dim: int) -> Keys:
+    return np.random.default_rng(0).integers(2**64, size=dim, dtype=np.uint64)
+
+
+def keys_of(indices: Indices) -> Keys:
+    """Return the key of each index."""
+    products = indices.data.astype(np.uint64) * _multipliers(indices.shape[1])[indices.indices]
+    running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(products)])
+    return np.asarray(running[indices.indptr[1:]] - running[indices.indptr[:-1]])
+
+
+def as_indices(rows: Integers) -> Indices:
+    """Return the rows of a dense array."""
+    return sparse.csr_array(rows, dtype=np.int64)
+
+
+def stacked(parts: Sequence[Indices]) -> Indices:
+    """Return several lists of indices, one after another."""
+    return sparse.vstack(parts, format="csr", dtype=np.int64)
+
+
+def squared_lengths(indices: Indices, weights: Floats | None = None) -> Floats:
+    """Return the sum over j of weights[j] nu_j^2, for each index."""
+    weights = np.ones(indices.shape[1]) if weights is None else weights
+    squares = sparse.csr_array((indices.data**2.0, indices.indices, indices.indptr), indices.shape)
+    return np.asarray(squares @ weights)
+
+
+def mirrored(indices: Indices, keys: Keys) -> tuple[Indices, Keys]:
+    """Complete ascending keys of one half with their negatives, keeping the order."""
+    rows = np.flatnonzero(keys)[::-1]
+    return stacked([indices, -indices[rows]]), np.concatenate([keys, -keys[rows]])
+
+
+def look_up(wanted: Keys, keys: Keys) -> tuple[Integers, Flags]:
+    """Return where each wanted key stands among ascending keys, and whether it is there at all."""
+    if not len(keys):
+        return np.zeros(wanted.shape, int), np.zeros(wanted.shape, bool)
+    positions = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return positions, keys[positions] == wanted
+
+
+def merged(keys: Keys, values: Values) -> tuple[Integers, Complexes]:
+    """Add up values of equal keys. Return one position of each key, ascending, and the sums."""
+    if not len(keys):
+        return np.zeros(0, int), np.zeros(0, np.complex128)
+    order = np.argsort(keys)
+    ordered = keys[order]
+    starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
+    return order[starts], np.add.reduceat(values[order].astype(np.complex128), starts)
+
+
+def largest(sizes: Floats, spare: float, most: int) -> Flags:
+    """Choose at most so many sizes, leaving out the smallest while their 2-norm is within `spare`.
+
+    Equal sizes go together, which keeps a real series real.
+    """
+    ascending = np.sort(sizes)
+    unit = max(ascending[-1:].sum(), spare) or 1.0
+    left_out = np.searchsorted(np.cumsum((ascending / unit) ** 2), (spare / unit) ** 2, "right")
+    if left_out < len(sizes) - most:
+        return np.asarray(sizes > ascending[len(sizes) - most - 1])
+    if left_out == len(sizes):
+        return np.zeros(len(sizes), bool)
+    return np.asarray(sizes >= ascending[left_out])
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The sum of coefficients * exp(2 pi i indices . y), in the order of the keys.
+
+    A real one holds both of each pair +-nu.
+    """
+
+    indices: Indices
+    keys: Keys
+    coefficients: Complexes
+    real: bool
+    error: float = 0.0
+    """An estimate of the L2 distance to the function."""
+    weak_error: float = 0.0
+    """The same with each coefficient divided by max(|nu|, 1). Near a jump it is much smaller."""
+
+    @classmethod
+    def of(cls, indices: Indices, coefficients: Values, real: bool) -> "Spectrum":
+        """Merge repeats and drop zeros. Of a real series, the half below NEGATIVE is read."""
+        keys = keys_of(indices)
+        rows = np.flatnonzero(keys < NEGATIVE) if real else np.arange(len(keys))
+        first, sums = merged(keys[rows], coefficients[rows])
+        rows, sums = rows[first][sums != 0], sums[sums != 0]
+        indices, keys = indices[rows], keys[rows]
+        if real:
+            sums[keys == 0] = sums[keys == 0].real
+            sums = np.concatenate([sums, sums[keys != 0][::-1].conj()])
+            indices, keys = mirrored(indices, keys)
+        return cls(indices, keys, sums, real)
+
+    @classmethod
+    def constant(cls, dim: int, value: complex) -> "Spectrum":
+        """Return a constant function."""
+        return cls.of(as_indices(np.zeros((1, dim), int)), np.array([value]), value.imag == 0)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @property
+    def dim(self) -> int:
+        """The number of variables."""
+        return int(self.indices.shape[1])
+
+    @property
+    def mean(self) -> complex:
+        """The coefficient of the zero index."""
+        return complex(self.coefficients[0]) if len(self) and self.keys[0] == 0 else 0j
+
+    @cached_property
+    def norm(self) -> float:
+        """The L2 norm."""
+        return norm(self.coefficients)
+
+    @property
+    def variation(self) -> float:
+        """The L2 norm of all but the mean."""
+        return norm(self.coefficients[self.keys != 0])
+
+    @cached_property
+    def axes(self) -> Integers:
+        """The axes that the series depends on."""
+        return np.flatnonzero(np.bincount(self.indices.indices))
+
+    def rows(self, kept: Flags) -> "Spectrum":
+        """Return some of the terms, with the errors unchanged."""
+        rows = np.flatnonzero(kept)
+        indices, coefficients = self.indices[rows], self.coefficients[rows]
+        return replace(self, indices=indices, keys=self.keys[rows], coefficients=coefficients)
+
+    def with_error(self, error: float, weak_error: float) -> "Spectrum":
+        """Return the series with further errors, taken to be independent of those it has."""
+        error = float(np.hypot(self.error, error))
+        weak_error = float(np.hypot(self.weak_error, weak_error))
+        return replace(self, error=error, weak_error=min(weak_error, error))
+
+    def as_exact(self) -> "Spectrum":
+        """Return the series as a function in its own right, with no error."""
+        return replace(self, error=0.0, weak_error=0.0)
+
+    def scaled(self, factor: complex) -> "Spectrum":
+        """Return a multiple."""
+        return replace(
+            self,
+            coefficients=factor * self.coefficients,
+            real=self.real and factor.imag == 0,
+            error=abs(factor) * self.error,
+            weak_error=abs(factor) * self.weak_error,
+        )
+
+    def derivative(self, axis: int) -> "Spectrum":
+        """Return the derivative of an exact series along an axis of the unit cell."""
+        frequencies = self.indices @ (np.arange(self.dim) == axis).astype(np.int64)
+        slopes = replace(self, coefficients=2j * np.pi * frequencies * self.coefficients)
+        return slopes.rows(frequencies != 0)
+
+    def conjugate(self) -> "Spectrum":
+        """Return the complex conjugate of the function."""
+        flipped = Spectrum.of(-self.indices, self.coefficients.conj(), self.real)
+        return flipped.with_error(self.error, self.weak_error)
+
+    def real_part(self) -> "Spectrum":
+        """Return the real part of the function."""
+        indices = stacked([self.indices, -self.indices])
+        halves = np.concatenate([self.coefficients, self.coefficients.conj()]) / 2
+        return Spectrum.of(indices, halves, True).with_error(self.error, self.weak_error)
+
+    def pruned(self, accuracy: Accuracy) -> "Spectrum":
+        """Drop the terms that the accuracy does not need, and count them as error."""
+        sizes = np.abs(self.coefficients)
+        weak_sizes = sizes / np.sqrt(np.maximum(squared_lengths(self.indices), 1))
+        # Terms below the error that is already there carry no information.
+        spare = max(accuracy.relative * self.norm, self.weak_error) / 2
+        kept = largest(weak_sizes if accuracy.weak else sizes, spare, accuracy.most_terms)
+        lost = (norm(part[~kept]) for part in (sizes, weak_sizes))
+        return self if kept.all() else self.rows(kept).with_error(*lost)
+
+    def series(self) -> Series:
+        """Return the function in the form that is evaluated at points."""
+        if not self.real:
+            return as_series(self.indices, self.coefficients, False)
+        half = int(np.searchsorted(self.keys, NEGATIVE))
+        return as_series(self.indices[:half], self.coefficients[:half], True)
+
+
+def as_series(indices: Indices, coefficients: Complexes, real: bool) -> Series:
+    """Return a compacted series from distinct indices: of a real one, one of each pair +-nu."""
+    indices = indices.sorted_indices()
+    lengths = np.diff(indices.indptr)
+    used = np.arange(lengths.max(initial=1)) < lengths[:, None]
+    require_memory("solver: the solution's indices", 24 * used.size, "Lower max_terms.")
+    axes, frequencies = np.zeros((2, *used.shape), np.int32)
+    axes[used], frequencies[used] = indices.indices, indices.data
+    if real:
+        flipped = frequencies[:, 0] < 0
+        frequencies[flipped] *= -1
+        coefficients = np.where(flipped, coefficients.conj(), coefficients)
+        coefficients = np.where(lengths > 0, 2 * coefficients, coefficients.real)
+    return Series(IndexSet(indices.shape[1], axes, frequencies), coefficients, real)
+
+
+def total(parts: Sequence[Spectrum]) -> Spectrum:
+    """Return the sum of some series."""
+    if len(parts) == 1:
+        return parts[0]
+    indices = stacked([part.indices for part in parts])
+    coefficients = np.concatenate([part.coefficients for part in parts])
+    result = Spectrum.of(indices, coefficients, all(part.real for part in parts))
+    return result.with_error(sum(p.error for p in parts), sum(p.weak_error for p in parts))

@@ -1,0 +1,85 @@
+"""A differential operator whose coefficients are short Fourier series."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cfc.arrays import Complexes, Floats, Integers
+from cfc.spectra.spectrum import Indices, Keys, Spectrum, look_up, squared_lengths
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """The term mu takes the wave nu to the wave nu + mu, with the factor
+
+        plain[mu] + common[mu] sum_j weights[j] nu_j^2
+                  + sum_j (quadratic[mu, j] nu_j^2 + linear[mu, j] nu_j).
+
+    `common` serves the axes that share one diffusion, so that the two tables, which are SciPy CSR
+    arrays, stay sparse. The terms are in no particular order.
+    """
+
+    indices: Indices
+    keys: Keys
+    plain: Complexes
+    common: Complexes
+    quadratic: Indices
+    linear: Indices
+    weights: Floats
+
+    @classmethod
+    def multiplying(cls, factor: Spectrum) -> "Stencil":
+        """Return the operator that multiplies by a function."""
+        none = sparse.csr_array(factor.indices.shape, dtype=np.complex128)
+        plain, weights = factor.coefficients, np.zeros(factor.dim)
+        common = np.zeros_like(plain)
+        return cls(factor.indices, factor.keys, plain, common, none, none, weights)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def terms(self, rows: Integers) -> "Stencil":
+        """Return the operator of some of the terms."""
+        return Stencil(
+            self.indices[rows],
+            self.keys[rows],
+            self.plain[rows],
+            self.common[rows],
+            self.quadratic[rows],
+            self.linear[rows],
+            self.weights,
+        )
+
+    @cached_property
+    def entries(self) -> tuple[Integers, Integers, Complexes, Complexes, Floats]:
+        """The two tables and the indices on one CSR pattern: its starts, its axes, their values."""
+        pattern = (abs(self.quadratic) + abs(self.linear) + abs(self.indices)).tocsr()
+        rows = np.repeat(np.arange(len(self)), np.diff(pattern.indptr))
+
+        def values(table: Indices, dtype: type) -> Complexes:
+            if not table.nnz:
+                return np.zeros(len(rows), dtype)
+            return np.asarray(table[rows, pattern.indices], dtype)
+
+        return (
+            pattern.indptr.astype(np.int64),
+            pattern.indices.astype(np.int64),
+            values(self.quadratic, np.complex128),
+            values(self.linear, np.complex128),
+            values(self.indices, np.float64).real,
+        )
+
+    def factors(self, indices: Indices) -> Complexes:
+        """Return the factor of every term for a few waves: shape (waves, terms)."""
+        waves = indices.astype(np.float64)
+        by_axis = waves.multiply(waves) @ self.quadratic.T + waves @ self.linear.T
+        shared = np.outer(squared_lengths(indices, self.weights), self.common)
+        return np.asarray(self.plain + shared + by_axis.toarray())
+
+    def block(self, indices: Indices, keys: Keys) -> Indices:
+        """Return the Galerkin matrix of a few waves, whose keys ascend, as a SciPy CSC array."""
+        targets, found = look_up(keys[:, None] + self.keys, keys)
+        entries = self.factors(indices)[found], (targets[found], np.nonzero(found)[0])
+        return sparse.csc_array(entries, shape=(len(keys), len(keys)))
