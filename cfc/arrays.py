@@ -15,6 +15,7 @@ Flags = NDArray[np.bool_]
 Values = NDArray[Any]
 """Real for a real problem, complex otherwise."""
 
+EPSILON = float(np.finfo(np.float64).eps)
 DEVIATIONS = 4
 """Standard errors in a confidence limit."""
 

@@ -71,9 +71,10 @@ def _summary(u: Solution) -> str:
     order = [j for j in np.argsort(-shares, kind="stable")[:_MOST_SHARES] if shares[j] >= 5e-4]
     parts = [f"x{j + 1} {shares[j]:.1%}" for j in order]
     parts += [f"others {abs(shares.sum() - shares[order].sum()):.1%}"] * (len(order) < u.dim)
+    finite = u.error_bound is not None and np.isfinite(u.error_bound)
     rows = {
         "status": f"{u.status} ({u.solver})",
-        "error bound": u.bound_note or f"{u.error_bound:.1e}",
+        "error bound": f"{u.error_bound:.1e} {u.bound_note}".strip() if finite else u.bound_note,
         "estimate": f"{u.error_estimate:.1e}",
         "error": None if u.error is None else f"{u.error:.1e}",
         "residual": f"{u.residual:.1e}",

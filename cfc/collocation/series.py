@@ -8,6 +8,7 @@ import numpy as np
 
 from cfc.arrays import Floats, Integers, Values, blocks, rms
 from cfc.collocation.box_sum import BoxSum
+from cfc.collocation.phase_sum import PhaseSum
 from cfc.collocation.tree_sum import TreeSum
 from cfc.collocation.waves import tiles
 from cfc.formulas.tree import Jet
@@ -17,6 +18,8 @@ from cfc.problem.operator import SampledOperator
 # Fewer terms or points do not repay arranging the terms in a box.
 _LONG = 1000
 _MANY_POINTS = 16
+_WIDE = 24
+"""Factors that cost as much to multiply as one exponential does to evaluate."""
 _WORTH_COMPILING = 2e8
 """Products of waves that take NumPy about as long as loading the compiled kernel does."""
 
@@ -92,10 +95,12 @@ class Series:
         value, axes, first, second = method.jet(points, derivatives)
         return Jet(self._typed(value), axes, self._typed(first), self._typed(second))
 
-    def _fast_sum(self, points: int, passes: int = 1) -> "BoxSum | TreeSum | None":
+    def _fast_sum(self, points: int, passes: int = 1) -> BoxSum | PhaseSum | TreeSum | None:
         """Choose a method that beats summing wave by wave, `passes` times, if one does."""
         if len(self.indices) >= _LONG and points >= _MANY_POINTS and self._box is not None:
             return self._box
+        if self.indices.lengths.sum() > _WIDE * len(self.indices):
+            return PhaseSum(self.indices, self.axes, self.coefficients)
         if self.indices.axes.size * points * passes > _WORTH_COMPILING:
             return self._tree
         return None

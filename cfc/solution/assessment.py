@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import DEVIATIONS, Floats, Values, blocks, rms, upper_rms
+from cfc.arrays import DEVIATIONS, EPSILON, Floats, Values, blocks, rms, upper_rms
 from cfc.collocation.series import Series
 from cfc.problem.coercivity import Coercivity
 from cfc.problem.equation import Equation
@@ -38,6 +38,8 @@ class Assessor:
     equation: Equation
     coercivity: Coercivity
     streams: Streams
+    points: int = RESIDUAL_POINTS
+    singular: bool = False
     remark: str = ""
     """On an operator that is singular, or nearly."""
 
@@ -46,7 +48,7 @@ class Assessor:
         """The operator and the forcing at new points, or at the rows held out."""
         equation = self.equation
         if equation.data is None:
-            points = self.streams.points(Use.RESIDUAL, equation.dim, range(RESIDUAL_POINTS))
+            points = self.streams.points(Use.RESIDUAL, equation.dim, range(self.points))
             return equation.operator.at(points), equation.forcing(points)
         held = equation.data.split(self.streams)[1]
         return equation.operator.at(equation.data.points[held]), equation.data.values[held]
@@ -79,10 +81,10 @@ class Assessor:
         """Measure a series, whose residuals may be at hand."""
         residuals = self.residuals(series) if residuals is None else residuals
         residual = ratio(rms(residuals), rms(self.fresh[1]))
-        bound, note = self._bound(series, residuals)
+        bound = self._bound(series, residuals)
         estimate = self._estimate(series, residuals)
         estimate = estimate if bound is None else min(estimate, bound)
-        return Assessment(residual, bound, note, estimate, self.error(series))
+        return Assessment(residual, bound, self.note(bound), estimate, self.error(series))
 
     @cached_property
     def obstacle_at_points(self) -> str:
@@ -96,28 +98,41 @@ class Assessor:
             return "the measured points lie on a lattice, where different frequencies look alike"
         return f"fewer than {_FEWEST} rows are held out" if len(self.fresh[1]) < _FEWEST else ""
 
-    def _bound(self, series: Series, residuals: Values) -> tuple[float | None, str]:
-        if obstacle := self.coercivity.obstacle or self.obstacle_at_points:
-            return None, f"There is no error bound: {obstacle}. {self.remark}".strip()
+    def note(self, bound: float | None) -> str:
+        """Say why a bound is absent or infinite, and name a nearly singular operator."""
+        note = "The residual allows an error as large as the solution." if bound == np.inf else ""
+        if bound is None:
+            note = (
+                f"There is no error bound: {self.coercivity.obstacle or self.obstacle_at_points}."
+            )
+        return f"{note} {self.remark}".strip()
+
+    def _bound(self, series: Series, residuals: Values) -> float | None:
+        if self.coercivity.obstacle or self.obstacle_at_points:
+            return None
         mean = residuals.mean()
-        varying = upper_rms(residuals - mean) + self._floor + 2 * self._beyond_the_grid(series)
+        varying = (
+            upper_rms(residuals - mean) + self._floor(series) + 2 * self._beyond_the_grid(series)
+        )
         mean_bound = abs(mean) + DEVIATIONS * varying / np.sqrt(len(residuals))
         return relative_bound(self.coercivity.error(float(mean_bound), varying), series.norm)
 
     def _estimate(self, series: Series, residuals: Values) -> float:
         """Return the error if all the residual lay on the wave that the operator shrinks most."""
-        if not self.coercivity.varying or not len(residuals):
+        if not (self.coercivity.varying and self.coercivity.pointwise and len(residuals)):
             return np.inf
         mean = residuals.mean()
-        varying = rms(residuals - mean) + self._floor
+        varying = rms(residuals - mean) + self._floor(series)
         mean_size = np.hypot(abs(mean), varying / np.sqrt(len(residuals)))
         return ratio(self.coercivity.error(float(mean_size), varying), series.norm)
 
-    @cached_property
-    def _floor(self) -> float:
-        """The residual that rounding and differences could hide."""
+    def _floor(self, series: Series) -> float:
+        """Return the residual that rounding and differences could hide."""
+        operator, forcing = self.fresh
         inexact = ROUNDING + sum(field.derivative_error for field in self.equation.fields)
-        return inexact * rms(self.fresh[1])
+        # A negative reaction cancels against the diffusion, so both can be far larger than f.
+        cancelled = 0.0 if operator.reaction is None else rms(np.minimum(operator.reaction.real, 0))
+        return inexact * rms(forcing) + EPSILON * cancelled * series.norm
 
     def _beyond_the_grid(self, series: Series) -> float:
         """Return the size of the part of L u that gridded measurements are too coarse to see.
@@ -141,13 +156,11 @@ class Assessor:
         return float(np.sqrt(energy))
 
 
-def relative_bound(error: float, size: float) -> tuple[float, str]:
-    """Turn a bound on the error of a solution of some norm into a relative one, with its note."""
+def relative_bound(error: float, size: float) -> float:
+    """Turn a bound on the error of a solution of some norm into a relative one."""
     if error == 0:
-        return 0.0, ""
-    if error >= size:
-        return np.inf, "The residual allows an error as large as the solution."
-    return error / (size - error) + ROUNDING, ""
+        return 0.0
+    return np.inf if error >= size else error / (size - error) + ROUNDING
 
 
 def ratio(part: float, whole: float) -> float:

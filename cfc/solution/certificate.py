@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Values, rms, upper_rms
+from cfc.arrays import EPSILON, Values, rms, upper_rms
 from cfc.collocation.series import Series
 from cfc.solution.assessment import ROUNDING, Assessment, Assessor, ratio, relative_bound
 from cfc.solution.stability import Stability
-from cfc.solvers.galerkin.conditioning import Conditioning
 from cfc.solvers.galerkin.residual import Residual, Weighing
 from cfc.solvers.galerkin.space import Pruned
-from cfc.spectra.sampled import EPSILON, rounding
+from cfc.spectra.sampled import rounding
 from cfc.spectra.spectrum import squared_lengths
 
 _CAUTION = 3.0
@@ -66,8 +65,7 @@ class Certifier:
     assessor: Assessor
     weighing: Weighing
     stability: Stability | None
-    conditioning: Conditioning | None
-    """One of these two is set."""
+    """None where no bound exists."""
     unit: float
 
     def indicator(self, residual: Residual) -> float:
@@ -80,21 +78,18 @@ class Certifier:
         series, u = self.weighing.equation, residual.solution
         waves = calibration * self.indicator(residual)
         defect, poincare = series.defect(u), float(series.metric.min())
-        source = series.forcing.weak_error + defect.source + defect.flux * np.sqrt(poincare)
+        source = series.forcing.error.weak + defect.source + defect.flux * np.sqrt(poincare)
         lowest = series.contrast * poincare + abs(series.mean_reaction)
         if self.stability is None:
-            assert self.conditioning is not None
-            # Rounding the coefficients moves the solution by as much as the operator amplifies.
-            amplified = u.value * self.conditioning.scale / (series.forcing.norm or 1.0)
-            inexact = source / min(self.weighing.gap, lowest) + ROUNDING * u.value * (1 + amplified)
-            return Reading(
-                Share(_CAUTION * waves, _CAUTION * waves), Share(inexact, inexact), u.value
-            )
+            inexact = (source + series.rounding(u)) / min(self.weighing.gap, lowest)
+            inexact += ROUNDING * u.value
+            waves *= _CAUTION
+            return Reading(Share(waves, waves), Share(inexact, inexact), u.value)
         known = self.stability.of_residual(residual, series)
         inexact = self.stability.of_series(residual, series) + ROUNDING * u.value
-        likely = source / (
-            lowest if series.reaction is None else abs(series.mean_reaction) or lowest
-        )
+        likely = source / lowest + series.rounding(u) / self.weighing.gap
+        if series.reaction is not None:
+            likely += series.forcing.error.mean / (abs(series.mean_reaction) or lowest)
         shares = Share(min(waves, known), known), Share(min(likely, inexact), inexact)
         return Reading(*shares, u.value)
 
@@ -116,29 +111,21 @@ class Certifier:
         estimate = max(ratio(float(likely), reading.size), EPSILON)
         if refuted:
             estimate = max(estimate, ratio(rms(sampled) / self.weighing.gap, reading.size))
-        if self.conditioning is not None:
-            note = f"{at_points.bound_note} {self.conditioning.remark}".strip()
-            estimate = np.inf if self.conditioning.singular else estimate
-            return Verdict(
-                series, at_points._replace(error_estimate=estimate, bound_note=note), refuted
-            )
-        assert self.stability is not None
-        bound, note = relative_bound(error, pruned.series.norm)
+        if self.stability is None:
+            accuracy = at_points._replace(error_estimate=np.inf if assessor.singular else estimate)
+            return Verdict(series, accuracy, refuted)
+        bound = relative_bound(error, pruned.series.norm)
         assert at_points.error_bound is not None
-        by_points = at_points.error_bound, at_points.bound_note
         if refuted:
-            bound, note = max((bound, note), by_points)
+            bound = max(bound, at_points.error_bound)
         elif self.stability.divided and upper_rms(sampled) >= _AGREEMENT * known:
             # The points see the residual before its division by a, which the spectrum does not.
             missed = max(known / upper_rms(sampled), 1.0) if known else 1.0
-            bound, note = min((bound, note), (missed * by_points[0], by_points[1]))
-        return Verdict(
-            series,
-            at_points._replace(
-                error_bound=bound, bound_note=note, error_estimate=min(estimate, bound)
-            ),
-            refuted,
+            bound = min(bound, missed * at_points.error_bound)
+        accuracy = at_points._replace(
+            error_bound=bound, bound_note=assessor.note(bound), error_estimate=min(estimate, bound)
         )
+        return Verdict(series, accuracy, refuted)
 
     def _unknown(self, residual: Residual, pruned: Pruned) -> float:
         """Return the L2 norm of the residual that the spectrum knows of without holding it."""
@@ -152,7 +139,9 @@ class Certifier:
         # A flux is differentiated, at frequencies that lie just beyond those that are kept.
         slope = 2 * (np.sqrt(highest) + np.sqrt(damping.max(initial=self.weighing.lowest)))
         defect = series.defect(u, weak=False)
-        lacking = series.forcing.error + defect.source + slope * (defect.flux + residual.skipped)
+        lacking = (
+            series.forcing.error.whole + defect.source + slope * (defect.flux + residual.skipped)
+        )
         stiffness = max(a.norm for a in series.diffusion) / series.least_diffusion.min()
         terms = stiffness * u.curvature + series.forcing.norm
         phases = 1 + 2 * np.pi * np.abs(indices.frequencies).sum(axis=1)

@@ -1,34 +1,37 @@
-"""Solves that cfc steers itself: by the Galerkin method, and by collocation where that fails.
+"""Solves that cfc steers itself: by the Galerkin method, or by collocation where that does better.
 
 Galerkin needs the series of every function in the equation, and collocation only that of the
 solution. So collocation wins where a simple solution belongs to rough or intricate coefficients.
+A forcing that is rough on its own makes the solution so, and then it cannot win.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from cfc.arrays import rms
+from cfc.sampling import Use
 from cfc.solution import collocating
-from cfc.solution.assessment import Assessor
-from cfc.solution.ending import Ending
-from cfc.solution.refining import Refinement
+from cfc.solution.assessment import ROUNDING, Assessor
+from cfc.solution.ending import Ending, acceptable, shortfall
+from cfc.solution.nearness import with_gap
+from cfc.solution.refining import Refinement, expander_for
 from cfc.solution.result import Solution, measure
 from cfc.solvers.adaptive import Adaptive
-from cfc.solvers.galerkin.conditioning import conditioning
+from cfc.solvers.base import Status
 from cfc.solvers.galerkin.options import Galerkin
-from cfc.spectra.expander import Expander
 from cfc.threads import one_thread
 
 Progress = Callable[[Solution], object] | None
 
-MAX_EVALUATIONS = 10**7
-_MOST_COORDINATES = 2 * 10**9
-"""Points times variables that a Python function is handed, which takes some seconds."""
-_TRIAL_SAMPLES = 512
+_TRIAL_SAMPLES = 256
 """Collocation gets this many samples, and more only while it gains fast."""
+_FIRST_TRIAL = 512
+"""The most that it gets before the Galerkin method has had its turn."""
 _FAST = 10
 """The fall of the residual, for twice the samples, that counts as fast."""
-_GAP_ACCURACY, _GAP_TERMS, _GAP_EVALUATIONS = 1e-10, 2000, 2**14
-"""Series that serve only to find how near the operator is to being singular."""
+_AGREEMENT = 3
+"""Two solutions may differ by this many times the errors that they claim."""
+_COMPARED_POINTS = 1024
 
 
 def by_galerkin(
@@ -40,54 +43,63 @@ def by_galerkin(
 ) -> Solution:
     """Solve by the Galerkin method alone."""
     with one_thread():
-        return _refinement(assessor, solver, tolerance, evaluations).run(progress)
+        expander = expander_for(assessor.equation, solver, evaluations)
+        return Refinement(assessor, expander, solver, tolerance).run(progress)
 
 
 def by_either(assessor: Assessor, tolerance: float, sampling: str, progress: Progress) -> Solution:
-    """Solve by the Galerkin method, and try collocation if the equation's series hold it up."""
+    """Solve by the Galerkin method. Try collocation, before or after, where it may win."""
+    solver, trial = Galerkin(), None
+    expander = expander_for(assessor.equation, solver, None)
+    can_collocate = assessor.coercivity.pointwise
+    if can_collocate and any(source.intricate for source in expander.coefficients):
+        # Such a series can take a minute to make, and the trial takes about a second.
+        trial = _collocated(assessor, tolerance, sampling, progress, _FIRST_TRIAL)
+        if trial.status == Status.CONVERGED:
+            return trial
     with one_thread():
-        refinement = _refinement(assessor, Galerkin(), tolerance, None)
-        first = refinement.run(progress)
-    if refinement.ending in (Ending.MET, Ending.SINGULAR) or assessor.obstacle_at_points:
-        return first
-    if refinement.ending == Ending.TERMS and not refinement.has_long_series:
-        return first
-    second = _collocated(assessor, tolerance, sampling, progress)
-    return (
-        second
-        if measure(second) < min(measure(first), first.error_estimate)
-        or measure(second) <= tolerance
-        else first
+        refinement = Refinement(assessor, expander, solver, tolerance)
+        solution = refinement.run(progress)
+    if can_collocate and _collocation_may_win(refinement):
+        trial = _collocated(
+            assessor, tolerance, sampling, progress, collocating.DEFAULT_MAX_SAMPLES
+        )
+    if trial is None or solution.status == Status.CONVERGED or not _wins(trial, solution, assessor):
+        return solution
+    if trial.status == Status.CONVERGED:
+        return trial
+    message = (
+        f"The galerkin solver did no better than this fit, of which {shortfall(trial, tolerance)} "
+        f"Set max_samples to go on with the fit. {acceptable(trial)}"
     )
+    return replace(trial, message=message.strip())
 
 
-def with_gap(assessor: Assessor) -> Assessor:
-    """Give an operator that is not coercive an estimate of its least singular value instead."""
-    equation, coercivity = assessor.equation, assessor.coercivity
-    if not coercivity.obstacle or not coercivity.pointwise:
-        return assessor
-    with one_thread():
-        series = Expander(equation, _GAP_TERMS, _GAP_EVALUATIONS).operator_series(_GAP_ACCURACY)
-        nearness = conditioning(series)
-    gap = 0.0 if nearness.singular else nearness.gap
-    constant = None if equation.operator.reaction is None else gap
-    estimated = coercivity._replace(varying=gap, constant=constant, decoupled=True)
-    return replace(assessor, coercivity=estimated, remark=nearness.remark)
+def _collocation_may_win(refinement: Refinement) -> bool:
+    match refinement.ending:
+        case Ending.SERIES | Ending.TERMS | Ending.REFUTED:
+            return any(source.limited for source in refinement.expander.coefficients)
+        case Ending.ROUNDING:
+            return refinement.tolerance > 2 * ROUNDING
+    return refinement.ending == Ending.STUCK
 
 
-def _refinement(
-    assessor: Assessor, solver: Galerkin, tolerance: float, evaluations: int | None
-) -> Refinement:
-    usual = min(MAX_EVALUATIONS, _MOST_COORDINATES // assessor.equation.dim)
-    return Refinement(assessor, solver, tolerance, usual if evaluations is None else evaluations)
+def _wins(trial: Solution, solution: Solution, assessor: Assessor) -> bool:
+    """Say whether a fit is the better solution. Its random points see less than the series do."""
+    if trial.status != Status.CONVERGED and measure(trial) >= solution.error_estimate:
+        return False
+    x = trial.period * assessor.streams.points(Use.ERROR, trial.dim, range(_COMPARED_POINTS))
+    values = trial(x)
+    allowed = _AGREEMENT * (measure(trial) + measure(solution))
+    return allowed >= 1 or rms(values - solution(x)) <= allowed * rms(values)
 
 
 def _collocated(
-    assessor: Assessor, tolerance: float, sampling: str, progress: Progress
+    assessor: Assessor, tolerance: float, sampling: str, progress: Progress, budget: int
 ) -> Solution:
     equation, assessor = assessor.equation, with_gap(assessor)
     fitter = collocating.make_fitter(equation, Adaptive(), None, None)
-    sizes = collocating.doublings(collocating.DEFAULT_MAX_SAMPLES)
+    sizes = collocating.doublings(budget)
     sets = collocating.drawn(equation, assessor.streams, sampling, sizes)
     fits = _while_gaining(collocating.fits(fitter, assessor, sets, progress))
     return collocating.to_tolerance(fits, tolerance, fitter, assessor)

@@ -112,11 +112,13 @@ def to_tolerance(
                 break
         elif measure(solution) <= tolerance:
             return replace(solution, status=Status.CONVERGED, message="")
-        if _at_rounding(tried) or _at_truncation(tried, fitter):
+        if assessor.singular or _at_rounding(tried) or _at_truncation(tried, fitter):
             break
     best = min(
         tried, key=lambda u: (np.inf if assessor.obstacle_at_points else measure(u), u.residual)
     )
+    if assessor.singular:
+        return replace(best, status=Status.STALLED, message=best.bound_note)
     if assessor.obstacle_at_points:
         message = (
             f"{best.bound_note} So the tolerance cannot be confirmed; the residual, "
@@ -125,7 +127,7 @@ def to_tolerance(
         status = Status.STALLED if best.residual <= tolerance else Status.BUDGET_EXHAUSTED
         return replace(best, status=status, message=message)
     message = f"After {tried[-1].samples:,} samples {shortfall(best, tolerance)} "
-    message += f"{_remedy(tried, fitter)} {acceptable(best)}"
+    message += f"{_remedy(tried, fitter)} {acceptable(best)} {assessor.remark}"
     return replace(best, status=Status.BUDGET_EXHAUSTED, message=message.strip())
 
 

@@ -89,6 +89,9 @@ def _too_few_terms(
         return f"The solution needs more than max_terms = {max_terms:,}. Raise that. {accept}"
     needed = max(forecast.terms_for(tolerance), max_terms)
     trend = f"The error falls like terms^-{forecast.rate:.2g}"
+    best = forecast.last.measure * forecast.factor(max_terms)
+    if best < measure(solution) / 2:
+        accept = f"Within max_terms, a tolerance of about {_rounded_up(best):.0e} can be met."
     if needed > _FEASIBLE_TERMS:
         return f"{trend}, so no number of terms that fits in memory would do. {accept}"
     advice = f"Set max_terms to about {_rounded_up(needed):,.0f}."

@@ -10,6 +10,8 @@ _EARLIEST = 0.1
 """The part of the budget that is spent before any forecast: layers are resolved all at once."""
 _OPTIMISM = 1.3
 """The rate may yet rise by this factor. One that has just risen by more is not extrapolated."""
+_UNTESTED = 100.0
+"""The calibration before any correction: the operator may amplify what the indicator shows."""
 _FUTILE_ROUNDS = 3
 _GAIN = 0.7
 """A round that leaves more than this part of the error has gained nothing."""
@@ -73,6 +75,11 @@ def firm_forecast(rounds: list[Round], budget: int) -> Forecast | None:
     return forecast(rounds) if rates[0] <= _OPTIMISM * rates[1] else None
 
 
+def was_futile(rounds: list[Round]) -> bool:
+    """Say whether the last round gained nothing."""
+    return len(rounds) > 1 and rounds[-1].indicator > _GAIN * rounds[-2].indicator
+
+
 def is_stuck(rounds: list[Round]) -> bool:
     """Say whether several rounds on the same waves have gained nothing."""
     if len(rounds) <= _FUTILE_ROUNDS:
@@ -87,7 +94,7 @@ def calibration(rounds: list[Round], indicator: float, change: float) -> float:
     A correction is about as large as the error that it removes.
     """
     steps = [(past.indicator, past.change) for past in rounds[-2:]] + [(indicator, change)]
-    ratios = [1.0]
+    ratios = [1.0 if rounds else _UNTESTED]
     for (before, _), (after, step) in itertools.pairwise(steps):
         if before:
             ratios.append(step / max(before - after, (1 - _GAIN) * before))

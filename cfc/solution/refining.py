@@ -9,26 +9,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfc.arrays import EPSILON
 from cfc.problem import checks
+from cfc.problem.equation import Equation
 from cfc.solution import outlook
 from cfc.solution.assessment import Assessor
 from cfc.solution.certificate import Certifier, Reading
 from cfc.solution.ending import Ending, explained
+from cfc.solution.nearness import with_gap
 from cfc.solution.outlook import Round
 from cfc.solution.result import Solution, measure
 from cfc.solution.stability import Stability
 from cfc.solvers.base import Status
-from cfc.solvers.galerkin.conditioning import conditioning
 from cfc.solvers.galerkin.grid import GridSpace, grid_frame
 from cfc.solvers.galerkin.options import Galerkin
 from cfc.solvers.galerkin.residual import Weighing
 from cfc.solvers.galerkin.space import Space
 from cfc.solvers.galerkin.sparse import SparseSpace
 from cfc.spectra.expander import Expander
-from cfc.spectra.sampled import EPSILON
 
-_SERIES_SHARE = 0.003
-"""Series are first made to this part of the tolerance: the operator may amplify their errors."""
+MAX_EVALUATIONS = 10**7
+_MOST_COORDINATES = 2 * 10**9
+"""Points times variables that a Python function is handed, which takes some seconds."""
+_FRESH_POINTS = 1024
+"""Fewer than a fit gets, since here they only confirm what the spectrum says."""
+_SERIES_SHARE = 0.3
+"""Series are first made to this part of the tolerance, and again if the operator amplifies it."""
 _LOOSEST = 1e-3
 """Series are made as for this tolerance at least. Coarser ones can lose ellipticity."""
 _SERIES_TERMS = 2
@@ -38,6 +44,8 @@ _SERIES_LIMIT = 0.5
 """The part of the tolerance that the errors of the series may take before they are made again."""
 _MINOR = 0.3
 """Beside another cause of error, one of this relative size is not worth lowering."""
+_DROWNED = 0.05
+"""The same beside the errors of the series, whose estimates are generous."""
 _AIM = 0.7
 """A round aims at this part of the error that would just do, so that it need not be repeated."""
 _SKIPPED = 0.05
@@ -55,21 +63,24 @@ _NEAR_MISS = 1000
 _MOST_ROUNDS = 200
 
 
+def expander_for(equation: Equation, solver: Galerkin, evaluations: int | None) -> Expander:
+    """Return the maker of an equation's series. Each Python function gets so many points."""
+    if evaluations is None:
+        evaluations = min(MAX_EVALUATIONS, _MOST_COORDINATES // equation.dim)
+    most_terms = max(_SERIES_TERMS * solver.max_terms, _FEWEST_SERIES_TERMS)
+    return Expander(equation, most_terms, evaluations)
+
+
 class Refinement:
-    """The state of one solve. Each Python function gets at most `evaluations` points."""
+    """The state of one solve."""
 
     def __init__(
-        self, assessor: Assessor, solver: Galerkin, tolerance: float, evaluations: int
+        self, assessor: Assessor, expander: Expander, solver: Galerkin, tolerance: float
     ) -> None:
-        self.assessor, self.solver, self.tolerance = assessor, solver, tolerance
-        self.equation = assessor.equation
-        most_terms = max(_SERIES_TERMS * solver.max_terms, _FEWEST_SERIES_TERMS)
-        self.expander = Expander(self.equation, most_terms, evaluations)
+        self.assessor = replace(assessor, points=_FRESH_POINTS)
+        self.expander, self.solver = expander, solver
+        self.equation, self.tolerance = assessor.equation, tolerance
         self.accuracy = max(_SERIES_SHARE * min(tolerance, _LOOSEST), EPSILON)
-        self.stability = None
-        if not assessor.coercivity.obstacle:
-            divided = self.expander.potential is not None
-            self.stability = Stability(self.equation, assessor.coercivity, divided)
         self.ending: Ending | None = None
         self._start()
 
@@ -94,24 +105,24 @@ class Refinement:
             progress(solution)
         return solution
 
-    @property
-    def has_long_series(self) -> bool:
-        """Whether the equation's functions are too intricate for exact series."""
-        return any(source.relative_error for source in self.expander.sources)
-
     def _start(self) -> None:
         """Make the series to the current accuracy, and a first space."""
         series = self.expander.series(self.accuracy)
         self._require_zero_mean()
-        unit = series.forcing.norm or 1.0
+        # With a forcing of this size, the squares of neither residual nor solution overflow.
+        unit = series.forcing.norm / float(np.sqrt(series.metric.min())) or 1.0
         series = replace(series, forcing=series.forcing.scaled(1 / unit))
-        if self.stability is None:
-            nearness = conditioning(series)
-            weighing = Weighing(series, 0.0, max(nearness.gap, EPSILON * nearness.scale))
+        assessor = with_gap(self.assessor, series)
+        coercivity = assessor.coercivity
+        self.stability = None
+        if coercivity.obstacle:
+            weighing = Weighing(series, 0.0, coercivity.varying or EPSILON * series.metric.min())
         else:
-            coercivity, nearness = self.assessor.coercivity, None
+            self.stability = Stability(
+                self.equation, coercivity, self.expander.potential is not None
+            )
             weighing = Weighing(series, self.stability.shift, 1 / coercivity.error(1.0, 1.0))
-        self.certifier = Certifier(self.assessor, weighing, self.stability, nearness, unit)
+        self.certifier = Certifier(assessor, weighing, self.stability, unit)
         self.rounds: list[Round] = []
         self._excess = 1.0
         """The measure of the last checked solution, over that of its reading."""
@@ -182,9 +193,10 @@ class Refinement:
     def _tightened(self) -> bool:
         """Start again from more accurate series, if there are any."""
         before = [source.best for source in self.expander.sources]
-        wanted = _SERIES_SHARE**0.5 * self._allowed / self.reading.series.measure
-        accuracy = max(self.accuracy * wanted, EPSILON)
-        if accuracy > self.accuracy / 2:
+        wanted = _SERIES_SHARE * self._allowed / self.reading.series.measure
+        reached = max(source.relative_error for source in self.expander.sources)
+        accuracy = max(min(self.accuracy, reached) * wanted, EPSILON)
+        if accuracy >= self.accuracy:
             return False
         self.accuracy = accuracy
         self.expander.series(accuracy)
@@ -196,10 +208,10 @@ class Refinement:
     def _obstacle(self) -> Ending | None:
         """Return a reason why further rounds would not meet the tolerance."""
         waves, series, size = self.reading
-        last, nearness = self.rounds[-1], self.certifier.conditioning
-        if nearness is not None and nearness.singular and len(self.rounds) > 1:
+        last = self.rounds[-1]
+        if self.certifier.assessor.singular and len(self.rounds) > 1:
             return Ending.SINGULAR
-        if series.measure > self._allowed and waves.measure <= _MINOR * series.measure:
+        if series.measure > self._allowed and waves.measure <= _DROWNED * series.measure:
             rough = max(source.relative_error for source in self.expander.sources)
             return Ending.SERIES if rough > _NEAR_ROUNDING else Ending.ROUNDING
         before = self.rounds[-2].indicator if len(self.rounds) > 1 else np.inf
@@ -219,10 +231,11 @@ class Refinement:
         """Enlarge the space if that is called for, and correct the solution on it."""
         waves, series, _ = self.reading
         residual, indicator = self.residual, self.rounds[-1].indicator
-        allowed = max(self._allowed - series.measure, _MINOR * series.measure)
+        allowed = max(self._allowed - series.measure, _DROWNED * series.measure)
         goal = indicator * _AIM * min(allowed / (waves.measure or 1.0), 1.0)
         expected: float | None = residual.outside
-        if residual.outside > max(_MINOR * goal, residual.inside / _UNSOLVED):
+        settled = _UNSOLVED * residual.outside > residual.inside or outlook.was_futile(self.rounds)
+        if settled and residual.outside > _MINOR * goal:
             expected = self.space.enlarge(goal)
         if expected is None:
             if residual.inside <= _MINOR * residual.outside and not self._left_the_box():
@@ -250,8 +263,8 @@ class Refinement:
         """Refuse a forcing whose series shows a mean that random points were too few to show."""
         if self.equation.exact is None and self.equation.conserves_mean:
             f = self.expander.forcing.series(self.accuracy, self.expander.most_terms)
-            if abs(f.mean) > checks.NEGLIGIBLE_MEAN * f.norm + 3 * f.weak_error:
-                raise checks.mean_refusal(f.mean.real if f.real else f.mean, f.weak_error)
+            if abs(f.mean) > checks.NEGLIGIBLE_MEAN * f.norm + 3 * f.error.mean:
+                raise checks.mean_refusal(f.mean.real if f.real else f.mean, f.error.mean)
 
     def _require_balance(self) -> None:
         """Refuse a forcing of which a compressible flow leaves nothing but a constant."""
@@ -259,29 +272,28 @@ class Refinement:
         if equation.exact or equation.operator.reaction is not None or equation.incompressible:
             return
         series = self.space.equation
-        unknown = self.residual.norms[0] + series.forcing.error
+        unknown = self.residual.norms[0] + series.forcing.error.whole
         unknown += series.defect(self.residual.solution, weak=False).source
-        if abs(mean) > checks.NEGLIGIBLE_MEAN + _UNSOLVED * unknown:
+        if abs(mean) > checks.NEGLIGIBLE_MEAN * series.forcing.norm + _UNSOLVED * unknown:
             raise checks.weighted_mean_refusal(
                 self.certifier.unit * (mean.real if series.real else mean)
             )
 
     def _finished(self, ending: Ending) -> Solution:
-        solution, nearness = self._checked(), self.certifier.conditioning
-        if nearness is not None and nearness.singular:
+        solution, assessor = self._checked(), self.certifier.assessor
+        if assessor.singular:
             self.ending = Ending.SINGULAR
-            return replace(solution, status=Status.STALLED, message=nearness.remark)
+            return replace(solution, status=Status.STALLED, message=solution.bound_note)
         if measure(solution) <= self.tolerance:
             self.ending = Ending.MET
             return replace(solution, status=Status.CONVERGED)
         self.ending = Ending.REFUTED if self._refuted else ending
-        if np.isfinite(measure(solution)):
-            self.rounds[-1] = self.rounds[-1]._replace(measure=measure(solution))
-        forecast = outlook.forecast(self.rounds)
+        if (forecast := outlook.forecast(self.rounds)) is not None:
+            terms = min(self.space.terms, self.solver.max_terms)
+            last = forecast.last._replace(terms=terms, measure=measure(solution))
+            forecast = forecast._replace(last=last)
         roughest = max(self.expander.sources, key=lambda source: source.relative_error)
         solution = explained(
             solution, self.ending, self.tolerance, self.solver.max_terms, forecast, roughest
         )
-        if nearness is not None and nearness.remark:
-            return replace(solution, message=f"{solution.message} {nearness.remark}")
-        return solution
+        return replace(solution, message=f"{solution.message} {assessor.remark}".strip())

@@ -14,7 +14,8 @@ from cfc.problem.equation import Equation, Problem, equation_of
 from cfc.sampling import MAX_SAMPLES, SAMPLINGS, Seed, Streams
 from cfc.solution import collocating
 from cfc.solution.assessment import Assessor
-from cfc.solution.choosing import by_either, by_galerkin, with_gap
+from cfc.solution.choosing import by_either, by_galerkin
+from cfc.solution.nearness import with_gap
 from cfc.solution.result import Solution
 from cfc.solvers.base import Method, Solver, Status
 from cfc.solvers.galerkin.options import Galerkin

@@ -64,32 +64,43 @@ class Stability:
     def of_residual(self, residual: Residual, series: SeriesEquation) -> float:
         """Bound the error that the known residual and the skipped products cause."""
         _, once, twice = residual.norms.tolist()
-        skipped = _COHERENCE * residual.skipped
-        mean = 0.0 if self.coercivity.constant is None else abs(residual.mean)
-        if series.advection or (series.reaction is not None and series.reaction.variation):
-            mean += skipped * np.sqrt(self._poincare + self.shift)
+        skipped, mean = _COHERENCE * residual.skipped, abs(residual.mean)
         if self.divided:
-            lead = twice + skipped / np.sqrt(self._poincare)
-            constant = abs(residual.mean) * self._spread
-            source = self._remainder.source * lead + constant
-            return float(lead + self._response(0.0, source, self._remainder.flux * lead))
-        by_energy = self._response(mean, 0.0, once + skipped)
-        if not self._saw_every_layer(series):
-            return by_energy
-        remainder = self._remainder
-        source, flux = remainder.source * twice, remainder.flux * twice + remainder.by_axis * once
-        return min(by_energy, twice + self._response(mean + source, source, flux + skipped))
+            return self._of_divided(mean, twice + skipped / self._poincare**0.5)
+        if series.advection or (series.reaction is not None and series.reaction.variation):
+            mean += skipped * (self._poincare + self.shift) ** 0.5
+        return self._of_norms(mean, once, twice, skipped, series)
 
     def of_series(self, residual: Residual, series: SeriesEquation) -> float:
-        """Bound the error that the errors of the equation's series cause."""
-        f, defect = series.forcing, series.defect(residual.solution)
+        """Bound the error that the errors of the equation's series, and rounding, cause."""
+        f, u, lowest = series.forcing.error, residual.solution, self._poincare + self.shift
+        twice = min(f.weak / self._poincare, f.whole / lowest)
         if self.divided:
-            return self._response(0.0, f.error * self._spread, 0.0)
-        mean = f.weak_error + defect.source
+            plain = self._response(0.0, f.whole * self._spread, 0.0)
+            return min(plain, self._of_divided(f.mean, twice))
+        forcing = self._of_norms(f.mean, f.whole**0.5 * twice**0.5, twice, 0.0, series)
+        defect, strong = series.defect(u), series.defect(u, weak=False)
         # Beside a strong reaction, high frequencies are damped little more than low ones.
-        flatness = np.sqrt(1 + self.shift / self._poincare)
-        strong = f.error + series.defect(residual.solution, weak=False).source
-        return self._response(mean, min(strong, flatness * mean), defect.flux)
+        source = min(strong.source, (lowest / self._poincare) ** 0.5 * defect.source)
+        rounded = series.rounding(u)
+        return forcing + self._response(defect.source + rounded, source + rounded, defect.flux)
+
+    def _of_divided(self, mean: float, twice: float) -> float:
+        source = self._remainder.source * twice + mean * self._spread
+        return twice + self._response(0.0, source, self._remainder.flux * twice)
+
+    def _of_norms(
+        self, mean: float, once: float, twice: float, flux: float, series: SeriesEquation
+    ) -> float:
+        """Bound the response to a residual of this mean and these weak norms, and to a flux."""
+        mean = 0.0 if self.coercivity.constant is None else mean
+        by_energy = self._response(mean, 0.0, once + flux)
+        if not twice or not self._saw_every_layer(series):
+            return by_energy
+        remainder = self._remainder
+        source = remainder.source * twice
+        flux += remainder.flux * twice + remainder.by_axis * once
+        return min(by_energy, twice + self._response(mean + source, source, flux))
 
     def _response(self, mean: float, source: float, flux: float) -> float:
         """Bound the response to a mean, a source in L2 and a flux in the norm of the energy."""

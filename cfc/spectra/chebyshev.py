@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from cfc.arrays import Floats, Values, rms
+from cfc.arrays import EPSILON, Floats, Values, rms
+from cfc.spectra.deviation import Deviation
 from cfc.spectra.products import product
 from cfc.spectra.spectrum import Accuracy, Spectrum, total
 
@@ -24,7 +25,7 @@ def composed(
     centre, radius, coefficients, error = _interpolant(outer, inner, seen, spare)
     scaled = total([inner, Spectrum.constant(inner.dim, -centre)]).scaled(1 / radius)
     slope = rms(np.diff(outer(np.sort(seen)))) / (rms(np.diff(np.sort(seen))) or 1.0)
-    error += slope * inner.error
+    error += slope * inner.error.whole
     scaled = scaled.as_exact()
     # Clenshaw's recurrence starts from the smallest coefficient, so its early series are short.
     later = last = Spectrum.constant(inner.dim, 0.0)
@@ -34,10 +35,10 @@ def composed(
         step = product(scaled, last, accuracy._replace(relative=relative)).scaled(
             2 if degree else 1
         )
-        error = float(np.hypot(error, step.error))
+        error = float(np.hypot(error, step.error.whole))
         constant = Spectrum.constant(inner.dim, coefficients[degree])
         later, last = last, total([step, later.scaled(-1), constant]).as_exact()
-    return last.with_error(error, error).pruned(accuracy)
+    return last.with_error(Deviation.anywhere(error)).pruned(accuracy)
 
 
 def _interpolant(
@@ -61,7 +62,7 @@ def _interpolant(
         coefficients = fft.dct(values) / _NODES
         coefficients[0] /= 2
         tails = np.sqrt(np.cumsum(coefficients[::-1] ** 2)[::-1])
-        floor = 4 * np.finfo(np.float64).eps * tails[0]
+        floor = 4 * EPSILON * tails[0]
         length = int(np.clip(np.count_nonzero(tails > max(spare, floor)), 1, _HIGHEST_DEGREE))
         tries.append((float(centre), float(radius), coefficients[:length], float(tails[length])))
         if length < _HIGHEST_DEGREE:

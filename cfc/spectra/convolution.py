@@ -41,6 +41,7 @@ class Pairing(NamedTuple):
     products: int
     skipped: float
     """The 2-norm of the products of sizes that are not made."""
+    largest_skipped: float
 
     @classmethod
     def of(cls, waves: Floats, terms: Floats, spare: float, most_products: float) -> "Pairing":
@@ -58,9 +59,16 @@ class Pairing(NamedTuple):
         energies = by_level((waves / units[0]) ** 2, (terms / units[1]) ** 2)
         beyond = units[0] * units[1] * np.sqrt(np.cumsum(energies[::-1])[::-1][1 : _LEVELS + 1])
         enough = np.count_nonzero(beyond[:-1] > spare)
+        top = waves.max(initial=0.0) * terms.max(initial=0.0)
         affordable = int(np.count_nonzero(counts <= most_products)) - 1
         depth = max(min(int(enough), affordable), 0)
-        return cls(levels, depth - term_levels, int(counts[depth]), float(beyond[depth]))
+        return cls(
+            levels,
+            depth - term_levels,
+            int(counts[depth]),
+            float(beyond[depth]),
+            float(top / 2.0 ** (depth + 1)),
+        )
 
     def with_all_waves(self, terms: Integers) -> "Pairing":
         """Return the pairing in which some terms meet every wave, even those of size zero."""

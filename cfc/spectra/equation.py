@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cfc.arrays import Complexes, Floats, Integers, Values, norm
+from cfc.arrays import EPSILON, Complexes, Floats, Integers, Values, norm
 from cfc.spectra.spectrum import Indices, Spectrum, largest, merged, stacked
 from cfc.spectra.stencil import Stencil
 
@@ -110,7 +110,7 @@ class SeriesEquation:
         A factor of frequency K can lower a frequency by K, so weak errors meet one derivative more.
         """
         lowest = float(np.sqrt(self.metric.min()))
-        errors = np.array([a.error for a in self.diffusion])[self.diffusion_of_axis]
+        errors = np.array([a.error.whole for a in self.diffusion])[self.diffusion_of_axis]
         flux = float((errors / self.least_diffusion).max()) * u.energy
 
         def harm(errors: Values, weak_errors: Values, size: float, slope: float) -> float:
@@ -118,11 +118,19 @@ class SeriesEquation:
             return min(strong, norm(weak_errors) * (size + slope / lowest)) if weak else strong
 
         scales = np.sqrt(self.least_diffusion)
-        speeds = self.by_axis(lambda b: b.error), self.by_axis(lambda b: b.weak_error)
+        speeds = self.by_axis(lambda b: b.error.whole), self.by_axis(lambda b: b.error.halfway)
         source = harm(speeds[0] / scales, speeds[1] / scales, u.energy, u.curvature)
         if (c := self.reaction) is not None:
-            source += harm(np.array([c.error]), np.array([c.weak_error]), u.value, u.energy)
+            source += harm(
+                np.array([c.error.whole]), np.array([c.error.halfway]), u.value, u.energy
+            )
         return Defect(_OVERLAP * flux, _OVERLAP * source)
+
+    def rounding(self, u: Norms) -> float:
+        """Return the residual from rounding the terms that can cancel against the diffusion."""
+        speeds = np.abs(self.by_axis(lambda b: b.variation)) / np.sqrt(self.least_diffusion)
+        reaction = 0.0 if self.reaction is None else self.reaction.norm
+        return EPSILON * (norm(speeds) * u.energy + reaction * u.value)
 
     @cached_property
     def stencil(self) -> Stencil:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from cfc.arrays import Floats, Integers, Values
+from cfc.arrays import EPSILON, Floats, Integers, Values
 from cfc.formulas import algebra, calculus, structure
 from cfc.formulas.tree import Call, Constant, Node, Part
 from cfc.problem.equation import Equation
@@ -14,30 +14,38 @@ from cfc.problem.fields import Field, Formula
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.formulas import Expansion
 from cfc.spectra.frames import Frame
-from cfc.spectra.functions import sampled_series
+from cfc.spectra.functions import SampledExpansion
+from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.harmonics import Harmonics
 from cfc.spectra.sampled import Sampled
 from cfc.spectra.spectrum import Accuracy, Spectrum
 
 _GRID_PHASES = 3
 """An exponential of more phases than this has so many terms that dividing by it pays."""
+_CHEAP_DIGITS = 0.01
+"""In few variables, this part of the error asked for costs less than a second attempt would."""
 _SHORTFALL = 30
 """A series this far from what was asked has met a limit, and is not made again."""
 
 
 class Source:
-    """One function, and the best series of it so far."""
+    """One function of some axes, and the best series of it so far."""
 
-    def __init__(self, name: str, make: Callable[[Accuracy], Spectrum], weak: bool) -> None:
+    def __init__(
+        self, name: str, axes: Integers, make: Callable[[Accuracy], Spectrum], weak: bool
+    ) -> None:
         self.name, self.make, self.weak = name, make, weak
+        self.many_variables = len(axes) > MOST_PHASES
         self.sampled: Sampled | None = None
         """Set for a Python function."""
+        self.intricate = self.many_variables
+        """Whether its series may well be too long to make."""
         self.best: Spectrum | None = None
         self.limited = False
 
     def error(self, spectrum: Spectrum) -> float:
         """Return the relative error that matters for this function."""
-        error = spectrum.weak_error if self.weak else spectrum.error
+        error = spectrum.error.weak if self.weak else spectrum.error.whole
         return error / spectrum.norm if spectrum.norm else (np.inf if error else 0.0)
 
     @property
@@ -48,7 +56,10 @@ class Source:
     def series(self, relative: float, most_terms: int) -> Spectrum:
         """Return a series of this relative error, or the best that can be had."""
         if self.best is None or (not self.limited and self.relative_error > relative):
-            new = self.make(Accuracy(relative, most_terms, self.weak))
+            if not self.many_variables:
+                relative = max(_CHEAP_DIGITS * relative, EPSILON)
+            slack = 1.0 if self.many_variables or self.best is not None else _SHORTFALL
+            new = self.make(Accuracy(relative, most_terms, self.weak, slack))
             better = self.best is None or self.error(new) < self.relative_error / 2
             self.limited = not better or self.error(new) > _SHORTFALL * relative
             if self.best is None or self.error(new) < self.relative_error:
@@ -68,12 +79,16 @@ class Expander:
         self.reaction = None if operator.reaction is None else self._source(operator.reaction)
 
     @property
+    def coefficients(self) -> list[Source]:
+        """The functions of the operator."""
+        reaction = [self.reaction] if self.reaction else []
+        return [*self.diffusion, *self.advection.values(), *reaction]
+
+    @property
     def sources(self) -> list[Source]:
         """The functions whose series have been made."""
-        reaction = [self.reaction] if self.reaction else []
-        forcing = [self._divided_forcing if self.potential else self.forcing]
-        every = [*self.diffusion, *self.advection.values(), *reaction, *forcing]
-        return [source for source in every if source.best is not None]
+        forcing = self._divided_forcing if self.potential else self.forcing
+        return [source for source in [*self.coefficients, forcing] if source.best is not None]
 
     @property
     def samples(self) -> int:
@@ -195,18 +210,23 @@ class Expander:
             return self._sampled_source(
                 field.name, lambda y: field(y * self.period), field.precision, weak
             )
-        tree = field.tree
+        tree, harmonics = field.tree, Harmonics(self.period)
 
         def make(accuracy: Accuracy) -> Spectrum:
-            return Expansion(field.name, self.period).verified_series(tree, accuracy)
+            return Expansion(field.name, harmonics).verified_series(tree, accuracy)
 
-        return Source(field.name, make, weak)
+        source = Source(field.name, tree.axes, make, weak)
+        if harmonics.polynomial(tree) is not None:
+            source.intricate = False
+        elif structure.is_rough(tree):
+            source.intricate = True
+        return source
 
     def _sampled_source(
         self, name: str, function: Callable[[Floats], Values], precision: float, weak: bool
     ) -> Source:
         sampled = Sampled(function, self.equation.dim, self.evaluations, precision)
-        active: Callable[[], Integers] = cache(sampled.active_axes)
-        source = Source(name, lambda accuracy: sampled_series(sampled, active(), accuracy), weak)
+        axes = sampled.active_axes()
+        source = Source(name, axes, SampledExpansion(sampled, axes).series, weak)
         source.sampled = sampled
         return source

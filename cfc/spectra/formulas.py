@@ -19,7 +19,7 @@ from cfc.formulas.tree import Call, Constant, Node, Part, Power, Product, Slope,
 from cfc.problem.fields import Formula
 from cfc.spectra.chebyshev import composed
 from cfc.spectra.frames import Frame
-from cfc.spectra.functions import sampled_series
+from cfc.spectra.functions import SampledExpansion
 from cfc.spectra.grids import MOST_PHASES, MOST_POINTS, grid_series, wanted_shape
 from cfc.spectra.harmonics import Harmonics
 from cfc.spectra.products import product
@@ -37,9 +37,8 @@ _ALWAYS_ON_A_GRID = 2
 class Expansion:
     """Turns the parts of one formula into series. `name` is the formula's, for messages."""
 
-    def __init__(self, name: str, period: Floats) -> None:
-        self.name, self.period = name, period
-        self.harmonics = Harmonics(period)
+    def __init__(self, name: str, harmonics: Harmonics) -> None:
+        self.name, self.harmonics, self.period = name, harmonics, harmonics.period
         self._known: dict[Node, tuple[Accuracy, Spectrum]] = {}
 
     def sampled(self, node: Node) -> Sampled:
@@ -129,10 +128,10 @@ class Expansion:
     def _by_algebra(self, node: Node, accuracy: Accuracy) -> Spectrum:
         strong = accuracy._replace(weak=False)
         if self.harmonics.phases(node).bare and not isinstance(node, Product):
-            return sampled_series(self.sampled(node), node.axes, accuracy)
+            return SampledExpansion(self.sampled(node), node.axes).series(accuracy)
         match node:
             case Product():
-                return self._product(structure.factors(node), strong)
+                return self._product(structure.factors(node), accuracy)
             case Part(operand, "conj"):
                 return self.series(operand, accuracy).conjugate()
             case Part(operand, part):
@@ -147,15 +146,19 @@ class Expansion:
                 inner = self.series(operand, strong._replace(relative=accuracy.relative / 8))
                 values = self.sampled(operand).probes[1]
                 return composed(_outer_function(node), inner, values, strong)
-        return sampled_series(self.sampled(node), node.axes, accuracy)
+        return SampledExpansion(self.sampled(node), node.axes).series(accuracy)
 
     def _product(self, factors: list[Node], accuracy: Accuracy) -> Spectrum:
         each = accuracy.shared(2 * len(factors))
-        # Short series go first, so that the long products are few.
-        parts = sorted((self.series(factor, each) for factor in factors), key=len)
         strong = each._replace(weak=False)
-        head = reduce(lambda left, right: product(left, right, strong), parts[:-1])
-        return product(head, parts[-1], each)
+        # Only beside factors in other variables does a weak error stay weak.
+        apart = len(structure.connected(factors)) == len(factors)
+        # Short series go first, so that the long products are few.
+        parts = sorted((self.series(f, each if apart else strong) for f in factors), key=len)
+        head = reduce(
+            lambda left, right: product(left, right, each if apart else strong), parts[:-1]
+        )
+        return product(head, parts[-1], accuracy.shared(2))
 
     def _exponential(self, terms: list[Node], accuracy: Accuracy) -> Spectrum:
         """Expand exp(sum of terms), with each factor scaled to a peak of about 1."""

@@ -6,16 +6,17 @@ are what the series lacks, and also what aliasing adds to the coefficients that 
 """
 
 import math
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import fft
 
-from cfc.arrays import Floats, Values, norm, rms
+from cfc.arrays import EPSILON, Floats, Values, norm, rms
 from cfc.sampling import FIXED, Use
+from cfc.spectra.deviation import Deviation
 from cfc.spectra.frames import Frame
-from cfc.spectra.sampled import EPSILON, Sampled
-from cfc.spectra.spectrum import Accuracy, Spectrum, largest
+from cfc.spectra.sampled import Sampled
+from cfc.spectra.spectrum import Accuracy, Spectrum
 
 MOST_PHASES = 4
 MOST_POINTS = 2**22
@@ -26,6 +27,8 @@ _TAIL = 4.0
 """What lies beyond the edge and its aliases, over what lies in it, for the slow decay of a jump."""
 _ALIASES = 2.0
 """A coefficient has an alias on either side."""
+_WORTH_REFINING = 1.5
+"""A finer grid must have this many times the points."""
 _LINES = 4
 _LONGEST_LINE = 2**13
 _SMALLEST = 8
@@ -37,6 +40,7 @@ def wanted_shape(function: Sampled, frame: Frame, accuracy: Accuracy) -> list[in
     noise = 4 * function.precision * float(np.abs(values).max())
     level = max(accuracy.relative * rms(values) / _TAIL, noise)
     starts = FIXED.generator(Use.SERIES).random((_LINES, frame.rank))
+    starts[0] = frame.basis @ function.probes[0][np.abs(values - values.mean()).argmax()]
     return [_line_size(function, frame, starts, phase, level) for phase in range(frame.rank)]
 
 
@@ -71,40 +75,61 @@ def grid_series(
     most = min(MOST_POINTS, function.left // 2)
     shape = _within(shape, min(fewest_points, most), most // 4 if math.prod(shape) > most else most)
     while True:
-        values = _values(function, frame, shape)
-        coefficients = fft.fftn(values, norm="forward")
-        sizes, whole = np.abs(coefficients), rms(values)
-        frequencies = [fft.fftfreq(n, 1 / n).round().astype(np.int64) for n in shape]
-        squares = reduce(np.add.outer, [part**2.0 for part in frequencies])
-        weights = 1 / np.sqrt(np.maximum(squares, 1))
-        spread = norm(weights)
-        noise = function.precision * float(np.abs(values).max())
-        errors, weak_errors, coarse = [], [], []
-        for phase, n in enumerate(shape):
-            edge = np.compress(np.abs(frequencies[phase]) >= _EDGE * (n // 2), sizes, axis=phase)
-            errors.append(_TAIL * norm(edge))
-            weak_errors.append(min(errors[-1], _ALIASES * spread * float(edge.max())))
-            counted = weak_errors[-1] if accuracy.weak else errors[-1]
-            coarse.append(counted > accuracy.relative * whole and edge.max() > noise)
+        transform = _Transform(function, frame, shape)
+        errors = [transform.beyond(phase) for phase in range(frame.rank)]
+        level = accuracy.slack * accuracy.relative * transform.whole
+        coarse = [accuracy.counted(e) > level and e.peak > transform.noise for e in errors]
         finer = [2 * n if grow else n for n, grow in zip(shape, coarse, strict=True)]
         finer = _within(finer, 1, min(MOST_POINTS, function.left))
-        if not any(coarse) or math.prod(finer) < 1.5 * math.prod(shape):
-            break
+        if not any(coarse) or math.prod(finer) < _WORTH_REFINING * math.prod(shape):
+            return transform.series(accuracy, reduce(Deviation.beside, errors))
         shape = finer
-    error, weak_error = math.hypot(*errors), math.hypot(*weak_errors)
-    spare = max(accuracy.relative * whole / 2, weak_error / 2, noise)
-    for phase, n in enumerate(shape):  # the highest frequency of an even grid has no sign
-        sizes[(slice(None),) * phase + (n // 2,)] *= n % 2
-    ranked = sizes * weights if accuracy.weak else sizes
-    kept = largest(ranked.ravel(), spare, accuracy.most_terms).reshape(shape)
-    positions = np.nonzero(kept)
-    coordinates = np.column_stack(
-        [part[at] for part, at in zip(frequencies, positions, strict=True)]
-    )
-    centred = coefficients[kept] * np.exp(-1j * np.pi * (coordinates @ (1 / np.array(shape))))
-    spectrum = Spectrum.of(frame.indices(coordinates), centred, function.real)
-    lost = (norm(part[~kept]) for part in (sizes, sizes * weights))
-    return spectrum.with_error(error, weak_error).with_error(*lost)
+
+
+class _Transform:
+    """The FFT of a function's values on one grid."""
+
+    def __init__(self, function: Sampled, frame: Frame, shape: list[int]) -> None:
+        self.frame, self.shape, self.real = frame, shape, function.real
+        values = _values(function, frame, shape)
+        self.coefficients = fft.fftn(values, norm="forward")
+        self.sizes, self.whole = np.abs(self.coefficients), rms(values)
+        self.noise = _ALIASES * function.precision * float(np.abs(values).max())
+        self.frequencies = [fft.fftfreq(n, 1 / n).round().astype(np.int64) for n in shape]
+        # In a frame of several variables a phase, |nu|^2 is at least a part of the squares' sum.
+        least = float(np.linalg.eigvalsh(frame.basis @ frame.basis.T.astype(float))[0])
+        self.squares = reduce(np.add.outer, [least * part**2.0 for part in self.frequencies])
+
+    def beyond(self, phase: int) -> Deviation:
+        """Estimate the error due to the frequencies beyond the grid along one phase."""
+        near = np.abs(self.frequencies[phase]) >= _EDGE * (self.shape[phase] // 2)
+        edge = np.compress(near, self.sizes, axis=phase)
+        whole, peak = _TAIL * norm(edge), _ALIASES * float(edge.max())
+        return Deviation(whole, min(whole, self._spread * peak), peak)
+
+    @cached_property
+    def _spread(self) -> float:
+        """The weak error if every coefficient is off by 1."""
+        return norm(1 / np.maximum(self.squares, 1))
+
+    def series(self, accuracy: Accuracy, error: Deviation) -> Spectrum:
+        """Return the terms that an accuracy needs."""
+        sizes, shape = self.sizes, self.shape
+        for phase, n in enumerate(shape):  # the highest frequency of an even grid has no sign
+            sizes[(slice(None),) * phase + (n // 2,)] = 0
+        accuracy = accuracy._replace(
+            relative=max(accuracy.relative, self.noise / (self.whole or 1))
+        )
+        kept = accuracy.needed(sizes.ravel(), self.squares.ravel(), self.whole, error).reshape(
+            shape
+        )
+        places = zip(self.frequencies, np.nonzero(kept), strict=True)
+        coordinates = np.column_stack([part[at] for part, at in places])
+        to_centres = np.exp(-1j * np.pi * (coordinates @ (1 / np.array(shape))))
+        indices = self.frame.indices(coordinates)
+        spectrum = Spectrum.of(indices, self.coefficients[kept] * to_centres, self.real)
+        lost = Deviation.of_terms(sizes[~kept], self.squares[~kept])
+        return spectrum.with_error(error.beside(lost))
 
 
 def _within(shape: list[int], fewest: int, most: int) -> list[int]:

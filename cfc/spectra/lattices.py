@@ -15,14 +15,17 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import lsqr
 
-from cfc.arrays import Complexes, Floats, Integers, norm, rms, upper_rms
+from cfc.arrays import EPSILON, Complexes, Floats, Integers, norm, rms, upper_rms
 from cfc.sampling import FIXED, Use
-from cfc.spectra.sampled import EPSILON, Sampled, rounding
+from cfc.spectra.deviation import Deviation
+from cfc.spectra.sampled import Sampled, rounding
 from cfc.spectra.spectrum import Accuracy, Indices, Spectrum, as_indices, stacked
 
 _FIRST_SIZE = 64
 _FITTING_LATTICES = 3
 """Further lattices in each round, so that terms which share a bin in one are apart in another."""
+_FITTED_ROUNDS = 3
+"""The lattices of earlier rounds are too small to add much to a fit."""
 _FIRST_BAND = 16
 """A move by 1 / band tells apart frequencies below band / 2. A short move is easily drowned."""
 _WIDENING = 16
@@ -67,39 +70,50 @@ class _Lattice:
         return np.asarray(fft.fft(values, norm="forward"))
 
 
-def lattice_series(function: Sampled, axes: Integers, accuracy: Accuracy, budget: int) -> Spectrum:
-    """Find the largest terms of a function of these axes, from at most `budget` evaluations."""
-    generator, stop = FIXED.generator(Use.SERIES), function.used + budget
-    found = Spectrum.constant(function.dim, function.probes[1].mean())
-    found = replace(found, real=function.real)
-    whole, misfit = rms(function.probes[1]), function.misfit(found)
-    evidence: list[tuple[_Lattice, Complexes]] = []
-    size, band, barren = _FIRST_SIZE, _FIRST_BAND, 0
-    while rms(misfit) > max(accuracy.relative * whole, _noise(function, found)):
-        affordable = (stop - function.used) // (len(axes) + 1 + _FITTING_LATTICES)
-        size = _prime_below(min(size, affordable, 2 * accuracy.most_terms))
-        if size < max(len(found), 3) or barren == _BARREN_ROUNDS:
-            break
-        lattices = [
-            _random(generator, size, axes, function.dim) for _ in range(1 + _FITTING_LATTICES)
-        ]
-        bins = lattices[0].measured(function, axes, np.full(len(axes), 1 / band))
-        evidence.append((lattices[0], bins[0].copy()))
-        evidence += [
-            (other, other.measured(function, axes, np.zeros(0))[0]) for other in lattices[1:]
-        ]
-        _subtract(found, lattices[0], axes, band, bins)
-        new, too_narrow = _read(lattices[0], axes, band, bins, _noise(function, found))
-        found = _fitted(found, new, evidence)
-        before, misfit = rms(misfit), function.misfit(found)
-        barren = barren + 1 if size > _LARGE and rms(misfit) > 0.9 * before else 0
+class LatticeSearch:
+    """Finds the largest terms of a function of some axes, and can go on where it stopped."""
+
+    def __init__(self, function: Sampled, axes: Integers) -> None:
+        self.function, self.axes = function, axes
+        self.generator = FIXED.generator(Use.SERIES)
+        mean = Spectrum.constant(function.dim, function.probes[1].mean())
+        self.found = replace(mean, real=function.real)
+        self.misfit = function.misfit(self.found)
+        self.evidence: list[tuple[_Lattice, Complexes]] = []
+        self.size, self.band, self.barren = _FIRST_SIZE, _FIRST_BAND, 0
+
+    def series(self, accuracy: Accuracy, budget: int) -> Spectrum:
+        """Search on, with at most `budget` further evaluations."""
+        function, stop = self.function, self.function.used + budget
+        wanted = accuracy.relative * rms(function.probes[1])
+        while rms(self.misfit) > max(wanted, _noise(function, self.found)):
+            affordable = (stop - function.used) // (len(self.axes) + 1 + _FITTING_LATTICES)
+            size = _prime_below(min(self.size, affordable, 2 * accuracy.most_terms))
+            if size < max(len(self.found), 3) or self.barren == _BARREN_ROUNDS:
+                break
+            self._round(size)
+        if rms(self.misfit) <= rounding(self.found):
+            return self.found
+        return self.found.with_error(Deviation.anywhere(upper_rms(self.misfit)))
+
+    def _round(self, size: int) -> None:
+        function, axes, band = self.function, self.axes, self.band
+        first, *others = (
+            _random(self.generator, size, axes, function.dim) for _ in range(1 + _FITTING_LATTICES)
+        )
+        bins = first.measured(function, axes, np.full(len(axes), 1 / band))
+        self.evidence.append((first, bins[0].copy()))
+        self.evidence += [(each, each.measured(function, axes, np.zeros(0))[0]) for each in others]
+        del self.evidence[: -_FITTED_ROUNDS * (1 + _FITTING_LATTICES)]
+        _subtract(self.found, first, axes, band, bins)
+        new, too_narrow = _read(first, axes, band, bins, _noise(function, self.found))
+        self.found = _fitted(self.found, new, self.evidence)
+        before, self.misfit = rms(self.misfit), function.misfit(self.found)
+        self.barren = self.barren + 1 if size > _LARGE and rms(self.misfit) > 0.9 * before else 0
         if too_narrow and band < _WIDEST_BAND:
-            band, size = band * _WIDENING, size + 1
+            self.band, self.size = band * _WIDENING, size + 1
         else:
-            band, size = max(band // 2, _FIRST_BAND), max(2 * size, 3 * len(found))
-    if rms(misfit) <= rounding(found):
-        return found
-    return found.with_error(upper_rms(misfit), upper_rms(misfit))
+            self.band, self.size = max(band // 2, _FIRST_BAND), max(2 * size, 3 * len(self.found))
 
 
 def _noise(function: Sampled, found: Spectrum) -> float:
@@ -167,11 +181,10 @@ def _fitted(found: Spectrum, new: Indices, evidence: list[tuple[_Lattice, Comple
     start = np.zeros(len(marks), np.complex128)
     start[np.searchsorted(marks.keys, found.keys)] = found.coefficients
     # Larger lattices have less of the missing terms in each bin, and so count for more.
-    recent = evidence[-3 * (1 + _FITTING_LATTICES) :]
     matrix = sparse.vstack(
-        [math.sqrt(each.size) * each.matrix(marks.indices) for each, _ in recent], "csr"
+        [math.sqrt(each.size) * each.matrix(marks.indices) for each, _ in evidence], "csr"
     )
-    bins = np.concatenate([math.sqrt(lattice.size) * values for lattice, values in recent])
+    bins = np.concatenate([math.sqrt(lattice.size) * values for lattice, values in evidence])
     for _ in range(2):  # the second pass removes the first one's rounding
         start += lsqr(matrix, bins - matrix @ start, atol=1e-8, btol=1e-8, iter_lim=40)[0]
     noise = norm(bins - matrix @ start) / len(bins)

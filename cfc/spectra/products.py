@@ -4,6 +4,7 @@ import numpy as np
 
 from cfc.arrays import norm
 from cfc.spectra.convolution import Convolution, Pairing, Sums
+from cfc.spectra.deviation import Deviation
 from cfc.spectra.spectrum import (
     NEGATIVE,
     Accuracy,
@@ -16,6 +17,8 @@ from cfc.spectra.stencil import Stencil
 
 _FEW_PRODUCTS = 2**20
 """Up to this many, sorting them all is quicker than loading the compiled loops."""
+_PILED_UP = 100
+"""Skipped products that land on one wave add up to at most this many times the largest."""
 _PRODUCTS_A_TERM = 30
 """The work that one product of series may take, for each term that the result may have."""
 
@@ -31,14 +34,22 @@ def product(left: Spectrum, right: Spectrum, accuracy: Accuracy) -> Spectrum:
     pairing = Pairing.of(*sizes, spare, most_products)
     convolution = Convolution(Stencil.multiplying(short), long.indices, long.keys, real)
     if pairing.products <= _FEW_PRODUCTS:
-        sums, dropped = _sorted_sums(long, short, pairing, real), 0.0
+        sums, dropped = _sorted_sums(long, short, pairing, real), Deviation()
     else:
-        sums, dropped = _largest_sums(convolution, long, pairing, accuracy, 2 * spare)
+        sums, dropped = _largest_sums(convolution, long, pairing, accuracy, 4 * spare)
     result = Spectrum.of(convolution.indices_of(sums), sums.values, real)
-    lost = float(np.hypot(pairing.skipped, dropped))
-    error = left.error * right.norm + right.error * left.norm + left.error * right.error
-    weak_error = _weak_error(left, right) + _weak_error(right, left)
-    return result.with_error(lost, lost).with_error(error, weak_error).pruned(accuracy)
+    skipped = Deviation.anywhere(pairing.skipped)
+    skipped = skipped._replace(peak=min(skipped.peak, _PILED_UP * pairing.largest_skipped))
+    carried = _carried(left, right).plus(_carried(right, left))
+    both = left.error.whole * right.error.whole
+    if _apart(left, right):
+        both_errors = Deviation(
+            both, left.error.halfway * right.error.halfway, left.error.peak * right.error.peak
+        )
+    else:
+        both_errors = Deviation.anywhere(both)
+    carried = carried.plus(both_errors)
+    return result.with_error(skipped.beside(dropped).beside(carried)).pruned(accuracy)
 
 
 def _sorted_sums(long: Spectrum, short: Spectrum, pairing: Pairing, real: bool) -> Sums:
@@ -56,22 +67,33 @@ def _sorted_sums(long: Spectrum, short: Spectrum, pairing: Pairing, real: bool) 
 
 def _largest_sums(
     convolution: Convolution, long: Spectrum, pairing: Pairing, accuracy: Accuracy, spare: float
-) -> tuple[Sums, float]:
-    """Return the terms of a product that are worth keeping, and the 2-norm of the others."""
-    copies = 2 if convolution.half else 1
-    parts, dropped = [], 0.0
-    for width, _, sums in convolution.sums(long.coefficients, pairing, np.zeros(long.dim)):
+) -> tuple[Sums, Deviation]:
+    """Return the terms of a product that are worth keeping, and the error without the others."""
+    parts, dropped = [], Deviation()
+    for width, _, sums in convolution.sums(long.coefficients, pairing, np.ones(long.dim)):
         # Keys are random, so each range may take its share of the terms and of the error.
         sizes = np.abs(sums.values)
-        kept = largest(sizes, spare * np.sqrt(width), int(2 * width * accuracy.most_terms) + 100)
-        dropped = float(np.hypot(dropped, np.sqrt(copies) * norm(sizes[~kept])))
+        ranked = sizes / np.maximum(sums.squares, 1) if accuracy.weak else sizes
+        kept = largest(ranked, spare * np.sqrt(width), int(width * accuracy.most_terms) + 100)
+        lost = Deviation.of_terms(sizes[~kept], sums.squares[~kept])
+        peak = max(dropped.peak, lost.peak)
+        dropped = dropped.beside(lost.scaled(np.sqrt(2) if convolution.half else 1.0))
+        dropped = dropped._replace(peak=peak)
         parts.append(sums.rows(np.flatnonzero(kept)))
     return Sums.joined(parts), dropped
 
 
-def _weak_error(inexact: Spectrum, other: Spectrum) -> float:
-    """Carry a weak error through a product. The wave mu can lower a frequency by |mu|."""
-    if not np.intersect1d(inexact.axes, other.axes).size:
-        return inexact.weak_error * other.norm
-    reach = 1 + np.sqrt(squared_lengths(other.indices))
-    return inexact.weak_error * norm(reach * other.coefficients)
+def _apart(left: Spectrum, right: Spectrum) -> bool:
+    """Say whether two series have no variable in common, as far as their terms show."""
+    return len(left.axes) > 0 < len(right.axes) and not np.intersect1d(left.axes, right.axes).size
+
+
+def _carried(inexact: Spectrum, other: Spectrum) -> Deviation:
+    """Return what one factor's error does to a product. The wave mu can lower |nu| by |mu|."""
+    error, sizes = inexact.error, np.abs(other.coefficients)
+    whole = error.whole * other.norm
+    if not whole or _apart(inexact, other):
+        return Deviation(whole, error.weak * other.norm, error.peak * sizes.max(initial=0.0))
+    reach = (1 + np.sqrt(squared_lengths(other.indices))) ** 2
+    weak = min(error.weak * norm(reach * sizes), whole)
+    return Deviation(whole, weak, min(error.peak * float(sizes.sum()), whole))

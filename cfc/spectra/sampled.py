@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cfc.arrays import Floats, Integers, Values, blocks, norm, rms, upper_rms
+from cfc.arrays import EPSILON, Floats, Integers, Values, blocks, norm, rms, upper_rms
 from cfc.sampling import FIXED, Use
+from cfc.spectra.deviation import Deviation
 from cfc.spectra.spectrum import Spectrum
-
-EPSILON = float(np.finfo(np.float64).eps)
 
 _PROBES = 512
 _WORK_ENTRIES = 2**18
@@ -96,9 +95,9 @@ class Sampled:
     def verified(self, spectrum: Spectrum) -> Spectrum:
         """Return a series with errors that the probes do not contradict."""
         misfit = self.misfit(spectrum)
-        if rms(misfit) <= _SURPRISE * spectrum.error + rounding(spectrum):
+        if rms(misfit) <= _SURPRISE * spectrum.error.whole + rounding(spectrum):
             return spectrum
-        return replace(spectrum, error=upper_rms(misfit), weak_error=upper_rms(misfit))
+        return replace(spectrum, error=Deviation.anywhere(upper_rms(misfit)))
 
 
 def rounding(spectrum: Spectrum) -> float:

@@ -8,7 +8,7 @@ both are negligible.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from scipy import sparse
 from cfc.arrays import Complexes, Flags, Floats, Integers, Values, norm, require_memory
 from cfc.collocation.series import Series
 from cfc.index_sets.sparse import IndexSet
+from cfc.spectra.deviation import Deviation
 
 Keys = NDArray[np.uint64]
 Indices = Any
@@ -27,6 +28,11 @@ NEGATIVE = np.uint64(2**63)
 """Of each pair +-nu, one key is below this. A real series is determined by that half."""
 
 
+_EXACT = Deviation()
+_DROWNED = 0.1
+"""Terms that together are this part of the error that is already there carry no information."""
+
+
 class Accuracy(NamedTuple):
     """What is asked of a series: a relative error, within a number of terms."""
 
@@ -34,10 +40,22 @@ class Accuracy(NamedTuple):
     most_terms: int
     weak: bool = False
     """Whether the weak error will do, as it does for a function that is not differentiated."""
+    slack: float = 1.0
+    """A grid that misses the accuracy by less than this factor is not worth refining."""
 
     def shared(self, parts: int) -> "Accuracy":
         """Return the accuracy for each of several parts whose errors are independent."""
         return self._replace(relative=self.relative / np.sqrt(parts))
+
+    def counted(self, error: Deviation) -> float:
+        """Return the size of an error that is held to this accuracy."""
+        return error.weak if self.weak else error.whole
+
+    def needed(self, sizes: Floats, squares: Floats, whole: float, error: Deviation) -> Flags:
+        """Choose among terms of these moduli and |nu|^2, in a function of some norm and error."""
+        spare = max(self.relative * whole / 2, _DROWNED * error.weak)
+        ranked = sizes / np.maximum(squares, 1) if self.weak else sizes
+        return largest(ranked, spare, self.most_terms)
 
 
 @cache
@@ -47,9 +65,9 @@ def _multipliers(dim: int) -> Keys:
 
 def keys_of(indices: Indices) -> Keys:
     """Return the key of each index."""
-    products = indices.data.astype(np.uint64) * _multipliers(indices.shape[1])[indices.indices]
-    running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(products)])
-    return np.asarray(running[indices.indptr[1:]] - running[indices.indptr[:-1]])
+    wrapped = indices.data.astype(np.int64, copy=False).view(np.uint64)
+    matrix = sparse.csr_array((wrapped, indices.indices, indices.indptr), indices.shape)
+    return np.asarray(matrix @ _multipliers(indices.shape[1]))
 
 
 def as_indices(rows: Integers) -> Indices:
@@ -98,12 +116,15 @@ def largest(sizes: Floats, spare: float, most: int) -> Flags:
 
     Equal sizes go together, which keeps a real series real.
     """
-    ascending = np.sort(sizes)
-    unit = max(ascending[-1:].sum(), spare) or 1.0
-    left_out = np.searchsorted(np.cumsum((ascending / unit) ** 2), (spare / unit) ** 2, "right")
-    if left_out < len(sizes) - most:
-        return np.asarray(sizes > ascending[len(sizes) - most - 1])
-    if left_out == len(sizes):
+    # Most sizes are often negligible even all together, and need not be sorted.
+    unit = max(float(sizes.max(initial=0.0)), spare) or 1.0
+    negligible = sizes <= spare / np.sqrt(4 * len(sizes) + 1)
+    ascending = np.sort(sizes[~negligible])
+    room = (spare / unit) ** 2 - (norm(sizes[negligible]) / unit) ** 2
+    left_out = np.searchsorted(np.cumsum((ascending / unit) ** 2), room, "right")
+    if left_out < len(ascending) - most:
+        return np.asarray(sizes > ascending[-most - 1])
+    if left_out == len(ascending):
         return np.zeros(len(sizes), bool)
     return np.asarray(sizes >= ascending[left_out])
 
@@ -119,10 +140,7 @@ class Spectrum:
     keys: Keys
     coefficients: Complexes
     real: bool
-    error: float = 0.0
-    """An estimate of the L2 distance to the function."""
-    weak_error: float = 0.0
-    """The same with each coefficient divided by max(|nu|, 1). Near a jump it is much smaller."""
+    error: Deviation = _EXACT
 
     @classmethod
     def of(cls, indices: Indices, coefficients: Values, real: bool) -> "Spectrum":
@@ -177,15 +195,13 @@ class Spectrum:
         indices, coefficients = self.indices[rows], self.coefficients[rows]
         return replace(self, indices=indices, keys=self.keys[rows], coefficients=coefficients)
 
-    def with_error(self, error: float, weak_error: float) -> "Spectrum":
-        """Return the series with further errors, taken to be independent of those it has."""
-        error = float(np.hypot(self.error, error))
-        weak_error = float(np.hypot(self.weak_error, weak_error))
-        return replace(self, error=error, weak_error=min(weak_error, error))
+    def with_error(self, error: Deviation) -> "Spectrum":
+        """Return the series with a further error, taken to be independent of the one it has."""
+        return replace(self, error=self.error.beside(error))
 
     def as_exact(self) -> "Spectrum":
         """Return the series as a function in its own right, with no error."""
-        return replace(self, error=0.0, weak_error=0.0)
+        return replace(self, error=_EXACT)
 
     def scaled(self, factor: complex) -> "Spectrum":
         """Return a multiple."""
@@ -193,8 +209,7 @@ class Spectrum:
             self,
             coefficients=factor * self.coefficients,
             real=self.real and factor.imag == 0,
-            error=abs(factor) * self.error,
-            weak_error=abs(factor) * self.weak_error,
+            error=self.error.scaled(abs(factor)),
         )
 
     def derivative(self, axis: int) -> "Spectrum":
@@ -206,23 +221,20 @@ class Spectrum:
     def conjugate(self) -> "Spectrum":
         """Return the complex conjugate of the function."""
         flipped = Spectrum.of(-self.indices, self.coefficients.conj(), self.real)
-        return flipped.with_error(self.error, self.weak_error)
+        return flipped.with_error(self.error)
 
     def real_part(self) -> "Spectrum":
         """Return the real part of the function."""
         indices = stacked([self.indices, -self.indices])
         halves = np.concatenate([self.coefficients, self.coefficients.conj()]) / 2
-        return Spectrum.of(indices, halves, True).with_error(self.error, self.weak_error)
+        return Spectrum.of(indices, halves, True).with_error(self.error)
 
     def pruned(self, accuracy: Accuracy) -> "Spectrum":
         """Drop the terms that the accuracy does not need, and count them as error."""
-        sizes = np.abs(self.coefficients)
-        weak_sizes = sizes / np.sqrt(np.maximum(squared_lengths(self.indices), 1))
-        # Terms below the error that is already there carry no information.
-        spare = max(accuracy.relative * self.norm, self.weak_error) / 2
-        kept = largest(weak_sizes if accuracy.weak else sizes, spare, accuracy.most_terms)
-        lost = (norm(part[~kept]) for part in (sizes, weak_sizes))
-        return self if kept.all() else self.rows(kept).with_error(*lost)
+        sizes, squares = np.abs(self.coefficients), squared_lengths(self.indices)
+        kept = accuracy.needed(sizes, squares, self.norm, self.error)
+        lost = Deviation.of_terms(sizes[~kept], squares[~kept])
+        return self if kept.all() else self.rows(kept).with_error(lost)
 
     def series(self) -> Series:
         """Return the function in the form that is evaluated at points."""
@@ -255,4 +267,4 @@ def total(parts: Sequence[Spectrum]) -> Spectrum:
     indices = stacked([part.indices for part in parts])
     coefficients = np.concatenate([part.coefficients for part in parts])
     result = Spectrum.of(indices, coefficients, all(part.real for part in parts))
-    return result.with_error(sum(p.error for p in parts), sum(p.weak_error for p in parts))
+    return result.with_error(reduce(Deviation.plus, (part.error for part in parts)))

@@ -9,6 +9,7 @@ from cfc.arrays import Complexes, Floats, Integers, norm
 from cfc.solvers.galerkin.grid_operator import FourierGrid, GridOperator
 from cfc.solvers.galerkin.residual import Residual, Weighing
 from cfc.solvers.galerkin.space import Space
+from cfc.spectra.deviation import Deviation
 from cfc.spectra.equation import Norms, SeriesEquation
 from cfc.spectra.frames import Frame
 from cfc.spectra.spectrum import Indices, Spectrum, largest, squared_lengths, stacked
@@ -23,6 +24,7 @@ _EMPTIEST = 100
 _CORNERS = 3
 """A box may have this many times max_terms, since most of its waves end up negligible."""
 _FIRST_ERROR = 0.01
+_POSITIVE = 0.1
 _FIRST_BAND = 4
 _GROWTH = (1.15, 2.0)
 _HIGH_CONTRAST = 5.0
@@ -62,7 +64,11 @@ class GridSpace(Space):
         effects = np.abs(forcing.coefficients) / self.weighing.typical(self._forcing_damping)
         driving = self._forcing[largest(effects, _FIRST_ERROR * norm(effects), len(effects))]
         band = np.abs(driving).max(axis=0, initial=0)
-        band += np.max([self._band(part, _FIRST_ERROR) for part in equation.coefficients], axis=0)
+        bands = [self._band(part, _FIRST_ERROR) for part in equation.coefficients]
+        # A diffusion that is cut short by more than its least value is no longer positive.
+        least = _POSITIVE * float(equation.least_diffusion.min())
+        bands += [self._band(a, least / a.norm) for a in equation.diffusion]
+        band += np.max(bands, axis=0)
         self.coordinates, self.u = np.zeros((1, self.rank), int), np.zeros(1, np.complex128)
         self.band = np.zeros(self.rank, int)
         self._resize(self._affordable(np.maximum(band, _FIRST_BAND)))
@@ -107,8 +113,8 @@ class GridSpace(Space):
         far_energies, far_damping = np.abs(forcing[far]) ** 2, self._forcing_damping[far]
         squares = self.weighing.squared_norms(energies, damping)
         squares += self.weighing.squared_norms(far_energies, far_damping)
-        energies /= self.weighing.typical(damping) ** 2
-        far_energies /= self.weighing.typical(far_damping) ** 2
+        energies = self.weighing.squared_effects(energies, damping)
+        far_energies = self.weighing.squared_effects(far_energies, far_damping)
         u, outside = self.norms(), far_energies.sum()
         for phase, band in enumerate(self.band):
             beyond = np.flatnonzero(np.abs(frequencies[phase]) > band)
@@ -233,8 +239,8 @@ class GridSpace(Space):
             coordinates = self.frame.coordinates(spectrum.indices)
             lost = (np.abs(coordinates) > grid.band)[:, phases].any(axis=1)
             sizes = np.abs(spectrum.coefficients[lost])
-            lengths = np.sqrt(squared_lengths(spectrum.indices)[lost])
-            return spectrum.as_exact().with_error(norm(sizes), norm(sizes / lengths))
+            squares = squared_lengths(spectrum.indices)[lost]
+            return spectrum.as_exact().with_error(Deviation.of_terms(sizes, squares))
 
         defect = self.equation.with_coefficients(cut).defect(u)
         return defect.flux + defect.source / float(np.sqrt(self.equation.metric.min()))

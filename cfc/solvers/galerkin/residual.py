@@ -52,6 +52,11 @@ class Weighing:
         variation = min(spread, 0.5) * diffusion + equation.reaction.variation
         return np.asarray(np.maximum(np.abs(diffusion + reaction) - variation, self.gap))
 
+    def squared_effects(self, energies: Floats, damping: Floats) -> Floats:
+        """Return the squared errors that terms of these squared moduli typically cause."""
+        typical = self.typical(damping)
+        return energies / typical / typical
+
     def error_of_skipped(self, skipped: float) -> float:
         """Return the error that skipped products of this size would cause on the lowest wave."""
         return float(skipped / np.sqrt(self.lowest) / self.equation.contrast)

@@ -9,28 +9,41 @@ advection or a negative reaction can outweigh diffusion, it solves with their ow
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
 
-from cfc.arrays import Complexes, Flags, Floats, Integers, norm
+from cfc.arrays import EPSILON, Complexes, Floats, Integers, norm
 from cfc.collocation.series import Series
 from cfc.solvers.galerkin.residual import Residual, Weighing
 from cfc.spectra.equation import Norms
 from cfc.spectra.spectrum import Indices, as_series, keys_of, largest, stacked
+from cfc.spectra.stencil import Stencil
 
 _DOMINANT = 0.25
 """Lower-order terms of this size beside the diffusion slow the iteration down."""
-_DENSE_BLOCK = 600
+_FIRST_BLOCK = 600
 """Waves whose matrix is factorised in some 20 ms even if it is full."""
+_BLOCK_GROWTH = 4
+"""The block grows by this factor whenever the Krylov method runs out of steps."""
 _BLOCK_TERMS = 2000
 _SHORT_STENCIL = 32
-_SPARSE_BLOCK = {1: 200_000, 2: 60_000, 3: 3000}
-"""By the number of phases, the same for a short stencil, in a time that large solves repay."""
+_DENSE_BLOCK = 3000
+_SPARSE_BLOCK = {1: 1_000_000, 2: 300_000, 3: 20_000}
+"""Waves whose matrix is factorised in seconds: if it is full, and by phases for a short stencil."""
+_ALWAYS_WHOLE = 2
+"""In so few phases, factorising a short stencil's whole matrix is quicker than iterating."""
+_ORDERING = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 1e-4,
+    "options": {"SymmetricMode": True},
+}
+"""The pattern is symmetric, and pivoting off the diagonal would fill it in."""
 _RESONANT = 0.1
 """Where the mean operator is below this part of its variation, dividing by it does harm."""
-_CYCLES, _CYCLE_STEPS, _KEPT_DIRECTIONS = 12, 25, 8
+_CYCLES, _CYCLE_STEPS, _KEPT_DIRECTIONS = 8, 25, 8
 _UNINFORMATIVE = 0.3
 """Terms that together are this part of the error, and of the residual, are dropped at the end."""
 
@@ -50,6 +63,7 @@ class Space(ABC):
 
     rank: int
     """The number of phases, if they are few."""
+    _block: tuple[Integers, Callable[[Complexes], Complexes]] | None
     u: Complexes
     rhs: Complexes
     """The residual on the waves of the space."""
@@ -58,6 +72,7 @@ class Space(ABC):
         self.weighing, self.equation, self.max_terms = weighing, weighing.equation, max_terms
         self.real = self.equation.real
         self.copies = 2 if self.real else 1
+        self._block_size = _FIRST_BLOCK
 
     @abstractmethod
     def indices(self, rows: Integers) -> Indices:
@@ -118,7 +133,12 @@ class Space(ABC):
             return 0.0
         operator = LinearOperator((len(target), len(target)), step, dtype=dtype)
         options = {"maxiter": _CYCLES, "m": _CYCLE_STEPS, "k": _KEPT_DIRECTIONS}
-        change = unit * gcrotmk(operator, target / unit, rtol=reduction, **options)[0]
+        with np.errstate(invalid="ignore"):  # SciPy divides by a complex zero when it is exact
+            change, unfinished = gcrotmk(operator, target / unit, rtol=reduction, **options)
+        change *= unit
+        if unfinished and self._block is not None and self._block_size < self._largest_block:
+            self._block_size *= _BLOCK_GROWTH
+            self._block = self._factorised()
         self.u = self.u + change.view(np.complex128)
         return self.size(change.view(np.complex128))
 
@@ -137,7 +157,7 @@ class Space(ABC):
     def informative(self, residual: Residual) -> Integers:
         """Return the waves whose terms the error of the solution does not drown."""
         sizes, gains = np.abs(self.u), self._gains()
-        part, rounding = _UNINFORMATIVE / np.sqrt(self.copies), np.finfo(np.float64).eps
+        part, rounding = _UNINFORMATIVE / np.sqrt(self.copies), EPSILON
         error = np.hypot(residual.inside, residual.outside) + rounding * residual.solution.value
         misfit = residual.norms[0] + rounding * self.size(gains * sizes)
         kept = largest(sizes, part * error, len(sizes))
@@ -186,24 +206,33 @@ class Space(ABC):
         safe = np.where(np.abs(symbol) < floor, floor, symbol)
         # A wave that the operator annihilates gets no correction.
         scale = diffusion + abs(equation.mean_reaction)
-        null = np.abs(safe) <= 16 * np.finfo(np.float64).eps * scale
+        null = np.abs(safe) <= 16 * EPSILON * scale
         self._inverse_symbol = np.where(null, 0, 1 / np.where(null, 1, safe))
         swirl = np.abs(equation.by_axis(lambda b: b.variation)) * k
         lower_order = np.sqrt(self.quadratic(swirl**2)) + unevenness
         if spread or unevenness or swirl.any():
             lower_order += max(-equation.mean_reaction.real, 0.0)
-        dominated = lower_order > _DOMINANT * (diffusion + max(equation.mean_reaction.real, 0.0))
-        self._block = self._factorised(dominated) if dominated[1:].any() else None
+        damped = diffusion + max(equation.mean_reaction.real, 0.0)
+        self._dominated = 1 + np.flatnonzero((lower_order > _DOMINANT * damped)[1:])
+        self._block = self._factorised() if len(self._dominated) else None
 
-    def _factorised(
-        self, dominated: Flags
-    ) -> tuple[Integers, Callable[[Complexes], Complexes]] | None:
-        """Return the lowest of some waves, and a solver for their own matrix."""
-        stencil, most = self.equation.leading_terms(_BLOCK_TERMS), _DENSE_BLOCK
-        if len(stencil) <= _SHORT_STENCIL:
-            most = int(np.clip(self.terms // 4, most, _SPARSE_BLOCK.get(self.rank, most)))
-        rows = 1 + np.flatnonzero(dominated[1:])
-        rows = rows[np.argsort(self.damping[rows], kind="stable")[: most // self.copies]]
+    @cached_property
+    def _block_stencil(self) -> Stencil:
+        return self.equation.leading_terms(_BLOCK_TERMS)
+
+    @property
+    def _largest_block(self) -> int:
+        short = len(self._block_stencil) <= _SHORT_STENCIL
+        most = _SPARSE_BLOCK.get(self.rank, _DENSE_BLOCK) if short else _DENSE_BLOCK
+        return min(most, self.copies * len(self._dominated))
+
+    def _factorised(self) -> tuple[Integers, Callable[[Complexes], Complexes]] | None:
+        """Return the lowest of the dominated waves, and a solver for their own matrix."""
+        stencil, most = self._block_stencil, self._block_size
+        if len(stencil) <= _SHORT_STENCIL and self.rank <= _ALWAYS_WHOLE:
+            most = self.terms
+        rows = self._dominated[np.argsort(self.damping[self._dominated], kind="stable")]
+        rows = rows[: min(most, self._largest_block) // self.copies]
         paired = len(rows) if self.real else 0
         if self.equation.reaction is not None:
             rows = np.append(rows, 0)
@@ -212,7 +241,7 @@ class Space(ABC):
         keys = keys_of(indices)
         order = np.argsort(keys)
         try:
-            factors = splu(stencil.block(indices[order], keys[order]))
+            factors = splu(stencil.block(indices[order], keys[order]), **_ORDERING)
         except RuntimeError:  # it is singular
             return None
 

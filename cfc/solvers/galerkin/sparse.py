@@ -121,7 +121,7 @@ class SparseSpace(Space):
                 energies[0] = 0
             done += own
             squares += weighing.squared_norms(energies, sums.squares)
-            effects = energies[own:] / self.weighing.typical(sums.squares[own:]) ** 2
+            effects = weighing.squared_effects(energies[own:], sums.squares[own:])
             outside += effects.sum()
             # Keys are random, so each range holds its share of the best candidates.
             share = int(1.2 * self.copies * width * room) + 64
