@@ -65,6 +65,7 @@ def install(extras: str) -> None:
     command = [PYTHON, "-m", "pip", "install", *options, "--editable", f".[{extras}]"]
     subprocess.run(command, check=True, cwd=ROOT)
     subprocess.run([PYTHON, "-m", "compileall", "-q", "cfc"], check=True, cwd=ROOT)
+    subprocess.run([PYTHON, "-m", "cfc.precompile"], check=True, cwd=ROOT)
     stamp.touch()
 
 

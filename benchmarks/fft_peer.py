@@ -45,6 +45,8 @@ def grid_solution(arguments: Arguments, shape: Sequence[int], rtol: float) -> Va
         return np.asarray((fft.irfftn if real else fft.ifftn)(terms, shape))
 
     symbol = c.mean() + sum(a[j].mean() * k[j] ** 2 + 1j * b[j].mean() * k[j] for j in axes)
+    if c.any():
+        symbol = np.where(symbol == 0, np.abs(c).mean(), symbol)
     inverse = np.divide(1, symbol, out=np.zeros_like(symbol), where=symbol != 0)
     for j in axes:  # the highest frequency of an even grid has no derivative
         inverse = inverse * (2 * np.abs(frequencies[j]) < shape[j]).reshape(k[j].shape)

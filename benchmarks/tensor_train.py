@@ -104,7 +104,7 @@ def at_points(train: Any, basis: Basis, x: Floats) -> Floats:
 def main() -> None:
     warnings.simplefilter("ignore", cfc.ConvergenceWarning)
     rows = []
-    for name, highest in (("every_variable", 4), ("decaying", 14), ("chain20", 6)):
+    for name, highest in (("every_variable", 4), ("decaying", 14), ("chain20", 7)):
         arguments, _, tolerance = EQUATIONS[name]
         period = arguments.get("period", 1.0)
         basis, finer = Basis(highest, period), Basis(highest + 3, period)

@@ -61,9 +61,6 @@ RULES = {
 PARTS: dict[str, Callable[[Values], Values]] = {"real": np.real, "imag": np.imag, "conj": np.conj}
 """Functions that are linear over the reals, and so commute with derivatives."""
 
-ROUGH = ("abs", "sign", "floor", "ceil")
-"""Functions that are used for their kink or their jump."""
-
 REAL_ONLY = ("sign", "floor", "ceil")
 
 ALIASES = {"ln": "log", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "fabs": "abs"}

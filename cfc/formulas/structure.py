@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cfc.formulas import algebra
-from cfc.formulas.functions import ROUGH
-from cfc.formulas.tree import Call, Constant, Node, Product, Sum
+from cfc.formulas.tree import Constant, Node, Product, Sum
 
 
 def terms(node: Node) -> list[Node]:
@@ -27,12 +26,6 @@ def factors(node: Node) -> list[Node]:
 def holds(node: Node, kind: type) -> bool:
     """Say whether a formula has a node of some kind."""
     return isinstance(node, kind) or any(holds(child, kind) for child in node.children)
-
-
-def is_rough(node: Node) -> bool:
-    """Say whether a formula calls a function that has a kink or a jump."""
-    calls_one = isinstance(node, Call) and node.function in ROUGH
-    return calls_one or any(map(is_rough, node.children))
 
 
 def connected(nodes: Sequence[Node]) -> list[list[Node]]:

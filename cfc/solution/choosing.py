@@ -14,7 +14,7 @@ from cfc.solution import collocating
 from cfc.solution.assessment import ROUNDING, Assessor
 from cfc.solution.ending import Ending, acceptable, shortfall
 from cfc.solution.nearness import with_gap
-from cfc.solution.refining import Refinement, expander_for
+from cfc.solution.refining import Refinement, expander_for, first_accuracy
 from cfc.solution.result import Solution, measure
 from cfc.solvers.adaptive import Adaptive
 from cfc.solvers.base import Status
@@ -51,9 +51,11 @@ def by_either(assessor: Assessor, tolerance: float, sampling: str, progress: Pro
     """Solve by the Galerkin method. Try collocation, before or after, where it may win."""
     solver, trial = Galerkin(), None
     expander = expander_for(assessor.equation, solver, None)
+    with one_thread():
+        long_series = expander.has_long_coefficient(first_accuracy(tolerance))
     can_collocate = assessor.coercivity.pointwise
-    if can_collocate and any(source.intricate for source in expander.coefficients):
-        # Such a series can take a minute to make, and the trial takes about a second.
+    if can_collocate and long_series:
+        # Galerkin can then take a minute, and the trial takes about a second.
         trial = _collocated(assessor, tolerance, sampling, progress, _FIRST_TRIAL)
         if trial.status == Status.CONVERGED:
             return trial

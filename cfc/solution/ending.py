@@ -93,7 +93,7 @@ def _too_few_terms(
     if best < measure(solution) / 2:
         accept = f"Within max_terms, a tolerance of about {_rounded_up(best):.0e} can be met."
     if needed > _FEASIBLE_TERMS:
-        return f"{trend}, so no number of terms that fits in memory would do. {accept}"
+        return f"{trend}, so it would take over {_FEASIBLE_TERMS:,.0f} terms. {accept}"
     advice = f"Set max_terms to about {_rounded_up(needed):,.0f}."
     return f"{trend}, too slowly for max_terms = {max_terms:,}. {advice} {accept}"
 

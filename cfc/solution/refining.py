@@ -71,6 +71,11 @@ def expander_for(equation: Equation, solver: Galerkin, evaluations: int | None) 
     return Expander(equation, most_terms, evaluations)
 
 
+def first_accuracy(tolerance: float) -> float:
+    """Return the relative error to which the series are first made."""
+    return max(_SERIES_SHARE * min(tolerance, _LOOSEST), EPSILON)
+
+
 class Refinement:
     """The state of one solve."""
 
@@ -80,12 +85,13 @@ class Refinement:
         self.assessor = replace(assessor, points=_FRESH_POINTS)
         self.expander, self.solver = expander, solver
         self.equation, self.tolerance = assessor.equation, tolerance
-        self.accuracy = max(_SERIES_SHARE * min(tolerance, _LOOSEST), EPSILON)
+        self.accuracy = first_accuracy(tolerance)
         self.ending: Ending | None = None
         self._start()
 
     def run(self, progress: Callable[[Solution], object] | None) -> Solution:
         """Refine, and return the last solution with its status."""
+        shown = None
         for _ in range(_MOST_ROUNDS):
             if (ending := self._verdict()) is not None:
                 break
@@ -94,14 +100,14 @@ class Refinement:
             if (ending := self._obstacle()) is not None:
                 break
             if progress is not None and self.reading.size:
-                progress(self._checked())
+                progress(shown := self._checked())
             if (ending := self._advance()) is not None:
                 break
         else:
             ending = Ending.STUCK
         self._require_balance()
         solution = self._finished(ending)
-        if progress is not None:
+        if progress is not None and shown is not self._solution:
             progress(solution)
         return solution
 

@@ -95,6 +95,14 @@ class Expander:
         """The most points at which any Python function has been evaluated."""
         return max((s.sampled.used for s in self.sources if s.sampled), default=0)
 
+    def has_long_coefficient(self, relative: float) -> bool:
+        """Say whether a coefficient's series may be, or turns out, too long for an accuracy."""
+        if any(source.intricate for source in self.coefficients):
+            return True
+        if self.potential is None:
+            self.operator_series(relative)
+        return any(source.limited for source in self.coefficients)
+
     def operator_series(self, relative: float) -> SeriesEquation:
         """Return the equation with no forcing."""
 
@@ -218,8 +226,6 @@ class Expander:
         source = Source(field.name, tree.axes, make, weak)
         if harmonics.polynomial(tree) is not None:
             source.intricate = False
-        elif structure.is_rough(tree):
-            source.intricate = True
         return source
 
     def _sampled_source(

@@ -1,0 +1,186 @@
+import re
+
+import numpy as np
+import pytest
+from scipy import special
+
+import cfc
+from benchmarks import trust
+from benchmarks.equations import EQUATIONS, with_functions
+from benchmarks.fft_peer import distance, grid_solution
+from tests.helpers import TAU, points, quiet_solve, true_error
+
+
+@pytest.mark.parametrize("name", [*list(EQUATIONS)[:5], "chain20", "high_frequency"])
+def test_published_norms(name):
+    arguments, norm, tolerance = EQUATIONS[name]
+    u = cfc.solve(cfc.Problem(**arguments), tolerance=tolerance, rng=0)
+    assert (u.status, u.solver, u.samples) == ("converged", "galerkin", 0)
+    assert np.linalg.norm(u.coefficients) == pytest.approx(norm, rel=max(tolerance, 1e-10), abs=0)
+
+
+@pytest.mark.parametrize("name", ["cell3d", "high_frequency"])
+def test_python_functions_among_idle_variables(name):
+    arguments, norm, tolerance = EQUATIONS[name]
+    u = cfc.solve(cfc.Problem(**with_functions(arguments | {"dim": 100})), tolerance=tolerance)
+    assert np.linalg.norm(u.coefficients) == pytest.approx(norm, rel=tolerance, abs=0)
+
+
+def test_a_steep_laminate_against_quadrature():
+    x = (np.arange(2**18) + 0.5) / 2**18
+    a, flux = 6 + 5 * np.tanh(100 * np.sin(TAU * x)), np.cos(TAU * x) / TAU
+    truth = np.cumsum((flux - np.mean(flux / a) / np.mean(1 / a)) / a) / len(x)
+    u = cfc.solve(cfc.Problem(**EQUATIONS["laminate"].arguments), tolerance=1e-8)
+    assert distance(np.roll(u.on_grid(len(x)), -1), truth - truth.mean()) < 1e-8
+
+
+@pytest.mark.parametrize("seed", range(1000, 1030))
+def test_random_equations_against_an_independent_solver(seed):
+    u, tolerance, error, doubt = trust.trial(seed, most_active=2, sides={1: 512, 2: 96})
+    assert u.status == "converged"
+    assert error <= tolerance
+    assert error <= (u.error_bound or 3 * u.error_estimate) + doubt + 1e-12
+
+
+CHAIN = "sum(cos(2*pi*(x[j] - x[j + 1])) for j in range(1, d))"
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"diffusion": f"exp(0.1*{CHAIN} + 0.1*sin(2*pi*x1))"},
+        {"diffusion": f"1 + 0.04*{CHAIN}", "reaction": "2 + 3*I + sin(2*pi*x5)"},
+        {
+            "diffusion": {
+                "x1": "2 + 0.2*sin(2*pi*(x1 + x2))",
+                "x3": "1 + 0.1*cos(2*pi*x4)",
+                "default": 1,
+            },
+            "advection": {"x2": "sin(2*pi*x3)", "x4": "1 + cos(2*pi*x5)"},
+        },
+    ],
+    ids=["divided", "complex", "by axis"],
+)
+def test_sparse_sets_against_an_independent_solver(arguments):
+    arguments = arguments | {"dim": 5, "forcing": "sin(2*pi*x1) + cos(2*pi*(x2 - x5))"}
+    truth = grid_solution(arguments, [11] * 5, 1e-9)
+    u = cfc.solve(cfc.Problem(**arguments), tolerance=1e-3, solver="galerkin", rng=0)
+    error = distance(u.on_grid(truth.shape), truth)
+    assert error <= u.error_bound <= 1e-3
+    assert error / 3 < u.error_estimate < 10 * error
+
+
+def test_a_derived_forcing_in_many_variables():
+    exact = "exp(sum(sin(2*pi*x[j])/j^2 for j in range(1, d + 1)))"
+    u = cfc.solve(cfc.Problem(10, "a3", exact=exact, reaction=0.5), tolerance=1e-3, rng=0)
+    weights = 1 / np.arange(1, 11) ** 2
+    assert u.solver == "galerkin"
+    assert true_error(u, lambda x: np.exp(np.sin(TAU * x) @ weights), 10, False) < u.error_bound
+
+
+def test_a_gaussian_in_a_repeated_cell():
+    forcing = "exp(-25*((x1-1)^2 + (x2-1)^2 + (x3-1)^2)) - pi^1.5/1000"
+    u = cfc.solve(cfc.Problem(3, forcing=forcing, period=2, repeat_cell=True))
+    assert u([[1, 1, 1]]) == pytest.approx(0.015027, abs=1e-6)
+
+
+def test_a_jump_in_the_forcing_converges_slowly_and_says_so():
+    problem, x = cfc.Problem(1, forcing="sign(sin(2*pi*x1))"), np.arange(500) / 1000
+    with pytest.warns(cfc.ConvergenceWarning, match="forcing converges slowly.*a jump"):
+        u = cfc.solve(problem, tolerance=1e-9)
+    assert distance(u(x), x * (0.5 - x) / 2) < u.error_bound < 1e-5
+
+
+@pytest.mark.parametrize("reaction", [-1, -30.5])
+def test_helmholtz_equations(reaction):
+    arguments = {"dim": 2, "period": TAU, "forcing": "exp(cos(x1) + sin(x2))"}
+    arguments["reaction"] = f"{reaction}*(1 + 0.3*cos(x1)*cos(x2))"
+    u = cfc.solve(cfc.Problem(**arguments), tolerance=1e-8)
+    assert (u.status, u.error_bound) == ("converged", None)
+    assert distance(u.on_grid((48, 48)), grid_solution(arguments, [48, 48], 1e-11)) < 1e-8
+
+
+def test_a_flow_that_keeps_a_negative_reaction_regular():
+    problem = cfc.Problem(1, forcing="-cos(x1)", advection=[-1], reaction=-1, period="2*pi")
+    assert cfc.solve(problem)([np.pi / 2]) == pytest.approx(1, abs=1e-14)
+
+
+@pytest.mark.parametrize("solver", ["galerkin", "adaptive"])
+@pytest.mark.parametrize(
+    ("dim", "reaction", "forcing"),
+    [
+        (1, "-4*pi^2", "sin(2*pi*x1)"),
+        (30, "-20*pi^2", "sin(2*pi*x1)"),
+        (2, f"pi^2*(2*cos(2*pi*x1) - {special.mathieu_a(0, 1):.17g})", "sin(2*pi*x2)"),
+    ],
+)
+def test_a_singular_operator_is_named(solver, dim, reaction, forcing):
+    with pytest.warns(cfc.ConvergenceWarning, match="operator is singular"):
+        u = cfc.solve(cfc.Problem(dim, forcing=forcing, reaction=reaction), solver=solver, rng=0)
+    assert (u.status, u.error_estimate) == ("stalled", np.inf)
+
+
+@pytest.mark.parametrize("solver", ["galerkin", "adaptive"])
+@pytest.mark.parametrize("gap", [1e-9, -1e-9])
+def test_a_nearly_singular_operator_amplifies_rounding(solver, gap):
+    problem = cfc.Problem(1, forcing="sin(2*pi*x1)", reaction=f"-4*pi^2*(1 - {gap})")
+    u = cfc.solve(problem, tolerance=1e-5, solver=solver, rng=0)
+    assert "nearly singular" in u.bound_note
+    assert abs(u([0.25])[0] * TAU**2 * gap - 1) <= u.error_estimate
+
+
+def test_a_compressible_flow_needs_a_balanced_forcing():
+    mean = special.iv(1, 3) / special.iv(0, 3)
+    flow = {"advection": ["3*sin(x1)"], "period": TAU}
+    with pytest.raises(cfc.InputError, match=f"that mean is {mean:.6g}"):
+        cfc.solve(cfc.Problem(1, forcing="cos(x1)", **flow))
+    assert cfc.solve(cfc.Problem(1, forcing=f"cos(x1) - {mean:.17g}", **flow)).status == "converged"
+
+
+def test_a_mean_too_small_for_random_points_is_refused():
+    with pytest.raises(cfc.InputError, match="its mean is 0.001 "):
+        cfc.solve(cfc.Problem(2, "a3", "0.001 + sin(2*pi*x1)"))
+
+
+@pytest.mark.parametrize(("a", "f"), [(1e150, 1e-100), (1e-150, 1e100), (1, 0)])
+def test_extreme_scales(a, f):
+    u = cfc.solve(cfc.Problem(2, f"{a}*(2 + sin(2*pi*x1))", f"{f}*sin(2*pi*x2)"), tolerance=1e-9)
+    plain = cfc.solve(cfc.Problem(2, "2 + sin(2*pi*x1)", "sin(2*pi*x2)"), tolerance=1e-9)
+    np.testing.assert_allclose(u(points(5, 2)), f / a * plain(points(5, 2)), rtol=1e-7)
+
+
+def test_the_advice_on_too_few_terms_is_true():
+    problem = cfc.Problem(**EQUATIONS["decaying"].arguments)
+    with pytest.warns(cfc.ConvergenceWarning, match="Set max_terms"):
+        u = cfc.solve(problem, tolerance=5e-3, solver=cfc.Galerkin(2000))
+    assert (u.status, u.terms) == ("budget_exhausted", 2000)
+    terms = int(re.search(r"about ([\d,]+)", u.message)[1].replace(",", ""))
+    cfc.solve(problem, tolerance=5e-3, solver=cfc.Galerkin(terms))
+    cfc.solve(problem, tolerance=offered(u), solver=cfc.Galerkin(2000))
+
+
+def offered(u):
+    return float(re.search(r"tolerance of (?:about )?(\S+) can be met", u.message)[1])
+
+
+def test_a_hopeless_tolerance_ends_early():
+    problem, solver = cfc.Problem(**EQUATIONS["decaying"].arguments), cfc.Galerkin(100_000)
+    u = quiet_solve(problem, tolerance=1e-13, solver=solver)
+    assert u.terms < 50_000
+    assert "max_samples" not in u.message
+    assert cfc.solve(problem, tolerance=offered(u), solver=solver).error_bound < u.error_bound
+
+
+def test_a_tolerance_below_rounding():
+    problem = cfc.Problem(3, "a3", "sin(2*pi*x3)")
+    with pytest.warns(cfc.ConvergenceWarning, match="Rounding errors"):
+        u = cfc.solve(problem, tolerance=1e-18)
+    assert cfc.solve(problem, tolerance=offered(u)).error_bound < 1e-13
+
+
+def test_progress_changes_nothing():
+    problem, rounds = cfc.Problem(**EQUATIONS["every_variable"].arguments), []
+    u = cfc.solve(problem, tolerance=1e-3, rng=0, progress=rounds.append)
+    assert len(rounds) > 2
+    assert rounds[0].error_estimate > 10 * rounds[-1].error_estimate
+    assert (u.coefficients == cfc.solve(problem, tolerance=1e-3, rng=1).coefficients).all()
