@@ -97,3 +97,30 @@ def extreme(function: str, left: Node, right: Node) -> Node:
         raise InputError(f"{function} has a complex argument. Apply it to real(...) or abs(...).")
     gap = call("abs", add([left, negate(right)]))
     return multiply([Constant(0.5), add([left, right, gap if function == "max" else negate(gap)])])
+
+
+def greater(left: Node, right: Node) -> Node:
+    """Return 1 where left > right, and 0 elsewhere."""
+    if left.complex or right.complex:
+        raise InputError("a comparison has a complex side. Compare real(...) or abs(...).")
+    return call("positive", add([left, negate(right)]))
+
+
+def opposite(condition: Node) -> Node:
+    """Return 1 where a condition is 0, and 0 where it is 1."""
+    return add([Constant(1.0), negate(condition)])
+
+
+def heaviside(operand: Node, at_zero: Node) -> Node:
+    """Return the unit step."""
+    above, below = greater(operand, Constant(0.0)), greater(Constant(0.0), operand)
+    return add([above, multiply([at_zero, opposite(add([above, below]))])])
+
+
+def angle(y: Node, x: Node) -> Node:
+    """Return the angle of the point (x, y), from -pi to pi."""
+    if x.complex or y.complex:
+        raise InputError("atan2 has a complex argument. Apply it to real(...) and imag(...).")
+    if isinstance(x, Constant) and isinstance(y, Constant):
+        return constant(math.atan2(y.number.real, x.number.real))
+    return call("imag", call("log", add([x, Product(Constant(1j), y)])))

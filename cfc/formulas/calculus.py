@@ -5,7 +5,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cfc.formulas import algebra
-from cfc.formulas.tree import Call, Constant, Node, Part, Power, Product, Slope, Sum, Variable
+from cfc.formulas.tree import (
+    Call,
+    Constant,
+    Node,
+    Part,
+    Power,
+    Product,
+    Slope,
+    Sum,
+    Variable,
+    Where,
+)
 
 ZERO = Constant(0.0)
 
@@ -46,6 +57,10 @@ def derivative(node: Node, axis: int) -> Node:
             return total([algebra.multiply(pair) for pair in pairs])
         case Part(operand, function):
             return algebra.call(function, derivative(operand, axis))
+        case Where(condition, then, otherwise):
+            return Where(condition, derivative(then, axis), derivative(otherwise, axis))
+        case Slope(operand, function, 1):
+            return algebra.multiply([Slope(operand, function, 2), derivative(operand, axis)])
     assert isinstance(node, Power | Call)
     return algebra.multiply([_outer(node)[0], derivative(node.operand, axis)])
 
@@ -72,6 +87,8 @@ def elliptic(node: Node, diffusion: Callable[[int], Node], drift: Callable[[int]
                 return total([*(algebra.multiply(pair) for pair in pairs), cross])
             case Part(operand, function):
                 return algebra.call(function, applied(operand))
+            case Where(condition, then, otherwise):
+                return Where(condition, applied(then), applied(otherwise))
         assert isinstance(node, Power | Call)
         first, second = _outer(node)
         straight, bent = applied(node.operand), algebra.negate(inner(node.operand, node.operand))

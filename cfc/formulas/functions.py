@@ -1,6 +1,8 @@
 """The functions that a formula may call, each with its first two derivatives."""
 
 from collections.abc import Callable
+from functools import cache
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +39,15 @@ def _logarithm(function: Callable[[Values], Values], base: float) -> Rule:
     return Rule(function, lambda t, g: (scale / t, -scale / t**2), smooth=False)
 
 
+def _special(name: str) -> Callable[..., Values]:
+    """Return a function of scipy.special, which is slow to import, and seldom needed."""
+    return lambda *arguments: getattr(import_module("scipy.special"), name)(*arguments)
+
+
+def _bell(t: Values) -> Values:
+    return np.asarray(2 / np.sqrt(np.pi) * np.exp(-t * t))
+
+
 RULES = {
     "sin": Rule(np.sin, lambda t, g: (np.cos(t), -g)),
     "cos": Rule(np.cos, lambda t, g: (-np.sin(t), -g)),
@@ -56,11 +67,44 @@ RULES = {
     "sign": Rule(np.sign, _flat, smooth=False),
     "floor": Rule(np.floor, _flat, smooth=False),
     "ceil": Rule(np.ceil, _flat, smooth=False),
+    "positive": Rule(lambda t: np.heaviside(t, 0.0), _flat, smooth=False),
+    "erf": Rule(_special("erf"), lambda t, g: (_bell(t), -2 * t * _bell(t))),
+    "erfc": Rule(_special("erfc"), lambda t, g: (-_bell(t), 2 * t * _bell(t))),
 }
+
+BESSEL = {"besseli": "i", "besselj": "j", "besselk": "k", "bessely": "y"}
+"""Functions of an order and an argument, with the letters that SciPy calls them by."""
+
+
+@cache
+def rule_of(function: str) -> Rule:
+    """Return one of RULES, or that of a Bessel function with its order, such as "besselj 2.0"."""
+    if function in RULES:
+        return RULES[function]
+    name, text = function.split()
+    letter, order = BESSEL[name], float(text)
+    value, slope = _special(f"{letter}v"), _special(f"{letter}vp")
+    return Rule(
+        lambda t: value(order, t),
+        lambda t, g: (slope(order, t, 1), slope(order, t, 2)),
+        smooth=letter in "ij" and order.is_integer(),
+    )
+
 
 PARTS: dict[str, Callable[[Values], Values]] = {"real": np.real, "imag": np.imag, "conj": np.conj}
 """Functions that are linear over the reals, and so commute with derivatives."""
 
-REAL_ONLY = ("sign", "floor", "ceil")
+REAL_ONLY = ("sign", "floor", "ceil", "positive")
 
-ALIASES = {"ln": "log", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "fabs": "abs"}
+ALIASES = {
+    "ln": "log",
+    "asin": "arcsin",
+    "acos": "arccos",
+    "atan": "arctan",
+    "arctan2": "atan2",
+    "fabs": "abs",
+    "power": "pow",
+    "minimum": "min",
+    "maximum": "max",
+    **{f"{letter}v": name for name, letter in BESSEL.items()},
+}

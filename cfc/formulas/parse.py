@@ -6,16 +6,25 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 
 from cfc.errors import InputError, brief, suggestion
-from cfc.formulas import algebra
-from cfc.formulas.functions import ALIASES, PARTS, RULES
+from cfc.formulas import algebra, conditions
+from cfc.formulas.functions import ALIASES, BESSEL, PARTS, RULES
 from cfc.formulas.spelling import syntax_tree
-from cfc.formulas.tree import Constant, Node, Variable
+from cfc.formulas.tree import Constant, Node, Variable, Where
 
 MAX_DEPTH = 100
 MAX_OPERATIONS = 300_000
 
 _CONSTANTS = {"pi": math.pi, "I": 1j, "e": math.e}
-_FUNCTIONS = (*RULES, *PARTS, "sum", "prod", "min", "max")
+_RESERVED_FUNCTIONS = (
+    *(name for name in RULES if name not in ("positive", "erf", "erfc")),
+    *PARTS,
+    *("sum", "prod", "min", "max"),
+)
+"""No parameter may have these names. It may have those of the other functions."""
+_OF_TWO = ("min", "max", "pow", "atan2", "mod", *BESSEL)
+_FUNCTIONS = (*_RESERVED_FUNCTIONS, *_OF_TWO, "erf", "erfc", "where", "heaviside", "piecewise")
+_BESSEL_OF_ORDER = re.compile(r"([ijky])([01])")
+_LETTERS = ("x", "y", "z")
 _VARIABLE = re.compile(r"x_?([0-9]{1,9})")
 
 Scope = Mapping[str, complex]
@@ -23,7 +32,7 @@ Scope = Mapping[str, complex]
 
 def is_reserved(name: str) -> bool:
     """Say whether formulas already give a name a meaning."""
-    return name in ("d", "x", "pi", "I", *_FUNCTIONS) or bool(_VARIABLE.fullmatch(name))
+    return name in ("d", "x", "pi", "I", *_RESERVED_FUNCTIONS) or bool(_VARIABLE.fullmatch(name))
 
 
 def parse(
@@ -74,6 +83,10 @@ class _Translator:
             case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
                 inner = self.node(operand, scope, depth)
                 return algebra.negate(inner) if isinstance(sign, ast.USub) else inner
+            case _ if conditions.is_condition(syntax):
+                return conditions.translated(syntax, lambda s: self.repeated(s, scope, depth))
+            case ast.IfExp(test, then, otherwise):
+                return self.piecewise([(then, test)], otherwise, scope, depth)
             case ast.BinOp():
                 return self.binary(syntax, scope, depth)
             case ast.Call(ast.Name(name), arguments, []):
@@ -99,8 +112,12 @@ class _Translator:
             raise InputError(f"'{name}' is a function. Write {name}(...).")
         if name[0] == "x" and (index := name[1:].lstrip("_")) in scope:
             raise InputError(f"'{name}' is not a variable. Write x[{index}].")
-        if name in ("x", "y", "z"):
-            raise InputError(f"'{name}' is not a variable. Write x1, x2, ... or x[j].")
+        if name in _LETTERS:
+            if not _LETTERS.index(name) < self.dim <= len(_LETTERS):
+                raise InputError(
+                    f"'{name}' is not a variable with dim = {self.dim}. Write x1, x2, ... or x[j]."
+                )
+            return Variable(_LETTERS.index(name))
         hint = "Write I." if name == "i" else suggestion(name, [*scope, *self.named, "x1"])
         raise InputError(f"{brief(name)} is not defined. {hint} Or give it under parameters.")
 
@@ -160,8 +177,8 @@ class _Translator:
     def call(self, name: str, arguments: list[ast.expr], scope: Scope, depth: int) -> Node:
         if name in scope or _VARIABLE.fullmatch(name):
             raise InputError(f"a multiplication sign is missing. Write {name}*(...).")
-        if name == "x":
-            raise InputError("x(...) is not a variable. Write x1 or x[1].")
+        if name in _LETTERS:
+            raise InputError(f"{name}(...) is not a variable. Write x1 or x[1], or {name}*(...).")
         function = ALIASES.get(name.lower(), name.lower())
         match function, arguments:
             case "sum" | "prod", [ast.GeneratorExp(term, loops) | ast.ListComp(term, loops)]:
@@ -171,17 +188,31 @@ class _Translator:
                 return algebra.add(nodes) if function == "sum" else algebra.multiply(nodes)
             case "sum" | "prod", _:
                 raise InputError(f"write {function}(... for j in range(1, d + 1)).")
-            case "min" | "max", [left, right]:
-                pair = (self.repeated(side, scope, depth) for side in (left, right))
-                return algebra.extreme(function, *pair)
-            case "abs", [operand]:
-                return algebra.call(function, self.repeated(operand, scope, depth))
-            case _, [operand] if function in RULES or function in PARTS:
-                return algebra.call(function, self.node(operand, scope, depth))
-        if function in _FUNCTIONS:
-            wanted = "two arguments" if function in ("min", "max") else "one argument"
-            raise InputError(f"{function} got {len(arguments)} arguments. Give it {wanted}.")
-        raise InputError(f"{brief(name)} is not a function. {suggestion(name, _FUNCTIONS)}")
+            case "where", [condition, then, otherwise]:
+                return self.piecewise([(then, condition)], otherwise, scope, depth)
+            case "piecewise", _:
+                return self.piecewise(*conditions.pieces(arguments), scope, depth)
+        # These use an operand more than once.
+        twice = function in ("min", "max", "abs", "mod", "heaviside")
+        translate = self.repeated if twice else self.node
+        if function not in _FUNCTIONS and not _BESSEL_OF_ORDER.fullmatch(function):
+            raise InputError(f"{brief(name)} is not a function. {suggestion(name, _FUNCTIONS)}")
+        return _applied(function, [translate(part, scope, depth) for part in arguments])
+
+    def piecewise(
+        self, pieces: list[tuple[ast.expr, ast.expr]], last: ast.expr, scope: Scope, depth: int
+    ) -> Node:
+        """Return the value of the first piece whose condition holds, or else the last value."""
+        if not pieces:
+            return self.node(last, scope, depth)
+        (value, test), *rest = pieces
+        condition = self.node(test, scope, depth)
+        if isinstance(condition, Constant) and condition.number:
+            return self.node(value, scope, depth)
+        otherwise = self.piecewise(rest, last, scope, depth + 1)
+        if isinstance(condition, Constant):
+            return otherwise
+        return Where(condition, self.node(value, scope, depth), otherwise)
 
     def scopes(self, loops: list[ast.comprehension], scope: Scope, depth: int) -> Iterator[Scope]:
         match loops:
@@ -201,8 +232,32 @@ class _Translator:
                 raise InputError("a loop cannot be read. Write it as: for j in range(1, d + 1).")
 
 
+def _applied(function: str, operands: list[Node]) -> Node:
+    match function, operands:
+        case "min" | "max", [left, right]:
+            return algebra.extreme(function, left, right)
+        case "pow", [base, exponent]:
+            return algebra.power(base, exponent)
+        case "mod", [left, right]:
+            return algebra.modulo(left, right)
+        case "atan2", [y, x]:
+            return algebra.angle(y, x)
+        case "heaviside", [operand, *at_zero] if len(at_zero) <= 1:
+            return algebra.heaviside(operand, at_zero[0] if at_zero else Constant(0.5))
+        case _, [Constant(float() as order), operand] if function in BESSEL:
+            return algebra.call(f"{function} {order}", operand)
+        case _, [_, _] if function in BESSEL:
+            raise InputError(f"the order of {function} comes first. Make it a real constant.")
+        case _, [operand] if match := _BESSEL_OF_ORDER.fullmatch(function):
+            return algebra.call(f"bessel{match[1]} {float(match[2])}", operand)
+        case _, [operand] if function in RULES or function in PARTS:
+            return algebra.call(function, operand)
+    wanted = "three" if function == "where" else "two" if function in _OF_TWO else "one"
+    raise InputError(f"{function} got {len(operands)} arguments. Give it {wanted}.")
+
+
 def _not_allowed(syntax: ast.expr) -> InputError:
     return InputError(
         f"{_quoted(syntax)} is not allowed in a formula. Use numbers, x1, x2, ..., + - * / ^ %, "
-        "functions such as sin and exp, and sum(... for j in range(1, d + 1))."
+        "comparisons, functions such as sin and exp, and sum(... for j in range(1, d + 1))."
     )

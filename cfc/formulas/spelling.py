@@ -14,16 +14,20 @@ _SYMBOLS = str.maketrans(
     | dict.fromkeys("\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}\N{DOT OPERATOR}", "*")
     | dict.fromkeys("\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}", "")
     | {"\N{DIVISION SIGN}": "/", "^": "**"}
+    | {"\N{LESS-THAN OR EQUAL TO}": "<=", "\N{GREATER-THAN OR EQUAL TO}": ">="}
 )
 _SUPERSCRIPTS = re.compile("[⁻]?[⁰¹²³⁴-⁹]+")
 _REWRITES = [
     (r"(?<![^\W\d])π(?!\w)", "pi"),
-    (r"\b(?:np|numpy|math)\.", ""),
+    (r"\b(?:np|numpy|math|scipy|special|sympy|sp)\.", ""),
+    (r"~=", "!="),  # this and the next two are MATLAB's
+    (r"&&", " and "),
+    (r"\|\|", " or "),
     (r"\bx\(\s*:\s*,\s*(\d+)\s*\)", r"x\1"),  # MATLAB counts from 1, as formulas do
     (r"(?<=[\w)\] ])\.(?=[*/])", ""),  # MATLAB's .* ./ .^
 ]
 _NUMBER = r"(?<![\w.])(?>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?j?)"
-_KEYWORD = r"(?:for|in|if|else)\b"
+_KEYWORD = r"(?:for|in|if|else|and|or|not)\b"
 _MISSING_TIMES = [
     (rf"({_NUMBER})\s*(?!{_KEYWORD})(?=[^\W\d]|\()", r"\1*"),
     (r"(?:\bpi|π)(?=x_?\d|x\[)", "pi*"),

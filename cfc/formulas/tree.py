@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import Floats, Integers, Values
-from cfc.formulas.functions import PARTS, RULES
+from cfc.formulas.functions import PARTS, rule_of
 
 
 class Jet(NamedTuple):
@@ -190,19 +190,19 @@ class Power(_Unary):
 
 @dataclass(frozen=True)
 class Call(_Unary):
-    """One of the functions in RULES."""
+    """A function that `rule_of` knows."""
 
     function: str
 
     @cached_property
     def smooth(self) -> bool:
-        return self.operand.smooth and RULES[self.function].smooth
+        return self.operand.smooth and rule_of(self.function).smooth
 
     def value(self, x: Floats) -> Values:
-        return RULES[self.function].value(self.operand.value(x))
+        return rule_of(self.function).value(self.operand.value(x))
 
     def jet(self, x: Floats) -> Jet:
-        inner, rule = self.operand.jet(x), RULES[self.function]
+        inner, rule = self.operand.jet(x), rule_of(self.function)
         value = rule.value(inner.value)
         return _chain(inner, value, *rule.derivatives(inner.value, value))
 
@@ -226,8 +226,40 @@ class Part(_Unary):
 
 
 @dataclass(frozen=True)
+class Where(Node):
+    """`then` where the condition is not zero, and else `otherwise`. The other may be undefined."""
+
+    condition: Node
+    then: Node
+    otherwise: Node
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return self.condition, self.then, self.otherwise
+
+    @cached_property
+    def smooth(self) -> bool:
+        return False
+
+    def value(self, x: Floats) -> Values:
+        condition = self.condition.value(x)
+        with np.errstate(all="ignore"):
+            chosen = np.where(condition != 0, self.then.value(x), self.otherwise.value(x))
+        return np.where(np.isnan(condition), np.nan, chosen)
+
+    def jet(self, x: Floats) -> Jet:
+        total, holds = self._zero_jet(x), self.condition.value(x) != 0
+        for branch, points in ((self.then, holds), (self.otherwise, ~holds)):
+            part = branch.jet(x[points])
+            entries = np.ix_(np.searchsorted(self.axes, part.axes), points)
+            total.value[points] = part.value
+            total.first[entries], total.second[entries] = part.first, part.second
+        return total
+
+
+@dataclass(frozen=True)
 class Slope(_Unary):
-    """The first or second derivative of one of the functions in RULES, at the operand.
+    """The first or second derivative of a function that `rule_of` knows, at the operand.
 
     It arises in derived formulas, of which only values are taken.
     """
@@ -236,7 +268,7 @@ class Slope(_Unary):
     order: int
 
     def value(self, x: Floats) -> Values:
-        rule, t = RULES[self.function], self.operand.value(x)
+        rule, t = rule_of(self.function), self.operand.value(x)
         return rule.derivatives(t, rule.value(t))[self.order - 1]
 
     def jet(self, x: Floats) -> Jet:

@@ -64,12 +64,20 @@ class PythonField(Field):
                 result = np.asarray(function(x % self.period if self.repeat else x.copy()))
         except (IndexError, TypeError, ValueError) as error:
             raise InputError(f"{what} raised {brief(error)}. {wanted}.") from error
+        if result.shape == () and self._ignores_points(function, result):
+            result = np.full((len(x), *tail), result)
+        elif result.shape in ((len(x),), (len(x), 1)) and tail in ((), (1,)):
+            result = result.reshape(len(x), *tail)
         if result.shape != (len(x), *tail) or result.dtype.kind not in "biufc":
             raise InputError(
                 f"{what} returned shape {result.shape} of type {result.dtype}. {wanted}; x[:, 0] "
                 "is the first variable."
             )
         return result
+
+    def _ignores_points(self, function: Callable[[Floats], ArrayLike], result: Values) -> bool:
+        """Tell a constant from a function of one point, or one that sums over all of them."""
+        return all(np.array_equal(function(x.copy()), result) for x in np.split(self._probe, [1]))
 
     def _typed(self, values: Values) -> Values:
         if values.dtype.kind == "c" and not self.complex:

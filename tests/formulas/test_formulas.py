@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 
 import cfc
 from cfc.formulas.functions import RULES
@@ -39,6 +40,11 @@ def test_precedence_and_parameters():
     [
         ("2pi x1", r"2\*pi\*x1"),
         ("sin(2πx1)", r"2\*pi\*x1"),
+        ("x > 0 & y > 0", "parentheses"),
+        ("Piecewise((x, x < 1))", "True"),
+        ("besselj(x, 1)", "order"),
+        ("where(x > 0, 1)", "three"),
+        ("I*x > 0", "complex"),
         ("x0", "first is x1"),
         ("x9", "dim = 3"),
         ("x[:, 0]", "Write x1"),
@@ -73,9 +79,41 @@ def assert_derivatives_match_differences(text):
         np.testing.assert_allclose(jet.second[row], second, atol=slack)
 
 
-@pytest.mark.parametrize("function", RULES)
+@pytest.mark.parametrize("function", [*sorted(set(RULES) - {"positive"}), "j1", "i0", "k0", "y1"])
 def test_derivatives_of_each_function(function):
     assert_derivatives_match_differences(f"{function}(0.2 + 0.5*x1*x2)")
+
+
+x, y, z = X.T
+SPELLINGS = {
+    "sin(x) + y*z": np.sin(x) + y * z,
+    "np.where(x > 0.5, sqrt(x - 0.4), -y)": np.where(x > 0.5, np.sqrt(abs(x - 0.4)), -y),
+    "x if 0.3 < y <= 0.6 and not z > 0.8 else 2": np.where(
+        (y > 0.3) & (y <= 0.6) & (z <= 0.8), x, 2
+    ),
+    "((x < 0.3) | ~(y >= 0.5)).*z.^2": ((x < 0.3) | (y < 0.5)) * z**2,
+    "(x ~= y && z ≥ 0.5 || x == y)*3": (z >= 0.5) * 3,
+    "heaviside(x - y) + Heaviside(0) + np.heaviside(0*x, 7)": (x > y) + 7.5,
+    "Piecewise((x, x < 0.3), (y^2, x < 0.6), (0, True))": np.select([x < 0.3, x < 0.6], [x, y**2]),
+    "pow(x, 3) + np.power(2, y) + mod(7*z, 2)": x**3 + 2**y + 7 * z % 2,
+    "atan2(y - 0.5, x - 0.5) + arctan2(0, -1)": np.arctan2(y - 0.5, x - 0.5) + np.pi,
+    "scipy.special.erf(x) + erfc(y)": special.erf(x) + special.erfc(y),
+    "besseli(0, 1) + besselj(2, x) + special.kv(0.5, y)": np.i0(1)
+    + special.jv(2, x)
+    + special.kv(0.5, y),
+    "sum(where(j > 1, 1/(j - 1), 0)*x[j] for j in range(1, 4))": y + z / 2,
+}
+
+
+@pytest.mark.parametrize("text", SPELLINGS)
+def test_the_spellings_of_other_tools(text):
+    np.testing.assert_allclose(value(text), SPELLINGS[text], atol=1e-14)
+    assert_derivatives_match_differences(text)
+
+
+def test_parameters_keep_their_names():
+    problem = cfc.Problem(2, exact="y*k0*erf*sin(2*pi*x)", parameters={"y": 2, "k0": 3, "erf": 5})
+    assert cfc.solve(problem)([[0.25, 0.1]]) == pytest.approx(30)
 
 
 FORMULAS = st.recursive(
@@ -97,7 +135,7 @@ def test_random_formulas_agree_with_numpy_and_with_differences(text):
     assert_derivatives_match_differences(text)
 
 
-PIECES = "x1 x[ ] ( ) sin sum prod for j in range d , + - * / ^ % // 0 2 1e308 . I π ² ' : max"
+PIECES = "x1 x[ ] ( ) sin sum prod for j in range d , + - * / ^ % // 0 2 1e308 . I π ² ' : max < &"
 
 
 @settings(max_examples=400)
