@@ -1,5 +1,6 @@
 """Keep BLAS to one thread where more would only burn processor time while they wait."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,11 @@ class _Limit:
 
 
 _LIMIT = _Limit()
+os.register_at_fork(
+    before=_LIMIT.lock.acquire,
+    after_in_parent=_LIMIT.lock.release,
+    after_in_child=_LIMIT.lock.release,
+)
 
 
 @cache

@@ -10,6 +10,7 @@ from typing import Any
 
 from cfc.errors import ConvergenceWarning, InputError
 from cfc.solution.result import Solution
+from cfc.storage.atomic import replaceable
 
 
 def require_writable(
@@ -22,6 +23,7 @@ def require_writable(
         raise InputError(f"{option}: the format of {path} is not known. Use {', '.join(suffixes)}.")
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
         raise InputError(f"{option}: {path} cannot be written. Name a file in a writable folder.")
+    replaceable(path)
     if any(path.resolve() == other.resolve() for other in inputs if other):
         raise InputError(f"{option}: {path} is in use by this command. Choose another name.")
 

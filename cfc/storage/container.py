@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import stat
 import threading
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -27,6 +28,10 @@ Location = str | os.PathLike[str]
 
 # HDF5 has crashed under reads from several threads.
 _LOCK = threading.RLock()
+# A child must not inherit the lock from a thread that it does not have.
+os.register_at_fork(
+    before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
+)
 _HEADER = ("kind", "format_version", "package_version", "parameters", "checksums")
 
 
@@ -114,7 +119,10 @@ class Stored:
     def __getitem__(self, name: str) -> Values:
         """Read an array and check it."""
         with _LOCK:
-            array = np.asarray(self.file[name][()])
+            dataset = self.file[name]
+            if dataset.nbytes > self.file.id.get_filesize():
+                raise ValueError(f"the array '{name}' is larger than the file")
+            array = np.asarray(dataset[()])
         if _checksum(array) != self.checksums[name]:
             raise ValueError(f"the array '{name}' does not match its checksum")
         return array
@@ -123,11 +131,11 @@ class Stored:
 @contextmanager
 def read(path: Location, kind: str, remedy: str) -> Iterator[Stored]:
     """Open a file of one kind. Any damage met inside the block names the file and the remedy."""
-    if not os.path.isfile(path):
-        raise StorageError(f"{path}: there is no such file. Check the path.")
+    source = _Source.opened(path)
     try:
+        # Through a Python file, HDF5 knows nothing of other handles to it, or of their locks.
         with _LOCK:
-            file = h5py.File(path, "r", locking=False)
+            file = h5py.File(source, "r")
         try:
             with _LOCK:
                 stored = _opened(path, file, kind)
@@ -137,8 +145,52 @@ def read(path: Location, kind: str, remedy: str) -> Iterator[Stored]:
                 file.close()
     except StorageError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, MemoryError) as error:
+    except (OSError, ArithmeticError, LookupError, ValueError, TypeError, RuntimeError) as error:
+        if source.error is not None:
+            raise _unreadable(path, source.error) from None
         raise StorageError(f"{path}: damaged, or not written by cfc ({error}). {remedy}") from None
+    finally:
+        source.close()
+
+
+class _Source(io.FileIO):
+    """A file that remembers the system's errors, which HDF5 would report as damage."""
+
+    error: OSError | None = None
+
+    @classmethod
+    def opened(cls, path: Location) -> "_Source":
+        """Open a file for reading."""
+        try:
+            if stat.S_ISREG(os.stat(path).st_mode):
+                return cls(path)
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            pass
+        except OSError as error:
+            raise _unreadable(path, error) from None
+        raise StorageError(f"{path}: there is no such file. Check the path.")
+
+    def readinto(self, buffer: Any, /) -> int:
+        whole, done = memoryview(buffer).cast("B"), 0
+        try:
+            while done < len(whole) and (size := self._read(whole[done:])):
+                done += size
+        except OSError as error:
+            self.error = error
+            raise
+        whole[done:] = bytes(len(whole) - done)
+        return done
+
+    def _read(self, buffer: memoryview) -> int | None:
+        return super().readinto(buffer)
+
+
+def _unreadable(path: Location, error: OSError) -> StorageError:
+    remedy = "Get permission to read it" if isinstance(error, PermissionError) else "Check the disk"
+    return StorageError(
+        f"{path}: cannot be read: {error.strerror}. The file may well be intact. {remedy}, and "
+        "try again."
+    )
 
 
 def _opened(path: Location, file: h5py.File, kind: str) -> Stored:

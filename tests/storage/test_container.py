@@ -1,8 +1,15 @@
+import errno
+import os
+import re
+import subprocess
+import sys
+
 import h5py
 import numpy as np
 import pytest
 
 import cfc
+from cfc.storage import container
 from cfc.storage.atomic import replacing
 from tests.helpers import ROOT, TAU, points, quiet_solve
 
@@ -70,3 +77,58 @@ def test_a_failed_write_leaves_the_old_file(here):
     with pytest.raises(cfc.StorageError, match="No space left"):
         write()
     assert [path.read_text() for path in here.iterdir()] == ["old"]
+
+
+def test_a_file_that_is_open_elsewhere_loads(here):
+    (here / "u.h5").write_bytes(FIXTURE.read_bytes())
+    for mode in ("r", "r+"):
+        with h5py.File("u.h5", mode):
+            assert cfc.load("u.h5").terms == 4
+
+
+@pytest.mark.parametrize(("method", "number"), [("__init__", errno.EACCES), ("_read", errno.EIO)])
+def test_a_file_that_cannot_be_read_is_not_called_damaged(monkeypatch, method, number):
+    def fail(*_):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(container._Source, method, fail)
+    with pytest.raises(cfc.StorageError, match=os.strerror(number)) as refusal:
+        cfc.load(FIXTURE)
+    assert not re.search("damaged|Delete|Restore", str(refusal.value))
+
+
+FORKS = """
+import multiprocessing, sys, threading, cfc
+done = threading.Event()
+def read():
+    while not done.is_set():
+        cfc.load(sys.argv[1])
+cfc.load(sys.argv[1])
+threading.Thread(target=read).start()
+for _ in range(8):
+    child = multiprocessing.get_context("fork").Process(target=cfc.load, args=sys.argv[1:])
+    child.start()
+    child.join(20)
+    print(child.exitcode, end="")
+    child.kill()
+done.set()
+"""
+
+
+def test_a_forked_child_loads_while_a_thread_does():
+    assert subprocess.check_output([sys.executable, "-c", FORKS, FIXTURE], text=True) == "0" * 8
+
+
+def test_saving_keeps_a_link_and_permissions_and_spares_a_read_only_file(here):
+    u, target, link = cfc.load(FIXTURE), here / "target.h5", here / "link.h5"
+    target.write_text("old")
+    target.chmod(0o640)
+    link.symlink_to(target)
+    u.save(link)
+    assert link.is_symlink()
+    assert (cfc.load(target).terms, target.stat().st_mode & 0o777) == (4, 0o640)
+    target.write_text("precious")
+    target.chmod(0o444)
+    with pytest.raises(cfc.StorageError, match="read-only"):
+        u.save(link)
+    assert target.read_text() == "precious"
