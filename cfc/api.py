@@ -10,6 +10,7 @@ from cfc.index_sets.families import (
 from cfc.problem.callables import Function
 from cfc.problem.data import Measurements
 from cfc.problem.equation import Problem
+from cfc.problem.grid import Grid
 from cfc.solution.matrices import collocation_matrix, collocation_operator
 from cfc.solution.result import Solution, load
 from cfc.solution.solving import solve
@@ -28,6 +29,7 @@ __all__ = [
     "ConvergenceWarning",
     "Function",
     "Galerkin",
+    "Grid",
     "InputError",
     "InputWarning",
     "LeastSquares",

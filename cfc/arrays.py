@@ -53,6 +53,11 @@ def upper_rms(values: Values) -> float:
     return size * float(np.sqrt(1 + (DEVIATIONS * spread + 1) / np.sqrt(len(values))))
 
 
+def precision_of(values: Values) -> float:
+    """Return the relative rounding of an array's type, or at least that of double precision."""
+    return max(float(np.finfo(values.dtype).eps), EPSILON) if values.dtype.kind in "fc" else EPSILON
+
+
 def as_array(field: str, values: ArrayLike) -> Values:
     """Return a user's array, which must have no ragged rows and no masked entries."""
     if np.ma.is_masked(values):

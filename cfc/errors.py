@@ -47,6 +47,14 @@ def plain_warnings() -> Iterator[None]:
         yield
 
 
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line, however deep in the package the cause lies."""
+    frame, level = sys._getframe(1), 2
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cfc."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
 def brief(value: object) -> str:
     """Quote a user's value, cut to a length that suits a message."""
     shortener = reprlib.Repr()

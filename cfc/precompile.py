@@ -6,7 +6,7 @@ python -m cfc.precompile
 import numpy as np
 
 import cfc
-from cfc.collocation.tree_sum import TreeSum
+from cfc.sums.tree import TreeSum
 
 
 def main() -> None:

@@ -7,10 +7,12 @@ dependencies:
   - cvxpy >=1.6
   - dask-core >=2025.1
   - dask-jobqueue >=0.9
+  - defusedxml >=0.7
   - h5py >=3.12
   - matplotlib-base >=3.9
   - numba >=0.61
   - numpy >=2.1
+  - openpyxl >=3.1
   - psutil >=6
   - scipy >=1.15
   - threadpoolctl >=3.5

@@ -68,7 +68,7 @@ def solve(
 def evaluate(
     solution: Annotated[Path, Argument(help="A file that `cfc solve --out` wrote.")],
     points: Annotated[
-        Path | None, Argument(help="CSV, TSV, NPY or HDF5, with the columns x1 ... xd.")
+        Path | None, Argument(help="A table, such as CSV, NPY or HDF5, with the columns x1 ... xd.")
     ] = None,
     axes: Annotated[
         str | None, Option("--slice", help="Instead of points: the variables of a grid.")

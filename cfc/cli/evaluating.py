@@ -89,7 +89,7 @@ def _on_slice(
     point = held_point(dict(held), u.dim)[0]
     x = [np.broadcast_to(coordinate, total) for coordinate in point]
     for axis, nodes in zip(axes, np.indices((size,) * len(axes)), strict=True):
-        x[axis] = nodes.ravel() / size * u.period[axis]
+        x[axis] = u.origin[axis] + nodes.ravel() / size * u.period[axis]
     slopes = [
         du.on_grid(size, axes, point).ravel() for du in (partial_derivatives(u) if gradient else [])
     ]

@@ -30,7 +30,8 @@ def require_writable(
 
 def warn_if_unsure(u: Solution) -> None:
     """Warn of a solution that has no finite error bound, whatever its status."""
-    if u.bound_note and u.bound_note not in u.message:
+    bounded = u.error_bound is not None and math.isfinite(u.error_bound)
+    if not bounded and u.bound_note not in u.message:
         warnings.warn(u.bound_note, ConvergenceWarning, stacklevel=1)
 
 

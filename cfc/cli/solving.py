@@ -10,7 +10,10 @@ from rich.console import Console
 from cfc.cli.output import print_json, require_writable, warn_if_unsure
 from cfc.config.reading import read_single
 from cfc.index_sets.families import make_index_set
-from cfc.inputs.problems import make_problem
+from cfc.inputs.problems import files_of, with_files_read
+from cfc.problem.cell import Cell
+from cfc.problem.equation import Problem
+from cfc.problem.grid import Grid, checked_axes
 from cfc.solution.result import Solution
 from cfc.solution.solving import solve
 from cfc.solvers.galerkin.options import Galerkin
@@ -22,14 +25,14 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
     """Solve a file's problem, then save, draw and summarise the solution."""
     single = read_single(file)
     (arguments,) = single.problem.expanded()
-    forcing = arguments.get("forcing")
-    inputs = [file, Path(forcing["file"]) if isinstance(forcing, dict) else None]
+    inputs = [file, *map(Path, files_of(arguments))]
     require_writable("--out", out, inputs)
     require_writable("--plot", plot, [*inputs, out], (".png", ".pdf", ".svg"))
     sets = single.index_set.expanded(arguments["dim"]) if single.index_set else []
     with Console(stderr=True).status("Solving"):
+        arguments = with_files_read(arguments)
         u = solve(
-            make_problem(arguments),
+            Problem(**arguments),
             samples=single.samples,
             tolerance=single.tolerance,
             max_samples=single.max_samples,
@@ -50,7 +53,7 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
     if as_json:
         print_json(_record(u))
     else:
-        print(_summary(u))
+        print(_summary(u, _axis_orders(arguments, u.dim)))
 
 
 def _progress(u: Solution) -> None:
@@ -63,10 +66,23 @@ def _record(u: Solution) -> dict[str, Any]:
     names = ["status", "message", "solver", "samples", "terms", "residual", "error_bound"]
     names += ["bound_note", "error_estimate"] + ["error"] * (u.error is not None)
     shares = {f"x{j}": share for j, share in enumerate(u.variance_shares().tolist(), 1)}
-    return {name: getattr(u, name) for name in names} | {"variance_shares": shares}
+    record = {name: getattr(u, name) for name in names} | {"variance_shares": shares}
+    if (mean := u.removed_mean) is not None:
+        record["removed_mean"] = [mean.real, mean.imag] if isinstance(mean, complex) else mean
+    return record
 
 
-def _summary(u: Solution) -> str:
+def _axis_orders(value: Any, dim: int) -> set[str]:
+    """Say how the arrays among a problem's arguments were read."""
+    if isinstance(value, dict):
+        return set().union(*(_axis_orders(entry, dim) for entry in value.values()))
+    if not isinstance(value, Grid):
+        return set()
+    axes = checked_axes(value.axes, np.ndim(value.values), dim)
+    return {f"array[{', '.join(f'x{axis + 1}' for axis in axes)}]"}
+
+
+def _summary(u: Solution, axis_orders: set[str]) -> str:
     shares = u.variance_shares()
     order = [j for j in np.argsort(-shares, kind="stable")[:_MOST_SHARES] if shares[j] >= 5e-4]
     parts = [f"x{j + 1} {shares[j]:.1%}" for j in order]
@@ -80,6 +96,9 @@ def _summary(u: Solution) -> str:
         "residual": f"{u.residual:.1e}",
         "samples": f"{u.samples:,}" if u.samples else None,
         "terms": f"{u.terms:,}",
+        "cell": str(Cell(u.period, u.origin)),
+        "axis order": ", ".join(sorted(axis_orders)),
+        "removed mean": None if u.removed_mean is None else f"{u.removed_mean:.10g}",
         "variance": ", ".join(parts),
     }
     return "\n".join(f"{name:<13}{text}" for name, text in rows.items() if text)

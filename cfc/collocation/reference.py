@@ -36,7 +36,7 @@ def reference_solution(equation: Equation, basis: Basis) -> Series:
     n = len(basis.indices)
     require_memory("eta: the oracle", reference_memory(n), "Set eta to 'cv', or use sr-lasso.")
     points = FIXED.points(Use.REFERENCE, equation.dim, range(4 * n * (1 + equation.real)))
-    system = System(equation.operator.at(points), equation.forcing(points), basis)
+    system = System(equation.fitted_operator.at(points), equation.forcing(points), basis)
     scale = rms(system.operator.diffusion)
 
     def columns(rows: slice) -> Values:

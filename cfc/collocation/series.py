@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from cfc.arrays import Floats, Integers, Values, blocks, rms
-from cfc.collocation.box_sum import BoxSum
-from cfc.collocation.phase_sum import PhaseSum
-from cfc.collocation.tree_sum import TreeSum
 from cfc.collocation.waves import tiles
 from cfc.formulas.tree import Jet
 from cfc.index_sets.sparse import IndexSet, concatenate, first_occurrences, leading_positive
 from cfc.problem.operator import SampledOperator
+from cfc.sums.box import BoxSum
+from cfc.sums.phases import PhaseSum
+from cfc.sums.tree import TreeSum
 
 # Fewer terms or points do not repay arranging the terms in a box.
 _LONG = 1000
@@ -43,7 +43,15 @@ class Series:
             return self._jet(at, derivatives=False).value
         value, axes, first, second = self._jet(at.points, derivatives=True)
         period = at.source.period[axes, None]
-        return at.apply(Jet(value, axes, first / period, second / period**2))
+
+        def mixed(i: int, j: int) -> Values:
+            k = 2 * np.pi / at.source.period
+            factors = -k[i] * k[j] * self.indices.along(i) * self.indices.along(j)
+            kept = factors != 0
+            part = Series(self.indices[kept], (factors * self.coefficients)[kept], self.real)
+            return part(at.points)
+
+        return at.apply(Jet(value, axes, first / period, second / period**2), mixed)
 
     def gradient(self, points: Floats) -> Values:
         """Return the gradient at points of the unit cell, with their shape."""
@@ -58,12 +66,10 @@ class Series:
                 gradient[rows, jet.axes] = jet.first.T
         return gradient
 
-    def on_grid(self, shape: Sequence[int], axes: Sequence[int], held: Floats) -> Values:
-        """Return the values at i / n along some axes, with the others as in the point `held`."""
+    def on_grid(self, shape: Sequence[int], axes: Sequence[int], first: Floats) -> Values:
+        """Return the values from the point `first` on, in steps of 1 / n along some axes."""
         indices = self.indices
-        others = held.copy()
-        others[list(axes)] = 0
-        turns = (indices.frequencies * others[indices.axes] % 1).sum(axis=1)
+        turns = (indices.frequencies * first[indices.axes] % 1).sum(axis=1)
         # On n nodes the frequencies k and k + n are the same wave.
         bins = tuple(indices.along(axis) % n for axis, n in zip(axes, shape, strict=True))
         folded = np.zeros(shape, np.complex128)
@@ -123,6 +129,17 @@ class Series:
             terms = rows[entries]
             slopes = 2j * np.pi * self.indices.frequencies[terms, slots[entries]]
             yield Series(self.indices[terms], slopes * self.coefficients[terms], self.real)
+
+    def without_mean(self) -> "Series":
+        """Return the function less its mean."""
+        varying = self.indices.lengths > 0
+        return Series(self.indices[varying], self.coefficients[varying], self.real)
+
+    @property
+    def mean(self) -> complex:
+        """The mean of the function."""
+        mean = complex(self.coefficients[self.indices.lengths == 0].sum())
+        return mean.real if self.real else mean
 
     def compacted(self) -> "Series":
         """Merge repeats and drop zeros. A real series keeps one index of each pair +-nu."""

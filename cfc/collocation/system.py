@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cfc.arrays import Floats, Integers, Values
+from cfc.arrays import EPSILON, Floats, Integers, Values
 from cfc.collocation.assembly import Basis, assemble
 from cfc.collocation.series import Series
 from cfc.index_sets.sparse import IndexSet
@@ -32,6 +32,10 @@ class System:
     """||A c - b|| for a fit c to many more samples, if the solver needs it."""
     highest_frequency: Integers | None = None
     """For each axis, the frequency beyond which measured points cannot tell waves apart."""
+    removed: complex = 0.0
+    """A constant that has been taken from the forcing."""
+    precision: float = EPSILON
+    """The relative rounding of the values that the equations come from."""
 
     @property
     def samples(self) -> int:

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cfc.arrays import Integers, Values, blocks
-from cfc.collocation.waves import Factors, table, wave_table
+from cfc.collocation.waves import Factors, table, tiles
 from cfc.index_sets.sparse import IndexSet, first_occurrences, without_slot
 from cfc.problem.operator import SampledOperator
+from cfc.sums.waves import wave_table
 
 _TAILS = 96
 _BLOCK_ENTRIES = 2**21
@@ -37,7 +38,7 @@ class Transform:
     def __init__(
         self, operator: SampledOperator, indices: IndexSet, dtype: DTypeLike, memory: float
     ) -> None:
-        self.operator = operator
+        self.operator, self.indices = operator, indices
         self.dtype = np.dtype(dtype)
         self.size = len(indices)
         rows, last = np.arange(len(indices)), np.maximum(indices.lengths - 1, 0)
@@ -87,6 +88,8 @@ class Transform:
 
     def __call__(self, vectors: Values) -> Values:
         """Map vectors of shape (k, m) to sums of shape (k, n), in units of `scale`."""
+        if self.operator.source.mixed:  # a tensor couples the head with the tail
+            return self._wave_by_wave(vectors)
         doubled = np.hstack([vectors, vectors], dtype=self.dtype)
         sums = np.empty((len(vectors), self.size), self.dtype)
         for block in self.blocks:
@@ -94,3 +97,9 @@ class Transform:
             for vector, row in zip(doubled, sums, strict=True):
                 row[block.columns] = (heads @ (tails * vector).T).ravel()[block.entries]
         return sums
+
+    def _wave_by_wave(self, vectors: Values) -> Values:
+        sums = np.zeros((len(vectors), self.size), np.complex128)
+        for columns, rows, tile in tiles(self.indices, self.operator):
+            sums[:, columns] += vectors[:, rows] @ tile.T
+        return (sums / self.scale).astype(self.dtype)

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 from cfc.arrays import Complexes, Floats, Integers, Values, blocks
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.operator import SampledOperator
+from cfc.sums.waves import wave_table
 
 _TABLE_ENTRIES = 2**20
 _TILE_ENTRIES = 2**14
@@ -35,21 +36,6 @@ class Factors:
         _, first, slots = np.unique(codes.ravel(), return_index=True, return_inverse=True)
         axes, frequencies = indices.axes.ravel()[first], indices.frequencies.ravel()[first]
         return cls(axes, frequencies, slots.reshape(codes.shape))
-
-
-def wave_table(points: Floats, axes: Integers, frequencies: Integers) -> Complexes:
-    """Return exp(2 pi i k y_j) for each axis j and frequency k given: shape (len(axes), m)."""
-    codes = (axes.astype(np.int64) << 32) + np.abs(frequencies)
-    _, first, rows = np.unique(codes, return_index=True, return_inverse=True)
-    turns = np.abs(frequencies[first, None]) * points.T[axes[first]]
-    # tan is much faster than sin and cos together, and as accurate within one turn.
-    t = np.tan(np.pi * (turns - np.rint(turns)))
-    scale = 1 / (1 + t * t)
-    waves = np.empty(t.shape, np.complex128)
-    np.multiply((1 - t) * (1 + t), scale, out=waves.real)
-    np.multiply(2 * t, scale, out=waves.imag)
-    waves = waves[rows]
-    return np.conjugate(waves, out=waves, where=(frequencies < 0)[:, None])
 
 
 def table(indices: IndexSet, at: Floats | SampledOperator, dtype: DTypeLike) -> Values:
@@ -86,5 +72,7 @@ def tiles(
                     symbol += symbols[slot]
                 if operator.reaction is not None:
                     symbol += operator.reaction
+                if operator.source.mixed:
+                    symbol += operator.mixed_symbols(indices[columns])
                 tile *= symbol
             yield columns, rows, tile

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
+from cfc.config import functions
 from cfc.config.values import REAL, TEXT, Flag, Section, kind, plain, sweep, whole, word
 from cfc.errors import InputError, brief
 from cfc.formulas.parse import parse
@@ -17,24 +18,6 @@ from cfc.index_sets.sparse import MAX_DIM
 from cfc.solvers.base import Method
 from cfc.solvers.registry import SOLVERS, make_solver
 
-_FORMULA = {"type": ["string", "number"]}
-_BY_AXIS = {"anyOf": [_FORMULA, {"type": "object", "additionalProperties": _FORMULA}]}
-_FILE = {"type": "object", "properties": {"file": {"type": "string"}}, "required": ["file"]}
-
-
-def _formula(value: Any) -> Any:
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise InputError(f'got {brief(value)}. Give a number or a formula, such as "sin(2*pi*x1)".')
-    return plain(value)
-
-
-def _by_axis(value: Any) -> Any:
-    if isinstance(value, list):
-        raise InputError(f"got {brief(value)}. Give values by axis as a map: {{x1: ..., x2: ...}}.")
-    if isinstance(value, Mapping):
-        return {str(key): _formula(value[key]) for key in sorted(value, key=str)}
-    return _formula(value)
-
 
 def _parameter(value: Any) -> Any:
     """Take a number, or a formula for one."""
@@ -42,37 +25,32 @@ def _parameter(value: Any) -> Any:
     return REAL.func(tree.number if isinstance(tree, Constant) else value)  # type: ignore[call-arg]
 
 
-def _forcing(value: Any) -> Any:
-    if isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt", ".npy", ".h5")):
-        raise InputError(f"to read a file, write {{file: {value[:200]}}}.")
-    if not isinstance(value, Mapping):
-        return _formula(value)
-    if list(value) != ["file"] or not isinstance(value["file"], str):
-        raise InputError(f"got {brief(value)}. Give a formula, or {{file: samples.csv}}.")
-    return dict(value)
-
-
 class ProblemSection(Section):
     """The equation -div(a grad u) + b . grad u + c u = f."""
 
     dim: Annotated[list[int], sweep(whole(1, MAX_DIM))]
     """The number of variables. A list sweeps."""
-    diffusion: Annotated[list[Any], sweep(kind(_by_axis, _BY_AXIS))] = [1]  # noqa: RUF012
-    """a: a formula, a number, a name, or a map by axis. A list sweeps."""
-    forcing: Annotated[list[Any], sweep(kind(_forcing, {"anyOf": [_FORMULA, _FILE]}))] | None = None
+    diffusion: Annotated[list[Any], functions.DIFFUSIONS] = [1]  # noqa: RUF012
+    """a: a formula, a number, a name, a [file](../docs/problems.md#data-files), or a map by axis.
+    A tensor has further keys such as `"x1,x3"`, or is a list of rows. Any other list sweeps."""
+    forcing: Annotated[list[Any], sweep(functions.FUNCTION)] | None = None
     """f: a formula, or `{file: samples.csv}`, relative to the config. A list sweeps."""
-    exact: Annotated[list[Any], sweep(kind(_formula, _FORMULA))] | None = None
+    exact: Annotated[list[Any], sweep(functions.FORMULA)] | None = None
     """u, from which f is derived. Give this or `forcing`. A list sweeps."""
-    advection: Annotated[Any, kind(_by_axis, _BY_AXIS)] | None = None
-    """b: a map by axis, such as `{x1: 2, x3: "sin(2*pi*x1)"}`."""
-    reaction: Annotated[list[Any], sweep(kind(_formula, _FORMULA))] | None = None
-    """c. Without it, u has mean zero. A list sweeps."""
-    parameters: dict[str, Annotated[list[float], sweep(kind(_parameter, _FORMULA))]] = {}  # noqa: RUF012
+    advection: Annotated[Any, functions.FUNCTIONS_BY_AXIS] | None = None
+    """b: a map by axis, such as `{x1: 2, x3: "sin(2*pi*x1)"}`, of formulas or files."""
+    reaction: Annotated[list[Any], sweep(functions.FUNCTION)] | None = None
+    """c: a formula or a file. Without it, u has mean zero. A list sweeps."""
+    parameters: dict[str, Annotated[list[float], sweep(kind(_parameter, functions.SCALAR))]] = {}  # noqa: RUF012
     """Numbers that formulas use by name. A list sweeps."""
-    period: Annotated[Any, kind(_by_axis, _BY_AXIS)] = 1
+    period: Annotated[Any, functions.LENGTHS] = 1
     """The length of the cell: a number, a formula such as `2*pi`, or a map by axis."""
+    origin: Annotated[Any, functions.LENGTHS] | None = None
+    """Where the cell starts, given like `period`. By default 0."""
     repeat_cell: Flag = False
-    """Take functions that are not periodic as given on one cell and repeated."""
+    """Take functions that are not periodic as given on the cell, from `origin` on, and repeated."""
+    remove_mean: Flag = False
+    """Solve for the forcing less its mean, and report that mean."""
 
     def _lists(self) -> dict[str, list[Any]]:
         names = ("dim", "diffusion", "forcing", "exact", "reaction")
@@ -91,6 +69,9 @@ class ProblemSection(Section):
             "period": self.period,
             "repeat_cell": self.repeat_cell,
         }
+        fixed |= self.model_dump(
+            include={"origin", "remove_mean"}, exclude_defaults=True, warnings=False
+        )
         for values in itertools.product(*(values[:most] for values in lists.values())):
             for numbers in itertools.product(*(self.parameters[name][:most] for name in names)):
                 parameters = dict(zip(names, numbers, strict=True))

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from cfc.config.functions import FILE_KEYS
 from cfc.config.single import Single
 from cfc.config.values import checked
 from cfc.errors import InputError
@@ -35,8 +36,8 @@ def _anchored(value: Any, folder: Path) -> Any:
         return [_anchored(item, folder) for item in value]
     if not isinstance(value, Mapping):
         return value
-    if list(value) == ["file"] and isinstance(value["file"], str):
-        return {"file": str(folder.absolute() / os.path.expanduser(value["file"]))}
+    if isinstance(value.get("file"), str) and value.keys() <= {*FILE_KEYS}:
+        return {**value, "file": str(folder.absolute() / os.path.expanduser(value["file"]))}
     return {key: _anchored(item, folder) for key, item in value.items()}
 
 

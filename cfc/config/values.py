@@ -65,7 +65,8 @@ def word(*known: str) -> PlainValidator:
     return kind(lambda value: errors.choice("", value, known), {"enum": list(known)})
 
 
-def _flag(value: Any) -> bool:
+def as_flag(value: Any) -> bool:
+    """Return a truth value, in any of its usual spellings."""
     words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
     return errors.flag("", words.get(str(value).lower(), value))
 
@@ -96,7 +97,7 @@ def file_name(value: Any) -> str:
 
 REAL = kind(_real, {"type": "number"})
 TEXT = kind(_text, {"type": "string"})
-Flag = Annotated[bool, kind(_flag, {"type": "boolean"})]
+Flag = Annotated[bool, kind(as_flag, {"type": "boolean"})]
 Positive = Annotated[float, kind(lambda v: errors.number("", v, positive=True), {"type": "number"})]
 Text = Annotated[str, TEXT]
 FileName = Annotated[str, kind(file_name, {"type": "string"})]

@@ -12,6 +12,7 @@ from cfc.errors import InputError
 
 _AXIS = re.compile(r"x[ _]?\[?([0-9]{1,9})\]?")
 _UNIT = re.compile(r"(?<=[0-9a-z]) *(\(.*\)|\[[^0-9].*\])$")
+_ROW_NUMBERS = ("", "index", "unnamed: 0")
 _FORCING = ("f", "forcing", "value", "values")
 
 
@@ -21,6 +22,19 @@ def column_name(cell: str) -> str:
     if match := _AXIS.fullmatch(name):
         return f"x{int(match[1])}"
     return "f" if name in _FORCING else "x1" if name == "x" else name
+
+
+def axis_named(name: str) -> int | None:
+    """Return the axis, from 0, that a plain name stands for."""
+    return int(match[1]) - 1 if (match := _AXIS.fullmatch(name)) and int(match[1]) else None
+
+
+def with_letters(names: list[str], dim: int) -> list[str]:
+    """Read y and z as x2 and x3, in up to three variables, unless those have their own names."""
+    letters = {"y": "x2", "z": "x3"} if dim == 3 else {"y": "x2"} if dim == 2 else {}
+    return [
+        letters[name] if name in letters and letters[name] not in names else name for name in names
+    ]
 
 
 def counts_rows(column: Values) -> bool:
@@ -34,6 +48,8 @@ class Wanted:
 
     dim: int
     values: bool
+    name: str | None = None
+    """The heading of the values, if the user has given it."""
 
     @property
     def names(self) -> list[str]:
@@ -44,9 +60,30 @@ class Wanted:
         names = self.names
         return ", ".join(names if len(names) < 7 else [*names[:2], "...", *names[-2:]])
 
+    def plain_names(self, headings: Sequence[str]) -> list[str]:
+        """Return the plain names of some headings. The values may go by any, if there is one."""
+        plain = [column_name(heading) for heading in headings]
+        names = with_letters(plain, self.dim)
+        others = [name for name in names if name not in _ROW_NUMBERS and not _AXIS.fullmatch(name)]
+        chosen = None if self.name is None else column_name(self.name)
+        if chosen is None and len(others) == 1 and {*self.names[: self.dim]} <= {*names}:
+            chosen = others[0]
+        if not self.values or chosen is None:
+            return names
+        return ["f" if name == chosen else "" if name == "f" else name for name in names]
+
     def find(self, headings: Sequence[str]) -> list[int]:
         """Return where each wanted column stands."""
-        names = [column_name(heading) for heading in headings]
+        names = self.plain_names(headings)
+        if "z" in names and "x2" in names and "x2" not in map(column_name, headings):
+            raise InputError(
+                f"its header has a column z, and dim = {self.dim}. Remove it, or correct dim."
+            )
+        if self.values and "f" not in names and {*self.names[:-1]} <= {*names}:
+            raise InputError(
+                f"it has the columns {', '.join(headings)}. Choose the values with `name`, or call "
+                "their column f."
+            )
         for name in names:
             if (match := _AXIS.fullmatch(name)) and not 1 <= int(match[1]) <= self.dim:
                 raise InputError(
@@ -56,7 +93,7 @@ class Wanted:
         for name in self.names:
             if (found := names.count(name)) != 1:
                 raise InputError(
-                    f"it has {found or 'no'} columns named {name}. Name the columns {self}."
+                    f"its header has {found or 'no'} columns named {name}. Name the columns {self}."
                 )
         return [names.index(name) for name in self.names]
 

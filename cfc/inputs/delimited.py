@@ -1,25 +1,17 @@
 """Tables of numbers in text, as programs and spreadsheets write them."""
 
-import cmath
-import csv
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from cfc.arrays import Values
 from cfc.errors import InputError, brief
+from cfc.inputs.cells import COMMENT, DELIMITERS, TOP_LINES, as_number, finite_numbers, split
 from cfc.inputs.columns import Wanted, column_name, counts_rows
 
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-_SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "D": "e", "d": "e"})
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
-_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]$|N/A$)")  # not a spreadsheet's #N/A or #DIV/0!
 _UNIT = re.compile(r"-?|\[.*\]|\([^0-9].*\)|[^\W\d][^.,]{0,15}|°")
 _LEAD = re.compile(r"^[#% ]*(?:columns? ?[:=] *)?", re.IGNORECASE)
 _BRACKETS = re.compile(r" *(?:\([^()]*\)|\[[^][0-9]*\])")
-_TOP_LINES = 200
 
 
 class _Layout(NamedTuple):
@@ -30,53 +22,29 @@ class _Layout(NamedTuple):
     header: list[str] | None
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        cells = [cell.strip('"') for cell in line.split()]
-    elif '"' in line:
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            cells = [line]
-    else:
-        cells = line.split(delimiter)
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _number(cell: str) -> complex | None:
-    if "_" in cell:
-        return None
-    try:
-        return float(cell)
-    except ValueError:
-        text = cell.translate(_SIGNS).replace(",", ".").removeprefix("'")
-    if text.startswith("(") and not text.endswith(("j)", "i)")):
-        return None  # accountants mean a negative number, and Python would read a positive one
-    try:
-        return complex(re.sub(r" ?([-+]) ?", r"\1", re.sub(r"i(\)?)$", r"j\1", text)))
-    except ValueError:
-        return None
-
-
 def _headings(line: str, delimiter: str) -> list[str]:
     text = _LEAD.sub("", line)
-    return _cells(_BRACKETS.sub("", text), delimiter)
+    return split(_BRACKETS.sub("", text), delimiter)
 
 
 def _layout(lines: list[str], wanted: Wanted) -> _Layout:
     """Find a header that fits the rows below it, or else one to complain of, or else bare rows."""
-    top, unfit = lines[:_TOP_LINES], None
+    top, unfit = lines[:TOP_LINES], None
     for index, line in enumerate(top):
-        comment = _COMMENT.match(line.lstrip())
-        for delimiter in _DELIMITERS:
+        comment = COMMENT.match(line.lstrip())
+        for delimiter in DELIMITERS:
             header = _headings(line, delimiter)
-            names = set(map(column_name, header))
-            if len(names & {*wanted.names}) < min(len(wanted.names), 2):
+            names = set(wanted.plain_names(header))
+            only_x = (
+                wanted.dim == 1
+                and not comment
+                and "x1" in names
+                and delimiter != " "
+                and len(header) > 1
+            )
+            if len(names & {*wanted.names}) < min(len(wanted.names), 2) and not only_x:
                 continue
-            for between_cells in _DELIMITERS if comment else [delimiter]:
+            for between_cells in DELIMITERS if comment else [delimiter]:
                 if _fits(top, layout := _Layout(between_cells, index + 1, header)):
                     return layout
             if not comment and (delimiter != " " or names <= {*wanted.names}):
@@ -92,7 +60,7 @@ def _fits(lines: list[str], layout: _Layout) -> bool:
 
 
 def _has_number(cells: list[str]) -> bool:
-    return any(_number(cell) is not None for cell in cells)
+    return any(as_number(cell) is not None for cell in cells)
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -102,13 +70,13 @@ def _is_units(cells: list[str]) -> bool:
 def _bare_rows(lines: list[str], wanted: Wanted) -> _Layout:
     above = ""
     for index, line in enumerate(lines):
-        for delimiter in _DELIMITERS:
-            cells = _cells(line, delimiter)
-            if len(cells) >= len(wanted.names) and None not in map(_number, cells):
+        for delimiter in DELIMITERS:
+            cells = split(line, delimiter)
+            if len(cells) >= len(wanted.names) and None not in map(as_number, cells):
                 counting = [str(column) for column in range(len(cells))]
                 if len(cells) > 2 and cells == counting:  # pandas' names for unnamed columns
                     return _Layout(delimiter, index + 1, None)
-                if _cells(above, delimiter) != ["", *counting[:-1]]:
+                if split(above, delimiter) != ["", *counting[:-1]]:
                     _require_title(above, delimiter, len(cells), wanted)
                 return _Layout(delimiter, index, None)
         above = line if line.strip(" \t,;") else above
@@ -122,7 +90,7 @@ def _require_title(line: str, delimiter: str, width: int, wanted: Wanted) -> Non
     aligned = max(width - 1, 2) <= len(cells) <= width
     # Between spaces, a few words are more likely a title than a header.
     header = (aligned and (delimiter != " " or any(names))) or (len(cells) > 1 and all(names))
-    row = aligned and _has_number(cells) and not _COMMENT.match(line.lstrip())
+    row = aligned and _has_number(cells) and not COMMENT.match(line.lstrip())
     if header or row:
         raise InputError(
             f"{brief(line)} is neither a row of {width} numbers nor a header with the names "
@@ -132,8 +100,8 @@ def _require_title(line: str, delimiter: str, width: int, wanted: Wanted) -> Non
 
 def _rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(lines[layout.start :], layout.start + 1):
-        cells = _cells(line, layout.delimiter)
-        if cells and cells != layout.header and not _COMMENT.match(cells[0]):
+        cells = split(line, layout.delimiter)
+        if cells and cells != layout.header and not COMMENT.match(cells[0]):
             yield number, cells
 
 
@@ -159,28 +127,7 @@ def parse_table(text: str, wanted: Wanted) -> Values:
                 "or remove it; with decimal commas, separate the cells by semicolons."
             )
     used = [(number, cells[column]) for number, cells in rows for column in columns]
-    table = np.array([_finite(*cell) for cell in used]).reshape(len(rows), -1)
-    _require_one_decimal_mark(used)
+    table = finite_numbers(used).reshape(len(rows), -1)
     if layout.header and wanted.values and len(table) > 9 and counts_rows(table[:, -1]):
         raise InputError(f"its column f counts the rows. Check that the header names {wanted}.")
     return table if layout.header else wanted.by_position(table)
-
-
-def _finite(line: int, cell: str) -> complex:
-    value = _number(cell)
-    if value is None or not cmath.isfinite(value):
-        raise InputError(
-            f"line {line}: {brief(cell)} is not a finite number. Write it like -1234.5, or remove "
-            "that row."
-        )
-    return value
-
-
-def _require_one_decimal_mark(cells: list[tuple[int, str]]) -> None:
-    commas = [(line, cell) for line, cell in cells if "," in cell]
-    mixed = commas and any("." in cell for _, cell in cells)
-    if mixed or (commas and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in commas)):
-        raise InputError(
-            f"line {commas[0][0]}: the comma in {brief(commas[0][1])} could mark decimals or "
-            "thousands. Use one decimal mark throughout, and no thousands separator."
-        )

@@ -1,51 +1,81 @@
-"""Points, with or without values, from a text, NPY or HDF5 file."""
+"""A data file's contents, whatever its format, and the points of one that is a table."""
 
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from cfc.arrays import Floats, Values, require_memory
+from cfc.arrays import EPSILON, Floats, Values, precision_of, require_memory
 from cfc.errors import InputError
+from cfc.inputs import binary, workbooks
+from cfc.inputs.binary import Entries, Entry
 from cfc.inputs.columns import Wanted
 from cfc.inputs.delimited import parse_table
+from cfc.inputs.formats import SIGNATURE_BYTES, Format, format_of
 from cfc.inputs.text import read_bytes, read_text
 
 MAX_TEXT_BYTES = 500_000_000
 
-
-def read_points(path: Path, dim: int) -> Floats:
-    """Return the columns x1 ... xd."""
-    return _read(path, Wanted(dim, values=False)).real.copy()
-
-
-def read_measurements(path: Path, dim: int) -> tuple[Floats, Values]:
-    """Return the columns x1 ... xd, and the column f."""
-    table = _read(path, Wanted(dim, values=True))
-    return table[:, :dim].real.copy(), table[:, dim].copy()
+_BINARY = (Format.NPY, Format.ZIP, Format.MATLAB, Format.MATLAB_HDF5, Format.HDF5, Format.NETCDF)
+_REMEDY = "Save the numbers as CSV, NPY, NPZ, MAT, NetCDF-4, HDF5 or XLSX."
+_BYTES_A_CHARACTER = 25
 
 
-def _read(path: Path, wanted: Wanted) -> Values:
-    start = read_bytes(path, 8)
-    binary = {b"\x93NUM": _from_npy, b"\x89HDF": _from_hdf5}.get(start[:4])
-    if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{path}: it is a workbook or an archive. Save the table as CSV or NPY.")
-    size = path.stat().st_size * (4 if binary else 25)
-    require_memory(f"{path}: reading it", size, "Give fewer rows, or an NPY file.")
-    text = "" if binary else read_text(path, MAX_TEXT_BYTES)[0]
+@contextmanager
+def contents(path: Path, name: str | None) -> Iterator[tuple[str | Entries, str | None]]:
+    """Yield a file's text or its arrays, and `name` unless it has chosen a sheet.
+
+    Refusals inside the block name the file.
+    """
+    kind = format_of(read_bytes(path, SIGNATURE_BYTES))
+    if kind == Format.TEXT:
+        size = _BYTES_A_CHARACTER * path.stat().st_size
+        require_memory(f"{path}: reading it", size, "Give fewer rows, or an NPY file.")
+        text = read_text(path, MAX_TEXT_BYTES)[0]
+    elif kind not in _BINARY:
+        raise InputError(f"{path}: it is {kind}. {_REMEDY}")
     try:
-        return _checked(binary(path, wanted) if binary else parse_table(text, wanted), wanted)
+        if kind == Format.TEXT:
+            yield text, name
+        elif kind == Format.ZIP and workbooks.is_workbook(path):
+            text, is_sheet = workbooks.sheet_text(path, name, MAX_TEXT_BYTES)
+            yield text, None if is_sheet else name
+        else:
+            with binary.opened(path, kind) as entries:
+                if not entries:
+                    raise InputError(f"it is {kind} with no plain array of numbers. {_REMEDY}")
+                yield entries, name
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
     except Exception as error:  # the readers of binary formats raise many kinds
-        if not binary:
+        if kind == Format.TEXT or isinstance(error, MemoryError):
             raise
+        if isinstance(error, OSError) and error.errno in (errno.EIO, errno.ESTALE, errno.EACCES):
+            raise InputError(f"{path}: cannot be read: {error.strerror}. Check the disk.") from None
         raise InputError(
-            f"{path}: it is damaged or holds no plain numbers ({error}). Save the columns "
-            f"{wanted} again."
+            f"{path}: it is {kind}, but is damaged or holds no plain numbers ({error}). {_REMEDY}"
         ) from None
 
 
-def _checked(table: Values, wanted: Wanted) -> Values:
+def read_points(path: Path, dim: int) -> Floats:
+    """Return the columns x1 ... xd."""
+    wanted = Wanted(dim, values=False)
+    with contents(path, None) as (content, _):
+        if isinstance(content, str):
+            table = parse_table(content, wanted)
+        elif len(content) == 1:
+            table = table_of_array(next(iter(content.values())).read(), wanted)
+        else:
+            arrays = with_split_points(content, dim)
+            names = list(arrays)
+            table = table_of_columns([arrays[names[k]].read() for k in wanted.find(names)], wanted)
+        return checked_table(table, wanted).real.astype(np.float64)
+
+
+def checked_table(table: Values, wanted: Wanted) -> Values:
+    """Return finite rows with real coordinates. Single precision stays, to be recognised."""
     if table.dtype.kind not in "iufc" or table.ndim != 2 or not len(table):
         raise InputError(f"it holds {table.dtype} of shape {table.shape}. Give rows of numbers.")
     good = np.isfinite(table).all(axis=1) & ~table[:, : wanted.dim].imag.any(axis=1)
@@ -54,38 +84,39 @@ def _checked(table: Values, wanted: Wanted) -> Values:
             f"row {good.argmin() + 1} holds NaN, infinity or a complex coordinate. Correct or "
             "remove it."
         )
-    return table.astype(np.complex128) if table.imag.any() else table.real.astype(np.float64)
+    if precision_of(table) == EPSILON:
+        table = table.astype(np.complex128)
+    return table if table.imag.any() else table.real
 
 
-def _from_array(array: Values, wanted: Wanted) -> Values:
+def table_of_array(array: Values, wanted: Wanted) -> Values:
+    """Return the wanted columns of one array."""
     if (names := array.dtype.names) is None:
         return wanted.by_position(array)
     return np.stack([array[names[column]] for column in wanted.find(names)], axis=-1)
 
 
-def _from_npy(path: Path, wanted: Wanted) -> Values:
-    return np.array(_from_array(np.load(path, mmap_mode="r", allow_pickle=False), wanted))
-
-
-def _from_hdf5(path: Path, wanted: Wanted) -> Values:
-    import h5py
-
-    with h5py.File(path, "r", locking=False) as file:
-        sets = {name.lower(): item for name, item in file.items() if isinstance(item, h5py.Dataset)}
-        size = sum(item.nbytes for item in sets.values())
-        require_memory("reading it", 4 * size, "Give fewer rows.")
-        if len(sets) == 1:
-            return _from_array(next(iter(sets.values()))[()], wanted)
-        points = sets.pop("points", None) or sets.pop("x", None)
-        arrays = {name: item[()] for name, item in sets.items()}
-        if points is not None:
-            axes = points[()].reshape(len(points), -1).T
-            arrays |= {f"x{axis}": column for axis, column in enumerate(axes, 1)}
-    names = list(arrays)
-    columns = [np.squeeze(arrays[names[column]]) for column in wanted.find(names)]
+def table_of_columns(arrays: list[Values], wanted: Wanted) -> Values:
+    """Return a table with one array in each column."""
+    columns = [np.squeeze(array) for array in arrays]
     if len(shapes := {column.shape for column in columns}) > 1:
         raise InputError(
-            f"its datasets have the shapes {sorted(shapes)}. Give {wanted} one shape; for a grid, "
-            "store the arrays of numpy.meshgrid."
+            f"its arrays have the shapes {sorted(shapes)}. Give {wanted} one shape, or give the "
+            "coordinates of a grid as one vector for each axis."
         )
     return np.column_stack([column.ravel() for column in columns])
+
+
+def with_split_points(entries: Entries, dim: int) -> Entries:
+    """Replace an array of points, one a row, by its columns x1, x2, ..."""
+    for name, entry in entries.items():
+        shape = entry.shape
+        # In more than one variable, x may be the array that numpy.meshgrid gives for the first.
+        as_x = name.lower() == "x" and len(shape) == 2 and shape[1] == dim
+        if name.lower() == "points" or (as_x and "y" not in map(str.lower, entries)):
+            columns = entry.read().reshape(shape[0], -1).T
+            split = {
+                f"x{j}": Entry(column.shape, column.copy) for j, column in enumerate(columns, 1)
+            }
+            return {key: other for key, other in entries.items() if key != name} | split
+    return entries

@@ -13,8 +13,10 @@ _MOST_DOTS = 2000
 
 def _section(u: Solution, axes: list[int], size: int) -> tuple[list[Floats], Floats]:
     """Return a grid over the closed cell along some axes, and the real part of u on it."""
-    mesh = np.meshgrid(*(np.linspace(0, u.period[axis], size + 1) for axis in axes), indexing="ij")
-    values = u.on_grid(size, axes, ELSEWHERE * u.period).real
+    mesh = np.meshgrid(
+        *(u.origin[axis] + np.linspace(0, u.period[axis], size + 1) for axis in axes), indexing="ij"
+    )
+    values = u.on_grid(size, axes, u.origin + ELSEWHERE * u.period).real
     return list(mesh), np.pad(values, (0, 1), mode="wrap")
 
 

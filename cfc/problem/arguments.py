@@ -5,26 +5,36 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.arrays import Floats
-from cfc.errors import InputError, brief, number
+from cfc.arrays import Floats, rms
+from cfc.errors import InputError, brief, is_finite, number
 from cfc.formulas import algebra
 from cfc.formulas.parse import is_reserved, parse
 from cfc.formulas.tree import Constant
 from cfc.problem.callables import Function, PythonField
+from cfc.problem.cell import Cell
+from cfc.problem.centring import warn_if_centred
 from cfc.problem.fields import Field, Formula
+from cfc.problem.grid import Grid, nodes_of
+from cfc.problem.interpolant import Interpolant
 from cfc.problem.named import NAMES, named_formulas
 from cfc.problem.operator import Operator
+from cfc.problem.tensors import Entries, split_tensor
 from cfc.sampling import FIXED, Use
 
-Scalar = str | complex | Function | Callable[[Floats], ArrayLike]
+Scalar = str | complex | Function | Grid | Callable[[Floats], ArrayLike]
 ByAxis = Scalar | Mapping[str, Scalar] | Sequence[Scalar]
 Length = float | str
+Tensor = ByAxis | Sequence[Sequence[Scalar]]
 Period = Length | Mapping[str, Length] | Sequence[Length]
+
+_FARTHEST_ORIGIN = 1e6
+"""In periods. Further out, coordinates have too few digits left."""
+_SYMMETRIC = 1e-12
 
 
 def checked_parameters(parameters: Mapping[str, complex] | None) -> dict[str, complex]:
@@ -46,7 +56,10 @@ def _by_axis(name: str, value: object, dim: int) -> tuple[dict[int, object], obj
     """Split a value into its entries for single axes and its default for the others."""
     if isinstance(value, list | tuple | np.ndarray):
         if np.ndim(np.array(value, object)) != 1 or len(value) != dim:
-            raise InputError(f"{name}: got {brief(value)}. Give one entry for each of {dim} axes.")
+            grid = "" if name in ("period", "origin") else " For values on a grid, use cfc.Grid."
+            raise InputError(
+                f"{name}: got {brief(value)}. Give one entry for each of {dim} axes.{grid}"
+            )
         return dict(enumerate(value)), None
     if not isinstance(value, Mapping):
         return {}, value
@@ -70,62 +83,98 @@ def _require_every_axis(name: str, entries: Mapping[int, object], dim: int) -> N
         raise InputError(f"{name}: x{missing} has no entry. Give it one, or add the key 'default'.")
 
 
-def checked_period(period: Period, dim: int, parameters: Mapping[str, complex]) -> Floats:
-    """Return the length of each axis."""
+def _lengths(
+    name: str, given: object, usual: float, dim: int, parameters: Mapping[str, complex]
+) -> Floats:
+    """Return a number for each axis, from numbers or from formulas for them."""
 
     def length(value: object) -> float:
         if isinstance(value, str):
             try:
                 tree = parse(value, dim, parameters)
             except InputError as error:
-                raise InputError(f"period: {error}") from None
+                raise InputError(f"{name}: {error}") from None
             value = tree.number if isinstance(tree, Constant) else value
-        if not 1e-50 <= (result := number("period", value, positive=True)) <= 1e50:
-            raise InputError(
-                f"period: got {result}. Change units to bring it within 1e-50 to 1e50."
-            )
-        return result
+        if not is_finite(value):
+            raise InputError(f"{name}: got {brief(value)}. Give a finite number.")
+        return float(value)
 
-    entries, default = _by_axis("period", period, dim)
-    lengths = np.full(dim, 1.0 if default is None else length(default))
+    entries, default = _by_axis(name, given, dim)
+    lengths = np.full(dim, usual if default is None else length(default))
     for axis, entry in entries.items():
         lengths[axis] = length(entry)
     return lengths
+
+
+def checked_cell(
+    period: Period, origin: Period | None, repeat: bool, dim: int, parameters: Mapping[str, complex]
+) -> Cell:
+    """Return the cell."""
+    lengths = _lengths("period", period, 1.0, dim, parameters)
+    for length in np.unique(lengths).tolist():
+        if not 1e-50 <= number("period", length, positive=True) <= 1e50:
+            raise InputError(
+                f"period: got {length}. Change units to bring it within 1e-50 to 1e50."
+            )
+    starts = _lengths("origin", origin, 0.0, dim, parameters)
+    if (np.abs(starts) > _FARTHEST_ORIGIN * lengths).any():
+        raise InputError("origin: it is over a million periods from 0. Shift the variables.")
+    return Cell(lengths, starts, repeat)
 
 
 @dataclass(frozen=True)
 class FieldMaker:
     """What every function of one problem shares."""
 
-    period: Floats
+    cell: Cell
     parameters: Mapping[str, complex]
-    repeat_cell: bool
+    has_origin: bool
+
+    @property
+    def period(self) -> Floats:
+        """The length of each axis."""
+        return self.cell.period
 
     def field(self, name: str, value: object, order: int) -> Field:
         """Return a field of which the equation takes derivatives up to `order`."""
+        field = self._field(name, value, order)
+        if self.cell.repeat and not self.has_origin:
+            if isinstance(field, Formula):
+                warn_if_centred(name, field.unchecked, field.tree.axes, self.cell)
+            elif isinstance(field, PythonField):
+                bare = PythonField(name, field.function, replace(self.cell, repeat=False), 0)
+                warn_if_centred(name, bare.unchecked, np.arange(len(self.period)), self.cell)
+        return field
+
+    def _field(self, name: str, value: object, order: int) -> Field:
         if isinstance(value, Function) or callable(value):
             function = value if isinstance(value, Function) else Function(value)
-            return PythonField(name, function, self.period, order, self.repeat_cell)
+            return PythonField(name, function, self.cell, order)
         dim = len(self.period)
         try:
             if isinstance(value, str):
                 named = named_formulas(dim, self.parameters)
-                return Formula(name, parse(value, dim, self.parameters, named))
+                return Formula(name, parse(value, dim, self.parameters, named), self.cell)
             if isinstance(value, numbers.Complex) and not isinstance(value, bool):
                 return Formula(name, algebra.constant(value))  # type: ignore[arg-type]
+            nodes = nodes_of(value, self.cell, name) if isinstance(value, Grid) else None
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        if nodes is not None and order < 2:
+            return Interpolant(name, nodes, self.period)
         raise InputError(
             f"{name}: got {brief(value)}. Give a formula, a number, a name such as 'a3', or a "
-            "function of a (k, dim) array; or, as the forcing, cfc.Measurements(points, values)."
+            "function of a (k, dim) array; or, but for exact, cfc.Grid(array); or, as the forcing, "
+            "cfc.Measurements(points, values)."
         )
 
     def operator(
-        self, diffusion: ByAxis, advection: ByAxis | None, reaction: Scalar | None
+        self, diffusion: Tensor, advection: ByAxis | None, reaction: Scalar | None
     ) -> Operator:
         """Return the operator with these coefficients, leaving out those that are zero."""
         dim = len(self.period)
-        entries, default = _by_axis("diffusion", diffusion, dim)
+        diagonal, beside = split_tensor(diffusion, dim)
+        entries, default = _by_axis("diffusion", diagonal, dim)
         fields = [self.field(f"diffusion.x{j + 1}", entry, 1) for j, entry in entries.items()]
         if default is None and entries:
             _require_every_axis("diffusion", entries, dim)
@@ -136,7 +185,26 @@ class FieldMaker:
         decay = None if reaction is None else self.field("reaction", reaction, 0)
         if decay is not None and self._vanishes(decay):
             decay = None
-        return Operator(self.period, tuple(fields), of_axis, self._advection(advection), decay)
+        flow = self._advection(advection)
+        return Operator(self.period, tuple(fields), of_axis, flow, decay, self._mixed(beside))
+
+    def _mixed(self, entries: Entries) -> dict[tuple[int, int], Field]:
+        """Return the entries above the diagonal, with which any below must agree."""
+        fields: dict[tuple[int, int], Field] = {}
+        for (i, j), entry in entries.items():
+            field = self.field(f"diffusion.x{i + 1},x{j + 1}", entry, 1)
+            other = fields.setdefault((min(i, j), max(i, j)), field)
+            if other is not field and not self._alike(field, other):
+                raise InputError(
+                    f"{field.name}: it differs from {other.name}, and the tensor must be "
+                    "symmetric. Make them equal, and write any skew part as advection."
+                )
+        return {pair: field for pair, field in sorted(fields.items()) if not self._vanishes(field)}
+
+    def _alike(self, field: Field, other: Field) -> bool:
+        x = self.period * FIXED.points(Use.INSPECTION, len(self.period), range(64))
+        values = field(x)
+        return rms(values - other(x)) <= _SYMMETRIC * rms(values)
 
     def _advection(self, advection: ByAxis | None) -> dict[int, Field]:
         dim = len(self.period)
@@ -154,5 +222,7 @@ class FieldMaker:
     def _vanishes(self, field: Field) -> bool:
         if isinstance(field, Formula):
             return field.tree == Constant(0.0)
+        if isinstance(field, Interpolant):
+            return not field.nodes.values.any()
         dim = len(self.period)
         return not field(self.period * FIXED.points(Use.INSPECTION, dim, range(4096))).any()

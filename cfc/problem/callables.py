@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.arrays import Floats, Values, rms
+from cfc.arrays import Floats, Values, precision_of, rms
 from cfc.errors import InputError, brief
 from cfc.formulas.tree import Jet
+from cfc.problem.cell import Cell
 from cfc.problem.fields import Field, along, show_point
 from cfc.sampling import FIXED, Use
 
@@ -33,21 +34,17 @@ class Function:
 class PythonField(Field):
     """A user's function. `order` is the highest derivative that the equation takes of it."""
 
-    def __init__(
-        self, name: str, function: Function, period: Floats, order: int, repeat: bool
-    ) -> None:
+    def __init__(self, name: str, function: Function, cell: Cell, order: int) -> None:
         self.name = name
         self.function = function
-        self.period = period
+        self.cell = self._cell = cell
+        self.period = period = cell.period
         self.order = order
-        self.repeat = repeat
         dim = len(period)
         # With as many points as axes, a function that reads x[0] for x[:, 0] would pass.
         self._probe = period * FIXED.points(Use.INSPECTION, dim, range(33 if dim == 32 else 32))
-        dtype = self._called(function.value, self._probe, ()).dtype
-        self.complex = dtype.kind == "c"
-        if dtype.kind in "fc":
-            self.precision = max(self.precision, float(np.finfo(dtype).eps))
+        values = self._called(function.value, self._probe, ())
+        self.complex, self.precision = np.iscomplexobj(values), precision_of(values)
         if order:
             self(self._probe)
             self.derivative_error = self._calibration[1]
@@ -61,7 +58,9 @@ class PythonField(Field):
         wanted = f"It must map points of shape {x.shape} to numbers of shape {(len(x), *tail)}"
         try:
             with np.errstate(all="ignore"):
-                result = np.asarray(function(x % self.period if self.repeat else x.copy()))
+                result = np.asarray(
+                    function(self._cell.inside(x) if self._cell.repeat else x.copy())
+                )
         except (IndexError, TypeError, ValueError) as error:
             raise InputError(f"{what} raised {brief(error)}. {wanted}.") from error
         if result.shape == () and self._ignores_points(function, result):
@@ -96,6 +95,13 @@ class PythonField(Field):
 
     def unchecked_jet(self, x: Floats) -> Jet:
         return self._jet(x, self._calibration[0])
+
+    def mixed(self, x: Floats, i: int, j: int) -> Values:
+        h, total = self._calibration[0] * self.period[i], np.zeros(len(x))
+        for k, weight in enumerate(_FIRST, 1):
+            ahead, behind = (along(self.jet(_moved(x, i, s * k * h)), j) for s in (1, -1))
+            total = total + weight / h * (ahead - behind)
+        return total
 
     def _jet(self, x: Floats, step: float) -> Jet:
         if self.function.gradient is None:

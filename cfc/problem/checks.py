@@ -35,7 +35,8 @@ def require_periodic(field: Field, operator: Operator) -> None:
                     f"{field.name}: not periodic in x{axis + 1} with period {period[axis]:.10g}: "
                     f"it is {values[row]:.10g} at {show_point(x[row])} and {moved[row]:.10g} one "
                     f"period {way}. Write sin(2*pi*x1) for sin(x1), or set period, or set "
-                    "repeat_cell to true to take it as given on one cell and repeated."
+                    "repeat_cell to true to take it as given on one cell, from 0 or from origin, "
+                    "and repeated."
                 )
 
 
@@ -102,10 +103,11 @@ def nonzero_mean(values: Values) -> InputError:
 
 def mean_refusal(mean: complex, error: float) -> InputError:
     """Return the refusal of a forcing whose mean is not zero."""
+    doubt = f" (standard error {error:.1g})" if error > NEGLIGIBLE_MEAN * abs(mean) else ""
     return InputError(
-        f"forcing: its mean is {mean:.6g} (standard error {error:.1g}), and without a "
-        "reaction term a periodic solution exists only if the mean is zero. Subtract the mean, or "
-        "add a reaction."
+        f"forcing: its mean is {mean:.6g}{doubt}, and without a "
+        "reaction term a periodic solution exists only if the mean is zero. Set remove_mean to "
+        "true, to solve for the forcing less its mean, or add a reaction."
     )
 
 
@@ -114,5 +116,5 @@ def weighted_mean_refusal(mean: complex) -> InputError:
     return InputError(
         "forcing: no periodic solution exists. Without a reaction, the forcing must have mean zero "
         f"under the density that the advection keeps steady, and that mean is {mean:.6g}. "
-        "Subtract it, or add a reaction."
+        "Set remove_mean to true, to solve for the forcing less that mean, or add a reaction."
     )

@@ -1,16 +1,17 @@
 """A forcing that is known only at given points."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.arrays import Floats, Integers, Values, as_array, as_points
-from cfc.errors import InputError, InputWarning
+from cfc.arrays import Floats, Integers, Values, as_array, as_points, precision_of
+from cfc.errors import InputError, InputWarning, warn
 from cfc.problem.design import Design
+from cfc.problem.grid import nodes_of_table
+from cfc.problem.interpolant import Interpolant
 from cfc.sampling import Streams, Use
 
 MIN_ROWS = 10
@@ -31,18 +32,25 @@ class DataForcing:
 
     def __init__(self, data: Measurements, period: Floats) -> None:
         points = as_points("forcing", data.points, len(period))
+        if not len(points):
+            raise InputError(f"forcing: the table has no points. Give at least {MIN_ROWS}.")
         self.values = _checked_values(data.values, len(points))
+        given = (as_array("forcing", part) for part in (data.points, data.values))
+        self.precision = max(map(precision_of, given))
         self.complex = self.values.dtype.kind == "c"
         self.points = unit_cell("forcing", points, period)
+        nodes = nodes_of_table(points, self.values, period, self.precision)
+        self.interpolant = None if nodes is None else Interpolant("forcing", nodes, period)
+        """Set if the points are a complete grid."""
         self.design = Design(self.points)
         # Rows at one point stay together: a copy of a fitted row would be no test of the fit.
         _, self._site = np.unique(np.round(self.points, 12) % 1, axis=0, return_inverse=True)
         self._sites = int(self._site.max(initial=-1)) + 1
-        if self._sites < MIN_ROWS:
+        if self._sites < MIN_ROWS and nodes is None:
             raise InputError(
                 f"forcing: the table has {self._sites} distinct points. Give at least {MIN_ROWS}."
             )
-        self._held_out = min(max(self._sites // 5, 2), 2048)
+        self._held_out = min(max(self._sites // 5, 2), 2048, self._sites - 1)
 
     @cached_property
     def capacity(self) -> int:
@@ -78,11 +86,10 @@ def unit_cell(field: str, points: Floats, period: Floats) -> Floats:
         names = [name for name, length in _RANGES.items() if 0.8 * length < span < 1.02 * length]
         guess = f", which looks like {names[0]}" if names else ""
         setting = names[0].removeprefix("0 to ").replace(" ", "*") if names else "its length"
-        warnings.warn(
+        warn(
             f"{field}: x{axis + 1} runs from {points[:, axis].min():.4g} to "
             f"{points[:, axis].max():.4g}{guess}, but its period is {period[axis]:.6g}, so the "
             f"points wrap. If that range is the domain, set period to {setting}.",
             InputWarning,
-            stacklevel=4,
         )
     return np.asarray(points / period % 1)

@@ -1,42 +1,53 @@
 """A periodic equation, checked when it is made."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from cfc.arrays import Floats, Values, blocks, rms
-from cfc.errors import InputError, count, flag
+from cfc.errors import InputError, InputWarning, count, flag, warn
+from cfc.formulas.tree import Constant
 from cfc.index_sets.sparse import MAX_DIM
-from cfc.problem import checks
+from cfc.problem import checks, ellipticity
 from cfc.problem.arguments import (
     ByAxis,
     FieldMaker,
     Period,
     Scalar,
+    Tensor,
+    checked_cell,
     checked_parameters,
-    checked_period,
 )
+from cfc.problem.cell import Cell
 from cfc.problem.data import DataForcing, Measurements
-from cfc.problem.extremes import least_real_part
-from cfc.problem.fields import Field, show_point
+from cfc.problem.fields import Field, Formula, show_point
+from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
 from cfc.sampling import MAX_SAMPLES
+
+_INSPECTED = 512
+_FAINT = 1e-18
+"""A reaction of this size beside the diffusion acts on nothing but the mean."""
+_NOISY_MEAN = 8
+"""A table's mean of this many times its median Fourier coefficient could be noise."""
 
 
 class Problem:
     """The equation -div(a grad u) + b . grad u + c u = f, periodic in `dim` variables.
 
     Each function is a formula, a number, a name such as "a3", a vectorised function of a
-    (k, dim) array, or a `Function` that brings its gradient. Values by axis are a map such as
-    {"x1": ..., "default": ...}, or a list with one entry an axis.
+    (k, dim) array, a `Function` that brings its gradient, or a `Grid`. Values by axis are a map
+    such as {"x1": ..., "default": ...}, or a list with one entry an axis.
 
     Parameters
     ----------
     dim
         The number of variables.
     diffusion
-        a, with a positive real part; one function, or one an axis.
+        a, with a positive real part; one function, one an axis, or a symmetric tensor. That is a
+        nested list, or a map with further keys such as "x1,x3".
     forcing
         f, as a function or as `Measurements`. Give this or `exact`.
     exact
@@ -49,15 +60,19 @@ class Problem:
         Numbers that the formulas use by name.
     period
         The length of the cell; one number, or one an axis.
+    origin
+        Where the cell starts; one number, or one an axis. By default 0.
     repeat_cell
-        Take the functions as given on one cell and repeated, instead of refusing those that are
-        not periodic.
+        Take the functions as given on the cell, from `origin` to `origin + period`, and repeated,
+        instead of refusing those that are not periodic.
+    remove_mean
+        Solve for the forcing less its mean, which the solution reports as `removed_mean`.
     """
 
     def __init__(
         self,
         dim: int,
-        diffusion: ByAxis = 1.0,
+        diffusion: Tensor = 1.0,
         forcing: Scalar | Measurements | None = None,
         *,
         exact: Scalar | None = None,
@@ -65,28 +80,37 @@ class Problem:
         reaction: Scalar | None = None,
         parameters: Mapping[str, complex] | None = None,
         period: Period = 1.0,
+        origin: Period | None = None,
         repeat_cell: bool = False,
+        remove_mean: bool = False,
     ) -> None:
         self.dim = count("dim", dim, 1, MAX_DIM)
         if (forcing is None) == (exact is None):
             raise InputError(
                 "forcing, exact: give exactly one. With an exact solution the forcing is derived."
             )
+        if flag("remove_mean", remove_mean) and exact is not None:
+            raise InputError(
+                "remove_mean: a forcing derived from exact needs no change. Remove it."
+            )
         numbers = checked_parameters(parameters)
-        lengths = checked_period(period, self.dim, numbers)
-        maker = FieldMaker(lengths, numbers, flag("repeat_cell", repeat_cell))
+        cell = checked_cell(period, origin, flag("repeat_cell", repeat_cell), self.dim, numbers)
+        maker = FieldMaker(cell, numbers, origin is not None)
         operator = maker.operator(diffusion, advection, reaction)
         if isinstance(forcing, Measurements):
-            source: Field | DataForcing = DataForcing(forcing, lengths)
+            source: Field | DataForcing = DataForcing(forcing, cell.period)
         elif exact is None:
             source = maker.field("forcing", forcing, 0)
         else:
             source = maker.field("exact", exact, 2)
-        self._equation = Equation(operator, source, exact is not None, maker.repeat_cell)
+        self._equation = Equation(operator, source, cell, exact is not None, bool(remove_mean))
         self._equation.check()
 
     def __repr__(self) -> str:
-        return f"Problem(dim={self.dim}, {'real' if self._equation.real else 'complex'})"
+        equation = self._equation
+        return (
+            f"Problem(dim={self.dim}, {'real' if equation.real else 'complex'}, on {equation.cell})"
+        )
 
 
 def equation_of(problem: Problem) -> "Equation":
@@ -100,7 +124,12 @@ class Equation:
     """The operator and the right-hand side of a problem."""
 
     def __init__(
-        self, operator: Operator, source: Field | DataForcing, derived: bool, repeat_cell: bool
+        self,
+        operator: Operator,
+        source: Field | DataForcing,
+        cell: Cell,
+        derived: bool = False,
+        remove_mean: bool = False,
     ) -> None:
         self.operator = operator
         self.dim = operator.dim
@@ -108,8 +137,43 @@ class Equation:
         self.data = source if isinstance(source, DataForcing) else None
         self.source = source if isinstance(source, Field) else None
         self.exact = self.source if derived else None
-        self.repeat_cell = repeat_cell
+        self.cell, self.remove_mean = cell, remove_mean
         self.fields = operator.fields + ([self.source] if self.source else [])
+        self.precision = max(part.precision for part in (*operator.fields, source))
+        self.inspected = np.empty((0, self.dim)), np.empty(0)
+        """Points of the unit cell at which the checks have seen the forcing, and its values."""
+
+    @property
+    def interpolants(self) -> list[Interpolant]:
+        """The functions that are given on grids."""
+        return [field for field in self.fields if isinstance(field, Interpolant)]
+
+    def interpolated(self) -> "Equation":
+        """Return the equation for the interpolant of a table that is a complete grid."""
+        assert self.data is not None
+        assert self.data.interpolant is not None
+        f = self.data.interpolant
+        noisy = self.conserves_mean and abs(f.mean) > checks.NEGLIGIBLE_MEAN * rms(f.nodes.values)
+        if noisy and not self.remove_mean:
+            warn(
+                f"forcing: its mean, {f.mean:.3g}, could be noise, and is removed. Set remove_mean "
+                "to true if that is meant.",
+                InputWarning,
+            )
+        return Equation(self.operator, f, self.cell, remove_mean=self.remove_mean or noisy)
+
+    @cached_property
+    def with_faint_reaction(self) -> Operator:
+        """The operator under which a fit solves L u = f - const, with the mean of u for const."""
+        operator, x = self.operator, self.operator.probe(64)
+        typical = min(rms(a(x)) for a in operator.diffusion) / float(operator.period.max()) ** 2
+        return replace(operator, reaction=Formula("reaction", Constant(_FAINT * typical)))
+
+    @property
+    def fitted_operator(self) -> Operator:
+        """The operator of a fit, in which the mean to be removed may be an unknown."""
+        unknown_mean = self.remove_mean and self.operator.reaction is None
+        return self.with_faint_reaction if unknown_mean else self.operator
 
     def forcing(self, points: Floats) -> Values:
         """Return f at points of the unit cell."""
@@ -120,9 +184,10 @@ class Equation:
             if self.exact is None:
                 result[rows] = self.source(x)
             else:
-                result[rows] = self.operator.at(points[rows]).apply(self.exact.jet(x))
+                operator = self.operator.at(points[rows])
+                result[rows] = operator.apply(self.exact.jet(x), partial(self.exact.mixed, x))
         if not np.isfinite(result).all():
-            point = points[np.argmin(np.isfinite(result))] * self.operator.period
+            point = self.cell.inside(points[np.argmin(np.isfinite(result))] * self.operator.period)
             raise InputError(
                 f"exact: a second derivative is not finite at {show_point(point)}. Give a "
                 "solution that is twice differentiable."
@@ -141,18 +206,8 @@ class Equation:
 
     @cached_property
     def least_diffusion(self) -> Floats:
-        """For each axis, the least real part found of its coefficient, which must be positive."""
-        values = []
-        for field in self.operator.diffusion:
-            least = least_real_part(field, self.operator)
-            if least.value <= 1e-7 * rms(field(self.operator.probe(64))):
-                raise InputError(
-                    f"{field.name}: its real part is {least.value:.3g} at "
-                    f"{show_point(least.point)}. It must be positive everywhere, and above 1e-7 "
-                    "of its typical size, for the equation to be elliptic. Raise it."
-                )
-            values.append(least.value)
-        return np.array(values)[self.operator.diffusion_of_axis]
+        """For each axis, a diffusion that the true one exceeds everywhere."""
+        return ellipticity.least_diffusion(self.operator, self.cell)
 
     @property
     def metric(self) -> Floats:
@@ -162,7 +217,7 @@ class Equation:
     @cached_property
     def roughness(self) -> str:
         """Where a jump makes the equation differ from its values at points, if one does."""
-        for field in self.operator.diffusion:
+        for field in [*self.operator.diffusion, *self.operator.mixed.values()]:
             if (point := self._jump(field, slope=False)) is not None:
                 return f"{field.name}: it jumps at {show_point(point)}"
         for slope, what in ((False, "it"), (True, "its gradient")):
@@ -171,9 +226,12 @@ class Equation:
         return ""
 
     def _jump(self, field: Field, *, slope: bool, axis: int | None = None) -> Floats | None:
-        if field.constant or (field.smooth and not self.repeat_cell):
+        if field.constant or isinstance(field, Interpolant):
             return None
-        return checks.find_jump(checks.slope_of(field) if slope else field, self.operator, axis)
+        if field.smooth and not self.cell.repeat:
+            return None
+        point = checks.find_jump(checks.slope_of(field) if slope else field, self.operator, axis)
+        return None if point is None else self.cell.inside(point)
 
     @cached_property
     def shock(self) -> str:
@@ -190,7 +248,9 @@ class Equation:
             return False
         x = self.operator.probe(256)
         speed = sum(rms(b(x)) / self.operator.period[j] for j, b in self.operator.advection.items())
-        return rms(self.operator.divergence(x)) <= 1e-9 * speed
+        # Values in single precision leave a divergence of their rounding, times the frequency.
+        precision = max((b.precision for b in self.operator.advection.values()), default=0.0)
+        return rms(self.operator.divergence(x)) <= max(1e-9, 100 * precision) * speed
 
     @property
     def conserves_mean(self) -> bool:
@@ -201,20 +261,31 @@ class Equation:
         """Refuse mathematical mistakes, with the evidence."""
         for field in self.fields:
             field(self.operator.probe(256))
-            if not self.repeat_cell:
+            if not self.cell.repeat and not isinstance(field, Interpolant):
                 checks.require_periodic(field, self.operator)
         self.least_diffusion  # noqa: B018  (finding it is the check)
-        if self.roughness and not self.repeat_cell:
+        if self.roughness and not self.cell.repeat:
             raise InputError(
                 f"{self.roughness}. Collocation cannot see the flux through a jump, and would "
                 "solve another equation. Smooth the jump, for example with tanh."
             )
-        if self.exact is None and self.conserves_mean:
+        if self.source is not None:
+            points = self.operator.probe(_INSPECTED) / self.operator.period
+            self.inspected = points, self.forcing(points)
+        if self.exact is None and self.conserves_mean and not self.remove_mean:
             self._check_mean()
 
     def _check_mean(self) -> None:
-        if self.data is None:
-            values = self.forcing(self.operator.probe(512) / self.operator.period)
+        grid = self.data.interpolant if self.data else self.source
+        if isinstance(grid, Interpolant):
+            allowed = checks.NEGLIGIBLE_MEAN * rms(grid.nodes.values)
+            if self.data is not None:
+                spectrum = np.fft.fftn(grid.nodes.values, norm="forward")
+                allowed += _NOISY_MEAN * float(np.median(np.abs(spectrum.ravel()[1:])))
+            if abs(grid.mean) > allowed:
+                raise checks.mean_refusal(grid.mean, 0.0)
+        elif self.data is None:
+            values = self.inspected[1]
             if checks.significant_mean(values, rms(values)):
                 checks.require_zero_mean(self.forcing, self.dim, rms(values))
         elif not self.data.design.unevenness and checks.significant_mean(

@@ -23,6 +23,7 @@ class Minimum(NamedTuple):
 def least_real_part(field: Field, operator: Operator) -> Minimum:
     """Minimise the real part of a field by descent from the lowest of many random points."""
     x = operator.probe(1 if field.constant else 1024)
+    x = np.vstack([x, field.likely_minima().reshape(-1, operator.dim)])
     values = field(x).real
     order = np.argsort(values)[:_STARTS]
     x, values = x[order], values[order]

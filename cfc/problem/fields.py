@@ -1,12 +1,16 @@
 """Scalar functions on the cell, with derivatives, whatever they were given as."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
 from cfc.arrays import Floats, Values
 from cfc.errors import InputError
+from cfc.formulas import calculus
 from cfc.formulas.tree import Constant, Jet, Node
+from cfc.problem.cell import Cell
+from cfc.problem.landmarks import landmarks
 
 
 def show_point(point: Floats) -> str:
@@ -19,6 +23,7 @@ class Field(ABC):
     """A function whose values are checked to be finite. `name` says which, in messages."""
 
     name: str
+    cell: Cell | None = None
     complex: bool
     smooth: bool = False
     """Whether jumps and kinks are ruled out without a search."""
@@ -35,6 +40,22 @@ class Field(ABC):
     def unchecked_jet(self, x: Floats) -> Jet:
         """Return the values and derivatives, finite or not."""
 
+    def mixed(self, x: Floats, i: int, j: int) -> Values:
+        """Return the second derivative along two different axes."""
+        raise NotImplementedError("only a field that can be an exact solution has one")
+
+    def landmarks(self) -> Floats:
+        """Return points, one a row, at peaks that random points could miss."""
+        return np.empty(0)
+
+    def likely_minima(self) -> Floats:
+        """Return points from which to search for the least real part, besides random ones."""
+        return self.landmarks()
+
+    def why_not_positive(self) -> str:
+        """Return the cause and the remedy, if there is more to say than to raise the field."""
+        return ""
+
     def __call__(self, x: Floats) -> Values:
         """Return the values at points of shape (m, dim)."""
         return self._finite("its value", self.unchecked(x), x)
@@ -49,8 +70,9 @@ class Field(ABC):
     def _finite(self, what: str, values: Values, x: Floats) -> Values:
         if not np.isfinite(values).all():
             where = int(np.argmin(np.isfinite(values)))
+            point = x[where] if self.cell is None else self.cell.inside(x[where])
             raise InputError(
-                f"{self.name}: {what} is {values[where]} at {show_point(x[where])}. It must be "
+                f"{self.name}: {what} is {values[where]} at {show_point(point)}. It must be "
                 "finite everywhere: look for a division by zero, an overflow, or a root or "
                 "logarithm of a negative number."
             )
@@ -60,20 +82,39 @@ class Field(ABC):
 class Formula(Field):
     """A field with exact derivatives."""
 
-    def __init__(self, name: str, tree: Node) -> None:
+    def __init__(self, name: str, tree: Node, cell: Cell | None = None) -> None:
         self.name = name
         self.tree = tree
+        self.cell = cell
         self.complex = tree.complex
         self.smooth = tree.smooth
         self.constant = isinstance(tree, Constant)
 
+    def _placed(self, x: Floats) -> Floats:
+        """Points come from the box that starts at 0, so only another cell moves them."""
+        cell = self.cell
+        return cell.inside(x) if cell and cell.repeat and cell.origin.any() else x
+
     def unchecked(self, x: Floats) -> Values:
         with np.errstate(all="ignore"):
-            return self.tree.value(x)
+            return self.tree.value(self._placed(x))
 
     def unchecked_jet(self, x: Floats) -> Jet:
         with np.errstate(all="ignore"):
-            return self.tree.jet(x)
+            return self.tree.jet(self._placed(x))
+
+    def mixed(self, x: Floats, i: int, j: int) -> Values:
+        tree = calculus.derivative(calculus.derivative(self.tree, i), j)
+        return Formula(self.name, tree, self.cell).unchecked(x)
+
+    def landmarks(self) -> Floats:
+        return self._landmarks
+
+    @cached_property
+    def _landmarks(self) -> Floats:
+        if self.cell is None or self.constant:
+            return np.empty(0)
+        return np.asarray(landmarks(self.tree, self.cell) % self.cell.period)
 
 
 def along(jet: Jet, axis: int) -> Values:

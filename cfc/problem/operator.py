@@ -1,6 +1,7 @@
-"""The operator L u = -sum_j d/dx_j (a_j du/dx_j) + b . grad u + c u, and its values at points."""
+"""The operator L u = -div(a grad u) + b . grad u + c u, and its values at points."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,6 +23,8 @@ class Operator:
     diffusion_of_axis: Integers
     advection: Mapping[int, Field]
     reaction: Field | None
+    mixed: Mapping[tuple[int, int], Field] = dataclasses.field(default_factory=dict)
+    """The entries of a symmetric diffusion tensor above its diagonal."""
 
     @property
     def dim(self) -> int:
@@ -32,7 +35,7 @@ class Operator:
     def fields(self) -> list[Field]:
         """Every coefficient."""
         reaction = [] if self.reaction is None else [self.reaction]
-        return [*self.diffusion, *self.advection.values(), *reaction]
+        return [*self.diffusion, *self.mixed.values(), *self.advection.values(), *reaction]
 
     @property
     def real(self) -> bool:
@@ -72,18 +75,27 @@ class Operator:
             for axis, slope in zip(jet.axes.tolist(), jet.first, strict=True):
                 if self.diffusion_of_axis[axis] == row:
                     drifts[axis] = drifts.get(axis, 0.0) - slope
+        mixed = np.empty((len(self.mixed), len(x)), np.float64 if self.real else np.complex128)
+        for row, ((i, j), field) in enumerate(self.mixed.items()):
+            jet = field.jet(x)
+            mixed[row] = jet.value
+            drifts[i] = drifts.get(i, 0.0) - along(jet, j)
+            drifts[j] = drifts.get(j, 0.0) - along(jet, i)
         drift_of_axis = np.zeros(self.dim, int)
         drift_of_axis[list(drifts)] = np.arange(1, len(drifts) + 1)
         drift = np.array([np.zeros(len(x)), *drifts.values()])
         reaction = None if self.reaction is None else self.reaction(x)
-        return SampledOperator(self, points, np.array(diffusion), drift, drift_of_axis, reaction)
+        return SampledOperator(
+            self, points, np.array(diffusion), drift, drift_of_axis, reaction, mixed
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class SampledOperator:
-    """L = sum_j (-a_j d^2/dx_j^2 + g_j d/dx_j) + c at m points, with the drift g = b - grad a.
+    """L = sum_j (-a_j d^2/dx_j^2 + g_j d/dx_j) + c at m points, with the drift g = b - div a.
 
-    `points` lie in the unit cell. g_j is `drift[drift_of_axis[j]]`, and row 0 is zero.
+    `points` lie in the unit cell. g_j is `drift[drift_of_axis[j]]`, and row 0 is zero. Each row
+    of `mixed` adds -2 a_ij d^2/dx_i dx_j, for a pair of `source.mixed`.
     """
 
     source: Operator
@@ -92,6 +104,7 @@ class SampledOperator:
     drift: Values
     drift_of_axis: Integers
     reaction: Values | None
+    mixed: Values
 
     def __len__(self) -> int:
         return len(self.points)
@@ -103,21 +116,35 @@ class SampledOperator:
             diffusion=self.diffusion[:, rows],
             drift=self.drift[:, rows],
             reaction=None if self.reaction is None else self.reaction[rows],
+            mixed=self.mixed[:, rows],
         )
 
     def symbols(self, axes: Integers, frequencies: Integers) -> Complexes:
         """Return a_j k^2 + i g_j k for waves of one variable each, with k = 2 pi nu / period.
 
-        For any wave F, L F is F times the sum of the symbols of its factors, plus c F.
+        For any wave F, L F is F times the sum of the symbols of its factors, plus c F, plus
+        F times `mixed_symbols`.
         """
         k = (2 * np.pi * frequencies / self.source.period[axes])[:, None]
         symbols = 1j * k * self.drift[self.drift_of_axis[axes]]
         symbols += k**2 * self.diffusion[self.source.diffusion_of_axis[axes]]
         return np.asarray(symbols)
 
-    def apply(self, jet: Jet) -> Values:
-        """Return L u from the derivatives of u at the points."""
+    def mixed_symbols(self, indices: IndexSet) -> Values:
+        """Return the sum of 2 a_ij k_i k_j over the pairs, for each index."""
+        period = self.source.period
+        products = [
+            8 * np.pi**2 / (period[i] * period[j]) * indices.along(i) * indices.along(j)
+            for i, j in self.source.mixed
+        ]
+        return np.asarray(np.column_stack(products) @ self.mixed)
+
+    def apply(self, jet: Jet, mixed: Callable[[int, int], Values]) -> Values:
+        """Return L u from the derivatives of u. `mixed` gives those along two axes."""
         terms = self.drift[self.drift_of_axis[jet.axes]] * jet.first
         terms = terms - self.diffusion[self.source.diffusion_of_axis[jet.axes]] * jet.second
         result = terms.sum(axis=0)
+        for (i, j), a in zip(self.source.mixed, self.mixed, strict=True):
+            if i in jet.axes and j in jet.axes:
+                result = result - 2 * a * mixed(i, j)
         return np.asarray(result if self.reaction is None else result + self.reaction * jet.value)

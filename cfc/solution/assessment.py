@@ -1,4 +1,8 @@
-"""The residual, the error bound and the error of a series, on points that no fit has seen."""
+"""The residual, the error bound and the error of a series, on points that no fit has seen.
+
+Those points are few, and can miss a narrow peak. So every other point that cfc has seen counts
+against a claim: the rows fitted, the points of the checks, and the peaks that a formula shows.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +12,8 @@ import numpy as np
 
 from cfc.arrays import DEVIATIONS, EPSILON, Floats, Values, blocks, rms, upper_rms
 from cfc.collocation.series import Series
+from cfc.collocation.system import System
+from cfc.errors import InputError
 from cfc.problem.coercivity import Coercivity
 from cfc.problem.equation import Equation
 from cfc.problem.operator import SampledOperator
@@ -16,9 +22,27 @@ from cfc.sampling import Streams, Use
 RESIDUAL_POINTS = 2048
 ERROR_POINTS = 4096
 _FEWEST = 20
+_UNHEARD_OF = 30
+"""A residual of this many times the largest at the fresh points is of a peak that they missed."""
+_MISSED = 3
+_RESOLVED = 1e-3
 _LINES = 32
 _FAR = 128
 ROUNDING = 2e-15
+
+
+class Mean(NamedTuple):
+    """A constant that is taken from the forcing, and how far off it may be."""
+
+    value: complex = 0.0
+    doubt: float = 0.0
+
+
+class Sample(NamedTuple):
+    """Residuals at points, and the root mean square of the forcing there."""
+
+    residuals: Values
+    size: float
 
 
 class Assessment(NamedTuple):
@@ -62,9 +86,35 @@ class Assessor:
         values = [equation.exact(points[rows] * equation.operator.period) for rows in parts]
         return points, np.concatenate(values)
 
+    @cached_property
+    def seen(self) -> tuple[SampledOperator, Values]:
+        """The same at the rows that are not held out, or at the points of the checks."""
+        points, values = self.equation.inspected
+        if (data := self.equation.data) is not None:
+            rows = data.split(self.streams)[0]
+            points, values = data.points[rows], data.values[rows]
+        return self.equation.operator.at(points), values
+
+    @cached_property
+    def _landmarks(self) -> tuple[SampledOperator, Values] | None:
+        equation = self.equation
+        x = np.vstack([field.landmarks().reshape(-1, equation.dim) for field in equation.fields])
+        if not len(x) or equation.data is not None:
+            return None
+        points = x / equation.operator.period
+        try:
+            return equation.operator.at(points), equation.forcing(points)
+        except InputError:  # a singularity, which random points have been allowed to miss
+            return None
+
     def residuals(self, series: Series) -> Values:
         """Return f - L u at the fresh points."""
         operator, forcing = self.fresh
+        return np.asarray(forcing - series(operator))
+
+    def seen_residuals(self, series: Series) -> Values:
+        """Return f - L u at the other points."""
+        operator, forcing = self.seen
         return np.asarray(forcing - series(operator))
 
     def error(self, series: Series) -> float | None:
@@ -77,13 +127,43 @@ class Assessor:
             exact, difference = exact - exact.mean(), difference - difference.mean()
         return ratio(rms(difference), rms(exact))
 
-    def assess(self, series: Series, residuals: Values | None = None) -> Assessment:
-        """Measure a series, whose residuals may be at hand."""
-        residuals = self.residuals(series) if residuals is None else residuals
-        residual = ratio(rms(residuals), rms(self.fresh[1]))
-        bound = self._bound(series, residuals)
-        estimate = self._estimate(series, residuals)
+    def assess(self, series: Series, fitted: System, removed: Mean) -> Assessment:
+        """Measure a fit to the forcing less a constant."""
+        sample = self.telling_sample(series, removed.value, fitted)
+        return self.judged(series, sample, removed.doubt)
+
+    def telling_sample(
+        self, series: Series, removed: complex, fitted: System | None = None
+    ) -> Sample:
+        """Return the residuals at the fresh points, and at any others that show these too small.
+
+        With `fitted`, its points count, and the peaks of formulas.
+        """
+        forcing = self.fresh[1] - removed
+        sample = Sample(self.residuals(series) - removed, rms(forcing))
+        others = [(self.seen_residuals(series) - removed, self.seen[1] - removed)]
+        if fitted is not None and self.equation.data is None:
+            values = fitted.forcing + fitted.removed - removed
+            others.append((values - series(fitted.operator), values))
+        limit, fresh = upper_rms(sample.residuals) + self._floor(series), sample.residuals
+        for residuals, values in others:
+            if rms(pooled := np.concatenate([fresh, residuals])) > limit:
+                sample, limit = Sample(pooled, rms(np.concatenate([forcing, values]))), rms(pooled)
+        if fitted is not None and self._landmarks is not None:
+            there, values = self._landmarks
+            peaks = values - removed - series(there)
+            if np.abs(peaks).max() > _UNHEARD_OF * (np.abs(fresh).max() + self._floor(series)):
+                # A peak that every fresh point missed weighs no more than a few of them.
+                residuals = np.concatenate([sample.residuals, np.tile(peaks, _MISSED)])
+                sample = Sample(residuals, max(sample.size, rms(residuals)))
+        return sample
+
+    def judged(self, series: Series, sample: Sample, doubt: float = 0.0) -> Assessment:
+        """Measure a series by a sample of its residuals, whose mean may be off by `doubt`."""
+        bound = self._bound(series, sample.residuals, doubt)
+        estimate = self._estimate(series, sample.residuals, doubt / DEVIATIONS)
         estimate = estimate if bound is None else min(estimate, bound)
+        residual = ratio(rms(sample.residuals), sample.size)
         return Assessment(residual, bound, self.note(bound), estimate, self.error(series))
 
     @cached_property
@@ -105,31 +185,32 @@ class Assessor:
             note = (
                 f"There is no error bound: {self.coercivity.obstacle or self.obstacle_at_points}."
             )
-        return f"{note} {self.remark}".strip()
+        return " ".join(filter(None, [note, self.remark, _on_grids(self.equation)]))
 
-    def _bound(self, series: Series, residuals: Values) -> float | None:
+    def _bound(self, series: Series, residuals: Values, doubt: float) -> float | None:
         if self.coercivity.obstacle or self.obstacle_at_points:
             return None
         mean = residuals.mean()
         varying = (
             upper_rms(residuals - mean) + self._floor(series) + 2 * self._beyond_the_grid(series)
         )
-        mean_bound = abs(mean) + DEVIATIONS * varying / np.sqrt(len(residuals))
+        mean_bound = abs(mean) + doubt + DEVIATIONS * varying / np.sqrt(len(residuals))
         return relative_bound(self.coercivity.error(float(mean_bound), varying), series.norm)
 
-    def _estimate(self, series: Series, residuals: Values) -> float:
+    def _estimate(self, series: Series, residuals: Values, doubt: float) -> float:
         """Return the error if all the residual lay on the wave that the operator shrinks most."""
         if not (self.coercivity.varying and self.coercivity.pointwise and len(residuals)):
             return np.inf
         mean = residuals.mean()
         varying = rms(residuals - mean) + self._floor(series)
-        mean_size = np.hypot(abs(mean), varying / np.sqrt(len(residuals)))
+        mean_size = np.hypot(abs(mean) + doubt, varying / np.sqrt(len(residuals)))
         return ratio(self.coercivity.error(float(mean_size), varying), series.norm)
 
     def _floor(self, series: Series) -> float:
         """Return the residual that rounding and differences could hide."""
         operator, forcing = self.fresh
         inexact = ROUNDING + sum(field.derivative_error for field in self.equation.fields)
+        inexact += self.equation.precision - EPSILON
         # A negative reaction cancels against the diffusion, so both can be far larger than f.
         cancelled = 0.0 if operator.reaction is None else rms(np.minimum(operator.reaction.real, 0))
         return inexact * rms(forcing) + EPSILON * cancelled * series.norm
@@ -154,6 +235,19 @@ class Assessor:
             unseen = np.fft.fft(values, norm="forward")[:, highest + 1 : size - highest]
             energy += upper_rms(np.linalg.norm(unseen, axis=1)) ** 2
         return float(np.sqrt(energy))
+
+
+def _on_grids(equation: Equation) -> str:
+    """Say what the solution is of, where functions are given on grids."""
+    if not equation.interpolants:
+        return ""
+    roughest = max(equation.interpolants, key=lambda field: field.unresolved)
+    looks = "resolved" if roughest.unresolved < _RESOLVED else "under-resolved or noisy"
+    return (
+        "This is the solution for the trigonometric interpolant of the gridded values, which look "
+        f"{looks}: the highest third of the frequencies holds {roughest.unresolved:.1e} of the "
+        f"variation of the {roughest.name}."
+    )
 
 
 def relative_bound(error: float, size: float) -> float:

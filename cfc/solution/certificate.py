@@ -68,6 +68,16 @@ class Certifier:
     """None where no bound exists."""
     unit: float
 
+    @property
+    def removes_residual_mean(self) -> bool:
+        """Whether the constant that no solution can match counts as the forcing's mean."""
+        equation = self.assessor.equation
+        return (
+            equation.remove_mean
+            and equation.operator.reaction is None
+            and not equation.incompressible
+        )
+
     def indicator(self, residual: Residual) -> float:
         """Return the size of the correction that the preconditioner gives."""
         skipped = self.weighing.error_of_skipped(residual.skipped)
@@ -93,17 +103,20 @@ class Certifier:
         shares = Share(min(waves, known), known), Share(min(likely, inexact), inexact)
         return Reading(*shares, u.value)
 
-    def verdict(self, pruned: Pruned, residual: Residual, reading: Reading) -> Verdict:
+    def verdict(
+        self, pruned: Pruned, residual: Residual, reading: Reading, removed: complex
+    ) -> Verdict:
         """Check a solution at fresh points, which neither the solver nor the series have seen."""
         assessor = self.assessor
         series = replace(pruned.series, coefficients=self.unit * pruned.series.coefficients)
-        residuals = assessor.residuals(series)
-        at_points = assessor.assess(series, residuals)
-        sampled: Values = residuals / self.unit
+        sample = assessor.telling_sample(series, removed)
+        at_points = assessor.judged(series, sample)
+        sampled: Values = sample.residuals / self.unit
         if self.stability is not None and self.stability.divided:
-            diffusion = assessor.fresh[0].diffusion[0]
-            sampled = sampled * assessor.equation.least_diffusion[0] / diffusion
-        sampled = sampled - residual.mean
+            diffusion = np.append(assessor.fresh[0].diffusion, assessor.seen[0].diffusion)
+            sampled = sampled * assessor.equation.least_diffusion[0] / diffusion[: len(sampled)]
+        if not self.removes_residual_mean:
+            sampled = sampled - residual.mean
         known = float(np.hypot(residual.norms[0], pruned.dropped_residual))
         refuted = rms(sampled) > _CONTRADICTION * (known + self._unknown(residual, pruned))
         error = reading.waves.measure + reading.series.measure + pruned.dropped

@@ -32,6 +32,8 @@ _FAST = 10
 _AGREEMENT = 3
 """Two solutions may differ by this many times the errors that they claim."""
 _COMPARED_POINTS = 1024
+_TERMS_A_NODE = 2
+"""A large grid raises max_terms, so that all its values are solved for."""
 
 
 def by_galerkin(
@@ -49,7 +51,8 @@ def by_galerkin(
 
 def by_either(assessor: Assessor, tolerance: float, sampling: str, progress: Progress) -> Solution:
     """Solve by the Galerkin method. Try collocation, before or after, where it may win."""
-    solver, trial = Galerkin(), None
+    nodes = sum(field.nodes.values.size for field in assessor.equation.interpolants)
+    solver, trial = Galerkin(max(Galerkin.max_terms, _TERMS_A_NODE * nodes)), None
     expander = expander_for(assessor.equation, solver, None)
     with one_thread():
         long_series = expander.has_long_coefficient(first_accuracy(tolerance))

@@ -20,7 +20,6 @@ from cfc.solution.assessment import Assessor
 from cfc.solution.ending import acceptable, shortfall
 from cfc.solution.fitting import Fitter, basis_for, require_no_aliases
 from cfc.solution.result import Solution, measure
-from cfc.solution.solvability import require_solvable
 from cfc.solvers.base import Solver, Status
 from cfc.threads import one_thread
 
@@ -93,8 +92,7 @@ def fits(
         with nullcontext() if len(points) >= _THREADS_PAY else one_thread():
             system = fitter.system(points, forcing)
             recovery = fitter.solver.solve(system)
-            require_solvable(system, recovery.series, assessor)
-            solution = fitter.solution(recovery, system.samples, assessor)
+            solution = fitter.solution(recovery, system, assessor)
         if progress is not None:
             progress(solution)
         yield solution
@@ -163,5 +161,5 @@ def _remedy(tried: list[Solution], fitter: Fitter) -> str:
         return "Raise max_samples, unless noise in the data is what is left."
     galerkin = "If the functions are cheap to evaluate, use the galerkin solver."
     if _levelled_off(tried):
-        return f"More samples have stopped helping. {galerkin}"
+        return f"More samples have not helped so far. {galerkin}"
     return f"Raise max_samples. {galerkin}"

@@ -100,6 +100,8 @@ def _too_few_terms(
 
 def _too_rough(source: Source, accept: str) -> str:
     assert source.best is not None
+    if source.gridded or (source.sampled and source.relative_error < 10 * source.sampled.precision):
+        return f"The {source.name} is given in single precision, which allows no better. {accept}"
     origin = f" from {source.sampled.used:,} of its values" if source.sampled else ""
     return (
         f"The Fourier series of the {source.name} converges slowly: {len(source.best):,} terms"

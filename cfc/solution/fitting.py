@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from cfc.arrays import Floats, Values, rms
 from cfc.collocation.assembly import Basis
@@ -11,8 +12,10 @@ from cfc.errors import InputError
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.design import Design
 from cfc.problem.equation import Equation
-from cfc.solution.assessment import Assessor
-from cfc.solution.result import Solution
+from cfc.solution.assessment import Assessor, Mean
+from cfc.solution.means import known_mean, without_fitted_mean
+from cfc.solution.result import Solution, solution_of
+from cfc.solution.solvability import require_solvable
 from cfc.solvers.base import Recovery, Solver, Status
 
 
@@ -28,7 +31,7 @@ def basis_for(equation: Equation, index_set: IndexSet) -> Basis:
                 f"points take too few values there to tell apart those above {limits[axis]}. "
                 "Lower the order, or leave the index set out."
             )
-    return Basis.of(index_set, equation.operator, equation.real)
+    return Basis.of(index_set, equation.fitted_operator, equation.real)
 
 
 def require_no_aliases(equation: Equation, solver: Solver) -> None:
@@ -56,28 +59,32 @@ class Fitter:
         self, points: Floats, forcing: Values, load: Callable[[], Floats] | None = None
     ) -> System:
         """Return the equations at points of the unit cell."""
-        operator = self.equation.operator.at(points)
+        operator = self.equation.fitted_operator.at(points)
         forcing = forcing if self.equation.real else forcing.astype(complex)
         misfit = None if self.reference is None else rms(forcing - self.reference(operator))
         highest = self.design.highest_frequency if self.design else None
-        return System(operator, forcing, self.basis, load, misfit, highest)
+        mean, precision = self._known_mean.value, self.equation.precision
+        return System(operator, forcing - mean, self.basis, load, misfit, highest, mean, precision)
 
-    def solution(self, recovery: Recovery, samples: int, assessor: Assessor) -> Solution:
-        """Assess a solver's result, and withdraw a claim that fresh points contradict."""
-        assessment = assessor.assess(recovery.series)
-        if recovery.status == Status.CONVERGED and assessment.residual > self.solver.promise:
+    @cached_property
+    def _known_mean(self) -> Mean:
+        return known_mean(self.equation)
+
+    def solution(self, recovery: Recovery, system: System, assessor: Assessor) -> Solution:
+        """Assess a solver's result, and withdraw a claim that any point contradicts."""
+        require_solvable(system, recovery.series, assessor)
+        series, fitted_mean = without_fitted_mean(self.equation, recovery.series)
+        removed = self._known_mean._replace(value=system.removed + fitted_mean)
+        assessment = assessor.assess(series, system, removed)
+        promise = self.solver.promise(system)
+        if recovery.status == Status.CONVERGED and assessment.residual > promise:
             message = (
-                f"The fit holds at its own points, but leaves a residual of "
-                f"{assessment.residual:.1e} at others. Take more points, spread at random."
+                "The fit holds at those of its own points that it was tested on, but leaves a "
+                f"residual of {assessment.residual:.1e} at others. Take more points, spread at "
+                "random."
             )
             recovery = replace(recovery, status=Status.STALLED, message=message)
-        return Solution(
-            recovery.series,
-            self.equation.operator.period,
-            recovery.status,
-            recovery.message,
-            self.solver.name,
-            samples,
-            *assessment,
-            {name: float(value) for name, value in recovery.details.items()},
+        recovery = replace(recovery, series=series)
+        return solution_of(
+            self.equation, recovery, self.solver.name, system.samples, assessment, removed.value
         )

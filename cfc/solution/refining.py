@@ -18,9 +18,9 @@ from cfc.solution.certificate import Certifier, Reading
 from cfc.solution.ending import Ending, explained
 from cfc.solution.nearness import with_gap
 from cfc.solution.outlook import Round
-from cfc.solution.result import Solution, measure
+from cfc.solution.result import Solution, measure, solution_of
 from cfc.solution.stability import Stability
-from cfc.solvers.base import Status
+from cfc.solvers.base import Recovery, Status
 from cfc.solvers.galerkin.grid import GridSpace, grid_frame
 from cfc.solvers.galerkin.options import Galerkin
 from cfc.solvers.galerkin.residual import Weighing
@@ -60,6 +60,8 @@ _EMPTY_BOX = 0.25
 """A full box whose useful terms are below this part of max_terms gives way to a sparse set."""
 _NEAR_MISS = 1000
 """A tolerance that the budget would miss by less than this factor gets the whole budget."""
+_RETRIAL = 100
+"""After a refutation, the error falls by this factor before the points are asked again."""
 _MOST_ROUNDS = 200
 
 
@@ -130,6 +132,8 @@ class Refinement:
             weighing = Weighing(series, self.stability.shift, 1 / coercivity.error(1.0, 1.0))
         self.certifier = Certifier(assessor, weighing, self.stability, unit)
         self.rounds: list[Round] = []
+        self._refuting = np.inf
+        """The residual at points when they last refuted the spectrum."""
         self._excess = 1.0
         """The measure of the last checked solution, over that of its reading."""
         self.space: Space
@@ -154,18 +158,22 @@ class Refinement:
         """Return the current solution, with its accuracy as fresh points confirm it."""
         if self._solution is None:
             pruned = self.space.pruned(self.residual)
+            removed = self.expander.removed_mean
+            if self.certifier.removes_residual_mean:
+                removed += self.certifier.unit * self.residual.mean
+            removed = removed.real if self.equation.real else removed
             series, assessment, self._refuted = self.certifier.verdict(
-                pruned, self.residual, self.reading
+                pruned, self.residual, self.reading, removed
             )
-            self._solution = Solution(
-                series,
-                self.equation.operator.period,
-                Status.BUDGET_EXHAUSTED,
-                "",
+            details = {"rounds": len(self.rounds)}
+            recovery = Recovery(series, Status.BUDGET_EXHAUSTED, details=details)
+            self._solution = solution_of(
+                self.equation,
+                recovery,
                 self.solver.name,
                 self.expander.samples,
-                *assessment,
-                {"rounds": float(len(self.rounds))},
+                assessment,
+                removed,
             )
         return self._solution
 
@@ -180,7 +188,11 @@ class Refinement:
         if reached <= self.tolerance:
             return Ending.MET
         if self._refuted:
-            return Ending.REFUTED
+            # A point may have hit a narrow peak of the residual, which more waves would flatten.
+            before, self._refuting = self._refuting, self._checked().residual
+            if self._refuting > _AIM * before or not self.reading.measure:
+                return Ending.REFUTED
+            reached = _RETRIAL * self.tolerance
         if np.isfinite(reached) and self.reading.measure:
             self._excess = reached / self.reading.measure
             self.rounds[-1] = last._replace(measure=reached)
@@ -267,7 +279,8 @@ class Refinement:
 
     def _require_zero_mean(self) -> None:
         """Refuse a forcing whose series shows a mean that random points were too few to show."""
-        if self.equation.exact is None and self.equation.conserves_mean:
+        equation = self.equation
+        if equation.exact is None and equation.conserves_mean and not equation.remove_mean:
             f = self.expander.forcing.series(self.accuracy, self.expander.most_terms)
             if abs(f.mean) > checks.NEGLIGIBLE_MEAN * f.norm + 3 * f.error.mean:
                 raise checks.mean_refusal(f.mean.real if f.real else f.mean, f.error.mean)
@@ -276,6 +289,8 @@ class Refinement:
         """Refuse a forcing of which a compressible flow leaves nothing but a constant."""
         equation, mean = self.equation, self.residual.mean
         if equation.exact or equation.operator.reaction is not None or equation.incompressible:
+            return
+        if equation.remove_mean:
             return
         series = self.space.equation
         unknown = self.residual.norms[0] + series.forcing.error.whole

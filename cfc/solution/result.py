@@ -10,8 +10,13 @@ from numpy.typing import ArrayLike
 
 from cfc.arrays import Complexes, Floats, Integers, Values, as_points
 from cfc.collocation.series import Series
+from cfc.problem.equation import Equation
+from cfc.solution.assessment import Assessment
 from cfc.solution.slices import grid_axes, held_point
-from cfc.solvers.base import Status
+from cfc.solvers.base import Recovery, Status
+
+_FIRST_PLAIN_FIELD = 4
+"""The fields of a solution before this are stored as arrays, and the others as JSON."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,6 +25,10 @@ class Solution:
 
     Attributes
     ----------
+    period, origin
+        The cell. The origin places grids and plots; the formula above holds whatever it is.
+    removed_mean
+        With `remove_mean`, the constant that was taken from the forcing.
     status, message
         How the solve ended and, if it fell short, why.
     solver, samples
@@ -40,6 +49,8 @@ class Solution:
 
     _series: Series
     period: Floats
+    origin: Floats
+    removed_mean: complex | None
     status: Status
     message: str
     solver: str
@@ -97,7 +108,7 @@ class Solution:
         Parameters
         ----------
         shape
-            The number of nodes along each axis. Node i of n lies at i / n of the period.
+            The number of nodes along each axis. Node i of n lies at origin + period * i / n.
         axes
             The variables that the grid runs along, counted from 0. By default the first ones.
         at
@@ -105,7 +116,9 @@ class Solution:
             some axes to numbers, with the rest at 0.
         """
         sides, along = grid_axes(shape, axes, self.dim)
-        return self._series.on_grid(sides, along, self._unit(held_point(at, self.dim))[0])
+        first = held_point(at, self.dim).copy()
+        first[0, along] = self.origin[along]
+        return self._series.on_grid(sides, along, self._unit(first)[0])
 
     def variance_shares(self) -> Floats:
         """Return each variable's share of the variance of u. The shares add up to 1.
@@ -123,9 +136,17 @@ class Solution:
         """Write an HDF5 file that `cfc.load` reads. A failure leaves an existing file as it was."""
         from cfc.storage import container, series
 
-        record = {field.name: getattr(self, field.name) for field in fields(self)[2:]}
+        record = {
+            field.name: getattr(self, field.name) for field in fields(self)[_FIRST_PLAIN_FIELD:]
+        }
         record |= {"dim": self.dim, "real": self._series.real, "details": dict(self.details)}
-        arrays = [*series.series_arrays(self._series), ("period", self.period)]
+        arrays = [
+            *series.series_arrays(self._series),
+            ("period", self.period),
+            ("origin", self.origin),
+        ]
+        if self.removed_mean is not None:
+            arrays.append(("removed_mean", np.array(self.removed_mean)))
         container.write(path, "solution", record, arrays)
 
     def __repr__(self) -> str:
@@ -134,6 +155,33 @@ class Solution:
             f"Solution(dim={self.dim}, status='{self.status}', samples={self.samples}, "
             f"terms={self.terms}, residual={self.residual:.1e}, error_bound={bound})"
         )
+
+
+def solution_of(
+    equation: Equation,
+    recovery: Recovery,
+    solver: str,
+    samples: int,
+    assessment: Assessment,
+    removed_mean: complex,
+) -> Solution:
+    """Put a solver's result together with its accuracy."""
+    details = {name: float(value) for name, value in recovery.details.items()}
+    if equation.interpolants:
+        details["unresolved"] = max(field.unresolved for field in equation.interpolants)
+    mean = float(removed_mean.real) if equation.real else complex(removed_mean)
+    return Solution(
+        recovery.series,
+        equation.cell.period,
+        equation.cell.origin,
+        mean if equation.remove_mean else None,
+        recovery.status,
+        recovery.message,
+        solver,
+        samples,
+        *assessment,
+        details,
+    )
 
 
 def measure(solution: Solution) -> float:
@@ -153,8 +201,14 @@ def load(path: str | os.PathLike[str]) -> Solution:
 
     with container.read(path, "solution", "Restore a copy, or solve again.") as stored:
         bound = stored.parameters["error_bound"]
-        # Format version 1 has no estimate.
+        # Format version 1 has no estimate, and no origin.
         stored.parameters.setdefault("error_estimate", np.inf if bound is None else bound)
-        record = {field.name: stored.parameters[field.name] for field in fields(Solution)[2:]}
+        record = {
+            field.name: stored.parameters[field.name]
+            for field in fields(Solution)[_FIRST_PLAIN_FIELD:]
+        }
         record["status"] = Status(record["status"])
-        return Solution(series.stored_series(stored), stored["period"], **record)
+        period = stored["period"]
+        origin = stored["origin"] if "origin" in stored.checksums else np.zeros_like(period)
+        mean = stored["removed_mean"].item() if "removed_mean" in stored.checksums else None
+        return Solution(series.stored_series(stored), period, origin, mean, **record)

@@ -11,10 +11,9 @@ import numpy as np
 from cfc.arrays import Floats, Values, rms
 from cfc.collocation.series import Series
 from cfc.collocation.system import System
-from cfc.formulas.tree import Constant
 from cfc.problem import checks
 from cfc.problem.equation import Equation
-from cfc.problem.fields import Formula
+from cfc.problem.interpolant import Interpolant
 from cfc.solution.assessment import Assessor
 from cfc.solvers.adaptive import Adaptive
 
@@ -26,6 +25,11 @@ def require_solvable(system: System, series: Series, assessor: Assessor) -> None
     equation = assessor.equation
     if equation.operator.reaction is not None or equation.exact or equation.roughness:
         return
+    on_a_grid = (
+        equation.data.interpolant if equation.data else isinstance(equation.source, Interpolant)
+    )
+    if equation.remove_mean or (on_a_grid and equation.incompressible):  # its mean is known
+        return
     residuals, size = assessor.residuals(series), rms(assessor.fresh[1])
     if rms(residuals) <= checks.NEGLIGIBLE_MEAN * size:
         return
@@ -33,21 +37,20 @@ def require_solvable(system: System, series: Series, assessor: Assessor) -> None
         if checks.significant_mean(residuals, size):
             checks.require_zero_mean(lambda y: _residuals(equation, series, y), equation.dim, size)
     elif equation.operator.real and system.samples >= 16:
-        _require_two_signs(equation, assessor.residuals(_up_to_a_constant(system)), size)
+        relaxed = _up_to_a_constant(equation, system)
+        everywhere = [assessor.residuals(relaxed), assessor.seen_residuals(relaxed)]
+        _require_two_signs(equation, np.concatenate(everywhere), size)
 
 
 def _residuals(equation: Equation, series: Series, points: Floats) -> Values:
     return np.asarray(equation.forcing(points) - series(equation.operator.at(points)))
 
 
-def _up_to_a_constant(system: System) -> Series:
-    """Solve L u = f - const, by way of a reaction too faint to act on anything but the mean."""
-    operator = system.operator[:_PROBE_SAMPLES]
-    faint = 1e-12 * rms(operator.diffusion) / float(operator.source.period.max()) ** 2
-    source = replace(operator.source, reaction=Formula("reaction", Constant(faint)))
-    relaxed = replace(operator, source=source, reaction=np.full(len(operator), faint))
+def _up_to_a_constant(equation: Equation, system: System) -> Series:
+    """Solve L u = f - const."""
+    relaxed = equation.with_faint_reaction.at(system.operator.points[:_PROBE_SAMPLES])
     probe = replace(system, operator=relaxed, forcing=system.forcing[:_PROBE_SAMPLES])
-    return Adaptive().solve(probe).series
+    return Adaptive().solve(probe).series.without_mean()
 
 
 def _require_two_signs(equation: Equation, residuals: Values, size: float) -> None:

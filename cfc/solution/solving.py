@@ -1,12 +1,11 @@
 """`cfc.solve`."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from cfc.errors import ConvergenceWarning, InputError, choice, count, number
+from cfc.errors import ConvergenceWarning, InputError, choice, count, number, warn
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.coercivity import coercivity
 from cfc.problem.design import Design
@@ -42,7 +41,7 @@ def solve(
     """Solve a periodic equation.
 
     Give at most one of `samples`, `points` and `tolerance`. With none, the tolerance is 1e-6, or,
-    for measured data, every row that is not held out is fitted.
+    for scattered data, every row that is not held out is fitted.
 
     Parameters
     ----------
@@ -58,7 +57,7 @@ def solve(
         The frequencies to choose from, such as a `hyperbolic_cross`, or an (N, dim) array.
     solver
         A name or a solver object. By default "omp" with an index set, and "adaptive" with
-        `samples`, `points`, `max_samples` or measured data. Otherwise "galerkin", or "adaptive"
+        `samples`, `points`, `max_samples` or scattered data. Otherwise "galerkin", or "adaptive"
         where that does better; the solution's `solver` says which.
     rng
         A seed or a generator. A whole number gives run 0 of a sweep with that seed.
@@ -77,9 +76,16 @@ def solve(
     """
     equation, streams = equation_of(problem), Streams.from_rng(rng)
     sampling = choice("sampling", sampling, SAMPLINGS)
-    tolerance = _checked_goal(equation, samples, points, tolerance, max_samples)
     method = choose_solver(solver, index_set is not None)
-    by_samples = (samples, points, max_samples, index_set, equation.data)
+    by_samples = any(given is not None for given in (samples, points, max_samples, index_set))
+    free_choice = solver is None and not by_samples
+    if (
+        (free_choice or isinstance(method, Galerkin))
+        and equation.data
+        and equation.data.interpolant
+    ):
+        equation = equation.interpolated()
+    tolerance = _checked_goal(equation, samples, points, tolerance, max_samples)
     with one_thread():
         assessor = Assessor(equation, coercivity(equation), streams)
     if isinstance(method, Galerkin):
@@ -88,7 +94,7 @@ def solve(
         if max_samples is not None:
             max_samples = count("max_samples", max_samples, 1, _MOST_EVALUATIONS)
         solution = by_galerkin(assessor, method, tolerance, max_samples, progress)
-    elif solver is None and all(given is None for given in by_samples):
+    elif free_choice and equation.data is None:
         assert tolerance is not None
         solution = by_either(assessor, tolerance, sampling, progress)
     else:
@@ -115,9 +121,9 @@ def solve(
 def _announced(solution: Solution, tolerance: float | None) -> Solution:
     """Warn of a solution that is not to be trusted, and note what judged the tolerance."""
     if solution.status != Status.CONVERGED:
-        warnings.warn(f"{solution.status}: {solution.message}", ConvergenceWarning, stacklevel=3)
+        warn(f"{solution.status}: {solution.message}", ConvergenceWarning)
     elif solution.error_bound == float("inf"):
-        warnings.warn(solution.bound_note, ConvergenceWarning, stacklevel=3)
+        warn(solution.bound_note, ConvergenceWarning)
     if (
         tolerance is None
         or solution.error_bound is not None
@@ -133,8 +139,8 @@ def _announced(solution: Solution, tolerance: float | None) -> Solution:
 def _require_series(equation: Equation, samples: object, points: object) -> None:
     if equation.data is not None:
         raise InputError(
-            "solver: galerkin needs the forcing as a formula or a function, and this one is "
-            "measured. Leave the solver out."
+            "solver: galerkin needs the forcing as a function or on a complete grid, and this one "
+            "is scattered. Leave the solver out."
         )
     if samples is not None or points is not None:
         name = "points" if samples is None else "samples"

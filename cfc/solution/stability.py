@@ -7,7 +7,8 @@ m = a_min / a. Then L(m w) = r + div(G w) + h w, with
     G = m (grad a + b),    h = m (c - div b) - shift.
 
 So e is m w, plus the response to terms of the size of w, to which the energy inequality applies.
-With a diffusion by axis, m is 1, and the variation of a_j leaves a further flux.
+With a diffusion by axis, m is 1, and the variation of a_j leaves a further flux. A full
+tensor gets the energy inequality alone.
 
 An equation that was divided by a has the residual m r. Then L w = r - div(w grad a) + w Laplace a.
 """
@@ -95,7 +96,7 @@ class Stability:
         """Bound the response to a residual of this mean and these weak norms, and to a flux."""
         mean = 0.0 if self.coercivity.constant is None else mean
         by_energy = self._response(mean, 0.0, once + flux)
-        if not twice or not self._saw_every_layer(series):
+        if not twice or series.mixed or not self._saw_every_layer(series):
             return by_energy
         remainder = self._remainder
         source = remainder.source * twice

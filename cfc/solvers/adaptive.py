@@ -14,6 +14,7 @@ from cfc.solvers.base import Cost, Recovery, Shape, Solver, Status
 from cfc.solvers.search.families import Family, Standing, Travelling
 from cfc.solvers.search.growth import Checkpoint, Growth
 from cfc.solvers.search.model import Model, Samples
+from cfc.solvers.search.shells import by_shells
 from cfc.solvers.search.symmetry import centre_of_symmetry
 
 RESOLVED = 1e-9
@@ -36,13 +37,15 @@ class Adaptive(Solver):
 
     name: ClassVar[str] = "adaptive"
     needs_index_set: ClassVar[bool] = False
-    promise: ClassVar[float] = 100 * RESOLVED
 
     max_terms: int | None = None
 
     def __post_init__(self) -> None:
         if self.max_terms is not None:
             self._set(max_terms=count("max_terms", self.max_terms))
+
+    def promise(self, system: System) -> float:
+        return max(100 * RESOLVED, 10 * _resolved(system))
 
     def cost(self, shape: Shape) -> Cost:
         m, factor = shape.samples, 1 if shape.real else 3
@@ -57,7 +60,15 @@ class Adaptive(Solver):
         family: Family = Travelling(system.operator.source, system.real)
         best = self._search(family, samples, system)
         model = self._finished(family, samples, system, best)
-        if best.misfit > RESOLVED / 1000:
+        unfinished = max(RESOLVED / 1000, 30 * system.precision)
+        if best.misfit > unfinished:
+            held = _held(system)
+            growth = self._growth(family, samples.rows(slice(-held)), system)
+            shells = by_shells(growth, samples.rows(slice(-held, None)), best, model)
+            if shells.misfit < best.misfit:
+                best, model = shells, self._finished(family, samples, system, shells)
+        # Standing waves are products over the axes, which a tensor would couple.
+        if best.misfit > unfinished and not family.operator.mixed:
             noise = best.misfit / math.sqrt(system.samples - model.fit.size + 1)
             centre = centre_of_symmetry(_series(model), family.operator, noise)
             family = Standing(family.operator, system.real, centre)
@@ -65,7 +76,7 @@ class Adaptive(Solver):
                 best, model = other, self._finished(family, samples, system, other)
         series = _series(model)
         series = replace(series, coefficients=series.coefficients * size)
-        if best.misfit <= RESOLVED:
+        if best.misfit <= _resolved(system):
             return Recovery(series)
         left = f"The search left a relative residual of {best.misfit:.1e} on held-out samples"
         if model.capped:
@@ -81,7 +92,7 @@ class Adaptive(Solver):
         return Growth(Model(family, samples, self.max_terms or math.inf), system.highest_frequency)
 
     def _search(self, family: Family, samples: Samples, system: System) -> Checkpoint:
-        held = int(np.clip(system.samples // 8, 1, 512))
+        held = _held(system)
         growth = self._growth(family, samples.rows(slice(-held)), system)
         return growth.validated(samples.rows(slice(-held, None)))
 
@@ -91,6 +102,16 @@ class Adaptive(Solver):
         growth = self._growth(family, samples, system)
         growth.finish(best.atoms)
         return growth.model
+
+
+def _held(system: System) -> int:
+    """Return how many samples decide when a search stops."""
+    return int(np.clip(system.samples // 8, 1, 512))
+
+
+def _resolved(system: System) -> float:
+    """Values in single precision are fitted to that, with room for the rounding of their points."""
+    return max(RESOLVED, 30 * system.precision)
 
 
 def _series(model: Model) -> Series:
@@ -105,7 +126,8 @@ def _equilibrated(system: System) -> tuple[Samples, float]:
         operator,
         diffusion=operator.diffusion * weights,
         drift=operator.drift * weights,
+        mixed=operator.mixed * weights,
         reaction=None if operator.reaction is None else operator.reaction * weights,
     )
     size = rms(system.forcing * weights) or 1.0
-    return Samples(scaled, system.forcing * weights / size), size
+    return Samples(scaled, system.forcing * weights / size, system.precision), size

@@ -78,8 +78,9 @@ class Method:
 class Solver(Method, ABC):
     """A solver that sees the equation at points."""
 
-    promise: ClassVar[float] = math.inf
-    """The largest residual on fresh points that goes with the status "converged"."""
+    def promise(self, system: System) -> float:
+        """Return the largest residual at any points that goes with the status "converged"."""
+        return math.inf
 
     @property
     def needs_reference(self) -> bool:

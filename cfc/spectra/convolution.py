@@ -136,13 +136,13 @@ class Convolution:
 
     @cached_property
     def _waves(self) -> kernels.Waves:
-        stencil, indices = self.stencil, self.indices
+        stencil, indices = self.stencil, self.stencil.extended(self.indices)
         return kernels.Waves(
             self.keys,
-            squared_lengths(indices, stencil.weights),
+            squared_lengths(self.indices, stencil.weights),
             indices.indptr.astype(np.int64),
             indices.indices.astype(np.int32, copy=False),
-            indices.data.astype(np.int32),
+            indices.data.astype(np.float64),
         )
 
     @cached_property
@@ -167,6 +167,7 @@ class Convolution:
         used = np.flatnonzero(stops > starts)
         lists = kernels.Lists(members, self.keys[members], used, starts[used], stops[used])
         squares = squared_lengths(self.indices, metric)
+        metric = np.pad(metric, (0, len(self.stencil.pairs)))
         span = 2**63 if self.half else 2**64
         work = (int((stops - starts).sum()) + len(seeds.keys)) * span // 2**64
         ranges = 2 + work // max(_RANGE_PRODUCTS, _SHORTEST_RUN * len(used))
@@ -213,8 +214,8 @@ class Convolution:
             rows, columns = np.empty((2, room), np.int32)
             values = np.empty(room, np.complex128)
             size = kernels.fill_matrix(
-                self._waves, self._terms, lists, targets, buckets, shift, len(self.stencil.weights),
-                rows, columns, values,
+                self._waves, self._terms, lists, targets, buckets, shift,
+                self.stencil.linear.shape[1], rows, columns, values,
             )  # fmt: skip
             entries = values[:size].copy(), (rows[:size].copy(), columns[:size].copy())
             parts.append(sparse.coo_array(entries, shape=(len(targets), len(self.keys))))

@@ -1,7 +1,7 @@
 """An equation whose functions are all Fourier series."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -35,7 +35,7 @@ class Defect(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SeriesEquation:
-    """-sum_j d/dx_j (a_j du/dx_j) + b . grad u + c u = f, laid out as `Operator` is.
+    """-div(a grad u) + b . grad u + c u = f, laid out as `Operator` is.
 
     The damping of the wave nu is sum_j metric[j] nu_j^2: the least that the diffusion gives.
     """
@@ -47,6 +47,7 @@ class SeriesEquation:
     advection: Mapping[int, Spectrum]
     reaction: Spectrum | None
     forcing: Spectrum
+    mixed: Mapping[tuple[int, int], Spectrum] = field(default_factory=dict)
 
     @property
     def dim(self) -> int:
@@ -57,7 +58,7 @@ class SeriesEquation:
     def coefficients(self) -> list[Spectrum]:
         """Every series of the operator."""
         reaction = [] if self.reaction is None else [self.reaction]
-        return [*self.diffusion, *self.advection.values(), *reaction]
+        return [*self.diffusion, *self.mixed.values(), *self.advection.values(), *reaction]
 
     @property
     def real(self) -> bool:
@@ -100,9 +101,16 @@ class SeriesEquation:
         return replace(
             self,
             diffusion=tuple(map(change, self.diffusion)),
+            mixed={pair: change(a) for pair, a in self.mixed.items()},
             advection={axis: change(b) for axis, b in self.advection.items()},
             reaction=None if self.reaction is None else change(self.reaction),
         )
+
+    @cached_property
+    def _mixed_scales(self) -> Floats:
+        """The least diffusion that goes with each entry beside the diagonal."""
+        pairs = np.array(list(self.mixed), int).reshape(-1, 2)
+        return np.asarray(np.sqrt(self.least_diffusion[pairs]).prod(axis=1))
 
     def defect(self, u: Norms, *, weak: bool = True) -> Defect:
         """Estimate what the errors of the operator's series do to a function of these norms.
@@ -111,7 +119,8 @@ class SeriesEquation:
         """
         lowest = float(np.sqrt(self.metric.min()))
         errors = np.array([a.error.whole for a in self.diffusion])[self.diffusion_of_axis]
-        flux = float((errors / self.least_diffusion).max()) * u.energy
+        beside = np.array([a.error.whole for a in self.mixed.values()]) / self._mixed_scales
+        flux = (float((errors / self.least_diffusion).max()) + 2 * norm(beside)) * u.energy
 
         def harm(errors: Values, weak_errors: Values, size: float, slope: float) -> float:
             strong = norm(errors) * size
@@ -166,15 +175,28 @@ class SeriesEquation:
         slopes = sparse.diags_array(common) @ indices @ sparse.diags_array(weights)
         linear = slopes + quadratic.multiply(indices)
         linear = linear + table([(b, j, 1j * k[j]) for j, b in self.advection.items()])
+        # The entry a_ij gives a_mu k_i k_j (2 nu_i nu_j + mu_i nu_j + mu_j nu_i).
+        products = []
+        for (i, j), a in self.mixed.items():
+            products.append(2 * k[i] * k[j] * spread(a))
+            swap = sparse.csr_array(([0.5, 0.5], ([i, j], [j, i])), (self.dim, self.dim))
+            linear = linear + sparse.diags_array(products[-1]) @ indices @ swap
+        columns = [sparse.csr_array(column[:, None]) for column in products]
+        linear = sparse.hstack([linear, *columns], "csr")
         plain = spread(self.reaction)
-        return Stencil(indices, keys, plain, common, quadratic, linear.tocsr(), weights)
+        return Stencil(indices, keys, plain, common, quadratic, linear, weights, tuple(self.mixed))
 
     def term_sizes(self, shift: float) -> Floats:
         """Return each term's strength as a part of the least diffusion, plus `shift`, in energy."""
         keys, lowest = self.stencil.keys, float(self.metric.min()) + shift
         least = np.empty(len(self.diffusion))
         least[self.diffusion_of_axis] = self.least_diffusion
-        scales = [*least, *np.sqrt(lowest * self.least_diffusion[list(self.advection)]), lowest]
+        scales = [
+            *least,
+            *self._mixed_scales,
+            *np.sqrt(lowest * self.least_diffusion[list(self.advection)]),
+            lowest,
+        ]
         squares = np.zeros(len(keys))
         for part, scale in zip(self.coefficients, scales, strict=False):
             squares[np.searchsorted(keys, part.keys)] += np.abs(part.coefficients / scale) ** 2

@@ -11,6 +11,8 @@ from cfc.formulas import algebra, calculus, structure
 from cfc.formulas.tree import Call, Constant, Node, Part
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
+from cfc.problem.interpolant import Interpolant
+from cfc.spectra.deviation import Deviation
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.formulas import Expansion
 from cfc.spectra.frames import Frame
@@ -24,6 +26,8 @@ _GRID_PHASES = 3
 """An exponential of more phases than this has so many terms that dividing by it pays."""
 _CHEAP_DIGITS = 0.01
 """In few variables, this part of the error asked for costs less than a second attempt would."""
+_LOW_WAVES = 2
+"""The weak error of noise, over its largest coefficient: only the lowest few waves count."""
 _SHORTFALL = 30
 """A series this far from what was asked has met a limit, and is not made again."""
 
@@ -42,6 +46,7 @@ class Source:
         """Whether its series may well be too long to make."""
         self.best: Spectrum | None = None
         self.limited = False
+        self.gridded = False
 
     def error(self, spectrum: Spectrum) -> float:
         """Return the relative error that matters for this function."""
@@ -53,9 +58,13 @@ class Source:
         """That of the best series so far."""
         return np.inf if self.best is None else self.error(self.best)
 
+    @property
+    def _improvable(self) -> bool:
+        return not self.limited and not self.gridded
+
     def series(self, relative: float, most_terms: int) -> Spectrum:
         """Return a series of this relative error, or the best that can be had."""
-        if self.best is None or (not self.limited and self.relative_error > relative):
+        if self.best is None or (self._improvable and self.relative_error > relative):
             if not self.many_variables:
                 relative = max(_CHEAP_DIGITS * relative, EPSILON)
             slack = 1.0 if self.many_variables or self.best is not None else _SHORTFALL
@@ -75,6 +84,7 @@ class Expander:
         operator = equation.operator
         self.period = operator.period
         self.diffusion = [self._source(a, weak=False) for a in operator.diffusion]
+        self.mixed = {pair: self._source(a, weak=False) for pair, a in operator.mixed.items()}
         self.advection = {axis: self._source(b) for axis, b in operator.advection.items()}
         self.reaction = None if operator.reaction is None else self._source(operator.reaction)
 
@@ -82,7 +92,7 @@ class Expander:
     def coefficients(self) -> list[Source]:
         """The functions of the operator."""
         reaction = [self.reaction] if self.reaction else []
-        return [*self.diffusion, *self.advection.values(), *reaction]
+        return [*self.diffusion, *self.mixed.values(), *self.advection.values(), *reaction]
 
     @property
     def sources(self) -> list[Source]:
@@ -117,12 +127,15 @@ class Expander:
             {axis: series(source) for axis, source in self.advection.items()},
             None if self.reaction is None else series(self.reaction),
             Spectrum.constant(self.equation.dim, 0.0),
+            {pair: series(source) for pair, source in self.mixed.items()},
         )
 
     def series(self, relative: float) -> SeriesEquation:
         """Return the equation to be solved: as it is, or times a_min / a if `potential` is set."""
         if self.potential is None:
             forcing = self.forcing.series(relative, self.most_terms)
+            if self.equation.remove_mean:
+                forcing = forcing.rows(forcing.keys != 0)
             return replace(self.operator_series(relative), forcing=forcing)
         least, potential = self.equation.least_diffusion, self.potential
         drifts = {
@@ -139,6 +152,12 @@ class Expander:
             self._divided_forcing.series(relative, self.most_terms),
         )
 
+    @property
+    def removed_mean(self) -> complex:
+        """The constant that `series` has taken from the forcing."""
+        f = self.forcing.best
+        return f.mean if self.equation.remove_mean and f is not None else 0.0
+
     @cached_property
     def potential(self) -> Spectrum | None:
         """V, where dividing the equation by a = exp(V) leaves an operator of few terms."""
@@ -150,7 +169,7 @@ class Expander:
         exponents = [f.operand for f in factors if isinstance(f, Call) and f.function == "exp"]
         if not factors or len(exponents) < len(factors) or self._forcing_formula is None:
             return None
-        harmonics = Harmonics(self.period)
+        harmonics = Harmonics(self.equation.cell)
         if (polynomial := harmonics.polynomial(algebra.add(exponents))) is None:
             return None
         potential = harmonics.spectrum(polynomial, True)
@@ -207,18 +226,29 @@ class Expander:
             return tree(operator.diffusion[operator.diffusion_of_axis[axis]])
 
         def drift(axis: int) -> Node:
-            slope = algebra.negate(calculus.derivative(diffusion(axis), axis))
-            return calculus.total([tree(operator.advection.get(axis)), slope])
+            slopes = [calculus.derivative(diffusion(axis), axis)]
+            for pair, a in operator.mixed.items():
+                slopes += [calculus.derivative(tree(a), sum(pair) - axis)] if axis in pair else []
+            divergence = algebra.negate(calculus.total(slopes))
+            return calculus.total([tree(operator.advection.get(axis)), divergence])
+
+        def across(pair: tuple[int, int]) -> Node:
+            twist = calculus.derivative(calculus.derivative(u, pair[0]), pair[1])
+            return algebra.multiply([Constant(-2.0), tree(operator.mixed[pair]), twist])
 
         decay = algebra.multiply([tree(operator.reaction), u])
-        return calculus.total([calculus.elliptic(u, diffusion, drift), decay])
+        return calculus.total(
+            [calculus.elliptic(u, diffusion, drift), decay, *map(across, operator.mixed)]
+        )
 
     def _source(self, field: Field, weak: bool = True) -> Source:
+        if isinstance(field, Interpolant):
+            return _gridded_source(field, weak)
         if not isinstance(field, Formula):
             return self._sampled_source(
                 field.name, lambda y: field(y * self.period), field.precision, weak
             )
-        tree, harmonics = field.tree, Harmonics(self.period)
+        tree, harmonics = field.tree, Harmonics(self.equation.cell)
 
         def make(accuracy: Accuracy) -> Spectrum:
             return Expansion(field.name, harmonics).verified_series(tree, accuracy)
@@ -236,3 +266,17 @@ class Expander:
         source = Source(name, axes, SampledExpansion(sampled, axes).series, weak)
         source.sampled = sampled
         return source
+
+
+def _gridded_source(field: Interpolant, weak: bool) -> Source:
+    """Return the source of an interpolant, whose only error is the rounding of its values."""
+    frequencies, coefficients = field.terms()
+    indices = Frame.of_axes(field.axes, len(field.period)).indices(frequencies)
+    spectrum = Spectrum.of(indices, coefficients, not field.complex)
+    if field.precision > EPSILON:
+        whole = field.precision * spectrum.norm
+        peak = min(max(field.noise, whole / np.sqrt(field.nodes.values.size)), whole)
+        spectrum = spectrum.with_error(Deviation(whole, min(_LOW_WAVES * peak, whole), peak))
+    source = Source(field.name, field.axes, lambda _: spectrum, weak)
+    source.best, source.intricate, source.gridded = spectrum, False, True
+    return source

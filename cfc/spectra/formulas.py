@@ -43,12 +43,18 @@ class Expansion:
 
     def sampled(self, node: Node) -> Sampled:
         """Return a formula as a function on the unit cell, repeated."""
-        field, bare = Formula(self.name, node), self.harmonics.phases(node).bare
+        cell, bare = self.harmonics.cell, self.harmonics.phases(node).bare
+        field = Formula(self.name, node, cell)
 
         def values(y: Floats) -> Values:
             return field((y % 1 if bare else y) * self.period)
 
-        return Sampled(values, len(self.period), _BUDGET)
+        def landmarks() -> Floats:
+            if structure.holds(node, Slope):  # a derived formula, whose own slopes are not known
+                return np.empty((0, len(self.period)))
+            return field.landmarks().reshape(-1, len(self.period)) / self.period
+
+        return Sampled(values, len(self.period), _BUDGET, find_landmarks=landmarks)
 
     def verified_series(self, node: Node, accuracy: Accuracy) -> Spectrum:
         """Return the series of a whole formula, checked against its values unless it is exact."""

@@ -36,11 +36,11 @@ _SMALLEST = 8
 
 def wanted_shape(function: Sampled, frame: Frame, accuracy: Accuracy) -> list[int]:
     """Return the grid that random lines call for, which may be far too large to use."""
-    values = function.probes[1]
+    points, values = map(np.concatenate, zip(function.probes, function.landmarks, strict=True))
     noise = 4 * function.precision * float(np.abs(values).max())
     level = max(accuracy.relative * rms(values) / _TAIL, noise)
     starts = FIXED.generator(Use.SERIES).random((_LINES, frame.rank))
-    starts[0] = frame.basis @ function.probes[0][np.abs(values - values.mean()).argmax()]
+    starts[0] = frame.basis @ points[np.abs(values - values.mean()).argmax()]
     return [_line_size(function, frame, starts, phase, level) for phase in range(frame.rank)]
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cfc.arrays import Floats
 from cfc.formulas import structure
 from cfc.formulas.tree import Call, Constant, Node, Power, Product, Sum, Variable
 from cfc.index_sets.sparse import MAX_FREQUENCY
+from cfc.problem.cell import Cell
 from cfc.spectra.spectrum import Indices, Spectrum
 
 Index = tuple[tuple[int, int], ...]
@@ -32,10 +32,10 @@ class Phases(NamedTuple):
 
 
 class Harmonics:
-    """Reads formulas on a cell of some period."""
+    """Reads formulas on a cell."""
 
-    def __init__(self, period: Floats) -> None:
-        self.period = period
+    def __init__(self, cell: Cell) -> None:
+        self.cell, self.period = cell, cell.period
         # A node is kept with its result, so that its id is not given to another.
         self._polynomials: dict[int, tuple[Node, Polynomial | None]] = {}
 

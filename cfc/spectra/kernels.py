@@ -20,7 +20,7 @@ class Waves(NamedTuple):
     common: Floats
     starts: Integers
     axes: Integers
-    frequencies: Integers
+    frequencies: Floats
 
 
 class Terms(NamedTuple):
@@ -123,7 +123,7 @@ def add_products(
             factor = own_plain + own_common * common[wave]
             square = squares[wave] + own_square
             for entry in range(starts[wave], starts[wave + 1]):
-                axis, nu = axes[entry], float(frequencies[entry])
+                axis, nu = axes[entry], frequencies[entry]
                 a, b = quadratic[axis], linear[axis]
                 factor += complex((a.real * nu + b.real) * nu, (a.imag * nu + b.imag) * nu)
                 square += pull[axis] * nu
@@ -178,7 +178,7 @@ def fill_matrix(
                     wave = members[member]
                     factor = own_plain + own_common * common[wave]
                     for entry in range(starts[wave], starts[wave + 1]):
-                        nu = float(frequencies[entry])
+                        nu = frequencies[entry]
                         a, b = quadratic[axes[entry]], linear[axes[entry]]
                         factor += complex((a.real * nu + b.real) * nu, (a.imag * nu + b.imag) * nu)
                     rows[size], columns[size], values[size] = row, wave, factor

@@ -1,5 +1,6 @@
 """A function that is known only by its values, and what a few random points say about it."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from cfc.arrays import EPSILON, Floats, Integers, Values, blocks, norm, rms, upper_rms
+from cfc.errors import InputError
 from cfc.sampling import FIXED, Use
 from cfc.spectra.deviation import Deviation
 from cfc.spectra.spectrum import Spectrum
@@ -15,6 +17,8 @@ _PROBES = 512
 _WORK_ENTRIES = 2**18
 _ROUNDINGS = 8
 """How many roundings of its value and of its phases an evaluation may carry."""
+_TOWERING = 10
+"""A value this many times a series' whole variation is of a peak, and not of a jump."""
 _SURPRISE = 3
 """A misfit this many times the estimated error shows that the estimate missed something."""
 
@@ -28,6 +32,7 @@ class Sampled:
     budget: int
     precision: float = EPSILON
     used: int = 0
+    find_landmarks: Callable[[], Floats] | None = None
 
     @property
     def left(self) -> int:
@@ -59,6 +64,14 @@ class Sampled:
         count = max(min(_PROBES, self.budget // 8), 1)
         points = FIXED.points(Use.SERIES, self.dim, range(count))
         return points, self(points)
+
+    @cached_property
+    def landmarks(self) -> tuple[Floats, Values]:
+        """Points at narrow peaks, if a formula shows any, and the values there."""
+        if self.find_landmarks is not None and len(points := self.find_landmarks()):
+            with contextlib.suppress(InputError):  # a singularity
+                return points, self(points)
+        return self.probes[0][:0], self.probes[1][:0]
 
     @property
     def real(self) -> bool:
@@ -93,11 +106,21 @@ class Sampled:
         return np.asarray(values - spectrum.series()(points))
 
     def verified(self, spectrum: Spectrum) -> Spectrum:
-        """Return a series with errors that the probes do not contradict."""
+        """Return a series with errors that the probes and the landmarks do not contradict."""
         misfit = self.misfit(spectrum)
-        if rms(misfit) <= _SURPRISE * spectrum.error.whole + rounding(spectrum):
-            return spectrum
-        return replace(spectrum, error=Deviation.anywhere(upper_rms(misfit)))
+        if rms(misfit) > _SURPRISE * spectrum.error.whole + rounding(spectrum):
+            spectrum = replace(spectrum, error=Deviation.anywhere(upper_rms(misfit)))
+        points, values = self.landmarks
+        heights = np.abs(values - spectrum.mean)
+        misses = np.abs(values - spectrum.series()(points))
+        towering = heights > _TOWERING * (
+            spectrum.variation + spectrum.error.whole + rounding(spectrum)
+        )
+        if (lost := misses[towering & (misses > heights / 2)]).size:
+            # The probes missed such a peak, which limits its volume.
+            error = Deviation.anywhere(float(lost.max()) / np.sqrt(len(misfit)))
+            spectrum = spectrum.with_error(error)
+        return spectrum
 
 
 def rounding(spectrum: Spectrum) -> float:

@@ -18,7 +18,8 @@ class Stencil:
                   + sum_j (quadratic[mu, j] nu_j^2 + linear[mu, j] nu_j).
 
     `common` serves the axes that share one diffusion, so that the two tables, which are SciPy CSR
-    arrays, stay sparse. The terms are in no particular order.
+    arrays, stay sparse. The terms are in no particular order. For each of `pairs`, `linear` has a
+    further column, which goes with nu_i nu_j as if that were one more entry of nu.
     """
 
     indices: Indices
@@ -28,6 +29,7 @@ class Stencil:
     quadratic: Indices
     linear: Indices
     weights: Floats
+    pairs: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def multiplying(cls, factor: Spectrum) -> "Stencil":
@@ -50,12 +52,24 @@ class Stencil:
             self.quadratic[rows],
             self.linear[rows],
             self.weights,
+            self.pairs,
         )
+
+    def extended(self, indices: Indices) -> Indices:
+        """Return indices with their further entries for `pairs`."""
+        if not self.pairs:
+            return indices
+        left, right = np.array(self.pairs).T
+        return sparse.hstack([indices, indices[:, left].multiply(indices[:, right])], "csr")
+
+    def _padded(self, table: Indices) -> Indices:
+        return sparse.csr_array((table.data, table.indices, table.indptr), self.linear.shape)
 
     @cached_property
     def entries(self) -> tuple[Integers, Integers, Complexes, Complexes, Floats]:
         """The two tables and the indices on one CSR pattern: its starts, its axes, their values."""
-        pattern = (abs(self.quadratic) + abs(self.linear) + abs(self.indices)).tocsr()
+        quadratic, indices = self._padded(self.quadratic), self._padded(self.indices)
+        pattern = (abs(quadratic) + abs(self.linear) + abs(indices)).tocsr()
         rows = np.repeat(np.arange(len(self)), np.diff(pattern.indptr))
 
         def values(table: Indices, dtype: type) -> Complexes:
@@ -66,15 +80,15 @@ class Stencil:
         return (
             pattern.indptr.astype(np.int64),
             pattern.indices.astype(np.int64),
-            values(self.quadratic, np.complex128),
+            values(quadratic, np.complex128),
             values(self.linear, np.complex128),
-            values(self.indices, np.float64).real,
+            values(indices, np.float64).real,
         )
 
     def factors(self, indices: Indices) -> Complexes:
         """Return the factor of every term for a few waves: shape (waves, terms)."""
         waves = indices.astype(np.float64)
-        by_axis = waves.multiply(waves) @ self.quadratic.T + waves @ self.linear.T
+        by_axis = waves.multiply(waves) @ self.quadratic.T + self.extended(waves) @ self.linear.T
         shared = np.outer(squared_lengths(indices, self.weights), self.common)
         return np.asarray(self.plain + shared + by_axis.toarray())
 

@@ -87,29 +87,38 @@ def _require_within_limits(experiment: Experiment) -> None:
             raise InputError(f"problem.parameters: {brief(name)} names a column. Choose another.")
 
 
-def _as_typed(value: Any) -> Any:
+def _as_typed(value: Any, *, whole_paths: bool = False) -> Any:
     if not isinstance(value, dict):
         return value
     if "file" in value:
-        return Path(value["file"]).name
-    return ", ".join(f"{axis}: {entry}" for axis, entry in value.items())
+        options = ", ".join(f"{key}: {entry}" for key, entry in value.items() if key != "file")
+        path = value["file"] if whole_paths else Path(value["file"]).name
+        return f"{path} ({options})" if options else path
+    return ", ".join(
+        f"{k}: {_as_typed(entry, whole_paths=whole_paths)}" for k, entry in value.items()
+    )
+
+
+def _has_namesakes(values: list[Any] | None) -> bool:
+    return len({_as_typed(value) for value in values or []}) < len(values or [])
 
 
 def _settings(
     experiment: Experiment, most: int | None, subjects: dict[str, Subject]
 ) -> Iterator[Setting]:
-    forcings = experiment.problem.forcing or []
-    namesakes = len({_as_typed(forcing) for forcing in forcings}) < len(forcings)
+    typed = ("diffusion", "exact", "forcing", "reaction")
+    namesakes = {name: _has_namesakes(getattr(experiment.problem, name)) for name in typed}
     for arguments in experiment.problem.expanded(most):
         if (key := canonical(arguments)) not in subjects:
             subjects[key] = _subject(arguments)
         subject = subjects[key]
         labels = {"dim": subject.dim, "order": None, "size": None, "exact": None}
-        typed = ("diffusion", "exact", "forcing", "reaction")
-        labels |= {name: _as_typed(arguments[name]) for name in typed if name in arguments}
+        labels |= {
+            name: _as_typed(arguments[name], whole_paths=namesakes[name])
+            for name in typed
+            if name in arguments
+        }
         labels |= arguments["parameters"]
-        if namesakes and subject.data:
-            labels["forcing"] = arguments["forcing"]["file"]
         if experiment.index_set is None:
             yield Setting(labels, subject, None)
             continue

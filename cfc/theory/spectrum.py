@@ -41,10 +41,10 @@ class Spectrum(NamedTuple):
 def require_plain_diffusion(operator: Operator) -> None:
     """Refuse an operator that the theory does not cover."""
     plain = not operator.advection and operator.reaction is None and len(operator.diffusion) == 1
-    if not plain or np.ptp(operator.period):
+    if not plain or operator.mixed or np.ptp(operator.period):
         raise InputError(
             "problem: the theory is for -div(a grad u) with one coefficient a and equal periods. "
-            "Remove advection, reaction and values by axis to check the diffusion alone."
+            "Remove advection, reaction, tensors and values by axis to check the diffusion alone."
         )
 
 

@@ -155,3 +155,19 @@ def test_run_takes_a_config_that_snakemake_cannot_read(here):
         [sys.executable, "-m", "cfc", "run", "-d", "out put"], check=True, capture_output=True
     )
     assert float(read_csv("out put/results/é/runs.csv")[0]["error"]) < 1e-13
+
+
+def test_a_centred_cell_a_tensor_and_a_grid_file(call, here):
+    np.savetxt("f.dat", 1 + np.outer(np.ones(6), np.sin(TAU * np.arange(8) / 8)))
+    (here / "p.yaml").write_text(
+        "problem: {dim: 2, diffusion: [[2, 0.5], [0.5, 1]], origin: -0.5, remove_mean: yes,\n"
+        "  forcing: {file: f.dat, axes: [x2, x1]}}"
+    )
+    summary = call("solve p.yaml --out u.h5 --plot u.png")
+    for part in ("[-0.5, 0.5)^2", "array[x2, x1]", "removed mean 1\n", "interpolant"):
+        assert part in summary
+    call("eval u.h5 --slice x1 --grid 4 --gradient --out u.csv")
+    rows = read_csv("u.csv")
+    assert [float(row["x1"]) for row in rows] == [-0.5, -0.25, 0, 0.25]
+    assert float(rows[1]["u"]) == pytest.approx(1 / (2 * TAU**2))
+    assert float(rows[0]["du_dx1"]) == pytest.approx(1 / (2 * TAU))

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import cfc
-from cfc.collocation.box_sum import BoxSum
-from cfc.collocation.phase_sum import PhaseSum
 from cfc.collocation.series import Series
-from cfc.collocation.tree_sum import TreeSum
 from cfc.index_sets.sparse import from_dense
+from cfc.sums.box import BoxSum
+from cfc.sums.phases import PhaseSum
+from cfc.sums.tree import TreeSum
 from tests.helpers import TAU, points, quiet_solve
 
 METHODS = {

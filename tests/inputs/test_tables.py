@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfc
-from cfc.inputs.tables import read_measurements, read_points
+from cfc.inputs.functions import read_function
+from cfc.inputs.tables import read_points
 
 TABLE = np.array([[0.25, 0.5, -1.5], [0.75, 0.125, 0.001], [0.5, 0.375, 1250.0]])
 ROWS = "0.25,0.5,-1.5\n0.75,0.125,0.001\n0.5,0.375,1250\n"
@@ -43,9 +44,19 @@ TEXTS = {
     "names in a comment": "# columns: x1 x2 f\n" + ROWS,
     "arguments of f": "x1,x2,f(x1,x2)\n" + ROWS,
     "R": '"x1" "x2" "f"\n' + FRAME.set_axis([1, 2, 3]).to_csv(header=False, sep=" "),
+    "letters": "x,y,rho\n" + ROWS,
+    "letters alone": FRAME.set_axis(list("XYZ"), axis=1).to_csv(),
+    "a further column y": "x1,x2,f,y\n" + ROWS.replace("\n", ",7\n"),
     "Fortran": CLEAN.replace("0.001", "1.0D-3"),
     "Unicode minus": CLEAN.replace("-", "−"),
 }
+
+
+def read_measurements(path, dim):
+    table = read_function({"file": path}, dim, forcing=True)
+    if isinstance(table, cfc.Grid):
+        raise cfc.InputError("it is a grid")
+    return table.points, table.values
 
 
 def assert_is_the_table(path):
@@ -88,6 +99,8 @@ def test_complex_values_and_points_alone(tmp_path):
         ("", "no table"),
         ("x1,x2,f\n", "no rows"),
         ("f,y,z\n" + ROWS, "header"),
+        ("x,y,rho,sigma\n1,2,3,4\n", "Choose the values with `name`"),
+        ("x,y,z,f\n1,2,3,4\n", "column z, and dim = 2"),
         ("x1,x1,f\n" + ROWS, "2 columns named x1"),
         ("x0,x1,f\n" + ROWS, "column x0"),
         ("x1,x2,x3,f\n1,2,3,4\n", "dim = 2"),

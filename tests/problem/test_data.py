@@ -57,7 +57,7 @@ def test_another_range_is_named_and_a_period_solves_on_it(length, name):
 
 def test_a_grid_gives_no_alias():
     x = grid(7, 3)
-    assert true_error(cfc.solve(measured(x), rng=0), exact, 3) < 1e-13
+    assert true_error(cfc.solve(measured(x), solver="adaptive", rng=0), exact, 3) < 1e-13
     with pytest.raises(cfc.InputError, match="tell apart"):
         cfc.solve(measured(x), index_set=cfc.hyperbolic_cross(3, 9))
 
@@ -78,7 +78,7 @@ def test_the_bound_counts_what_a_grid_is_too_coarse_for(size, dim, diffusion):
     x = grid(size, dim)
     truth = cfc.solve(cfc.Problem(dim, diffusion, "sin(2*pi*x1)"), samples=2000, rng=0)
     problem = cfc.Problem(dim, diffusion, cfc.Measurements(x, np.sin(TAU * x[:, 0])))
-    u = quiet_solve(problem, tolerance=1e-10, rng=0)
+    u = quiet_solve(problem, tolerance=1e-10, solver="adaptive", rng=0)
     assert u.status == "budget_exhausted"
     assert 1e-10 < true_error(u, truth, dim) < u.error_bound
 

@@ -98,3 +98,9 @@ def test_what_the_search_misses_is_reported(missed):
     assert u.status == "budget_exhausted"
     assert 1e-8 < u.error < u.error_bound
     assert quiet_solve(problem, samples=256, rng=0).status == "stalled"
+
+
+def test_a_steep_laminate_from_samples_alone():
+    problem = cfc.Problem(4, "6 + 5*tanh(100*sin(2*pi*x3))", "sin(2*pi*x3)")
+    u = quiet_solve(problem, samples=4096, rng=0)
+    assert u([[0, 0, 0.75, 0]]) == pytest.approx(-0.0178615293, rel=1e-4)  # by quadrature

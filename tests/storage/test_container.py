@@ -40,6 +40,7 @@ def test_format_version_2_opens():
     np.testing.assert_allclose(u(x), np.sin(TAU * x[:, 0]) * np.cos(np.pi * x[:, 2]), atol=1e-13)
     assert (u.status, u.solver, u.terms, u.error_bound) == ("converged", "galerkin", 4, None)
     assert 0 < u.error_estimate < 1e-12
+    assert (u.origin.tolist(), u.removed_mean) == ([-0.5] * 3, 2)
 
 
 def test_damage_is_never_read_as_numbers(here):

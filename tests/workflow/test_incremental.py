@@ -115,6 +115,29 @@ def test_a_data_file(tmp_path):
     assert stages(workflow.run()) == {"omp"} | RESULTS
 
 
+def test_a_gridded_coefficient_with_a_tensor_and_a_removed_mean(tmp_path):
+    x = np.arange(8) / 8
+    problem = {
+        "dim": 2,
+        "diffusion": {"default": {"file": "a.npz"}, "x1,x2": 0.3},
+        "forcing": "1 + sin(2*pi*x2)",
+        "origin": -0.25,
+        "remove_mean": True,
+    }
+    workflow = Workflow(tmp_path, problem=problem, solvers=["qcbp"], samples=80, plots=[])
+    np.savez(tmp_path / "a.npz", a=3 + np.cos(TAU * x))
+    workflow.run()
+    tensor = {"default": "3 + cos(2*pi*(x1 + 0.25))", "x1,x2": 0.3}
+    alike = cfc.Problem(2, tensor, problem["forcing"], remove_mean=True)
+    u = cfc.solve(alike, samples=80, index_set=cfc.hyperbolic_cross(2, 8), solver="qcbp", rng=0)
+    assert float(workflow.table()[0]["residual"]) == pytest.approx(u.residual, rel=1e-3)
+    assert u.residual < 0.01
+    np.savez_compressed(tmp_path / "a.npz", other_name=3 + np.cos(TAU * x))
+    assert workflow.run() == []
+    np.savez(tmp_path / "a.npz", a=4 + np.cos(TAU * x))
+    assert stages(workflow.run()) == {"matrices", "references", "qcbp", "tables"}
+
+
 def test_dropped_matrices_repeat_no_solve(done):
     clean = [sys.executable, "-m", "cfc", "clean", "--matrices", "--yes"]
     subprocess.run(clean, cwd=done.folder, check=True, capture_output=True)

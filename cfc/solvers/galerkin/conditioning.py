@@ -4,6 +4,7 @@ Variables that no coefficient depends on are set apart: a wave in them only adds
 diffusion to the operator. So one eigenvalue problem in the other variables serves every t.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +61,7 @@ def conditioning(equation: SeriesEquation) -> Conditioning:
     active = np.zeros(equation.dim, bool)
     for part in equation.coefficients:
         active[part.axes] = True
-    active[list(equation.advection)] = True
+    active[[*equation.advection, *itertools.chain(*equation.mixed)]] = True
     indices = _lowest_waves(np.flatnonzero(active), metric)
     keys = keys_of(indices)
     rows = np.argsort(keys)[int(c is None) :]  # without a reaction, constants do not count

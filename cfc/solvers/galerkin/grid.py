@@ -189,7 +189,7 @@ class GridSpace(Space):
     def _inverse_diffusion(self) -> GridOperator | None:
         """Return -div(mean(a)^2 / a grad u), for one diffusion a of high contrast."""
         equation = self.equation
-        if len(equation.diffusion) > 1 or not self._operator.diffusion:
+        if len(equation.diffusion) > 1 or equation.mixed or not self._operator.diffusion:
             return None
         (metric, variation), mean = self._operator.diffusion[0], equation.diffusion[0].mean
         values = variation + (mean.real if self.real else mean)

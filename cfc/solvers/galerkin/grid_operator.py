@@ -79,6 +79,10 @@ class GridOperator:
             own = waves * (equation.diffusion_of_axis == row)
             if equation.diffusion[row].variation:
                 self.diffusion.append((own @ own.T, self.variation(equation.diffusion[row])))
+        for (i, j), a in equation.mixed.items():
+            if a.variation:
+                one_way = np.outer(waves[:, i], waves[:, j])
+                self.diffusion.append((one_way + one_way.T, self.variation(a)))
         self.advection: dict[int, Values] = {}
         for phase, wave in enumerate(waves):
             parts = [b.scaled(wave[j]) for j, b in equation.advection.items() if wave[j]]

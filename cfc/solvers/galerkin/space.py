@@ -196,6 +196,9 @@ class Space(ABC):
         symbol = diffusion + equation.mean_reaction
         if equation.mean_diffusion.imag.any():
             symbol += 1j * self.quadratic(equation.mean_diffusion.imag * k**2)
+        for (i, j), a in equation.mixed.items():
+            k_i, k_j = (self.linear(k * (np.arange(equation.dim) == n) + 0j) for n in (i, j))
+            symbol += 2 * a.mean * k_i * k_j
         if equation.advection:
             symbol += self.linear(1j * k * equation.by_axis(lambda b: b.mean))
         self.symbol = symbol

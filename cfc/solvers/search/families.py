@@ -13,10 +13,11 @@ import numpy as np
 from cfc.arrays import Complexes, Floats, Integers, Values, blocks
 from cfc.collocation.assembly import assemble
 from cfc.collocation.series import Series
-from cfc.collocation.waves import Factors, table, wave_table
+from cfc.collocation.waves import Factors, table
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.operator import Operator, SampledOperator
+from cfc.sums.waves import wave_table
 
 _STRONGEST = 24
 _MOST_FACTORS = 10

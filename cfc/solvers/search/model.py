@@ -21,10 +21,11 @@ class Samples(NamedTuple):
 
     operator: SampledOperator
     forcing: Values
+    precision: float
 
     def rows(self, rows: slice) -> "Samples":
         """Return some of the equations."""
-        return Samples(self.operator[rows], self.forcing[rows])
+        return Samples(self.operator[rows], self.forcing[rows], self.precision)
 
 
 class Model:
@@ -32,6 +33,7 @@ class Model:
 
     def __init__(self, family: Family, samples: Samples, max_terms: float) -> None:
         self.family, self.samples, self.max_terms = family, samples, max_terms
+        self.rounding = max(_ROUNDING, samples.precision)
         self.fit = Fit(samples.forcing, 32)
         self.atoms = sparse.zero_index(family.operator.dim)[:0]
         self.slots = np.empty(0, int)
@@ -50,10 +52,10 @@ class Model:
     @property
     def exhausted(self) -> bool:
         """Whether nothing but rounding is left."""
-        return self.energy <= (4 * _ROUNDING) ** 2 * len(self.fit.residual)
+        return self.energy <= (4 * self.rounding) ** 2 * len(self.fit.residual)
 
     def _variance(self, energy: float, columns: int) -> float:
-        return max(energy / max(len(self.fit.residual) - columns, 1), _ROUNDING**2)
+        return max(energy / max(len(self.fit.residual) - columns, 1), self.rounding**2)
 
     def extend(self, pool: IndexSet, least_gain: float | Values, most: int) -> int:
         """Add up to `most` atoms of a pool, each the one that lowers the residual most.

@@ -38,5 +38,5 @@ def _surfaces(task: files.Task) -> Figure:
     for title, setting in {described(s["labels"], names): s for s in task["settings"]}.items():
         equation = restored_equation(setting["problem"])
         assert equation.exact is not None
-        functions.append((title, equation.exact, equation.operator.period))
+        functions.append((title, equation.exact, equation.cell))
     return draw_surfaces(functions, task["plot"]["title"])

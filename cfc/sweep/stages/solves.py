@@ -21,7 +21,6 @@ from cfc.problem.coercivity import Coercivity, coercivity
 from cfc.sampling import Streams
 from cfc.solution.assessment import Assessor
 from cfc.solution.fitting import Fitter, basis_for
-from cfc.solution.solvability import require_solvable
 from cfc.solvers.base import Shape, Solver, Status
 from cfc.solvers.registry import make_solver
 from cfc.storage.series import stored_series
@@ -114,8 +113,7 @@ def _solve(
     seconds = time.perf_counter() - start
     if not np.isfinite(recovery.series.coefficients).all():
         raise FloatingPointError("the solver returned NaN or infinity")
-    require_solvable(system, recovery.series, assessor)
-    solution = fitter.solution(recovery, m, assessor)
+    solution = fitter.solution(recovery, system, assessor)
     names = ("error", "residual", "error_bound", "terms", "status", "message")
     row = {**solution.details, **{name: getattr(solution, name) for name in names}}
     row |= {"seconds": seconds, "memory_mb": _peak_mb(fitter, system) if measured else None}

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfc.arrays import Complexes, Floats, Integers, Values, blocks
-from cfc.collocation.waves import wave_table
 from cfc.formulas.tree import Jet
 from cfc.index_sets.sparse import IndexSet
+from cfc.sums.waves import wave_table
 
 _MOST_AXES = 4
 _EMPTIEST = 12
@@ -39,21 +39,30 @@ class BoxSum:
         if not 0 < len(axes) <= _MOST_AXES:
             return None
         entries = np.array([indices.along(axis) for axis in axes])
-        order = np.argsort(np.abs(entries).max(axis=1), kind="stable")
-        entries = entries[order]
-        if real:  # only the real part counts, so half of the first axis is enough
-            flipped = entries[0] < 0
+        if real:  # only the real part counts, so half of the shortest axis is enough
+            flipped = entries[np.abs(entries).max(axis=1).argmin()] < 0
             entries = np.where(flipped, -entries, entries)
             coefficients = np.where(flipped, coefficients.conj(), coefficients)
         lowest = entries.min(axis=1)
         shape = (entries.max(axis=1) - lowest + 1).tolist()
         if math.prod(shape) > _EMPTIEST * len(indices):
             return None
-        piece = min(shape[-1], max(_SHORT_AXIS, math.isqrt(shape[-1])))
-        shape[-1] += -shape[-1] % piece
         box = np.zeros(shape, np.complex128)
         np.add.at(box, tuple(entries - lowest[:, None]), coefficients)
-        return cls(axes[order], lowest, box, piece)
+        return cls.of_box(axes, lowest, box, real=False)
+
+    @classmethod
+    def of_box(cls, axes: Integers, lowest: Integers, box: Complexes, real: bool) -> "BoxSum":
+        """Take a box as it is. That of a `real` function is centred, and half of it is enough."""
+        order = np.argsort(box.shape, kind="stable")
+        box, lowest = box.transpose(order), lowest[order]
+        if real:
+            box = 2 * box[-lowest[0] :]
+            box[0] /= 2
+            lowest[0] = 0
+        piece = min(box.shape[-1], max(_SHORT_AXIS, math.isqrt(box.shape[-1])))
+        padding = [(0, 0)] * (box.ndim - 1) + [(0, -box.shape[-1] % piece)]
+        return cls(axes[order], lowest, np.ascontiguousarray(np.pad(box, padding)), piece)
 
     def jet(self, points: Floats, derivatives: bool) -> Jet:
         """Return the complex sum at points of the unit cell; its derivatives are empty unasked."""

@@ -8,10 +8,10 @@ terms that hold it, and from those sums come all first and pure second derivativ
 import numpy as np
 
 from cfc.arrays import Complexes, Floats, Integers, Values, blocks
-from cfc.collocation.waves import wave_table
 from cfc.compiled import kernel
 from cfc.formulas.tree import Jet
 from cfc.index_sets.sparse import IndexSet
+from cfc.sums.waves import wave_table
 
 _LANES = 128
 """Points taken together: enough for vector instructions, and few enough for the fastest cache."""

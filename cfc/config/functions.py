@@ -1,0 +1,106 @@
+"""How a config gives the functions of an equation: formulas, files, maps by axis and tensors."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from cfc.config.values import TEXT, Schema, as_flag, kind, plain, sweep
+from cfc.errors import InputError, brief, choice, number, suggestion
+from cfc.inputs.functions import GRID_KEYS, LAYOUTS
+
+FILE_KEYS = ("file", "name", "layout", *GRID_KEYS)
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".npz", ".h5", ".mat", ".nc", ".xlsx")
+
+SCALAR = {"type": ["string", "number"]}
+_FILE = {
+    "type": "object",
+    "properties": {
+        "file": {"type": "string"},
+        "name": {"type": "string"},
+        "layout": {"enum": list(LAYOUTS)},
+        "axes": {"type": ["array", "string"], "items": {"type": "string"}},
+        "centred": {"type": "boolean"},
+        "endpoint": {"type": "boolean"},
+        "smoothing": {"type": "number"},
+    },
+    "required": ["file"],
+}
+_FUNCTION = {"anyOf": [SCALAR, _FILE]}
+
+
+def _or_by_axis(schema: Schema) -> Schema:
+    return {"anyOf": [schema, {"type": "object", "additionalProperties": schema}]}
+
+
+def _formula(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f'got {brief(value)}. Give a number or a formula, such as "sin(2*pi*x1)".')
+    return plain(value)
+
+
+def _function(value: Any) -> Any:
+    if isinstance(value, str) and value.lower().endswith(_SUFFIXES):
+        raise InputError(f"to read a file, write {{file: {value[:200]}}}.")
+    return _file(value) if isinstance(value, Mapping) else _formula(value)
+
+
+def _file(value: Mapping[Any, Any]) -> dict[str, Any]:
+    if not isinstance(value.get("file"), str):
+        raise InputError(f"got {brief(value)}. Give a formula, or {{file: samples.csv}}.")
+    checks: dict[str, Callable[[Any], Any]] = {
+        "file": str,
+        "name": TEXT.func,  # type: ignore[dict-item]
+        "layout": partial(choice, "layout", known=LAYOUTS),
+        "axes": _axes,
+        "centred": as_flag,
+        "endpoint": as_flag,
+        "smoothing": lambda width: plain(number("smoothing", plain(width))),
+    }
+    for key in value:
+        if key not in checks:
+            raise InputError(f"the key {brief(key)} is not known. {suggestion(str(key), checks)}")
+    return {key: check(value[key]) for key, check in checks.items() if key in value}
+
+
+def _axes(value: Any) -> list[str]:
+    names = value.split(",") if isinstance(value, str) else value
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"axes: got {brief(value)}. Name the variables, as in [x2, x1].")
+    return [name.strip() for name in names]
+
+
+def _by_axis(one: Callable[[Any], Any], value: Any) -> Any:
+    if isinstance(value, list):
+        raise InputError(f"got {brief(value)}. Give values by axis as a map: {{x1: ..., x2: ...}}.")
+    if isinstance(value, Mapping) and "file" not in value:
+        return {str(key): one(value[key]) for key in sorted(value, key=str)}
+    return one(value)
+
+
+def _is_rows(value: Any) -> bool:
+    rows = value if isinstance(value, list) else []
+    return bool(rows) and all(isinstance(row, list) and not _is_rows(row) for row in rows)
+
+
+def _diffusion(value: Any) -> Any:
+    if _is_rows(value):
+        if any(len(row) != len(value) for row in value):
+            raise InputError(f"got {brief(value)}. Give a tensor as many rows as columns.")
+        value = {
+            f"x{i}" if i == j else f"x{i},x{j}": entry
+            for i, row in enumerate(value, 1)
+            for j, entry in enumerate(row, 1)
+        }
+    return _by_axis(_function, value)
+
+
+_ROWS = {"type": "array", "items": {"type": "array", "items": _FUNCTION}}
+_DIFFUSIONS: Any = sweep(kind(_diffusion, {"anyOf": [_or_by_axis(_FUNCTION), _ROWS]}))
+
+FORMULA = kind(_formula, SCALAR)
+FUNCTION = kind(_function, _FUNCTION)
+LENGTHS = kind(partial(_by_axis, _formula), _or_by_axis(SCALAR))
+FUNCTIONS_BY_AXIS = kind(partial(_by_axis, _function), _or_by_axis(_FUNCTION))
+DIFFUSIONS = kind(
+    lambda value: _DIFFUSIONS.func([value] if _is_rows(value) else value), _DIFFUSIONS.schema
+)

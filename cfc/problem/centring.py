@@ -1,0 +1,60 @@
+"""Notice a function that was written for a cell centred on 0, where the cell starts at 0."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cfc.arrays import Floats, Integers, Values, rms
+from cfc.errors import InputError, InputWarning, warn
+from cfc.problem.cell import Cell
+from cfc.sampling import FIXED, Use
+
+_POINTS = 512
+_MOST_AXES = 8
+_SEAMLESS = 0.02
+"""A step between opposite faces that is small beside the function's variation."""
+_MUCH = 5
+
+
+def warn_if_centred(
+    name: str, function: Callable[[Floats], Values], axes: Integers, cell: Cell
+) -> None:
+    """Warn if a function, taken as it is at any point, suits the centred cell much better."""
+    x = cell.period * FIXED.points(Use.INSPECTION, len(cell.period), range(_POINTS))
+    for axis in axes[:_MOST_AXES].tolist():
+        try:
+            centred = _suits_centring(function, x, axis, cell.period[axis])
+        except InputError:  # it is not defined below 0
+            continue
+        if centred:
+            warn(
+                f"{name}: it looks centred on x{axis + 1} = 0, and the cell that is repeated is "
+                f"{cell}, which leaves out its negative half. Set origin to "
+                f"{-cell.period[axis] / 2:.6g} for a centred cell, or to 0 to keep this one.",
+                InputWarning,
+            )
+            return
+
+
+def _suits_centring(
+    function: Callable[[Floats], Values], x: Floats, axis: int, length: float
+) -> bool:
+    """Say whether the centred cell has no seam, while the other has one or loses a feature."""
+
+    def at(coordinates: Floats | float) -> Values:
+        moved = x.copy()
+        moved[:, axis] = coordinates
+        return function(moved)
+
+    half = x[:, axis] / 2
+    below, above, beyond = at(half - length / 2), at(half), at(half + length / 2)
+    both = np.concatenate([below, above])
+    if not np.isfinite(both).all() or not np.isfinite(beyond).all():
+        return False
+    allowed = _SEAMLESS * rms(both - both.mean())
+    face = at(length / 2)
+    if rms(below - beyond) <= allowed or rms(at(-length / 2) - face) > allowed:
+        return False
+    return rms(at(0.0) - at(length)) > _MUCH * allowed or rms(below - face) > _MUCH * rms(
+        beyond - face
+    )

@@ -1,0 +1,90 @@
+"""The least diffusion along each axis, and the refusal of a diffusion that is not positive."""
+
+import numpy as np
+
+from cfc.arrays import Floats, Values, blocks, rms
+from cfc.errors import InputError
+from cfc.formulas.tree import Jet
+from cfc.problem.cell import Cell
+from cfc.problem.extremes import least_real_part
+from cfc.problem.fields import Field, show_point
+from cfc.problem.operator import Operator
+
+_FAINTEST = 1e-7
+"""A minimum below this part of the typical size cannot be told from zero by a search."""
+
+
+def least_diffusion(operator: Operator, cell: Cell) -> Floats:
+    """Return the diagonal of a constant matrix that the real part of the diffusion exceeds."""
+    least = np.array([_least(field, operator, cell) for field in operator.diffusion])
+    diagonal = least[operator.diffusion_of_axis]
+    if not operator.mixed:
+        return np.asarray(diagonal)
+    eigenvalue = _LeastEigenvalue(operator, diagonal)
+    value, point = least_real_part(eigenvalue, operator)
+    if value <= _FAINTEST:
+        true = _LeastEigenvalue(operator, np.ones(operator.dim))(point[None])[0]
+        raise InputError(
+            f"diffusion: the tensor has the eigenvalue {true:.3g} at "
+            f"{show_point(cell.inside(point))}. Its real part must be positive definite "
+            "everywhere, for the equation to be elliptic. Raise the diagonal, or lower the other "
+            "entries."
+        )
+    return np.asarray(min(value, 1.0) * diagonal)
+
+
+def _least(field: Field, operator: Operator, cell: Cell) -> float:
+    value, point = least_real_part(field, operator)
+    if value > _FAINTEST * rms(field(operator.probe(64))):
+        return value
+    remedy = field.why_not_positive() or "Raise it."
+    raise InputError(
+        f"{field.name}: its real part is {value:.3g} at {show_point(cell.inside(point))}. It must "
+        "be positive everywhere, and above 1e-7 of its typical size, for the equation to be "
+        f"elliptic. {remedy}"
+    )
+
+
+class _LeastEigenvalue(Field):
+    """That of the real part of the tensor, on the axes that it couples, over a diagonal matrix."""
+
+    name, complex = "diffusion", False
+
+    def __init__(self, operator: Operator, diagonal: Floats) -> None:
+        self.dim, self.axes = operator.dim, np.unique(list(operator.mixed))
+        own = {
+            (j, j): operator.diffusion[operator.diffusion_of_axis[j]] for j in self.axes.tolist()
+        }
+        self.entries = [
+            (*np.searchsorted(self.axes, pair), field, 1 / np.sqrt(diagonal[list(pair)].prod()))
+            for pair, field in {**own, **operator.mixed}.items()
+        ]
+        self.fields = list({id(entry[2]): entry[2] for entry in self.entries}.values())
+        self.constant = all(field.constant for field in self.fields)
+
+    def _matrices(self, x: Floats) -> Floats:
+        """Return the upper triangles."""
+        values = {id(field): field(x).real for field in self.fields}
+        matrices = np.zeros((len(x), len(self.axes), len(self.axes)))
+        for row, column, field, scale in self.entries:
+            matrices[:, row, column] = scale * values[id(field)]
+        return matrices
+
+    def unchecked(self, x: Floats) -> Values:
+        parts = blocks(len(x), 2**22 // len(self.axes) ** 2)
+        return np.concatenate([np.linalg.eigvalsh(self._matrices(x[p]), "U")[:, 0] for p in parts])
+
+    def unchecked_jet(self, x: Floats) -> Jet:
+        """An eigenvalue changes as the matrix does along its vector. Only slopes are given."""
+        values, vectors = np.linalg.eigh(self._matrices(x), "U")
+        jets = {id(field): field.unchecked_jet(x) for field in self.fields}
+        first = np.zeros((self.dim, len(x)))
+        for row, column, field, scale in self.entries:
+            weight = (
+                (1 if row == column else 2) * scale * vectors[:, row, 0] * vectors[:, column, 0]
+            )
+            first[jets[id(field)].axes] += weight * jets[id(field)].first.real
+        return Jet(values[:, 0], np.arange(self.dim), first, np.zeros_like(first))
+
+    def likely_minima(self) -> Floats:
+        return np.vstack([field.likely_minima().reshape(-1, self.dim) for field in self.fields])

@@ -1,0 +1,256 @@
+"""Values on a regular grid, in the ways that people hold them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfc.arrays import EPSILON, Floats, Integers, Values, as_array, precision_of, rms
+from cfc.errors import InputError, InputWarning, brief, count, flag, number, warn
+from cfc.problem.cell import Cell
+
+_SIX_DIGITS = 6e-6
+"""The relative rounding of coordinates that were printed briefly, or held in single precision."""
+_MOST_JITTER = 0.02
+"""Coordinates that stray by more than this part of a step are not on a grid."""
+_SAME_VALUES = 1e-5
+_CLEARLY = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Values on a regular grid over the cell, which stand for their trigonometric interpolant.
+
+    Parameters
+    ----------
+    values
+        `values[i, j]` lies at (x1_i, x2_j), with x_i = origin + period * i / n.
+    axes
+        The variable along each axis of the array: 0 or "x1" is the first. By default the first
+        ones. The function does not depend on the others.
+    centred
+        The values lie at the centres of n cells: x_i = origin + period * (i + 1/2) / n.
+    endpoint
+        Whether the last node repeats the first, as with `numpy.linspace`. By default the values
+        decide.
+    coordinates
+        Instead of `centred` and `endpoint`: the positions along each axis of the array.
+    smoothing
+        Blur the values with a Gaussian whose standard deviation is this many steps.
+    """
+
+    values: ArrayLike
+    _: KW_ONLY
+    axes: Sequence[int | str] | None = None
+    centred: bool | None = None
+    endpoint: bool | None = None
+    coordinates: Sequence[ArrayLike | None] | None = None
+    smoothing: float = 0.0
+
+
+class Nodes(NamedTuple):
+    """`values[i, j]` lies at `first + (i, j) / shape` in the unit cell, along ascending `axes`."""
+
+    values: Values
+    axes: Integers
+    first: Floats
+    precision: float
+
+
+class Spacing(NamedTuple):
+    """Where some coordinates stand among `size` nodes, the first at `first` in the unit cell."""
+
+    places: Integers
+    size: int
+    first: float
+
+
+def spacing_of(coordinates: Floats, period: float) -> Spacing | None:
+    """Find the grid over one whole period that coordinates lie on, to within their rounding."""
+    unit = np.sort(coordinates / period % 1)
+    gaps = np.diff(unit, append=unit[0] + 1)
+    size = int(np.count_nonzero(gaps > gaps.max() / 2))
+    steps = (coordinates - coordinates[0]) / period * size
+    places = np.rint(steps)
+    jitter = np.abs(steps - places).max()
+    allowed = min(_MOST_JITTER, 2 * _rounding(coordinates) / period * size)
+    if size < 2 or jitter > allowed or len(np.unique(places % size)) < size:
+        return None
+    # The coordinate nearest to 0 has the least rounding, unless it is a node or a centre anyway.
+    nearest = np.abs(coordinates).argmin()
+    first = coordinates[nearest] / period * size - places[nearest]
+    if abs(first - round(2 * first) / 2) <= allowed:
+        first = round(2 * first) / 2
+    return Spacing((places.astype(int) + int(first // 1)) % size, size, first % 1 / size)
+
+
+def _rounding(coordinates: Floats) -> float:
+    """Return how much printing or single precision can have moved some coordinates."""
+    largest = float(np.abs(coordinates).max())
+    for decimals in range(2, 7):
+        if (np.abs(coordinates - coordinates.round(decimals)) <= 4 * EPSILON * largest).all():
+            return max(10.0**-decimals / 2, _SIX_DIGITS * largest)
+    return _SIX_DIGITS * largest
+
+
+def nodes_of_table(
+    points: Floats, values: Values, period: Floats, precision: float
+) -> Nodes | None:
+    """Arrange rows that fill a grid over the whole cell. Rows at one node must agree."""
+    spacings, size = [], 1
+    for column, length in zip(points.T, period, strict=True):
+        if (spacing := spacing_of(column, length)) is None:
+            return None
+        spacings.append(spacing)
+        if (size := size * spacing.size) > len(values):
+            return None
+    places = tuple(spacing.places for spacing in spacings)
+    array = np.full([spacing.size for spacing in spacings], np.nan, values.dtype)
+    array[places] = values
+    if np.isnan(array).any() or not _agree(array[places], values, values):
+        return None
+    return Nodes(array, np.arange(len(period)), np.array([s.first for s in spacings]), precision)
+
+
+def _agree(some: Values, others: Values, whole: Values) -> bool:
+    return bool(np.abs(some - others).max() <= _SAME_VALUES * np.abs(whole - whole.mean()).max())
+
+
+def nodes_of(grid: Grid, cell: Cell, name: str) -> Nodes:
+    """Check a user's grid."""
+    values, precision = _checked_values(grid.values)
+    axes = checked_axes(grid.axes, values.ndim, len(cell.period))
+    centred = grid.centred is not None and flag("centred", grid.centred)
+    coordinates = [None] * values.ndim if grid.coordinates is None else list(grid.coordinates)
+    if len(coordinates) != values.ndim:
+        raise InputError(f"coordinates: got {len(coordinates)}. Give one list for each axis.")
+    placed = any(given is not None for given in coordinates)
+    if placed and (centred or grid.endpoint):
+        raise InputError("its coordinates already place the values. Remove centred and endpoint.")
+    if grid.endpoint is None:
+        endpoint = grid.centred is None and not placed and _shows_endpoint(values, name)
+    else:
+        endpoint = flag("endpoint", grid.endpoint)
+    first = np.empty(values.ndim)
+    for position, (axis, given) in enumerate(zip(axes, coordinates, strict=True)):
+        length, n = cell.period[axis], values.shape[position]
+        if given is None:
+            steps = (np.arange(n) + 0.5 * centred) / (n - endpoint)
+            spacing = Spacing(
+                np.arange(n) % (n - endpoint), n - endpoint, cell.origin[axis] / length + steps[0]
+            )
+        else:
+            spacing = _checked_spacing(given, n, axis, length)
+        values, first[position] = _arranged(values, position, spacing, axis), spacing.first
+    if smoothing := number("smoothing", grid.smoothing):
+        values = smoothed(values, smoothing)
+    order = np.argsort(axes)
+    return Nodes(values.transpose(order), axes[order], first[order], precision)
+
+
+def smoothed(values: Values, width: float) -> Values:
+    """Blur periodic values with a Gaussian whose standard deviation is `width` steps."""
+    from scipy.ndimage import gaussian_filter
+
+    return np.asarray(
+        gaussian_filter(values, min(width, max(values.shape)), mode="wrap", truncate=8)
+    )
+
+
+def unresolved(values: Values) -> float:
+    """Return the share of the variation in the highest third of any axis's frequencies."""
+    sizes = np.abs(np.fft.fftn(values / (np.abs(values).max() or 1.0)))
+    sizes.flat[0] = 0
+    whole = rms(sizes)
+    sizes[np.ix_(*(np.abs(np.fft.fftfreq(n)) <= 1 / 3 for n in values.shape))] = 0
+    return rms(sizes) / whole if whole else 0.0
+
+
+def _checked_values(given: ArrayLike) -> tuple[Values, float]:
+    values = as_array("its values", given)
+    if values.dtype.kind not in "biufc" or min(values.shape, default=0) < 2:
+        raise InputError(
+            f"its values have the shape {values.shape} and the type {values.dtype}. Give numbers, "
+            "at least two along each axis, and name the variables with `axes`."
+        )
+    if not np.isfinite(values).all():
+        place = tuple(np.argwhere(~np.isfinite(values))[0].tolist())
+        raise InputError(f"its value at {list(place)} is {values[place]}. Fill in every node.")
+    typed = values.astype(np.complex128) if values.imag.any() else values.real.astype(np.float64)
+    return typed, precision_of(values)
+
+
+def checked_axes(given: Sequence[int | str] | None, number: int, dim: int) -> Integers:
+    """Return the variable, from 0, along each of an array's axes."""
+    if number > dim:
+        raise InputError(f"its array has {number} axes, and dim = {dim}. Raise dim, or slice it.")
+    if given is None:
+        return np.arange(number)
+    axes = []
+    for axis in given if isinstance(given, list | tuple | range | np.ndarray) else [given]:
+        text = {"x": "x1", "y": "x2", "z": "x3"}.get(axis, axis) if isinstance(axis, str) else ""
+        if (match := re.fullmatch(r"[xX]_?([0-9]{1,9})", text)) and 1 <= int(match[1]) <= dim:
+            axes.append(int(match[1]) - 1)
+        elif text:
+            raise InputError(f"axes: {brief(axis)} is no variable. Use x1 to x{dim}.")
+        else:
+            axes.append(count("axes", axis, 0, dim - 1))
+    if len(set(axes)) != number or len(axes) != number:
+        raise InputError(
+            f"axes: got {brief(given)}. Name a different variable for each of {number} axes."
+        )
+    return np.array(axes)
+
+
+def _checked_spacing(given: ArrayLike, size: int, axis: int, length: float) -> Spacing:
+    x = as_array("coordinates", given)
+    if x.shape != (size,) or x.dtype.kind not in "iuf" or not np.isfinite(x).all():
+        raise InputError(
+            f"the coordinates of x{axis + 1} have the shape {x.shape}. Give {size} finite numbers."
+        )
+    x = x.astype(np.float64)
+    spacing = spacing_of(x, length)
+    if spacing is not None and spacing.size >= size - 1:
+        return spacing
+    span = float(np.ptp(x))
+    whole = span * size / (size - 1)
+    if not span or spacing_of(x, whole) is None:
+        raise InputError(f"the coordinates of x{axis + 1} are not evenly spaced. Resample them.")
+    raise InputError(
+        f"x{axis + 1} runs from {x.min():.6g} to {x.max():.6g}, which does not fill its period, "
+        f"{length:.6g}. Set period to {whole:.10g}, or to {span:.10g} if the last node repeats the "
+        "first."
+    )
+
+
+def _arranged(values: Values, position: int, spacing: Spacing, axis: int) -> Values:
+    """Put one axis of an array in the order of its nodes, without a repeated end."""
+    _, rows = np.unique(spacing.places, return_index=True)
+    result = np.take(values, rows, axis=position)
+    if not _agree(np.take(result, spacing.places, axis=position), values, values):
+        raise InputError(
+            f"its first and last nodes along x{axis + 1} are one period apart, and their values "
+            "differ. Leave the last out, or correct endpoint or period."
+        )
+    return result
+
+
+def _shows_endpoint(values: Values, name: str) -> bool:
+    """Say whether the last nodes repeat the first, by whether the values are smoother without."""
+    faces = [np.take(values, [0, 1, -2, -1], axis=k).swapaxes(0, k) for k in range(values.ndim)]
+    if min(values.shape) < 4 or not all(_agree(face[0], face[3], values) for face in faces):
+        return False
+    kept, dropped = unresolved(values), unresolved(values[(slice(-1),) * values.ndim])
+    if _CLEARLY * dropped < kept:
+        return True
+    flat = all(_agree(face[0], face[1], values) for face in faces)
+    if not flat and dropped < _CLEARLY * kept:
+        warn(
+            f"{name}: the last nodes of its grid have the values of the first, and are taken as "
+            "nodes of their own. Set endpoint to true if they repeat the first, or else to false.",
+            InputWarning,
+        )
+    return False

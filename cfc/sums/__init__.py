@@ -1,0 +1,1 @@
+"""Ways to sum a long Fourier series at scattered points."""
