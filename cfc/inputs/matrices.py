@@ -1,6 +1,9 @@
 """A matrix of numbers in text: the values on a grid in one or two variables."""
 
+import re
 from typing import NamedTuple
+
+import numpy as np
 
 from cfc.arrays import Floats, Values
 from cfc.errors import InputError
@@ -28,7 +31,7 @@ def parse_matrix(text: str) -> Matrix | None:
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(" \t,;") and not cells.COMMENT.match(line.lstrip())
+        if line.strip(" \t,;") and not cells.COMMENT.match(re.split("[\t;,| ]", line.lstrip())[0])
     ]
     for start, (_, line) in enumerate(lines[: cells.TOP_LINES]):
         for delimiter in cells.DELIMITERS:
@@ -65,6 +68,11 @@ def _matrix(rows: list[tuple[int, list[str]]]) -> Matrix:
     values = cells.finite_numbers(used).reshape(-1, width)
     if bordered:
         labels = [values[1:, 0].real, values[0, 1:].real]
+        if any(abs(np.sign(np.diff(label)).sum()) < len(label) - 1 for label in labels):
+            raise InputError(
+                f"line {rows[0][0]} starts with an empty cell. Fill it, or give ordered "
+                "coordinates in the first row and the first column."
+            )
         return Matrix(values[1:, 1:], None if all(map(counts_rows, labels)) else labels)
     if width > 2 and len(rows) > 2 and first == list(map(str, range(width))):  # pandas' names
         return Matrix(values[1:], None)

@@ -164,6 +164,8 @@ def empty_hdf5(path):
         (lambda p: pd.DataFrame(F).to_pickle(p), "a pickle"),
         (lambda p: p.write_bytes(b"\x89PNG\r\n" + bytes(99)), "an image"),
         (lambda p: p.write_text("1 2 3 4 5 6\n1 2 3 4 5\n"), "line 2 has 5 cells"),
+        (lambda p: p.write_text(",2,1,4,5\n" + "1,2,3,4,5\n" * 5), "empty cell"),
+        (lambda p: p.write_text("#DIV/0!,2,1,4,5\n" + "1,2,3,4,5\n" * 5), "(DIV|3 columns)"),
         (lambda p: npz(p, x1=X1, x2=X2, x3=X2, f=F), "dim = 2"),
     ],
 )

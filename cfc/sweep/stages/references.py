@@ -13,5 +13,7 @@ def store_reference(task: files.Task) -> None:
     equation = restored_equation(task["problem"])
     index_set = files.read_index_set(task["files"]["index_set"][0])
     with numerical():
-        series = reference_solution(equation, Basis.of(index_set, equation.operator, equation.real))
+        series = reference_solution(
+            equation, Basis.of(index_set, equation.fitted_operator, equation.real)
+        )
     files.write(task, "reference", series_arrays(series), dim=equation.dim, real=series.real)
