@@ -11,8 +11,13 @@ from cfc.problem.callables import Function
 from cfc.problem.data import Measurements
 from cfc.problem.equation import Problem
 from cfc.problem.grid import Grid
+from cfc.quantities.density import stationary_density
+from cfc.quantities.diffusivity import effective_diffusivity
+from cfc.quantities.eigen import eigenpairs
+from cfc.quantities.results import Diffusivity, Eigenpairs
+from cfc.quantities.results import load_file as load
 from cfc.solution.matrices import collocation_matrix, collocation_operator
-from cfc.solution.result import Solution, load
+from cfc.solution.result import Solution
 from cfc.solution.solving import solve
 from cfc.solvers.adaptive import Adaptive
 from cfc.solvers.base import Status
@@ -27,6 +32,8 @@ __all__ = [
     "QCBP",
     "Adaptive",
     "ConvergenceWarning",
+    "Diffusivity",
+    "Eigenpairs",
     "Function",
     "Galerkin",
     "Grid",
@@ -41,10 +48,13 @@ __all__ = [
     "StorageError",
     "collocation_matrix",
     "collocation_operator",
+    "effective_diffusivity",
+    "eigenpairs",
     "hyperbolic_cross",
     "hyperbolic_cross_size",
     "load",
     "solve",
+    "stationary_density",
     "tensor_product",
     "total_degree",
 ]

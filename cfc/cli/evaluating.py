@@ -15,7 +15,8 @@ from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
 from cfc.inputs.tables import read_points
 from cfc.problem.data import unit_cell
-from cfc.solution.result import Solution, load, partial_derivatives
+from cfc.quantities.results import load_file
+from cfc.solution.result import Solution, partial_derivatives
 from cfc.solution.slices import held_point
 from cfc.storage import container
 from cfc.storage.atomic import replacing
@@ -34,7 +35,8 @@ def evaluate_file(
     if (points is None) == (axes is None) or (at and points):
         raise InputError("points, --slice: give either a file of points, or --slice with any --at.")
     require_writable("--out", out, [solution, points], (".csv", ".h5", ".hdf5"))
-    u = load(solution)
+    u = load_file(solution, ["solution"])
+    assert isinstance(u, Solution)
     if u.message:
         warnings.warn(f"{solution}: {u.status}: {u.message}", ConvergenceWarning, stacklevel=1)
     warn_if_unsure(u)

@@ -49,7 +49,7 @@ class Problem:
         a, with a positive real part; one function, one an axis, or a symmetric tensor. That is a
         nested list, or a map with further keys such as "x1,x3".
     forcing
-        f, as a function or as `Measurements`. Give this or `exact`.
+        f, as a function or as `Measurements`. `solve` needs this or `exact`.
     exact
         u, from which f is derived. It serves otherwise only to measure the error.
     advection
@@ -85,7 +85,7 @@ class Problem:
         remove_mean: bool = False,
     ) -> None:
         self.dim = count("dim", dim, 1, MAX_DIM)
-        if (forcing is None) == (exact is None):
+        if forcing is not None and exact is not None:
             raise InputError(
                 "forcing, exact: give exactly one. With an exact solution the forcing is derived."
             )
@@ -98,9 +98,9 @@ class Problem:
         maker = FieldMaker(cell, numbers, origin is not None)
         operator = maker.operator(diffusion, advection, reaction)
         if isinstance(forcing, Measurements):
-            source: Field | DataForcing = DataForcing(forcing, cell.period)
+            source: Field | DataForcing | None = DataForcing(forcing, cell.period)
         elif exact is None:
-            source = maker.field("forcing", forcing, 0)
+            source = None if forcing is None else maker.field("forcing", forcing, 0)
         else:
             source = maker.field("exact", exact, 2)
         self._equation = Equation(operator, source, cell, exact is not None, bool(remove_mean))
@@ -126,20 +126,20 @@ class Equation:
     def __init__(
         self,
         operator: Operator,
-        source: Field | DataForcing,
+        source: Field | DataForcing | None,
         cell: Cell,
         derived: bool = False,
         remove_mean: bool = False,
     ) -> None:
         self.operator = operator
         self.dim = operator.dim
-        self.real = operator.real and not source.complex
+        self.real = operator.real and not (source and source.complex)
         self.data = source if isinstance(source, DataForcing) else None
         self.source = source if isinstance(source, Field) else None
         self.exact = self.source if derived else None
         self.cell, self.remove_mean = cell, remove_mean
         self.fields = operator.fields + ([self.source] if self.source else [])
-        self.precision = max(part.precision for part in (*operator.fields, source))
+        self.precision = max(part.precision for part in (*operator.fields, source) if part)
         self.inspected = np.empty((0, self.dim)), np.empty(0)
         """Points of the unit cell at which the checks have seen the forcing, and its values."""
 
@@ -193,6 +193,11 @@ class Equation:
                 "solution that is twice differentiable."
             )
         return result
+
+    def require_forcing(self) -> None:
+        """Refuse to solve an equation that has only an operator."""
+        if self.source is None and self.data is None:
+            raise InputError("forcing, exact: a solve needs exactly one of them. Give one.")
 
     def checked_samples(self, samples: object) -> int:
         """Return a number of samples that can be had."""
@@ -272,7 +277,8 @@ class Equation:
         if self.source is not None:
             points = self.operator.probe(_INSPECTED) / self.operator.period
             self.inspected = points, self.forcing(points)
-        if self.exact is None and self.conserves_mean and not self.remove_mean:
+        given = self.data or (self.source and not self.exact)
+        if given and self.conserves_mean and not self.remove_mean:
             self._check_mean()
 
     def _check_mean(self) -> None:

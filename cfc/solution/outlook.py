@@ -4,6 +4,8 @@ import itertools
 import math
 from typing import NamedTuple
 
+NEAR_ROUNDING = 1e-13
+"""A relative error that stops falling below this level is taken for rounding."""
 _GROWTH = 8
 """A rate is read between rounds whose sizes differ by this factor, since errors fall in steps."""
 _EARLIEST = 0.1
@@ -73,6 +75,12 @@ def firm_forecast(rounds: list[Round], budget: int) -> Forecast | None:
     if rounds[-1].terms < _EARLIEST * budget or len(rates) < 2:
         return None
     return forecast(rounds) if rates[0] <= _OPTIMISM * rates[1] else None
+
+
+def is_at_rounding(rounds: list[Round], size: float) -> bool:
+    """Say whether the error of a solution of some norm has stopped falling, near rounding."""
+    last, before = rounds[-1].indicator, rounds[-2].indicator if len(rounds) > 1 else math.inf
+    return _GAIN * before <= last <= NEAR_ROUNDING * size
 
 
 def was_futile(rounds: list[Round]) -> bool:

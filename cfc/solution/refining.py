@@ -54,8 +54,6 @@ _UNSOLVED = 10
 """An inside error of this many times the outside one makes the latter too unreliable to follow."""
 _REDUCTION = (1e-9, 0.1)
 """What one run of the Krylov method is asked for, at the most and at the least."""
-_NEAR_ROUNDING = 1e-13
-"""A relative error that stops falling below this level is taken for rounding."""
 _EMPTY_BOX = 0.25
 """A full box whose useful terms are below this part of max_terms gives way to a sparse set."""
 _NEAR_MISS = 1000
@@ -231,9 +229,8 @@ class Refinement:
             return Ending.SINGULAR
         if series.measure > self._allowed and waves.measure <= _DROWNED * series.measure:
             rough = max(source.relative_error for source in self.expander.sources)
-            return Ending.SERIES if rough > _NEAR_ROUNDING else Ending.ROUNDING
-        before = self.rounds[-2].indicator if len(self.rounds) > 1 else np.inf
-        if _AIM * before <= last.indicator <= _NEAR_ROUNDING * size:
+            return Ending.SERIES if rough > outlook.NEAR_ROUNDING else Ending.ROUNDING
+        if outlook.is_at_rounding(self.rounds, size):
             return Ending.ROUNDING
         if outlook.is_stuck(self.rounds):
             return Ending.STUCK

@@ -4,16 +4,21 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cfc.arrays import Complexes, Floats, Integers, Values, as_points
 from cfc.collocation.series import Series
+from cfc.problem.arguments import Scalar
 from cfc.problem.equation import Equation
-from cfc.solution.assessment import Assessment
-from cfc.solution.slices import grid_axes, held_point
+from cfc.solution.assessment import Assessment, ratio, relative_bound
+from cfc.solution.slices import distinct_axes, grid_axes, held_point
 from cfc.solvers.base import Recovery, Status
+
+if TYPE_CHECKING:
+    from cfc.storage.container import Stored
 
 _FIRST_PLAIN_FIELD = 4
 """The fields of a solution before this are stored as arrays, and the others as JSON."""
@@ -132,22 +137,43 @@ class Solution:
         shares = np.bincount(indices.axes.ravel(), weights.ravel(), self.dim)
         return np.asarray(shares / (shares.sum() or 1.0))
 
+    def integral(self, weight: Scalar | None = None) -> complex:
+        """Return the integral over the cell, of u or of u times a weight such as "cos(x1)".
+
+        The weight is a formula, a function or a `Grid`. It need not be periodic.
+        """
+        from cfc.solution import integrals
+
+        size = integrals.volume(self.period)
+        if weight is None:
+            return size * self._series.mean
+        return size * integrals.weighted_mean(self._series, weight, self.period, self.origin)
+
+    def marginal(self, axes: int | Sequence[int]) -> "Solution":
+        """Integrate out all variables but these, which count from 0 and keep the order given."""
+        from cfc.solution import integrals
+
+        kept = distinct_axes(axes, self.dim)
+        series = integrals.averaged(self._series, kept)
+        # Averaging cannot enlarge the error, but it can shrink the function.
+        growth = ratio(self._series.norm, series.norm)
+        size = integrals.volume(np.delete(self.period, kept))
+        bound = None if self.error_bound is None else _grown(self.error_bound, growth)
+        return replace(
+            self,
+            _series=replace(series, coefficients=size * series.coefficients),
+            period=self.period[kept],
+            origin=self.origin[kept],
+            error_bound=bound,
+            error_estimate=_grown(self.error_estimate, growth),
+            error=None,
+        )
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file that `cfc.load` reads. A failure leaves an existing file as it was."""
-        from cfc.storage import container, series
+        from cfc.storage import container
 
-        record = {
-            field.name: getattr(self, field.name) for field in fields(self)[_FIRST_PLAIN_FIELD:]
-        }
-        record |= {"dim": self.dim, "real": self._series.real, "details": dict(self.details)}
-        arrays = [
-            *series.series_arrays(self._series),
-            ("period", self.period),
-            ("origin", self.origin),
-        ]
-        if self.removed_mean is not None:
-            arrays.append(("removed_mean", np.array(self.removed_mean)))
-        container.write(path, "solution", record, arrays)
+        container.write(path, "solution", *solution_contents(self))
 
     def __repr__(self) -> str:
         bound = "None" if self.error_bound is None else f"{self.error_bound:.1e}"
@@ -195,20 +221,35 @@ def partial_derivatives(solution: Solution) -> Iterator[Solution]:
         yield replace(solution, _series=replace(series, coefficients=series.coefficients / length))
 
 
-def load(path: str | os.PathLike[str]) -> Solution:
-    """Read a solution that `Solution.save` wrote."""
-    from cfc.storage import container, series
+def _grown(error: float, growth: float) -> float:
+    """Return a relative error after the function has shrunk by a factor."""
+    return relative_bound(error / (1 - error) * growth, 1.0) if 0 < error < 1 else error
 
-    with container.read(path, "solution", "Restore a copy, or solve again.") as stored:
-        bound = stored.parameters["error_bound"]
-        # Format version 1 has no estimate, and no origin.
-        stored.parameters.setdefault("error_estimate", np.inf if bound is None else bound)
-        record = {
-            field.name: stored.parameters[field.name]
-            for field in fields(Solution)[_FIRST_PLAIN_FIELD:]
-        }
-        record["status"] = Status(record["status"])
-        period = stored["period"]
-        origin = stored["origin"] if "origin" in stored.checksums else np.zeros_like(period)
-        mean = stored["removed_mean"].item() if "removed_mean" in stored.checksums else None
-        return Solution(series.stored_series(stored), period, origin, mean, **record)
+
+def solution_contents(
+    u: Solution, prefix: str = ""
+) -> tuple[dict[str, Any], list[tuple[str, Values]]]:
+    """Return what is stored of a solution: plain values, and arrays whose names have a prefix."""
+    from cfc.storage.series import series_arrays
+
+    record = {field.name: getattr(u, field.name) for field in fields(u)[_FIRST_PLAIN_FIELD:]}
+    record |= {"dim": u.dim, "real": u._series.real, "details": dict(u.details)}
+    arrays = [*series_arrays(u._series), ("period", u.period), ("origin", u.origin)]
+    if u.removed_mean is not None:
+        arrays.append(("removed_mean", np.array(u.removed_mean)))
+    return record, [(prefix + name, array) for name, array in arrays]
+
+
+def stored_solution(stored: "Stored", record: dict[str, Any], prefix: str = "") -> Solution:
+    """Read what `solution_contents` gave."""
+    from cfc.storage.series import stored_series
+
+    own = stored.part(prefix, record)
+    # Format version 1 has no estimate, and no origin.
+    bound, period = record["error_bound"], own["period"]
+    known: dict[str, Any] = {"error_estimate": np.inf if bound is None else bound, **record}
+    plain = {field.name: known[field.name] for field in fields(Solution)[_FIRST_PLAIN_FIELD:]}
+    plain["status"] = Status(plain["status"])
+    origin = own["origin"] if "origin" in own else np.zeros_like(period)
+    mean = own["removed_mean"].item() if "removed_mean" in own else None
+    return Solution(stored_series(own), period, origin, mean, **plain)

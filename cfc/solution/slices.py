@@ -18,6 +18,14 @@ def _listed(values: int | Sequence[int]) -> list[object]:
     return list(values) if isinstance(values, Sequence | np.ndarray) else [values]
 
 
+def distinct_axes(axes: int | Sequence[int], dim: int) -> list[int]:
+    """Return at least one axis, and none twice."""
+    checked = [count("axes", axis, 0, dim - 1) for axis in _listed(axes)]
+    if not checked or len(set(checked)) < len(checked):
+        raise InputError(f"axes: got {brief(axes)}. Give one or more different axes, from 0.")
+    return checked
+
+
 def grid_axes(
     shape: int | Sequence[int], axes: int | Sequence[int] | None, dim: int
 ) -> tuple[list[int], list[int]]:
@@ -28,11 +36,10 @@ def grid_axes(
             f"shape: got {len(sides)} sides. Give from 1 to {min(dim, _MOST_AXES)}, one for each "
             "variable of the grid."
         )
-    given = range(len(sides)) if axes is None else _listed(axes)
-    along = [count("axes", axis, 0, dim - 1) for axis in given]
+    along = distinct_axes(range(len(sides)) if axes is None else axes, dim)
     if np.ndim(shape) == 0:
         sides *= len(along)
-    if len(set(along)) < len(along) or len(along) != len(sides) or not along:
+    if len(along) != len(sides):
         raise InputError(
             f"axes: got {brief(axes)} for the shape {brief(shape)}. Give a different axis for "
             "each side."

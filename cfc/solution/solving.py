@@ -75,6 +75,7 @@ def solve(
         If the status is not "converged", or the error bound is infinite.
     """
     equation, streams = equation_of(problem), Streams.from_rng(rng)
+    equation.require_forcing()
     sampling = choice("sampling", sampling, SAMPLINGS)
     method = choose_solver(solver, index_set is not None)
     by_samples = any(given is not None for given in (samples, points, max_samples, index_set))

@@ -33,14 +33,19 @@ def make_solver(name: str, options: Mapping[str, object]) -> Method:
     return solver(**options)
 
 
-def choose_solver(solver: str | Method | None, has_index_set: bool) -> Method:
-    """Return the solver asked for, if it goes with the presence or absence of an index set."""
-    if solver is None:
-        solver = "omp" if has_index_set else "adaptive"
+def as_solver(solver: str | Method) -> Method:
+    """Return the solver that a user's argument stands for."""
     if isinstance(solver, str):
-        solver = make_solver(solver, {})
+        return make_solver(solver, {})
     if not isinstance(solver, Method):
         raise InputError(f"solver: got {brief(solver)}. Give a name, or an object like cfc.OMP().")
+    return solver
+
+
+def choose_solver(solver: str | Method | None, has_index_set: bool) -> Method:
+    """Return the solver asked for, if it goes with the presence or absence of an index set."""
+    usual = "omp" if has_index_set else "adaptive"
+    solver = as_solver(usual if solver is None else solver)
     if solver.needs_index_set and not has_index_set:
         raise InputError(
             f"index_set: {solver.name} needs one. Give a cross, or use the adaptive solver."

@@ -1,5 +1,6 @@
 """An equation whose functions are all Fourier series."""
 
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cfc.arrays import EPSILON, Complexes, Floats, Integers, Values, norm
-from cfc.spectra.spectrum import Indices, Spectrum, largest, merged, stacked
+from cfc.arrays import EPSILON, Complexes, Flags, Floats, Integers, Values, norm
+from cfc.spectra.spectrum import Indices, Spectrum, largest, merged, stacked, total
 from cfc.spectra.stencil import Stencil
 
 _OVERLAP = 3.0
@@ -48,6 +49,8 @@ class SeriesEquation:
     reaction: Spectrum | None
     forcing: Spectrum
     mixed: Mapping[tuple[int, int], Spectrum] = field(default_factory=dict)
+    mean_is_zero: bool = False
+    """Whether the solution has mean zero even with a reaction."""
 
     @property
     def dim(self) -> int:
@@ -59,6 +62,32 @@ class SeriesEquation:
         """Every series of the operator."""
         reaction = [] if self.reaction is None else [self.reaction]
         return [*self.diffusion, *self.mixed.values(), *self.advection.values(), *reaction]
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether the mean of the solution is an unknown."""
+        return self.reaction is not None and not self.mean_is_zero
+
+    @cached_property
+    def active(self) -> Flags:
+        """For each axis, whether a coefficient depends on it, or does more than diffuse it."""
+        active = np.zeros(self.dim, bool)
+        for part in self.coefficients:
+            active[part.axes] = True
+        active[[*self.advection, *itertools.chain(*self.mixed)]] = True
+        return active
+
+    def column(self, axis: int) -> dict[int, Spectrum]:
+        """Return one column of the diffusion tensor, by axis."""
+        beside = {sum(pair) - axis: a for pair, a in self.mixed.items() if axis in pair}
+        return {axis: self.diffusion[self.diffusion_of_axis[axis]], **beside}
+
+    def divergence(self, vector: Mapping[int, Spectrum]) -> Spectrum:
+        """Return the divergence of a field that is given by axis."""
+        slopes = [
+            part.as_exact().derivative(j).scaled(1 / self.period[j]) for j, part in vector.items()
+        ]
+        return total(slopes or [Spectrum.constant(self.dim, 0.0)])
 
     @property
     def real(self) -> bool:
@@ -96,12 +125,15 @@ class SeriesEquation:
         result[list(self.advection)] = [measure(b) for b in self.advection.values()]
         return result
 
+    def with_diffusion(self, change: Callable[[Spectrum], Spectrum]) -> "SeriesEquation":
+        """Return the equation with each series of the diffusion changed."""
+        mixed = {pair: change(a) for pair, a in self.mixed.items()}
+        return replace(self, diffusion=tuple(map(change, self.diffusion)), mixed=mixed)
+
     def with_coefficients(self, change: Callable[[Spectrum], Spectrum]) -> "SeriesEquation":
         """Return the equation with each series of the operator changed."""
         return replace(
-            self,
-            diffusion=tuple(map(change, self.diffusion)),
-            mixed={pair: change(a) for pair, a in self.mixed.items()},
+            self.with_diffusion(change),
             advection={axis: change(b) for axis, b in self.advection.items()},
             reaction=None if self.reaction is None else change(self.reaction),
         )

@@ -14,7 +14,7 @@ from cfc.problem.fields import Field, Formula
 from cfc.problem.interpolant import Interpolant
 from cfc.spectra.deviation import Deviation
 from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.formulas import Expansion
+from cfc.spectra.formulas import Expansion, Known
 from cfc.spectra.frames import Frame
 from cfc.spectra.functions import SampledExpansion
 from cfc.spectra.grids import MOST_PHASES
@@ -82,11 +82,13 @@ class Expander:
     def __init__(self, equation: Equation, most_terms: int, evaluations: int) -> None:
         self.equation, self.most_terms, self.evaluations = equation, most_terms, evaluations
         operator = equation.operator
-        self.period = operator.period
-        self.diffusion = [self._source(a, weak=False) for a in operator.diffusion]
-        self.mixed = {pair: self._source(a, weak=False) for pair, a in operator.mixed.items()}
-        self.advection = {axis: self._source(b) for axis, b in operator.advection.items()}
-        self.reaction = None if operator.reaction is None else self._source(operator.reaction)
+        self.period, self._harmonics = operator.period, Harmonics(equation.cell)
+        self._parts: Known = {}
+        """The series of parts of formulas, which often recur from one function to the next."""
+        self.diffusion = [self.source(a, weak=False) for a in operator.diffusion]
+        self.mixed = {pair: self.source(a, weak=False) for pair, a in operator.mixed.items()}
+        self.advection = {axis: self.source(b) for axis, b in operator.advection.items()}
+        self.reaction = None if operator.reaction is None else self.source(operator.reaction)
 
     @property
     def coefficients(self) -> list[Source]:
@@ -97,8 +99,10 @@ class Expander:
     @property
     def sources(self) -> list[Source]:
         """The functions whose series have been made."""
-        forcing = self._divided_forcing if self.potential else self.forcing
-        return [source for source in [*self.coefficients, forcing] if source.best is not None]
+        sources = self.coefficients
+        if self.equation.source is not None:
+            sources.append(self._divided_forcing if self.potential else self.forcing)
+        return [source for source in sources if source.best is not None]
 
     @property
     def samples(self) -> int:
@@ -135,7 +139,7 @@ class Expander:
         if self.potential is None:
             forcing = self.forcing.series(relative, self.most_terms)
             if self.equation.remove_mean:
-                forcing = forcing.rows(forcing.keys != 0)
+                forcing = forcing.without_mean()
             return replace(self.operator_series(relative), forcing=forcing)
         least, potential = self.equation.least_diffusion, self.potential
         drifts = {
@@ -169,7 +173,7 @@ class Expander:
         exponents = [f.operand for f in factors if isinstance(f, Call) and f.function == "exp"]
         if not factors or len(exponents) < len(factors) or self._forcing_formula is None:
             return None
-        harmonics = Harmonics(self.equation.cell)
+        harmonics = self._harmonics
         if (polynomial := harmonics.polynomial(algebra.add(exponents))) is None:
             return None
         potential = harmonics.spectrum(polynomial, True)
@@ -181,9 +185,9 @@ class Expander:
         equation = self.equation
         assert equation.source is not None
         if self._forcing_formula is not None:
-            return self._source(Formula(equation.source.name, self._forcing_formula))
+            return self.source(Formula(equation.source.name, self._forcing_formula))
         if equation.exact is None:
-            return self._source(equation.source)
+            return self.source(equation.source)
         precision = max(max(f.precision, f.derivative_error) for f in equation.fields)
         return self._sampled_source("forcing", equation.forcing, precision, weak=True)
 
@@ -202,7 +206,7 @@ class Expander:
             for part in structure.factors(a.tree)
         ]
         least = Constant(float(self.equation.least_diffusion[0]))
-        return self._source(Formula("forcing", algebra.multiply([least, f, *inverses])))
+        return self.source(Formula("forcing", algebra.multiply([least, f, *inverses])))
 
     @cached_property
     def _forcing_formula(self) -> Node | None:
@@ -241,17 +245,18 @@ class Expander:
             [calculus.elliptic(u, diffusion, drift), decay, *map(across, operator.mixed)]
         )
 
-    def _source(self, field: Field, weak: bool = True) -> Source:
+    def source(self, field: Field, weak: bool = True) -> Source:
+        """Return the maker of one function's series."""
         if isinstance(field, Interpolant):
             return _gridded_source(field, weak)
         if not isinstance(field, Formula):
             return self._sampled_source(
                 field.name, lambda y: field(y * self.period), field.precision, weak
             )
-        tree, harmonics = field.tree, Harmonics(self.equation.cell)
+        tree, harmonics = field.tree, self._harmonics
 
         def make(accuracy: Accuracy) -> Spectrum:
-            return Expansion(field.name, harmonics).verified_series(tree, accuracy)
+            return Expansion(field.name, harmonics, self._parts).verified_series(tree, accuracy)
 
         source = Source(field.name, tree.axes, make, weak)
         if harmonics.polynomial(tree) is not None:

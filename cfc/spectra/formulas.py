@@ -1,9 +1,9 @@
 """The series of a formula, by algebra on its tree.
 
 Sines of whole multiples of the periods are exact at any frequency. A part that depends on few
-phases is sampled on a grid in those. Sums and products of parts follow; the exponential of a sum
-is a product; and any other function of a sum is a Chebyshev series in it. What none of these
-rules covers is sampled like a Python function.
+phases is sampled on a grid in those. Sums and products of parts follow; the exponential, sine
+or cosine of a sum is a product; and any other function of a sum is a Chebyshev series in it. What
+none of these rules covers is sampled like a Python function.
 """
 
 import math
@@ -26,6 +26,8 @@ from cfc.spectra.products import product
 from cfc.spectra.sampled import Sampled
 from cfc.spectra.spectrum import Accuracy, Spectrum, total
 
+Known = dict[Node, tuple[Accuracy, Spectrum]]
+
 _BUDGET = 4 * MOST_POINTS
 _FEWEST_POINTS = {1: 2**12, 2: 2**14}
 _FEWEST_OTHERWISE = 2**15
@@ -37,9 +39,9 @@ _ALWAYS_ON_A_GRID = 2
 class Expansion:
     """Turns the parts of one formula into series. `name` is the formula's, for messages."""
 
-    def __init__(self, name: str, harmonics: Harmonics) -> None:
+    def __init__(self, name: str, harmonics: Harmonics, known: Known) -> None:
         self.name, self.harmonics, self.period = name, harmonics, harmonics.period
-        self._known: dict[Node, tuple[Accuracy, Spectrum]] = {}
+        self._known = known
 
     def sampled(self, node: Node) -> Sampled:
         """Return a formula as a function on the unit cell, repeated."""
@@ -69,7 +71,7 @@ class Expansion:
             return self.harmonics.spectrum(polynomial, not node.complex)
         if node in self._known:
             asked, spectrum = self._known[node]
-            if asked.relative <= 2 * accuracy.relative and asked.weak <= accuracy.weak:
+            if asked.relative <= 1.5 * accuracy.relative and asked.weak <= accuracy.weak:
                 return spectrum
         spectrum = self._expanded(node, accuracy)
         if not node.complex and not spectrum.real:
@@ -148,11 +150,18 @@ class Expansion:
                 return self._product([operand] * int(exponent), strong)
             case Call(operand, "exp") if _varying(terms := structure.terms(operand)) > 1:
                 return self._exponential(terms, strong)
+            case Call(operand, "sin" | "cos" as function) if self._is_real_sum(operand):
+                turned = [algebra.multiply([Constant(1j), t]) for t in structure.terms(operand)]
+                wave = self._exponential(turned, strong)
+                return wave.scaled(1 if function == "cos" else -1j).real_part()
             case Call(operand) | Power(operand) | Slope(operand) if not operand.complex:
                 inner = self.series(operand, strong._replace(relative=accuracy.relative / 8))
                 values = self.sampled(operand).probes[1]
                 return composed(_outer_function(node), inner, values, strong)
         return SampledExpansion(self.sampled(node), node.axes).series(accuracy)
+
+    def _is_real_sum(self, node: Node) -> bool:
+        return not node.complex and _varying(structure.terms(node)) > 1
 
     def _product(self, factors: list[Node], accuracy: Accuracy) -> Spectrum:
         each = accuracy.shared(2 * len(factors))

@@ -75,6 +75,14 @@ def as_indices(rows: Integers) -> Indices:
     return sparse.csr_array(rows, dtype=np.int64)
 
 
+def sparse_indices(indices: IndexSet) -> Indices:
+    """Return the indices of a set."""
+    used = indices.frequencies != 0
+    starts = np.concatenate([[0], np.cumsum(indices.lengths)])
+    arrays = indices.frequencies[used].astype(np.int64), indices.axes[used], starts
+    return sparse.csr_array(arrays, shape=(len(indices), indices.dim))
+
+
 def stacked(parts: Sequence[Indices]) -> Indices:
     """Return several lists of indices, one after another."""
     return sparse.vstack(parts, format="csr", dtype=np.int64)
@@ -199,6 +207,10 @@ class Spectrum:
         """Return the series with a further error, taken to be independent of the one it has."""
         return replace(self, error=self.error.beside(error))
 
+    def without_mean(self) -> "Spectrum":
+        """Return the function less its mean."""
+        return self.rows(self.keys != 0)
+
     def as_exact(self) -> "Spectrum":
         """Return the series as a function in its own right, with no error."""
         return replace(self, error=_EXACT)
@@ -268,3 +280,22 @@ def total(parts: Sequence[Spectrum]) -> Spectrum:
     coefficients = np.concatenate([part.coefficients for part in parts])
     result = Spectrum.of(indices, coefficients, all(part.real for part in parts))
     return result.with_error(reduce(Deviation.plus, (part.error for part in parts)))
+
+
+def inner_product(left: Spectrum, right: Spectrum) -> complex:
+    """Return the mean of the product of two series."""
+    short, long = sorted((left, right), key=len)
+    places, found = look_up(-short.keys, long.keys)
+    return complex(short.coefficients[found] @ long.coefficients[places[found]])
+
+
+def inner_products(left: Sequence[Spectrum], right: Sequence[Spectrum]) -> Floats:
+    """Return the mean of each product of two lists of real series."""
+    if not left or not right:
+        return np.zeros((len(left), len(right)))
+    parts = [*left, *right]
+    _, columns = np.unique(np.concatenate([part.keys for part in parts]), return_inverse=True)
+    starts = np.cumsum([0, *map(len, parts)])
+    values = np.concatenate([part.coefficients for part in parts])
+    rows = sparse.csr_array((values, columns, starts), shape=(len(parts), max(len(values), 1)))
+    return np.asarray((rows[: len(left)] @ rows[len(left) :].conj().T).toarray().real)

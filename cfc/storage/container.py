@@ -6,9 +6,9 @@ import os
 import stat
 import threading
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import h5py
@@ -113,11 +113,21 @@ class Stored:
     """An open file whose header has been checked."""
 
     file: h5py.File
+    kind: str
     parameters: dict[str, Any]
     checksums: dict[str, int]
+    prefix: str = ""
+
+    def part(self, prefix: str, parameters: dict[str, Any]) -> "Stored":
+        """Return the arrays whose names have a prefix, as if they were a file of their own."""
+        return replace(self, parameters=parameters, prefix=self.prefix + prefix)
+
+    def __contains__(self, name: str) -> bool:
+        return self.prefix + name in self.checksums
 
     def __getitem__(self, name: str) -> Values:
         """Read an array and check it."""
+        name = self.prefix + name
         with _LOCK:
             dataset = self.file[name]
             if dataset.nbytes > self.file.id.get_filesize():
@@ -129,8 +139,8 @@ class Stored:
 
 
 @contextmanager
-def read(path: Location, kind: str, remedy: str) -> Iterator[Stored]:
-    """Open a file of one kind. Any damage met inside the block names the file and the remedy."""
+def read(path: Location, kinds: Sequence[str], remedy: str) -> Iterator[Stored]:
+    """Open a file of one of some kinds. Damage met inside the block is named, with the remedy."""
     source = _Source.opened(path)
     try:
         # Through a Python file, HDF5 knows nothing of other handles to it, or of their locks.
@@ -138,7 +148,7 @@ def read(path: Location, kind: str, remedy: str) -> Iterator[Stored]:
             file = h5py.File(source, "r")
         try:
             with _LOCK:
-                stored = _opened(path, file, kind)
+                stored = _opened(path, file, kinds)
             yield stored
         finally:
             with _LOCK:
@@ -193,7 +203,7 @@ def _unreadable(path: Location, error: OSError) -> StorageError:
     )
 
 
-def _opened(path: Location, file: h5py.File, kind: str) -> Stored:
+def _opened(path: Location, file: h5py.File, kinds: Sequence[str]) -> Stored:
     if (version := int(file.attrs["format_version"])) > _NEWEST:
         raise StorageError(
             f"{path}: it has format version {version}, and cfc {__version__} reads up to "
@@ -203,6 +213,10 @@ def _opened(path: Location, file: h5py.File, kind: str) -> Stored:
     header = {name: v.decode() if isinstance(v, bytes) else v for name, v in raw.items()}
     if _header_checksum(header) != file.attrs["header_checksum"]:
         raise ValueError("its header does not match its checksum")
-    if header["kind"] != kind:
-        raise StorageError(f"{path}: it holds '{header['kind']}'. Give a file that holds '{kind}'.")
-    return Stored(file, json.loads(header["parameters"]), json.loads(header["checksums"]))
+    if header["kind"] not in kinds:
+        raise StorageError(
+            f"{path}: it holds '{header['kind']}'. Give a file that holds '{kinds[0]}'."
+        )
+    return Stored(
+        file, header["kind"], json.loads(header["parameters"]), json.loads(header["checksums"])
+    )

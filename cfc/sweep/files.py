@@ -35,7 +35,7 @@ def write(task: Task, kind: str, arrays: Iterable[tuple[str, Values]], **more: o
 @contextmanager
 def read(path: str, kind: str) -> Iterator[container.Stored]:
     """Open a file, making sure that it is the one that its name says."""
-    with container.read(path, kind, _REMEDY) as stored:
+    with container.read(path, [kind], _REMEDY) as stored:
         if stored.parameters["name"] != _name(path):
             raise StorageError(f"{path}: it is a copy of {stored.parameters['name']}. {_REMEDY}")
         yield stored

@@ -138,7 +138,7 @@ def test_a_compressible_flow_needs_a_balanced_forcing():
 
 
 def test_a_mean_too_small_for_random_points_is_refused():
-    with pytest.raises(cfc.InputError, match="its mean is 0.001 "):
+    with pytest.raises(cfc.InputError, match="its mean is 0.001,"):
         cfc.solve(cfc.Problem(2, "a3", "0.001 + sin(2*pi*x1)"))
 
 

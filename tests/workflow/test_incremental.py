@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cfc
-from tests.helpers import TAU, points
+from tests.helpers import TAU, points, quiet_solve
 from tests.workflow.driver import Workflow, copy_of_the_project, stages
 
 RESULTS = {"tables", "plots"}
@@ -20,7 +20,7 @@ def test_a_first_run_makes_every_stage_and_agrees_with_the_library(finished):
     assert len(finished.table()) == 8
     for row in finished.table():
         seed = np.random.SeedSequence(0, spawn_key=(int(row["run"]),))
-        u = cfc.solve(
+        u = quiet_solve(
             problem, samples=int(row["samples"]), index_set=cross, solver=row["solver"], rng=seed
         )
         assert (float(row["error"]), float(row["residual"])) == (u.error, u.residual)

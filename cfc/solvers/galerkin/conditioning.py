@@ -4,7 +4,6 @@ Variables that no coefficient depends on are set apart: a wave in them only adds
 diffusion to the operator. So one eigenvalue problem in the other variables serves every t.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy import linalg
 
 from cfc.arrays import Floats, Integers
 from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.spectrum import Indices, as_indices, keys_of, largest, squared_lengths, stacked
+from cfc.spectra.spectrum import Indices, as_indices, keys_of, largest, squared_lengths
 from cfc.spectra.stencil import Stencil
 
 SINGULAR = 1e-13
@@ -58,19 +57,16 @@ def conditioning(equation: SeriesEquation) -> Conditioning:
     k, c = equation.wavenumbers, equation.reaction
     metric = np.abs(equation.mean_diffusion) * k**2
     scale = float(metric.min()) + (0.0 if c is None else c.norm)
-    active = np.zeros(equation.dim, bool)
-    for part in equation.coefficients:
-        active[part.axes] = True
-    active[[*equation.advection, *itertools.chain(*equation.mixed)]] = True
-    indices = _lowest_waves(np.flatnonzero(active), metric)
+    active = equation.active
+    indices = lowest_waves(np.flatnonzero(active), metric, _WAVES, _MOST_AXES)
     keys = keys_of(indices)
-    rows = np.argsort(keys)[int(c is None) :]  # without a reaction, constants do not count
+    rows = np.argsort(keys)[int(not equation.has_mean) :]
     if not len(rows):
         return Conditioning(scale, scale)
     indices, keys = indices[rows], keys[rows]
     matrix = equation.leading_terms(_TERMS).block(indices, keys).toarray()
     gap = float(linalg.svdvals(matrix)[-1])
-    if c is not None and not active.all():
+    if equation.has_mean and not active.all():
         idle = equation.mean_diffusion[~active] * k[~active] ** 2
         if len(equation.diffusion) == 1:
             a = equation.diffusion[0]
@@ -85,18 +81,18 @@ def conditioning(equation: SeriesEquation) -> Conditioning:
     return Conditioning(gap, scale)
 
 
-def _lowest_waves(axes: Integers, metric: Floats) -> Indices:
-    """Return about _WAVES indices on some axes, those of least damping, with both of each pair."""
-    axes = axes[np.argsort(metric[axes], kind="stable")[:_MOST_AXES]]
+def lowest_waves(axes: Integers, metric: Floats, count: int, most_axes: int) -> Indices:
+    """Return at most so many indices on some axes: whole shells, of the least damping."""
+    axes = axes[np.argsort(metric[axes], kind="stable")[:most_axes]]
     waves = as_indices(np.zeros((1, len(metric)), int))
     for axis in axes:
-        line = np.zeros((_WAVES + 1, len(metric)), int)
-        line[:, axis] = np.arange(_WAVES + 1) - _WAVES // 2
+        line = np.zeros((count // 2 * 2 + 3, len(metric)), int)
+        line[:, axis] = np.arange(len(line)) - len(line) // 2
         damping = np.add.outer(squared_lengths(waves, metric), metric[axis] * line[:, axis] ** 2)
-        limit = np.partition(damping.ravel(), _WAVES)[_WAVES] * (1 - 1e-9)
+        limit = np.partition(damping.ravel(), count)[count] * (1 - 1e-9)
         old, new = np.nonzero(damping < limit)
         waves = waves[old] + as_indices(line)[new]
-    return stacked([waves])
+    return waves
 
 
 def _sums_of_squares(weights: Floats, limit: float) -> Floats:

@@ -51,8 +51,16 @@ def _volume(band: Integers) -> int:
 class GridSpace(Space):
     """The waves whose coordinates in a frame are at most `band` in size."""
 
-    def __init__(self, weighing: Weighing, max_terms: int, frame: Frame) -> None:
-        super().__init__(weighing, max_terms)
+    def __init__(
+        self,
+        weighing: Weighing,
+        max_terms: int,
+        frame: Frame,
+        least_band: Integers | int = _FIRST_BAND,
+        *,
+        blocks: bool = True,
+    ) -> None:
+        super().__init__(weighing, max_terms, blocks)
         self.frame, self.rank = frame, frame.rank
         equation, forcing = self.equation, self.equation.forcing
         self._forcing = frame.coordinates(forcing.indices)
@@ -71,7 +79,7 @@ class GridSpace(Space):
         band += np.max(bands, axis=0)
         self.coordinates, self.u = np.zeros((1, self.rank), int), np.zeros(1, np.complex128)
         self.band = np.zeros(self.rank, int)
-        self._resize(self._affordable(np.maximum(band, _FIRST_BAND)))
+        self._resize(self._affordable(np.maximum(band, least_band)))
 
     @property
     def most_terms(self) -> int:
@@ -93,15 +101,23 @@ class GridSpace(Space):
     def likeness(self) -> Callable[[Complexes], Complexes]:
         return lambda u: self._operator(u) + self.symbol * u
 
-    def residual(self, spare: float) -> Residual:
+    def operator(self, spare: float) -> Callable[[Complexes], Complexes]:
+        operator = self._without_aliases()
+        return lambda u: operator(u) + self.symbol * u
+
+    def _without_aliases(self) -> GridOperator:
         # Products go up to band + reach. To twice the band, none aliases into the box.
         wide = 2 * self.band + 1 + np.minimum(2 * self._reach, self.band + 2)
         grid = FourierGrid(wide.tolist(), self.real)
-        operator = GridOperator(self.equation, self.frame, grid, self.coordinates)
+        return GridOperator(self.equation, self.frame, grid, self.coordinates)
+
+    def residual(self, spare: float) -> Residual:
+        operator = self._without_aliases()
+        grid = operator.grid
         forcing = self.equation.forcing.coefficients
         residual = grid.laid_out(self._forcing, forcing)
         residual -= operator.everywhere(self.u)
-        residual -= operator.spread(self.symbol * self.u)
+        residual -= operator.spread((self.symbol - self.eigenvalue) * self.u)
         self.rhs, mean = residual.ravel()[operator.places], complex(residual.flat[0])
         energies = residual.real**2 + residual.imag**2
         energies.flat[0] = 0
@@ -173,7 +189,8 @@ class GridSpace(Space):
         coordinates = np.column_stack(np.unravel_index(flat, sides)[::-1]) - band
         places = np.ravel_multi_index(tuple((self.coordinates + band).T[::-1]), sides)
         u = np.zeros(len(flat), np.complex128)
-        u[(places - centre) % volume] = self.u
+        self._old_places = (places - centre) % volume
+        u[self._old_places] = self.u
         self.band, self.coordinates, self.u = band, coordinates, u
         # A little padding keeps the strongest terms of the coefficients from aliasing.
         padding = np.minimum(self._reach, 2 + band // 8)

@@ -19,7 +19,7 @@ from cfc.arrays import EPSILON, Complexes, Floats, Integers, norm
 from cfc.collocation.series import Series
 from cfc.solvers.galerkin.residual import Residual, Weighing
 from cfc.spectra.equation import Norms
-from cfc.spectra.spectrum import Indices, as_series, keys_of, largest, stacked
+from cfc.spectra.spectrum import Indices, Spectrum, as_series, keys_of, largest, stacked
 from cfc.spectra.stencil import Stencil
 
 _DOMINANT = 0.25
@@ -64,11 +64,15 @@ class Space(ABC):
     rank: int
     """The number of phases, if they are few."""
     _block: tuple[Integers, Callable[[Complexes], Complexes]] | None
+    _old_places: Integers
     u: Complexes
     rhs: Complexes
     """The residual on the waves of the space."""
 
-    def __init__(self, weighing: Weighing, max_terms: int) -> None:
+    def __init__(self, weighing: Weighing, max_terms: int, blocks: bool) -> None:
+        self.eigenvalue = 0.0
+        """The residual is that of L less this."""
+        self._blocks = blocks
         self.weighing, self.equation, self.max_terms = weighing, weighing.equation, max_terms
         self.real = self.equation.real
         self.copies = 2 if self.real else 1
@@ -89,6 +93,10 @@ class Space(ABC):
     @abstractmethod
     def likeness(self) -> Callable[[Complexes], Complexes]:
         """Return a cheap approximation of L on the space."""
+
+    @abstractmethod
+    def operator(self, spare: float) -> Callable[[Complexes], Complexes]:
+        """Return L on the space, without terms that move an eigenvalue by less than `spare`."""
 
     @abstractmethod
     def residual(self, spare: float) -> Residual:
@@ -114,6 +122,20 @@ class Space(ABC):
     def size(self, coefficients: Complexes | Floats) -> float:
         """Return the L2 norm of a function in the space."""
         return float(np.hypot(abs(coefficients[0]), np.sqrt(self.copies) * norm(coefficients[1:])))
+
+    def carried_over(self, coefficients: Complexes) -> Complexes:
+        """Return a function from before the last enlargement on the present waves."""
+        result = np.zeros_like(self.u)
+        result[self._old_places] = coefficients
+        return result
+
+    def spectrum(self, coefficients: Complexes) -> Spectrum:
+        """Return a real function in the space."""
+        rows = np.flatnonzero(coefficients)
+        indices, values = self.indices(rows), coefficients[rows]
+        paired = np.flatnonzero(rows)
+        both = stacked([indices, -indices[paired]]), np.concatenate([values, values[paired].conj()])
+        return Spectrum.of(*both, real=True)
 
     def norms(self) -> Norms:
         """Measure the solution."""
@@ -148,7 +170,7 @@ class Space(ABC):
         if self._block is not None:
             rows, solve = self._block
             correction[rows] = solve(residual[rows])
-        if self.equation.reaction is None:
+        if not self.equation.has_mean:
             correction[0] = 0
         elif self.real:
             correction[0] = correction[0].real
@@ -217,7 +239,7 @@ class Space(ABC):
             lower_order += max(-equation.mean_reaction.real, 0.0)
         damped = diffusion + max(equation.mean_reaction.real, 0.0)
         self._dominated = 1 + np.flatnonzero((lower_order > _DOMINANT * damped)[1:])
-        self._block = self._factorised() if len(self._dominated) else None
+        self._block = self._factorised() if self._blocks and len(self._dominated) else None
 
     @cached_property
     def _block_stencil(self) -> Stencil:
@@ -237,7 +259,7 @@ class Space(ABC):
         rows = self._dominated[np.argsort(self.damping[self._dominated], kind="stable")]
         rows = rows[: min(most, self._largest_block) // self.copies]
         paired = len(rows) if self.real else 0
-        if self.equation.reaction is not None:
+        if self.equation.has_mean:
             rows = np.append(rows, 0)
         own = self.indices(rows)
         indices = stacked([own, -own[:paired]])

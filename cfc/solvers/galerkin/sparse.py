@@ -53,8 +53,10 @@ class SparseSpace(Space):
         weighing: Weighing,
         max_terms: int,
         start: tuple[Indices, Complexes] | None = None,
+        *,
+        blocks: bool = True,
     ) -> None:
-        super().__init__(weighing, max_terms)
+        super().__init__(weighing, max_terms, blocks)
         equation = self.equation
         self.rank = len(np.unique(np.concatenate([part.axes for part in equation.coefficients])))
         self._term_sizes = equation.term_sizes(weighing.shift)
@@ -93,7 +95,20 @@ class SparseSpace(Space):
         strong = largest(self._term_sizes, _LIKENESS_ERROR, work // self.terms)
         strong[0] = True
         pairing = Pairing.of(sizes, self._term_sizes, spare, work / 4)
-        parts = self._convolution.matrix(pairing.with_all_waves(np.flatnonzero(strong)), self.keys)
+        return self._matrix(pairing.with_all_waves(np.flatnonzero(strong)))
+
+    def operator(self, spare: float) -> Callable[[Complexes], Complexes]:
+        """Every term that is kept meets every wave, so that a symmetric operator stays so."""
+        work = max(_RESIDUAL_PRODUCTS * self.terms, 5 * _SMALL_WORK)
+        kept = largest(
+            self._term_sizes, np.sqrt(spare / self.weighing.lowest) / 10, work // self.terms
+        )
+        kept[0] = True
+        levels = np.zeros(len(self._convolution.keys), int)
+        return self._matrix(Pairing(levels, np.where(kept, 0, -1), 0, 0.0, 0.0))
+
+    def _matrix(self, pairing: Pairing) -> Callable[[Complexes], Complexes]:
+        parts = self._convolution.matrix(pairing, self.keys)
 
         def apply(u: Complexes) -> Complexes:
             whole, result = self._whole(u), np.zeros_like(u)
@@ -184,6 +199,7 @@ class SparseSpace(Space):
     def _add(self, indices: Indices, u: Complexes, rhs: Complexes) -> None:
         keys = np.concatenate([self.keys, keys_of(indices)])
         order, self.u = merged(keys, np.concatenate([self.u, u]))
+        self._old_places = np.searchsorted(keys[order], self.keys)
         self.keys, self._indices = keys[order], stacked([self._indices, indices])[order]
         self.rhs = np.concatenate([self.rhs, rhs])[order]
         self._prepare()
@@ -197,7 +213,7 @@ class SparseSpace(Space):
 
     def _room(self) -> int:
         """Return how many waves the next round may add."""
-        left = (self.most_terms - self.terms + (self.equation.reaction is None)) // self.copies
+        left = (self.most_terms - self.terms + (not self.equation.has_mean)) // self.copies
         return min(left, max((_GROWTH - 1) * len(self.u), _FIRST_WAVES))
 
     def _whole(self, values: Values) -> Values:
@@ -209,4 +225,4 @@ class SparseSpace(Space):
         return self._whole(np.abs(self.u) * np.sqrt(stiffness))
 
     def _own_seeds(self) -> Seeds:
-        return Seeds(self.keys, np.zeros_like(self.u), self.damping)
+        return Seeds(self.keys, self.eigenvalue * self.u, self.damping)

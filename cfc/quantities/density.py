@@ -1,0 +1,148 @@
+"""The stationary density of particles that move by dX = (b + div a) dt + sqrt(2 a) dW.
+
+It solves -div(a grad rho) + div(b rho) = 0. With rho = 1 + w, that is an equation for w of mean
+zero, whose forcing is -div b.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cfc.arrays import EPSILON, norm, rms
+from cfc.collocation.series import Series
+from cfc.errors import ConvergenceWarning, warn
+from cfc.problem.equation import Equation, Problem
+from cfc.quantities.request import Request
+from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
+from cfc.sampling import FIXED, Use
+from cfc.solution import outlook
+from cfc.solution.assessment import Assessment, ratio
+from cfc.solution.integrals import volume
+from cfc.solution.outlook import Round
+from cfc.solution.result import Solution, solution_of
+from cfc.solvers.base import Method, Recovery, Status
+from cfc.solvers.galerkin.conditioning import conditioning
+from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.spectrum import Accuracy, Spectrum, total
+from cfc.threads import one_thread
+
+_CAUTION = 2.0
+_AIM = 0.5
+"""A round aims at this part of the error that would just do."""
+_FRESH_POINTS = 1024
+_NOTE = "There is no error bound for a density. The tolerance was judged by the error estimate."
+
+
+def stationary_density(
+    problem: Problem,
+    *,
+    tolerance: float = 1e-6,
+    solver: str | Method | None = None,
+    progress: Callable[[int, float], object] | None = None,
+) -> Solution:
+    """Return the density that solves -div(a grad rho) + div(b rho) = 0, with integral 1.
+
+    Parameters
+    ----------
+    problem
+        Its diffusion a and advection b, which need not be a gradient. A forcing is ignored.
+    tolerance
+        The relative L2 error to reach, by the estimate.
+    solver
+        A `Galerkin`, to set `max_terms`.
+    progress
+        Called after each round with the number of terms and the error estimate.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the status is not "converged", or the result is negative beyond its error.
+    """
+    request = Request.of("stationary_density", problem, tolerance, solver)
+    cell_volume = volume(request.equation.cell.period)
+    with one_thread():
+        w = fluctuation(request.series, request.solver.max_terms)
+        error, by_series = _refined(w, request, progress)
+        whole = density_of(w)
+        pruned = whole.pruned(Accuracy(error / 2, request.solver.max_terms))
+        error = float(np.hypot(error, pruned.error.whole / whole.norm))
+        series = pruned.series()
+        residual, negative = _at_fresh_points(request.equation, series)
+    if negative > error:
+        warn(
+            f"The density is negative beyond its error estimate, by {negative:.1e} of its norm. "
+            "Lower the tolerance, or raise max_terms.",
+            ConvergenceWarning,
+        )
+        error = _CAUTION * negative
+    status, message = request.outcome(
+        error, by_series, w.full or len(whole) > request.solver.max_terms
+    )
+    series = replace(series, coefficients=series.coefficients / cell_volume)
+    accuracy = Assessment(residual, None, _NOTE, error, None)
+    plain = Equation(request.equation.operator, None, request.equation.cell)
+    recovery = Recovery(series, Status(status), message)
+    return solution_of(
+        plain, recovery, request.solver.name, request.expander.samples, accuracy, 0.0
+    )
+
+
+def fluctuation(series: SeriesEquation, max_terms: int) -> Unknown:
+    """Return w, the density less its mean, over that mean."""
+    divergence = series.divergence(series.advection)
+    equation = replace(series, reaction=divergence, forcing=divergence.scaled(-1))
+    return Unknown(equation, max_terms, offset=1.0)
+
+
+def density_of(w: Unknown) -> Spectrum:
+    """Return the density of mean 1."""
+    return total([Spectrum.constant(w.space.equation.dim, 1.0), w.spectrum()])
+
+
+def inexactness(w: Unknown) -> float:
+    """Return the density's relative error from the coefficients' series and from rounding."""
+    series = w.space.equation
+    if not len(series.forcing):
+        return EPSILON
+    nearness = conditioning(series)
+    # A flux F moves the density by F / sqrt(gap a), and a drift b brings the flux b rho.
+    drift = norm(series.by_axis(lambda b: b.error.halfway) / np.sqrt(series.least_diffusion))
+    u = w.residual.solution
+    flux = drift + series.defect(u).flux / np.hypot(u.value, w.offset)
+    gap = max(nearness.gap, EPSILON * nearness.scale)
+    return float(flux / np.sqrt(gap) + 4 * EPSILON * nearness.scale / gap)
+
+
+def _refined(
+    w: Unknown, request: Request, progress: Callable[[int, float], object] | None
+) -> tuple[float, float]:
+    """Refine the density, and return its estimated error, and the part due to the series."""
+    rounds: list[Round] = []
+    goal, by_series = request.tolerance, 0.0
+    for _ in range(MOST_ROUNDS):
+        w.refine(goal, max(goal, w.outside**2) / 3)
+        indicator = float(np.hypot(w.inside, w.outside))
+        by_waves = _CAUTION * outlook.calibration(rounds, indicator, w.change) * indicator
+        if not rounds or by_waves <= request.tolerance:
+            by_series = inexactness(w)
+        rounds.append(Round(w.space.terms, indicator, w.change, by_waves, by_waves))
+        if progress is not None:
+            progress(w.space.terms, by_waves + by_series)
+        allowed = max(0.9 * request.tolerance - by_series, by_series / 10)
+        if by_waves <= allowed or (w.full and w.inside < w.outside) or outlook.is_stuck(rounds):
+            break
+        if outlook.is_at_rounding(rounds, 1.0):
+            break
+        goal = _AIM * indicator * allowed / by_waves
+    return by_waves + by_series, by_series
+
+
+def _at_fresh_points(equation: Equation, rho: Series) -> tuple[float, float]:
+    """Return the residual over the size of div(b) rho, and the negative part over the norm."""
+    points = FIXED.points(Use.RESIDUAL, equation.dim, range(_FRESH_POINTS))
+    values = rho(points)
+    compression = equation.operator.divergence(points * equation.cell.period) * values
+    residual = rms(rho(equation.operator.at(points)) + compression)
+    relative = 0.0 if equation.incompressible else ratio(residual, rms(compression))
+    return relative, rms(np.minimum(values, 0)) / rho.norm

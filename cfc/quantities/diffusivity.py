@@ -1,0 +1,256 @@
+"""How fast particles spread in the long run, when they move by dX = (b + div a) dt + sqrt(2 a) dW.
+
+With the drift g = b + div a, the density rho and the velocity v = <g rho>, the corrector chi_j
+solves -div(a grad chi) - b . grad chi = g_j - v_j. Then
+
+    D_ij = <a_ij rho> + (<h_i chi_j> + <h_j chi_i>) / 2,
+    h_i = (g_i - v_i) rho - 2 div(a e_i rho),
+
+which is the usual <(e_i + grad chi_i) . a (e_j + grad chi_j) rho>, after an integration by parts.
+This form is linear in the correctors, so on Galerkin solutions its error is the square of theirs.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import EPSILON, Floats, norm
+from cfc.problem.equation import Problem
+from cfc.quantities import density
+from cfc.quantities.request import Request
+from cfc.quantities.results import Diffusivity
+from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
+from cfc.solvers.base import Method
+from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.products import product
+from cfc.spectra.spectrum import Accuracy, Spectrum, inner_products, total
+from cfc.threads import one_thread
+
+_CAUTION = 3.0
+_UNTESTED = 100.0
+"""Before two rounds can be compared, the operator may amplify errors by this much."""
+_STEP = (1e-4, 0.3)
+"""The least and the most of the correctors' error that a round aims to leave."""
+_DEPENDENT = 1e-13
+"""A drift whose square is within this part of the others' span needs no corrector of its own."""
+_FUTILE_ROUNDS = 3
+
+
+def effective_diffusivity(
+    problem: Problem,
+    *,
+    tolerance: float = 1e-6,
+    solver: str | Method | None = None,
+    progress: Callable[[int, float], object] | None = None,
+) -> Diffusivity:
+    """Return the effective diffusivity and the mean velocity. With no advection, it homogenises a.
+
+    Parameters
+    ----------
+    problem
+        Its diffusion a and advection b, compressible or not. A forcing is ignored.
+    tolerance
+        The error to reach in each D_ij, relative to sqrt(D_ii D_jj).
+    solver
+        A `Galerkin`, to set the `max_terms` of each corrector.
+    progress
+        Called after each round with the number of terms and the error estimate.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the status is not "converged".
+    """
+    request = Request.of("effective_diffusivity", problem, tolerance, solver)
+    with one_thread():
+        cell = _CellProblems(request)
+        states: list[_State] = []
+        step = _STEP[1]
+        for _ in range(MOST_ROUNDS):
+            states.append(cell.refined(step, states[-1].amplification if states else 1.0))
+            last, by_waves = states[-1], _estimate(states, cell.speed)
+            error = by_waves + last.by_series
+            if progress is not None:
+                progress(cell.terms, error)
+            futile = len(states) > _FUTILE_ROUNDS and _gains_nothing(
+                states[-1 - _FUTILE_ROUNDS], last
+            )
+            if error <= request.tolerance or by_waves <= last.by_series / 3 or cell.full or futile:
+                break
+            step = float(np.clip(np.sqrt(request.tolerance / by_waves) / 3, *_STEP))
+    status, message = request.outcome(error, last.by_series, cell.full)
+    return Diffusivity(last.tensor, last.velocity, error, status, message, cell.terms)
+
+
+class _State(NamedTuple):
+    """The result of one round. The errors are relative."""
+
+    tensor: Floats
+    velocity: Floats
+    terms: int
+    inside: float
+    outside: float
+    """These two are the largest among the correctors and the density."""
+    amplification: float
+    """The error of the tensor over that of the correctors, at the most."""
+    by_series: float
+
+
+def _gains_nothing(earlier: _State, later: _State) -> bool:
+    at_rounding = later.outside < 100 * EPSILON
+    return (at_rounding or later.terms == earlier.terms) and later.inside > earlier.inside / 2
+
+
+def _change(earlier: _State, later: _State, speed: float) -> float:
+    scales = np.sqrt(np.abs(np.diag(later.tensor)))
+    of_tensor = np.abs(later.tensor - earlier.tensor) / np.outer(scales, scales)
+    return max(float(of_tensor.max()), norm(later.velocity - earlier.velocity) / speed)
+
+
+def _estimate(states: list[_State], speed: float) -> float:
+    """Scale the last change by the fall of the correctors' error.
+
+    One change can be small by chance, so any earlier one counts too, scaled by the square.
+    """
+    last = states[-1]
+    by_outside = _UNTESTED * last.amplification * last.outside
+    if len(states) > 2:
+        scaled = []
+        for earlier, later in zip(states[-3:-1], states[-2:], strict=True):
+            fall = last.outside / max(earlier.outside - later.outside, earlier.outside / 4, EPSILON)
+            power = 1 if later is last else 2
+            scaled.append(_change(earlier, later, speed) * (fall if fall > 1 else fall**power))
+        by_outside = min(by_outside, max(scaled))
+    return _CAUTION * (by_outside + last.amplification * last.inside)
+
+
+class _CellProblems:
+    """The density, and the correctors of drifts that span those of all axes."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.series = request, request.series
+        series, max_terms = self.series, request.solver.max_terms
+        self.drifts = _drifts(series)
+        self.axes = [axis for axis, drift in self.drifts.items() if drift.variation]
+        self.speed = norm(np.array([drift.norm for drift in self.drifts.values()])) or 1.0
+        varying = [self.drifts[axis].without_mean() for axis in self.axes]
+        chosen, self.combinations = _spanning(varying)
+        backward = replace(series, advection={j: b.scaled(-1) for j, b in series.advection.items()})
+        self.correctors = [
+            Unknown(replace(backward, forcing=varying[k]), max_terms) for k in chosen
+        ]
+        self.w = None if request.equation.incompressible else density.fluctuation(series, max_terms)
+        self.unknowns = self.correctors + ([self.w] if self.w else [])
+
+    @property
+    def terms(self) -> int:
+        """The most waves of any function."""
+        return max((unknown.space.terms for unknown in self.unknowns), default=0)
+
+    @property
+    def full(self) -> bool:
+        """Whether the least accurate function has no room to grow."""
+        return bool(self.unknowns) and max(self.unknowns, key=lambda u: u.outside).full
+
+    def refined(self, step: float, amplification: float) -> _State:
+        """Lower the largest error to about the part `step` of itself."""
+        goal = step * max((unknown.outside for unknown in self.unknowns), default=0.0)
+        inside = max(
+            self.request.tolerance / (10 * _CAUTION * amplification),
+            min(goal, 0.1) ** 2 / 10,
+            EPSILON,
+        )
+        for unknown in self.unknowns:
+            unknown.refine(goal, inside)
+        return self._state()
+
+    def _state(self) -> _State:
+        series, axes = self.series, self.axes
+        rho = density.density_of(self.w) if self.w else Spectrum.constant(series.dim, 1.0)
+        velocity = np.zeros(series.dim)
+        velocity[list(self.drifts)] = inner_products(list(self.drifts.values()), [rho])[:, 0]
+        tensor = np.diag(inner_products(series.diffusion, [rho])[series.diffusion_of_axis, 0])
+        for (i, j), a in series.mixed.items():
+            tensor[i, j] = tensor[j, i] = inner_products([a], [rho])[0, 0]
+        plain = np.diag(tensor).copy()
+        correctors = [corrector.spectrum() for corrector in self.correctors]
+        weights = self._weights(rho, velocity)
+        moments = inner_products(list(weights.values()), correctors) @ self.combinations / 2
+        tensor[np.ix_(list(weights), axes)] += moments
+        tensor[np.ix_(axes, list(weights))] += moments.T
+        sizes = np.zeros((2, series.dim))
+        sizes[0, list(weights)] = [h.norm for h in weights.values()]
+        sizes[1, axes] = np.array([chi.norm for chi in correctors]) @ np.abs(self.combinations)
+        diagonal = np.maximum(np.diag(tensor), EPSILON * plain)
+        amplification = float(((plain + sizes.prod(axis=0)) / diagonal).max())
+        return _State(
+            tensor,
+            velocity,
+            self.terms,
+            max((unknown.inside for unknown in self.unknowns), default=0.0),
+            max((unknown.outside for unknown in self.unknowns), default=0.0),
+            amplification,
+            self._by_series(sizes[1], diagonal, rho, amplification),
+        )
+
+    def _weights(self, rho: Spectrum, velocity: Floats) -> dict[int, Spectrum]:
+        """Return h_i, for each axis where it is not zero."""
+        series = self.series
+        accuracy = Accuracy(self.request.accuracy / 100, 2 * self.request.solver.max_terms)
+
+        def weighted(function: Spectrum) -> Spectrum:
+            return product(function, rho, accuracy) if self.w else function
+
+        mass = series.with_diffusion(weighted)
+        pushes = {axis: weighted(drift) for axis, drift in self.drifts.items()}
+        weights = {}
+        for axis in sorted(
+            {*self.drifts, *rho.axes.tolist(), *np.ravel(list(series.mixed)).tolist()}
+        ):
+            parts = [pushes[axis], rho.scaled(-velocity[axis])] if axis in pushes else []
+            weights[axis] = total([*parts, mass.divergence(mass.column(axis)).scaled(-2)])
+        return weights
+
+    def _by_series(
+        self, correctors: Floats, diagonal: Floats, rho: Spectrum, amplification: float
+    ) -> float:
+        """Estimate the error from the coefficients' series and from rounding."""
+        series = self.series
+        errors = [a.error.whole for a in (*series.diffusion, *series.mixed.values())]
+        by_diffusion = max(errors) / float(series.least_diffusion.min())
+        drift = norm(series.by_axis(lambda b: b.error.halfway))
+        by_advection = 2 * _CAUTION * drift * float((correctors / diagonal).max()) * rho.norm
+        by_density = density.inexactness(self.w) if self.w else 0.0
+        return by_diffusion + by_advection + amplification * (by_density + 10 * EPSILON)
+
+
+def _drifts(series: SeriesEquation) -> dict[int, Spectrum]:
+    """Return b + div a, along each axis where it may differ from zero."""
+    axes = {*series.advection, *np.ravel(list(series.mixed)).tolist()}
+    axes |= {
+        j
+        for row, a in enumerate(series.diffusion)
+        for j in a.axes.tolist()
+        if series.diffusion_of_axis[j] == row
+    }
+    drifts = {}
+    for axis in sorted(axes):
+        own = [series.advection[axis]] if axis in series.advection else []
+        drifts[axis] = total([*own, series.divergence(series.column(axis))]).as_exact()
+    return drifts
+
+
+def _spanning(functions: list[Spectrum]) -> tuple[list[int], Floats]:
+    """Choose functions that span all, and return each one's coefficients as a column."""
+    sizes = np.array([function.norm for function in functions])
+    units = [function.scaled(1 / function.norm) for function in functions]
+    gram = inner_products(units, units)
+    chosen: list[int] = []
+    left = gram.copy()
+    while len(left) and left.diagonal().max() > _DEPENDENT:
+        chosen.append(pivot := int(left.diagonal().argmax()))
+        left -= np.outer(left[pivot], left[pivot]) / left[pivot, pivot]
+    combinations = np.linalg.solve(gram[np.ix_(chosen, chosen)], gram[chosen])
+    return chosen, np.asarray(combinations * sizes / sizes[chosen, None])

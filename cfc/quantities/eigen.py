@@ -1,0 +1,127 @@
+"""The lowest eigenpairs of L = -div(a grad) + b . grad + c."""
+
+import itertools
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from cfc import errors
+from cfc.arrays import rms
+from cfc.errors import InputError
+from cfc.problem.equation import Equation, Problem
+from cfc.quantities import ritz, separation, weights
+from cfc.quantities.request import Request
+from cfc.quantities.results import Eigenpairs
+from cfc.sampling import FIXED, Use
+from cfc.solution.assessment import Assessment
+from cfc.solution.result import Solution, solution_of
+from cfc.solvers.base import Method, Recovery
+from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.grids import MOST_PHASES
+from cfc.spectra.products import product
+from cfc.spectra.spectrum import Accuracy, Spectrum
+from cfc.threads import one_thread
+
+MAX_COUNT = 200
+
+_FRESH_POINTS = 256
+_NOTE = "There is no error bound for an eigenfunction."
+
+
+def eigenpairs(
+    problem: Problem,
+    count: int = 1,
+    *,
+    tolerance: float = 1e-6,
+    solver: str | Method | None = None,
+    progress: Callable[[int, float], object] | None = None,
+) -> Eigenpairs:
+    """Return the lowest eigenvalues and eigenfunctions of -div(a grad u) + b . grad u + c u.
+
+    Parameters
+    ----------
+    problem
+        Its operator must be symmetric, at least in a weight: b = a grad V. The reaction c may be
+        negative. A forcing is ignored.
+    count
+        How many, with repeats counted.
+    tolerance
+        The error to reach in each value, relative to that value or, if larger, to the least
+        diffusion times (2 pi / period)^2.
+    solver
+        A `Galerkin`, to set `max_terms`.
+    progress
+        Called after each round with the number of terms and the error estimate.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the status is not "converged".
+    """
+    request = Request.of("eigenpairs", problem, tolerance, solver)
+    count = errors.count("count", count, 1, MAX_COUNT)
+    with one_thread():
+        series, potential = weights.symmetric_form(request)
+        groups, scale = separation.groups(series, count), float(series.metric.min())
+        if count > 1 and max(len(group.axes) for group in groups) > ritz.MOST_EXCITED_AXES:
+            raise InputError(
+                f"count: over {ritz.MOST_EXCITED_AXES} variables interact, and each has excited "
+                "states of its own, of which some could be skipped. Ask for one pair."
+            )
+        allowed = request.tolerance * scale / (2 * len(groups))
+        goals = allowed, request.tolerance / len(groups), request.solver.max_terms
+        parts = [ritz.lowest_pairs(group.equation, count, *goals, progress) for group in groups]
+        choices = list(itertools.islice(separation.lowest_sums([p.values for p in parts]), count))
+        picked = [list(zip(parts, choice, strict=True)) for choice in choices]
+        values = series.mean_reaction.real + np.array(
+            [sum(p.values[k] for p, k in one) for one in picked]
+        )
+        values = np.maximum.accumulate(values)  # rounding can swap equal sums
+        by_series = _by_series(series, values)
+        estimates = by_series + np.array([sum(p.errors[k] for p, k in one) for one in picked])
+        scales = np.maximum(np.abs(values), scale)
+        relative = float((estimates / scales).max()), float((by_series / scales).max())
+        status, message = request.outcome(*relative, any(part.full for part in parts))
+        few = sum(len(group.axes) for group in groups) <= MOST_PHASES
+        accuracy = Accuracy(request.tolerance ** (1 if few else 0.5) / len(groups), goals[-1])
+        weight = [] if potential is None else [weights.half_weight(potential, accuracy)]
+        functions = []
+        for value, one in zip(values, picked, strict=True):
+            factors = [
+                g.lifted(p.functions[k], series.dim) for g, (p, k) in zip(groups, one, strict=True)
+            ]
+            u = reduce(lambda left, right: product(left, right, accuracy), factors + weight)
+            error = sum(p.function_errors[k] for p, k in one) + u.error.whole / u.norm + relative[1]
+            recovery = Recovery(_upright(u).series(), status, message, {"eigenvalue": value})
+            functions.append(_as_solution(request, recovery, error, scale))
+    return Eigenpairs(values, tuple(functions), estimates, status, message)
+
+
+def _by_series(series: SeriesEquation, values: np.ndarray) -> np.ndarray:
+    """Estimate what the errors of the coefficients' series do to each value."""
+    assert series.reaction is not None
+    c = series.reaction
+    kinetic = np.abs(values - c.mean.real) + c.variation
+    worst = max(a.error.whole for a in (*series.diffusion, *series.mixed.values()))
+    sharpness = 1 + np.sqrt(kinetic / series.metric.min())
+    return np.asarray(worst / series.least_diffusion.min() * kinetic + sharpness * c.error.halfway)
+
+
+def _upright(u: Spectrum) -> Spectrum:
+    """Choose the sign for which the largest coefficient is positive, as a ground state is."""
+    largest = u.coefficients[np.abs(u.coefficients).argmax()]
+    return u.scaled(-1.0) if largest.real + largest.imag < 0 else u
+
+
+def _as_solution(request: Request, recovery: Recovery, error: float, scale: float) -> Solution:
+    """Return an eigenfunction, with its residual at fresh points."""
+    operator, value = request.equation.operator, recovery.details["eigenvalue"]
+    points = FIXED.points(Use.RESIDUAL, operator.dim, range(_FRESH_POINTS))
+    misfit = rms(recovery.series(operator.at(points)) - value * recovery.series(points))
+    residual = misfit / (max(abs(value), scale) * recovery.series.norm)
+    plain = Equation(operator, None, request.equation.cell)
+    accuracy = Assessment(residual, None, _NOTE, float(error), None)
+    return solution_of(
+        plain, recovery, request.solver.name, request.expander.samples, accuracy, 0.0
+    )

@@ -1,0 +1,118 @@
+"""What `effective_diffusivity` and `eigenpairs` return, and their files."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cfc.arrays import Floats
+from cfc.solution.result import Solution, solution_contents, stored_solution
+from cfc.solvers.base import Status
+
+if TYPE_CHECKING:
+    from cfc.storage.container import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusivity:
+    """At long times, particles drift with `velocity`, and their covariance is 2 t `tensor`.
+
+    Attributes
+    ----------
+    tensor, velocity
+        Of the shapes (dim, dim) and (dim,).
+    error_estimate
+        Of each entry D_ij, relative to sqrt(D_ii D_jj), and of the velocity, relative to the
+        typical drift.
+    status, message
+        How it ended and, if it fell short, why.
+    terms
+        The Fourier terms of the largest corrector.
+    """
+
+    tensor: Floats
+    velocity: Floats
+    error_estimate: float
+    status: Status
+    message: str
+    terms: int
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an HDF5 file that `cfc.load` reads."""
+        from cfc.storage import container
+
+        record = {
+            name: getattr(self, name) for name in ("error_estimate", "status", "message", "terms")
+        }
+        container.write(
+            path, "diffusivity", record, [("tensor", self.tensor), ("velocity", self.velocity)]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenpairs:
+    """The lowest eigenvalues of an operator, and their functions.
+
+    Attributes
+    ----------
+    values
+        Ascending, with repeats.
+    functions
+        A `Solution` for each. They are orthogonal, and their mean squares are 1, under the
+        weight in which the operator is symmetric. Their errors are about the square roots of
+        the values', or smaller.
+    error_estimates
+        The absolute error of each value.
+    status, message
+        How it ended and, if it fell short, why.
+    """
+
+    values: Floats
+    functions: tuple[Solution, ...]
+    error_estimates: Floats
+    status: Status
+    message: str
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an HDF5 file that `cfc.load` reads."""
+        from cfc.storage import container
+
+        contents = [solution_contents(u, f"function{k}/") for k, u in enumerate(self.functions)]
+        record = {"status": self.status, "message": self.message}
+        arrays = [("values", self.values), ("error_estimates", self.error_estimates)]
+        arrays += [array for _, own in contents for array in own]
+        container.write(
+            path, "eigenpairs", record | {"functions": [own for own, _ in contents]}, arrays
+        )
+
+
+Result = Solution | Diffusivity | Eigenpairs
+KINDS = ("solution", "diffusivity", "eigenpairs")
+
+
+def stored_result(stored: "Stored") -> Result:
+    """Read a file of one of KINDS."""
+    record = stored.parameters
+    if stored.kind == "solution":
+        return stored_solution(stored, record)
+    ending = Status(record["status"]), record["message"]
+    if stored.kind == "diffusivity":
+        return Diffusivity(
+            stored["tensor"], stored["velocity"], record["error_estimate"], *ending, record["terms"]
+        )
+    functions = (
+        stored_solution(stored, own, f"function{k}/") for k, own in enumerate(record["functions"])
+    )
+    return Eigenpairs(
+        np.asarray(stored["values"]), tuple(functions), stored["error_estimates"], *ending
+    )
+
+
+def load_file(path: str | os.PathLike[str], kinds: Sequence[str] = KINDS) -> Result:
+    """Read what a result's `save` wrote."""
+    from cfc.storage import container
+
+    with container.read(path, kinds, "Restore a copy, or solve again.") as stored:
+        return stored_result(stored)

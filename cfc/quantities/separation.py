@@ -1,0 +1,101 @@
+"""Split a symmetric operator into a sum of operators in separate groups of variables.
+
+Its eigenvalues are then sums, and its eigenfunctions products, of theirs.
+"""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from cfc.arrays import Floats, Integers
+from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.frames import Frame
+from cfc.spectra.spectrum import Spectrum
+
+
+class Group(NamedTuple):
+    """An operator in its own variables, which are some `axes`. Its reaction has mean 0."""
+
+    axes: Integers
+    equation: SeriesEquation
+
+    def lifted(self, function: Spectrum, dim: int) -> Spectrum:
+        """Return one of its functions in all the variables."""
+        indices = function.indices @ sparse.csr_array(Frame.of_axes(self.axes, dim).basis)
+        return Spectrum.of(indices, function.coefficients, True)
+
+
+def groups(series: SeriesEquation, count: int) -> list[Group]:
+    """Return the groups of variables that the lowest `count` eigenfunctions can depend on."""
+    assert series.reaction is not None
+    labels, needed = _labels(series), _needed(series, count)
+    terms = series.reaction.without_mean().as_exact()
+    label_of_term = labels[terms.indices.indices[terms.indices.indptr[:-1]]]
+    result = []
+    for label in np.unique(labels[needed]):
+        axes = np.flatnonzero(needed & (labels == label))
+        result.append(Group(axes, _restricted(series, axes, terms.rows(label_of_term == label))))
+    return result
+
+
+def _labels(series: SeriesEquation) -> Integers:
+    """Label each axis by its group: two are joined if a term or a coefficient has both."""
+    assert series.reaction is not None
+    joint = [
+        np.flatnonzero(series.diffusion_of_axis == row) for row in range(len(series.diffusion))
+    ]
+    sets = [
+        np.union1d(own, a.axes)
+        for own, a in zip(joint, series.diffusion, strict=True)
+        if len(a.axes)
+    ]
+    sets += [np.union1d(pair, a.axes) for pair, a in series.mixed.items()]
+    members = [sparse.csr_array(np.isin(np.arange(series.dim), axes)[None]) for axes in sets]
+    incidence = sparse.vstack([abs(series.reaction.indices), *members], dtype=np.float64)
+    return np.asarray(connected_components(incidence.T @ incidence, directed=False)[1])
+
+
+def _needed(series: SeriesEquation, count: int) -> np.ndarray:
+    """Idle variables of one diffusion differ only in period, so the longest few stand for all."""
+    needed = series.active.copy()
+    for row in range(len(series.diffusion)):
+        idle = np.flatnonzero(~series.active & (series.diffusion_of_axis == row))
+        needed[idle[np.argsort(-series.period[idle], kind="stable")[: count // 2]]] = True
+    needed[0] |= not needed.any()
+    return needed
+
+
+def _restricted(series: SeriesEquation, axes: Integers, reaction: Spectrum) -> SeriesEquation:
+    def own(function: Spectrum) -> Spectrum:
+        return Spectrum.of(function.indices[:, axes], function.coefficients, True)
+
+    rows, of_axis = np.unique(series.diffusion_of_axis[axes], return_inverse=True)
+    places = {axis: place for place, axis in enumerate(axes.tolist())}
+    return SeriesEquation(
+        series.period[axes],
+        tuple(own(series.diffusion[row]) for row in rows),
+        of_axis,
+        series.least_diffusion[axes],
+        {},
+        own(reaction),
+        Spectrum.constant(len(axes), 0.0),
+        {(places[i], places[j]): own(a) for (i, j), a in series.mixed.items() if i in places},
+    )
+
+
+def lowest_sums(spectra: Sequence[Floats]) -> Iterator[tuple[int, ...]]:
+    """Yield the choices of one value from each ascending list, by ascending sum."""
+    first = (0,) * len(spectra)
+    waiting, seen = [(0.0, first)], {first}
+    while waiting:
+        excess, choice = heapq.heappop(waiting)
+        yield choice
+        for place, (values, level) in enumerate(zip(spectra, choice, strict=True)):
+            raised = (*choice[:place], level + 1, *choice[place + 1 :])
+            if level + 1 < len(values) and raised not in seen:
+                seen.add(raised)
+                heapq.heappush(waiting, (excess + values[level + 1] - values[level], raised))

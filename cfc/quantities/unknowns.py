@@ -1,0 +1,86 @@
+"""The solution of one equation between series, refined a round at a time by whoever needs it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cfc.arrays import EPSILON
+from cfc.solvers.galerkin.grid import GridSpace, grid_frame
+from cfc.solvers.galerkin.residual import Weighing
+from cfc.solvers.galerkin.space import Space
+from cfc.solvers.galerkin.sparse import SparseSpace
+from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.spectrum import Spectrum
+
+MOST_ROUNDS = 60
+_MOST_CORRECTIONS = 6
+_SKIPPED = 0.05
+"""The part of the expected error that skipped products may cause."""
+_GAIN = 0.5
+"""A correction that leaves more than this part of the error is the last that is worth making."""
+
+
+class Unknown:
+    """A function of mean zero. Its errors are relative to its norm, plus `offset`."""
+
+    def __init__(self, series: SeriesEquation, max_terms: int, offset: float = 0.0) -> None:
+        # With a forcing of this size, the squares of neither residual nor solution overflow.
+        self.unit = series.forcing.norm / float(np.sqrt(series.metric.min())) or 1.0
+        self.offset = offset / self.unit
+        series = replace(series, forcing=series.forcing.scaled(1 / self.unit), mean_is_zero=True)
+        self.weighing = Weighing(series, 0.0, float(series.metric.min()))
+        frame = grid_frame(series)
+        self.space: Space = (
+            SparseSpace(self.weighing, max_terms)
+            if frame is None
+            else GridSpace(self.weighing, max_terms, frame)
+        )
+        self.residual = self.space.residual(0.0)
+        self.full = False
+        """Whether there was no room for more waves."""
+        self.change = 0.0
+        """The relative size of the last round's corrections."""
+
+    @property
+    def _size(self) -> float:
+        residual = self.residual
+        return (
+            float(np.hypot(residual.solution.value, self.offset))
+            or residual.inside + residual.outside
+            or 1.0
+        )
+
+    @property
+    def inside(self) -> float:
+        """The error that more iterations would remove."""
+        return self.residual.inside / self._size
+
+    @property
+    def outside(self) -> float:
+        """The error that more waves would remove, as the preconditioner sees it."""
+        skipped = self.weighing.error_of_skipped(self.residual.skipped)
+        return float(np.hypot(self.residual.outside, skipped)) / self._size
+
+    def refine(self, outside: float, inside: float) -> None:
+        """Add waves towards one error, and iterate down to the other."""
+        size, expected = self._size, self.residual.outside
+        started = self.residual.solution.value > 0 or not self.residual.inside
+        if started and self.outside > max(outside, EPSILON):
+            enlarged = self.space.enlarge(outside * size)
+            self.full = enlarged is None
+            expected = expected if enlarged is None else enlarged
+        spare = _SKIPPED * min(max(expected, outside * size), inside * size / _SKIPPED**2)
+        error, change = np.hypot(self.residual.inside, self.residual.outside), 0.0
+        for _ in range(_MOST_CORRECTIONS):
+            if error <= inside * self._size:
+                break
+            change += self.space.correct(float(np.clip(inside * self._size / error / 3, 1e-9, 0.1)))
+            self.residual = self.space.residual(spare)
+            before, error = error, self.residual.inside
+            if error > _GAIN * before:
+                break
+        self.change = change / self._size
+
+    def spectrum(self) -> Spectrum:
+        """Return the function."""
+        return self.space.spectrum(self.space.u).scaled(self.unit)

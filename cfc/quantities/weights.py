@@ -1,0 +1,113 @@
+"""Turn an operator that is symmetric in a weight into one that is symmetric as it stands.
+
+If b = a grad V, then L is symmetric in the weight exp(-V). With u = exp(V / 2) phi, the
+eigenvalues are those of -div(a grad phi) + (c + b . grad V / 4 - div(b) / 2) phi.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cfc.arrays import Floats, Values, norm
+from cfc.errors import InputError
+from cfc.formulas import algebra
+from cfc.problem.callables import Function, PythonField
+from cfc.problem.fields import Field, Formula
+from cfc.problem.operator import Operator
+from cfc.quantities.request import Request
+from cfc.spectra.chebyshev import composed
+from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.functions import SampledExpansion
+from cfc.spectra.grids import MOST_PHASES
+from cfc.spectra.products import product
+from cfc.spectra.sampled import Sampled
+from cfc.spectra.spectrum import Accuracy, Spectrum, squared_lengths, total
+
+_CURL = 1e-9
+"""The part of the drift that may be no gradient, beyond what the errors of its series explain."""
+_EVALUATIONS = 10**7
+
+
+def symmetric_form(request: Request) -> tuple[SeriesEquation, Spectrum | None]:
+    """Return the operator on phi, and V if there is any advection."""
+    series, accuracy = request.series, Accuracy(request.accuracy / 100, request.solver.max_terms)
+    reaction = series.reaction or Spectrum.constant(series.dim, 0.0)
+    if not series.advection:
+        return replace(series, reaction=reaction), None
+    slopes = {
+        axis: request.expander.source(field).series(request.accuracy, request.expander.most_terms)
+        for axis, field in _over_diffusion(request).items()
+    }
+    potential = _potential(series, slopes)
+    squares = [
+        product(b, slopes[axis], accuracy).scaled(0.25) for axis, b in series.advection.items()
+    ]
+    reaction = total([reaction, *squares, series.divergence(series.advection).scaled(-0.5)])
+    return replace(series, advection={}, reaction=reaction.pruned(accuracy)), potential
+
+
+def half_weight(potential: Spectrum, accuracy: Accuracy) -> Spectrum:
+    """Return exp(V / 2), scaled so that the weight exp(-V) has the mean 1."""
+    values = potential.series()
+
+    def exponential(factor: float) -> Spectrum:
+        function = Sampled(lambda y: np.exp(factor * values(y)), potential.dim, _EVALUATIONS)
+        if len(potential.axes) <= MOST_PHASES:
+            return SampledExpansion(function, potential.axes).series(accuracy)
+        seen = values(function.probes[0])
+        return composed(lambda t: np.exp(factor * t), potential, seen, accuracy)
+
+    return exponential(0.5).scaled(exponential(-0.5).norm)
+
+
+def _over_diffusion(request: Request) -> dict[int, Field]:
+    """Return the entries of the inverse of a, times b."""
+    operator, cell = request.equation.operator, request.equation.cell
+    coupled = np.unique(list(operator.mixed)).astype(int).tolist()
+    fields: dict[int, Field] = {}
+    for axis in sorted({*operator.advection, *coupled}):
+        a, b = operator.diffusion[operator.diffusion_of_axis[axis]], operator.advection.get(axis)
+        if axis not in coupled and isinstance(a, Formula) and isinstance(b, Formula):
+            fields[axis] = Formula(
+                b.name, algebra.multiply([b.tree, algebra.reciprocal(a.tree)]), cell
+            )
+        else:
+            axes = coupled if axis in coupled else [axis]
+            entry = Function(partial(_solved, operator, axes, axes.index(axis)))
+            fields[axis] = PythonField("advection", entry, cell, 0)
+    return fields
+
+
+def _solved(operator: Operator, axes: list[int], place: int, x: Floats) -> Values:
+    a, b = np.zeros((len(x), len(axes), len(axes))), np.zeros((len(x), len(axes), 1))
+    for row, i in enumerate(axes):
+        a[:, row, row] = operator.diffusion[operator.diffusion_of_axis[i]](x)
+        b[:, row, 0] = operator.advection[i](x) if i in operator.advection else 0.0
+        for column, j in enumerate(axes):
+            if (i, j) in operator.mixed:
+                a[:, row, column] = a[:, column, row] = operator.mixed[i, j](x)
+    return np.linalg.solve(a, b)[:, place, 0]
+
+
+def _potential(series: SeriesEquation, slopes: dict[int, Spectrum]) -> Spectrum:
+    """Return the V whose gradient is nearest to some slopes, and refuse if it is not near."""
+    divergence = series.divergence(slopes)
+    squares = squared_lengths(divergence.indices, series.wavenumbers**2)
+    potential = replace(divergence, coefficients=-divergence.coefficients / squares).as_exact()
+    none = Spectrum.constant(series.dim, 0.0)
+    misfits = [
+        total([slopes.get(j, none), potential.derivative(j).scaled(-1 / series.period[j])]).norm
+        for j in {*slopes, *potential.axes.tolist()}
+    ]
+    size, error = (
+        norm(np.array([s.norm for s in slopes.values()])),
+        sum(s.error.whole for s in slopes.values()),
+    )
+    if (misfit := norm(np.array(misfits))) > _CURL * size + 3 * error:
+        raise InputError(
+            f"advection: it is not a grad V for any periodic V: {misfit / size:.2g} of it drives a "
+            "current. So the operator is not symmetric, even in a weight, and its eigenvalues may "
+            "be complex. Remove that part."
+        )
+    return potential

@@ -1,0 +1,59 @@
+"""Integrals of a series over the cell, or over some of its variables, from its coefficients."""
+
+import numpy as np
+
+from cfc.arrays import Floats
+from cfc.collocation.series import Series
+from cfc.errors import ConvergenceWarning, InputError, warn
+from cfc.index_sets.sparse import packed
+from cfc.problem.arguments import FieldMaker, Scalar
+from cfc.problem.cell import Cell
+from cfc.problem.equation import Equation
+from cfc.spectra.expander import Expander
+from cfc.spectra.spectrum import Spectrum, inner_product, sparse_indices
+
+_LARGEST_LOGARITHM = 650
+_ACCURACY, _TERMS, _EVALUATIONS = 1e-11, 200_000, 2**22
+"""Of a weight's series."""
+_DOUBTFUL = 1e-4
+
+
+def volume(period: Floats) -> float:
+    """Return the volume of a box, if floating point can hold it and its reciprocal."""
+    logarithm = float(np.log(period).sum())
+    if abs(logarithm) > _LARGEST_LOGARITHM:
+        raise InputError(
+            f"period: the cell's volume is about 1e{logarithm / np.log(10):.0f}, so integrals over "
+            "it are beyond floating point. Scale the variables to a period of 1."
+        )
+    return float(np.prod(period))
+
+
+def weighted_mean(series: Series, weight: Scalar, period: Floats, origin: Floats) -> complex:
+    """Return the mean of a series times a weight, which is taken as given on the cell."""
+    cell = Cell(period, origin, repeat=True)
+    maker = FieldMaker(cell, {}, has_origin=True)
+    field = maker.field("weight", weight, 0)
+    expander = Expander(
+        Equation(maker.operator(1.0, None, None), field, cell), _TERMS, _EVALUATIONS
+    )
+    w = expander.forcing.series(_ACCURACY, _TERMS)
+    if w.error.weak > _DOUBTFUL * w.norm:
+        warn(
+            f"weight: its Fourier series converges slowly, so the integral may be off by "
+            f"{w.error.weak / w.norm:.0e} of the norms. Smooth it.",
+            ConvergenceWarning,
+        )
+    whole = series.expanded()
+    mean = inner_product(Spectrum.of(sparse_indices(whole.indices), whole.coefficients, False), w)
+    return mean.real if series.real and w.real else mean
+
+
+def averaged(series: Series, axes: list[int]) -> Series:
+    """Return a series in some axes, in their order: its mean over the others."""
+    indices = series.indices
+    place = np.full(indices.dim, -1, np.int32)
+    place[axes] = np.arange(len(axes))
+    kept = ((place[indices.axes] >= 0) | (indices.frequencies == 0)).all(axis=1)
+    own = packed(len(axes), place[indices.axes[kept]], indices.frequencies[kept])
+    return Series(own, series.coefficients[kept], series.real).compacted()
