@@ -1,4 +1,3 @@
+# Conda alone is not enough: the Snakefile imports cfc, so install it beside Snakemake.
 usage:
-  software-stack-deployment:
-    conda: true
   report: true

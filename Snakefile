@@ -19,6 +19,7 @@ rule all:
     default_target: True
     input:
         list(session.plan.results),
+        session.tidied,
 
 
 include: "rules/index_sets.smk"
@@ -26,6 +27,7 @@ include: "rules/sampling.smk"
 include: "rules/matrices.smk"
 include: "rules/references.smk"
 include: "rules/solves.smk"
+include: "rules/batches.smk"
 include: "rules/tables.smk"
 include: "rules/figures.smk"
 

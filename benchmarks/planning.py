@@ -15,10 +15,11 @@ from benchmarks.measure import in_fresh_process, print_table
 from cfc.config.reading import workflow_folder
 from cfc.config.sweep import Config
 from cfc.config.values import checked
-from cfc.sweep import files
-from cfc.sweep.plan import Plan
-from cfc.sweep.stages.solves import NUMBERS
-from cfc.sweep.stages.tables import write_tables
+from cfc.sweep.planning.plan import Plan
+from cfc.sweep.running.script import carry_out
+from cfc.sweep.running.tasks import SolvesTask
+from cfc.sweep.store import files
+from cfc.sweep.store.rows import COLUMNS, TEXTS
 
 
 def sweep(coefficients: int, runs: int) -> dict[str, Any]:
@@ -37,15 +38,13 @@ def aggregate(folder: str, document: dict[str, Any], made_up: bool) -> None:
     plan = Plan(checked(Config, document))
     if not made_up:
         Path("results/large").mkdir(parents=True)
-        paths = list(plan.results)[:4]
-        write_tables(plan.results[paths[0]].task | {"output": paths})
-    for path, (product, piece) in plan.store.pending.items():
-        if product.stage == "solves":
+        carry_out(plan.results["results/large/runs.csv"].tasks[0])
+    for path, job in plan.pending.items():
+        if isinstance(task := job.tasks[0], SolvesTask):
             Path(path).parent.mkdir(parents=True, exist_ok=True)
-            values = np.random.default_rng(0).random((len(piece.items), len(piece.runs)))
-            words = [(name, np.full(values.shape, b"converged")) for name in ("status", "message")]
-            task = {"output": [path], "parameters": {}}
-            files.write(task, "solves", [*((name, values) for name in NUMBERS), *words])
+            values = np.random.default_rng(0).random((len(task.block.items), len(task.block.runs)))
+            words = np.full(values.shape, b"converged")
+            files.write(task, "solves", [(n, words if n in TEXTS else values) for n in COLUMNS])
 
 
 def measure(coefficients: int, runs: int) -> list[object]:

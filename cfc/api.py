@@ -7,6 +7,7 @@ from cfc.index_sets.families import (
     tensor_product,
     total_degree,
 )
+from cfc.loading import load
 from cfc.problem.callables import Function
 from cfc.problem.data import Measurements
 from cfc.problem.equation import Problem
@@ -15,7 +16,6 @@ from cfc.quantities.density import stationary_density
 from cfc.quantities.diffusivity import effective_diffusivity
 from cfc.quantities.eigen import eigenpairs
 from cfc.quantities.results import Diffusivity, Eigenpairs
-from cfc.quantities.results import load_file as load
 from cfc.solution.matrices import collocation_matrix, collocation_operator
 from cfc.solution.result import Solution
 from cfc.solution.solving import solve

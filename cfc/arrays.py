@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfc.errors import InputError, TooLargeError
+from cfc.errors import InputError
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -18,8 +18,6 @@ Values = NDArray[Any]
 EPSILON = float(np.finfo(np.float64).eps)
 DEVIATIONS = 4
 """Standard errors in a confidence limit."""
-
-_ALWAYS_FITS = 2**27
 
 
 def blocks(total: int, size: int) -> Iterator[slice]:
@@ -81,24 +79,3 @@ def as_points(field: str, points: ArrayLike, dim: int) -> Floats:
         row = np.argmin(np.isfinite(array).all(axis=1)) + 1
         raise InputError(f"{field}: point {row} holds NaN or infinity. Correct or remove it.")
     return array.astype(np.float64, copy=False)
-
-
-def require_memory(what: str, size: float, remedy: str) -> None:
-    """Refuse to take `size` bytes where the machine, or the process's cap, has fewer."""
-    if size > _ALWAYS_FITS and size > (limit := _memory_limit()):
-        raise TooLargeError(
-            f"{what} needs {size / 1e9:,.1f} GB of memory, and {limit / 1e9:,.1f} GB can be had. "
-            f"{remedy}"
-        )
-
-
-def _memory_limit() -> float:
-    import psutil
-
-    limit = psutil.virtual_memory().total
-    if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
-        cap = process.rlimit(psutil.RLIMIT_AS)[0]
-        if cap != psutil.RLIM_INFINITY:
-            limit = min(limit, cap - process.memory_info().vms)
-    return float(limit)

@@ -8,15 +8,15 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeGuard
+from typing import Any, TextIO, TypeGuard
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the field, the cause and the remedy."""
+    """A ValueError for input that cannot be used. It names the field, the cause and the remedy."""
 
 
 class StorageError(InputError):
-    """A stored file that is damaged, of the wrong kind or of a newer format."""
+    """An InputError for a file that is damaged, of another kind or format, or cannot be written."""
 
 
 class TooLargeError(InputError):
@@ -28,18 +28,18 @@ class InputWarning(UserWarning):
 
 
 class ConvergenceWarning(UserWarning):
-    """A solve that ran but fell short; its status says how."""
+    """A solve that ran but fell short, or whose error bound is infinite."""
 
 
 @contextmanager
-def plain_warnings() -> Iterator[None]:
-    """Show each distinct warning as one line on standard error, without source code."""
+def plain_warnings(stream: TextIO | None = None) -> Iterator[None]:
+    """Show each distinct warning as one line, without source code, by default on standard error."""
     shown = set()
 
     def show(message: object, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
+            print(f"Warning: {message}", file=stream or sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
@@ -50,7 +50,7 @@ def plain_warnings() -> Iterator[None]:
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep in the package the cause lies."""
     frame, level = sys._getframe(1), 2
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cfc."):
+    while frame.f_back and str(frame.f_globals.get("__name__")).startswith("cfc."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

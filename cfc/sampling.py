@@ -5,8 +5,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from cfc.arrays import Floats, require_memory
+from cfc.arrays import Floats
 from cfc.errors import count
+from cfc.memory import require_memory
 
 MAX_SAMPLES = 10_000_000
 SAMPLINGS = ("uniform", "sobol")

@@ -1,4 +1,5 @@
-# For --software-deployment-method conda. The jobs import cfc itself from beside the Snakefile.
+# The jobs' libraries, for --software-deployment-method conda. Snakemake's own environment still
+# needs cfc, and the jobs import that copy.
 channels:
   - conda-forge
   - nodefaults

@@ -1,14 +1,20 @@
-# A session's rule gives a job its inputs, task, threads and resources, all from its output's name.
-INDEX_SETS = session.rule("store/index_sets/{piece}.h5")
-POINTS = session.rule("store/points/{piece}.h5")
-MATRICES = session.rule("store/matrices/{piece}.h5")
-REFERENCES = session.rule("store/references/{piece}.h5")
-SOLVES = session.rule("store/solves/{piece}.h5")
-TABLES = session.rule("results/{experiment}/runs.csv")
-FIGURES = session.rule("results/{experiment}/{figure}.png")
+# The name of a job's output says all that the job is. From it, these give the rules the files of
+# each input, the tasks for the script, and the resources.
+INDEX_SETS = session.stage("store/index_sets/{name}.h5")
+POINTS = session.stage("store/points/{name}.h5")
+MATRICES = session.stage("store/matrices/{name}.h5")
+REFERENCES = session.stage("store/references/{name}.h5")
+SOLVES = session.stage("store/solves/{name}.h5")
+TABLES = session.stage("results/{experiment}/runs.csv")
+FIGURES = session.stage("results/{experiment}/{figure}.png")
 
 
 wildcard_constraints:
-    piece=r"[\w/-]+",
     experiment=r"[\w.-]+",
     figure=r"[\w.-]+",
+
+
+if session.allows_code:
+
+    envvars:
+        "CFC_ALLOW_CODE",

@@ -1,10 +1,11 @@
 rule plot:
     """Draw one figure of an experiment."""
     input:
-        FIGURES.input,
+        table=FIGURES.files("table"),
+        sources=FIGURES.files("sources"),
     output:
         report(
-            FIGURES.output,
+            "results/{experiment}/{figure}.png",
             caption="../report/figure.rst",
             category="{experiment}",
             labels={"item": "figure: {figure}"},
@@ -20,7 +21,22 @@ rule plot:
     resources:
         **FIGURES.resources,
     params:
-        task=FIGURES.task,
+        tasks=FIGURES.tasks,
         caption=FIGURES.caption,
     script:
-        "../scripts/plot.py"
+        "../scripts/run_tasks.py"
+
+
+rule remove_dropped_figures:
+    """Remove the figures that cfc drew and that the config no longer lists."""
+    output:
+        temp(touch(".snakemake/cfc/tidied-{figures}")),
+    log:
+        ".snakemake/cfc/tidied-{figures}.log",
+    localrule: True
+    conda:
+        "../envs/cfc.yaml"
+    params:
+        figures=session.dropped_figures,
+    script:
+        "../scripts/remove_figures.py"

@@ -1,19 +1,19 @@
 rule index_set:
     """Build an index set."""
-    input:
-        INDEX_SETS.input,
     output:
-        INDEX_SETS.output,
+        "store/index_sets/{name}.h5",
     log:
-        "logs/index_sets/{piece}.log",
+        "logs/index_sets/{name}.log",
     benchmark:
-        "logs/index_sets/{piece}.tsv"
+        "logs/index_sets/{name}.tsv"
+    wildcard_constraints:
+        name=session.names("index_sets"),
     localrule: True
     conda:
         "../envs/cfc.yaml"
     resources:
         **INDEX_SETS.resources,
     params:
-        task=INDEX_SETS.task,
+        tasks=INDEX_SETS.tasks,
     script:
-        "../scripts/index_set.py"
+        "../scripts/run_tasks.py"

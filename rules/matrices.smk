@@ -1,28 +1,21 @@
 rule assemble:
     """Assemble rows of the collocation matrices of some runs."""
     input:
-        MATRICES.input,
+        index_set=MATRICES.files("index_set"),
+        points=MATRICES.files("points"),
     output:
-        MATRICES.output,
+        "store/matrices/{name}.h5",
     log:
-        "logs/matrices/{piece}.log",
+        "logs/matrices/{name}.log",
     benchmark:
-        "logs/matrices/{piece}.tsv"
+        "logs/matrices/{name}.tsv"
+    wildcard_constraints:
+        name=session.names("matrices"),
     conda:
         "../envs/cfc.yaml"
     resources:
         **MATRICES.resources,
     params:
-        task=MATRICES.task,
+        tasks=MATRICES.tasks,
     script:
-        "../scripts/assemble.py"
-
-
-# On a cluster, a job too short to be worth the queue runs here instead.
-use rule assemble as assemble_here with:
-    input:
-        MATRICES.input_here,
-    localrule: True
-
-
-ruleorder: assemble_here > assemble
+        "../scripts/run_tasks.py"

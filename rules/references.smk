@@ -1,28 +1,20 @@
 rule reference:
     """Fit the reference solution behind the oracle eta and the best s-term error."""
     input:
-        REFERENCES.input,
+        index_set=REFERENCES.files("index_set"),
     output:
-        REFERENCES.output,
+        "store/references/{name}.h5",
     log:
-        "logs/references/{piece}.log",
+        "logs/references/{name}.log",
     benchmark:
-        "logs/references/{piece}.tsv"
+        "logs/references/{name}.tsv"
+    wildcard_constraints:
+        name=session.names("references"),
     conda:
         "../envs/cfc.yaml"
     resources:
         **REFERENCES.resources,
     params:
-        task=REFERENCES.task,
+        tasks=REFERENCES.tasks,
     script:
-        "../scripts/reference.py"
-
-
-# On a cluster, a job too short to be worth the queue runs here instead.
-use rule reference as reference_here with:
-    input:
-        REFERENCES.input_here,
-    localrule: True
-
-
-ruleorder: reference_here > reference
+        "../scripts/run_tasks.py"

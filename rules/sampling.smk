@@ -1,19 +1,19 @@
 rule sample:
     """Draw collocation points for some runs."""
-    input:
-        POINTS.input,
     output:
-        POINTS.output,
+        "store/points/{name}.h5",
     log:
-        "logs/points/{piece}.log",
+        "logs/points/{name}.log",
     benchmark:
-        "logs/points/{piece}.tsv"
+        "logs/points/{name}.tsv"
+    wildcard_constraints:
+        name=session.names("points"),
     localrule: True
     conda:
         "../envs/cfc.yaml"
     resources:
         **POINTS.resources,
     params:
-        task=POINTS.task,
+        tasks=POINTS.tasks,
     script:
-        "../scripts/sample.py"
+        "../scripts/run_tasks.py"

@@ -1,29 +1,24 @@
 rule solve:
-    """Solve a batch of runs on Dask."""
+    """Solve some runs on Dask."""
     input:
-        SOLVES.input,
+        index_set=SOLVES.files("index_set"),
+        points=SOLVES.files("points"),
+        matrices=SOLVES.files("matrices"),
+        reference=SOLVES.files("reference"),
     output:
-        SOLVES.output,
+        "store/solves/{name}.h5",
     log:
-        "logs/solves/{piece}.log",
+        "logs/solves/{name}.log",
     benchmark:
-        "logs/solves/{piece}.tsv"
+        "logs/solves/{name}.tsv"
+    wildcard_constraints:
+        name=session.names("solves"),
     conda:
         "../envs/cfc.yaml"
     threads: SOLVES.threads
     resources:
         **SOLVES.resources,
     params:
-        task=SOLVES.task,
+        tasks=SOLVES.tasks,
     script:
-        "../scripts/solve.py"
-
-
-# On a cluster, a job too short to be worth the queue runs here instead.
-use rule solve as solve_here with:
-    input:
-        SOLVES.input_here,
-    localrule: True
-
-
-ruleorder: solve_here > solve
+        "../scripts/run_tasks.py"

@@ -1,9 +1,9 @@
 rule aggregate:
     """Gather an experiment's solves into tables."""
     input:
-        TABLES.input,
+        solves=TABLES.files("solves"),
     output:
-        TABLES.output,
+        "results/{experiment}/runs.csv",
         report(
             "results/{experiment}/summary.csv",
             caption="../report/summary.rst",
@@ -32,6 +32,6 @@ rule aggregate:
     resources:
         **TABLES.resources,
     params:
-        task=TABLES.task,
+        tasks=TABLES.tasks,
     script:
-        "../scripts/aggregate.py"
+        "../scripts/run_tasks.py"

@@ -28,6 +28,19 @@ app = typer.Typer(
 _Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 
 
+def _consent(given: bool) -> None:
+    if given:
+        from cfc.inputs.code import CONSENT
+
+        os.environ[CONSENT] = "1"
+
+
+_AllowCode = Annotated[
+    bool,
+    Option("--allow-code", callback=_consent, help="Run the Python functions that a config names."),
+]
+
+
 def _version(asked: bool) -> None:
     if asked:
         print(f"cfc {__version__}")
@@ -46,13 +59,14 @@ def _options(
 @app.command(epilog=_examples("solve problem.yaml", "solve problem.yaml --out u.h5 --plot u.png"))
 def solve(
     file: Annotated[Path, Argument(help="YAML or JSON; `cfc init --problem` writes one.")],
-    out: Annotated[Path | None, Option(help="Save the solution in this HDF5 file.")] = None,
+    out: Annotated[Path | None, Option(help="Save the result in this HDF5 file.")] = None,
     plot: Annotated[
-        Path | None, Option(help="Draw slices and coefficients in this PNG, PDF or SVG file.")
+        Path | None, Option(help="Draw the result in this PNG, PDF or SVG file.")
     ] = None,
     as_json: _Json = False,
+    _: _AllowCode = False,
 ) -> None:
-    """Solve one problem."""
+    """Solve one problem, or compute its diffusivity, density or eigenpairs."""
     from cfc.cli.solving import solve_file
 
     solve_file(file, out, plot, as_json)
@@ -92,6 +106,7 @@ def evaluate(
 def check(
     file: Annotated[Path, Argument(help="One problem, which needs no forcing, or a sweep.")],
     as_json: _Json = False,
+    _: _AllowCode = False,
 ) -> None:
     """Report which of the theory's conditions the diffusion meets."""
     from cfc.cli.checking import check_file
@@ -99,20 +114,23 @@ def check(
     check_file(file, as_json)
 
 
-@app.command(epilog=_examples("init", "init --problem", "init --paper"))
+@app.command(epilog=_examples("init", "init --problem", "init --paper", "init --ready mixing"))
 def init(
     file: Annotated[
         Path | None, Argument(help="By default config.yaml, problem.yaml or paper.yaml.")
     ] = None,
     problem: Annotated[bool, Option("--problem", help="One problem, for `cfc solve`.")] = False,
     paper: Annotated[bool, Option("--paper", help="The sweep behind the paper.")] = False,
+    ready: Annotated[
+        str | None, Option(help="Another ready sweep: dimensions, equations, mixing or scaling.")
+    ] = None,
 ) -> None:
     """Write a commented config to start from."""
-    from cfc.cli.workflow import write_template
+    from cfc.cli.templates import write_template
 
-    if problem and paper:
-        raise InputError("--problem, --paper: give only one.")
-    write_template("problem" if problem else "paper" if paper else "config", file)
+    if problem + paper + (ready is not None) > 1:
+        raise InputError("--problem, --paper, --ready: give only one.")
+    write_template("problem" if problem else "paper" if paper else ready or "config", file)
 
 
 @app.command(
@@ -122,15 +140,34 @@ def init(
         "run --cores 2", "run --dry-run --configfile mine.yaml", "run --profile slurm"
     ),
 )
-def run(context: typer.Context) -> None:
+def run(
+    context: typer.Context,
+    verbose: Annotated[bool, Option("--verbose", help="Show all of Snakemake's output.")] = False,
+    _: _AllowCode = False,
+) -> None:
     """Run the workflow in this folder.
 
     The config is --configfile, or else config.yaml, config/config.yaml or the packaged one.
-    Every argument goes to Snakemake. The profiles slurm and generic are packaged.
+    Every other argument goes to Snakemake. The profiles slurm, lsf, sge and generic are packaged.
     """
-    from cfc.cli.workflow import snakemake_command
+    from cfc.cli.workflow import run_workflow
 
-    os.execv(sys.executable, snakemake_command(context.args))
+    run_workflow(context.args, verbose)
+
+
+@app.command(epilog=_examples("status", "status --directory sweep --json"))
+def status(
+    directory: Annotated[Path, Option("--directory", "-d", help="The workflow's folder.")] = Path(),
+    configfile: Annotated[
+        list[Path] | None, Option(help="If nothing is running, say what this config leaves to do.")
+    ] = None,
+    as_json: _Json = False,
+    _: _AllowCode = False,
+) -> None:
+    """Say what a sweep has done, is running and has failed at. This changes nothing."""
+    from cfc.cli.status import show_status
+
+    show_status(directory, configfile or [], as_json)
 
 
 @app.command(epilog=_examples("clean --matrices --yes", "clean --unused a.yaml b.yaml"))
@@ -145,6 +182,7 @@ def clean(
         bool, Option("--unused", help="Drop all that the configs do not refer to, solves too.")
     ] = False,
     yes: Annotated[bool, Option("--yes", help="Delete; without this, only list.")] = False,
+    _: _AllowCode = False,
 ) -> None:
     """Free disk space in the store of this folder."""
     from cfc.cli.cleaning import clean_store

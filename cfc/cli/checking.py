@@ -12,8 +12,8 @@ from cfc.config.sweep import Config, Experiment
 from cfc.config.values import checked
 from cfc.index_sets.families import choose_order, make_index_set
 from cfc.inputs.problems import make_problem
-from cfc.sweep.digests import canonical
-from cfc.sweep.labels import described
+from cfc.sweep.results.labels import described
+from cfc.sweep.store.digests import canonical
 from cfc.theory.report import Report, check
 
 _DEFAULT_SIZE = 1000

@@ -8,12 +8,13 @@ from typing import TextIO
 
 import numpy as np
 
-from cfc.arrays import Floats, Values, require_memory
+from cfc.arrays import Floats, Values
 from cfc.cli.output import require_writable, warn_if_unsure
 from cfc.errors import ConvergenceWarning, InputError, brief, count
 from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
 from cfc.inputs.tables import read_points
+from cfc.memory import require_memory
 from cfc.problem.data import unit_cell
 from cfc.quantities.results import load_file
 from cfc.solution.result import Solution, partial_derivatives

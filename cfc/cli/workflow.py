@@ -1,68 +1,115 @@
-"""`cfc init` and `cfc run`."""
+"""`cfc run`: from its arguments to a call of Snakemake."""
 
 import argparse
 import json
+import os
 import re
 import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from cfc.config.reading import default_config, own_config, read_documents, workflow_folder
-from cfc.errors import InputError, StorageError
+from cfc.config.reading import default_config, merged, own_config, read_documents, workflow_folder
+from cfc.errors import InputError, StorageError, brief
+from cfc.inputs.documents import parse_document
 from cfc.storage.atomic import replacing
-from cfc.sweep.digests import digest
+from cfc.sweep.planning.plan import DISK_FOLDER
+from cfc.sweep.store.digests import digest
 
-_TEMPLATES = {
-    "config": ("templates/config.yaml", "cfc run --cores 2 --configfile"),
-    "paper": ("paper.yaml", "cfc run --cores 2 --configfile"),
-    "problem": ("templates/problem.yaml", "cfc solve"),
-}
 _CORES = re.compile(r"--(cores|jobs|profile|executor)\b|-[a-z]*[cj]")
+_LOOKING = re.compile(
+    r"--(dry-?run|dag|rulegraph|filegraph|d3dag|(detailed-)?summary|lint|list|help|version"
+    r"|print-compilation)|-[a-z]*[nlhvSD][a-z]*$"
+)
+"""Arguments with which Snakemake changes nothing."""
+_SPEAKING = re.compile(
+    r"--(report|unlock|delete-|cleanup-|touch|archive|containerize|conda-c|generate-|export-|quiet"
+    r"|logger|debug|edit-)|-q$"
+)
+"""Arguments with which its own output is what the user wants."""
 
 
-def write_template(kind: str, path: Path | None) -> None:
-    """Copy a packaged config, never over an existing file."""
-    source, command = _TEMPLATES[kind]
-    path = path or Path()
-    path = path / f"{kind}.yaml" if path.is_dir() else path
-    if path.exists():
-        raise InputError(f"{path}: it exists. Give another name, or remove it first.")
-    with replacing(path) as temporary:
-        temporary.write_bytes((workflow_folder() / "config" / source).read_bytes())
-    print(f"Wrote {path}. Edit it, then: {command} {path}")
-
-
-def snakemake_command(arguments: list[str]) -> list[str]:
-    """Return the call of Snakemake, with the config as a copy in plain JSON.
-
-    Snakemake's own reader fails on files that ours accepts. The copy also lets the config be
-    edited while cluster jobs, which each read it, are queued.
-    """
+def run_workflow(arguments: list[str], verbose: bool) -> None:
+    """Run Snakemake in this process, and exit as it does."""
     parser = argparse.ArgumentParser("cfc run", add_help=False, allow_abbrev=False)
     parser.add_argument("--configfile", "--configfiles", nargs="+", type=Path, action="extend")
+    parser.add_argument("--config", "-C", nargs="+", action="extend", default=[])
     parser.add_argument("--directory", "-d", type=Path, default=Path())
     parser.add_argument("--profile")
-    known, rest = parser.parse_known_args(arguments)
+    own, rest = parser.parse_known_args(arguments)
     if rest and rest[0].endswith((".yaml", ".yml")):
         raise InputError(f"run: {rest[0]} would be a target. Write --configfile {rest[0]}.")
-    if not known.configfile:
-        known.configfile = [own_config(known.directory) or default_config()]
-        print(f"Using the config {known.configfile[0]}.", file=sys.stderr)
-    document = read_documents(known.configfile, {})
-    copy = known.directory / ".snakemake" / f"cfc-config-{digest(document)}.json"
-    try:
-        copy.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise StorageError(f"{copy.parent}: {error.strerror}. Use a writable folder.") from None
-    with replacing(copy) as temporary:
-        temporary.write_text(
-            json.dumps({"experiments": None} | document, ensure_ascii=False), "utf-8"
-        )
-    options = ["--configfile", str(copy), "--directory", str(known.directory)]
-    if known.profile:
-        packaged = workflow_folder() / "profiles" / known.profile
-        own = Path(known.profile).exists() or not packaged.exists()
-        options += ["--profile", known.profile if own else str(packaged)]
+    if not own.configfile:
+        own.configfile = [own_config(own.directory) or default_config()]
+        print(f"Using the config {own.configfile[0]}.", file=sys.stderr)
+    document = read_documents(own.configfile, _overrides(own.config))
+    options = ["--snakefile", str(workflow_folder() / "Snakefile")]
+    if own.profile:
+        packaged = workflow_folder() / "profiles" / own.profile
+        is_users = Path(own.profile).exists() or not packaged.exists()
+        options += ["--profile", own.profile if is_users else str(packaged)]
     if not any(map(_CORES.match, arguments)):
         options += ["--cores", "all"]
-    snakefile = ["--snakefile", str(workflow_folder() / "Snakefile")]
-    return [sys.executable, "-m", "snakemake", *options, *snakefile, *rest]
+    looking = any(map(_LOOKING.match, rest))
+    with _places(own.directory.absolute(), looking) as (folder, copies):
+        # Snakemake's own reader fails on files that ours accepts. The copy also lets the config be
+        # edited while cluster jobs, which each read it, are queued.
+        copy = copies / f"cfc-config-{digest(document)}.json"
+        if not copy.exists():
+            with replacing(copy) as temporary:
+                text = json.dumps({"experiments": None} | document, ensure_ascii=False)
+                temporary.write_text(text, "utf-8")
+        command = ["--configfile", str(copy), "--directory", str(folder), *options, *rest]
+        if looking or verbose or any(map(_SPEAKING.match, rest)):
+            _snakemake(command)
+        else:
+            from cfc.cli.watching import watched
+
+            with watched(folder):
+                _snakemake(command)
+
+
+def _snakemake(command: list[str]) -> None:
+    from snakemake.cli import main
+
+    sys.argv = ["snakemake", *command]
+    main(command)
+
+
+def _overrides(entries: list[str]) -> dict[str, Any]:
+    """Read --config, whose keys may have dots, as in experiments.mine.runs=3."""
+    overrides: dict[str, Any] = {}
+    for entry in entries:
+        path, equals, text = entry.partition("=")
+        if not equals or not all(path.split(".")):
+            raise InputError(
+                f"--config: got {brief(entry)}. Write it like experiments.mine.runs=3."
+            )
+        value = parse_document(f"value: {text}", f"--config {path}")["value"]
+        for key in reversed(path.split(".")):
+            value = {key: value}
+        overrides = merged(overrides, value)
+    return overrides
+
+
+@contextmanager
+def _places(folder: Path, looking: bool) -> Iterator[tuple[Path, Path]]:
+    """Yield the folder in which Snakemake works, and the one for the copy of the config."""
+    if not looking:
+        try:
+            (folder / ".snakemake").mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StorageError(f"{folder}: {error.strerror}. Use a writable folder.") from None
+        yield folder, folder / ".snakemake"
+        return
+    # Snakemake writes to .snakemake even to look. A mirror spares a read-only folder.
+    with tempfile.TemporaryDirectory() as name:
+        mirror = Path(name)
+        (mirror / ".snakemake/incomplete").mkdir(parents=True)  # else it takes the rest for old
+        for part in ("store", "results", "logs", "profiles", ".snakemake/metadata"):
+            if (folder / part).exists():
+                (mirror / part).symlink_to(folder / part)
+        os.environ[DISK_FOLDER] = str(next(p for p in (folder, *folder.parents) if p.exists()))
+        yield mirror, mirror

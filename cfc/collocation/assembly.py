@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cfc.arrays import Floats, require_memory
+from cfc.arrays import Floats
 from cfc.collocation.waves import tiles
 from cfc.index_sets.sparse import IndexSet, concatenate, distinct, leading_positive, zero_index
+from cfc.memory import require_memory
 from cfc.problem.operator import Operator, SampledOperator
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cfc.arrays import Floats, Integers, Values, blocks, rms
-from cfc.collocation.waves import tiles
+from cfc.collocation.waves import WaveCache, tiles
 from cfc.formulas.tree import Jet
 from cfc.index_sets.sparse import IndexSet, concatenate, first_occurrences, leading_positive
 from cfc.problem.operator import SampledOperator
@@ -32,11 +32,11 @@ class Series:
     coefficients: Values
     real: bool
 
-    def __call__(self, at: Floats | SampledOperator) -> Values:
+    def __call__(self, at: Floats | SampledOperator, cache: WaveCache | None = None) -> Values:
         """Return u at points of the unit cell, or L u at the points of a sampled operator."""
         if self._fast_sum(len(at)) is None:
             total = np.zeros(len(at), np.complex128)
-            for columns, rows, tile in tiles(self.indices, at):
+            for columns, rows, tile in tiles(self.indices, at, cache):
                 total[rows] += self.coefficients[columns] @ tile
             return self._typed(total)
         if not isinstance(at, SampledOperator):

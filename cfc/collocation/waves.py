@@ -15,7 +15,7 @@ from cfc.problem.operator import SampledOperator
 from cfc.sums.waves import wave_table
 
 _TABLE_ENTRIES = 2**20
-_TILE_ENTRIES = 2**14
+_TILE_ENTRIES, _TILE_POINTS = 2**14, 2048
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,35 @@ class Factors:
         return cls(axes, frequencies, slots.reshape(codes.shape))
 
 
+class WaveCache:
+    """The one-variable waves and their symbols at some points, kept for the next series."""
+
+    def __init__(self, at: Floats | SampledOperator) -> None:
+        self.at = at
+        self._rows: dict[tuple[int, int], int] = {}
+        self._tables: Complexes = np.empty((2, _TABLE_ENTRIES // max(len(at), 1), len(at)), complex)
+
+    def look_up(self, factors: Factors) -> tuple[Integers, Complexes] | None:
+        """Return each factor's row, and the two tables; or None if they have no room."""
+        keys = list(zip(factors.axes.tolist(), factors.frequencies.tolist(), strict=True))
+        new = [place for place, key in enumerate(keys) if key not in self._rows]
+        rows = range(len(self._rows), len(self._rows) + len(new))
+        if rows.stop > self._tables.shape[1]:
+            return None
+        if new:
+            made = _tables(self.at, factors.axes[new], factors.frequencies[new])
+            self._tables[: len(made), rows.start : rows.stop] = made
+            self._rows.update(zip((keys[place] for place in new), rows, strict=True))
+        return np.array([self._rows[key] for key in keys], int), self._tables
+
+
+def _tables(at: Floats | SampledOperator, axes: Integers, frequencies: Integers) -> list[Complexes]:
+    """Return one-variable waves and, at the points of an operator, their symbols."""
+    if isinstance(at, SampledOperator):
+        return [wave_table(at.points, axes, frequencies), at.symbols(axes, frequencies)]
+    return [wave_table(at, axes, frequencies)]
+
+
 def table(indices: IndexSet, at: Floats | SampledOperator, dtype: DTypeLike) -> Values:
     """Return F at points, or L F at those of an operator: shape (len(indices), m)."""
     values = np.empty((len(indices), len(at)), dtype)
@@ -47,22 +76,26 @@ def table(indices: IndexSet, at: Floats | SampledOperator, dtype: DTypeLike) -> 
 
 
 def tiles(
-    indices: IndexSet, at: Floats | SampledOperator
+    indices: IndexSet, at: Floats | SampledOperator, cache: WaveCache | None = None
 ) -> Iterator[tuple[slice, slice, Complexes]]:
     """Yield (indices, points, values) in tiles that fit the cache, with one index a row.
 
     The values are F at plain points, and L F at the points of a sampled operator.
     """
     factors = Factors.of(indices)
-    for rows in blocks(len(at), min(_TABLE_ENTRIES // max(len(factors.axes), 1), 2048)):
+    cached = cache.look_up(factors) if cache else None
+    all_slots = factors.slots if cached is None else cached[0][factors.slots]
+    for rows in blocks(len(at), min(_TABLE_ENTRIES // max(len(factors.axes), 1), _TILE_POINTS)):
         here = at[rows]
         operator = here if isinstance(here, SampledOperator) else None
-        points = here.points if isinstance(here, SampledOperator) else here
-        waves = wave_table(points, factors.axes, factors.frequencies)
-        if operator is not None:
-            symbols = operator.symbols(factors.axes, factors.frequencies)
-        for columns in blocks(len(indices), _TILE_ENTRIES // len(points)):
-            slots = factors.slots[columns, : max(indices.lengths[columns].max(), 1)].T
+        tables = (
+            _tables(here, factors.axes, factors.frequencies)
+            if cached is None
+            else cached[1][..., rows]
+        )
+        waves, symbols = tables[0], tables[-1]
+        for columns in blocks(len(indices), _TILE_ENTRIES // len(here)):
+            slots = all_slots[columns, : max(indices.lengths[columns].max(), 1)].T
             tile = waves[slots[0]]
             for slot in slots[1:]:
                 tile *= waves[slot]

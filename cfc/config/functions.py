@@ -1,4 +1,4 @@
-"""How a config gives the functions of an equation: formulas, files, maps by axis and tensors."""
+"""How a config gives the functions of an equation: formulas, files, code, maps and tensors."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -6,6 +6,7 @@ from typing import Any
 
 from cfc.config.values import TEXT, Schema, as_flag, kind, plain, sweep
 from cfc.errors import InputError, brief, choice, number, suggestion
+from cfc.inputs import code
 from cfc.inputs.functions import GRID_KEYS, LAYOUTS
 
 FILE_KEYS = ("file", "name", "layout", *GRID_KEYS)
@@ -25,7 +26,12 @@ _FILE = {
     },
     "required": ["file"],
 }
-_FUNCTION = {"anyOf": [SCALAR, _FILE]}
+CODE = {
+    "type": "object",
+    "properties": {"function": {"type": "string"}},
+    "required": ["function"],
+}
+_FUNCTION = {"anyOf": [SCALAR, _FILE, CODE]}
 
 
 def _or_by_axis(schema: Schema) -> Schema:
@@ -38,10 +44,30 @@ def _formula(value: Any) -> Any:
     return plain(value)
 
 
+def python_function(reference: Any) -> str:
+    """Return the name of a user's function, if it is well formed and may be run."""
+    if not isinstance(reference, str):
+        raise InputError(f'function: got {brief(reference)}. Write it like "model.py:a".')
+    code.split_reference(reference)
+    code.require_consent(reference)
+    return reference
+
+
+def _formula_or_code(value: Any) -> Any:
+    if isinstance(value, str) and ".py:" in value:
+        raise InputError(f'to use Python code, write {{function: "{value[:200]}"}}.')
+    if not (isinstance(value, Mapping) and "function" in value):
+        return _formula(value)
+    for key in value.keys() - {"function"}:
+        raise InputError(f"the key {brief(key)} does not go with function. Remove it.")
+    return {"function": python_function(value["function"])}
+
+
 def _function(value: Any) -> Any:
     if isinstance(value, str) and value.lower().endswith(_SUFFIXES):
         raise InputError(f"to read a file, write {{file: {value[:200]}}}.")
-    return _file(value) if isinstance(value, Mapping) else _formula(value)
+    is_file = isinstance(value, Mapping) and "function" not in value
+    return _file(value) if is_file else _formula_or_code(value)
 
 
 def _file(value: Mapping[Any, Any]) -> dict[str, Any]:
@@ -72,7 +98,7 @@ def _axes(value: Any) -> list[str]:
 def _by_axis(one: Callable[[Any], Any], value: Any) -> Any:
     if isinstance(value, list):
         raise InputError(f"got {brief(value)}. Give values by axis as a map: {{x1: ..., x2: ...}}.")
-    if isinstance(value, Mapping) and "file" not in value:
+    if isinstance(value, Mapping) and not value.keys() & {"file", "function"}:
         return {str(key): one(value[key]) for key in sorted(value, key=str)}
     return one(value)
 
@@ -97,7 +123,7 @@ def _diffusion(value: Any) -> Any:
 _ROWS = {"type": "array", "items": {"type": "array", "items": _FUNCTION}}
 _DIFFUSIONS: Any = sweep(kind(_diffusion, {"anyOf": [_or_by_axis(_FUNCTION), _ROWS]}))
 
-FORMULA = kind(_formula, SCALAR)
+FORMULA_OR_CODE = kind(_formula_or_code, {"anyOf": [SCALAR, CODE]})
 FUNCTION = kind(_function, _FUNCTION)
 LENGTHS = kind(partial(_by_axis, _formula), _or_by_axis(SCALAR))
 FUNCTIONS_BY_AXIS = kind(partial(_by_axis, _function), _or_by_axis(_FUNCTION))

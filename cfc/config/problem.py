@@ -1,22 +1,28 @@
-"""The sections that a sweep and a single solve share: problem, index set and solver."""
+"""The sections that a sweep and a single solve share: the problem and the index set."""
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
 from cfc.config import functions
-from cfc.config.values import REAL, TEXT, Flag, Section, kind, plain, sweep, whole, word
-from cfc.errors import InputError, brief
+from cfc.config.values import REAL, Flag, Section, kind, sweep, whole, word
+from cfc.errors import InputError
 from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
 from cfc.index_sets.families import FAMILIES, choose_order
 from cfc.index_sets.sparse import MAX_DIM
-from cfc.solvers.base import Method
-from cfc.solvers.registry import SOLVERS, make_solver
+
+
+def require_for_quantity(section: Any, *unused: str) -> None:
+    """Refuse the keys that do not go with a section's `compute`."""
+    if "count" in section.model_fields_set and section.compute != "eigenpairs":
+        raise InputError("count: it goes with 'compute: eigenpairs'. Add that, or remove it.")
+    for key in unused if section.compute != "solution" else ():
+        if getattr(section, key) is not None:
+            raise InputError(f"{key}: {section.compute} works to a tolerance alone. Remove it.")
 
 
 def _parameter(value: Any) -> Any:
@@ -31,18 +37,20 @@ class ProblemSection(Section):
     dim: Annotated[list[int], sweep(whole(1, MAX_DIM))]
     """The number of variables. A list sweeps."""
     diffusion: Annotated[list[Any], functions.DIFFUSIONS] = [1]  # noqa: RUF012
-    """a: a formula, a number, a name, a [file](../docs/problems.md#data-files), or a map by axis.
-    A tensor has further keys such as `"x1,x3"`, or is a list of rows. Any other list sweeps."""
+    """a: a formula, a number, a name, a [file](../docs/problems.md#data-files), Python code as in
+    `{function: "model.py:a"}`, or a map by axis. A tensor has further keys such as `"x1,x3"`, or is
+    a list of rows. Any other list sweeps."""
     forcing: Annotated[list[Any], sweep(functions.FUNCTION)] | None = None
-    """f: a formula, or `{file: samples.csv}`, relative to the config. A list sweeps."""
-    exact: Annotated[list[Any], sweep(functions.FORMULA)] | None = None
-    """u, from which f is derived. Give this or `forcing`. A list sweeps."""
+    """f: a formula, a function, or `{file: samples.csv}`, relative to the config. A list sweeps."""
+    exact: Annotated[list[Any], sweep(functions.FORMULA_OR_CODE)] | None = None
+    """u, from which f is derived: a formula or a function. Give this or `forcing`. A list
+    sweeps."""
     advection: Annotated[Any, functions.FUNCTIONS_BY_AXIS] | None = None
-    """b: a map by axis, such as `{x1: 2, x3: "sin(2*pi*x1)"}`, of formulas or files."""
+    """b: a map by axis, such as `{x1: 2, x3: "sin(2*pi*x1)"}`, of formulas, files or functions."""
     reaction: Annotated[list[Any], sweep(functions.FUNCTION)] | None = None
-    """c: a formula or a file. Without it, u has mean zero. A list sweeps."""
+    """c: a formula, a file or a function. Without it, u has mean zero. A list sweeps."""
     parameters: dict[str, Annotated[list[float], sweep(kind(_parameter, functions.SCALAR))]] = {}  # noqa: RUF012
-    """Numbers that formulas use by name. A list sweeps."""
+    """Numbers that formulas use by name, also in `advection` and `period`. A list sweeps."""
     period: Annotated[Any, functions.LENGTHS] = 1
     """The length of the cell: a number, a formula such as `2*pi`, or a map by axis."""
     origin: Annotated[Any, functions.LENGTHS] | None = None
@@ -110,32 +118,3 @@ class IndexSetSection(Section):
             choose_order(self.kind, dim, None, size) for size in (self.max_size or [])[:most]
         ]
         return [{"dim": dim, "kind": self.kind, "order": order} for order in dict.fromkeys(orders)]
-
-
-@dataclass(frozen=True)
-class SolverChoice:
-    """A solver, with its options as typed and its own name in tables and plots, if it has one."""
-
-    solver: Method
-    options: dict[str, Any]
-    label: str | None
-
-
-def _solver(value: Any) -> SolverChoice:
-    entry = dict(value) if isinstance(value, Mapping) else {"name": value}
-    if not isinstance(entry.get("name"), str):
-        raise InputError(f"got {brief(value)}. Give a name such as omp, or {{name: omp, ...}}.")
-    name, label = entry.pop("name"), entry.pop("label", None)
-    words = {"yes": True, "no": False}
-    options = {
-        str(key): words.get(str(entry[key]).lower(), plain(entry[key]))
-        for key in sorted(entry, key=str)
-        if entry[key] is not None
-    }
-    text: Any = TEXT.func
-    return SolverChoice(make_solver(name, options), options, None if label is None else text(label))
-
-
-_NAMES = {"enum": list(SOLVERS)}
-_ENTRY = {"type": "object", "properties": {"name": _NAMES}, "required": ["name"]}
-SOLVER = kind(_solver, {"anyOf": [_NAMES, _ENTRY]})

@@ -31,21 +31,24 @@ def default_config() -> Path:
 
 
 def _anchored(value: Any, folder: Path) -> Any:
-    """Make the paths of data files absolute."""
+    """Make the paths of data files and of Python files absolute."""
     if isinstance(value, list):
         return [_anchored(item, folder) for item in value]
     if not isinstance(value, Mapping):
         return value
     if isinstance(value.get("file"), str) and value.keys() <= {*FILE_KEYS}:
         return {**value, "file": str(folder.absolute() / os.path.expanduser(value["file"]))}
+    if ".py:" in str(function := value.get("function")) and isinstance(function, str):
+        return {**value, "function": str(folder.absolute() / os.path.expanduser(function))}
     return {key: _anchored(item, folder) for key, item in value.items()}
 
 
-def _merged(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]:
+def merged(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a document with the values of another, at any depth."""
     result = dict(base)
     for key, value in update.items():
         both = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = _merged(result[key], value) if both else value
+        result[key] = merged(result[key], value) if both else value
     return result
 
 
@@ -53,8 +56,8 @@ def read_documents(files: Sequence[Path], overrides: Mapping[str, Any]) -> dict[
     """Merge files in order, and then `overrides`, as Snakemake does."""
     document: dict[str, Any] = {}
     for path in files:
-        document = _merged(document, _anchored(read_document(path), path.parent))
-    return _merged(document, _anchored(overrides, Path()))
+        document = merged(document, _anchored(read_document(path), path.parent))
+    return merged(document, _anchored(overrides, Path()))
 
 
 def read_single(path: Path) -> Single:

@@ -33,8 +33,6 @@ same model for editors. [Problems](../docs/problems.md) describes formulas and d
 def _default(value: object) -> str:
     if isinstance(value, list) and len(value) == 1:
         value = value[0]
-    if isinstance(value, Plot):
-        value = value.kind
     blank = value is None or value == {} or isinstance(value, Section)
     return "" if blank else f"`{json.dumps(value).strip(chr(34))}`"
 

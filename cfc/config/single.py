@@ -4,9 +4,12 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from cfc.config.problem import SOLVER, IndexSetSection, ProblemSection, SolverChoice
+from cfc.config.problem import IndexSetSection, ProblemSection, require_for_quantity
+from cfc.config.solvers import SOLVER, SolverChoice
 from cfc.config.values import Positive, Section, whole, word
 from cfc.errors import InputError
+from cfc.quantities.computing import COMPUTES
+from cfc.quantities.eigen import MAX_COUNT
 from cfc.sampling import MAX_SAMPLES, SAMPLINGS
 
 
@@ -15,6 +18,10 @@ class Single(Section):
 
     problem: ProblemSection
     """The equation."""
+    compute: Annotated[str, word(*COMPUTES)] = "solution"
+    """[What is wanted](../docs/quantities.md) of it."""
+    count: Annotated[int, whole(1, MAX_COUNT)] = 1
+    """How many eigenpairs."""
     samples: Annotated[int, whole(1, MAX_SAMPLES)] | None = None
     """The number of points to fit."""
     tolerance: Positive | None = None
@@ -25,8 +32,9 @@ class Single(Section):
     index_set: IndexSetSection | None = None
     """Every solver but `galerkin` and `adaptive` needs one."""
     solver: Annotated[SolverChoice, SOLVER] | None = None
-    """A name, or a map such as `{name: galerkin, max_terms: 200000}`. By default `omp` with an
-    index set, `adaptive` with `samples`, `max_samples` or a data file, and else cfc's choice."""
+    """A name, or a map such as `{name: galerkin, max_terms: 200000}` or
+    `{function: "mine.py:fit"}`. By default `omp` with an index set, `adaptive` with `samples`,
+    `max_samples` or a data file, and else cfc's choice."""
     sampling: Annotated[str, word(*SAMPLINGS)] = "uniform"
     """How points are drawn."""
     seed: Annotated[int, whole(0, 2**63)] = 0
@@ -40,4 +48,5 @@ class Single(Section):
                 "file is for one problem. Give one value, and values by axis as a map such as "
                 "{x1: ..., x2: ...}; or use `cfc run`."
             )
+        require_for_quantity(self, "samples", "max_samples", "index_set")
         return self

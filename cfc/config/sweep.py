@@ -5,8 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from cfc.config.problem import SOLVER, IndexSetSection, ProblemSection, SolverChoice
+from cfc.config.problem import IndexSetSection, ProblemSection, require_for_quantity
+from cfc.config.solvers import SOLVER, SolverChoice
 from cfc.config.values import (
+    POSITIVE,
     TEXT,
     FileName,
     Flag,
@@ -19,24 +21,34 @@ from cfc.config.values import (
     word,
 )
 from cfc.errors import InputError, number
+from cfc.quantities.computing import COMPUTES
+from cfc.quantities.eigen import MAX_COUNT
 from cfc.sampling import MAX_SAMPLES, SAMPLINGS
+from cfc.solution.solving import DEFAULT_TOLERANCE
 
 MAX_RUNS = 100_000
+_USUAL_RUNS = 25
+_KINDS = ("error", "success", "time", "memory", "value", "index_set", "surface")
 
 
 class Plot(Section):
     """A figure. The word `success` is short for `{kind: success}`."""
 
-    kind: Annotated[str, word("error", "success", "time", "memory", "index_set", "surface")] = (
-        "error"
-    )
-    """What to show. `surface` is the exact solution over x1 and x2."""
+    kind: Annotated[str, word(*_KINDS)] | None = None
+    """What to show: by default `error`, or `value` with `compute`. `surface` is the exact solution
+    over x1 and x2."""
     name: FileName | None = None
-    """The name of its files; by default the kind."""
+    """The name of its files; by default the kind, or `y`."""
     title: Text | None = None
     """A heading."""
-    x: Text = "samples"
-    """The column along the horizontal axis: `samples`, `dim`, `order`, `size` or a parameter."""
+    x: Text | None = None
+    """The column along the horizontal axis: `samples`, `dim`, `order`, `size` or a parameter, and
+    with `tolerance` also that, `terms` or `seconds`. By default `samples`, or else `terms` for an
+    error, and the first swept parameter for a value."""
+    y: Text | None = None
+    """For the kind `value`: a column that `compute` gives, such as `D11`. By default the first."""
+    law: Text | None = None
+    """A formula in `x` to draw beside the curves, such as `sqrt(kappa)`."""
     panels: Annotated[list[str], sweep(TEXT, empty=True)] | None = None
     """Columns that get a panel for each value; others get a line. By default all but `solver`."""
     best_terms: Flag = False
@@ -60,29 +72,54 @@ class Experiment(Section):
 
     problem: ProblemSection
     """The equation."""
+    compute: Annotated[str, word(*COMPUTES)] = "solution"
+    """[What is wanted](../docs/quantities.md) of it."""
+    count: Annotated[int, whole(1, MAX_COUNT)] = 1
+    """How many eigenpairs."""
     index_set: IndexSetSection | None = None
-    """Every solver but `adaptive` needs one."""
+    """Every solver but `galerkin` and `adaptive` needs one."""
     samples: Annotated[list[int], sweep(whole(1, MAX_SAMPLES))] | None = None
     """The numbers m of collocation points."""
+    tolerance: Annotated[list[float], sweep(POSITIVE)] | None = None
+    """Instead of `samples`: the relative errors to reach. With `compute` it is 1e-6 by default."""
     solvers: Annotated[list[SolverChoice], sweep(SOLVER, empty=True)] | None = None
-    """Names, or maps such as `{name: qcbp, eta: cv, label: CV}`. By default `omp` with an index
-    set and `adaptive` without. With `[]` there are only `index_set` and `surface` plots."""
-    runs: Annotated[int, whole(1, MAX_RUNS)] = 25
-    """How many independent draws of the points."""
+    """Names, maps such as `{name: qcbp, eta: cv, label: CV}`, or
+    [your own](../docs/own-solver.md), as in `{function: "mine.py:fit", options: {steps: 5}}`. By
+    default `omp` with an index set, and else `adaptive`, or `galerkin` with `tolerance`. With `[]`
+    there are only `index_set` and `surface` plots."""
+    runs: Annotated[int, whole(1, MAX_RUNS)] | None = None
+    """How many independent draws of the points. By default 25, or 1 with `tolerance`."""
     sampling: Annotated[list[str], sweep(word(*SAMPLINGS))] = ["uniform"]  # noqa: RUF012
     """How points are drawn. A list sweeps."""
     success_below: Positive = 1e-6
     """A run with a smaller error counts as a success."""
     measure_memory: Flag = False
     """Record each solve's peak memory, by running it a second time."""
+    keep_solutions: Flag = False
+    """Store each solution, so that `cfc.load(folder, row=...)` need not solve again."""
     plots: _Plots = [Plot()]  # noqa: RUF012
     """The figures."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.samples is None and self.solvers != []:
-            raise InputError("samples: it is missing. Add it, for example [64, 128, 256].")
+        require_for_quantity(self, "samples", "index_set")
+        if self.samples and self.tolerance:
+            raise InputError("samples, tolerance: give only one. Use two experiments for both.")
+        if self.samples is None and not self.tolerances and self.solvers != []:
+            raise InputError(
+                "samples: it is missing. Add it, for example [64, 128, 256], or a tolerance."
+            )
         return self
+
+    @property
+    def tolerances(self) -> list[float]:
+        """The tolerances, of which a sweep by samples has none."""
+        return self.tolerance or ([] if self.compute == "solution" else [DEFAULT_TOLERANCE])
+
+    @property
+    def run_count(self) -> int:
+        """The number of runs."""
+        return self.runs or (1 if self.tolerances else _USUAL_RUNS)
 
 
 class Dask(Section):
@@ -100,6 +137,8 @@ class Dask(Section):
     """Where dask-jobqueue's scheduler listens. Whoever reaches it can run code as you."""
     options: dict[str, Any] = {}  # noqa: RUF012
     """Further arguments of dask-jobqueue's cluster, such as `queue` and `walltime`."""
+    wait_seconds: Positive = 3600
+    """A job fails when it has had no worker for so long."""
 
     @model_validator(mode="after")
     def _addressed(self) -> Self:
@@ -122,7 +161,8 @@ class Config(Section):
     job_seconds: Positive = 60
     """The estimated length at which a batch of solves is cut into another job."""
     local_seconds: Annotated[float, kind(lambda v: number("", v), {"type": "number"})] = 2
-    """On a cluster, jobs estimated to be shorter than this are not submitted but run locally."""
+    """On a cluster, jobs estimated to be shorter than this are not submitted but run locally. Short
+    jobs also share processes, unless this is 0."""
     dask: Dask = Dask()
     """Where solves run."""
 

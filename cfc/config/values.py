@@ -96,9 +96,10 @@ def file_name(value: Any) -> str:
 
 
 REAL = kind(_real, {"type": "number"})
+POSITIVE = kind(lambda value: errors.number("", value, positive=True), {"type": "number"})
 TEXT = kind(_text, {"type": "string"})
 Flag = Annotated[bool, kind(as_flag, {"type": "boolean"})]
-Positive = Annotated[float, kind(lambda v: errors.number("", v, positive=True), {"type": "number"})]
+Positive = Annotated[float, POSITIVE]
 Text = Annotated[str, TEXT]
 FileName = Annotated[str, kind(file_name, {"type": "string"})]
 

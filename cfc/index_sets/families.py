@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from cfc.arrays import Integers, require_memory
+from cfc.arrays import Integers
 from cfc.errors import InputError, count
 from cfc.index_sets.sparse import MAX_DIM, IndexSet, as_index_set, concatenate
+from cfc.memory import require_memory
 
 MAX_ORDER = 100_000
 MAX_SIZE = 10_000_000
@@ -27,7 +28,8 @@ def hyperbolic_cross(
 ) -> IndexSet:
     """Return the nonzero indices with prod(|nu_j| + 1) <= order.
 
-    Give `order`, or `max_size` for the largest cross with at most that many indices.
+    Give `order`, or `max_size` for the largest cross with at most that many indices. `len` gives
+    their number, and `np.asarray` the indices. Any (N, dim) integer array also serves as a set.
     """
     return build("hyperbolic_cross", dim, choose_order("hyperbolic_cross", dim, order, max_size))
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from cfc.arrays import Integers, as_array, require_memory
+from cfc.arrays import Integers, as_array
 from cfc.errors import InputError
+from cfc.memory import require_memory
 
 MAX_DIM = 10_000
 MAX_FREQUENCY = 2**30

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Values, require_memory
+from cfc.arrays import Values
 from cfc.errors import InputError
 from cfc.inputs.formats import Format
+from cfc.memory import require_memory
 
 MAX_ARRAY_BYTES = 2_000_000_000
 """Once unpacked, and counting at least 8 bytes a number."""

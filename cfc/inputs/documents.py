@@ -126,15 +126,21 @@ def _parsed(text: str) -> Any:
     return None if node is None else _Builder().value(node, 0)
 
 
-def read_document(path: Path) -> dict[str, Any]:
-    """Return the map that a YAML or JSON file holds."""
-    text, guessed = read_text(path, MAX_BYTES)
+def parse_document(text: str, source: object) -> dict[str, Any]:
+    """Return the map that a text holds. Messages name its `source`."""
     try:
         document = _parsed(text)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{source}: {error}") from None
     if not isinstance(document, dict):
-        raise InputError(f"{path}: it holds {brief(document)}. Give lines such as 'key: value'.")
+        raise InputError(f"{source}: it holds {brief(document)}. Give lines such as 'key: value'.")
+    return document
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """Return the map that a YAML or JSON file holds."""
+    text, guessed = read_text(path, MAX_BYTES)
+    document = parse_document(text, path)
     if guessed and not json.dumps(document, ensure_ascii=False).isascii():
         message = f"{path}: it is not UTF-8, so it was read as Windows-1252. Save it as UTF-8."
         warnings.warn(message, InputWarning, stacklevel=2)

@@ -1,4 +1,4 @@
-"""A problem from the plain values of a config, which may name data files."""
+"""A problem from the plain values of a config, which may name data files and Python functions."""
 
 import hashlib
 from collections.abc import Iterator, Mapping
@@ -6,41 +6,45 @@ from typing import Any
 
 from cfc.arrays import EPSILON
 from cfc.errors import InputError
+from cfc.inputs import code
 from cfc.inputs.functions import read_function
+from cfc.inputs.records import ProblemRecord
 from cfc.problem.equation import Equation, Problem, equation_of
 
-_FUNCTIONS = ("diffusion", "advection", "reaction", "forcing")
+_FUNCTIONS = ("diffusion", "advection", "reaction", "forcing", "exact")
 
 
-def is_file(value: object) -> bool:
-    """Say whether a config's value is {file: ...}."""
-    return isinstance(value, Mapping) and "file" in value
+def _named(key: str, value: Any) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        if key in value:
+            yield value[key]
+        else:
+            for entry in value.values():
+                yield from _named(key, entry)
 
 
-def files_of(value: Any) -> Iterator[str]:
-    """Yield the paths of the data files that a problem's arguments, or one of them, name."""
-    if is_file(value):
-        yield value["file"]
-    elif isinstance(value, Mapping):
-        for key, entry in value.items():
-            yield from files_of(entry) if key != "parameters" else ()
+def named_in(arguments: Mapping[str, Any], key: str) -> list[str]:
+    """Return each "file" or each "function" that a problem's arguments name."""
+    return [text for name in _FUNCTIONS for text in _named(key, arguments.get(name))]
 
 
 def with_files_read(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the arguments of `Problem`."""
+    """Return the arguments of `Problem`. This runs any code that they name."""
 
     def read(value: Any, name: str) -> Any:
-        if is_file(value):
+        if not isinstance(value, Mapping):
+            return value
+        if "file" in value:
             return read_function(value, arguments["dim"], forcing=name == "forcing")
-        if isinstance(value, Mapping):
-            return {key: read(entry, name) for key, entry in value.items()}
-        return value
+        if "function" in value:
+            return code.load_function(value["function"])
+        return {key: read(entry, name) for key, entry in value.items()}
 
     return {k: read(value, k) if k in _FUNCTIONS else value for k, value in arguments.items()}
 
 
 def make_problem(arguments: Mapping[str, Any]) -> Problem:
-    """Return the problem with these arguments, where any function may be {"file": path}."""
+    """Return the problem with these arguments."""
     return Problem(**with_files_read(arguments))
 
 
@@ -55,17 +59,27 @@ def fingerprints(equation: Equation) -> list[str]:
     return digests
 
 
-def record_of(arguments: Mapping[str, Any], equation: Equation) -> dict[str, Any]:
-    """Return what a job needs to make an equation again, and to see that its files are the same."""
+def record_of(arguments: Mapping[str, Any], equation: Equation) -> ProblemRecord:
+    """Record the equation that some arguments have given."""
     grids = [field.fingerprint for field in equation.interpolants]
-    return {"arguments": arguments, "data": fingerprints(equation) + grids}
+    functions = map(code.fingerprint, named_in(arguments, "function"))
+    return ProblemRecord(arguments, [*fingerprints(equation), *grids, *functions])
 
 
-def restored_equation(record: Mapping[str, Any]) -> Equation:
-    """Return the equation of a job, if its files are still the same."""
-    arguments = record["arguments"]
-    equation = equation_of(make_problem(arguments))
-    if record_of(arguments, equation) != record:
-        paths = " or ".join(files_of(arguments))
-        raise InputError(f"{paths}: it changed while the workflow ran. Run the workflow again.")
-    return equation
+def restored_problem(record: ProblemRecord) -> Problem:
+    """Return a recorded problem, if its files are still the same."""
+    problem = make_problem(record.arguments)
+    if record_of(record.arguments, equation_of(problem)).data != record.data:
+        paths = named_in(record.arguments, "file") + named_in(record.arguments, "function")
+        raise changed(" or ".join(paths))
+    return problem
+
+
+def restored_equation(record: ProblemRecord) -> Equation:
+    """Return its equation."""
+    return equation_of(restored_problem(record))
+
+
+def changed(what: str) -> InputError:
+    """Return the refusal of a file that is not what a sweep was planned with."""
+    return InputError(f"{what}: it changed after the workflow started. Run the workflow again.")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cfc.arrays import EPSILON, Floats, Values, precision_of, require_memory
+from cfc.arrays import EPSILON, Floats, Values, precision_of
 from cfc.errors import InputError
 from cfc.inputs import binary, workbooks
 from cfc.inputs.binary import Entries, Entry
@@ -15,6 +15,7 @@ from cfc.inputs.columns import Wanted
 from cfc.inputs.delimited import parse_table
 from cfc.inputs.formats import SIGNATURE_BYTES, Format, format_of
 from cfc.inputs.text import read_bytes, read_text
+from cfc.memory import require_memory
 
 MAX_TEXT_BYTES = 500_000_000
 

@@ -1,5 +1,7 @@
 """A look at one solution."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -42,8 +44,17 @@ def draw_solution(u: Solution) -> Figure:
     decay.plot(ranks, sizes[ranks - 1], ".", color="black", markersize=3)
     decay.set(xlabel="rank", ylabel="modulus", yscale="log" if len(sizes) else "linear")
     for ax in plane:
-        pair = sorted(leading[:2])
-        mesh, values = _section(u, pair, 128)
-        figure.colorbar(ax.contourf(*mesh, values, 20, cmap="viridis"), ax=ax)
-        ax.set(xlabel=f"x{pair[0] + 1}", ylabel=f"x{pair[1] + 1}")
+        draw_main_slice(figure, ax, u)
     return figure
+
+
+def draw_main_slice(figure: Figure, ax: Any, u: Solution) -> None:
+    """Draw a function over the two variables that matter most, or over its only one."""
+    pair = sorted(np.argsort(-u.variance_shares(), kind="stable")[:2].tolist())
+    mesh, values = _section(u, pair, 128)
+    ax.set(xlabel=f"x{pair[0] + 1}")
+    if u.dim == 1:
+        ax.plot(*mesh, values)
+    else:
+        figure.colorbar(ax.contourf(*mesh, values, 20, cmap="viridis"), ax=ax)
+        ax.set(ylabel=f"x{pair[1] + 1}")

@@ -29,12 +29,13 @@ _LOOKS = {
     "lstsq": Look("least squares", "#E69F00", "^", "-."),
     "sr-lasso": Look("square-root LASSO", "#CC79A7", "v", ":"),
     "adaptive": Look("adaptive", "#009E73", "D", "-"),
+    "galerkin": Look("Galerkin", "#332288", "o", "-"),
 }
 
 
 def look_of(solver: str) -> Look:
     """Return the look that a solver has in every figure."""
-    spare = ("#56B4E9", "#882255", "#332288", "#999933")[zlib.crc32(solver.encode()) % 4]
+    spare = ("#882255", "#117733", "#999933", "#AA4499")[zlib.crc32(solver.encode()) % 4]
     return _LOOKS.get(solver, Look(solver, spare, "P", "-"))
 
 
@@ -68,3 +69,4 @@ def save(figure: Figure, path: Path, comment: str = "") -> None:
     with replacing(path) as temporary, fonts, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(temporary, format=suffix, dpi=150, metadata=metadata)
+    figure.set_layout_engine("none")  # another format keeps this layout, which is slow to find

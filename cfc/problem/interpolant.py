@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from cfc.arrays import EPSILON, Complexes, Floats, Integers, Values, norm, require_memory
+from cfc.arrays import EPSILON, Complexes, Floats, Integers, Values, norm
 from cfc.formulas.tree import Jet
+from cfc.memory import require_memory
 from cfc.problem.fields import Field
 from cfc.problem.grid import Nodes, smoothed, unresolved
 from cfc.sums.box import BoxSum

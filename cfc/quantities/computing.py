@@ -9,6 +9,8 @@ from cfc.quantities.eigen import eigenpairs
 from cfc.quantities.results import Result
 from cfc.solvers.base import Method
 
+COMPUTES = ("solution", "effective_diffusivity", "stationary_density", "eigenpairs")
+
 
 def quantity(
     name: str,

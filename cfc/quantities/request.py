@@ -17,6 +17,8 @@ from cfc.spectra.expander import Expander
 _SERIES_SHARE = 0.1
 """Series are made to this part of the tolerance, and finer where that is cheap."""
 _LOOSEST = 1e-2
+_ROUNDING = 1e-10
+"""An error that stops falling below this is put down to rounding."""
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,10 @@ class Request:
     ) -> "Request":
         """Check the arguments."""
         method = Galerkin() if solver is None else as_solver(solver)
-        if not isinstance(method, Galerkin):
-            raise InputError(f"solver: {name} works with galerkin alone. Leave the solver out.")
-        request = cls(
-            name, equation_of(problem), number("tolerance", tolerance, positive=True), method
-        )
-        require_suitable(name, request.equation)
-        return request
+        equation = equation_of(problem)
+        require_suitable(name, equation, method)
+        assert isinstance(method, Galerkin)
+        return cls(name, equation, number("tolerance", tolerance, positive=True), method)
 
     @cached_property
     def expander(self) -> Expander:
@@ -68,8 +67,13 @@ class Request:
         elif exhausted:
             status = Status.BUDGET_EXHAUSTED
             cause = f"It needs more than max_terms = {self.solver.max_terms:,}: raise that, or"
-        else:
+        elif error < _ROUNDING:
             status, cause = Status.STALLED, "Rounding errors allow no better: raise"
+        else:
+            status = Status.STALLED
+            cause = (
+                "It has stopped falling. The operator is nearly singular, or too intricate: raise"
+            )
         message = (
             f"The error estimate is {error:.1e}, above the tolerance {self.tolerance:.1e}. "
             f"{cause} the tolerance."
@@ -78,8 +82,10 @@ class Request:
         return status, message
 
 
-def require_suitable(name: str, equation: Equation) -> None:
-    """Refuse an operator for which a quantity has no meaning."""
+def require_suitable(name: str, equation: Equation, solver: Method) -> None:
+    """Refuse an operator for which a quantity has no meaning, or a solver that cannot give it."""
+    if not isinstance(solver, Galerkin):
+        raise InputError(f"solver: {name} works with galerkin alone. Leave the solver out.")
     operator = equation.operator
     if complex_ones := [field.name for field in operator.fields if field.complex]:
         reason = "is not symmetric" if name == "eigenpairs" else "moves no particles"

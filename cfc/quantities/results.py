@@ -3,11 +3,11 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cfc.arrays import Floats
+from cfc.arrays import Floats, Values
 from cfc.solution.result import Solution, solution_contents, stored_solution
 from cfc.solvers.base import Status
 
@@ -41,14 +41,7 @@ class Diffusivity:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file that `cfc.load` reads."""
-        from cfc.storage import container
-
-        record = {
-            name: getattr(self, name) for name in ("error_estimate", "status", "message", "terms")
-        }
-        container.write(
-            path, "diffusivity", record, [("tensor", self.tensor), ("velocity", self.velocity)]
-        )
+        _save(path, self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,28 +70,39 @@ class Eigenpairs:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file that `cfc.load` reads."""
-        from cfc.storage import container
-
-        contents = [solution_contents(u, f"function{k}/") for k, u in enumerate(self.functions)]
-        record = {"status": self.status, "message": self.message}
-        arrays = [("values", self.values), ("error_estimates", self.error_estimates)]
-        arrays += [array for _, own in contents for array in own]
-        container.write(
-            path, "eigenpairs", record | {"functions": [own for own, _ in contents]}, arrays
-        )
+        _save(path, self)
 
 
 Result = Solution | Diffusivity | Eigenpairs
 KINDS = ("solution", "diffusivity", "eigenpairs")
 
 
-def stored_result(stored: "Stored") -> Result:
-    """Read a file of one of KINDS."""
-    record = stored.parameters
-    if stored.kind == "solution":
+def result_contents(result: Result) -> tuple[str, dict[str, Any], list[tuple[str, Values]]]:
+    """Return what is stored of a result: its kind, plain values, and named arrays."""
+    if isinstance(result, Solution):
+        return "solution", *solution_contents(result)
+    record: dict[str, Any] = {"status": result.status, "message": result.message}
+    if isinstance(result, Diffusivity):
+        record |= {"error_estimate": result.error_estimate, "terms": result.terms}
+        return "diffusivity", record, [("tensor", result.tensor), ("velocity", result.velocity)]
+    contents = [solution_contents(u, f"function{k}/") for k, u in enumerate(result.functions)]
+    arrays = [("values", result.values), ("error_estimates", result.error_estimates)]
+    arrays += [array for _, own in contents for array in own]
+    return "eigenpairs", record | {"functions": [own for own, _ in contents]}, arrays
+
+
+def _save(path: str | os.PathLike[str], result: Result) -> None:
+    from cfc.storage import container
+
+    container.write(path, *result_contents(result))
+
+
+def stored_result(stored: "Stored", kind: str, record: dict[str, Any]) -> Result:
+    """Read what `result_contents` gave."""
+    if kind == "solution":
         return stored_solution(stored, record)
     ending = Status(record["status"]), record["message"]
-    if stored.kind == "diffusivity":
+    if kind == "diffusivity":
         return Diffusivity(
             stored["tensor"], stored["velocity"], record["error_estimate"], *ending, record["terms"]
         )
@@ -115,4 +119,4 @@ def load_file(path: str | os.PathLike[str], kinds: Sequence[str] = KINDS) -> Res
     from cfc.storage import container
 
     with container.read(path, kinds, "Restore a copy, or solve again.") as stored:
-        return stored_result(stored)
+        return stored_result(stored, stored.kind, stored.parameters)

@@ -4,7 +4,7 @@ Those points are few, and can miss a narrow peak. So every other point that cfc 
 against a claim: the rows fitted, the points of the checks, and the peaks that a formula shows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from cfc.arrays import DEVIATIONS, EPSILON, Floats, Values, blocks, rms, upper_rms
 from cfc.collocation.series import Series
 from cfc.collocation.system import System
+from cfc.collocation.waves import WaveCache
 from cfc.errors import InputError
 from cfc.problem.coercivity import Coercivity
 from cfc.problem.equation import Equation
@@ -66,6 +67,13 @@ class Assessor:
     singular: bool = False
     remark: str = ""
     """On an operator that is singular, or nearly."""
+    _caches: dict[str, WaveCache] = field(default_factory=dict, init=False)
+
+    def _values(self, series: Series, name: str, at: Floats | SampledOperator) -> Values:
+        """Evaluate at one of the sets of points, whose waves serve every solution."""
+        if name not in self._caches:
+            self._caches[name] = WaveCache(at)
+        return series(at, self._caches[name])
 
     @cached_property
     def fresh(self) -> tuple[SampledOperator, Values]:
@@ -98,7 +106,7 @@ class Assessor:
     @cached_property
     def _landmarks(self) -> tuple[SampledOperator, Values] | None:
         equation = self.equation
-        x = np.vstack([field.landmarks().reshape(-1, equation.dim) for field in equation.fields])
+        x = np.vstack([f.landmarks().reshape(-1, equation.dim) for f in equation.fields])
         if not len(x) or equation.data is not None:
             return None
         points = x / equation.operator.period
@@ -110,19 +118,19 @@ class Assessor:
     def residuals(self, series: Series) -> Values:
         """Return f - L u at the fresh points."""
         operator, forcing = self.fresh
-        return np.asarray(forcing - series(operator))
+        return np.asarray(forcing - self._values(series, "fresh", operator))
 
     def seen_residuals(self, series: Series) -> Values:
         """Return f - L u at the other points."""
         operator, forcing = self.seen
-        return np.asarray(forcing - series(operator))
+        return np.asarray(forcing - self._values(series, "seen", operator))
 
     def error(self, series: Series) -> float | None:
         """Return the relative L2 error, up to a constant where the equation leaves one free."""
         if self.equation.exact is None:
             return None
         points, exact = self._truth
-        difference = exact - series(points)
+        difference = exact - self._values(series, "truth", points)
         if self.equation.operator.reaction is None:
             exact, difference = exact - exact.mean(), difference - difference.mean()
         return ratio(rms(difference), rms(exact))
@@ -209,7 +217,7 @@ class Assessor:
     def _floor(self, series: Series) -> float:
         """Return the residual that rounding and differences could hide."""
         operator, forcing = self.fresh
-        inexact = ROUNDING + sum(field.derivative_error for field in self.equation.fields)
+        inexact = ROUNDING + sum(f.derivative_error for f in self.equation.fields)
         inexact += self.equation.precision - EPSILON
         # A negative reaction cancels against the diffusion, so both can be far larger than f.
         cancelled = 0.0 if operator.reaction is None else rms(np.minimum(operator.reaction.real, 0))
@@ -241,7 +249,7 @@ def _on_grids(equation: Equation) -> str:
     """Say what the solution is of, where functions are given on grids."""
     if not equation.interpolants:
         return ""
-    roughest = max(equation.interpolants, key=lambda field: field.unresolved)
+    roughest = max(equation.interpolants, key=lambda grid: grid.unresolved)
     looks = "resolved" if roughest.unresolved < _RESOLVED else "under-resolved or noisy"
     return (
         "This is the solution for the trigonometric interpolant of the gridded values, which look "

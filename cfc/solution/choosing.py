@@ -13,6 +13,7 @@ from cfc.sampling import Use
 from cfc.solution import collocating
 from cfc.solution.assessment import ROUNDING, Assessor
 from cfc.solution.ending import Ending, acceptable, shortfall
+from cfc.solution.fitting import Fitter
 from cfc.solution.nearness import with_gap
 from cfc.solution.refining import Refinement, expander_for, first_accuracy
 from cfc.solution.result import Solution, measure
@@ -103,7 +104,7 @@ def _collocated(
     assessor: Assessor, tolerance: float, sampling: str, progress: Progress, budget: int
 ) -> Solution:
     equation, assessor = assessor.equation, with_gap(assessor)
-    fitter = collocating.make_fitter(equation, Adaptive(), None, None)
+    fitter = Fitter.of(equation, Adaptive())
     sizes = collocating.doublings(budget)
     sets = collocating.drawn(equation, assessor.streams, sampling, sizes)
     fits = _while_gaining(collocating.fits(fitter, assessor, sets, progress))

@@ -9,18 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfc.arrays import Floats, Values, as_points
-from cfc.collocation.reference import reference_solution
 from cfc.errors import InputError
-from cfc.index_sets.sparse import IndexSet, as_index_set
 from cfc.problem.data import unit_cell
-from cfc.problem.design import Design
 from cfc.problem.equation import Equation
 from cfc.sampling import Streams, Use
 from cfc.solution.assessment import Assessor
 from cfc.solution.ending import acceptable, shortfall
-from cfc.solution.fitting import Fitter, basis_for, require_no_aliases
+from cfc.solution.fitting import Fitter
 from cfc.solution.result import Solution, measure
-from cfc.solvers.base import Solver, Status
+from cfc.solvers.base import Status
 from cfc.threads import one_thread
 
 Samples = Iterator[tuple[Floats, Values]]
@@ -34,21 +31,6 @@ _LEVEL = 0.7
 _ROUNDING_RESIDUAL = 1e-13
 _DETERMINED = 4
 """Samples for each index, with which a fit is as good as its index set allows."""
-
-
-def make_fitter(
-    equation: Equation,
-    solver: Solver,
-    index_set: IndexSet | ArrayLike | None,
-    design: Design | None,
-) -> Fitter:
-    """Prepare a solver for an equation."""
-    if index_set is None:
-        require_no_aliases(equation, solver)
-        return Fitter(equation, solver, None, None, design)
-    basis = basis_for(equation, as_index_set(index_set, equation.dim))
-    reference = reference_solution(equation, basis) if solver.needs_reference else None
-    return Fitter(equation, solver, basis, reference, design)
 
 
 def doublings(budget: int) -> list[int]:

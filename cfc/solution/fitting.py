@@ -4,12 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from numpy.typing import ArrayLike
+
 from cfc.arrays import Floats, Values, rms
 from cfc.collocation.assembly import Basis
+from cfc.collocation.reference import reference_solution
 from cfc.collocation.series import Series
 from cfc.collocation.system import System
 from cfc.errors import InputError
-from cfc.index_sets.sparse import IndexSet
+from cfc.index_sets.sparse import IndexSet, as_index_set
 from cfc.problem.design import Design
 from cfc.problem.equation import Equation
 from cfc.solution.assessment import Assessor, Mean
@@ -55,6 +58,25 @@ class Fitter:
     design: Design | None
     """The points, if they were given and not drawn."""
 
+    @classmethod
+    def of(
+        cls,
+        equation: Equation,
+        solver: Solver,
+        index_set: IndexSet | ArrayLike | None = None,
+        design: Design | None = None,
+        reference: Series | None = None,
+    ) -> "Fitter":
+        """Prepare a solver. It computes the reference solution if it needs one and has none."""
+        design = equation.data.design if equation.data else design
+        if index_set is None:
+            require_no_aliases(equation, solver)
+            return cls(equation, solver, None, None, design)
+        basis = basis_for(equation, as_index_set(index_set, equation.dim))
+        if solver.needs_reference and reference is None:
+            reference = reference_solution(equation, basis)
+        return cls(equation, solver, basis, reference, design)
+
     def system(
         self, points: Floats, forcing: Values, load: Callable[[], Floats] | None = None
     ) -> System:
@@ -86,5 +108,5 @@ class Fitter:
             recovery = replace(recovery, status=Status.STALLED, message=message)
         recovery = replace(recovery, series=series)
         return solution_of(
-            self.equation, recovery, self.solver.name, system.samples, assessment, removed.value
+            self.equation, recovery, self.solver.title, system.samples, assessment, removed.value
         )

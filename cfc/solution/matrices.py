@@ -4,11 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from cfc.arrays import Complexes, Values, as_points, require_memory
+from cfc.arrays import Complexes, Values, as_points
 from cfc.collocation.series import Series
 from cfc.collocation.transform import Transform
 from cfc.collocation.waves import table
 from cfc.index_sets.sparse import IndexSet, as_index_set
+from cfc.memory import require_memory
 from cfc.problem.equation import Problem, equation_of
 from cfc.problem.operator import SampledOperator
 

@@ -83,7 +83,10 @@ class Solution:
 
     @property
     def indices(self) -> Integers:
-        """The frequencies, of shape (terms, dim)."""
+        """The frequencies, of shape (terms, dim).
+
+        Unlike the other members it is dense: a million terms in d = 1,000 take 8 GB.
+        """
         return np.asarray(self._whole.indices)
 
     @property
@@ -170,7 +173,10 @@ class Solution:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write an HDF5 file that `cfc.load` reads. A failure leaves an existing file as it was."""
+        """Write an HDF5 file that `cfc.load` reads. A failure leaves an existing file as it was.
+
+        It follows a symbolic link, keeps permissions, and refuses a read-only file.
+        """
         from cfc.storage import container
 
         container.write(path, "solution", *solution_contents(self))

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.arrays import Floats, as_array, as_points, require_memory
+from cfc.arrays import Floats, as_array, as_points
 from cfc.errors import InputError, brief, count
+from cfc.memory import require_memory
 
 _MOST_AXES = 32
 """NumPy's limit on the axes of an array, in most of its functions."""

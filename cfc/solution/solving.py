@@ -14,11 +14,12 @@ from cfc.sampling import MAX_SAMPLES, SAMPLINGS, Seed, Streams
 from cfc.solution import collocating
 from cfc.solution.assessment import Assessor
 from cfc.solution.choosing import by_either, by_galerkin
+from cfc.solution.fitting import Fitter
 from cfc.solution.nearness import with_gap
 from cfc.solution.result import Solution
-from cfc.solvers.base import Method, Solver, Status
+from cfc.solvers.base import Solver, Status
 from cfc.solvers.galerkin.options import Galerkin
-from cfc.solvers.registry import choose_solver
+from cfc.solvers.registry import SolverLike, choose_solver
 from cfc.threads import one_thread
 
 DEFAULT_TOLERANCE = 1e-6
@@ -32,7 +33,7 @@ def solve(
     points: ArrayLike | None = None,
     tolerance: float | None = None,
     index_set: IndexSet | ArrayLike | None = None,
-    solver: str | Method | None = None,
+    solver: SolverLike | None = None,
     rng: Seed = None,
     sampling: str = "uniform",
     max_samples: int | None = None,
@@ -56,11 +57,13 @@ def solve(
     index_set
         The frequencies to choose from, such as a `hyperbolic_cross`, or an (N, dim) array.
     solver
-        A name or a solver object. By default "omp" with an index set, and "adaptive" with
-        `samples`, `points`, `max_samples` or scattered data. Otherwise "galerkin", or "adaptive"
-        where that does better; the solution's `solver` says which.
+        A name, a solver object, or your own function z = fit(A, b), which needs an index set. By
+        default "omp" with an index set, and "adaptive" with `samples`, `points`, `max_samples` or
+        scattered data. Otherwise "galerkin", or "adaptive" where that does better; the solution's
+        `solver` says which.
     rng
-        A seed or a generator. A whole number gives run 0 of a sweep with that seed.
+        A seed or a generator. A whole number gives run 0 of a sweep with that seed. For run r,
+        pass `np.random.SeedSequence(seed, spawn_key=(r,))`.
     sampling
         "uniform" or "sobol".
     max_samples
@@ -100,17 +103,14 @@ def solve(
         solution = by_either(assessor, tolerance, sampling, progress)
     else:
         assert isinstance(method, Solver)
-        design = equation.data.design if equation.data else None
+        design = None
         if points is not None:
             design = Design(collocating.given_points(equation, points))
             sets = iter([(design.points, equation.forcing(design.points))])
         else:
             sizes = _sizes(equation, samples, tolerance, max_samples)
             sets = collocating.drawn(equation, streams, sampling, sizes)
-        fitter, assessor = (
-            collocating.make_fitter(equation, method, index_set, design),
-            with_gap(assessor),
-        )
+        fitter, assessor = Fitter.of(equation, method, index_set, design), with_gap(assessor)
         fits = collocating.fits(fitter, assessor, sets, progress)
         if tolerance is None:
             solution = next(fits)

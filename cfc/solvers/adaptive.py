@@ -6,10 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from cfc.arrays import require_memory, rms
+from cfc.arrays import rms
 from cfc.collocation.series import Series
 from cfc.collocation.system import System
 from cfc.errors import InputError, count
+from cfc.memory import require_memory
 from cfc.solvers.base import Cost, Recovery, Shape, Solver, Status
 from cfc.solvers.search.families import Family, Standing, Travelling
 from cfc.solvers.search.growth import Checkpoint, Growth

@@ -12,7 +12,10 @@ from cfc.collocation.system import System
 
 
 class Status(StrEnum):
-    """How a solve ended."""
+    """How a solve ended. Each member equals its text.
+
+    Those are "converged", "stalled", "budget_exhausted", "infeasible" and "failed".
+    """
 
     CONVERGED = "converged"
     """The solver met its own criterion, or the tolerance was met."""
@@ -68,6 +71,11 @@ class Method:
 
     name: ClassVar[str]
     needs_index_set: ClassVar[bool] = True
+
+    @property
+    def title(self) -> str:
+        """Its name in solutions and tables."""
+        return self.name
 
     def _set(self, **options: object) -> None:
         """Store checked options, from `__post_init__`."""

@@ -3,10 +3,25 @@
 import numpy as np
 from scipy.linalg import get_lapack_funcs, solve_triangular
 
-from cfc.arrays import Floats, Values
+from cfc.arrays import Floats, Values, blocks
 
 DEPENDENT = 1e-10
 """A unit column whose part outside the fit has a smaller squared norm adds nothing."""
+_UNPACKED = 10**6
+"""Multiplications in a product beyond which OpenBLAS first copies its factors into blocks."""
+_FEW = 48
+"""With so few vectors, that copy costs about as much as the product."""
+
+
+def times_few(matrix: Values, vectors: Values) -> Values:
+    """Return matrix @ vectors.T, in pieces that BLAS multiplies without copying."""
+    if len(vectors) > _FEW or np.iscomplexobj(matrix):
+        return np.asarray(matrix @ vectors.T)
+    right = np.ascontiguousarray(vectors.T)
+    result = np.empty((len(matrix), len(vectors)), matrix.dtype)
+    for rows in blocks(len(matrix), _UNPACKED // max(right.size, 1)):
+        np.matmul(matrix[rows], right, out=result[rows])
+    return result
 
 
 def squares(values: Values) -> Floats:
@@ -29,9 +44,9 @@ class Fit:
         self._t = np.zeros((capacity, capacity), target.dtype)
         self._weights = np.empty(capacity, target.dtype)
 
-    def overlaps(self, columns: Values) -> Values:
-        """Return the components of columns along Q: shape (len(columns), size)."""
-        return np.asarray((columns.conj() @ self._q[: self.size].T).conj())
+    def overlaps(self, columns: Values, start: int = 0, stop: int | None = None) -> Values:
+        """Return the components of columns along Q, or some of Q: one row for each column."""
+        return times_few(self._q[: self.size][start:stop], columns.conj()).conj().T
 
     def append(self, columns: Values, overlaps: Values) -> None:
         """Add independent unit columns, by block Gram-Schmidt, twice where once lost digits."""
@@ -102,9 +117,9 @@ class Trial:
     of its part outside the fit, as they would be after the steps taken so far.
     """
 
-    def __init__(self, fit: Fit, pool: Values) -> None:
+    def __init__(self, fit: Fit, pool: Values, overlaps: Values | None = None) -> None:
         self.fit, self.pool = fit, pool
-        self._overlaps = fit.overlaps(pool)
+        self._overlaps = fit.overlaps(pool) if overlaps is None else overlaps
         conjugate = pool.conj()
         self._gram = conjugate @ pool.T - self._overlaps.conj() @ self._overlaps.T
         self._factor = np.empty_like(self._gram)

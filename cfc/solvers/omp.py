@@ -10,7 +10,11 @@ from cfc.collocation.system import System
 from cfc.errors import count, flag, number
 from cfc.solvers.base import Cost, Recovery, Shape, Solver
 from cfc.solvers.greedy import dictionary
+from cfc.solvers.greedy.gram import GramPursuit
 from cfc.solvers.greedy.pursuit import Pursuit
+
+_SCORES = 2**21
+"""The most that a run of guessed steps may need."""
 
 _DICTIONARIES: dict[tuple[bool, bool], type[dictionary.Dictionary]] = {
     (True, True): dictionary.RealPairs,
@@ -49,6 +53,10 @@ class OMP(Solver):
     def uses_matrix(self, shape: Shape) -> bool:
         return shape.matrix_bytes <= self.memory_mb * 1e6
 
+    def _by_gram(self, shape: Shape) -> bool:
+        """Say whether the Gram matrix costs less than screening, which pairs do twice as fast."""
+        return self.uses_matrix(shape) and shape.columns * (1 + self.pairs) <= shape.samples
+
     def _budget(self, shape: Shape) -> int:
         wanted = self.iterations or max(shape.samples // 2, 1 + self.pairs)
         return min(wanted, shape.samples + 1, 2 * shape.columns)
@@ -58,9 +66,9 @@ class OMP(Solver):
         fit = 16 * steps * (shape.samples + steps)
         per_step = 1e-4 + fit / 3e10
         if self.uses_matrix(shape):
-            return Cost(
-                steps * (per_step + shape.matrix_bytes / 8e10), 1.6 * shape.matrix_bytes + fit
-            )
+            copies = 4.5 if self._by_gram(shape) else 1.6
+            seconds = steps * (per_step + shape.matrix_bytes / 8e10)
+            return Cost(seconds, copies * shape.matrix_bytes + fit)
         tables = min(2e6 * self.memory_mb, shape.matrix_bytes)
         seconds = steps * (per_step + shape.matrix_bytes / 3e10)
         return Cost(seconds, tables + fit + 400 * shape.columns + 2e8)
@@ -76,7 +84,11 @@ class OMP(Solver):
         else:
             columns = dictionary.FreeColumns(system, 1e6 * self.memory_mb)
         atoms = _DICTIONARIES[system.real, self.pairs](columns, system)
-        longest = max(2**21 // shape.columns, 1)
-        pursuit = Pursuit(atoms, system.forcing / size, self._budget(shape), longest)
+        target, budget = system.forcing / size, self._budget(shape)
+        pursuit: GramPursuit | Pursuit
+        if self._by_gram(shape):
+            pursuit = GramPursuit(atoms, target, budget)
+        else:
+            pursuit = Pursuit(atoms, target, budget, max(_SCORES // shape.columns, 1))
         z = pursuit.run() * size
-        return Recovery(system.series(z), details={"iterations": pursuit.fit.size})
+        return Recovery(system.series(z), details={"iterations": pursuit.size})

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, get_lapack_funcs, solve_triangular, svd
 
-from cfc.arrays import Complexes, Floats, Values, require_memory
+from cfc.arrays import Complexes, Floats, Values
 from cfc.collocation.system import System
+from cfc.memory import require_memory
 
 
 def real_form(system: System) -> tuple[Floats, Floats]:

@@ -1,11 +1,13 @@
 """The solvers by name. A new solver is one module and one entry here."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from cfc.errors import InputError, brief, choice, suggestion
 from cfc.solvers.adaptive import Adaptive
 from cfc.solvers.base import Method
+from cfc.solvers.custom import Custom
 from cfc.solvers.galerkin.options import Galerkin
 from cfc.solvers.least_squares import LeastSquares
 from cfc.solvers.omp import OMP
@@ -14,6 +16,8 @@ from cfc.solvers.sqrt_lasso import SqrtLasso
 
 _REGISTERED: list[type[Method]] = [OMP, QCBP, SqrtLasso, LeastSquares, Adaptive, Galerkin]
 SOLVERS = {solver.name: solver for solver in _REGISTERED}
+
+SolverLike = str | Method | Callable[..., Any]
 
 
 def option_names(solver: type[Method]) -> list[str]:
@@ -33,22 +37,27 @@ def make_solver(name: str, options: Mapping[str, object]) -> Method:
     return solver(**options)
 
 
-def as_solver(solver: str | Method) -> Method:
+def as_solver(solver: SolverLike) -> Method:
     """Return the solver that a user's argument stands for."""
     if isinstance(solver, str):
         return make_solver(solver, {})
-    if not isinstance(solver, Method):
-        raise InputError(f"solver: got {brief(solver)}. Give a name, or an object like cfc.OMP().")
-    return solver
+    if isinstance(solver, Method):
+        return solver
+    if isinstance(solver, type) or not callable(solver):
+        raise InputError(
+            f"solver: got {brief(solver)}. Give a name, an object like cfc.OMP(), or a function "
+            "fit(A, b)."
+        )
+    return Custom(solver)
 
 
-def choose_solver(solver: str | Method | None, has_index_set: bool) -> Method:
+def choose_solver(solver: SolverLike | None, has_index_set: bool) -> Method:
     """Return the solver asked for, if it goes with the presence or absence of an index set."""
     usual = "omp" if has_index_set else "adaptive"
     solver = as_solver(usual if solver is None else solver)
     if solver.needs_index_set and not has_index_set:
         raise InputError(
-            f"index_set: {solver.name} needs one. Give a cross, or use the adaptive solver."
+            f"index_set: {solver.title} needs one. Give a cross, or use the adaptive solver."
         )
     if has_index_set and not solver.needs_index_set:
         raise InputError(

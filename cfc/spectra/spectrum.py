@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cfc.arrays import Complexes, Flags, Floats, Integers, Values, norm, require_memory
+from cfc.arrays import Complexes, Flags, Floats, Integers, Values, norm
 from cfc.collocation.series import Series
 from cfc.index_sets.sparse import IndexSet
+from cfc.memory import require_memory
 from cfc.spectra.deviation import Deviation
 
 Keys = NDArray[np.uint64]

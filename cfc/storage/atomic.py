@@ -2,14 +2,25 @@
 
 import os
 import stat
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cfc.errors import StorageError
+from cfc.storage import owners
 
 PARTIAL = ".partial"
+
+_ABANDONED_SECONDS = 7 * 24 * 3600
+"""No writer, on whatever machine, leaves its file alone for so long."""
+
+
+def is_abandoned(partial: Path) -> bool:
+    """Say whether it is certain that nobody will finish a temporary file."""
+    writer = partial.name.split(".")[1]
+    return owners.has_ended(writer) or time.time() - partial.stat().st_mtime > _ABANDONED_SECONDS
 
 
 def replaceable(path: str | os.PathLike[str]) -> os.stat_result | None:
@@ -28,7 +39,7 @@ def replaceable(path: str | os.PathLike[str]) -> os.stat_result | None:
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` if the block succeeds."""
     target = Path(os.path.realpath(path))  # a symbolic link stays one
-    temporary = target.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
+    temporary = target.with_name(f".{owners.own_name()}.{uuid.uuid4().hex}{PARTIAL}")
     try:
         old = replaceable(path)
         temporary.touch(0o666 if old is None else 0o600)

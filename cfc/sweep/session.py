@@ -1,154 +1,243 @@
-"""The one module that knows Snakemake's objects: it gives the rules their inputs and resources."""
+"""What the Snakefile and its rules ask of the plan."""
 
+import atexit
 import math
 import os
+import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TextIO
 
 from cfc.config.reading import default_config, read_documents
 from cfc.config.sweep import Config
 from cfc.config.values import checked
-from cfc.errors import InputError, plain_warnings
-from cfc.sweep import housekeeping
-from cfc.sweep.digests import canonical
-from cfc.sweep.outputs import caption
-from cfc.sweep.plan import Plan
-from cfc.sweep.product import STORE
-from cfc.sweep.store import STAGES, Job, Store
+from cfc.errors import InputError, InputWarning, plain_warnings, warn
+from cfc.inputs.code import has_consent
+from cfc.memory import memory_limit
+from cfc.sweep.internals import Internals, PlannedJob
+from cfc.sweep.planning import jobs
+from cfc.sweep.planning.jobs import Job
+from cfc.sweep.planning.plan import Plan
+from cfc.sweep.results.captions import caption
+from cfc.sweep.running import locks
+from cfc.sweep.running.tasks import FigureTask, Task
+from cfc.sweep.store import tidying
+from cfc.sweep.store.dataset import STAGES, STORE
+from cfc.sweep.store.digests import digest
 
-# Given an input that cannot exist, Snakemake passes over a rule. It then takes a finished file as
-# a source, so that dropping or remaking a matrix can never repeat a finished solve.
-_DECLINED = [".snakemake/cfc-has-no-job-for-this-file"]
-_RULES = dict(zip(("index_set", "sample", "assemble", "reference", "solve"), STAGES, strict=True))
-_LOCAL_BYTES = 1e9
+_ANY_NAME = r"[\w/-]+"
+_NO_NAME = "(?!)"
+_USABLE_MEMORY = 0.9
+
+
+class Observer(NamedTuple):
+    """Takes a session's messages, and is told of its plan and of its start."""
+
+    stream: TextIO
+    planned: Callable[[Plan], None]
+    started: Callable[[locks.RunRecord], None]
+
+
+observers: list[Observer] = []
+"""`cfc run` puts one here, and then runs Snakemake in its own process."""
+
+
+def _stream() -> TextIO:
+    return observers[-1].stream if observers else sys.stderr
 
 
 @contextmanager
 def _refusing() -> Iterator[None]:
     try:
-        with plain_warnings():
+        with plain_warnings(_stream()):
             yield
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr, flush=True)
+        print(f"Error: {error}", file=_stream(), flush=True)
         raise SystemExit(2) from None
 
 
 class Session:
-    """The plan of one call of Snakemake."""
+    """The plan of one call of Snakemake. Only `start` and the jobs change anything."""
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        self.workflow = workflow
-        self._main = workflow.modifier.is_main_snakefile()
-        starting = workflow.is_main_process and not workflow.output_settings.dryrun
-        self._presence = housekeeping.Presence() if starting else None
+        self.snakemake = snakemake = Internals(workflow)
+        self.allows_code = has_consent()
         with _refusing():
             self.plan = Plan(checked(Config, self._document(config)))
-            self.job = cache(lambda path: self.plan.results.get(path) or self._store.job(path))
-            if workflow.is_main_process:
-                self._prepare()
+            if snakemake.is_main_process:
+                print(self.plan.summary(), file=_stream(), flush=True)
+        self.job = cache(self._job)
+        if snakemake.is_main_process and not snakemake.is_module:
+            snakemake.on_unlock(lambda: locks.unlock(Path()))
+            if not snakemake.submits_jobs:
+                snakemake.limit_memory(int(_USABLE_MEMORY * memory_limit() / 1e6))
+        for observer in observers:
+            observer.planned(self.plan)
         _let_jobs_find_python()
 
     def _document(self, config: Mapping[str, Any]) -> dict[str, Any]:
         """Read the files again: Snakemake's loader lets duplicate keys pass and misreads 1e-6."""
-        settings = self.workflow.config_settings
-        files, overrides = (settings.configfiles, settings.config) if self._main else ([], config)
+        files, overrides = self.snakemake.config_files, self.snakemake.config_overrides
+        if self.snakemake.is_module:
+            files, overrides = [], config
         if not files and "experiments" not in overrides:
             files = [default_config()]
-            if self.workflow.is_main_process:
-                print(f"Using the config {files[0]}.", file=sys.stderr)
+            if self.snakemake.is_main_process:
+                print(f"Using the config {files[0]}.", file=_stream())
         return read_documents(files, dict(overrides))
 
-    @cached_property
-    def _store(self) -> Store:
-        # These only draw the jobs, and should show the finished ones too.
-        stages = STAGES if {"--report", "--rulegraph"} & {*sys.argv} else self._forced
-        return self.plan.planned(stages) if stages else self.plan.store
+    def _job(self, path: str) -> Job:
+        if self.snakemake.is_main_process or path in self.plan.results:
+            return self.plan.job(path)
+        # On a node nothing else gets made, so the job does with the sources that exist.
+        return jobs.store_job(self.plan.store, path, planned=False)
 
-    @cached_property
-    def _forced(self) -> tuple[str, ...]:
-        """The first stage that the command line forces, and those after it.
+    def stage(self, output: str) -> "Stage":
+        """Return what the rule with this output needs to know of its jobs."""
+        return Stage(self, lambda wildcards: self.job(output.format_map(dict(wildcards.items()))))
 
-        Snakemake knows this only after it has read the Snakefile.
+    def names(self, stage: str) -> str:
+        """Return the pattern of the names that a stage's rule makes.
+
+        Another workflow decides for itself what reruns. So in a module, finished files get no rule.
         """
-        settings = self.workflow.dag_settings
-        if settings is None or not self.workflow.is_main_process:
-            return ()
-        names = list(map(str, settings.forcerun))
-        hits = [
-            stage
-            for rule, stage in _RULES.items()
-            if any(name.endswith(rule) or f"{STORE}/{stage}/" in name for name in names)
-        ]
-        first = 0 if settings.forceall else STAGES.index(hits[0]) if hits else len(STAGES)
-        return STAGES[first:]
+        if not (self.snakemake.is_module and self.snakemake.is_main_process):
+            return _ANY_NAME
+        prefix = f"{STORE}/{stage}/"
+        own = (path.removeprefix(prefix) for path in self.plan.pending if path.startswith(prefix))
+        return "|".join(re.escape(name.removesuffix(".h5")) for name in own) or _NO_NAME
 
-    def _prepare(self) -> None:
-        print(self.plan.summary(), file=sys.stderr, flush=True)
-        housekeeping.set_alarms(self.plan)
-        if self._presence is not None:
-            if self._presence.alone:
-                leftovers = housekeeping.partial_files() + housekeeping.dropped_figures(self.plan)
-                for path in leftovers + [Path(".snakemake/locks")] * self._main:
-                    housekeeping.remove(path)
-            self._presence.share()
-            self.plan.require_disk()
+    @cached_property
+    def batches(self) -> list["Batch"]:
+        """The jobs that each do several short tasks of one stage."""
+        result = []
+        for stage in STAGES if self.snakemake.is_main_process else ():
+            own = (
+                job
+                for path, job in self.plan.pending.items()
+                if path.startswith(f"{STORE}/{stage}/")
+            )
+            joined = jobs.batches(
+                stage,
+                own,
+                self.plan.config,
+                self.snakemake.cores,
+                cluster=self.snakemake.submits_jobs,
+            )
+            result += [
+                Batch(self, f"{jobs.RULES[stage]}_batch_{k}", job)
+                for k, job in enumerate(joined, 1)
+            ]
+        return result
+
+    @cached_property
+    def dropped_figures(self) -> list[str]:
+        """The figures that the config no longer lists."""
+        return self.plan.dropped_figures()
+
+    @property
+    def tidied(self) -> list[str]:
+        """The mark that they have been removed, if there are any."""
+        dropped = [
+            (path, os.path.getmtime(path)) for path in self.dropped_figures if os.path.exists(path)
+        ]
+        return [f".snakemake/cfc/tidied-{digest(dropped)}"] if dropped else []
+
+    def inputs(self, job: Job, role: str) -> list[Any]:
+        """Return a job's inputs of one role. Their times never make a finished file stale."""
+        from snakemake.io import ancient
+
+        self._steer()
+        paths = job.inputs.get(role, [])
+        if not os.path.exists(job.outputs[0]):
+            return list(paths)
+        # Snakemake takes the oldest of a job's files, its benchmark included, for the job's time.
+        own = [*job.outputs, str(Path(job.tasks[0].log).with_suffix(".tsv"))]
+        made = min(os.path.getmtime(path) for path in own if os.path.exists(path))
+        newer = {path for path in paths if os.path.exists(path) and os.path.getmtime(path) > made}
+        return [ancient(path) if path in newer else path for path in paths]
+
+    _steered = False
+
+    def _steer(self) -> None:
+        """Tell Snakemake what is stale, as soon as it starts on the graph."""
+        if not self._steered and self.snakemake.is_main_process:
+            self._steered = True
+            self.snakemake.force(path for path in self.plan.stale if os.path.exists(path))
+            if not self.snakemake.is_module:
+                self.snakemake.rerun_by_file_times_only()
 
     def start(self) -> None:
-        """Make the last check, once it is known where jobs will run."""
-        if self.workflow.local_exec and self.plan.config.dask.scheduler in ("threads", "processes"):
-            with _refusing():
+        """Make the last checks, lock the files, and remove what killed jobs have left."""
+        planned = list(self.snakemake.planned_jobs())
+        writes = [path for job in planned for path in job.outputs]
+        reads = sorted({path for job in planned for path in job.inputs})
+        known = (path for path in writes if path.startswith(STORE) or path in self.plan.results)
+        work = [self.plan.work(path) for path in known if path == self.job(path).outputs[0]]
+        work.sort(key=lambda each: [*STAGES, "tables", "figures"].index(each.stage))
+        solved = max(self.plan.rows - sum(each.solves for each in work), 0)
+        lock = locks.FolderLock(reads, writes, work, solved)
+        with _refusing():
+            lock.acquire()
+            atexit.register(lock.release)
+            tidying.remove_abandoned_files()
+            self.plan.require_disk()
+            if self.snakemake.submits_jobs:
+                _warn_of_memory_per_cpu(planned)
+            elif self.plan.config.dask.scheduler in ("threads", "processes"):
                 self.plan.require_memory()
-
-    def rule(self, output: str) -> "Rule":
-        """Return the functions of the rule with this output."""
-        return Rule(self, output)
-
-    def inputs(self, path: str, here: bool) -> list[str]:
-        """Return what a rule, or its local twin, needs for a file, or else decline the file."""
-        if path in self.plan.results:
-            return [*self.job(path).inputs, housekeeping.alarm(path)]
-        if path not in self._store.pending and (os.path.exists(path) or here):
-            return _DECLINED
-        job = self.job(path)
-        tiny = job.effort.seconds < self.plan.config.local_seconds and job.memory(1) < _LOCAL_BYTES
-        local = tiny and self.workflow.non_local_exec and not self._forced
-        return job.inputs if local or not here else _DECLINED
+        for observer in observers:
+            observer.started(lock.record)
 
 
-class Rule:
+def _warn_of_memory_per_cpu(planned: list[PlannedJob]) -> None:
+    """Slurm's executor asks for mem_mb_per_cpu instead of mem_mb, wherever both are given."""
+    given = [
+        job
+        for job in planned
+        if job.resources.get("mem_mb_per_cpu") and job.outputs and job.outputs[0].startswith(STORE)
+    ]
+    short = [
+        job
+        for job in given
+        if job.resources["mem_mb_per_cpu"] * job.threads < job.resources["mem_mb"]
+    ]
+    if short:
+        need = max(math.ceil(job.resources["mem_mb"] / job.threads) for job in short)
+        warn(
+            f"mem_mb_per_cpu: it is {short[0].resources['mem_mb_per_cpu']}, and overrides what "
+            "jobs "
+            f"ask for, which is up to {need} MB for each CPU. They may be killed. Remove it, or "
+            "raise it.",
+            InputWarning,
+        )
+
+
+class Stage:
     """Functions of a rule's wildcards."""
 
-    def __init__(self, session: Session, output: str) -> None:
-        self._session, self.output = session, output
+    def __init__(self, session: Session, job: Callable[[Any], Job], *, local: bool = False) -> None:
+        self._session, self._job = session, job
+        snakemake = session.snakemake
+        self._submitted = (snakemake.submits_jobs or not snakemake.is_main_process) and not local
 
-    def _path(self, wildcards: Any) -> str:
-        return self.output.format_map(dict(wildcards.items()))
+    def files(self, role: str) -> Callable[[Any], list[Any]]:
+        """Return the input function for one role."""
+        return lambda wildcards: self._session.inputs(self._job(wildcards), role)
 
-    def _job(self, wildcards: Any) -> Job:
-        job: Job = self._session.job(self._path(wildcards))
-        return job
-
-    def input(self, wildcards: Any) -> list[str]:
-        """Return the files that the job reads."""
-        return self._session.inputs(self._path(wildcards), here=False)
-
-    def input_here(self, wildcards: Any) -> list[str]:
-        """Return the same for the rule's local twin."""
-        return self._session.inputs(self._path(wildcards), here=True)
-
-    def task(self, wildcards: Any) -> str:
-        """Return the task as canonical JSON, in which Snakemake sees every change and no other."""
-        # The report embeds this in a script element as it is.
-        return canonical(self._job(wildcards).task).replace("<", r"\u003c")
+    def tasks(self, wildcards: Any) -> tuple[Task, ...]:
+        """Return what the script is told."""
+        return tuple(self._job(wildcards).tasks)
 
     def caption(self, wildcards: Any) -> str:
         """Return a figure's caption."""
-        return caption(self._job(wildcards).task)
+        (task,) = self.tasks(wildcards)
+        assert isinstance(task, FigureTask)
+        return caption(task)
 
     def threads(self, wildcards: Any) -> int:
         """Return the cores that the job can use."""
@@ -159,15 +248,30 @@ class Rule:
         """The requests, which double with each attempt."""
 
         def mem_mb(wildcards: Any, threads: int, attempt: int) -> int:
-            return math.ceil(self._job(wildcards).memory(threads) / 1e6) << attempt - 1
+            size = self._job(wildcards).memory(threads, submitted=self._submitted)
+            return _doubled(size / 1e6, attempt)
 
-        def runtime(wildcards: Any, attempt: int) -> int:
-            return math.ceil(5 + self._job(wildcards).effort.seconds / 15) << attempt - 1
+        return {
+            "mem_mb": mem_mb,
+            "runtime": lambda wildcards, attempt: _doubled(self._job(wildcards).minutes, attempt),
+            "disk_mb": lambda wildcards, attempt: _doubled(
+                1 + self._job(wildcards).disk / 1e6, attempt
+            ),
+            "attempt": lambda wildcards, attempt: attempt,
+        }
 
-        def disk_mb(wildcards: Any, attempt: int) -> int:
-            return math.ceil(1 + self._job(wildcards).effort.disk / 0.9e6) << attempt - 1
 
-        return {"mem_mb": mem_mb, "runtime": runtime, "disk_mb": disk_mb}
+class Batch(Stage):
+    """The same for the rule of one batch, which runs where Snakemake does."""
+
+    def __init__(self, session: Session, name: str, job: Job) -> None:
+        super().__init__(session, lambda _: job, local=True)
+        self.name, self.outputs = name, job.outputs
+        self.logs = [task.log for task in job.tasks]
+
+
+def _doubled(request: float, attempt: int) -> int:
+    return int(math.ceil(request) * 2 ** (attempt - 1))
 
 
 def _let_jobs_find_python() -> None:

@@ -5,9 +5,9 @@ from scipy.linalg import eigvalsh
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from cfc.arrays import require_memory
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
+from cfc.memory import require_memory
 from cfc.theory.spectrum import Spectrum
 
 _DENSE = 1000

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.arrays import Complexes, require_memory
+from cfc.arrays import Complexes
 from cfc.errors import InputError
 from cfc.index_sets.sparse import IndexSet, as_index_set, distinct
+from cfc.memory import require_memory
 from cfc.problem.equation import Problem, equation_of
 from cfc.theory import bounds, propositions
 from cfc.theory.gram import expansions, extreme_eigenvalues

@@ -14,8 +14,9 @@ experiments:
       # parameters: {k: [1, 2, 3]}
     # The largest hyperbolic cross of at most this size. Or {order: 7}.
     index_set: {max_size: 500}
+    # Or `tolerance: [1e-3, 1e-6]`, for the galerkin solver, with no index set.
     samples: [32, 64, 128, 256]
-    # Also lstsq and sr-lasso, or a map such as {name: qcbp, eta: cv}.
+    # Also lstsq and sr-lasso, {name: qcbp, eta: cv}, or your own: {function: "mine.py:fit"}.
     solvers: [omp, qcbp, adaptive]
     # Raise this, or add samples or solvers, at any time: only what is new is computed.
     runs: 5

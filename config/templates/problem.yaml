@@ -13,6 +13,9 @@ problem:
 tolerance: 1e-8
 seed: 0
 
+# Instead of the solution: effective_diffusivity, stationary_density or eigenpairs.
+# compute: effective_diffusivity
+
 # cfc chooses the solver, unless you name one:
 # solver: {name: galerkin, max_terms: 200000}
 # The paper's solvers need an index set:

@@ -1,5 +1,8 @@
 # Snakemake loads this by itself, and it overrides --profile: keep it to what holds everywhere.
-rerun-incomplete: true
 keep-going: true
+# Files appear whole or not at all, so one that a killed job left is finished.
+ignore-incomplete: true
+# cfc has its own locks. Snakemake's are all removed when any workflow in the folder ends.
+nolock: true
 # The default scheduler spends more processor time on many short jobs than it saves.
 scheduler: greedy

@@ -1,23 +1,14 @@
-# snakemake --profile profiles/generic. Keep the two commands of your scheduler.
+# snakemake --profile profiles/generic. These commands are for PBS Pro and OpenPBS.
+__use_yte__: true
+__definitions__:
+  - from cfc.sweep.running.queues import present_scheduler, status_command
 executor: cluster-generic
 jobs: 100
 retries: 2
 latency-wait: 60
-
-# PBS Pro or OpenPBS
 cluster-generic-submit-cmd: >-
   qsub -V -j oe -o logs
   -l select=1:ncpus={threads}:mem={resources.mem_mb}mb -l walltime=$(({resources.runtime} * 60))
 cluster-generic-cancel-cmd: qdel
-
-# LSF
-# cluster-generic-submit-cmd: >-
-#   sh -c 'bsub -o logs/lsf-%J.log -n {threads} -W {resources.runtime}
-#   -R "span[hosts=1] rusage[mem={resources.mem_mb}MB/job]" < "$0" | tr -dc 0-9'
-# cluster-generic-cancel-cmd: bkill
-
-# SGE, whose memory limit is for each slot
-# cluster-generic-submit-cmd: >-
-#   qsub -terse -V -cwd -j y -o logs -pe smp {threads}
-#   -l h_vmem=$(({resources.mem_mb} / {threads} + 1000))M -l h_rt=$(({resources.runtime} * 60))
-# cluster-generic-cancel-cmd: qdel
+# It knows PBS, Slurm, LSF and Grid Engine. For another scheduler, give your own command.
+cluster-generic-status-cmd: ?status_command(present_scheduler())

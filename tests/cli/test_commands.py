@@ -6,6 +6,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
+from scipy import special
 
 import cfc
 from cfc.cli.app import main
@@ -31,7 +32,7 @@ def call(here, monkeypatch, capsys):
 
 def test_version_and_help(call):
     assert call("--version") == f"cfc {cfc.__version__}\n"
-    for command in ("", "solve", "eval", "check", "init", "run", "clean"):
+    for command in ("", "solve", "eval", "check", "init", "run", "status", "clean"):
         assert "Examples:" in call(f"{command} --help")
 
 
@@ -100,6 +101,7 @@ def test_check(call, here):
         ("eval p.yaml --slice x1 --out old.h5", PROBLEM, "not written by cfc"),
         ("eval old.h5", PROBLEM, "either"),
         ("init old.h5", PROBLEM, "exists"),
+        ("init --ready mixng", PROBLEM, "Did you mean 'mixing'"),
         ("clean --unused --yes", PROBLEM, "Name the configs"),
         ("run p.yaml", PROBLEM, "--configfile p.yaml"),
         ("clean", PROBLEM, "--matrices"),
@@ -171,3 +173,33 @@ def test_a_centred_cell_a_tensor_and_a_grid_file(call, here):
     assert [float(row["x1"]) for row in rows] == [-0.5, -0.25, 0, 0.25]
     assert float(rows[1]["u"]) == pytest.approx(1 / (2 * TAU**2))
     assert float(rows[0]["du_dx1"]) == pytest.approx(1 / (2 * TAU))
+
+
+@pytest.mark.parametrize(
+    ("compute", "key", "value", "line"),
+    [
+        ("effective_diffusivity", "tensor", [[special.i0(1) ** -2, 0], [0, 1]], "0.62386"),
+        ("eigenpairs\ncount: 2", "values", [0, 1], "lambda2"),
+        ("stationary_density", "error_bound", None, "x1 100.0%"),
+    ],
+)
+def test_compute_prints_saves_and_draws(call, here, compute, key, value, line):
+    text = f'problem: {{dim: 2, period: 2*pi, advection: {{x1: "sin(x1)"}}}}\ncompute: {compute}'
+    (here / "p.yaml").write_text(text)
+    assert line in call("solve p.yaml --out r.h5 --plot r.png")
+    assert (here / "r.png").read_bytes().startswith(b"\x89PNG")
+    for got in (json.loads(call("solve p.yaml --json"))[key], getattr(cfc.load("r.h5"), key)):
+        assert got is None if value is None else np.allclose(got, value, atol=1e-6)
+
+
+def test_solve_runs_code_only_with_consent(call, here, monkeypatch):
+    monkeypatch.setenv("CFC_ALLOW_CODE", "")
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (here / "sub").mkdir()
+    (here / "sub/model.py").write_text("def a(x):\n    return 4 + 0 * x[:, 0]")
+    (here / "sub/p.yaml").write_text(
+        PROBLEM.replace("dim: 3", 'dim: 3, diffusion: {function: "model.py:a"}')
+    )
+    assert "--allow-code" in call("solve sub/p.yaml", code=2)
+    call("solve sub/p.yaml --allow-code --out u.h5")
+    assert cfc.load("u.h5")([[0, 0.25, 0]]) == pytest.approx(0.25)

@@ -1,20 +1,28 @@
 """Tests that start servers. Run them on a private Slurm: .ci/with-slurm pytest -m cluster."""
 
 import ipaddress
+import json
+import os
 import shutil
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import psutil
 import pytest
+from dask.utils import parse_bytes
 
-from tests.helpers import ROOT
+import cfc
+from tests.helpers import ROOT, quiet_solve
 from tests.workflow.driver import SMALL, Workflow, stages, wait_for
 
 pytestmark = pytest.mark.cluster
 
-QUICK = ["--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"]
+QUICK = ["--latency-wait", "3"]
+QUICK += ["--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"]
+LOGIN = "10.0.0.1"
 SLURM = ["--profile", ROOT / "profiles/slurm", *QUICK]
 
 
@@ -42,7 +50,7 @@ def listeners():
     return {c.laddr for c in psutil.net_connections() if c.status == "LISTEN"}
 
 
-def finish_on_loopback(process):
+def listened_on(process):
     """Wait for a workflow, and return the addresses that it listened on."""
     before, seen = listeners(), set()
     wait_for(lambda: seen.update(listeners()) or process.poll() is not None)
@@ -50,21 +58,49 @@ def finish_on_loopback(process):
     return seen - before
 
 
-def test_slurm_gives_the_local_tables(local, tmp_path):
-    workflow = Workflow(tmp_path, local.config)
+def test_two_nodes_give_the_local_tables_within_the_requests(local, tmp_path):
+    workflow = Workflow(tmp_path, local.config, solvers=["omp", "qcbp"])
+    earlier = shell("squeue", "-h", "-t", "all", "-o", "%i %N").splitlines()
     workflow.run(*SLURM)
+    jobs = {*shell("squeue", "-h", "-t", "all", "-o", "%i %N").splitlines()} - {*earlier}
+    assert len(jobs) == 4
+    assert {job.split()[1] for job in jobs} == {"node1", "node2"}
+    assert [row for row in workflow.table() if row["solver"] == "omp"] == local.table()
+    for log in [*tmp_path.glob("logs/references/*.log"), *tmp_path.glob("logs/solves/*/*.log")]:
+        usage = json.loads(log.read_text())
+        assert 300 < usage["peak_mb"] < usage["requested"]["mem_mb"]
+
+
+def test_a_forced_solve(local, tmp_path):
+    workflow = local.clone(tmp_path / "work")
+    assert stages(workflow.run(*SLURM, "--forcerun", "solve")) == {"omp", "tables", "plots"}
+    assert workflow.table() == local.table()
+
+
+GREEDY = """
+import time
+import numpy as np
+
+def fit(A, b):
+    hoard = np.ones(70_000_000)
+    time.sleep(4)
+    return np.linalg.lstsq(A, b)[0] * hoard[0]
+"""
+
+
+def test_a_users_solver_that_slurm_kills_is_retried_with_more(tmp_path):
+    (tmp_path / "mine.py").write_text(GREEDY)
+    config = SMALL | {"local_seconds": 0, "store_matrices": False}
+    workflow = Workflow(
+        tmp_path, config, solvers={"function": "mine.py:fit"}, samples=60, runs=1, plots=[]
+    )
+    workflow.run(*SLURM, env=os.environ | {"CFC_ALLOW_CODE": "1"})
     assert workflow.output.count("has been submitted with SLURM") == 2
-    assert (workflow.table(), workflow.table("summary")) == (local.table(), local.table("summary"))
-
-
-def test_a_cancelled_job_is_retried_with_more(local, unsolved):
-    with unsolved.start(*SLURM) as process:
-        job, first = wait_for(lambda: shell("squeue", "-h", "-o", "%i %m").split())
-        shell("scancel", job)
-        output = process.communicate()[0]
-    assert process.returncode == 0, output
-    assert f"mem_mb={2 * int(first.removesuffix('M'))}," in output
-    assert unsolved.table() == local.table()
+    logs = "".join(log.read_text() for log in Path("/run/slurm").glob("node*.log"))
+    assert "exceeded memory limit" in logs
+    problem, cross = cfc.Problem(2, "a3", exact="u2"), cfc.hyperbolic_cross(2, 8)
+    u = quiet_solve(problem, samples=60, index_set=cross, solver="lstsq", rng=0)
+    assert float(workflow.table()[0]["error"]) == pytest.approx(u.error)
 
 
 def test_tiny_jobs_are_not_submitted(local, unsolved):
@@ -74,11 +110,15 @@ def test_tiny_jobs_are_not_submitted(local, unsolved):
     assert unsolved.table() == local.table()
 
 
-def test_the_generic_profile(local, unsolved):
+def test_the_generic_profile_notices_a_cancelled_job(local, unsolved):
     submit = "sbatch --parsable -c {threads} --mem {resources.mem_mb} -t {resources.runtime}"
-    options = ["--cluster-generic-submit-cmd", submit, "--seconds-between-status-checks", "1"]
-    unsolved.run("--profile", ROOT / "profiles/generic", *options)
-    assert "Submitted job" in unsolved.output
+    options = ["--cluster-generic-submit-cmd", submit, *QUICK]
+    with unsolved.start("--profile", ROOT / "profiles/generic", *options) as process:
+        job, first = wait_for(lambda: shell("squeue", "-h", "-o", "%i %m").split())
+        shell("scancel", job)
+        output = process.communicate()[0]
+    assert process.returncode == 0, output
+    assert f"mem_mb={2 * int(first.removesuffix('M'))}," in output
     assert unsolved.table() == local.table()
 
 
@@ -86,15 +126,108 @@ def test_the_generic_profile(local, unsolved):
 def test_local_schedulers_open_no_port(unsolved, scheduler):
     unsolved.config["dask"] = {"scheduler": scheduler, "workers": 2}
     with unsolved.start("--quiet") as process:
-        assert finish_on_loopback(process) == set()
+        assert listened_on(process) == set()
 
 
-def test_jobqueue(local, unsolved):
-    unsolved.config["dask"] = {"scheduler": "jobqueue", "workers": 1}
-    with unsolved.start("--quiet") as process:
-        addresses = finish_on_loopback(process)
-    assert addresses
-    assert all(ipaddress.ip_address(address.ip).is_loopback for address in addresses)
+def jobqueue(workflow, **settings):
+    workflow.config["dask"] = {"scheduler": "jobqueue", "workers": 2, "host": LOGIN} | settings
+    return workflow
+
+
+def test_jobqueue_on_two_nodes(local, unsolved):
+    with jobqueue(unsolved).start("--quiet") as process:
+        addresses = listened_on(process)
+    assert [a.ip for a in addresses if not ipaddress.ip_address(a.ip).is_loopback] == [LOGIN]
+    assert unsolved.table() == local.table()
+    logs = "".join(log.read_text() for log in unsolved.folder.glob("logs/dask/*/*"))
+    assert "tcp://10.0.0.11" in logs
+    assert "tcp://10.0.0.12" in logs
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"options": {"queue": "none"}}, "invalid partition"),
+        ({"host": "127.0.0.1", "options": {"death_timeout": 2}}, "could not reach the scheduler"),
+        ({"wait_seconds": 2, "options": {"job_extra_directives": ["--hold"]}}, "no worker for 2 s"),
+    ],
+)
+def test_jobqueue_fails_with_the_cause(unsolved, settings, cause):
+    jobqueue(unsolved, **settings).run(ok=False)
+    assert cause in unsolved.output
+    wait_for(lambda: not shell("squeue", "-h"), 20)
+
+
+def test_workers_are_cancelled_on_sigterm_and_ask_for_more_on_a_retry(unsolved):
+    def queued():
+        return shell("squeue", "-h", "-t", "pending", "-o", "%i %m").split()
+
+    jobqueue(unsolved, workers=1, options={"job_extra_directives": ["--hold"]})
+    sizes = []
+    with unsolved.start("--quiet", "--retries", "1") as process:
+        for _ in range(2):
+            job, size = wait_for(queued)
+            sizes.append(parse_bytes(size))
+            children = psutil.Process(process.pid).children(recursive=True)
+            next(c for c in reversed(children) if "run_tasks" in c.cmdline()[-1]).send_signal(
+                signal.SIGTERM
+            )
+            wait_for(lambda job=job: job not in queued(), 20)
+        process.communicate()
+    assert sizes[1] >= 1.99 * sizes[0]  # dask-jobqueue rounds up
+
+
+def test_a_read_only_folder_can_be_looked_at(local, tmp_path):
+    shell("mount", "--bind", "-o", "ro", local.folder, tmp_path)
+    try:
+        command = [
+            sys.executable,
+            "-m",
+            "cfc",
+            "run",
+            "-d",
+            tmp_path,
+            "--configfile",
+            tmp_path / "sweep.yaml",
+        ]
+        assert "store/solves/omp" in shell(*command, "--summary")
+        assert "digraph" in shell(*command, "--dag")
+        assert "12 of 12 done" in shell(sys.executable, "-m", "cfc", "status", "-d", tmp_path)
+    finally:
+        shell("umount", tmp_path)
+
+
+def test_a_second_user_of_a_group_folder(local, tmp_path):
+    workflow = local.clone(tmp_path / "work")
+    shell("chown", "-R", "4242:0", workflow.folder)
+    shell("chmod", "-R", "g+rwX", workflow.folder)
+    workflow.experiment["runs"] = 7
+    # Without its capabilities, root is an ordinary member of the group.
+    member = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"]
+    for arguments in (["--dry-run"], []):
+        subprocess.run([*member, *workflow.command(*arguments)], check=True)
+    assert len(workflow.table()) == 14
+
+
+def test_a_workflow_on_another_node_keeps_its_lock(local, unsolved):
+    on_node1 = [
+        "nsenter",
+        "--net=/run/netns/node1",
+        "unshare",
+        "--uts",
+        "sh",
+        "-c",
+        'hostname node1; exec "$@"',
+        "-",
+    ]
+    options = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    with subprocess.Popen([*on_node1, *unsolved.command()], **options) as first:
+        next(line for line in first.stderr if line.startswith("Execute"))
+        os.killpg(first.pid, signal.SIGKILL)
+    unsolved.run(ok=False)
+    assert "on node1" in unsolved.output
+    unsolved.run("--unlock")
+    unsolved.run()
     assert unsolved.table() == local.table()
 
 

@@ -64,7 +64,7 @@ def test_a_grid_has_the_values_at_its_nodes(solution, shape, axes, at, held):
         ({"shape": (2,) * 5}, "^shape: got 5 sides"),
         ({"shape": (10**6,) * 3}, "^shape: the grid needs"),
         ({"shape": (4, 4), "axes": [1, 4]}, "^axes: got 4.*from 0 to 3"),
-        ({"shape": (4, 4), "axes": [1, 1]}, "different axis"),
+        ({"shape": (4, 4), "axes": [1, 1]}, "different axes"),
         ({"shape": (4, 4), "axes": [1]}, "each side"),
         ({"shape": 4, "at": [1, 2]}, "^at: got shape"),
         ({"shape": 4, "at": np.nan}, "^at: .*NaN"),

@@ -9,7 +9,7 @@ from cfc.config.reading import read_documents
 from cfc.config.reference import generated_files
 from cfc.config.sweep import Config
 from cfc.config.values import checked
-from cfc.sweep.plan import Plan
+from cfc.sweep.planning.plan import Plan
 from tests.helpers import ROOT
 
 CLEAN = """\
@@ -28,7 +28,7 @@ def planned(folder, content):
     path = folder / "config.yaml"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     plan = Plan(checked(Config, read_documents([path], {})))
-    return {path: job.task for path, job in plan.results.items()}
+    return {path: job.tasks for path, job in plan.results.items()}
 
 
 @pytest.mark.parametrize(

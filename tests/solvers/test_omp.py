@@ -77,3 +77,23 @@ def test_own_indices_need_not_be_symmetric():
 def test_options_are_checked_when_a_solver_is_built(make, field):
     with pytest.raises(cfc.InputError, match=field):
         make()
+
+
+@pytest.mark.parametrize("kind", DIFFUSION)
+@pytest.mark.parametrize("pairs", [False, True])
+def test_the_gram_matrix_gives_the_textbook_steps_down_to_a_tiny_residual(kind, pairs):
+    example = Example(kind, 260, 1, order=14)
+    steps = len(example.cross) * 3 // 8
+    _, z = example.solve(cfc.OMP(iterations=2 * steps, pairs=pairs))
+    expected, partner = textbook(example, steps * (2 - pairs), pairs)
+    if kind == "real":
+        expected = (expected + expected[partner].conj()) / 2
+    np.testing.assert_allclose(z, expected, atol=1e-11)
+    problem = cfc.Problem(
+        1, "2 + cos(2*pi*x1)" + "*I" * (kind == "complex"), exact="exp(sin(2*pi*x1))"
+    )
+    cross = cfc.hyperbolic_cross(1, 40)
+    assert (
+        cfc.solve(problem, samples=200, index_set=cross, solver=cfc.OMP(pairs=pairs), rng=0).error
+        < 1e-13
+    )

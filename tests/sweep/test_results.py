@@ -1,42 +1,18 @@
-import json
-
 import numpy as np
 import pytest
 from scipy import stats
 
 import cfc
-from cfc.config.sweep import Config
-from cfc.config.values import checked
-from cfc.sweep import files
-from cfc.sweep.charts import draw_chart
-from cfc.sweep.plan import Plan
-from cfc.sweep.stages import figures, index_sets, matrices, points, references, solves, tables
-from cfc.sweep.store import STAGES
+from cfc.sweep.results import figures
+from cfc.sweep.results.charts import draw_chart
+from cfc.sweep.store import files
 from tests.helpers import ROOT, a3, read_csv
-from tests.workflow.driver import SMALL
-
-FUNCTIONS = {
-    "index_sets": index_sets.store_index_set,
-    "points": points.store_points,
-    "matrices": matrices.store_matrices,
-    "references": references.store_reference,
-    "solves": solves.store_solves,
-}
+from tests.workflow.driver import SMALL, run_stages
 
 
 def run(folder, **experiment):
     """Run the stages without Snakemake, and return each figure's task."""
-    plan = Plan(checked(Config, {"experiments": {"one": SMALL["experiments"]["one"] | experiment}}))
-
-    def task(job, paths):
-        (folder / paths[0]).parent.mkdir(parents=True, exist_ok=True)
-        return json.loads(json.dumps(job.task)) | {"output": paths, "threads": 1}
-
-    for path in sorted(plan.store.pending, key=lambda path: STAGES.index(path.split("/")[1])):
-        FUNCTIONS[path.split("/")[1]](task(plan.store.job(path), [path]))
-    paths = list(plan.results)
-    tables.write_tables(task(plan.results[paths[0]], paths[:4]))
-    return [task(plan.results[path], [path]) for path in paths[4::2]]
+    return run_stages({"experiments": {"one": SMALL["experiments"]["one"] | experiment}})
 
 
 def legend(figure):

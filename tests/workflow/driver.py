@@ -8,10 +8,16 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import yaml
 
+from cfc.config.sweep import Config
+from cfc.config.values import checked
+from cfc.sweep.planning.plan import Plan
+from cfc.sweep.running.script import carry_out
+from cfc.sweep.running.tasks import FigureTask
 from tests.helpers import ROOT, read_csv
 
 SMALL = {
@@ -59,8 +65,10 @@ class Workflow:
         snakefile = self.project / "Snakefile"
         return [sys.executable, "-m", "snakemake", "-s", snakefile, *map(str, options)]
 
+    @contextmanager
     def start(self, *arguments, cores=2, **options):
-        return subprocess.Popen(
+        """Yield the process. If the test fails meanwhile, it is killed with its jobs."""
+        with subprocess.Popen(
             self.command(*arguments, cores=cores),
             cwd=self.project,
             stdout=subprocess.PIPE,
@@ -68,17 +76,19 @@ class Workflow:
             text=True,
             start_new_session=True,
             **options,
-        )
+        ) as process:
+            try:
+                yield process
+            except BaseException:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+                raise
 
     def run(self, *arguments, ok=True, **options):
         """Return the files that the call wrote. What it printed is `output`."""
         before = self.files()
         with self.start(*arguments, **options) as process:
-            try:
-                self.output = process.communicate(timeout=400)[0]
-            except subprocess.TimeoutExpired:
-                os.killpg(process.pid, signal.SIGKILL)
-                raise
+            self.output = process.communicate(timeout=300)[0]
         assert (process.returncode == 0) == ok, self.output
         return sorted(path for path, stamp in self.files().items() if before.get(path) != stamp)
 
@@ -116,3 +126,18 @@ def stages(paths):
         return parts[2].split("-")[0] if parts[1] == "solves" else parts[1]
 
     return {kind(path.split("/")) for path in paths}
+
+
+def planned(document):
+    return Plan(checked(Config, document))
+
+
+def run_stages(document):
+    """Make a config's store and tables here, without Snakemake, and return each figure's task."""
+    plan = planned(document)
+    tasks = {job.outputs[0]: job.tasks[0] for job in (plan.pending | plan.results).values()}
+    for path, task in tasks.items():
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        if not isinstance(task, FigureTask):
+            carry_out(task)
+    return [task for task in tasks.values() if isinstance(task, FigureTask)]

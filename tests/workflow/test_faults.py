@@ -13,6 +13,7 @@ import pytest
 from tests.workflow.driver import Workflow, stages, wait_for
 
 
+@pytest.mark.slow
 def test_twenty_kills_and_an_interrupt_lose_and_repeat_nothing(tmp_path):
     calm, stormy = (Workflow(tmp_path / name, runs=8, samples=[16, 24, 32]) for name in "ab")
     calm.run()

@@ -4,9 +4,14 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from cfc.errors import count
-from cfc.solvers.base import Method
+from cfc.solvers.base import Cost, Method
 
 MAX_TERMS = 100_000_000
+
+_BYTES_A_TERM = 1500
+_GRID_VARIABLES, _GRID_SECONDS = 3, 2.0
+"""In so few variables a solve is on a grid, and seldom needs many terms."""
+_SECONDS_A_TERM = 3e-5
 
 
 @dataclass(frozen=True)
@@ -28,3 +33,8 @@ class Galerkin(Method):
 
     def __post_init__(self) -> None:
         self._set(max_terms=count("max_terms", self.max_terms, 1, MAX_TERMS))
+
+    def cost(self, variables: int) -> Cost:
+        """Estimate a solve. How many terms it needs cannot be known, so memory allows for all."""
+        long = 0.0 if variables <= _GRID_VARIABLES else _SECONDS_A_TERM * self.max_terms
+        return Cost(_GRID_SECONDS + long, _BYTES_A_TERM * self.max_terms)

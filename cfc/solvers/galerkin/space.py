@@ -65,6 +65,8 @@ class Space(ABC):
     """The number of phases, if they are few."""
     _block: tuple[Integers, Callable[[Complexes], Complexes]] | None
     _old_places: Integers
+    thoroughness: int = 1
+    """Multiplies the number of products that a residual may take before it skips more."""
     u: Complexes
     rhs: Complexes
     """The residual on the waves of the space."""

@@ -119,7 +119,8 @@ class SparseSpace(Space):
         return apply
 
     def residual(self, spare: float) -> Residual:
-        weighing, work = self.weighing, max(_RESIDUAL_PRODUCTS * self.terms, 5 * _SMALL_WORK)
+        weighing = self.weighing
+        work = self.thoroughness * max(_RESIDUAL_PRODUCTS * self.terms, 5 * _SMALL_WORK)
         spare *= np.sqrt(weighing.lowest)
         pairing = Pairing.of(self._wave_sizes(), self._term_sizes, spare, work)
         pairing = pairing.with_all_waves(np.zeros(1, int))

@@ -1,6 +1,7 @@
 """The atoms that matching pursuit chooses from: groups of one or two normalised columns."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,15 @@ from cfc.collocation.system import System
 from cfc.collocation.transform import Transform
 from cfc.collocation.waves import tiles
 from cfc.index_sets.sparse import positions
-from cfc.solvers.factorisation import squares
+from cfc.solvers.factorisation import squares, times_few
+
+VANISHED = 1e-14
+"""A residual of this size, of a unit target, is rounding."""
+ORTHOGONAL = 1e-12
+"""No atom is taken at a smaller cosine with the residual."""
+_CACHED_ENTRIES = 2**16
+_WHOLE_GRAM = 1 / 16
+"""After this share of its rows, the whole Gram matrix is made: by symmetry, at half the price."""
 
 
 class Columns(ABC):
@@ -26,6 +35,14 @@ class Columns(ABC):
     def screen(self, vectors: Values) -> tuple[Values, Values]:
         """Return Re Phi^T v and Im Phi^T v over |Phi|, each (k, n), for k real vectors."""
 
+    def products(self, vectors: Values) -> tuple[Values, Values]:
+        """Return the same in double precision, where the columns are in memory."""
+        raise NotImplementedError
+
+    def gram(self, which: Integers) -> tuple[Values, Values]:
+        """Return `products` for the real parts of some unit columns, and then the imaginary."""
+        raise NotImplementedError
+
 
 def _inverse_roots(values: Floats) -> Floats:
     return np.divide(1, np.sqrt(values), out=np.zeros_like(values), where=values > 0)
@@ -36,24 +53,44 @@ class StoredColumns(Columns):
 
     def __init__(self, system: System) -> None:
         self._parts = system.parts
-        flat = self._parts.reshape(len(self._parts), -1)
-        self.inverse_norms = np.empty(len(flat))
-        single = np.empty(flat.shape, np.float32)
-        for rows in blocks(len(flat), 2**16 // flat.shape[1]):
-            self.inverse_norms[rows] = _inverse_roots(np.vecdot(flat[rows], flat[rows]))
-            np.multiply(flat[rows], self.inverse_norms[rows, None], out=single[rows])
-        self._single = single.reshape(-1, system.samples)
+        self._flat = flat = self._parts.reshape(len(self._parts), -1)
+        self._rows = flat.reshape(-1, system.samples)
+        self.inverse_norms = _inverse_roots(np.vecdot(flat, flat))
+        self._gram_rows = 0
+
+    @cached_property
+    def _single(self) -> Values:
+        single = np.empty(self._flat.shape, np.float32)
+        for rows in blocks(len(single), _CACHED_ENTRIES // single.shape[1]):
+            np.multiply(self._flat[rows], self.inverse_norms[rows, None], out=single[rows])
+        return single.reshape(2 * len(single), -1)
 
     def parts(self, which: Integers) -> Floats:
         return self._parts[which]
 
     def screen(self, vectors: Values) -> tuple[Values, Values]:
-        single = vectors.astype(np.float32)
-        if len(single) <= 2:  # a matrix product would first repack the whole matrix
-            sums = np.array([self._single @ vector for vector in single])
-        else:
-            sums = (self._single @ single.T).T
-        return sums[:, ::2], sums[:, 1::2]
+        sums = times_few(self._single, vectors.astype(np.float32))
+        return np.ascontiguousarray(sums[::2].T), np.ascontiguousarray(sums[1::2].T)
+
+    def products(self, vectors: Values) -> tuple[Values, Values]:
+        return self._normalised(times_few(self._rows, vectors).T)
+
+    def gram(self, which: Integers) -> tuple[Values, Values]:
+        rows, scales = (
+            np.concatenate([2 * which, 2 * which + 1]),
+            np.tile(self.inverse_norms[which], 2),
+        )
+        self._gram_rows += len(rows)
+        if self._gram_rows < _WHOLE_GRAM * len(self._rows):
+            return self.products(self._rows[rows] * scales[:, None])
+        return self._normalised(self._whole_gram[rows] * scales[:, None])
+
+    @cached_property
+    def _whole_gram(self) -> Floats:
+        return self._rows @ self._rows.T
+
+    def _normalised(self, sums: Floats) -> tuple[Floats, Floats]:
+        return sums[:, ::2] * self.inverse_norms, sums[:, 1::2] * self.inverse_norms
 
 
 class FreeColumns(Columns):
@@ -94,6 +131,14 @@ class Dictionary(ABC):
         """Return the score of every atom for each unit residual, in single precision."""
 
     @abstractmethod
+    def products(self, vectors: Values) -> Values:
+        """Return v^H A for each vector v, in double precision. A has the columns of all atoms."""
+
+    @abstractmethod
+    def gram_rows(self, atoms: Integers) -> Values:
+        """Return the rows of A^H A for the columns of some atoms."""
+
+    @abstractmethod
     def columns(self, atoms: Integers) -> Values:
         """Return the columns of some atoms, one atom after another."""
 
@@ -117,11 +162,15 @@ class Dictionary(ABC):
         np.add.at(z, which, weights)
         return z * self.source.inverse_norms
 
-    def _products(self, residuals: Values) -> tuple[Values, Values, Values, Values]:
-        """Return the four real products in Phi^H r: Re Re, Im Im, Re Im and Im Re."""
-        real, imag = self.source.screen(np.concatenate([residuals.real, residuals.imag]))
-        k = len(residuals)
-        return real[:k], imag[k:], real[k:], imag[:k]
+
+def _parts_of(vectors: Values) -> Floats:
+    return np.concatenate([vectors.real, vectors.imag])
+
+
+def _four(real: Values, imag: Values) -> tuple[Values, Values, Values, Values]:
+    """Split the products of Phi with `_parts_of` vectors: Re Re, Im Im, Re Im and Im Re."""
+    k = len(real) // 2
+    return real[:k], imag[k:], real[k:], imag[:k]
 
 
 class RealPairs(Dictionary):
@@ -133,6 +182,13 @@ class RealPairs(Dictionary):
     def scores(self, residuals: Values) -> Values:
         real, imag = self.source.screen(residuals)
         return np.asarray(real * real + imag * imag)
+
+    def products(self, vectors: Values) -> Values:
+        return np.stack(self.source.products(vectors), axis=2).reshape(len(vectors), -1)
+
+    def gram_rows(self, atoms: Integers) -> Values:
+        rows = np.stack(self.source.gram(atoms), axis=2).reshape(2, len(atoms), -1)
+        return rows.swapaxes(0, 1).reshape(2 * len(atoms), -1)
 
     def columns(self, atoms: Integers) -> Values:
         parts = self.source.parts(atoms)
@@ -150,8 +206,24 @@ class RealSingles(Dictionary):
     """A real system column by column: atom j is Phi_j, and atom n + j its conjugate."""
 
     def scores(self, residuals: Values) -> Values:
-        rr, ii, ri, ir = self._products(residuals)
+        rr, ii, ri, ir = _four(*self.source.screen(_parts_of(residuals)))
         return np.hstack([(rr + ii) ** 2 + (ri - ir) ** 2, (rr - ii) ** 2 + (ri + ir) ** 2])
+
+    def products(self, vectors: Values) -> Values:
+        return self._joined(*_four(*self.source.products(_parts_of(vectors))))
+
+    def gram_rows(self, atoms: Integers) -> Values:
+        mirrored, which = np.divmod(atoms, len(self.indices))
+        rr, ii, ri, ir = _four(*self.source.gram(which))
+        signs = 1.0 - 2 * mirrored[:, None]
+        return self._joined(rr, signs * ii, signs * ri, ir)
+
+    @staticmethod
+    def _joined(rr: Floats, ii: Floats, ri: Floats, ir: Floats) -> Complexes:
+        result = np.empty((len(rr), 2, rr.shape[1]), np.complex128)
+        result.real[:, 0], result.imag[:, 0] = rr + ii, ir - ri
+        result.real[:, 1], result.imag[:, 1] = rr - ii, -ir - ri
+        return result.reshape(len(rr), -1)
 
     def columns(self, atoms: Integers) -> Values:
         mirrored, which = np.divmod(atoms, len(self.indices))
@@ -167,8 +239,16 @@ class ComplexSingles(Dictionary):
     """A complex system column by column."""
 
     def scores(self, residuals: Values) -> Values:
-        rr, ii, ri, ir = self._products(residuals)
+        rr, ii, ri, ir = _four(*self.source.screen(_parts_of(residuals)))
         return np.asarray((rr + ii) ** 2 + (ri - ir) ** 2)
+
+    def products(self, vectors: Values) -> Values:
+        rr, ii, ri, ir = _four(*self.source.products(_parts_of(vectors)))
+        return np.asarray(rr + ii + 1j * (ir - ri))
+
+    def gram_rows(self, atoms: Integers) -> Values:
+        rr, ii, ri, ir = _four(*self.source.gram(atoms))
+        return np.asarray(rr + ii + 1j * (ir - ri))
 
     def columns(self, atoms: Integers) -> Values:
         return self._unit(atoms)
@@ -192,6 +272,19 @@ class ComplexPairs(ComplexSingles):
     def scores(self, residuals: Values) -> Values:
         singles = super().scores(residuals)
         return np.asarray(singles[:, self.pairs[:, 0]] + self.paired * singles[:, self.pairs[:, 1]])
+
+    def products(self, vectors: Values) -> Values:
+        return self._in_pairs(super().products(vectors))
+
+    def gram_rows(self, atoms: Integers) -> Values:
+        rows = self._in_pairs(super().gram_rows(self.pairs[atoms].ravel()))
+        rows[1::2] *= self.paired[atoms, None]
+        return rows
+
+    def _in_pairs(self, products: Values) -> Values:
+        products = products[:, self.pairs.ravel()]
+        products[:, 1::2] *= self.paired
+        return products
 
     def columns(self, atoms: Integers) -> Values:
         columns = self._unit(self.pairs[atoms].ravel())

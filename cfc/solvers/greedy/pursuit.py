@@ -10,11 +10,12 @@ import numpy as np
 
 from cfc.arrays import Complexes, Integers, Values
 from cfc.solvers.factorisation import Fit, Trial, squares
-from cfc.solvers.greedy.dictionary import Dictionary, exact_scores
+from cfc.solvers.greedy.dictionary import ORTHOGONAL, VANISHED, Dictionary, exact_scores
 
-_VANISHED = 1e-14
-_ORTHOGONAL = 1e-12
 _LONGEST_RUN = 32
+_SPARE, _ATOMS_A_GUESS, _LARGEST_POOL = 16, 200, 160
+"""A pool has twice as many atoms as the run has steps, some to spare, and more still in a wide
+dictionary, where a wrong guess costs a pass over a large matrix."""
 
 
 class Pursuit:
@@ -28,13 +29,20 @@ class Pursuit:
         self.atoms: list[int] = []
         self.slots: list[int] = []
         """For each column of the fit, width times its place in `atoms` plus its place there."""
+        self._last: tuple[Integers, Values] = np.empty(0, int), np.empty((0, 0))
+        """The last pool, and its overlaps with the fit as it then was."""
         self._slack = 4 * np.sqrt(len(target)) * float(np.finfo(np.float32).eps)
+
+    @property
+    def size(self) -> int:
+        """The number of columns in the fit."""
+        return self.fit.size
 
     def run(self) -> Complexes:
         """Take every step and return the system's coefficients."""
         scores = self.dictionary.scores(self.fit.residual[None])[0]
         length = min(4, self.longest)
-        while (size := np.linalg.norm(self.fit.residual)) > _VANISHED:
+        while (size := np.linalg.norm(self.fit.residual)) > VANISHED:
             first = self._choice(scores, self.fit.residual / size)
             if first is None:
                 break
@@ -58,14 +66,18 @@ class Pursuit:
             return int(rivals[0])
         rivals = rivals[np.argsort(-scores[rivals], kind="stable")[:512]]
         exact = exact_scores(self.dictionary, rivals, residual)
-        return int(rivals[exact.argmax()]) if exact.max() > _ORTHOGONAL**2 else None
+        return int(rivals[exact.argmax()]) if exact.max() > ORTHOGONAL**2 else None
 
     def _guess(self, first: int, scores: Values, length: int) -> tuple[list[int], list[int]]:
         """Take up to `length` steps; return their atoms and the fit's size after each."""
-        width, count = self.dictionary.width, min(2 * length + 16, len(scores))
+        width, count = (
+            self.dictionary.width,
+            min(2 * length + _SPARE + len(scores) // _ATOMS_A_GUESS, _LARGEST_POOL, len(scores)),
+        )
         best = np.argpartition(scores, -count)[-count:]
         pool = np.append(first, best[best != first])
-        trial = Trial(self.fit, self.dictionary.columns(pool))
+        columns = self.dictionary.columns(pool)
+        trial = Trial(self.fit, columns, self._overlaps(pool, columns))
         charges = self.dictionary.charges(pool).tolist()
         left = self.budget - int(self.dictionary.charges(np.array(self.atoms, int)).sum())
         guessed: list[int] = []
@@ -82,14 +94,28 @@ class Pursuit:
         trial.commit()
         return guessed, sizes
 
+    def _overlaps(self, pool: Integers, columns: Values) -> Values:
+        """Return a pool's overlaps with the fit. Most of its atoms were in the last pool too."""
+        atoms, earlier = self._last
+        width, start = self.dictionary.width, earlier.shape[1]
+        now, then = np.intersect1d(pool, atoms, True, return_indices=True)[1:]
+        now, then = ((width * places[:, None] + np.arange(width)).ravel() for places in (now, then))
+        new = np.delete(np.arange(len(columns)), now)
+        overlaps = np.empty((len(columns), self.fit.size), columns.dtype)
+        overlaps[now, :start] = earlier[then]
+        overlaps[new, :start] = self.fit.overlaps(columns[new], 0, start)
+        overlaps[:, start:] = self.fit.overlaps(columns, start)
+        self._last = pool, overlaps
+        return overlaps
+
     def _prove(self, guessed: list[int], sizes: list[int]) -> tuple[int, Values]:
         """Keep the steps that were right; return their number and the scores after them."""
         residuals = self.fit.history(sizes)
         norms = np.linalg.norm(residuals, axis=1)
-        residuals /= np.maximum(norms, _VANISHED)[:, None]
+        residuals /= np.maximum(norms, VANISHED)[:, None]
         scores = np.ascontiguousarray(self.dictionary.scores(residuals))
         proved = 1
-        while proved < len(guessed) and norms[proved - 1] > _VANISHED:
+        while proved < len(guessed) and norms[proved - 1] > VANISHED:
             if not self._is_best(guessed[proved], scores[proved - 1], residuals[proved - 1]):
                 break
             proved += 1

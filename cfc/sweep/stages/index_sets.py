@@ -2,12 +2,13 @@
 
 from cfc.index_sets.families import make_index_set
 from cfc.storage.series import index_arrays
-from cfc.sweep import files
-from cfc.sweep.job import numerical
+from cfc.sweep.running.script import numerical
+from cfc.sweep.running.tasks import IndexSetTask
+from cfc.sweep.store import files
 
 
-def store_index_set(task: files.Task) -> None:
+def store_index_set(task: IndexSetTask) -> None:
     """Build the set that the parameters describe."""
     with numerical():
-        indices = make_index_set(task["parameters"])
+        indices = make_index_set(task.parameters)
     files.write(task, "index_set", index_arrays(indices))

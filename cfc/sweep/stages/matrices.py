@@ -6,21 +6,22 @@ from cfc.arrays import Floats
 from cfc.collocation.assembly import Basis, assemble
 from cfc.inputs.problems import restored_equation
 from cfc.storage.series import index_arrays
-from cfc.sweep import files
-from cfc.sweep.job import numerical
+from cfc.sweep.running.script import numerical
+from cfc.sweep.running.tasks import MatricesTask
+from cfc.sweep.stages.points import points_of
+from cfc.sweep.store import files
 
 
-def store_matrices(task: files.Task) -> None:
+def store_matrices(task: MatricesTask) -> None:
     """Assemble some rows for some runs, holding one run at a time."""
-    piece, equation = files.piece_of(task["output"][0]), restored_equation(task["problem"])
-    rows = piece.rows
-    index_set = files.read_index_set(task["files"]["index_set"][0])
+    equation = restored_equation(task.problem)
+    index_set = files.index_set(task.inputs.index_set, task.index_set)
     columns = Basis.of(index_set, equation.fitted_operator, equation.real).stored
 
     def matrix(run: int) -> Floats:
-        points = files.read_rows(task["files"]["points"], "points", run, rows, axis=0)
+        points = points_of(task.inputs.points, task.draws, equation.data, run, task.block.rows)
         with numerical():
             return assemble(equation.fitted_operator.at(points), columns)
 
-    arrays = ((f"run{run}", matrix(run)) for run in piece.runs)
+    arrays = ((f"run{run}", matrix(run)) for run in task.block.runs)
     files.write(task, "matrix", itertools.chain(index_arrays(columns), arrays))

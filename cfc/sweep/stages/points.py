@@ -1,23 +1,34 @@
 """Store collocation points."""
 
+from collections.abc import Sequence
+
 from cfc.arrays import Floats
 from cfc.inputs.problems import restored_equation
+from cfc.problem.data import DataForcing
 from cfc.sampling import Streams, Use
-from cfc.sweep import files
-from cfc.sweep.job import numerical
+from cfc.sweep.running.script import numerical
+from cfc.sweep.running.tasks import Draws, PointsTask
+from cfc.sweep.store import files
 
 
-def store_points(task: files.Task) -> None:
-    """Draw some rows of some runs' streams, or of their shuffles of measured points."""
-    piece, given = files.piece_of(task["output"][0]), task["parameters"]
-    rows = piece.rows
-    data = restored_equation(task["problem"]).data if "problem" in task else None
+def store_points(task: PointsTask) -> None:
+    """Store some rows of some runs."""
+    data = restored_equation(task.measured).data if task.measured else None
+    arrays = (
+        (f"run{run}", points_of((), task.draws, data, run, task.block.rows))
+        for run in task.block.runs
+    )
+    files.write(task, "points", arrays)
 
-    @numerical()
-    def points(run: int) -> Floats:
-        streams = Streams.of_run(given["seed"], run)
+
+def points_of(
+    paths: Sequence[str], draws: Draws, data: DataForcing | None, run: int, rows: range
+) -> Floats:
+    """Read some rows of a run's stream, or of its shuffle of measured points, or else draw them."""
+    if (stored := files.read_rows(paths, "points", run, rows, axis=0)) is not None:
+        return stored
+    with numerical():
+        streams = Streams.of_run(draws.seed, run)
         if data is None:
-            return streams.points(Use.FIT, given["dim"], rows, given["sampling"])
+            return streams.points(Use.FIT, draws.dim, rows, draws.sampling)
         return data.points[data.split(streams)[0][rows.start : rows.stop]]
-
-    files.write(task, "points", ((f"run{run}", points(run)) for run in piece.runs))

@@ -4,16 +4,16 @@ from cfc.collocation.assembly import Basis
 from cfc.collocation.reference import reference_solution
 from cfc.inputs.problems import restored_equation
 from cfc.storage.series import series_arrays
-from cfc.sweep import files
-from cfc.sweep.job import numerical
+from cfc.sweep.running.script import numerical
+from cfc.sweep.running.tasks import ReferenceTask
+from cfc.sweep.store import files
 
 
-def store_reference(task: files.Task) -> None:
+def store_reference(task: ReferenceTask) -> None:
     """Fit 4N samples, once for all runs."""
-    equation = restored_equation(task["problem"])
-    index_set = files.read_index_set(task["files"]["index_set"][0])
+    equation = restored_equation(task.problem)
+    index_set = files.index_set(task.inputs.index_set, task.index_set)
     with numerical():
-        series = reference_solution(
-            equation, Basis.of(index_set, equation.fitted_operator, equation.real)
-        )
+        basis = Basis.of(index_set, equation.fitted_operator, equation.real)
+        series = reference_solution(equation, basis)
     files.write(task, "reference", series_arrays(series), dim=equation.dim, real=series.real)

@@ -1,0 +1,224 @@
+"""What a person sees of a running workflow: the plan, the progress, and the outcome."""
+
+import csv
+import itertools
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from cfc.sweep import session
+from cfc.sweep.planning.plan import Plan
+from cfc.sweep.results.labels import varying
+from cfc.sweep.running.locks import RunRecord
+from cfc.sweep.running.progress import Progress
+
+_REFRESH_SECONDS = 1.0
+_FIRST_LINE_SECONDS, _LATEST_LINE_SECONDS = 10.0, 600.0
+"""Without a terminal, lines come ever more seldom, between these intervals."""
+_REFUSED = 2
+"""The exit code of bad input, of which cfc has spoken already, or else Snakemake has."""
+_MOST_ROWS, _MOST_RESULTS = 24, 5
+_MOST_ERRORS = 10
+_LOG_TAIL = 25
+_STATISTICS = (
+    "runs",
+    "failed",
+    "geometric_mean",
+    "geometric_std",
+    "success_rate",
+    "measure",
+    "unconverged",
+)
+
+
+def show_duration(seconds: float) -> str:
+    """Write a time roughly."""
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def headline(progress: Progress) -> str:
+    """Say how many solves are done, and how long the rest will take."""
+    done, total = progress.solves
+    left = progress.seconds_left(time.time())
+    text = f"{done:,} of {total:,} solves done in {show_duration(time.time() - progress.started)}"
+    return f"{text}; about {show_duration(left)} left" if left else text
+
+
+def stage_table(progress: Progress, caption: str | None = None) -> Table:
+    """Return a bar for each stage."""
+    table = Table.grid(padding=(0, 2))
+    table.caption, table.caption_justify, table.caption_style = caption, "left", "none"
+    for name, stage in progress.stages.items():
+        states = {"running": stage.running, "failed": stage.failed}
+        notes = ", ".join(f"{number} {state}" for state, number in states.items() if number)
+        bar = ProgressBar(stage.total, stage.done, width=30)
+        table.add_row(
+            name.replace("_", " "), bar, f"{stage.done:,} of {stage.total:,}", notes.ljust(12)
+        )
+    return table
+
+
+def error_lines(progress: Progress) -> list[str]:
+    """Say why jobs failed."""
+    shown = itertools.islice(progress.errors.items(), _MOST_ERRORS)
+    return [f"A job failed; see {progress.folder / log}:\n  {error}" for log, error in shown]
+
+
+class _Watcher:
+    def __init__(self, folder: Path, stream: TextIO) -> None:
+        self.folder, self.stream = folder, stream
+        self.console = Console(file=stream, highlight=False, markup=False, emoji=False)
+        self.plan: Plan | None = None
+        self.progress: Progress | None = None
+        self.ended = threading.Event()
+        self.thread = threading.Thread(target=self._show, daemon=True)
+
+    def planned(self, plan: Plan) -> None:
+        self.plan = plan
+
+    def started(self, record: RunRecord) -> None:
+        self.progress = Progress(self.folder, record.work, record.started)
+        self.thread.start()
+
+    def _show(self) -> None:
+        progress = self.progress
+        assert progress is not None
+        if not self.console.is_terminal:
+            pause = _FIRST_LINE_SECONDS
+            while not self.ended.wait(pause):
+                print(f"{headline(progress.refresh())}.", file=self.stream, flush=True)
+                pause = min(1.5 * pause, _LATEST_LINE_SECONDS)
+            return
+        options = {"auto_refresh": False, "redirect_stdout": False, "redirect_stderr": False}
+        with Live(console=self.console, **options) as live:  # type: ignore[arg-type]
+            while True:
+                start, last = time.monotonic(), self.ended.is_set()
+                live.update(stage_table(progress.refresh(), headline(progress)), refresh=True)
+                if last:
+                    return
+                # Looking at many files on a shared disk must not become the main work.
+                self.ended.wait(max(_REFRESH_SECONDS, 20 * (time.monotonic() - start)))
+
+    def finish(self, succeeded: bool, log: Path) -> None:
+        self.ended.set()
+        if self.progress is not None:
+            self.thread.join()
+            self.progress.refresh()
+        if not succeeded:
+            errors = error_lines(self.progress) if self.progress else []
+            tail = log.read_text("utf-8", "replace").splitlines()[-_LOG_TAIL:]
+            self._say(
+                *(errors or tail), f"The workflow did not finish. Snakemake's output is in {log}."
+            )
+        elif self.plan is not None:
+            self._say("" if self.progress else "Nothing to be done: every result is up to date.")
+            for name, plots in self.plan.plots.items():
+                self._report(self.folder / "results" / name, list(plots), len(self.plan.plots))
+
+    def _say(self, *lines: str) -> None:
+        print(*lines, sep="\n", file=self.stream, flush=True)
+
+    def _report(self, folder: Path, figures: list[str], experiments: int) -> None:
+        place, rows = os.path.relpath(folder), _read_rows(folder / "summary.csv")
+        most = max(_MOST_ROWS // experiments, 3)
+        if rows:
+            self.console.print(_summary_table(f"{place}/summary.csv", rows, most))
+        for column, what in (("failed", "failed"), ("unconverged", "fell short")):
+            if number := sum(int(row[column]) for row in rows):
+                self._say(
+                    f"{number:,} solve{'s' * (number > 1)} {what}. {place}/runs.csv gives the "
+                    "causes."
+                )
+        if drawn := [
+            f"{place}/{name}.png" for name in figures if (folder / f"{name}.png").exists()
+        ]:
+            self._say(f"Figures, also as PDF: {', '.join(drawn)}")
+        self._say("")
+
+
+def _read_rows(path: Path) -> list[dict[str, str]]:
+    if not path.exists():
+        return []
+    csv.field_size_limit(2**24)
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _summary_table(title: str, rows: list[dict[str, str]], most: int) -> Table:
+    """Show the columns that vary, and where rows are many, those of the most samples."""
+    swept = {*varying([{k: v or None for k, v in row.items()} for row in rows]), "solver"}
+    after = list(rows[0])[list(rows[0]).index("unconverged") + 1 :]
+    swept.update(after[:_MOST_RESULTS])  # terms, seconds and a quantity's first values
+    swept.difference_update(after[_MOST_RESULTS:])
+    names = [name for name in rows[0] if name in swept and name not in (*_STATISTICS, "seconds")]
+    if len(rows) > most and "tolerance" not in rows[0]:
+        largest = max(int(row["samples"]) for row in rows)
+        shown = [row for row in rows if int(row["samples"]) == largest][:most]
+    else:
+        shown = rows[:most]
+    if len(shown) < len(rows):
+        title += f": {len(shown)} of {len(rows):,} rows"
+    table = Table(
+        *names,
+        rows[0]["measure"],
+        box=None,
+        title=Text(title),
+        title_justify="left",
+        min_width=len(title),
+    )
+    for column in table.columns:
+        column.overflow = "fold"  # cutting a number short could hide its exponent
+    for row in shown:
+        table.add_row(
+            *(Text(_brief(row[name])) for name in names), _brief(row["geometric_mean"], ".1e")
+        )
+    return table
+
+
+def _brief(text: str, style: str = ".7g") -> str:
+    try:
+        return format(float(text), style)
+    except ValueError:
+        return text if len(text) <= 30 else f"{text[:27]}..."
+
+
+@contextmanager
+def watched(folder: Path) -> Iterator[None]:
+    """Send all output of Snakemake and its jobs to a log, and show the progress instead."""
+    log = folder / ".snakemake" / f"cfc-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.log"
+    saved = {number: os.dup(number) for number in (1, 2)}
+    with open(os.dup(2), "w", errors="backslashreplace") as stream:
+        watcher = _Watcher(folder, stream)
+        session.observers.append(session.Observer(stream, watcher.planned, watcher.started))
+        with log.open("ab") as file:
+            for number in saved:
+                os.dup2(file.fileno(), number)
+        code: object = 1
+        try:
+            yield
+            code = 0
+        except SystemExit as stop:
+            code = stop.code
+            raise
+        finally:
+            sys.stdout.flush()
+            sys.stderr.flush()
+            for number, copy in saved.items():
+                os.dup2(copy, number)
+                os.close(copy)
+            session.observers.pop()
+            if code != _REFUSED or (watcher.plan is None and log.stat().st_size):
+                watcher.finish(not code, log)

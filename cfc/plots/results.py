@@ -1,0 +1,62 @@
+"""A look at any result of `cfc solve`."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cfc.plots.shapes import held_note
+from cfc.plots.solution import draw_main_slice, draw_solution
+from cfc.plots.style import grid
+from cfc.quantities.results import Diffusivity, Eigenpairs, Result
+
+_MOST_AXES = 6
+_MOST_FUNCTIONS = 5
+
+
+def draw_result(result: Result) -> Figure:
+    """Draw a solution, a density, a diffusivity or eigenpairs."""
+    if isinstance(result, Diffusivity):
+        return _diffusivity(result)
+    return _eigenpairs(result) if isinstance(result, Eigenpairs) else draw_solution(result)
+
+
+def _diffusivity(result: Diffusivity) -> Figure:
+    """Draw the tensor and the velocity along the axes that spread fastest."""
+    axes = np.sort(np.argsort(-result.tensor.diagonal(), kind="stable")[:_MOST_AXES])
+    tensor, names = result.tensor[np.ix_(axes, axes)], [f"x{axis + 1}" for axis in axes]
+    title = f"the {len(axes)} fastest of {len(result.velocity):,} variables"
+    figure, (left, right) = grid(
+        ["effective diffusivity", "mean velocity"],
+        title if len(axes) < len(result.velocity) else None,
+    )
+    largest = tensor.max()
+    # Entries within the error are noise, and would fill the picture with digits.
+    tensor = np.where(
+        np.abs(tensor) > result.error_estimate * np.sqrt(np.outer(*[tensor.diagonal()] * 2)),
+        tensor,
+        0,
+    )
+    left.imshow(tensor, cmap="RdBu_r", vmin=-2 * largest, vmax=2 * largest)
+    left.set_xticks(range(len(axes)), names)
+    left.set_yticks(range(len(axes)), names)
+    for (row, column), entry in np.ndenumerate(tensor):
+        left.text(column, row, f"{entry:.3g}", ha="center", va="center", fontsize=12 - len(axes))
+    right.bar(names, result.velocity[axes], color="0.4")
+    right.axhline(0, color="black", linewidth=0.8)
+    # So that a velocity of rounding size looks like none.
+    reach = max(1.1 * np.abs(result.velocity).max(), 1e-3 * largest)
+    right.set_ylim(-reach, reach)
+    return figure
+
+
+def _eigenpairs(pairs: Eigenpairs) -> Figure:
+    shown = pairs.functions[:_MOST_FUNCTIONS]
+    held = held_note(shown[0].dim, min(shown[0].dim, 2))
+    titles = [f"lambda{k + 1} = {pairs.values[k]:.6g}{held}" for k in range(len(shown))]
+    figure, (ladder, *panels) = grid(["eigenvalues", *titles], None)
+    ladder.plot(np.arange(len(pairs.values)) + 1, pairs.values, "o", color="black")
+    ladder.set(xlabel="k", ylabel="lambda k")
+    ladder.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    for ax, function in zip(panels, shown, strict=True):
+        draw_main_slice(figure, ax, function)
+    return figure

@@ -1,0 +1,64 @@
+"""All that cfc uses of Snakemake beyond its documented interface.
+
+tests/workflow/test_internals.py tries each item, and pyproject.toml admits only tested versions.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class PlannedJob(NamedTuple):
+    """A job that Snakemake is about to run."""
+
+    inputs: list[str]
+    outputs: list[str]
+    threads: int
+    resources: Mapping[str, Any]
+
+
+class Internals:
+    """A view of Snakemake's `workflow` object, made while the Snakefile is read."""
+
+    def __init__(self, workflow: Any) -> None:
+        self._workflow = workflow
+        self.is_module = not workflow.modifier.is_main_snakefile()
+        self.is_main_process = bool(workflow.is_main_process)
+        """False for the copy of Snakemake that runs one job on a cluster's node."""
+        settings = workflow.config_settings
+        self.config_files: list[Path] = list(settings.configfiles)
+        self.config_overrides: Mapping[str, Any] = settings.config
+        self.cores: int = workflow.resource_settings.cores or 1
+        # The executor is not known yet, but only one that submits jobs keeps --jobs.
+        self.submits_jobs = workflow.resource_settings.nodes is not None
+
+    def rerun_by_file_times_only(self) -> None:
+        """Stored names already hold the parameters and the code, and know which changes matter."""
+        from snakemake.settings.enums import RerunTrigger
+
+        self._workflow.dag_settings.rerun_triggers = frozenset([RerunTrigger.MTIME])
+
+    def force(self, paths: Iterable[str]) -> None:
+        """Have files made again, as --forcerun would. Call this while the graph is built."""
+        self._workflow.dag.forcefiles.update(paths)
+
+    def limit_memory(self, megabytes: int) -> None:
+        """Let local jobs share so much memory, unless the user has given --resources mem_mb."""
+        if not {"mem", "mem_mb"} & set(self._workflow.global_resources.keys()):
+            self._workflow.register_resource("mem_mb", megabytes)
+
+    def on_unlock(self, action: Callable[[], None]) -> None:
+        """Add an action to --unlock."""
+        unlock = self._workflow.unlock
+
+        def both() -> None:
+            action()
+            unlock()
+
+        self._workflow.unlock = both
+
+    def planned_jobs(self) -> Iterator[PlannedJob]:
+        """Yield the jobs that will run. Call this once the graph is built."""
+        for job in self._workflow.dag.needrun_jobs():
+            files = (list(map(str, paths)) for paths in (job.input, job.output))
+            yield PlannedJob(next(files), next(files), job.threads, dict(job.resources.items()))

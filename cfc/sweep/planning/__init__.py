@@ -1,0 +1,1 @@
+"""From a config and the store to the jobs that are left."""

@@ -1,0 +1,231 @@
+"""Expand an experiment into its cases, and refuse those that cannot run."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cfc.collocation.reference import require_formula
+from cfc.config.solvers import SolverChoice
+from cfc.config.sweep import Config, Experiment
+from cfc.errors import InputError, brief
+from cfc.index_sets.families import make_index_set
+from cfc.quantities.request import require_suitable
+from cfc.solution.fitting import basis_for, require_no_aliases
+from cfc.solvers.base import Method, Solver
+from cfc.solvers.galerkin.options import Galerkin
+from cfc.solvers.registry import choose_solver
+from cfc.sweep.results.tables import RESERVED_COLUMNS
+from cfc.sweep.running.solvers import solver_record
+from cfc.sweep.running.tasks import Draws, Labels, Recipe
+from cfc.sweep.store.blocks import Block
+from cfc.sweep.store.contents import held_blocks
+from cfc.sweep.store.digests import canonical
+from cfc.sweep.store.kinds import IndexFile
+from cfc.sweep.store.rows import value_columns
+from cfc.sweep.store.solves import BY_TOLERANCE, Solves
+from cfc.sweep.store.sources import SweptIndexSet, SweptProblem
+
+MAX_PROBLEMS = 20_000
+MAX_SOLVES = 10_000_000
+
+_TYPED = ("diffusion", "exact", "forcing", "reaction")
+"""The arguments that the tables show as they were typed."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A problem with an index set, if any."""
+
+    labels: Labels
+    problem: SweptProblem
+    index_file: IndexFile | None
+
+
+@dataclass(frozen=True)
+class Case:
+    """A setup with a solver, a way to sample and any tolerance."""
+
+    labels: Labels
+    solves: Solves
+
+
+@dataclass(frozen=True)
+class ExperimentPlan:
+    """An expanded experiment. Every case is wanted for the runs and samples of `block`."""
+
+    name: str
+    section: Experiment
+    setups: list[Setup]
+    cases: list[Case]
+    block: Block
+
+    @property
+    def values(self) -> list[str]:
+        """The columns that `compute` adds."""
+        dim = max(setup.problem.dim for setup in self.setups)
+        return value_columns(self.section.compute, dim, self.section.count)
+
+
+def expand(config: Config) -> list[ExperimentPlan]:
+    """Return the experiments of a config. An error names the experiment."""
+    problems: dict[str, SweptProblem] = {}
+    experiments = []
+    for name, section in sorted(config.experiments.items()):
+        try:
+            _require_within_limits(section)
+            setups = list(_setups(section, config.trial, problems))
+            samples = tuple(sorted(section.samples or [])[: config.trial])
+            block = Block(
+                range(section.run_count)[: config.trial],
+                BY_TOLERANCE if section.tolerances else samples,
+            )
+            experiments.append(
+                ExperimentPlan(name, section, setups, _cases(config, section, setups, block), block)
+            )
+            _require_free_names(experiments[-1])
+        except InputError as error:
+            raise InputError(f"experiments.{name}: {error}") from None
+    return experiments
+
+
+def _require_within_limits(section: Experiment) -> None:
+    problems = section.problem.count * (section.index_set.count if section.index_set else 1)
+    solves = problems * section.run_count * len(section.samples or section.tolerances)
+    solves *= len(section.sampling) * len(section.solvers or [None])
+    if problems > MAX_PROBLEMS or solves > MAX_SOLVES:
+        raise InputError(
+            f"it has {problems:,} problems and {solves:,} solves, and the limits are "
+            f"{MAX_PROBLEMS:,} and {MAX_SOLVES:,}. Shorten its lists, or split it."
+        )
+
+
+def _require_free_names(experiment: ExperimentPlan) -> None:
+    taken = {*RESERVED_COLUMNS, *experiment.values}
+    if experiment.section.tolerances:
+        taken |= {"tolerance", "error_estimate"}
+    for name in taken & {*experiment.section.problem.parameters}:
+        raise InputError(f"problem.parameters: {brief(name)} names a column. Choose another.")
+
+
+def _as_typed(value: Any, *, whole_paths: bool = False) -> Any:
+    if not isinstance(value, dict):
+        return value
+    for key in value.keys() & {"file", "function"}:
+        options = ", ".join(f"{name}: {entry}" for name, entry in value.items() if name != key)
+        path = value[key] if whole_paths else Path(value[key]).name
+        return f"{path} ({options})" if options else path
+    return ", ".join(
+        f"{k}: {_as_typed(entry, whole_paths=whole_paths)}" for k, entry in value.items()
+    )
+
+
+def _has_namesakes(values: list[Any]) -> bool:
+    return len(set(map(_as_typed, values))) < len(values)
+
+
+def _setups(
+    section: Experiment, most: int | None, problems: dict[str, SweptProblem]
+) -> Iterator[Setup]:
+    namesakes = {name: _has_namesakes(getattr(section.problem, name) or []) for name in _TYPED}
+    for arguments in section.problem.expanded(most):
+        if (key := canonical(arguments)) not in problems:
+            problems[key] = _checked_problem(arguments)
+        problem = problems[key]
+        labels = {"dim": problem.dim, "order": None, "size": None, "exact": None}
+        for name in _TYPED & arguments.keys():
+            labels[name] = _as_typed(arguments[name], whole_paths=namesakes[name])
+        labels |= arguments["parameters"]
+        if section.index_set is None:
+            yield Setup(labels, problem, None)
+            continue
+        for indices in map(SweptIndexSet, section.index_set.expanded(problem.dim, most)):
+            if problem.data:
+                basis_for(problem.equation, make_index_set(indices.description))
+            sized = labels | {"order": indices.order, "size": indices.size}
+            yield Setup(sized, problem, IndexFile(indices))
+
+
+def _checked_problem(arguments: dict[str, Any]) -> SweptProblem:
+    try:
+        return SweptProblem(arguments)
+    except InputError as error:
+        values = ", ".join(f"{name} = {value}" for name, value in arguments["parameters"].items())
+        raise InputError(f"{error}{f' (With {values}.)' if values else ''}") from None
+
+
+def _labelled(section: Experiment) -> dict[str, SolverChoice]:
+    """Name each solver, by its options too where its name would not tell it from another."""
+    choices = section.solvers
+    if choices is None:
+        by_series = section.tolerances and section.index_set is None
+        usual = Galerkin() if by_series else choose_solver(None, section.index_set is not None)
+        choices = [SolverChoice(usual, {}, None)]
+    plain = [choice.solver.title for choice in choices if choice.label is None]
+    labelled: dict[str, SolverChoice] = {}
+    for choice in choices:
+        label = choice.label or choice.solver.title
+        if choice.label is None and plain.count(label) > 1 and choice.options:
+            label += f"({', '.join(f'{key}={value}' for key, value in choice.options.items())})"
+        if label in labelled:
+            raise InputError(f"solvers: two are called {brief(label)}. Give each its own label.")
+        labelled[label] = choice
+    return labelled
+
+
+def _require_possible(section: Experiment, setup: Setup, solver: Method, block: Block) -> None:
+    equation = setup.problem.equation
+    if section.compute != "solution":
+        require_suitable(section.compute, equation, solver)
+        return
+    equation.require_forcing()
+    if solver.needs_index_set:
+        choose_solver(solver, setup.index_file is not None)
+    if isinstance(solver, Solver):
+        require_no_aliases(equation, solver)
+        if not section.tolerances:
+            equation.checked_samples(max(block.items))
+        if solver.needs_reference:
+            require_formula(equation)
+    elif not section.tolerances:
+        raise InputError(f"samples: {solver.name} fits no points. Give a tolerance instead.")
+    elif equation.data is not None and equation.data.interpolant is None:
+        raise InputError(
+            f"solvers: {solver.name} cannot take scattered data. Name adaptive instead."
+        )
+
+
+def _cases(config: Config, section: Experiment, setups: list[Setup], block: Block) -> list[Case]:
+    cases = {}
+    solvers = {
+        label: (choice.solver, solver_record(choice.solver, choice.function, choice.options))
+        for label, choice in _labelled(section).items()
+    }
+    tolerances: list[float | None] = [*sorted(section.tolerances, reverse=True)[: config.trial]]
+    for setup, sampling, label, tolerance in itertools.product(
+        setups, section.sampling, solvers, tolerances or [None]
+    ):
+        (solver, record), problem = solvers[label], setup.problem
+        _require_possible(section, setup, solver, block)
+        index_file = setup.index_file if solver.needs_index_set else None
+        labels = {**setup.labels, "solver": label}
+        labels |= {} if index_file else {"order": None, "size": None}
+        labels |= {} if section.sampling == ["uniform"] else {"sampling": sampling}
+        labels |= {} if tolerance is None else {"tolerance": tolerance}
+        recipe = Recipe(
+            problem.record,
+            index_file.parameters if index_file else None,
+            record,
+            Draws(problem.dim, config.seed, sampling),
+            tolerance,
+            section.compute,
+            section.count,
+        )
+        flags = config.store_matrices, section.measure_memory, section.keep_solutions
+        solves = Solves(problem, solver, recipe, index_file, *flags, config.dask)
+        # Solves that were made with their solutions serve as well.
+        if not held_blocks(solves.name) and held_blocks(solves.with_solutions().name):
+            solves = solves.with_solutions()
+        cases[canonical(labels)] = Case(labels, solves)
+    return list(cases.values())

@@ -1,0 +1,104 @@
+"""An experiment's plots, with their defaults filled in, once they are known to be possible."""
+
+from cfc.collocation.reference import require_formula
+from cfc.config.sweep import Plot
+from cfc.errors import InputError, brief, suggestion
+from cfc.formulas.parse import parse
+from cfc.formulas.tree import Constant
+from cfc.sweep.planning.experiments import ExperimentPlan
+from cfc.sweep.running.tasks import PlotOptions
+from cfc.theory.spectrum import require_plain_diffusion
+
+PICTURES = ("index_set", "surface")
+"""The kinds that show no solves."""
+
+
+def plots_of(experiment: ExperimentPlan) -> dict[str, PlotOptions]:
+    """Return the plots by the names of their files."""
+    plots: dict[str, PlotOptions] = {}
+    for index, plot in enumerate(experiment.section.plots):
+        options = _completed(experiment, plot)
+        name = base = plot.name or options.y or options.kind
+        copies = 1
+        while name.lower() in map(str.lower, plots) and plot.name is None:
+            copies += 1
+            name = f"{base}-{copies}"
+        try:
+            if name.lower() in map(str.lower, plots):
+                raise InputError(f"name: {brief(name)} is taken. Give each plot its own.")
+            _require_columns(experiment, options)
+            _require_possible(experiment, options)
+        except InputError as error:
+            raise InputError(f"experiments.{experiment.name}.plots.{index}: {error}") from None
+        plots[name] = options
+    return plots
+
+
+def _completed(experiment: ExperimentPlan, plot: Plot) -> PlotOptions:
+    section = experiment.section
+    kind = plot.kind or ("value" if plot.y or experiment.values else "error")
+    x = "samples"
+    if kind == "value":
+        swept = [name for name, values in section.problem.parameters.items() if len(values) > 1]
+        x = swept[0] if swept else "dim" if len(section.problem.dim) > 1 else "tolerance"
+    elif section.tolerances:
+        x = "terms" if kind == "error" else "tolerance"
+    y = plot.y or (experiment.values[0] if kind == "value" and experiment.values else None)
+    return PlotOptions(
+        kind, plot.title, plot.x or x, y, plot.law, plot.panels, plot.best_terms, plot.threshold
+    )
+
+
+def _require_columns(experiment: ExperimentPlan, plot: PlotOptions) -> None:
+    section = experiment.section
+    numeric = ["dim", *section.problem.parameters]
+    numeric += ["tolerance", "terms", "seconds"] if section.tolerances else ["samples"]
+    if section.index_set and not section.index_set.indices:
+        numeric += ["order", "size"]
+    labels = [*experiment.setups[0].labels, "solver", "sampling"]
+    labels.append("tolerance" if section.tolerances else "samples")
+    named = [("x", plot.x, numeric), *(("panels", name, labels) for name in plot.panels or [])]
+    if plot.y is not None and experiment.values:
+        named.append(("y", plot.y, experiment.values))
+    for field, value, known in named:
+        if value not in known:
+            raise InputError(
+                f"{field}: {brief(value)} is no such column. {suggestion(value, known)}"
+            )
+    if plot.law is not None:
+        try:
+            law = parse(plot.law, 1, {plot.x: 0.7})
+        except InputError as error:
+            raise InputError(f"law: {error}") from None
+        if not isinstance(law, Constant) or law.complex:
+            raise InputError(f"law: got {brief(plot.law)}. Give a real formula in {plot.x}.")
+
+
+def _require_possible(experiment: ExperimentPlan, plot: PlotOptions) -> None:
+    section, curves = experiment.section, plot.kind not in PICTURES
+    obstacles = {
+        "kind: it needs solves. Add solvers, or plot index_set or surface.": curves
+        and not experiment.cases,
+        "kind: it needs an index_set. Add one.": (plot.kind == "index_set" or plot.best_terms)
+        and not section.index_set,
+        "kind: it needs an exact solution. Give one.": plot.kind == "surface"
+        and not section.problem.exact,
+        "kind: it needs 'measure_memory: true' in the experiment. Add that.": plot.kind == "memory"
+        and not section.measure_memory,
+        "y: it goes with the kind value, and `compute` in the experiment. Add those.": (
+            plot.kind == "value" or plot.y
+        )
+        and not (plot.kind == "value" and experiment.values),
+        "best_terms: it goes with the kind error and 'x: samples'. Remove it.": plot.best_terms
+        and (plot.kind, plot.x) != ("error", "samples"),
+        "threshold: it needs a parameter as x. Name one, or remove it.": plot.threshold
+        and not (curves and plot.x in section.problem.parameters),
+    }
+    for message, applies in obstacles.items():
+        if applies:
+            raise InputError(message)
+    for setup in experiment.setups:
+        if plot.best_terms:
+            require_formula(setup.problem.equation)
+        if plot.threshold:
+            require_plain_diffusion(setup.problem.equation.operator)

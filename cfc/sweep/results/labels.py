@@ -1,0 +1,44 @@
+"""The cells that say which problem a row belongs to."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from cfc.sweep.running.tasks import Labels
+
+_SYMBOLS = {"dim": "d", "order": "n", "size": "N", "samples": "m"}
+_SYMBOLS |= {"diffusion": "a", "exact": "u", "forcing": "f"}
+_FIRST = ("dim", "order", "size")
+
+
+class Point(NamedTuple):
+    """A point of a curve: x, y, the edges of its band, and how many runs failed.
+
+    `place` is that of its problem in the task's `shown`, and `size` that of its index set, or 0.
+    """
+
+    labels: Labels
+    numbers: list[float]
+    place: int
+    size: int
+
+
+def cell(value: Any) -> str:
+    """Write a value for a CSV file. An apostrophe keeps a spreadsheet from running a text."""
+    if isinstance(value, bytes):
+        value = value.decode()
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@", "'")) else value
+    return "" if value is None or math.isnan(value) else repr(value).removesuffix(".0")
+
+
+def varying(rows: Sequence[Labels]) -> list[str]:
+    """Return the names that have more than one value."""
+    names = sorted({name for row in rows for name in row}, key=lambda n: (n not in _FIRST, n))
+    return [name for name in names if len({row.get(name) for row in rows} - {None}) > 1]
+
+
+def described(labels: Labels, names: Sequence[str]) -> str:
+    """Write some labels as "d = 20, a = a3"."""
+    given = (name for name in names if labels.get(name) is not None)
+    return ", ".join(f"{_SYMBOLS.get(name, name)} = {labels[name]}" for name in given)

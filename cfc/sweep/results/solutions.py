@@ -1,0 +1,78 @@
+"""The solution behind a row of runs.csv: from the store if it was kept, and else computed again."""
+
+import json
+import os
+from pathlib import Path
+
+from cfc.errors import StorageError, count
+from cfc.inputs import code
+from cfc.inputs.problems import named_in
+from cfc.quantities.results import Result, stored_result
+from cfc.sweep.results.tables import FORMAT_VERSION
+from cfc.sweep.running.tasks import Inputs, Recipe
+from cfc.sweep.stages.solves import Fits, Prepared
+from cfc.sweep.stages.tolerances import result_of
+from cfc.sweep.store import files
+from cfc.sweep.store.blocks import Block
+from cfc.sweep.store.dataset import STORE
+from cfc.sweep.store.rows import solution_prefix
+from cfc.threads import one_thread
+
+
+def load_row(folder: str | os.PathLike[str], row: int) -> Result:
+    """Return the result of a row, counted from 0, of an experiment's folder."""
+    path = Path(folder, "provenance.json")
+    try:
+        record = json.loads(path.read_text("utf-8"))
+        version, cases, samples, runs = (
+            record[k] for k in ("format_version", "cases", "samples", "runs")
+        )
+    except OSError as error:
+        raise StorageError(
+            f"{path}: cannot be read: {error.strerror}. Give an experiment's folder, such as "
+            "results/mine."
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        raise StorageError(f"{path}: damaged. Delete it, and run the workflow again.") from None
+    if version != FORMAT_VERSION:
+        remedy = (
+            "Upgrade cfc."
+            if version > FORMAT_VERSION
+            else "Run the workflow again, to renew the tables."
+        )
+        raise StorageError(
+            f"{path}: it has format version {version}, and this needs {FORMAT_VERSION}. {remedy}"
+        )
+    case, rest = divmod(
+        count("row", row, 0, len(cases) * len(samples) * runs - 1), len(samples) * runs
+    )
+    item, run = samples[rest // runs], rest % runs
+    stored_in = Path(os.path.abspath(folder)).parents[1] / STORE / cases[case]["stored_in"]
+    if (result := _kept(stored_in, run, item)) is not None:
+        return result
+    return _computed(
+        Recipe.from_json({name: cases[case][name] for name in Recipe._fields}), run, item
+    )
+
+
+def _kept(folder: Path, run: int, item: int) -> Result | None:
+    for path in sorted(folder.glob("runs*.h5")):
+        block = Block.named(path.name)
+        if block is not None and run in block.runs and item in block.items:
+            with files.read(str(path), "solves") as stored:
+                own = stored.part(solution_prefix(run, item), {})
+                if "record" in own:
+                    return stored_result(own, *json.loads(own["record"].item()))
+    return None
+
+
+def _computed(recipe: Recipe, run: int, samples: int) -> Result:
+    for function in filter(
+        None, [recipe.solver.function, *named_in(recipe.problem.arguments, "function")]
+    ):
+        code.require_consent(function)
+    with one_thread():  # as in the sweep, so that the numbers agree to the last digit
+        if recipe.tolerance is not None:
+            return result_of(recipe, run)
+        fits = Fits(Prepared.of(recipe, Inputs()), Inputs(), run, samples, matrix_rows=0)
+        return fits.solution(fits.system(samples))[0]

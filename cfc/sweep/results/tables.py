@@ -1,0 +1,169 @@
+"""Gather an experiment's solves into tables, holding one case at a time."""
+
+import csv
+import html
+import json
+import math
+import platform
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from importlib.metadata import version
+from typing import Any, TextIO
+
+import numpy as np
+
+from cfc.arrays import Values
+from cfc.storage.atomic import replacing
+from cfc.sweep.results.labels import cell
+from cfc.sweep.running.tasks import TableCase, TablesTask
+from cfc.sweep.store import files
+from cfc.sweep.store.rows import COLUMNS, TEXTS, VALUE, value_columns
+from cfc.version import __version__
+
+FORMAT_VERSION = 2
+
+_LEADING = ("dim", "order", "size", "diffusion", "exact", "solver", "samples")
+_STATISTICS = ("runs", "failed", "geometric_mean", "geometric_std", "success_rate")
+_NOTES = ("measure", "unconverged")
+RESERVED_COLUMNS = {
+    *_LEADING,
+    *_STATISTICS,
+    *_NOTES,
+    *COLUMNS,
+    "run",
+    "forcing",
+    "reaction",
+    "sampling",
+}
+# Parameters have always been free to take this name. Where one does, it keeps the column.
+RESERVED_COLUMNS.remove("error_estimate")
+
+_FAILURES = (b"failed", b"infeasible")
+_SMALLEST, _LARGEST = 1e-17, 1e170
+_MOST_HTML_ROWS = 2000
+_STYLE = (
+    "body{font:14px sans-serif}td,th{padding:2px 8px;text-align:right}"
+    "tr:nth-child(even){background:#eee}"
+)
+
+
+def _gathered(task: TablesTask, case: TableCase, names: dict[str, str]) -> dict[str, Values]:
+    """Return some columns of one case, with the shape (samples, runs), given their stored names."""
+    samples, shape = list(task.samples), (len(task.samples), task.runs)
+    columns = {name: np.full(shape, np.nan, object if name in TEXTS else float) for name in names}
+    for path in case.files:
+        block = files.block_of(path)
+        shared = [m for m in samples if m in block.items]
+        target = [samples.index(m) for m in shared], slice(block.runs.start, block.runs.stop)
+        source = [block.items.index(m) for m in shared], slice(task.runs - block.runs.start)
+        with files.read(path, "solves") as stored:
+            for name, stored_name in names.items():
+                if stored_name in stored:
+                    columns[name][target] = stored[stored_name][source]
+    return columns
+
+
+def statistics(values: Values, statuses: Values, success_below: float) -> dict[str, float]:
+    """Summarise the runs at one number of samples. Failed ones count only against success."""
+    failed = np.array([status in _FAILURES for status in statuses])
+    logarithms = np.log(np.clip(values[~failed], _SMALLEST, _LARGEST))
+    spread = logarithms.std(ddof=1) if len(logarithms) > 1 else 0.0
+    return {
+        "runs": len(values),
+        "failed": int(failed.sum()),
+        "geometric_mean": math.exp(logarithms.mean()) if len(logarithms) else math.nan,
+        "geometric_std": math.exp(spread) if len(logarithms) else math.nan,
+        "success_rate": int((values[~failed] < success_below).sum()) / len(values),
+        "unconverged": int((statuses[~failed] != b"converged").sum()),
+    }
+
+
+def _median(values: Values) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if len(known) else math.nan
+
+
+def _measure(case: TableCase) -> str:
+    """Name the column that the summary is of."""
+    if case.labels["exact"] is not None and case.recipe.compute == "solution":
+        return "error"
+    return "residual" if case.recipe.tolerance is None else "error_estimate"
+
+
+def _write_tables(task: TablesTask, runs_file: TextIO, summary_file: TextIO) -> Iterator[list[Any]]:
+    """Write both CSV files, and yield the summary's header and rows as they go by."""
+    recipe, dim = task.cases[0].recipe, max(case.recipe.draws.dim for case in task.cases)
+    swept = sorted({name for case in task.cases for name in case.labels} - {*_LEADING})
+    values = value_columns(recipe.compute, dim, recipe.pairs)
+    results = [*(name for name in COLUMNS if name not in swept), *values]
+    medians = [] if recipe.tolerance is None else ["samples", "terms", "seconds", *values]
+    stored = {name: VALUE + name if name in values else name for name in [*results, *medians]}
+    runs, summary = (csv.writer(file, lineterminator="\n") for file in (runs_file, summary_file))
+    runs.writerow([*_LEADING, *swept, "run", *results])
+    header = [*_LEADING, *_STATISTICS, *swept, *_NOTES, *medians[1:]]
+    summary.writerow(header)
+    yield header
+    failures = 0
+    for case in task.cases:
+        columns = _gathered(task, case, stored)
+        for place, m in enumerate(task.samples):
+            row = {**case.labels, "samples": m, "measure": _measure(case)}
+            start = [cell(row[name]) for name in (*_LEADING, *swept)]
+            for run, rest in enumerate(
+                zip(*(columns[n][place].tolist() for n in results), strict=True)
+            ):
+                if medians:
+                    start[_LEADING.index("samples")] = cell(columns["samples"][place, run].item())
+                runs.writerow([*start, run, *map(cell, rest)])
+            row |= statistics(
+                columns[_measure(case)][place], columns["status"][place], task.success_below
+            )
+            row |= {name: _median(columns[name][place]) for name in medians}
+            failures += row["failed"]
+            summary.writerow(cell(row[name]) for name in header)
+            yield [row[name] for name in header]
+    if failures:
+        print(
+            f"Warning: {failures:,} solves failed. {task.outputs[0]} gives the causes.",
+            file=sys.stderr,
+        )
+
+
+def _html_row(values: list[Any], tag: str) -> str:
+    texts = ("" if v is None else f"{v:.3g}" if isinstance(v, float) else str(v) for v in values)
+    return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>\n"
+
+
+def _provenance(task: TablesTask) -> dict[str, Any]:
+    versions = {name: version(name) for name in ("numpy", "scipy", "h5py", "dask")}
+    versions |= {"cfc": __version__, "python": platform.python_version()}
+    cases = [
+        {"labels": case.labels, "options": case.recipe.solver.options, "stored_in": case.stored_in}
+        | case.recipe.as_json()
+        for case in task.cases
+    ]
+    names = ("stamp", "experiment", "seed", "runs", "samples", "success_below")
+    settings = {name: getattr(task, name) for name in names}
+    return {"format_version": FORMAT_VERSION, **settings, "cases": cases, "versions": versions}
+
+
+def write_tables(task: TablesTask) -> None:
+    """Write runs.csv, summary.csv, summary.html and, last, provenance.json."""
+    provenance = _provenance(task)
+    with ExitStack() as stack:
+        paths = [stack.enter_context(replacing(path)) for path in reversed(task.outputs)]
+        record, page, summary, runs = (
+            stack.enter_context(path.open("w", encoding="utf-8", newline="")) for path in paths
+        )
+        json.dump(provenance, record, indent=1)
+        versions = ", ".join(map(" ".join, provenance["versions"].items()))
+        page.write(
+            f'<!doctype html><meta charset="utf-8"><style>{_STYLE}</style>'
+            f"<h1>{html.escape(task.experiment)}</h1><p>Seed {task.seed}; {html.escape(versions)}. "
+            f"Up to {_MOST_HTML_ROWS:,} rows of summary.csv:</p><table>\n"
+        )
+        for index, row in enumerate(_write_tables(task, runs, summary)):
+            if index <= _MOST_HTML_ROWS:
+                page.write(_html_row(row, "td" if index else "th"))
+        page.write("</table>\n")

@@ -1,0 +1,68 @@
+"""The rows of a sweep by tolerance: solutions, diffusivities, densities or eigenpairs."""
+
+import itertools
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+
+from cfc.errors import ConvergenceWarning
+from cfc.index_sets.families import make_index_set
+from cfc.inputs.problems import restored_problem
+from cfc.quantities.computing import quantity
+from cfc.quantities.results import Diffusivity, Eigenpairs, Result, result_contents
+from cfc.sampling import Streams
+from cfc.solution.solving import solve
+from cfc.sweep.running.solvers import restored_solver
+from cfc.sweep.running.tasks import Recipe, SolvesTask
+from cfc.sweep.stages.solves import cells_of, peak_mb
+from cfc.sweep.store.rows import MOST_AXES, VALUE, Row, kept, value_columns
+
+
+def result_of(recipe: Recipe, run: int) -> Result:
+    """Compute one row's result."""
+    assert recipe.tolerance is not None
+    problem, solver = restored_problem(recipe.problem), restored_solver(recipe.solver)
+    if recipe.compute != "solution":
+        return quantity(recipe.compute, problem, recipe.pairs, recipe.tolerance, solver)
+    return solve(
+        problem,
+        tolerance=recipe.tolerance,
+        index_set=make_index_set(recipe.index_set) if recipe.index_set else None,
+        solver=solver,
+        rng=Streams.of_run(recipe.draws.seed, run).seed,
+        sampling=recipe.draws.sampling,
+    )
+
+
+def tolerance_row(task: SolvesTask, run: int) -> Row:
+    """Return a run's row. Its time includes making and checking the problem."""
+    warnings.simplefilter("ignore", ConvergenceWarning)  # the row has the status
+    recipe, start = task.recipe, time.perf_counter()
+    result = result_of(recipe, run)
+    cells: dict[str, object] = {"seconds": time.perf_counter() - start}
+    cells |= {"status": result.status, "message": result.message}
+    numbers: list[float] = []
+    if isinstance(result, Diffusivity):
+        cells |= {"error_estimate": result.error_estimate, "terms": result.terms}
+        numbers = _entries(result)
+    elif isinstance(result, Eigenpairs):
+        terms = max(u.terms for u in result.functions)
+        cells |= {"error_estimate": result.error_estimates.max(), "terms": terms}
+        numbers = result.values.tolist()
+    else:
+        cells |= cells_of(result) | {"samples": result.samples}
+        if recipe.compute == "stationary_density":
+            numbers = [float(np.linalg.norm(result.coefficients * result.period.prod()))]
+    names = value_columns(recipe.compute, recipe.draws.dim, recipe.pairs)
+    cells |= {VALUE + name: number for name, number in zip(names, numbers, strict=True)}
+    if task.measure_memory:
+        cells["memory_mb"] = peak_mb(partial(result_of, recipe, run))
+    return Row(cells, kept(*result_contents(result)) if task.keep_solutions else ())
+
+
+def _entries(result: Diffusivity) -> list[float]:
+    shown = range(min(len(result.velocity), MOST_AXES))
+    pairs = itertools.combinations_with_replacement(shown, 2)
+    return [*(result.tensor[pair] for pair in pairs), *result.velocity[shown]]

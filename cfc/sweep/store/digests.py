@@ -1,0 +1,98 @@
+"""Digests of parameters and of code."""
+
+import ast
+import hashlib
+import json
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+_ROOT = Path(__file__).parents[3]
+
+# These carry numbers or refuse input, and compute nothing that is stored, or else are named
+# outright by the jobs that use them.
+_IGNORED = (
+    "cfc.errors",
+    "cfc.inputs",
+    "cfc.memory",
+    "cfc.problem.centring",
+    "cfc.problem.checks",
+    "cfc.solution.integrals",
+    "cfc.solution.means",
+    "cfc.solution.solvability",
+    "cfc.solvers.custom",
+    "cfc.solvers.registry",
+    "cfc.storage",
+    "cfc.sweep.results.overlays",
+    "cfc.sweep.running",
+    "cfc.sweep.stages.tolerances",
+    "cfc.sweep.store",
+    "cfc.threads",
+    "cfc.version",
+)
+_UNSEEN = ("annotation", "ctx", "kind", "returns", "type_comment")
+
+
+def canonical(value: object) -> str:
+    """Return one text for equal plain values."""
+    return json.dumps(value, sort_keys=True, separators=(",", ":"))
+
+
+def digest(*values: object) -> str:
+    """Return 16 hexadecimal digits that identify plain values."""
+    return hashlib.sha256(canonical(values).encode()).hexdigest()[:16]
+
+
+def _essence(node: object) -> object:
+    """Return syntax as plain values, alike in all Pythons, without docs, types and messages."""
+    if isinstance(node, list):
+        return [_essence(item) for item in node if not _is_text(item)]
+    if not isinstance(node, ast.AST):
+        return repr(node)
+    fields = [] if isinstance(node, ast.Raise) else ast.iter_fields(node)
+    kept = ((name, value) for name, value in fields if name not in _UNSEEN and value != [])
+    return [type(node).__name__, {name: _essence(v) for name, v in kept if v is not None}]
+
+
+def _is_text(node: object) -> bool:
+    """Say whether a node is a docstring."""
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+def _source(module: str) -> Path:
+    return _ROOT / (module.replace(".", "/") + ".py")
+
+
+def _imports(tree: ast.AST) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            yield str(node.module)
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+@cache
+def _module(name: str) -> tuple[str, list[str]]:
+    """Return a module's digest, and the modules of the package that it imports."""
+    tree = ast.parse(_source(name).read_bytes())
+    own = (n for n in _imports(tree) if n.startswith("cfc.") and not n.startswith(_IGNORED))
+    # On a file system that ignores case, the class Series would pass for a module.
+    return digest(_essence(tree)), [n for n in own if n.islower() and _source(n).is_file()]
+
+
+@cache
+def module_digests(*modules: str) -> dict[str, str]:
+    """Return the digests of some modules, and of all in the package that they import."""
+    found: dict[str, str] = {}
+    waiting = list(modules)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found[name], imported = _module(name)
+            waiting += imported
+    return found
+
+
+def code_digest(*modules: str) -> str:
+    """Return one digest of `module_digests`."""
+    return digest(module_digests(*modules))

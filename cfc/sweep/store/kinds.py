@@ -1,0 +1,158 @@
+"""The datasets that solves are made from: index sets, points, matrices and reference solutions.
+
+Their costs are rough upper estimates, fitted to the logs of the ready configs.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from cfc.collocation.reference import reference_memory
+from cfc.sweep.running.tasks import (
+    Draws,
+    IndexSetTask,
+    Inputs,
+    MatricesTask,
+    PointsTask,
+    ReferenceTask,
+)
+from cfc.sweep.store.blocks import Block
+from cfc.sweep.store.dataset import WHOLE, CostEstimate, Dataset, Sources
+from cfc.sweep.store.sources import SweptIndexSet, SweptProblem
+
+HEADER_BYTES = 1e4
+_ARRAY_BYTES = 1e3
+"""What HDF5 adds to a file, and to each array in it."""
+_SECONDS_AN_INDEX, _BYTES_AN_INDEX = 1e-6, 200
+_SECONDS_A_RUN = 3e-3
+_BYTES_A_SECOND = 2.5e8
+"""Of drawing points or assembling a matrix, and writing it."""
+_BYTES_A_COORDINATE = 100
+"""Of the coefficients and their slopes at the points."""
+
+
+@dataclass
+class IndexFile(Dataset):
+    """An index set."""
+
+    stage, single = "index_sets", True
+    indices: SweptIndexSet
+
+    @property
+    def prefix(self) -> str:
+        return self.indices.prefix
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.indices.description
+
+    def task(self, block: Block, inputs: Inputs) -> IndexSetTask:
+        return IndexSetTask(*self._common(block, inputs))
+
+    def cost(self, block: Block) -> CostEstimate:
+        size = self.indices.size
+        disk = HEADER_BYTES + 8 * self.indices.width * size
+        return CostEstimate(_SECONDS_A_RUN + _SECONDS_AN_INDEX * size, _BYTES_AN_INDEX * size, disk)
+
+
+@dataclass
+class Points(Dataset):
+    """The collocation points of every run."""
+
+    stage = "points"
+    problem: SweptProblem
+    draws: Draws
+
+    @property
+    def prefix(self) -> str:
+        return f"{'measured' if self.problem.data else self.draws.sampling}-d{self.draws.dim}"
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        data, (dim, seed, sampling) = self.problem.data, self.draws
+        return {"dim": dim, "seed": seed} | ({"data": data[0]} if data else {"sampling": sampling})
+
+    def task(self, block: Block, inputs: Inputs) -> PointsTask:
+        measured = self.problem.record if self.problem.data else None
+        return PointsTask(*self._common(block, inputs), self.draws, measured)
+
+    def cost(self, block: Block) -> CostEstimate:
+        size, runs = 8 * len(block.items) * self.draws.dim, len(block.runs)
+        seconds = runs * (_SECONDS_A_RUN + size / _BYTES_A_SECOND)
+        return CostEstimate(seconds, 4 * size + self.problem.memory, runs * (size + _ARRAY_BYTES))
+
+
+@dataclass
+class Matrices(Dataset):
+    """The collocation matrices of every run. They depend on no right-hand side and no solver."""
+
+    stage = "matrices"
+    problem: SweptProblem
+    index_file: IndexFile
+    points: Points
+
+    @property
+    def prefix(self) -> str:
+        return self.index_file.prefix
+
+    @cached_property
+    def _columns(self) -> int:
+        return self.index_file.indices.columns(self.problem.equation).stored
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        sources = {"index_set": self.index_file.name, "points": self.points.name}
+        return {"operator": self.problem.operator, "columns": self._columns} | sources
+
+    @property
+    def modules(self) -> list[str]:
+        return [*super().modules, "cfc.problem.equation"]
+
+    def sources(self, block: Block) -> Sources:
+        return {"index_set": (self.index_file, WHOLE), "points": (self.points, block)}
+
+    def task(self, block: Block, inputs: Inputs) -> MatricesTask:
+        own = self.problem.record, self.index_file.parameters, self.points.draws
+        return MatricesTask(*self._common(block, inputs), *own)
+
+    def cost(self, block: Block) -> CostEstimate:
+        size, runs = 16 * self._columns * len(block.items), len(block.runs)
+        listing = self.index_file.cost(WHOLE)
+        # One run's matrix is held while the next is assembled.
+        memory = 2.2 * size + _BYTES_A_COORDINATE * block.items[-1] * self.problem.dim
+        return CostEstimate(
+            runs * (_SECONDS_A_RUN + size / _BYTES_A_SECOND),
+            memory + self.problem.memory + listing.memory,
+            runs * (size + _ARRAY_BYTES) + listing.disk,
+        )
+
+
+@dataclass
+class Reference(Dataset):
+    """The oracle's fit to 4N samples."""
+
+    stage, single = "references", True
+    problem: SweptProblem
+    index_file: IndexFile
+
+    @property
+    def prefix(self) -> str:
+        return self.index_file.prefix
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self.problem.identity | {"index_set": self.index_file.name}
+
+    def sources(self, block: Block) -> Sources:
+        return {"index_set": (self.index_file, WHOLE)}
+
+    def task(self, block: Block, inputs: Inputs) -> ReferenceTask:
+        own = self.problem.record, self.index_file.parameters
+        return ReferenceTask(*self._common(block, inputs), *own)
+
+    def cost(self, block: Block) -> CostEstimate:
+        columns = self.index_file.indices.columns(self.problem.equation).solved
+        memory = (1 if self.problem.equation.real else 2) * reference_memory(columns)
+        normal_equations, assembly = 1.2e-9 * columns**3, 5e-7 * columns**2
+        disk = self.index_file.cost(WHOLE).disk + 32 * columns
+        return CostEstimate(0.05 + normal_equations + assembly, memory, disk)

@@ -1,0 +1,93 @@
+"""Which changes of the code make stored work stale: python -m cfc.sweep.store.revisions.
+
+A release keeps the names of stored files, unless it declares in CHANGES that their numbers changed.
+`released_code.json` has a digest of each module as it was released, so that a user's own edit still
+gives new names. After editing the package, maintainers run this module to write that file again.
+"""
+
+import json
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from cfc.problem.equation import Equation
+from cfc.solvers.registry import SOLVERS
+from cfc.sweep.store.digests import digest, module_digests
+
+RELEASED_CODE = Path(__file__).with_name("released_code.json")
+
+_FIRST_NAMES = {
+    "index_sets": "43bba8123c15f4be",
+    "points": "8fcf72a598e4aaa5",
+    "matrices": "ad7790cc66152146",
+    "references": "bccd919b1f16e22a",
+    "omp": "b341067a48480105",
+    "qcbp": "dc426310950e71f2",
+    "sr-lasso": "f8cf442b9841380a",
+    "lstsq": "e5cfa5e0198fcb7e",
+    "adaptive": "e1df702febd297fc",
+}
+"""What stands for the released code in a name, by stage or by solver. These never change."""
+
+
+class Change(NamedTuple):
+    """A change in the numbers of the solves whose solver and equation it `affects`."""
+
+    name: str
+    reason: str
+    affects: Callable[[str, Equation], bool]
+
+
+def _has_hidden_peaks(_: str, equation: Equation) -> bool:
+    return equation.data is not None or any(len(field.landmarks()) for field in equation.fields)
+
+
+CHANGES = (
+    Change(
+        "all rows",
+        "bounds ignored fitted rows and narrow peaks, and could be too small",
+        _has_hidden_peaks,
+    ),
+    Change(
+        "shells",
+        "the adaptive search now gets through steep layers",
+        lambda solver, _: solver == "adaptive",
+    ),
+)
+"""In the order of their releases. Add to the end, and never remove one."""
+
+
+@cache
+def _released() -> dict[str, str]:
+    digests: dict[str, str] = json.loads(RELEASED_CODE.read_text("utf-8"))
+    return digests
+
+
+def code_name(unit: str, modules: Sequence[str], changes: Sequence[Change] = ()) -> str:
+    """Return what stands for the code of a stage or a solver in the names of its files."""
+    released = _FIRST_NAMES.get(unit, unit)
+    edits = _edits(*modules)
+    if not edits and not changes:
+        return released
+    return digest(released, [change.name for change in changes], edits)
+
+
+@cache
+def _edits(*modules: str) -> dict[str, str]:
+    return {
+        name: own for name, own in module_digests(*modules).items() if _released().get(name) != own
+    }
+
+
+def present_code() -> str:
+    """Return what `released_code.json` should hold."""
+    stages = Path(__file__).parents[1].glob("stages/[a-z]*.py")
+    roots = [f"cfc.sweep.stages.{path.stem}" for path in stages]
+    roots += [solver.__module__ for solver in SOLVERS.values()]
+    roots += ["cfc.solvers.custom", "cfc.solution.means"]
+    return json.dumps(module_digests(*roots), indent=1, sort_keys=True) + "\n"
+
+
+if __name__ == "__main__":
+    RELEASED_CODE.write_text(present_code(), encoding="utf-8")

@@ -1,0 +1,80 @@
+"""The columns of a solve's row, and how a file of the store holds rows."""
+
+import itertools
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cfc.arrays import Values
+from cfc.sweep.store.blocks import Block
+
+COLUMNS = (
+    "error",
+    "residual",
+    "status",
+    "terms",
+    "seconds",
+    "error_bound",
+    "eta",
+    "gap",
+    "memory_mb",
+    "message",
+    "error_estimate",
+)
+"""In the order of runs.csv. A file from before a column was added lacks it."""
+TEXTS = ("status", "message")
+VALUE = "value/"
+"""Starts the stored name of a number that `compute` gives."""
+MOST_AXES = 9
+"""Of a diffusivity in the tables. `cfc.load` gives the whole tensor."""
+
+Arrays = Sequence[tuple[str, Values]]
+
+
+class Row(NamedTuple):
+    """One solve: its cells, the arrays of its solution if that is kept, and why it failed."""
+
+    cells: Mapping[str, Any]
+    solution: Arrays = ()
+    traceback: str = ""
+
+
+def value_columns(compute: str, dim: int, pairs: int) -> list[str]:
+    """Name the numbers that `compute` gives."""
+    axes = range(1, min(dim, MOST_AXES) + 1)
+    if compute == "effective_diffusivity":
+        entries = itertools.combinations_with_replacement(axes, 2)
+        return [*(f"D{i}{j}" for i, j in entries), *(f"v{j}" for j in axes)]
+    if compute == "eigenpairs":
+        return [f"lambda{k}" for k in range(1, pairs + 1)]
+    return ["relative_norm"] if compute == "stationary_density" else []
+
+
+def kept(kind: str, record: Mapping[str, Any], arrays: Arrays) -> Arrays:
+    """Return a result as arrays alone."""
+    return [("record", np.array(json.dumps([kind, record]).encode())), *arrays]
+
+
+def solution_prefix(run: int, item: int) -> str:
+    """Return the start of the names of a kept solution's arrays."""
+    return f"solutions/run{run}_m{item}/"
+
+
+def row_arrays(block: Block, runs: Sequence[Sequence[Row]]) -> Iterator[tuple[str, Values]]:
+    """Yield one array a column, of shape (items, runs), and then those of the kept solutions."""
+    given = {name for rows in runs for row in rows for name in row.cells}
+    more = sorted(name for name in given if name.startswith(VALUE) or name == "samples")
+    for name in (*COLUMNS, *more):
+        cells = [[row.cells.get(name) for row in rows] for rows in runs]
+        if name in TEXTS:
+            yield (
+                name,
+                np.array([[str(c or "").encode(errors="replace") for c in row] for row in cells]).T,
+            )
+        else:
+            yield name, np.array(cells, np.float64).T
+    for run, rows in zip(block.runs, runs, strict=True):
+        for item, row in zip(block.items, rows, strict=True):
+            yield from ((solution_prefix(run, item) + name, array) for name, array in row.solution)

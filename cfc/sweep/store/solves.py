@@ -1,0 +1,204 @@
+"""The dataset of solves: the results of one solver on one problem, for every run."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from cfc.config.sweep import Dask
+from cfc.solution.assessment import ERROR_POINTS, RESIDUAL_POINTS
+from cfc.solution.collocating import DEFAULT_MAX_SAMPLES
+from cfc.solvers.base import Cost, Method, Shape, Solver
+from cfc.solvers.galerkin.options import Galerkin
+from cfc.sweep.running.tasks import DaskSettings, Inputs, Recipe, SolvesTask
+from cfc.sweep.store import revisions
+from cfc.sweep.store.blocks import Block, by_runs
+from cfc.sweep.store.dataset import WHOLE, CostEstimate, Dataset, Sources
+from cfc.sweep.store.kinds import HEADER_BYTES, IndexFile, Matrices, Points, Reference
+from cfc.sweep.store.sources import SweptProblem
+
+PROCESS_BYTES = 3e8
+"""Python with the numerical libraries."""
+BY_TOLERANCE = (0,)
+"""The items of a block whose solves choose their own numbers of samples."""
+
+_MOST_SOLVES = 2000
+_MOST_SAMPLE_SIZES = 20
+"""In one file. The latter are all in its name."""
+_SECONDS_A_SOLVE, _BYTES_A_ROW = 3e-3, 500
+_SECONDS_A_WAVE, _SECONDS_A_COORDINATE = 5e-9, 5e-8
+"""Of assessing a solution, for each fresh point."""
+_BYTES_A_COORDINATE, _WORKING_BYTES = 60, 1.2e8
+_NUMBA_BYTES = 1e8
+_BYTES_A_KEPT_TERM, _BYTES_A_KEPT_SOLUTION = 80, 8e3
+_FILE_BYTES = 2e8
+"""Kept solutions are held in memory until their file is written."""
+
+
+@dataclass
+class Solves(Dataset):
+    """By samples, it has a row for each run and number of samples; by tolerance, for each run."""
+
+    stage = "solves"
+    problem: SweptProblem
+    solver: Method
+    recipe: Recipe
+    index_file: IndexFile | None
+    store_matrices: bool
+    measure_memory: bool
+    keep_solutions: bool
+    dask: Dask
+
+    @cached_property
+    def _points(self) -> Points:
+        return Points(self.problem, self.recipe.draws)
+
+    @cached_property
+    def _matrices(self) -> Matrices | None:
+        return Matrices(self.problem, self.index_file, self._points) if self.index_file else None
+
+    @cached_property
+    def _reference(self) -> Reference | None:
+        wanted = isinstance(self.solver, Solver) and self.solver.needs_reference
+        return Reference(self.problem, self.index_file) if wanted and self.index_file else None
+
+    @property
+    def prefix(self) -> str:
+        where = self.index_file.prefix if self.index_file else f"d{self.problem.dim}"
+        return f"{self.solver.name}-{where}"
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        recipe = self.recipe
+        sources = {"points": self._points, "matrices": self._matrices, "reference": self._reference}
+        # Keys that most solves do without are left out, so that stored names stay as they are.
+        optional = {
+            "function": recipe.solver.fingerprint,
+            "tolerance": recipe.tolerance,
+            "compute": recipe.compute != "solution" and [recipe.compute, recipe.pairs],
+            "keep_solutions": self.keep_solutions,
+        }
+        return {
+            **self.problem.identity,
+            **{role: source.name for role, source in sources.items() if source},
+            **{key: value for key, value in optional.items() if value},
+            "solver": self.solver.name,
+            "options": recipe.solver.options,
+            "seed": recipe.draws.seed,
+            "measure_memory": self.measure_memory,
+        }
+
+    @property
+    def modules(self) -> list[str]:
+        modules = [*super().modules, type(self.solver).__module__]
+        if self.recipe.tolerance is not None:
+            modules.append("cfc.sweep.stages.tolerances")
+        if self.problem.equation.remove_mean:
+            modules.append("cfc.solution.means")
+        return modules
+
+    @cached_property
+    def changes(self) -> list[revisions.Change]:
+        """The declared changes that affect these solves."""
+        return [c for c in revisions.CHANGES if c.affects(self.solver.name, self.problem.equation)]
+
+    @cached_property
+    def name(self) -> str:
+        return self.name_after(len(self.changes))
+
+    def name_after(self, changes: int) -> str:
+        """Return the name in the release that had only the first so many changes."""
+        return self._named(
+            revisions.code_name(self.solver.name, self.modules, self.changes[:changes])
+        )
+
+    def with_solutions(self) -> "Solves":
+        """Return the same solves with their solutions kept."""
+        return replace(self, keep_solutions=True)
+
+    @cached_property
+    def _columns(self) -> int:
+        equation = self.problem.equation
+        return self.index_file.indices.columns(equation).solved if self.index_file else 0
+
+    def _shape(self, samples: int) -> Shape:
+        samples = samples or DEFAULT_MAX_SAMPLES
+        return Shape(samples, self._columns, self.problem.dim, self.problem.equation.real)
+
+    def _matrix_rows(self, block: Block) -> int:
+        if not self.store_matrices or not isinstance(self.solver, Solver):
+            return 0
+        return max((m for m in block.items if self.solver.uses_matrix(self._shape(m))), default=0)
+
+    def sources(self, block: Block) -> Sources:
+        sources: Sources = {}
+        if self.recipe.tolerance is not None:
+            return sources
+        if self.index_file:
+            sources["index_set"] = self.index_file, WHOLE
+        sources["points"] = self._points, Block(block.runs, range(max(block.items)))
+        if self._matrices and (rows := self._matrix_rows(block)):
+            sources["matrices"] = self._matrices, Block(block.runs, range(rows))
+        if self._reference:
+            sources["reference"] = self._reference, WHOLE
+        return sources
+
+    def task(self, block: Block, inputs: Inputs) -> SolvesTask:
+        cost = self.cost(block)
+        dask = DaskSettings(
+            **dict(self.dask),
+            worker_bytes=PROCESS_BYTES + cost.memory,
+            worker_minutes=60 * math.ceil(cost.seconds / 900),  # four times the estimate, in hours
+            modules=self.modules,
+        )
+        own = self.recipe, self._matrix_rows(block), self.measure_memory, self.keep_solutions, dask
+        return SolvesTask(*self._common(block, inputs), *own)
+
+    def _one_solve(self, samples: int) -> tuple[Cost, int]:
+        """Return the cost of one solve, and the most terms of its solution."""
+        if isinstance(self.solver, Galerkin):
+            return self.solver.cost(self.problem.variables), self.solver.max_terms
+        assert isinstance(self.solver, Solver)
+        shape = self._shape(samples)
+        return self.solver.cost(shape), 2 * shape.columns or 8 * shape.samples
+
+    def cost(self, block: Block) -> CostEstimate:
+        costs, terms = zip(*map(self._one_solve, block.items), strict=True)
+        dim, runs, fresh = self.problem.dim, len(block.runs), ERROR_POINTS + RESIDUAL_POINTS
+        waves = sum(min(m, self._columns or m) for m in block.items)
+        seconds = sum(cost.seconds + _SECONDS_A_SOLVE for cost in costs)
+        seconds *= 3 if self.measure_memory else 1
+        seconds += fresh * (_SECONDS_A_WAVE * waves + _SECONDS_A_COORDINATE * dim)
+        kept = (
+            sum(_BYTES_A_KEPT_TERM * n + _BYTES_A_KEPT_SOLUTION for n in terms)
+            if self.keep_solutions
+            else 0
+        )
+        memory = (
+            max(cost.memory for cost in costs) + self.problem.memory + _WORKING_BYTES + _NUMBA_BYTES
+        )
+        memory += 32 * self._matrix_rows(block) * self._columns + runs * kept
+        memory += _BYTES_A_COORDINATE * (fresh + max(block.items)) * dim
+        memory += self.index_file.cost(WHOLE).memory if self.index_file else 0
+        disk = 2 * HEADER_BYTES + runs * (_BYTES_A_ROW * len(block.items) + kept)
+        return CostEstimate(runs * seconds, memory, disk)
+
+    def split(self, block: Block, seconds: float) -> list[Block]:
+        """Group the numbers of samples as far as one run allows, and cut each group by runs."""
+        groups: list[list[int]] = []
+        for m in block.items:
+            longer = Block(range(1), (*groups[-1], m)) if groups else None
+            if (
+                longer
+                and len(longer.items) <= _MOST_SAMPLE_SIZES
+                and self.cost(longer).seconds <= seconds
+            ):
+                groups[-1].append(m)
+            else:
+                groups.append([m])
+        parts = []
+        for group in map(tuple, groups):
+            one = self.cost(Block(range(1), group))
+            most = min(seconds / one.seconds, _MOST_SOLVES / len(group), _FILE_BYTES / one.disk)
+            parts += by_runs(Block(block.runs, group), most)
+        return parts
