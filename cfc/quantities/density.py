@@ -1,11 +1,13 @@
 """The stationary density of particles that move by dX = (b + div a) dt + sqrt(2 a) dW.
 
 It solves -div(a grad rho) + div(b rho) = 0. With rho = 1 + w, that is an equation for w of mean
-zero, whose forcing is -div b.
+zero, whose forcing is -div b. If b = a grad V, the density is proportional to exp(V). In many
+variables, that series costs far less than a solve.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from cfc.arrays import EPSILON, norm, rms
 from cfc.collocation.series import Series
 from cfc.errors import ConvergenceWarning, warn
 from cfc.problem.equation import Equation, Problem
+from cfc.quantities import weights
 from cfc.quantities.request import Request
 from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
 from cfc.sampling import FIXED, Use
@@ -24,6 +27,7 @@ from cfc.solution.result import Solution, solution_of
 from cfc.solvers.base import Method, Recovery, Status
 from cfc.solvers.galerkin.conditioning import conditioning
 from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.spectrum import Accuracy, Spectrum, total
 from cfc.threads import one_thread
 
@@ -62,9 +66,7 @@ def stationary_density(
     request = Request.of("stationary_density", problem, tolerance, solver)
     cell_volume = volume(request.equation.cell.period)
     with one_thread():
-        w = fluctuation(request.series, request.solver.max_terms)
-        error, by_series = _refined(w, request, progress)
-        whole = density_of(w)
+        whole, error, by_series, full = _of_gradient_flow(request) or _solved(request, progress)
         pruned = whole.pruned(Accuracy(error / 2, request.solver.max_terms))
         error = float(np.hypot(error, pruned.error.whole / whole.norm))
         series = pruned.series()
@@ -76,9 +78,8 @@ def stationary_density(
             ConvergenceWarning,
         )
         error = _CAUTION * negative
-    status, message = request.outcome(
-        error, by_series, w.full or len(whole) > request.solver.max_terms
-    )
+    exhausted = full or len(whole) > request.solver.max_terms
+    status, message = request.outcome(error, by_series, exhausted)
     series = replace(series, coefficients=series.coefficients / cell_volume)
     accuracy = Assessment(residual, None, _NOTE, error, None)
     plain = Equation(request.equation.operator, None, request.equation.cell)
@@ -114,10 +115,38 @@ def inexactness(w: Unknown) -> float:
     return float(flux / np.sqrt(gap) + 4 * EPSILON * nearness.scale / gap)
 
 
-def _refined(
-    w: Unknown, request: Request, progress: Callable[[int, float], object] | None
-) -> tuple[float, float]:
-    """Refine the density, and return its estimated error, and the part due to the series."""
+class _Density(NamedTuple):
+    """A density of mean 1, its relative error, and the part of that due to the series."""
+
+    function: Spectrum
+    error: float
+    by_series: float
+    full: bool
+
+
+def _of_gradient_flow(request: Request) -> _Density | None:
+    """Return exp(V), if the drift is a gradient in too many variables for a grid."""
+    if len({j for b in request.series.advection.values() for j in b.axes}) <= MOST_PHASES:
+        return None
+    potential, _, current = weights.potential_of(request, request.accuracy / _CAUTION**2)
+    if current:
+        return None
+    accuracy = Accuracy(request.tolerance / (2 * _CAUTION), request.solver.max_terms)
+    rho = weights.exponential(potential, 1.0, accuracy)
+    if rho.mean.real <= 0:
+        return None
+    # An error in V is a relative one in rho, and counts for most where rho peaks.
+    peaks = rho.series()(FIXED.points(Use.ERROR, rho.dim, range(_FRESH_POINTS)))
+    by_series = potential.error.whole * rms(peaks**2) / rms(peaks) ** 2
+    error = _CAUTION * rho.error.whole / rho.norm + by_series
+    full = 2 * len(rho) > request.solver.max_terms
+    if error > request.tolerance and not full:
+        return None
+    return _Density(rho.as_exact().scaled(1 / rho.mean.real), error, by_series, full)
+
+
+def _solved(request: Request, progress: Callable[[int, float], object] | None) -> _Density:
+    w = fluctuation(request.series, request.solver.max_terms)
     rounds: list[Round] = []
     goal, by_series = request.tolerance, 0.0
     for _ in range(MOST_ROUNDS):
@@ -135,7 +164,7 @@ def _refined(
         if outlook.is_at_rounding(rounds, 1.0):
             break
         goal = _AIM * indicator * allowed / by_waves
-    return by_waves + by_series, by_series
+    return _Density(density_of(w), by_waves + by_series, by_series, w.full)
 
 
 def _at_fresh_points(equation: Equation, rho: Series) -> tuple[float, float]:

@@ -16,6 +16,7 @@ MOST_ROUNDS = 60
 _MOST_CORRECTIONS = 6
 _SKIPPED = 0.05
 """The part of the expected error that skipped products may cause."""
+_MORE_THOROUGH, _MOST_THOROUGH = 4, 16
 _GAIN = 0.5
 """A correction that leaves more than this part of the error is the last that is worth making."""
 
@@ -61,11 +62,20 @@ class Unknown:
         skipped = self.weighing.error_of_skipped(self.residual.skipped)
         return float(np.hypot(self.residual.outside, skipped)) / self._size
 
+    def _skips_too_much(self, goal: float) -> bool:
+        """Say whether products that the residual skips, and not missing waves, limit the error."""
+        skipped = self.weighing.error_of_skipped(self.residual.skipped)
+        limiting = skipped > max(self.residual.outside, goal * self._size)
+        return limiting and self.space.thoroughness < _MOST_THOROUGH
+
     def refine(self, outside: float, inside: float) -> None:
         """Add waves towards one error, and iterate down to the other."""
         size, expected = self._size, self.residual.outside
         started = self.residual.solution.value > 0 or not self.residual.inside
-        if started and self.outside > max(outside, EPSILON):
+        if self._skips_too_much(outside):
+            self.space.thoroughness *= _MORE_THOROUGH
+            self.residual = self.space.residual(_SKIPPED * outside * size)
+        elif started and self.outside > max(outside, EPSILON):
             enlarged = self.space.enlarge(outside * size)
             self.full = enlarged is None
             expected = expected if enlarged is None else enlarged

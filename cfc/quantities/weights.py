@@ -4,8 +4,10 @@ If b = a grad V, then L is symmetric in the weight exp(-V). With u = exp(V / 2) 
 eigenvalues are those of -div(a grad phi) + (c + b . grad V / 4 - div(b) / 2) phi.
 """
 
+import math
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +19,11 @@ from cfc.problem.fields import Field, Formula
 from cfc.problem.operator import Operator
 from cfc.quantities.request import Request
 from cfc.spectra.chebyshev import composed
+from cfc.spectra.deviation import Deviation
 from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.functions import SampledExpansion
-from cfc.spectra.grids import MOST_PHASES
+from cfc.spectra.frames import Frame
+from cfc.spectra.functions import MOST_GRID_AXES, SampledExpansion
+from cfc.spectra.grids import MOST_PHASES, series_on_grid, wanted_shape
 from cfc.spectra.products import product
 from cfc.spectra.sampled import Sampled
 from cfc.spectra.spectrum import Accuracy, Spectrum, squared_lengths, total
@@ -27,6 +31,17 @@ from cfc.spectra.spectrum import Accuracy, Spectrum, squared_lengths, total
 _CURL = 1e-9
 """The part of the drift that may be no gradient, beyond what the errors of its series explain."""
 _EVALUATIONS = 10**7
+_LARGEST_GRID = 2**25
+"""Points, of which each takes some 60 bytes."""
+
+
+class Potential(NamedTuple):
+    """The V whose gradient is nearest to the `slopes`, which are the inverse of a, times b."""
+
+    function: Spectrum
+    slopes: dict[int, Spectrum]
+    current: float
+    """The part of the slopes that is no gradient, or 0 if the errors of their series explain it."""
 
 
 def symmetric_form(request: Request) -> tuple[SeriesEquation, Spectrum | None]:
@@ -35,30 +50,46 @@ def symmetric_form(request: Request) -> tuple[SeriesEquation, Spectrum | None]:
     reaction = series.reaction or Spectrum.constant(series.dim, 0.0)
     if not series.advection:
         return replace(series, reaction=reaction), None
-    slopes = {
-        axis: request.expander.source(field).series(request.accuracy, request.expander.most_terms)
-        for axis, field in _over_diffusion(request).items()
-    }
-    potential = _potential(series, slopes)
+    potential, slopes, current = potential_of(request, request.accuracy)
+    if current:
+        raise InputError(
+            f"advection: it is not a grad V for any periodic V: {current:.2g} of it drives a "
+            "current. So the operator is not symmetric, even in a weight, and its eigenvalues may "
+            "be complex. Remove that part."
+        )
     squares = [
         product(b, slopes[axis], accuracy).scaled(0.25) for axis, b in series.advection.items()
     ]
     reaction = total([reaction, *squares, series.divergence(series.advection).scaled(-0.5)])
-    return replace(series, advection={}, reaction=reaction.pruned(accuracy)), potential
+    reaction = reaction.pruned(accuracy)
+    return replace(series, advection={}, reaction=reaction), potential.as_exact()
+
+
+def exponential(potential: Spectrum, factor: float, accuracy: Accuracy) -> Spectrum:
+    """Return exp(factor V)."""
+    values = potential.series()
+    function = Sampled(lambda y: np.exp(factor * values(y)), potential.dim, _EVALUATIONS)
+    axes = potential.axes
+
+    def at_cell_centres(shape: list[int]) -> Values:
+        first = np.zeros(potential.dim)
+        first[axes] = 0.5 / np.array(shape)
+        return np.asarray(np.exp(factor * values.on_grid(shape, axes.tolist(), first)))
+
+    if len(axes) <= MOST_PHASES:
+        return SampledExpansion(function, axes).series(accuracy)
+    if len(axes) <= MOST_GRID_AXES:
+        frame = Frame.of_axes(axes, potential.dim)
+        shape = wanted_shape(function, frame, accuracy)
+        if math.prod(shape) <= _LARGEST_GRID:
+            return function.verified(series_on_grid(at_cell_centres(shape), frame, accuracy))
+    seen = values(function.probes[0])
+    return composed(lambda t: np.exp(factor * t), potential.as_exact(), seen, accuracy)
 
 
 def half_weight(potential: Spectrum, accuracy: Accuracy) -> Spectrum:
     """Return exp(V / 2), scaled so that the weight exp(-V) has the mean 1."""
-    values = potential.series()
-
-    def exponential(factor: float) -> Spectrum:
-        function = Sampled(lambda y: np.exp(factor * values(y)), potential.dim, _EVALUATIONS)
-        if len(potential.axes) <= MOST_PHASES:
-            return SampledExpansion(function, potential.axes).series(accuracy)
-        seen = values(function.probes[0])
-        return composed(lambda t: np.exp(factor * t), potential, seen, accuracy)
-
-    return exponential(0.5).scaled(exponential(-0.5).norm)
+    return exponential(potential, 0.5, accuracy).scaled(exponential(potential, -0.5, accuracy).norm)
 
 
 def _over_diffusion(request: Request) -> dict[int, Field]:
@@ -90,24 +121,25 @@ def _solved(operator: Operator, axes: list[int], place: int, x: Floats) -> Value
     return np.linalg.solve(a, b)[:, place, 0]
 
 
-def _potential(series: SeriesEquation, slopes: dict[int, Spectrum]) -> Spectrum:
-    """Return the V whose gradient is nearest to some slopes, and refuse if it is not near."""
+def potential_of(request: Request, accuracy: float) -> Potential:
+    """Return the potential of an equation with advection."""
+    series, expander = request.series, request.expander
+    slopes = {
+        axis: expander.source(field).series(accuracy, expander.most_terms)
+        for axis, field in _over_diffusion(request).items()
+    }
     divergence = series.divergence(slopes)
     squares = squared_lengths(divergence.indices, series.wavenumbers**2)
     potential = replace(divergence, coefficients=-divergence.coefficients / squares).as_exact()
     none = Spectrum.constant(series.dim, 0.0)
     misfits = [
-        total([slopes.get(j, none), potential.derivative(j).scaled(-1 / series.period[j])]).norm
+        total([slopes.get(j, none), potential.derivative(j).scaled(-1 / series.period[j])])
         for j in {*slopes, *potential.axes.tolist()}
     ]
-    size, error = (
-        norm(np.array([s.norm for s in slopes.values()])),
-        sum(s.error.whole for s in slopes.values()),
-    )
-    if (misfit := norm(np.array(misfits))) > _CURL * size + 3 * error:
-        raise InputError(
-            f"advection: it is not a grad V for any periodic V: {misfit / size:.2g} of it drives a "
-            "current. So the operator is not symmetric, even in a weight, and its eigenvalues may "
-            "be complex. Remove that part."
-        )
-    return potential
+    size, misfit = (norm(np.array([s.norm for s in parts])) for parts in (slopes.values(), misfits))
+    explained = _CURL * size + 3 * sum(s.error.whole for s in slopes.values())
+    # Integrating divides each error by its frequency. A small current counts as an error too.
+    left = [Deviation.of_terms(np.abs(s.coefficients), squared_lengths(s.indices)) for s in misfits]
+    errors = np.array([error.halfway for error in [*left, *(s.error for s in slopes.values())]])
+    potential = potential.with_error(Deviation.anywhere(norm(errors) / series.wavenumbers.min()))
+    return Potential(potential, slopes, misfit / size if misfit > explained else 0.0)

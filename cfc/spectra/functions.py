@@ -13,7 +13,7 @@ from cfc.spectra.spectrum import Accuracy, Spectrum
 _FEWEST_POINTS = 2**12
 _LOW_BAND = 32
 """A function that needs no more points than this along an axis has no high frequency there."""
-_MOST_GRID_AXES = 6
+MOST_GRID_AXES = 6
 """Beyond this, even the coarsest useful grid is too large."""
 _SPARSE_TRIAL = 2**17
 """Evaluations for finding out whether a function too fine for any grid has few terms."""
@@ -34,7 +34,7 @@ class SampledExpansion:
         function, axes = self.function, self.axes
         if not len(axes):
             return function.verified(Spectrum.constant(function.dim, function.probes[1][0].item()))
-        if len(axes) > _MOST_GRID_AXES:
+        if len(axes) > MOST_GRID_AXES:
             return self._search.series(accuracy, function.left)
         frame = Frame.of_axes(axes, function.dim)
         shape = wanted_shape(function, frame, accuracy)

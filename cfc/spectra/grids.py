@@ -75,7 +75,7 @@ def grid_series(
     most = min(MOST_POINTS, function.left // 2)
     shape = _within(shape, min(fewest_points, most), most // 4 if math.prod(shape) > most else most)
     while True:
-        transform = _Transform(function, frame, shape)
+        transform = _Transform(_values(function, frame, shape), frame, function.precision)
         errors = [transform.beyond(phase) for phase in range(frame.rank)]
         level = accuracy.slack * accuracy.relative * transform.whole
         coarse = [accuracy.counted(e) > level and e.peak > transform.noise for e in errors]
@@ -86,15 +86,22 @@ def grid_series(
         shape = finer
 
 
+def series_on_grid(values: Values, frame: Frame, accuracy: Accuracy) -> Spectrum:
+    """Return the series of a function from its values at the cell centres of one grid."""
+    transform = _Transform(values, frame, EPSILON)
+    errors = map(transform.beyond, range(frame.rank))
+    return transform.series(accuracy, reduce(Deviation.beside, errors))
+
+
 class _Transform:
     """The FFT of a function's values on one grid."""
 
-    def __init__(self, function: Sampled, frame: Frame, shape: list[int]) -> None:
-        self.frame, self.shape, self.real = frame, shape, function.real
-        values = _values(function, frame, shape)
+    def __init__(self, values: Values, frame: Frame, precision: float) -> None:
+        self.frame, self.real = frame, not np.iscomplexobj(values)
+        self.shape = shape = values.shape
         self.coefficients = fft.fftn(values, norm="forward")
         self.sizes, self.whole = np.abs(self.coefficients), rms(values)
-        self.noise = _ALIASES * function.precision * float(np.abs(values).max())
+        self.noise = _ALIASES * precision * float(np.abs(values).max())
         self.frequencies = [fft.fftfreq(n, 1 / n).round().astype(np.int64) for n in shape]
         # In a frame of several variables a phase, |nu|^2 is at least a part of the squares' sum.
         least = float(np.linalg.eigvalsh(frame.basis @ frame.basis.T.astype(float))[0])

@@ -146,3 +146,19 @@ def test_a_diffusivity_comes_back_whole(here):
     for name, value in vars(result).items():
         np.testing.assert_array_equal(getattr(loaded, name), value)
     assert linalg.eigvalsh(loaded.tensor).min() > 1
+
+
+@pytest.mark.parametrize("dim", [5, 8])
+@pytest.mark.parametrize("current", [0, 3e-4])
+def test_gradient_flows_in_many_variables_and_nearly_such(dim, current):
+    """With b = a grad V, the density is exp(V). A weak current must not be taken for none."""
+    a = "(2 + cos(x2))" if not current else "1"
+    drift = {f"x{j}": f"{a}*0.2*sin(x{j})" for j in range(1, dim + 1)}
+    drift["x1"] += f" + {current}"
+    rho = cfc.stationary_density(cfc.Problem(dim, a, advection=drift, period=TAU), tolerance=1e-5)
+    x = TAU * np.random.default_rng(0).random((500, dim))
+    first = cfc.stationary_density(
+        cfc.Problem(1, advection=[f"0.2*sin(x) + {current}"], period=TAU), tolerance=1e-12
+    )
+    others = np.exp(-0.2 * np.cos(x[:, 1:]).sum(axis=1)) / (TAU * special.i0(0.2)) ** (dim - 1)
+    assert distance(rho(x), first(x[:, :1]) * others) <= rho.error_estimate <= 1e-5
