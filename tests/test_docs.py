@@ -1,40 +1,27 @@
-"""Run the manual's examples: each page's python and sh blocks, in order, in one folder.
+"""The manual's examples run and print what it shows, and its links and generated pages hold."""
 
-A yaml block that starts with a comment naming a file is saved under that name.
-"""
-
-import os
 import re
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
+from docs import api
+from docs.examples import blocks, run_page
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def blocks(page):
-    return re.findall(r"^```(python|sh|yaml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
-
-
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
-def test_examples_run(page, here):
-    namespace, path = {}, os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for language, code in blocks(page):
-        if language == "python":
-            exec(code, namespace)
-        elif language == "sh":
-            result = subprocess.run(
-                ["sh", "-ec", code], env=os.environ | {"PATH": path}, capture_output=True
-            )
-            assert result.returncode == 0, result.stderr.decode()
-        elif name := re.match(r"# (\S+\.yaml)\n", code):
-            (here / name[1]).write_text(code, "utf-8")
+def test_examples_run(page, here, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    run_page(page)
+
+
+def test_the_reference_follows_the_docstrings():
+    assert api.PAGE.read_text("utf-8") == api.page(), "run python -m docs.api"
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "config/README.md"], ids=lambda page: page.name)

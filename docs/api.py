@@ -1,0 +1,88 @@
+"""Write api.md from the docstrings of the public names: python -m docs.api."""
+
+import inspect
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from numpydoc.docscrape import NumpyDocString
+
+import cfc
+from cfc import api, theory
+
+PAGE = Path(__file__).with_name("api.md")
+
+_INTRODUCTION = """# Python API
+
+<!-- Written by `python -m docs.api`. Edit the docstrings. -->
+
+These names are public, and stay compatible in later releases. The modules that hold them are not.
+Axes count from 0, as in NumPy. [Commands](commands.md) has the shell's side.
+"""
+_GROUPS = {
+    "Problems": "Problem Grid Function Measurements",
+    "Solving": "solve Solution Status load",
+    "Quantities": "effective_diffusivity Diffusivity stationary_density eigenpairs Eigenpairs",
+    "Solvers": "Galerkin Adaptive OMP QCBP SqrtLasso LeastSquares",
+    "Index sets": "hyperbolic_cross total_degree tensor_product hyperbolic_cross_size",
+    "Matrices": "collocation_matrix collocation_operator",
+    "Errors and warnings": "InputError StorageError InputWarning ConvergenceWarning",
+}
+_RESULTS = (cfc.Solution, cfc.Diffusivity, cfc.Eigenpairs, theory.Report)
+"""Users get these and do not make them, so their members matter and their arguments do not."""
+_TABLES = {"Parameters": "argument", "Attributes": "attribute", "Warns": "warning"}
+
+
+def _signature(thing: Any) -> str:
+    """Return the arguments and their defaults, without types."""
+    if not callable(thing) or thing in (*_RESULTS, cfc.Status):
+        return ""
+    if isinstance(thing, type) and issubclass(thing, Exception):
+        return ""
+    given = inspect.signature(thing).parameters.values()
+    plain = [each.replace(annotation=each.empty) for each in given if each.name != "self"]
+    return str(inspect.Signature(plain))
+
+
+def _prose(lines: list[str]) -> str:
+    """Keep Markdown from reading the stars and bars of formulas."""
+    text = "\n".join(lines).replace("\n\n", "\0").replace("\n", " ").replace("\0", "\n\n")
+    return re.sub(r"(`[^`]*`)|([*|<])", lambda match: match[1] or f"\\{match[2]}", text)
+
+
+def _entry(level: int, name: str, thing: Any) -> Iterator[str]:
+    doc = NumpyDocString(inspect.getdoc(thing))
+    yield f"{'#' * level} `{name}`"
+    if signature := _signature(thing):
+        yield f"`{name}{signature}`"
+    yield from filter(None, (_prose(doc[part]) for part in ("Summary", "Extended Summary")))
+    for section, heading in _TABLES.items():
+        if rows := [f"| `{row.name or row.type}` | {_prose(row.desc)} |" for row in doc[section]]:
+            yield "\n".join([f"| {heading} | meaning |", "| --- | --- |", *rows])
+    for member, value in vars(thing).items() if thing in _RESULTS else ():
+        described = inspect.isfunction(value) or isinstance(value, property | cached_property)
+        if described and (member == "__call__" or not member.startswith("_")):
+            yield from _entry(level + 1, f"{thing.__name__}.{member}", value)
+
+
+def page() -> str:
+    """Return the text of the page."""
+    assert sorted(" ".join(_GROUPS.values()).split()) == sorted(api.__all__), "list every name"
+    parts = [_INTRODUCTION.strip()]
+    for title, names in _GROUPS.items():
+        parts.append(f"## {title}")
+        for name in names.split():
+            parts += _entry(3, f"cfc.{name}", getattr(cfc, name))
+    parts += [
+        "## Theory",
+        "After `from cfc import theory`. See [the paper's conditions](paper.md#the-theory).",
+    ]
+    for name in theory.__all__:
+        parts += _entry(3, f"theory.{name}", getattr(theory, name))
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
