@@ -18,6 +18,8 @@ Values = NDArray[Any]
 EPSILON = float(np.finfo(np.float64).eps)
 DEVIATIONS = 4
 """Standard errors in a confidence limit."""
+BLOCK_ENTRIES = 2**20
+"""Coordinates of the points that are evaluated at once."""
 
 
 def blocks(total: int, size: int) -> Iterator[slice]:

@@ -12,6 +12,8 @@ from cfc.memory import require_memory
 from cfc.problem.equation import Equation
 from cfc.sampling import FIXED, Use
 
+_BLOCK_ROWS = 1024
+
 
 def require_formula(equation: Equation) -> None:
     """Refuse the oracle where the forcing cannot be sampled anew."""
@@ -24,7 +26,8 @@ def require_formula(equation: Equation) -> None:
 
 def reference_memory(columns: int) -> float:
     """Return the bytes that the fit needs for n columns."""
-    return 32.0 * columns**2 + 5e4 * columns
+    gram, blocks_of_rows = 32.0 * columns**2, 3 * 16.0 * _BLOCK_ROWS * columns
+    return gram + blocks_of_rows
 
 
 def reference_solution(equation: Equation, basis: Basis) -> Series:
@@ -48,7 +51,7 @@ def reference_solution(equation: Equation, basis: Basis) -> Series:
     gram = np.zeros((n * (1 + equation.real),) * 2, system.forcing.dtype, order="F")
     update = get_blas_funcs("syrk" if equation.real else "herk", (gram,))
     right = np.zeros(len(gram), gram.dtype)
-    for rows in blocks(len(points), 1024):
+    for rows in blocks(len(points), _BLOCK_ROWS):
         block = columns(rows)
         gram = update(1.0, block.T, 1.0, gram, trans=2, overwrite_c=True)
         right += block.conj() @ system.forcing[rows]
@@ -57,7 +60,7 @@ def reference_solution(equation: Equation, basis: Basis) -> Series:
     factor = cho_factor(gram, overwrite_a=True, check_finite=False)
     x = cho_solve(factor, right, check_finite=False)
     right[:] = 0
-    for rows in blocks(len(points), 1024):
+    for rows in blocks(len(points), _BLOCK_ROWS):
         block = columns(rows)
         right += block.conj() @ (system.forcing[rows] - x @ block)
     x = (x + cho_solve(factor, right, check_finite=False)) / scale

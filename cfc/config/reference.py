@@ -34,7 +34,8 @@ def _default(value: object) -> str:
     if isinstance(value, list) and len(value) == 1:
         value = value[0]
     blank = value is None or value == {} or isinstance(value, Section)
-    return "" if blank else f"`{json.dumps(value).strip(chr(34))}`"
+    text = value if isinstance(value, str) else json.dumps(value, default=str)
+    return "" if blank else f"`{text}`"
 
 
 def _table(title: str, section: type[Section]) -> str:

@@ -21,6 +21,7 @@ MAX_ORDER = 100_000
 MAX_SIZE = 10_000_000
 
 FAMILIES = ("hyperbolic_cross", "total_degree", "tensor_product")
+_BYTES_AN_INDEX = 130
 
 
 def hyperbolic_cross(
@@ -125,7 +126,9 @@ def make_index_set(description: Mapping[str, Any]) -> IndexSet:
 def build(family: str, dim: int, order: int) -> IndexSet:
     """List a set by the number of nonzero entries: each index extends one that has one fewer."""
     dim = int(dim)
-    require_memory("index_set: building it", 130 * size(family, dim, order), "Lower the order.")
+    require_memory(
+        "index_set: building it", _BYTES_AN_INDEX * size(family, dim, order), "Lower the order."
+    )
     reserve, spend = _BUDGETS[family]
     axes = frequencies = np.empty((1, 0), np.int32)
     budget: Integers = np.array([order], np.int32)

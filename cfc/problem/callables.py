@@ -17,6 +17,8 @@ from cfc.sampling import FIXED, Use
 _FIRST = (3 / 4, -3 / 20, 1 / 60)
 _SECOND = (3 / 2, -3 / 20, 1 / 90)
 _STEPS = [2.0**-k for k in range(7, 24, 2)]
+_AGREED, _GRADIENT_SLACK = 1e-6, 1e-5
+"""Relative differences: between two steps that resolve a function, and that a gradient may have."""
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,7 @@ class PythonField(Field):
             fine = jet.second if self.order == 2 else jet.first
             if coarse is not None:
                 change = rms(fine - coarse) / (rms(fine) or 1.0)
-                if change > best[0] and best[0] < 1e-6:
+                if change > best[0] and best[0] < _AGREED:
                     break
                 best = min(best, (change, step))
             coarse = fine
@@ -164,7 +166,9 @@ class PythonField(Field):
         for step in _STEPS[1::2]:
             jet = self._differenced(x, step)
             found = np.column_stack([along(jet, axis) for axis in range(x.shape[1])])
-            slack = 1e-5 * rms(found) + 10 * self.precision * rms(jet.value) / (step * self.period)
+            slack = _GRADIENT_SLACK * rms(found) + 10 * self.precision * rms(jet.value) / (
+                step * self.period
+            )
             wrong = np.abs(found - given) - slack
             if (wrong <= 0).all():
                 return

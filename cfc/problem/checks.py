@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cfc.arrays import Floats, Values, blocks, rms
+from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks, rms
 from cfc.errors import InputError
 from cfc.problem.fields import Field, show_point
 from cfc.problem.operator import Operator
@@ -12,6 +12,14 @@ from cfc.sampling import FIXED, Use
 
 NEGLIGIBLE_MEAN = 1e-6
 """Relative to the forcing. A smaller mean, as from a rounded constant, stays in the residual."""
+_NUDGE, _MISMATCH, _ROUNDINGS = 1e-12, 1e-9, 1e3
+"""A function is periodic to within what so small a move does to it, this part of its spread, and so
+many roundings."""
+_PIECES, _CUTS, _LEAST_JUMP = 32, 9, 1e-5
+"""Lines are cut down to 3e-14 of the period. A relative rise that survives that is a jump."""
+_DEVIATIONS, _FEW_VALUES = 6, 100
+"""Standard errors that show a mean, and more for few values, whose spread is itself in doubt."""
+_MEAN_POINTS, _MEAN_COORDINATES = 2**18, 2**24
 
 
 def require_periodic(field: Field, operator: Operator) -> None:
@@ -20,9 +28,9 @@ def require_periodic(field: Field, operator: Operator) -> None:
         return
     x, period = operator.probe(256), operator.period
     values = field(x)
-    noise = np.abs(field(x + 1e-12 * period) - values).max()
+    noise = np.abs(field(x + _NUDGE * period) - values).max()
     spread = np.abs(values - values.mean()).max()
-    allowed = 1e-9 * spread + 1e3 * field.precision * np.abs(values).max() + 4 * noise
+    allowed = _MISMATCH * spread + _ROUNDINGS * field.precision * np.abs(values).max() + 4 * noise
     moves = FIXED.generator(Use.INSPECTION).integers(-1, 2, x.shape) * period
     if (np.abs(field.unchecked(x + moves) - values) <= allowed).all():
         return
@@ -52,19 +60,19 @@ def find_jump(
     if axis is not None:
         direction = operator.period * (np.arange(operator.dim) == axis)
     start, length, first = lines, 1.0, None
-    for _ in range(9):
-        # Each round cuts every line in 32 and keeps the piece whose rise is most unlike its
+    for _ in range(_CUTS):
+        # Each round cuts every line in pieces, and keeps the piece whose rise is most unlike its
         # neighbours'.
-        offsets = np.arange(-1, 34)[:, None, None] * (length / 32)
+        offsets = np.arange(-1, _PIECES + 2)[:, None, None] * (length / _PIECES)
         grid = (start + offsets * direction) % operator.period
-        values = function(grid.reshape(-1, operator.dim)).reshape(35, len(lines))
+        values = function(grid.reshape(-1, operator.dim)).reshape(_PIECES + 3, len(lines))
         oddness = np.abs(np.diff(values, 3, axis=0))
         if first is None:
             first = np.abs(values).max()
-        if oddness.max() <= 1e-5 * first:
+        if oddness.max() <= _LEAST_JUMP * first:
             return None
         piece = oddness.argmax(axis=0)
-        start, length = grid[piece + 1, np.arange(len(lines))], length / 32
+        start, length = grid[piece + 1, np.arange(len(lines))], length / _PIECES
     return np.asarray(start[oddness.max(axis=0).argmax()])
 
 
@@ -81,7 +89,10 @@ def slope_of(field: Field) -> Callable[[Floats], Values]:
 def significant_mean(values: Values, size: float) -> bool:
     """Say whether random values rule out a negligible mean, for a function of this size."""
     error = rms(values - values.mean()) / np.sqrt(len(values))
-    return bool(abs(values.mean()) > (6 + 100 / len(values)) * error + NEGLIGIBLE_MEAN * size)
+    return bool(
+        abs(values.mean())
+        > (_DEVIATIONS + _FEW_VALUES / len(values)) * error + NEGLIGIBLE_MEAN * size
+    )
 
 
 def require_zero_mean(function: Callable[[Floats], Values], dim: int, size: float) -> None:
@@ -89,8 +100,8 @@ def require_zero_mean(function: Callable[[Floats], Values], dim: int, size: floa
 
     `function`, on the unit cell, has the mean of the forcing.
     """
-    total = min(2**18, 2**24 // dim)
-    parts = (range(total)[rows] for rows in blocks(total, 2**20 // dim))
+    total = min(_MEAN_POINTS, _MEAN_COORDINATES // dim)
+    parts = (range(total)[rows] for rows in blocks(total, BLOCK_ENTRIES // dim))
     values = np.concatenate([function(FIXED.points(Use.RESIDUAL, dim, rows)) for rows in parts])
     if significant_mean(values, size):
         raise nonzero_mean(values)

@@ -10,6 +10,10 @@ from cfc.problem.extremes import least_real_part
 from cfc.problem.fields import Field
 from cfc.problem.operator import Operator
 
+_PROBES, _MARGIN = 2048, 0.1
+"""Points at which the divergence is sampled, and the part of its range that they may have
+missed."""
+
 
 class Coercivity(NamedTuple):
     """Re <L v, v> >= constant |mean v|^2 + varying ||v - mean v||^2, unless there is an obstacle.
@@ -45,7 +49,7 @@ def coercivity(equation: Equation) -> Coercivity:
     if any(field.complex for field in operator.advection.values()):
         return Coercivity(obstacle="the advection is complex")
     poincare = float(equation.metric.min())
-    x = operator.probe(2048)
+    x = operator.probe(_PROBES)
     compression = np.zeros(len(x)) if equation.incompressible else operator.divergence(x) / 2
     if operator.reaction is None:
         varying = poincare + _least(-compression)
@@ -57,7 +61,7 @@ def coercivity(equation: Equation) -> Coercivity:
 
 def _least(values: Floats) -> float:
     """Estimate a minimum from samples, with a margin for what they missed."""
-    return float(values.min() - 0.1 * np.ptp(values))
+    return float(values.min() - _MARGIN * np.ptp(values))
 
 
 def _with_reaction(

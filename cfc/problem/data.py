@@ -17,6 +17,11 @@ from cfc.sampling import Streams, Use
 MIN_ROWS = 10
 
 _RANGES = {"0 to 2 pi": 2 * math.pi, "0 to 360": 360.0, "0 to 180": 180.0, "0 to pi": math.pi}
+_HELD_SHARE, _MOST_HELD = 5, 2048
+"""One point in so many is held out, up to as many as a formula gets fresh ones."""
+_TOO_WIDE, _NEARLY = 1.5, (0.8, 1.02)
+"""Points that span so many periods get a warning, which names a usual range that they nearly
+fill."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +55,7 @@ class DataForcing:
             raise InputError(
                 f"forcing: the table has {self._sites} distinct points. Give at least {MIN_ROWS}."
             )
-        self._held_out = min(max(self._sites // 5, 2), 2048, self._sites - 1)
+        self._held_out = min(max(self._sites // _HELD_SHARE, 2), _MOST_HELD, self._sites - 1)
 
     @cached_property
     def capacity(self) -> int:
@@ -82,8 +87,12 @@ def unit_cell(field: str, points: Floats, period: Floats) -> Floats:
     """Scale and wrap points into [0, 1)^dim, warning where their range suggests another period."""
     spans = np.ptp(points, axis=0) if len(points) else np.zeros_like(period)
     axis = int(np.argmax(spans / period))
-    if (span := spans[axis]) > 1.5 * period[axis]:
-        names = [name for name, length in _RANGES.items() if 0.8 * length < span < 1.02 * length]
+    if (span := spans[axis]) > _TOO_WIDE * period[axis]:
+        names = [
+            name
+            for name, length in _RANGES.items()
+            if _NEARLY[0] * length < span < _NEARLY[1] * length
+        ]
         guess = f", which looks like {names[0]}" if names else ""
         setting = names[0].removeprefix("0 to ").replace(" ", "*") if names else "its length"
         warn(

@@ -11,6 +11,14 @@ from cfc.sampling import FIXED, Use
 
 _TRIALS = 2048
 _MOST_AXES = 12
+_FEWEST_POINTS, _CHANCE = 10, 0.01
+"""A random point counts as falling on one of the design this often."""
+_MORE_OFTEN, _NOISE = 1.3, 0.08
+"""A lattice has this many times the hits of shuffled axes, plus what chance gives in _TRIALS."""
+_WIDEST_GAP = 1.5
+"""In steps. Evenly spaced coordinates leave no wider gap, and random ones soon do."""
+_TIGHTER_FOR_RANKS = 2.5
+"""A distribution function scatters less than a moment of modulus 1 does."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +38,7 @@ class Design:
         """The axes along which the points repeat their coordinates, or are evenly spaced."""
         repeating = 4 * self.highest_frequency < len(self.points)
         gaps = np.diff(np.sort(self.points, axis=0), axis=0)
-        regular = gaps.max(axis=0, initial=0) < 1.5 / (2 * self.highest_frequency + 1)
+        regular = gaps.max(axis=0, initial=0) < _WIDEST_GAP / (2 * self.highest_frequency + 1)
         return np.flatnonzero(repeating | regular)
 
     @cached_property
@@ -44,9 +52,9 @@ class Design:
 
         points = np.unique(np.round(self.points[:, :_MOST_AXES], 12) % 1, axis=0)
         n, dim = points.shape
-        if n < 10:
+        if n < _FEWEST_POINTS:
             return False
-        tree, reach = KDTree(points, boxsize=1), (0.01 / n) ** (1 / dim) / 2
+        tree, reach = KDTree(points, boxsize=1), (_CHANCE / n) ** (1 / dim) / 2
         generator = FIXED.generator(Use.INSPECTION)
         r = generator.integers(n, size=(_TRIALS, dim))
         p, q = (r + generator.integers(1, n, (2, _TRIALS, dim))) % n
@@ -56,7 +64,7 @@ class Design:
             distances = tree.query(a + b - c, p=np.inf, distance_upper_bound=reach)[0]
             return float(np.isfinite(distances).mean())
 
-        return hits(slice(1)) > 1.3 * hits(slice(None)) + 0.08
+        return hits(slice(1)) > _MORE_OFTEN * hits(slice(None)) + _NOISE
 
     @cached_property
     def unevenness(self) -> str:
@@ -67,7 +75,7 @@ class Design:
         allowed += 1 / (2 * self.highest_frequency.min() + 1)
         ranks = (np.arange(n)[:, None] + 0.5) / n
         gaps = np.abs(np.sort(self.points, axis=0) - ranks).max(axis=0)
-        if gaps.max() > allowed / 2.5:
+        if gaps.max() > allowed / _TIGHTER_FOR_RANKS:
             return f"the measured points are not spread evenly along x{gaps.argmax() + 1}"
         waves = np.exp(2j * np.pi * self.points)
         for other in (waves, waves.conj()):

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cfc.arrays import Floats, Values, blocks, rms
+from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks, rms
 from cfc.errors import InputError, InputWarning, count, flag, warn
 from cfc.formulas.tree import Constant
 from cfc.index_sets.sparse import MAX_DIM
@@ -32,6 +32,8 @@ _FAINT = 1e-18
 """A reaction of this size beside the diffusion acts on nothing but the mean."""
 _NOISY_MEAN = 8
 """A table's mean of this many times its median Fourier coefficient could be noise."""
+_SOLENOIDAL = 1e-9
+"""A divergence below this part of the speed over the period counts as none."""
 
 
 class Problem:
@@ -179,7 +181,7 @@ class Equation:
         """Return f at points of the unit cell."""
         assert self.source is not None, "measured values are read, not evaluated"
         result = np.empty(len(points), np.float64 if self.real else np.complex128)
-        for rows in blocks(len(points), 2**20 // self.dim):
+        for rows in blocks(len(points), BLOCK_ENTRIES // self.dim):
             x = points[rows] * self.operator.period
             if self.exact is None:
                 result[rows] = self.source(x)
@@ -255,7 +257,7 @@ class Equation:
         speed = sum(rms(b(x)) / self.operator.period[j] for j, b in self.operator.advection.items())
         # Values in single precision leave a divergence of their rounding, times the frequency.
         precision = max((b.precision for b in self.operator.advection.values()), default=0.0)
-        return rms(self.operator.divergence(x)) <= max(1e-9, 100 * precision) * speed
+        return rms(self.operator.divergence(x)) <= max(_SOLENOIDAL, 100 * precision) * speed
 
     @property
     def conserves_mean(self) -> bool:
@@ -268,7 +270,7 @@ class Equation:
             field(self.operator.probe(256))
             if not self.cell.repeat and not isinstance(field, Interpolant):
                 checks.require_periodic(field, self.operator)
-        self.least_diffusion  # noqa: B018  (finding it is the check)
+        self.least_diffusion = ellipticity.least_diffusion(self.operator, self.cell)
         if self.roughness and not self.cell.repeat:
             raise InputError(
                 f"{self.roughness}. Collocation cannot see the flux through a jump, and would "

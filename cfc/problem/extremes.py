@@ -11,6 +11,8 @@ from cfc.problem.operator import Operator
 
 _STARTS = 8
 _STEPS = 2.0 ** -np.arange(1, 13)
+_PROBES, _MOST_ITERATIONS, _SETTLED = 1024, 40, 1e-4
+"""The descent ends when two iterations gain less than this part of the least value."""
 
 
 class Minimum(NamedTuple):
@@ -22,13 +24,13 @@ class Minimum(NamedTuple):
 
 def least_real_part(field: Field, operator: Operator) -> Minimum:
     """Minimise the real part of a field by descent from the lowest of many random points."""
-    x = operator.probe(1 if field.constant else 1024)
+    x = operator.probe(1 if field.constant else _PROBES)
     x = np.vstack([x, field.likely_minima().reshape(-1, operator.dim)])
     values = field(x).real
     order = np.argsort(values)[:_STARTS]
     x, values = x[order], values[order]
     spread = np.inf
-    for iteration in range(0 if field.constant else 40):
+    for iteration in range(0 if field.constant else _MOST_ITERATIONS):
         jet = field.unchecked_jet(x)
         slope = np.zeros_like(x)
         slope[:, jet.axes] = np.nan_to_num(jet.first.real.T, posinf=0.0, neginf=0.0)
@@ -36,7 +38,7 @@ def least_real_part(field: Field, operator: Operator) -> Minimum:
         direction = np.sign(slope) if iteration % 2 else _unit(slope * operator.period)
         x, lower = _line_search(field, x, values, -direction * operator.period, operator.period)
         gain, values = float((values - lower).max()), lower
-        if gain + spread <= 1e-4 * abs(values.min()) or values.min() < 0:
+        if gain + spread <= _SETTLED * abs(values.min()) or values.min() < 0:
             break
         spread = gain
     best = int(np.argmin(values))

@@ -42,6 +42,9 @@ _CAUTION = 2.0
 _APART = 4.0
 """A pair lies higher for sure if its distance is this many times its error."""
 _ITERATIONS = 60
+_PROGRESS, _DEEPEST_ROUND = 0.9, 1e-4
+"""A round that keeps more of the shortfall is futile. None aims below the second part of the error,
+since new waves would undo it."""
 
 
 class Pairs(NamedTuple):
@@ -75,7 +78,7 @@ def lowest_pairs(
             shortfalls[:count] = np.maximum(shortfalls[:count], precise)
         if progress is not None:
             progress(ritz.space.terms, float(errors[:count].max()))
-        futile = 0 if shortfalls.max() < 0.9 * best else futile + 1
+        futile = 0 if shortfalls.max() < _PROGRESS * best else futile + 1
         best = min(best, shortfalls.max())
         if shortfalls.max() <= 1 or full or futile > 4:
             break
@@ -175,7 +178,7 @@ class _Ritz:
         diagonal = np.repeat(space.symbol.real, 2)[1:, None]
         if self.vectors:
             start = np.column_stack([_real(u) for u in self.vectors[: self.followed]])
-            target = max(allowed, 1e-4 * self.errors[: self.count].max())
+            target = max(allowed, _DEEPEST_ROUND * self.errors[: self.count].max())
         else:
             start = (
                 np.random.default_rng(0).standard_normal((space.terms, self.followed)) / diagonal**4

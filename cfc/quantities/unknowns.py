@@ -19,6 +19,8 @@ _SKIPPED = 0.05
 _MORE_THOROUGH, _MOST_THOROUGH = 4, 16
 _GAIN = 0.5
 """A correction that leaves more than this part of the error is the last that is worth making."""
+_REDUCTIONS = (1e-9, 0.1)
+"""The least and the most of the error that one correction aims to leave."""
 
 
 class Unknown:
@@ -84,7 +86,9 @@ class Unknown:
         for _ in range(_MOST_CORRECTIONS):
             if error <= inside * self._size:
                 break
-            change += self.space.correct(float(np.clip(inside * self._size / error / 3, 1e-9, 0.1)))
+            change += self.space.correct(
+                float(np.clip(inside * self._size / error / 3, *_REDUCTIONS))
+            )
             self.residual = self.space.residual(spare)
             before, error = error, self.residual.inside
             if error > _GAIN * before:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import DEVIATIONS, EPSILON, Floats, Values, blocks, rms, upper_rms
+from cfc.arrays import BLOCK_ENTRIES, DEVIATIONS, EPSILON, Floats, Values, blocks, rms, upper_rms
 from cfc.collocation.series import Series
 from cfc.collocation.system import System
 from cfc.collocation.waves import WaveCache
@@ -90,7 +90,7 @@ class Assessor:
         equation = self.equation
         assert equation.exact is not None
         points = self.streams.points(Use.ERROR, equation.dim, range(ERROR_POINTS))
-        parts = blocks(len(points), 2**20 // equation.dim)
+        parts = blocks(len(points), BLOCK_ENTRIES // equation.dim)
         values = [equation.exact(points[rows] * equation.operator.period) for rows in parts]
         return points, np.concatenate(values)
 

@@ -18,6 +18,8 @@ from cfc.solution.assessment import Assessor
 from cfc.solvers.adaptive import Adaptive
 
 _PROBE_SAMPLES = 512
+_FEWEST_RESIDUALS, _ONE_SIGN = 20, 1.5
+"""So many residuals, whose mean is so many times their scatter, have one sign everywhere."""
 
 
 def require_solvable(system: System, series: Series, assessor: Assessor) -> None:
@@ -57,7 +59,10 @@ def _require_two_signs(equation: Equation, residuals: Values, size: float) -> No
     """Refuse a residual that is nearly a constant: no positive weight gives it mean zero."""
     offset = residuals.mean()
     scatter = np.abs(residuals - offset).max()
-    if len(residuals) < 20 or abs(offset) <= 1.5 * scatter + checks.NEGLIGIBLE_MEAN * size:
+    if (
+        len(residuals) < _FEWEST_RESIDUALS
+        or abs(offset) <= _ONE_SIGN * scatter + checks.NEGLIGIBLE_MEAN * size
+    ):
         return
     if equation.incompressible:
         raise checks.nonzero_mean(residuals)

@@ -1,4 +1,8 @@
-"""The solver that finds its own frequencies."""
+"""The solver that finds its own frequencies.
+
+It searches among plain waves first. If that leaves a residual, it tries whole shells of them, and
+then standing waves. Whichever does best on held-out samples is fitted to all of them.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,7 +18,7 @@ from cfc.memory import require_memory
 from cfc.solvers.base import Cost, Recovery, Shape, Solver, Status
 from cfc.solvers.search.families import Family, Standing, Travelling
 from cfc.solvers.search.growth import Checkpoint, Growth
-from cfc.solvers.search.model import Model, Samples
+from cfc.solvers.search.model import MOST_COLUMNS, Model, Samples
 from cfc.solvers.search.shells import by_shells
 from cfc.solvers.search.symmetry import centre_of_symmetry
 
@@ -22,6 +26,15 @@ RESOLVED = 1e-9
 """The relative residual, on samples held out, below which nothing was missed."""
 
 MIN_SAMPLES = 4
+_HELD_SHARE, _MOST_HELD = 8, 512
+"""One sample in so many is held out, up to a number that measures a residual well enough."""
+_FINISHED = RESOLVED / 1000
+"""Above this residual, another kind of search is worth its time."""
+_ROUNDINGS = 30
+"""Of the data's precision, which a residual cannot be expected to undercut."""
+_SECONDS_A_SAMPLE, _SECONDS_AN_ENTRY, _SECONDS_A_PAIR = 1e-3, 4e-7, 2e-9
+_SCAN_BYTES, _BYTES_AN_ENTRY, _BYTES_A_SAMPLE = 4e8, 30, 3e3
+"""Costs: of the rounds, of the dense fit's entries, and of scanning pairs of variables."""
 
 
 @dataclass(frozen=True)
@@ -50,18 +63,23 @@ class Adaptive(Solver):
 
     def cost(self, shape: Shape) -> Cost:
         m, factor = shape.samples, 1 if shape.real else 3
-        seconds = 0.1 + m * (1e-3 + 4e-7 * min(m, 8192)) + 2e-9 * m * shape.dim**2
-        return Cost(factor * seconds, 4e8 + factor * 30 * m * min(m, 4096))
+        each = _SECONDS_A_SAMPLE + _SECONDS_AN_ENTRY * min(m, 2 * MOST_COLUMNS)
+        seconds = 0.1 + m * (each + _SECONDS_A_PAIR * shape.dim**2)
+        return Cost(
+            factor * seconds, _SCAN_BYTES + factor * _BYTES_AN_ENTRY * m * min(m, MOST_COLUMNS)
+        )
 
     def solve(self, system: System) -> Recovery:
         if system.samples < MIN_SAMPLES:
             raise InputError(f"samples: the adaptive solver needs {MIN_SAMPLES}. Take more.")
-        require_memory("samples: the search", 3e3 * system.samples, "Take fewer samples.")
+        require_memory(
+            "samples: the search", _BYTES_A_SAMPLE * system.samples, "Take fewer samples."
+        )
         samples, size = _equilibrated(system)
         family: Family = Travelling(system.operator.source, system.real)
         best = self._search(family, samples, system)
         model = self._finished(family, samples, system, best)
-        unfinished = max(RESOLVED / 1000, 30 * system.precision)
+        unfinished = max(_FINISHED, _ROUNDINGS * system.precision)
         if best.misfit > unfinished:
             held = _held(system)
             growth = self._growth(family, samples.rows(slice(-held)), system)
@@ -107,12 +125,12 @@ class Adaptive(Solver):
 
 def _held(system: System) -> int:
     """Return how many samples decide when a search stops."""
-    return int(np.clip(system.samples // 8, 1, 512))
+    return int(np.clip(system.samples // _HELD_SHARE, 1, _MOST_HELD))
 
 
 def _resolved(system: System) -> float:
     """Values in single precision are fitted to that, with room for the rounding of their points."""
-    return max(RESOLVED, 30 * system.precision)
+    return max(RESOLVED, _ROUNDINGS * system.precision)
 
 
 def _series(model: Model) -> Series:

@@ -11,6 +11,8 @@ _UNPACKED = 10**6
 """Multiplications in a product beyond which OpenBLAS first copies its factors into blocks."""
 _FEW = 48
 """With so few vectors, that copy costs about as much as the product."""
+_CANCELLED = 0.3
+"""A unit column that projection shortens to less has lost orthogonality, and is projected again."""
 
 
 def times_few(matrix: Values, vectors: Values) -> Values:
@@ -53,7 +55,7 @@ class Fit:
         old, new = self.size, self.size + len(columns)
         self._reserve(new)
         q, lower = self._orthonormal(columns, overlaps)
-        if np.abs(lower.diagonal()).min() < 0.3:
+        if np.abs(lower.diagonal()).min() < _CANCELLED:
             again = self.overlaps(q)
             q, correction = self._orthonormal(q, again)
             overlaps, lower = overlaps + lower @ again, lower @ correction

@@ -5,8 +5,12 @@ from typing import ClassVar
 
 from cfc.arrays import rms
 from cfc.collocation.system import System
+from cfc.solvers import costs
 from cfc.solvers.base import Cost, Recovery, Shape, Solver
 from cfc.solvers.real_form import complex_coefficients, real_form, reduce
+
+_REAL_COPIES, _COMPLEX_COPIES = 5, 11
+"""Memory in sizes of the matrix, should the SVD be needed."""
 
 
 @dataclass(frozen=True)
@@ -17,9 +21,8 @@ class LeastSquares(Solver):
 
     def cost(self, shape: Shape) -> Cost:
         short = min(shape.samples, 2 * shape.columns)
-        return Cost(
-            1e-3 + shape.matrix_bytes * short / 1e11, (5 if shape.real else 11) * shape.matrix_bytes
-        )
+        seconds = 10 * costs.STEP_SECONDS + shape.matrix_bytes * short / costs.FACTORISED_BYTES
+        return Cost(seconds, (_REAL_COPIES if shape.real else _COMPLEX_COPIES) * shape.matrix_bytes)
 
     def solve(self, system: System) -> Recovery:
         size = rms(system.forcing) or 1.0

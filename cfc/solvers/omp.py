@@ -8,6 +8,7 @@ import numpy as np
 from cfc.arrays import rms
 from cfc.collocation.system import System
 from cfc.errors import count, flag, number
+from cfc.solvers import costs
 from cfc.solvers.base import Cost, Recovery, Shape, Solver
 from cfc.solvers.greedy import dictionary
 from cfc.solvers.greedy.gram import GramPursuit
@@ -22,6 +23,9 @@ _DICTIONARIES: dict[tuple[bool, bool], type[dictionary.Dictionary]] = {
     (False, True): dictionary.ComplexPairs,
     (False, False): dictionary.ComplexSingles,
 }
+_GRAM_COPIES, _SCREENING_COPIES = 4.5, 1.6
+_BYTES_A_FREE_COLUMN, _FREE_WORKING_BYTES = 400, 2e8
+"""Memory: in sizes of the matrix where it is formed, and beside the tables where it is not."""
 
 
 @dataclass(frozen=True)
@@ -64,14 +68,16 @@ class OMP(Solver):
     def cost(self, shape: Shape) -> Cost:
         steps = self._budget(shape)
         fit = 16 * steps * (shape.samples + steps)
-        per_step = 1e-4 + fit / 3e10
+        per_step = costs.STEP_SECONDS + fit / costs.STREAMED_BYTES
         if self.uses_matrix(shape):
-            copies = 4.5 if self._by_gram(shape) else 1.6
-            seconds = steps * (per_step + shape.matrix_bytes / 8e10)
+            copies = _GRAM_COPIES if self._by_gram(shape) else _SCREENING_COPIES
+            seconds = steps * (per_step + shape.matrix_bytes / costs.SCREENED_BYTES)
             return Cost(seconds, copies * shape.matrix_bytes + fit)
         tables = min(2e6 * self.memory_mb, shape.matrix_bytes)
-        seconds = steps * (per_step + shape.matrix_bytes / 3e10)
-        return Cost(seconds, tables + fit + 400 * shape.columns + 2e8)
+        seconds = steps * (per_step + shape.matrix_bytes / costs.STREAMED_BYTES)
+        return Cost(
+            seconds, tables + fit + _BYTES_A_FREE_COLUMN * shape.columns + _FREE_WORKING_BYTES
+        )
 
     def solve(self, system: System) -> Recovery:
         shape = Shape.of(system)

@@ -10,6 +10,9 @@ from cfc.solvers.convex.cross_validation import FOLDS, cross_validated_eta
 from cfc.solvers.convex.minimise import BACKENDS, minimise
 from cfc.solvers.convex.recovery import Scaled, Weights, checked_weights, convex_cost
 
+_ROOM = 1.01
+"""Over the least feasible eta, so that the program has an interior."""
+
 
 @dataclass(frozen=True)
 class QCBP(Solver):
@@ -62,6 +65,6 @@ class QCBP(Solver):
         answer = minimise(replace(scaled.program, eta=min(relative, 2.0)), self.backend)
         if self.eta == "cv" and not answer.feasible:
             # All the samples can leave a larger least-squares residual than most of them do.
-            relative = 1.01 * (relative + answer.excess)
+            relative = _ROOM * (relative + answer.excess)
             answer = minimise(replace(scaled.program, eta=relative), self.backend)
         return scaled.recovery(answer, {"eta": relative * scaled.size})

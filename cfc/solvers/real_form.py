@@ -9,6 +9,10 @@ from cfc.arrays import Complexes, Floats, Values
 from cfc.collocation.system import System
 from cfc.memory import require_memory
 
+_SAFE_CONDITION = 1e-10
+"""The least reciprocal condition number of a Gram matrix, at which each refinement gains 6
+digits."""
+
 
 def real_form(system: System) -> tuple[Floats, Floats]:
     """Return (columns, target) with x @ columns = target, and z_j = x[2j] - i x[2j + 1].
@@ -86,5 +90,5 @@ def _safe_cholesky(gram: Floats) -> Floats | None:
     except LinAlgError:
         return None
     size = np.abs(gram).sum(axis=0).max(initial=0.0)
-    safe = len(gram) and get_lapack_funcs("pocon", (factor,))(factor, size)[0] > 1e-10
+    safe = len(gram) and get_lapack_funcs("pocon", (factor,))(factor, size)[0] > _SAFE_CONDITION
     return np.asarray(factor) if safe else None

@@ -11,6 +11,9 @@ from cfc.solvers.base import Cost, Recovery, Shape, Solver
 from cfc.solvers.convex.minimise import BACKENDS, minimise
 from cfc.solvers.convex.recovery import Scaled, Weights, checked_weights, convex_cost
 
+_PENALTY = 0.4
+"""Times sqrt(log(N) / m), the order of the correlation that noise has with some column."""
+
 
 @dataclass(frozen=True)
 class SqrtLasso(Solver):
@@ -47,7 +50,7 @@ class SqrtLasso(Solver):
             columns = len(system.parts)
             typical = float(np.linalg.norm(system.parts)) / (root * np.sqrt(columns))
             size = max(columns * (2 if system.real else 1), 2)
-            penalty = float(0.4 * np.sqrt(np.log(size)) / root * typical)
+            penalty = float(_PENALTY * np.sqrt(np.log(size)) / root * typical)
             penalty /= float(scaled.program.weights.min())
         answer = minimise(replace(scaled.program, penalty=penalty * root), self.backend)
         return scaled.recovery(answer, {"penalty": penalty}, factor=penalty)

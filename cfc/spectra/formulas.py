@@ -34,6 +34,8 @@ _FEWEST_OTHERWISE = 2**15
 """Grids that cost about a millisecond, and show peaks that a few random lines would miss."""
 _ALWAYS_ON_A_GRID = 2
 """In so few phases, a grid that is too coarse still beats algebra on series that are too short."""
+_NEAR_ENOUGH = 1.5
+"""A series made for an error up to this many times as large is used again."""
 
 
 class Expansion:
@@ -71,7 +73,7 @@ class Expansion:
             return self.harmonics.spectrum(polynomial, not node.complex)
         if node in self._known:
             asked, spectrum = self._known[node]
-            if asked.relative <= 1.5 * accuracy.relative and asked.weak <= accuracy.weak:
+            if asked.relative <= _NEAR_ENOUGH * accuracy.relative and asked.weak <= accuracy.weak:
                 return spectrum
         spectrum = self._expanded(node, accuracy)
         if not node.complex and not spectrum.real:

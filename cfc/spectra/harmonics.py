@@ -21,6 +21,8 @@ _MOST_PRODUCTS = 4096
 """Longer products of polynomials are left to the arithmetic on arrays."""
 _WHOLE = 1e-14
 """A frequency within this part of a whole number is that number, rounded on its way here."""
+_HIGHEST_POWER = 64
+"""Beyond it, multiplying a polynomial out costs more than an FFT."""
 
 
 class Phases(NamedTuple):
@@ -82,7 +84,9 @@ class Harmonics:
                 return result
             case Product(left, right):
                 return _product(self.polynomial(left), self.polynomial(right))
-            case Power(operand, exponent) if 0 < exponent <= 64 and exponent == int(exponent):
+            case Power(operand, exponent) if 0 < exponent <= _HIGHEST_POWER and exponent == int(
+                exponent
+            ):
                 power = base = self.polynomial(operand)
                 for _ in range(int(exponent) - 1):
                     power = _product(power, base)

@@ -35,6 +35,8 @@ _ALONE = 0.2
 _BARREN_ROUNDS = 3
 """Rounds in a row, on large lattices, that may fail to lower the misfit by a tenth."""
 _LARGE = 4096
+_PROGRESS = 0.9
+"""A large lattice that keeps more of the misfit has found nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +111,9 @@ class LatticeSearch:
         new, too_narrow = _read(first, axes, band, bins, _noise(function, self.found))
         self.found = _fitted(self.found, new, self.evidence)
         before, self.misfit = rms(self.misfit), function.misfit(self.found)
-        self.barren = self.barren + 1 if size > _LARGE and rms(self.misfit) > 0.9 * before else 0
+        self.barren = (
+            self.barren + 1 if size > _LARGE and rms(self.misfit) > _PROGRESS * before else 0
+        )
         if too_narrow and band < _WIDEST_BAND:
             self.band, self.size = band * _WIDENING, size + 1
         else:

@@ -33,6 +33,8 @@ os.register_at_fork(
     before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
 )
 _HEADER = ("kind", "format_version", "package_version", "parameters", "checksums")
+_LONGEST_ATTRIBUTE = 60_000
+"""HDF5 holds an attribute of fixed length in a header of 64 KiB."""
 
 
 def _version(kind: str) -> int:
@@ -103,7 +105,9 @@ def _fill(
     # Strings of fixed length: HDF5 can hang on a damaged heap of variable ones.
     for name, value in header.items():
         file.attrs[name] = (
-            np.bytes_(value) if len(str(value)) < 6e4 and isinstance(value, str) else value
+            np.bytes_(value)
+            if len(str(value)) < _LONGEST_ATTRIBUTE and isinstance(value, str)
+            else value
         )
     file.attrs["header_checksum"] = _header_checksum(header)
 

@@ -17,6 +17,9 @@ from cfc.theory.propositions import Condition, Guarantee
 from cfc.theory.spectrum import Spectrum, spectrum_of
 
 _SPARSITY = 10
+_NOTABLE_MISFIT, _WORST_MISFIT = 1e-8, 1e-6
+"""Relative errors of the coefficient's series: one that the report mentions, and one too large to
+use."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,7 @@ class Report:
             "These conditions are sufficient and not necessary: the method often works far beyond "
             "them. Judge a solution by its error bound.",
         ]
-        if self.misfit > 1e-8:
+        if self.misfit > _NOTABLE_MISFIT:
             lines.append(
                 f"The coefficient's Fourier series has a relative error of {self.misfit:.1e}, so "
                 "all these figures are approximate, and none is a proof."
@@ -134,7 +137,7 @@ def _prepared(problem: Problem, index_set: IndexSet | ArrayLike) -> tuple[Spectr
 def gram_matrix(problem: Problem, index_set: IndexSet | ArrayLike) -> Complexes:
     """Return G[i, j], the integral of Phi_i conj(Phi_j), by the paper's explicit formula."""
     spectrum, indices = _prepared(problem, index_set)
-    if spectrum.misfit > 1e-6:
+    if spectrum.misfit > _WORST_MISFIT:
         raise InputError(
             f"diffusion: its Fourier series has a relative error of {spectrum.misfit:.1e}. Give a "
             "smoother one, or estimate G from cfc.collocation_matrix at many points."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Complexes, Floats, blocks, rms
+from cfc.arrays import BLOCK_ENTRIES, Complexes, Floats, blocks, rms
 from cfc.collocation.series import Series
 from cfc.collocation.system import System
 from cfc.errors import InputError
@@ -19,6 +19,8 @@ from cfc.solvers.adaptive import Adaptive
 _MOST_GRID_POINTS = 2**22
 _NEGLIGIBLE = 1e-14
 _RESOLVED = 1e-11
+_MOST_TERMS = 20_000
+"""The Gram matrix costs the square of this."""
 
 
 class Spectrum(NamedTuple):
@@ -77,13 +79,14 @@ def spectrum_of(operator: Operator) -> Spectrum:
 def _on_grid(field: Field, operator: Operator, axes: np.ndarray, size: int) -> Series:
     shape = (size,) * len(axes)
     values = np.empty(math.prod(shape), np.complex128)
-    for rows in blocks(len(values), 2**20 // operator.dim):
+    for rows in blocks(len(values), BLOCK_ENTRIES // operator.dim):
         x = np.full((rows.stop - rows.start, operator.dim), 0.3)
         x[:, axes] = np.column_stack(np.unravel_index(range(rows.start, rows.stop), shape)) / size
         values[rows] = field(x * operator.period)
     coefficients = np.fft.fftn(values.reshape(shape), norm="forward")
     floor = max(
-        _NEGLIGIBLE * np.abs(coefficients).max(), np.sort(np.abs(coefficients).ravel())[-20_000:][0]
+        _NEGLIGIBLE * np.abs(coefficients).max(),
+        np.sort(np.abs(coefficients).ravel())[-_MOST_TERMS:][0],
     )
     kept = np.abs(coefficients) >= floor
     frequencies = ((np.argwhere(kept) + size // 2) % size - size // 2).astype(np.int32)

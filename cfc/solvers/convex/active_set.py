@@ -14,10 +14,16 @@ from cfc.solvers.convex.program import GAP_ACCEPTED, GAP_SOUGHT, Answer, Program
 
 _MAX_STEPS = 60
 _PATIENCE = 14
+"""Steps at the final lam, after which the support is not going to settle."""
 _FALL = 0.38
+"""Of lam in one step. A faster fall takes fewer steps, and loses the support more often."""
 _FULLEST = 0.6
+"""Groups for each equation, beyond which the interior-point method is faster."""
 _SMALLEST = 1e-9
+"""The part of the first lam below which rounding decides the support."""
 _BOTH = np.arange(2)
+_NUDGE = 1e-3
+"""How far above the threshold the best group is put, if none is."""
 
 
 def _pairs(groups: Integers) -> Integers:
@@ -95,7 +101,7 @@ def _choose(program: Program, excess: Floats, used: Values, lam: float) -> tuple
     """
     if not (chosen := excess > 0).any():
         chosen[best := excess.argmax()] = True
-        excess[best] = 1e-3 * lam * program.weights[best]
+        excess[best] = _NUDGE * lam * program.weights[best]
     entering = (chosen & ~used).nonzero()[0]
     staying = int(np.count_nonzero(chosen)) - len(entering)
     room = max(min(16 + staying // 2, (len(program.target) // 2 - staying) // 2), 8)

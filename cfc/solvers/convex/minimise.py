@@ -1,4 +1,8 @@
-"""Choose a method for a program, make its answer feasible, and prove it."""
+"""Choose a method for a program, make its answer feasible, and prove it.
+
+The active set is tried first, being fast while the solution is sparse. Otherwise dependent
+equations are removed, and an interior-point method starts from the least-squares fit.
+"""
 
 from dataclasses import replace
 
@@ -13,6 +17,13 @@ from cfc.solvers.convex.program import GAP_SOUGHT, Answer, Program, group_norms,
 from cfc.solvers.real_form import Reduced, reduce
 
 BACKENDS = ("native", "cvxpy")
+_PROGRESS = 0.9
+"""A point that keeps more of the gap is a miss. Three misses mean that rounding has been
+reached."""
+_EXACT_ETA, _NEGLIGIBLE_GROUP = 1e-10, 1e-6
+"""Below this eta the solution may be exactly sparse, and groups this small are then left out."""
+_SPARSE_ETA, _SPARSE_ETA_IF_NARROW = 1e-9, 1e-5
+"""Below these, the support usually fills the equations."""
 
 
 def minimise(program: Program, backend: str) -> Answer:
@@ -48,10 +59,10 @@ def _iterated(
         bound = max(bound, small.lower_bound(y))
         before = best.gap
         best = _better(small, best, _feasible(small, reduced, x), bound)
-        misses += best.gap > 0.9 * before
+        misses += best.gap > _PROGRESS * before
         if best.within(GAP_SOUGHT) or misses > 2:
             break
-    if small.eta <= 1e-10:
+    if small.eta <= _EXACT_ETA:
         best = _better(small, best, _polished(small, best.x), bound)
     return best.x, bound
 
@@ -59,7 +70,9 @@ def _iterated(
 def _may_be_sparse(program: Program) -> bool:
     """Say whether the active set is worth a try: the smaller eta, the longer it takes to fail."""
     narrow = 1 < len(program.columns) / len(program.target) <= 4
-    return program.penalty is not None or program.eta > (1e-5 if narrow else 1e-9)
+    return program.penalty is not None or program.eta > (
+        _SPARSE_ETA_IF_NARROW if narrow else _SPARSE_ETA
+    )
 
 
 def _smaller(program: Program, reduced: Reduced) -> Program:
@@ -87,7 +100,7 @@ def _feasible(program: Program, reduced: Reduced, x: Floats) -> Floats:
 def _polished(program: Program, x: Floats) -> Floats:
     """Refit on the large groups alone: an exactly sparse solution then comes out to rounding."""
     lengths = group_norms(x)
-    kept = np.repeat(lengths > 1e-6 * lengths.max(), 2)
+    kept = np.repeat(lengths > _NEGLIGIBLE_GROUP * lengths.max(), 2)
     if not 0 < kept.sum() < len(program.target):
         return x
     reduced, polished = reduce(program.columns[kept], program.target), np.zeros_like(x)

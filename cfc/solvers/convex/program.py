@@ -20,6 +20,8 @@ GAP_SOUGHT = 1e-8
 GAP_ACCEPTED = 1e-6
 ROUNDING = 1e-13
 """How far rounding can carry the residual of a unit target past eta."""
+_SLACK = 1e-9
+"""The part of eta by which a feasible residual may exceed it."""
 
 
 def group_norms(x: Floats) -> Floats:
@@ -77,4 +79,4 @@ class Program:
         else:
             objective += misfit / self.penalty
         gap = max(1 - bound / objective, 0.0) if objective else 0.0
-        return Answer(x, objective, gap, excess, excess <= 1e-9 * self.eta + ROUNDING)
+        return Answer(x, objective, gap, excess, excess <= _SLACK * self.eta + ROUNDING)

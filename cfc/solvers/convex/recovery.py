@@ -10,11 +10,16 @@ from cfc.arrays import Floats, Integers, rms
 from cfc.collocation.system import System
 from cfc.errors import InputError, brief, number
 from cfc.index_sets.sparse import IndexSet, positions
+from cfc.solvers import costs
 from cfc.solvers.base import Cost, Recovery, Shape, Status
 from cfc.solvers.convex.program import GAP_ACCEPTED, Answer, Program
 from cfc.solvers.real_form import complex_coefficients, real_form
 
 Weights = float | ArrayLike | Callable[[Integers], ArrayLike] | None
+_FACTORISATIONS, _START_SECONDS, _COPIES = 2.5, 0.02, 8
+_CVXPY_BYTES_A_SECOND, _CVXPY_BYTES, _CVXPY_COPIES = 5e4, 3e8, 60
+"""Costs. Most solves take the active set, so the first is far below the number of interior
+steps."""
 
 
 def checked_weights(weights: Weights) -> Weights:
@@ -102,8 +107,9 @@ class Scaled:
 
 
 def convex_cost(shape: Shape, backend: str) -> Cost:
-    """Estimate one solve, were it to need the interior-point method."""
+    """Estimate one solve."""
     size = shape.matrix_bytes * (1 if shape.real else 2)
     if backend == "cvxpy":
-        return Cost(1 + size / 5e4, 3e8 + 60 * size)
-    return Cost(0.02 + size * min(shape.samples, 2 * shape.columns) / 4e10, 8 * size)
+        return Cost(1 + size / _CVXPY_BYTES_A_SECOND, _CVXPY_BYTES + _CVXPY_COPIES * size)
+    one = size * min(shape.samples, 2 * shape.columns) / costs.FACTORISED_BYTES
+    return Cost(_START_SECONDS + _FACTORISATIONS * one, _COPIES * size)

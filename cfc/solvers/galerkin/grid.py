@@ -29,6 +29,9 @@ _FIRST_BAND = 4
 _GROWTH = (1.15, 2.0)
 _HIGH_CONTRAST = 5.0
 """From this ratio of the largest diffusion to the least, the costlier preconditioner pays."""
+_SLOWEST_FALL, _STRETCH, _WORTH_RESIZING = 1.01, 1.3, 1.02
+"""The least fall assumed over half a band; how far growth may overshoot its limit to save a round;
+and the least growth of the box."""
 
 
 def grid_frame(equation: SeriesEquation) -> Frame | None:
@@ -157,17 +160,17 @@ class GridSpace(Space):
             old = int(band[phase])
             profile = np.bincount(np.abs(self.coordinates[:, phase]), energies)
             halfway = float(np.sqrt(self.copies * profile[old // 2 + 1 :].sum()))
-            rate = rates[phase] = np.log(max(halfway / self._errors[phase], 1.01)) / (
+            rate = rates[phase] = np.log(max(halfway / self._errors[phase], _SLOWEST_FALL)) / (
                 old - old // 2
             )
             needed = old + 1 + np.log(max(2 * self._errors[phase] / share, 1.0)) / rate
             # Short of the goal, leave the last step long enough to be worth taking.
-            if _GROWTH[1] * old < needed < 1.3 * _GROWTH[1] * old:
+            if _GROWTH[1] * old < needed < _STRETCH * _GROWTH[1] * old:
                 band[phase] = math.ceil(needed)
             else:
                 band[phase] = math.ceil(np.clip(needed, _GROWTH[0] * old, _GROWTH[1] * old))
         band = self._affordable(band)
-        if _volume(band) < 1.02 * _volume(self.band):
+        if _volume(band) < _WORTH_RESIZING * _volume(self.band):
             return None
         expected = norm(self._errors * np.exp(-rates * (band - self.band)))
         self._resize(band)

@@ -43,6 +43,8 @@ _FEW = 1.5
 """A round that keeps over _SLOW of the error, and cannot grow by _FEW, adds whole layers."""
 _LAYER_TERMS = 16
 _MOST_LAYERS = 200
+_CANDIDATE_SURPLUS, _SPARE_CANDIDATES = 1.2, 64
+"""A range of keys may hold more than its share of the best candidates."""
 
 
 class SparseSpace(Space):
@@ -140,7 +142,7 @@ class SparseSpace(Space):
             effects = weighing.squared_effects(energies[own:], sums.squares[own:])
             outside += effects.sum()
             # Keys are random, so each range holds its share of the best candidates.
-            share = int(1.2 * self.copies * width * room) + 64
+            share = int(_CANDIDATE_SURPLUS * self.copies * width * room) + _SPARE_CANDIDATES
             best = np.argpartition(effects, -share)[-share:] if len(effects) > share else None
             candidates.append(sums.rows(own + (np.arange(len(effects)) if best is None else best)))
         self._candidates = Sums.joined(candidates)

@@ -16,6 +16,8 @@ _LONGEST_RUN = 32
 _SPARE, _ATOMS_A_GUESS, _LARGEST_POOL = 16, 200, 160
 """A pool has twice as many atoms as the run has steps, some to spare, and more still in a wide
 dictionary, where a wrong guess costs a pass over a large matrix."""
+_MOST_RIVALS, _TIE = 512, 1e-12
+"""Scores that are settled in double precision, and the relative difference that is a tie."""
 
 
 class Pursuit:
@@ -64,7 +66,7 @@ class Pursuit:
         rivals = self._rivals(scores)
         if len(rivals) == 1 and scores.max() > self._slack**2:
             return int(rivals[0])
-        rivals = rivals[np.argsort(-scores[rivals], kind="stable")[:512]]
+        rivals = rivals[np.argsort(-scores[rivals], kind="stable")[:_MOST_RIVALS]]
         exact = exact_scores(self.dictionary, rivals, residual)
         return int(rivals[exact.argmax()]) if exact.max() > ORTHOGONAL**2 else None
 
@@ -131,4 +133,4 @@ class Pursuit:
         if len(rivals) == 1:
             return True
         exact = exact_scores(self.dictionary, rivals, residual)
-        return bool(exact[rivals == atom][0] >= (1 - 1e-12) * exact.max())
+        return bool(exact[rivals == atom][0] >= (1 - _TIE) * exact.max())

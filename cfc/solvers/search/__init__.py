@@ -1,1 +1,1 @@
-"""The machinery of the adaptive solver."""
+"""The search of the adaptive solver. An atom is one basis function that it may choose."""

@@ -20,8 +20,11 @@ from cfc.problem.operator import Operator, SampledOperator
 from cfc.sums.waves import wave_table
 
 _STRONGEST = 24
+"""The atoms whose sums with all others count as neighbours, as a product of series would give."""
 _MOST_FACTORS = 10
+"""A standing wave of p factors is 2^p terms of the result."""
 _DECAY = 0.2
+"""The guessed fall of a coefficient from one frequency to the next."""
 _OTHER_PARITY = 0.02
 
 
@@ -220,7 +223,7 @@ class Standing(Family):
         k, decay = factors.frequencies, _DECAY * np.sqrt(sizes)
         reach: list[tuple[Integers, Floats | float]]
         reach = [(k, 1), (k + lowest[factors.axes], decay), (k + 1, decay), (k + 2, decay**2)]
-        reach += [(np.maximum(k - 1, 1), _DECAY), (0 * k + 1, _DECAY)]
+        reach += [(np.maximum(k - 1, 1), _DECAY), (np.ones_like(k), _DECAY)]
         tails = (Sized(sparse.singles(atoms.dim, factors.axes, n), sizes * s) for n, s in reach)
         return largest_first(*heads), _by_parity(_both_signs(largest_first(*tails)), atoms)
 

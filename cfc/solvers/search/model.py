@@ -11,9 +11,15 @@ from cfc.problem.operator import SampledOperator
 from cfc.solvers.factorisation import Fit, Trial, squares
 from cfc.solvers.search.families import Family
 
-_MOST_COLUMNS = 4096
+MOST_COLUMNS = 4096
+"""A dense fit takes minutes beyond this."""
 _FULLEST = 0.7
+"""Columns for each sample. Nearer to 1, the residual says nothing of the error."""
 _ROUNDING = 5e-16
+_INDEPENDENT = 1e-6
+"""The least squared part of a unit column outside the fit. Less would amplify noise."""
+_DEEPEST_FALL = 1e-12
+"""Of the squared residual in one call. The Gram matrix can follow no more."""
 
 
 class Samples(NamedTuple):
@@ -42,7 +48,7 @@ class Model:
         self.capped = False
         """Whether an atom was turned away for the sake of `max_terms`."""
         rows = len(samples.forcing)
-        self.capacity = max(min(int(_FULLEST * rows), _MOST_COLUMNS), family.width)
+        self.capacity = max(min(int(_FULLEST * rows), MOST_COLUMNS), family.width)
 
     @property
     def energy(self) -> float:
@@ -75,7 +81,7 @@ class Model:
         energy, picks = self.energy, list[int]()
         slots: list[int] = []
         while len(picks) < most and (size := self.fit.size + len(slots)) + width <= self.capacity:
-            usable = trial.outside > 1e-6
+            usable = trial.outside > _INDEPENDENT
             gains = usable * squares(trial.correlations) / np.where(usable, trial.outside, 1)
             gains = gains.reshape(-1, width).sum(axis=1)
             excess = gains - least_gain * self._variance(energy, size)
@@ -86,11 +92,15 @@ class Model:
                 self.capped = True
                 break
             for part in range(width):
-                if trial.outside[width * pick + part] > 1e-6 and trial.take(width * pick + part):
+                if trial.outside[width * pick + part] > _INDEPENDENT and trial.take(
+                    width * pick + part
+                ):
                     slots.append(width * (len(self.atoms) + len(picks)) + part)
             picks.append(pick)
-            # A drop by 1e12 is beyond what the Gram matrix can follow; the next call goes on.
-            energy, room = max(energy - gains[pick], 1e-12 * self.energy), room - terms[pick]
+            energy, room = (
+                max(energy - gains[pick], _DEEPEST_FALL * self.energy),
+                room - terms[pick],
+            )
         trial.commit()
         self.atoms = sparse.concatenate([self.atoms, pool[np.array(picks, int)]])
         self.slots = np.append(self.slots, np.array(slots, int))

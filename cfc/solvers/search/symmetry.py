@@ -8,6 +8,9 @@ from cfc.index_sets import sparse
 from cfc.problem.operator import Operator
 
 _SIGNIFICANT = 100.0
+"""The gain, in noise variances, for which a centre moves away from 0."""
+_SHIFTS, _NEWTON_STEPS = 256, 4
+"""Trial shifts over a quarter of the period, which holds every centre, and steps to refine one."""
 
 
 def centre_of_symmetry(series: Series, operator: Operator, noise: float) -> Floats:
@@ -39,9 +42,9 @@ def centre_of_symmetry(series: Series, operator: Operator, noise: float) -> Floa
 
 def _best_shift(rates: Floats, products: Complexes) -> float:
     """Maximise Re sum(products exp(i rates t)), keeping t = 0 unless noise cannot explain it."""
-    grid = np.arange(256) / 1024
+    grid = np.arange(_SHIFTS) / (4 * _SHIFTS)
     shift = float(grid[(np.exp(1j * np.outer(grid, rates)) @ products).real.argmax()])
-    for _ in range(4):
+    for _ in range(_NEWTON_STEPS):
         terms = products * np.exp(1j * rates * shift)
         if (curvature := (rates**2 @ terms).real) > 0:
             shift -= float((rates @ terms).imag / curvature)

@@ -11,6 +11,8 @@ from cfc.sweep.running.script import FAILED, RUNNING
 
 _CLOCK_SKEW = 0.05
 """File times come from a coarser clock than the one that says when a workflow started."""
+_EARLY = 1 / 50
+"""The first jobs, up to this part of the work, say more about starting up than about the rest."""
 
 
 @dataclass
@@ -83,5 +85,4 @@ class Progress:
         """Scale the estimates of the jobs that are left by how the finished ones turned out."""
         done = sum(work.seconds for work in self.work if work.path in self._done)
         left = sum(work.seconds for work in self.work) - done
-        # The first few jobs say more about starting up than about the work.
-        return (now - self.started) * left / done if done > left / 50 else None
+        return (now - self.started) * left / done if done > _EARLY * left else None

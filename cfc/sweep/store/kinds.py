@@ -29,6 +29,9 @@ _BYTES_A_SECOND = 2.5e8
 """Of drawing points or assembling a matrix, and writing it."""
 _BYTES_A_COORDINATE = 100
 """Of the coefficients and their slopes at the points."""
+_MATRICES_HELD = 2.2
+_SECONDS_A_CUBE, _SECONDS_A_SQUARE = 1.2e-9, 5e-7
+"""The last two are of a reference's columns: for its normal equations, and for assembling them."""
 
 
 @dataclass
@@ -119,7 +122,7 @@ class Matrices(Dataset):
         size, runs = 16 * self._columns * len(block.items), len(block.runs)
         listing = self.index_file.cost(WHOLE)
         # One run's matrix is held while the next is assembled.
-        memory = 2.2 * size + _BYTES_A_COORDINATE * block.items[-1] * self.problem.dim
+        memory = _MATRICES_HELD * size + _BYTES_A_COORDINATE * block.items[-1] * self.problem.dim
         return CostEstimate(
             runs * (_SECONDS_A_RUN + size / _BYTES_A_SECOND),
             memory + self.problem.memory + listing.memory,
@@ -153,6 +156,6 @@ class Reference(Dataset):
     def cost(self, block: Block) -> CostEstimate:
         columns = self.index_file.indices.columns(self.problem.equation).solved
         memory = (1 if self.problem.equation.real else 2) * reference_memory(columns)
-        normal_equations, assembly = 1.2e-9 * columns**3, 5e-7 * columns**2
+        normal_equations, assembly = _SECONDS_A_CUBE * columns**3, _SECONDS_A_SQUARE * columns**2
         disk = self.index_file.cost(WHOLE).disk + 32 * columns
         return CostEstimate(0.05 + normal_equations + assembly, memory, disk)
