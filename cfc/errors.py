@@ -50,7 +50,9 @@ def plain_warnings(stream: TextIO | None = None) -> Iterator[None]:
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep in the package the cause lies."""
     frame, level = sys._getframe(1), 2
-    while frame.f_back and str(frame.f_globals.get("__name__")).startswith("cfc."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cfc."):
+        if frame.f_back.f_globals.get("__name__", "") is None:
+            break  # Python would drop a warning from such a frame, which a Snakefile has
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -3,11 +3,12 @@
 import csv
 import itertools
 import os
+import signal
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import TextIO
 
@@ -18,6 +19,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cfc.sweep import session
+from cfc.sweep.planning.outputs import is_stale
 from cfc.sweep.planning.plan import Plan
 from cfc.sweep.results.labels import varying
 from cfc.sweep.running.locks import RunRecord
@@ -83,6 +85,7 @@ class _Watcher:
         self.console = Console(file=stream, highlight=False, markup=False, emoji=False)
         self.plan: Plan | None = None
         self.progress: Progress | None = None
+        self.interrupted = False
         self.ended = threading.Event()
         self.thread = threading.Thread(target=self._show, daemon=True)
 
@@ -92,6 +95,10 @@ class _Watcher:
     def started(self, record: RunRecord) -> None:
         self.progress = Progress(self.folder, record.work, record.started)
         self.thread.start()
+
+    def interrupt(self, *_: object) -> None:
+        self.interrupted = True
+        raise KeyboardInterrupt
 
     def _show(self) -> None:
         progress = self.progress
@@ -117,16 +124,24 @@ class _Watcher:
         if self.progress is not None:
             self.thread.join()
             self.progress.refresh()
-        if not succeeded:
+        if self.interrupted:
+            self._say("Interrupted. Finished solves are kept: run the same command to go on.")
+        elif not succeeded:
             errors = error_lines(self.progress) if self.progress else []
             tail = log.read_text("utf-8", "replace").splitlines()[-_LOG_TAIL:]
             self._say(
                 *(errors or tail), f"The workflow did not finish. Snakemake's output is in {log}."
             )
+        elif self.plan is not None and self._is_unfinished(self.plan):
+            self._say(f"Some results are still to be made. Snakemake's output is in {log}.")
         elif self.plan is not None:
             self._say("" if self.progress else "Nothing to be done: every result is up to date.")
             for name, plots in self.plan.plots.items():
                 self._report(self.folder / "results" / name, list(plots), len(self.plan.plots))
+
+    def _is_unfinished(self, plan: Plan) -> bool:
+        with chdir(self.folder):
+            return any(is_stale(plan.results[path]) for path in plan.stale)
 
     def _say(self, *lines: str) -> None:
         print(*lines, sep="\n", file=self.stream, flush=True)
@@ -207,6 +222,8 @@ def watched(folder: Path) -> Iterator[None]:
             for number in saved:
                 os.dup2(file.fileno(), number)
         code: object = 1
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, watcher.interrupt)
         try:
             yield
             code = 0

@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import re
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -15,20 +14,21 @@ from cfc.config.reading import default_config, merged, own_config, read_document
 from cfc.errors import InputError, StorageError, brief
 from cfc.inputs.documents import parse_document
 from cfc.storage.atomic import replacing
-from cfc.sweep.planning.plan import DISK_FOLDER
+from cfc.sweep.planning.plan import MIRRORED_FOLDER
 from cfc.sweep.store.digests import digest
 
-_CORES = re.compile(r"--(cores|jobs|profile|executor)\b|-[a-z]*[cj]")
-_LOOKING = re.compile(
-    r"--(dry-?run|dag|rulegraph|filegraph|d3dag|(detailed-)?summary|lint|list|help|version"
-    r"|print-compilation)|-[a-z]*[nlhvSD][a-z]*$"
+_LOOKING = (
+    *("dryrun", "dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "lint"),
+    *("list_rules", "list_target_rules", "list_changes", "list_untracked", "list_conda_envs"),
+    *("list_input_changes", "list_params_changes", "print_compilation"),
 )
-"""Arguments with which Snakemake changes nothing."""
-_SPEAKING = re.compile(
-    r"--(report|unlock|delete-|cleanup-|touch|archive|containerize|conda-c|generate-|export-|quiet"
-    r"|logger|debug|edit-)|-q$"
+"""Options with which Snakemake changes nothing, as its parser names them."""
+_SPEAKING = (
+    *("report", "reporter", "unlock", "delete_all_output", "delete_temp_output", "touch"),
+    *("cleanup_metadata", "cleanup_shadow", "archive", "containerize", "generate_unit_tests"),
+    *("conda_create_envs_only", "conda_cleanup_envs", "logger", "debug", "debug_dag"),
 )
-"""Arguments with which its own output is what the user wants."""
+"""Those with which its own output is what the user wants."""
 
 
 def run_workflow(arguments: list[str], verbose: bool) -> None:
@@ -50,9 +50,13 @@ def run_workflow(arguments: list[str], verbose: bool) -> None:
         packaged = workflow_folder() / "profiles" / own.profile
         is_users = Path(own.profile).exists() or not packaged.exists()
         options += ["--profile", own.profile if is_users else str(packaged)]
-    if not any(map(_CORES.match, arguments)):
+    from snakemake.cli import get_argument_parser
+
+    given = get_argument_parser().parse_known_args(rest)[0]
+    if not (given.cores or given.jobs or given.executor or given.profile or own.profile):
         options += ["--cores", "all"]
-    looking = any(map(_LOOKING.match, rest))
+    looking = any(getattr(given, name) for name in _LOOKING) or given.executor == "dryrun"
+    speaking = any(getattr(given, name) for name in _SPEAKING) or given.quiet is not None
     with _places(own.directory.absolute(), looking) as (folder, copies):
         # Snakemake's own reader fails on files that ours accepts. The copy also lets the config be
         # edited while cluster jobs, which each read it, are queued.
@@ -62,7 +66,7 @@ def run_workflow(arguments: list[str], verbose: bool) -> None:
                 text = json.dumps({"experiments": None} | document, ensure_ascii=False)
                 temporary.write_text(text, "utf-8")
         command = ["--configfile", str(copy), "--directory", str(folder), *options, *rest]
-        if looking or verbose or any(map(_SPEAKING.match, rest)):
+        if looking or verbose or speaking:
             _snakemake(command)
         else:
             from cfc.cli.watching import watched
@@ -108,8 +112,8 @@ def _places(folder: Path, looking: bool) -> Iterator[tuple[Path, Path]]:
     with tempfile.TemporaryDirectory() as name:
         mirror = Path(name)
         (mirror / ".snakemake/incomplete").mkdir(parents=True)  # else it takes the rest for old
-        for part in ("store", "results", "logs", "profiles", ".snakemake/metadata"):
-            if (folder / part).exists():
-                (mirror / part).symlink_to(folder / part)
-        os.environ[DISK_FOLDER] = str(next(p for p in (folder, *folder.parents) if p.exists()))
+        for part in [*folder.glob("*"), *folder.glob(".snakemake/metadata")]:
+            if part.name != ".snakemake":
+                (mirror / part.relative_to(folder)).symlink_to(part)
+        os.environ[MIRRORED_FOLDER] = str(next(p for p in (folder, *folder.parents) if p.exists()))
         yield mirror, mirror

@@ -42,15 +42,18 @@ def split_reference(reference: str) -> tuple[Path, str]:
     return Path(path), name
 
 
-def _imported(path: Path, root: Path) -> list[Path]:
-    """Return the files in a folder that one of them imports."""
+def _parsed(path: Path) -> ast.AST:
     try:
-        tree = ast.parse(path.read_bytes(), str(path))
+        return ast.parse(path.read_bytes(), str(path))
     except SyntaxError as error:
         raise InputError(f"{path}: line {error.lineno}: {error.msg}. Correct it.") from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be read: {cause}. Check the path.") from None
+
+
+def _imported(tree: ast.AST, path: Path, root: Path) -> list[Path]:
+    """Return the files in a folder that some of the code of one of them imports."""
     wanted: list[tuple[Path, str]] = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
@@ -70,7 +73,8 @@ def own_files(path: Path) -> list[Path]:
     """Return a file, and those beside it that it imports, directly or not."""
     files = [path]
     for file in files:
-        files += [new for new in dict.fromkeys(_imported(file, path.parent)) if new not in files]
+        imported = _imported(_parsed(file), file, path.parent)
+        files += [new for new in dict.fromkeys(imported) if new not in files]
     return files
 
 
@@ -81,7 +85,7 @@ def fingerprint(reference: str) -> str:
 
 
 def _digest(path: Path) -> str:
-    texts = (ast.unparse(ast.parse(file.read_bytes())) for file in own_files(path))
+    texts = (ast.unparse(_parsed(file)) for file in own_files(path))
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:32]
 
 
@@ -91,6 +95,7 @@ def load_function(reference: str) -> Callable[..., Any]:
     with _LOCK:
         digest = _digest(path)
         if _LOADED.get(path, ("",))[0] != digest:
+            _require_no_namesakes([path, *filter(Path.exists, _LOADED)])
             _LOADED[path] = digest, _executed(path)
         names = vars(_LOADED[path][1])
     if name not in names:
@@ -101,6 +106,21 @@ def load_function(reference: str) -> Callable[..., Any]:
     if not callable(function) and not hasattr(function, "gradient"):
         raise InputError(f"{path}: {name} is {brief(function)}. Name a function.")
     return function
+
+
+def _require_no_namesakes(paths: list[Path]) -> None:
+    """Refuse an import inside a function that could find another folder's module when it runs."""
+    folders = {path.parent for path in paths}
+    for path in paths if len(folders) > 1 else []:
+        for file in own_files(path):
+            functions = (n for n in ast.walk(_parsed(file)) if isinstance(n, ast.FunctionDef))
+            for late in (f for node in functions for f in _imported(node, file, path.parent)):
+                name = os.path.relpath(late, path.parent)
+                if others := [f for f in folders - {path.parent} if (f / name).exists()]:
+                    raise InputError(
+                        f"{file}: it imports {name} inside a function, and could get the one in "
+                        f"{others[0]} instead. Import it at the top of the file, or rename one."
+                    )
 
 
 def _executed(path: Path) -> ModuleType:

@@ -32,6 +32,17 @@ class Internals:
         # The executor is not known yet, but only one that submits jobs keeps --jobs.
         self.submits_jobs = workflow.resource_settings.nodes is not None
 
+    def has_own_resources(self, rule: str) -> bool:
+        """Say whether --set-threads or --set-resources names a rule."""
+        settings = self._workflow.resource_settings
+        return rule in {*settings.overwrite_threads, *settings.overwrite_resources}
+
+    def count_as(self, alias: str, rule: str) -> None:
+        """Make --until and --omit-from take one rule for another. Call this as `force`."""
+        for named in (self._workflow.dag.untilrules, self._workflow.dag.omitrules):
+            if rule in named:
+                named.add(alias)
+
     def rerun_by_file_times_only(self) -> None:
         """Stored names already hold the parameters and the code, and know which changes matter."""
         from snakemake.settings.enums import RerunTrigger

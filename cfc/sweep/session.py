@@ -21,7 +21,7 @@ from cfc.memory import memory_limit
 from cfc.sweep.internals import Internals, PlannedJob
 from cfc.sweep.planning import jobs
 from cfc.sweep.planning.jobs import Job
-from cfc.sweep.planning.plan import Plan
+from cfc.sweep.planning.plan import MIRRORED_FOLDER, Plan
 from cfc.sweep.results.captions import caption
 from cfc.sweep.running import locks
 from cfc.sweep.running.tasks import FigureTask, Task
@@ -116,6 +116,12 @@ class Session:
         """The jobs that each do several short tasks of one stage."""
         result = []
         for stage in STAGES if self.snakemake.is_main_process else ():
+            # On a cluster, a user's resources are meant for the jobs that are submitted.
+            if (
+                self.snakemake.has_own_resources(jobs.RULES[stage])
+                and not self.snakemake.submits_jobs
+            ):
+                continue
             own = (
                 job
                 for path, job in self.plan.pending.items()
@@ -148,7 +154,7 @@ class Session:
         return [f".snakemake/cfc/tidied-{digest(dropped)}"] if dropped else []
 
     def inputs(self, job: Job, role: str) -> list[Any]:
-        """Return a job's inputs of one role. Their times never make a finished file stale."""
+        """Return a job's inputs of one role. The plan, and not their times, says what is stale."""
         from snakemake.io import ancient
 
         self._steer()
@@ -168,6 +174,8 @@ class Session:
         if not self._steered and self.snakemake.is_main_process:
             self._steered = True
             self.snakemake.force(path for path in self.plan.stale if os.path.exists(path))
+            for batch in self.batches:
+                self.snakemake.count_as(batch.name, batch.name.partition("_batch")[0])
             if not self.snakemake.is_module:
                 self.snakemake.rerun_by_file_times_only()
 
@@ -182,14 +190,19 @@ class Session:
         solved = max(self.plan.rows - sum(each.solves for each in work), 0)
         lock = locks.FolderLock(reads, writes, work, solved)
         with _refusing():
+            if MIRRORED_FOLDER in os.environ:
+                raise InputError(
+                    "run: these arguments would compute in a copy of the folder that is meant for "
+                    "looking. Give them separately."
+                )
             lock.acquire()
             atexit.register(lock.release)
             tidying.remove_abandoned_files()
-            self.plan.require_disk()
+            self.plan.require_disk(writes)
             if self.snakemake.submits_jobs:
                 _warn_of_memory_per_cpu(planned)
             elif self.plan.config.dask.scheduler in ("threads", "processes"):
-                self.plan.require_memory()
+                self.plan.require_memory(writes)
         for observer in observers:
             observer.started(lock.record)
 

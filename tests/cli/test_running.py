@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -93,5 +94,21 @@ def test_consent_dotted_overrides_and_verbose(folder):
     assert "--allow-code" in cfc("run", code=2)
     assert "Write it like" in cfc("run", "--config", "runs", code=2)
     overrides = ["experiments.s.runs=3", "experiments.s.solvers=[omp]", "experiments.s.plots=[]"]
-    assert "localrule" in cfc("run", "--verbose", "--config", *overrides)
+    before = set(folder.rglob("*"))
+    assert "dry-run" in cfc("run", "-nc1", "--config", *overrides)
+    assert set(folder.rglob("*")) == before
+    assert "localrule" in cfc("run", "-call", "--verbose", "--config", *overrides)
     assert len(read_csv("results/s/runs.csv")) == 3
+
+
+def test_ctrl_c_is_called_an_interruption(folder):
+    command, options = [*CFC, "run", "--allow-code"], {"text": True, "start_new_session": True}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, **options) as process:
+        try:
+            wait_for(lambda: list(folder.glob("logs/solves/function*/*.log")))
+        finally:
+            os.killpg(process.pid, signal.SIGINT)
+        output = process.communicate()[1]
+    assert process.returncode != 0
+    assert "Interrupted" in output
+    assert "Traceback" not in output

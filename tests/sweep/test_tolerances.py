@@ -119,3 +119,12 @@ def test_kept_solutions_count_in_the_disk_estimate(here):
 def test_mistakes_are_named(here, experiment, message):
     with pytest.raises(cfc.InputError, match=message):
         sweep(problem=CELL, **experiment)
+
+
+def test_kept_solves_serve_an_experiment_that_keeps_none(here):
+    plain = SMALL["experiments"]["one"]
+    (path,) = (path for path in planned(SMALL).pending if "solves" in path)
+    sweep(**plain, keep_solutions=True)
+    later = planned(SMALL)
+    assert not later.pending
+    assert later.job(path).outputs == [path], "a job that was queued meanwhile must still run"

@@ -40,7 +40,7 @@ def copy_of_the_project(folder):
     return folder
 
 
-def wait_for(condition, seconds=180):
+def wait_for(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"

@@ -11,10 +11,12 @@ from cfc.sweep.internals import Internals
 view = Internals(workflow)
 print("facts", view.is_module, view.is_main_process, view.cores, view.submits_jobs)
 print("config", [path.name for path in view.config_files], dict(view.config_overrides))
+print("own resources", view.has_own_resources("made"))
 view.limit_memory(77)
 view.on_unlock(lambda: print("unlocking too"))
 
 def steered(wildcards):
+    view.count_as("made", "other")
     view.rerun_by_file_times_only()
     view.force(config.get("force", []))
     return []
@@ -25,6 +27,10 @@ rule made:
     params: k=config.get("key")
     resources: mem_mb=1000
     shell: "echo {params.k} > {output}"
+
+rule other:
+    output: "other.txt"
+    shell: "touch {output}"
 
 onstart:
     for job in view.planned_jobs():
@@ -50,7 +56,11 @@ def test_settings_planned_jobs_and_what_reruns(snakemake):
     assert "facts False True 2 False" in output
     assert "config ['c.yaml'] {'key': 1}" in output
     assert "planned [] ['made.txt'] 1 77" in output
-    assert "planned" not in snakemake("-c1", "--config", "key=2")
+    assert "own resources False" in output
+    again = snakemake("-c1", "--set-threads", "made=1", "--config", "key=2")
+    assert "planned" not in again
+    assert "own resources True" in again
+    assert "made.txt" not in snakemake("-c1", "--forceall", "--omit-from", "other")
     forced = snakemake("-c1", "--resources", "mem_mb=90", "--config", "force=[made.txt]")
     assert "planned [] ['made.txt'] 1 90" in forced
 

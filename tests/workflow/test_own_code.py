@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import cfc
-from tests.helpers import TAU, paper_coefficients, points, read_csv
-from tests.workflow.driver import SMALL, Workflow, run_stages, stages
+from cfc.sweep.running.script import carry_out
+from tests.helpers import TAU, paper_coefficients, points, quiet_solve, read_csv
+from tests.workflow.driver import SMALL, Workflow, planned, run_stages, stages
 
 MINE = """
 import numpy as np
@@ -101,7 +102,7 @@ def test_edits_rerun_only_what_uses_them(code):
     (code / "helper.py").write_text("SCALE = 2")
     assert stages(workflow.run()) == {"function", "tables"}
     problem, cross = cfc.Problem(2, "a3", exact="u2"), cfc.hyperbolic_cross(2, 8)
-    u = cfc.solve(
+    u = quiet_solve(
         problem,
         samples=60,
         index_set=cross,
@@ -168,3 +169,48 @@ def test_a_wrong_name_is_refused_before_any_job(code, solver, message):
     with pytest.raises(cfc.InputError, match=message):
         sweep(solvers=[solver])
     assert not (code / "store").exists()
+
+
+def test_a_file_that_changes_under_a_sweep_is_not_stored_as_a_failed_solve(code):
+    problem = {"dim": 2, "diffusion": {"function": "model.py:a"}, "forcing": "sin(2*pi*x2)"}
+    plan = planned({"experiments": {"one": {"problem": problem, "tolerance": 1e-3}}})
+    (job,) = plan.pending.values()
+    (code / "model.py").write_text(MODEL.replace("2 +", "3 +"))
+    with pytest.raises(cfc.InputError, match="changed"):
+        carry_out(job.tasks[0])
+
+
+def test_a_late_import_that_could_find_a_namesake_is_refused(code, monkeypatch):
+    monkeypatch.setattr("cfc.inputs.code._LOADED", {})
+    for folder in ("v1", "v2"):
+        (code / folder).mkdir()
+        (code / folder / "helper.py").write_text(f"SCALE = {folder[1]}")
+        (code / folder / "mine.py").write_text(MINE)
+    solvers = [
+        {"function": str(code / name / "mine.py:fit"), "label": name} for name in ("v1", "v2")
+    ]
+    rows = sweep(solvers=solvers, samples=60, runs=1)
+    assert float(rows[0]["error"]) < 0.5 < float(rows[1]["error"])
+    (code / "v1/mine.py").write_text("def fit(A, b):\n    import helper")
+    with pytest.raises(cfc.InputError, match="at the top of the file"):
+        sweep(solvers=solvers)
+
+
+def test_a_row_loads_after_its_folder_has_moved(code, monkeypatch):
+    (old := code / "old").mkdir()
+    (old / "model.py").write_text(MODEL)
+    monkeypatch.chdir(old)
+    rows = sweep(problem={"dim": 2, "diffusion": {"function": f"{old}/model.py:a"}, "exact": "u2"})
+    old.rename(code / "new")
+    assert cfc.load(code / "new/results/one", row=2).error == float(rows[2]["error"])
+
+
+def test_a_task_that_fails_loses_nothing_of_its_batch(code):
+    (code / "mine.py").write_text(
+        "def fit(A, b, k):\n    if k == 3:\n        raise MemoryError\n    return A[0]"
+    )
+    solvers = [{"function": "mine.py:fit", "options": {"k": k}} for k in range(8)]
+    workflow = Workflow(code, solvers=solvers, samples=8, runs=1)
+    workflow.run(ok=False, cores=1)
+    assert "solve_batch_1" in workflow.output
+    assert len(workflow.files("store/solves")) == 7

@@ -80,3 +80,17 @@ def test_short_jobs_share_a_process_and_give_the_same_tables(tmp_path):
     alone.run()
     assert [row for row in workflow.table() if row["c"] == "0.5"] == alone.table()
     assert workflow.run() == []
+
+
+def test_options_that_name_a_rule_reach_its_short_jobs(tmp_path):
+    workflow = Workflow(tmp_path, index_set={"order": list(range(2, 10))})
+    workflow.run("--dry-run", "--until", "solve")
+    assert len(set(re.findall(r"store/solves/\S+\.h5", workflow.output))) == 8
+    assert "aggregate" not in workflow.output
+    workflow.run("--dry-run", "--omit-from", "solve")
+    assert "rule solve" not in workflow.output
+
+
+def test_tables_follow_solves_that_were_forced_in_an_earlier_call(done):
+    assert stages(done.run("--forcerun", "solve", "--until", "solve")) == {"omp", "lstsq"}
+    assert done.planned_rules() == {"aggregate", "plot"}

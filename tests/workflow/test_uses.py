@@ -82,3 +82,10 @@ rule mine:
     assert (tmp_path / "copy.csv").read_text() in (
         finished.folder / "results/one/summary.csv"
     ).read_text()
+
+
+def test_a_doubtful_problem_is_warned_of_in_the_plan(tmp_path):
+    problem = {"dim": 1, "forcing": "exp(-x^2)", "reaction": 1, "period": 20, "repeat_cell": True}
+    workflow = Workflow(tmp_path, problem=problem)
+    workflow.run("--dry-run")
+    assert re.search("Warning: forcing: .*origin", workflow.output)

@@ -19,7 +19,7 @@ from cfc.solvers.registry import choose_solver
 from cfc.sweep.results.tables import RESERVED_COLUMNS
 from cfc.sweep.running.solvers import solver_record
 from cfc.sweep.running.tasks import Draws, Labels, Recipe
-from cfc.sweep.store.blocks import Block
+from cfc.sweep.store.blocks import Block, missing
 from cfc.sweep.store.contents import held_blocks
 from cfc.sweep.store.digests import canonical
 from cfc.sweep.store.kinds import IndexFile
@@ -224,8 +224,16 @@ def _cases(config: Config, section: Experiment, setups: list[Setup], block: Bloc
         )
         flags = config.store_matrices, section.measure_memory, section.keep_solutions
         solves = Solves(problem, solver, recipe, index_file, *flags, config.dask)
-        # Solves that were made with their solutions serve as well.
-        if not held_blocks(solves.name) and held_blocks(solves.with_solutions().name):
-            solves = solves.with_solutions()
-        cases[canonical(labels)] = Case(labels, solves)
+        cases[canonical(labels)] = Case(labels, _furthest(solves, block))
     return list(cases.values())
+
+
+def _furthest(solves: Solves, block: Block) -> Solves:
+    """Take the same solves with their solutions kept instead, if more of those are finished."""
+
+    def lacking(dataset: Solves) -> int:
+        return sum(part.size for part in missing([block], held_blocks(dataset.name)))
+
+    if solves.keep_solutions or not lacking(solves):
+        return solves
+    return min(solves, solves.twin(), key=lacking)

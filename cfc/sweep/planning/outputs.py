@@ -103,6 +103,13 @@ def start_of(path: Path) -> str:
 
 
 def is_stale(job: Job) -> bool:
-    """Judge results by their own stamps: Snakemake's records are lost when results/ is copied."""
+    """Judge results by their own stamps, since Snakemake's records are lost when they are copied.
+
+    A solve that was forced keeps its name, and shows only by its time.
+    """
     stamped = Path(job.outputs[-1 if isinstance(job.tasks[0], TablesTask) else 0])
-    return not stamped.is_file() or stamp_of(job) not in start_of(stamped)
+    if not stamped.is_file() or stamp_of(job) not in start_of(stamped):
+        return True
+    made = stamped.stat().st_mtime
+    sources = [*job.inputs.get("solves", []), *job.inputs.get("table", [])]
+    return any(os.path.exists(path) and os.path.getmtime(path) > made for path in sources)

@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from cfc.sweep.store.contents import Store, held_blocks
 from cfc.sweep.store.dataset import STAGES, STORE, WHOLE, Dataset
 from cfc.sweep.store.tidying import RESULTS
 
-DISK_FOLDER = "CFC_DISK_FOLDER"
+MIRRORED_FOLDER = "CFC_MIRRORED_FOLDER"
 """Names the real folder, where `cfc run` has Snakemake look at a mirror of it."""
 
 _OVERESTIMATE = 3
@@ -121,9 +121,8 @@ class Plan:
             str(path.with_suffix(f".{suffix}")) for path in dropped for suffix in outputs.FORMATS
         ]
 
-    @cached_property
-    def _disk(self) -> float:
-        return sum(job.cost.disk for job in self.pending.values())
+    def _disk(self, paths: Iterable[str]) -> float:
+        return sum(self.pending[path].cost.disk for path in paths if path in self.pending)
 
     def summary(self) -> str:
         """Say how much work is left, and why any finished work is done again."""
@@ -136,7 +135,8 @@ class Plan:
             f"Solves to run: {new:,}, for tables of {self.rows:,} rows.",
             "Files to make before tables and plots: "
             f"{len(pending):,}{f' ({stages})' if stages else ''}.",
-            f"Disk needed: {show_bytes(self._disk)}, of {show_bytes(_free_bytes())} free.",
+            f"Disk needed: {show_bytes(self._disk(self.pending))}, of {show_bytes(_free_bytes())} "
+            "free.",
         ]
         return "\n".join(lines)
 
@@ -157,23 +157,24 @@ class Plan:
             for reasons, count in repeated.items()
         ]
 
-    def require_disk(self) -> None:
-        """Refuse a sweep whose new files cannot fit."""
-        if self._disk > _free_bytes():
+    def require_disk(self, paths: Iterable[str]) -> None:
+        """Refuse to make files that cannot fit."""
+        if (size := self._disk(paths)) > _free_bytes():
             raise TooLargeError(
-                f"The sweep needs {show_bytes(self._disk)} of disk, and "
+                f"The sweep needs {show_bytes(size)} of disk, and "
                 f"{show_bytes(_free_bytes())} are free. Set 'store_matrices: false', drop "
                 "keep_solutions, lower runs or "
                 "samples, free space with `cfc clean`, or move the output with --directory."
             )
 
-    def require_memory(self) -> None:
-        """Refuse a sweep with a job that this machine cannot hold."""
+    def require_memory(self, paths: Iterable[str]) -> None:
+        """Refuse to make a file whose job this machine cannot hold."""
         remedy = "Lower samples or the order, choose omp or adaptive, or use a cluster profile."
-        for path, job in self.pending.items():
-            require_memory(f"{path}: its job", job.cost.memory / _OVERESTIMATE, remedy)
+        for path in sorted(self.pending.keys() & paths):
+            size = self.pending[path].cost.memory / _OVERESTIMATE
+            require_memory(f"{path}: its job", size, remedy)
 
 
 def _free_bytes() -> int:
-    folder = STORE if Path(STORE).exists() else os.environ.get(DISK_FOLDER, ".")
+    folder = STORE if Path(STORE).exists() else os.environ.get(MIRRORED_FOLDER, ".")
     return shutil.disk_usage(folder).free

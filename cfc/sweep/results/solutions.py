@@ -3,12 +3,14 @@
 import json
 import os
 from pathlib import Path
+from typing import Any
 
 from cfc.errors import StorageError, count
 from cfc.inputs import code
-from cfc.inputs.problems import named_in
+from cfc.inputs.problems import named_in, restored_problem
 from cfc.quantities.results import Result, stored_result
 from cfc.sweep.results.tables import FORMAT_VERSION
+from cfc.sweep.running.solvers import restored_solver
 from cfc.sweep.running.tasks import Inputs, Recipe
 from cfc.sweep.stages.solves import Fits, Prepared
 from cfc.sweep.stages.tolerances import result_of
@@ -50,9 +52,17 @@ def load_row(folder: str | os.PathLike[str], row: int) -> Result:
     stored_in = Path(os.path.abspath(folder)).parents[1] / STORE / cases[case]["stored_in"]
     if (result := _kept(stored_in, run, item)) is not None:
         return result
-    return _computed(
-        Recipe.from_json({name: cases[case][name] for name in Recipe._fields}), run, item
-    )
+    moved = _moved(cases[case], record.get("folder"), stored_in.parents[2])
+    return _computed(Recipe.from_json({name: moved[name] for name in Recipe._fields}), run, item)
+
+
+def _moved(value: Any, old: str | None, new: Path) -> Any:
+    """Make the paths in a record follow a working folder that has been moved or copied."""
+    if isinstance(value, dict):
+        return {key: _moved(entry, old, new) for key, entry in value.items()}
+    if old and isinstance(value, str) and value.startswith(old + os.sep):
+        return str(new) + value.removeprefix(old)
+    return value
 
 
 def _kept(folder: Path, run: int, item: int) -> Result | None:
@@ -73,6 +83,7 @@ def _computed(recipe: Recipe, run: int, samples: int) -> Result:
         code.require_consent(function)
     with one_thread():  # as in the sweep, so that the numbers agree to the last digit
         if recipe.tolerance is not None:
-            return result_of(recipe, run)
+            given = restored_problem(recipe.problem), restored_solver(recipe.solver)
+            return result_of(recipe, *given, run)
         fits = Fits(Prepared.of(recipe, Inputs()), Inputs(), run, samples, matrix_rows=0)
         return fits.solution(fits.system(samples))[0]

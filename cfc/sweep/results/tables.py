@@ -4,6 +4,7 @@ import csv
 import html
 import json
 import math
+import os
 import platform
 import sys
 from collections.abc import Iterator
@@ -145,6 +146,7 @@ def _provenance(task: TablesTask) -> dict[str, Any]:
     ]
     names = ("stamp", "experiment", "seed", "runs", "samples", "success_below")
     settings = {name: getattr(task, name) for name in names}
+    settings["folder"] = os.getcwd()
     return {"format_version": FORMAT_VERSION, **settings, "cases": cases, "versions": versions}
 
 

@@ -51,7 +51,7 @@ def carry_out(task: Task) -> Sequence[str]:
 
 
 def run(snakemake: Any) -> None:
-    """Carry out the tasks of a job, one after another."""
+    """Carry out the tasks of a job, one after another. One that fails stops no other."""
     warnings.simplefilter("ignore", InputWarning)  # the plan has shown them once
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))  # for any workers
     signal.signal(signal.SIGTERM, _stop)
@@ -59,10 +59,13 @@ def run(snakemake: Any) -> None:
     gc.freeze()  # sweeping the imported modules at exit would take a fifth of the start-up
     resources = snakemake.resources
     requested = {key: resources.get(key) for key in ("mem_mb", "runtime", "disk_mb")}
+    succeeded = True
     for task in snakemake.params.tasks:
         if isinstance(task, SolvesTask):
             task = replace(task, threads=snakemake.threads, attempt=resources.get("attempt", 1))
-        _logged(task, requested)
+        succeeded &= _logged(task, requested)
+    if not succeeded:
+        raise SystemExit(1)
 
 
 def _reuse_freed_memory() -> None:
@@ -78,7 +81,7 @@ def _stop(number: int, _: object) -> None:
     raise KeyboardInterrupt(f"ended by signal {number}")
 
 
-def _logged(task: Task, requested: dict[str, Any]) -> None:
+def _logged(task: Task, requested: dict[str, Any]) -> bool:
     _write_log(task, RUNNING)
     _NUMERICAL_SECONDS.clear()
     start = time.perf_counter()
@@ -89,7 +92,7 @@ def _logged(task: Task, requested: dict[str, Any]) -> None:
         report = f"Error: {error}\n" if expected else traceback.format_exc()
         sys.stderr.write(report)
         _write_log(task, FAILED + report)
-        raise SystemExit(1) from None
+        return False
     usage = {
         "seconds": time.perf_counter() - start,
         "numerical_seconds": sum(_NUMERICAL_SECONDS),
@@ -99,6 +102,7 @@ def _logged(task: Task, requested: dict[str, Any]) -> None:
         "requested": requested,
     }
     _write_log(task, "".join(dict.fromkeys(tracebacks)) + json.dumps(usage) + "\n")
+    return True
 
 
 def _write_log(task: Task, text: str) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from cfc.arrays import Floats, Values
 from cfc.collocation.system import System
 from cfc.errors import StorageError, TooLargeError
-from cfc.inputs.problems import restored_equation
+from cfc.inputs.problems import restored_equation, restored_problem
 from cfc.problem.coercivity import Coercivity, coercivity
 from cfc.sampling import Streams
 from cfc.solution.assessment import Assessor
@@ -50,7 +50,9 @@ def solve_run(task: SolvesTask, run: int) -> list[Row]:
         if task.recipe.tolerance is not None:
             from cfc.sweep.stages.tolerances import tolerance_row
 
-            return [_recorded(partial(tolerance_row, task, run))]
+            # A file that has changed fails the job, and must not be stored as a failed solve.
+            given = restored_problem(task.recipe.problem), restored_solver(task.recipe.solver)
+            return [_recorded(partial(tolerance_row, task, *given, run))]
         with _PREPARING:
             prepared = _shared(_Key(task.recipe, task.inputs))
         fits = Fits(prepared, task.inputs, run, max(task.block.items), task.matrix_rows)

@@ -9,21 +9,20 @@ import numpy as np
 
 from cfc.errors import ConvergenceWarning
 from cfc.index_sets.families import make_index_set
-from cfc.inputs.problems import restored_problem
+from cfc.problem.equation import Problem
 from cfc.quantities.computing import quantity
 from cfc.quantities.results import Diffusivity, Eigenpairs, Result, result_contents
 from cfc.sampling import Streams
 from cfc.solution.solving import solve
-from cfc.sweep.running.solvers import restored_solver
+from cfc.solvers.base import Method
 from cfc.sweep.running.tasks import Recipe, SolvesTask
 from cfc.sweep.stages.solves import cells_of, peak_mb
 from cfc.sweep.store.rows import MOST_AXES, VALUE, Row, kept, value_columns
 
 
-def result_of(recipe: Recipe, run: int) -> Result:
+def result_of(recipe: Recipe, problem: Problem, solver: Method, run: int) -> Result:
     """Compute one row's result."""
     assert recipe.tolerance is not None
-    problem, solver = restored_problem(recipe.problem), restored_solver(recipe.solver)
     if recipe.compute != "solution":
         return quantity(recipe.compute, problem, recipe.pairs, recipe.tolerance, solver)
     return solve(
@@ -36,11 +35,11 @@ def result_of(recipe: Recipe, run: int) -> Result:
     )
 
 
-def tolerance_row(task: SolvesTask, run: int) -> Row:
-    """Return a run's row. Its time includes making and checking the problem."""
+def tolerance_row(task: SolvesTask, problem: Problem, solver: Method, run: int) -> Row:
+    """Return a run's row."""
     warnings.simplefilter("ignore", ConvergenceWarning)  # the row has the status
     recipe, start = task.recipe, time.perf_counter()
-    result = result_of(recipe, run)
+    result = result_of(recipe, problem, solver, run)
     cells: dict[str, object] = {"seconds": time.perf_counter() - start}
     cells |= {"status": result.status, "message": result.message}
     numbers: list[float] = []
@@ -58,7 +57,7 @@ def tolerance_row(task: SolvesTask, run: int) -> Row:
     names = value_columns(recipe.compute, recipe.draws.dim, recipe.pairs)
     cells |= {VALUE + name: number for name, number in zip(names, numbers, strict=True)}
     if task.measure_memory:
-        cells["memory_mb"] = peak_mb(partial(result_of, recipe, run))
+        cells["memory_mb"] = peak_mb(partial(result_of, recipe, problem, solver, run))
     return Row(cells, kept(*result_contents(result)) if task.keep_solutions else ())
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from cfc.errors import InputError
 from cfc.sweep.store.blocks import Block, missing
 from cfc.sweep.store.dataset import STAGES, STORE, WHOLE, Dataset
+from cfc.sweep.store.solves import Solves
 
 
 @dataclass
@@ -70,8 +71,12 @@ class Store:
         """Return what a file holds. A cluster node plans afresh, so the path alone must decide."""
         name, _, last = path.removeprefix(f"{STORE}/").rpartition("/")
         block = Block.named(last)
-        holding = self._holdings.get(name if block else f"{name}/{last.removesuffix('.h5')}")
-        if holding is None:
+        name = name if block else f"{name}/{last.removesuffix('.h5')}"
+        if name not in self._holdings:  # the store may have favoured its twin in the meantime
+            for other in list(self._holdings.values()):
+                if isinstance(other.dataset, Solves) and other.dataset.twin().name == name:
+                    self._holding(other.dataset.twin())
+        if (holding := self._holdings.get(name)) is None:
             raise InputError(
                 f"{path}: the config does not ask for it. If the config, a data file or the code "
                 "changed while the workflow ran, run it again."

@@ -112,9 +112,9 @@ class Solves(Dataset):
             revisions.code_name(self.solver.name, self.modules, self.changes[:changes])
         )
 
-    def with_solutions(self) -> "Solves":
-        """Return the same solves with their solutions kept."""
-        return replace(self, keep_solutions=True)
+    def twin(self) -> "Solves":
+        """Return the same solves with their solutions kept, if they are not, and the reverse."""
+        return replace(self, keep_solutions=not self.keep_solutions)
 
     @cached_property
     def _columns(self) -> int:
