@@ -7,7 +7,7 @@ from typing import Any
 project = html_title = "cfc"
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "config/README.md", "docs/*.md"]
-extensions = ["myst_parser"]
+extensions = ["myst_parser", "sphinx-mathjax-offline"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_theme = "furo"

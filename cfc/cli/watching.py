@@ -29,7 +29,7 @@ _REFRESH_SECONDS = 1.0
 _FIRST_LINE_SECONDS, _LATEST_LINE_SECONDS = 10.0, 600.0
 """Without a terminal, lines come ever more seldom, between these intervals."""
 _REFUSED = 2
-"""The exit code of bad input, of which cfc has spoken already, or else Snakemake has."""
+"""The exit code of bad input, of which cfc has spoken already, unless Snakemake shows its usage."""
 _MOST_ROWS, _MOST_RESULTS = 24, 5
 _MOST_ERRORS = 10
 _LOG_TAIL = 25
@@ -237,5 +237,5 @@ def watched(folder: Path) -> Iterator[None]:
                 os.dup2(copy, number)
                 os.close(copy)
             session.observers.pop()
-            if code != _REFUSED or (watcher.plan is None and log.stat().st_size):
+            if code != _REFUSED or "usage:" in log.read_text("utf-8", "replace"):
                 watcher.finish(not code, log)

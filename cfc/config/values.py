@@ -117,6 +117,9 @@ class Section(BaseModel):
         for key in data:
             if key not in cls.model_fields:
                 hint = suggestion(str(key), cls.model_fields)
+                for name, field in cls.model_fields.items():
+                    if key in getattr(field.annotation, "model_fields", ()):
+                        hint = f"Put it under '{name}:'."
                 raise InputError(f"the key {brief(key)} is not known. {hint}")
             if data[key] is None and cls.model_fields[key].default is not None:
                 raise InputError(f"{key}: it has no value. Give one, or remove the key.")

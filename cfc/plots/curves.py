@@ -13,6 +13,10 @@ from cfc.plots.style import grid, literal, look_of
 _MARKERS = "osD^vPX*"
 _DASHES = ("-", "--", ":", "-.")
 _MOST_LEGEND_ENTRIES = 16
+_UNEVEN, _WIDE = 1.9, 4
+"""Values whose steps and whose ends differ by these factors get a logarithmic axis."""
+_LETTER, _SHORTEST_GAP = 0.023, 5
+"""The part of an axis that a letter takes, and the letters from one tick to the next."""
 
 
 class Curve(NamedTuple):
@@ -35,6 +39,8 @@ class Panel:
     curves: list[Curve] = field(default_factory=list)
     lines: list[tuple[str, float]] = field(default_factory=list)
     references: list[tuple[str, Floats]] = field(default_factory=list)
+    laws: list[tuple[str, Floats]] = field(default_factory=list)
+    """Curves that the data should follow, and so would hide if they were drawn alike."""
 
 
 def draw_curves(panels: list[Panel], title: str | None, x: str, y: str, *, rate: bool) -> Figure:
@@ -53,6 +59,8 @@ def draw_curves(panels: list[Panel], title: str | None, x: str, y: str, *, rate:
             legend |= _draw(ax, curve)
         for label, points in panel.references:
             (legend[label],) = ax.plot(*points.T, color="black", linewidth=1, marker=".")
+        for label, points in panel.laws:
+            (legend[label],) = ax.plot(*points.T, color="0.75", linewidth=5, zorder=1)
         for label, place in panel.lines:
             legend[label] = ax.axvline(place, color="0.3", linestyle=":", linewidth=1.3)
         _horizontal_axis(ax, np.unique(np.concatenate([c.points[:, 0] for c in panel.curves])))
@@ -109,20 +117,18 @@ def _draw(ax: Any, curve: Curve) -> dict[str, Any]:
 def _horizontal_axis(ax: Any, values: Floats) -> None:
     """Space the axis as the values are spaced, and mark the values themselves if they are few."""
     steps = np.diff(values)
-    if (
-        len(values) > 2
-        and values[0] > 0
-        and steps.max() > 1.9 * steps.min()
-        and values[-1] >= 4 * values[0]
-    ):
+    uneven = len(values) > 2 and steps.max() > _UNEVEN * steps.min()
+    if uneven and values[0] > 0 and values[-1] >= _WIDE * values[0]:
         ax.set_xscale("log")
         places = np.log(values / values[0]) / np.log(values[-1] / values[0])
+        labels = [f"{value:.0f}" if value >= 100 else f"{value:.3g}" for value in values]
         ticks = [0]
         for index, place in enumerate(places):
-            ticks += [index] * bool(place - places[ticks[-1]] > 0.115)
-        ax.set_xticks(values[ticks], [f"{value:g}" for value in values[ticks]])
+            letters = (len(labels[index]) + len(labels[ticks[-1]])) / 2
+            if place - places[ticks[-1]] > _LETTER * max(letters + 1, _SHORTEST_GAP):
+                ticks.append(index)
+        ax.set_xticks(values[ticks], [labels[index] for index in ticks])
         ax.xaxis.set_minor_locator(NullLocator())
     elif (values == np.round(values)).all():
-        ax.xaxis.set_major_locator(
-            MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
-        )
+        locator = MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+        ax.xaxis.set_major_locator(locator)

@@ -11,6 +11,7 @@ from cfc.quantities.results import Diffusivity, Eigenpairs, Result
 
 _MOST_AXES = 6
 _MOST_FUNCTIONS = 5
+_ROUNDING = 1e-14
 
 
 def draw_result(result: Result) -> Figure:
@@ -25,11 +26,10 @@ def _diffusivity(result: Diffusivity) -> Figure:
     axes = np.sort(np.argsort(-result.tensor.diagonal(), kind="stable")[:_MOST_AXES])
     tensor, names = result.tensor[np.ix_(axes, axes)], [f"x{axis + 1}" for axis in axes]
     title = f"the {len(axes)} fastest of {len(result.velocity):,} variables"
-    figure, (left, right) = grid(
-        ["effective diffusivity", "mean velocity"],
-        title if len(axes) < len(result.velocity) else None,
-    )
     largest = tensor.max()
+    drifts = np.abs(result.velocity).max() > (result.error_estimate + _ROUNDING) * largest
+    titles = ["effective diffusivity", "mean velocity"] if drifts else ["effective diffusivity"]
+    figure, (left, *right) = grid(titles, title if len(axes) < len(result.velocity) else None)
     # Entries within the error are noise, and would fill the picture with digits.
     tensor = np.where(
         np.abs(tensor) > result.error_estimate * np.sqrt(np.outer(*[tensor.diagonal()] * 2)),
@@ -41,11 +41,9 @@ def _diffusivity(result: Diffusivity) -> Figure:
     left.set_yticks(range(len(axes)), names)
     for (row, column), entry in np.ndenumerate(tensor):
         left.text(column, row, f"{entry:.3g}", ha="center", va="center", fontsize=12 - len(axes))
-    right.bar(names, result.velocity[axes], color="0.4")
-    right.axhline(0, color="black", linewidth=0.8)
-    # So that a velocity of rounding size looks like none.
-    reach = max(1.1 * np.abs(result.velocity).max(), 1e-3 * largest)
-    right.set_ylim(-reach, reach)
+    for ax in right:
+        ax.bar(names, result.velocity[axes], color="0.4")
+        ax.axhline(0, color="black", linewidth=0.8)
     return figure
 
 

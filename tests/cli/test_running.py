@@ -91,7 +91,7 @@ def test_a_terminal_gets_bars_and_a_failed_job_is_named(folder):
 
 
 def test_consent_dotted_overrides_and_verbose(folder):
-    assert "--allow-code" in cfc("run", code=2)
+    assert "--allow-code" in cfc("run", code=2).splitlines()[-1]
     assert "Write it like" in cfc("run", "--config", "runs", code=2)
     overrides = ["experiments.s.runs=3", "experiments.s.solvers=[omp]", "experiments.s.plots=[]"]
     before = set(folder.rglob("*"))

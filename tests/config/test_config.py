@@ -60,6 +60,7 @@ def test_configs_as_people_type_them(here, content):
         ),
         (CLEAN, '{"seed": 1, "seed": 2}', "duplicate"),
         ("samples", "sampels", "experiments.one: .*Did you mean 'samples'"),
+        ("    samples:", "    period: 2\n    samples:", "Put it under 'problem:'"),
         ("eta", "eat", "Did you mean 'eta'"),
         ("omp", "opm", "Did you mean 'omp'"),
         ("[1000]", "1e9", "experiments.one.samples: .*10,000,000"),

@@ -1,3 +1,6 @@
+import threading
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,9 +8,10 @@ from scipy import stats
 import cfc
 from cfc.sweep.results import figures
 from cfc.sweep.results.charts import draw_chart
+from cfc.sweep.running import workers
 from cfc.sweep.store import files
 from tests.helpers import ROOT, a3, read_csv
-from tests.workflow.driver import SMALL, run_stages
+from tests.workflow.driver import SMALL, planned, run_stages
 
 
 def run(folder, **experiment):
@@ -108,3 +112,16 @@ def test_a_file_under_another_name_is_refused(here):
     moved = path.rename(path.with_name("runs0-2_rows0-16.h5"))
     with pytest.raises(cfc.StorageError, match="a copy of"):
         files.read_rows([str(moved)], "points", 0, range(16), axis=0)
+
+
+def test_each_worker_thread_limits_blas_for_itself(here, monkeypatch):
+    """MKL and OpenMP keep the limit for the thread that sets it."""
+    limited, both = set(), threading.Barrier(2, timeout=20)
+    monkeypatch.setattr(workers, "threadpool_limits", lambda _: limited.add(threading.get_ident()))
+    monkeypatch.setattr(workers, "_THREAD", threading.local())
+    task = list(planned(SMALL).pending.values())[-1].tasks[0]
+    used = workers.map_runs(
+        lambda _: (both.wait(), threading.get_ident())[1], replace(task, threads=2)
+    )
+    assert limited == set(used)
+    assert len(limited) == 2

@@ -139,7 +139,7 @@ def _panel(
         sizes = sorted({point.size for point in points if 0 < point.size <= 4 * largest})
         panel.lines += [("m = N", size) for size in sizes]
     if plot.law is not None:
-        panel.references.append((plot.law, _law(plot.law, plot.x, [p.numbers[0] for p in points])))
+        panel.laws.append((plot.law, _law(plot.law, plot.x, [p.numbers[0] for p in points])))
     if plot.best_terms or plot.threshold:
         from cfc.sweep.results.overlays import add_theory  # most figures need not pay for this
 
