@@ -70,7 +70,7 @@ class Session:
             self.plan = Plan(checked(Config, self._document(config)))
             if snakemake.is_main_process:
                 print(self.plan.summary(), file=_stream(), flush=True)
-        self.job = cache(self._job)
+        self.job, self._steered = cache(self._job), False
         if snakemake.is_main_process and not snakemake.is_module:
             snakemake.on_unlock(lambda: locks.unlock(Path()))
             if not snakemake.submits_jobs:
@@ -107,37 +107,20 @@ class Session:
         """
         if not (self.snakemake.is_module and self.snakemake.is_main_process):
             return _ANY_NAME
-        prefix = f"{STORE}/{stage}/"
-        own = (path.removeprefix(prefix) for path in self.plan.pending if path.startswith(prefix))
+        own = (path.removeprefix(f"{STORE}/{stage}/") for path in self.plan.pending_in(stage))
         return "|".join(re.escape(name.removesuffix(".h5")) for name in own) or _NO_NAME
 
     @cached_property
     def batches(self) -> list["Batch"]:
         """The jobs that each do several short tasks of one stage."""
-        result = []
-        for stage in STAGES if self.snakemake.is_main_process else ():
+        snakemake, cluster, result = self.snakemake, self.snakemake.submits_jobs, []
+        for stage in STAGES if snakemake.is_main_process else ():
+            rule = jobs.RULES[stage]
             # On a cluster, a user's resources are meant for the jobs that are submitted.
-            if (
-                self.snakemake.has_own_resources(jobs.RULES[stage])
-                and not self.snakemake.submits_jobs
-            ):
-                continue
-            own = (
-                job
-                for path, job in self.plan.pending.items()
-                if path.startswith(f"{STORE}/{stage}/")
-            )
-            joined = jobs.batches(
-                stage,
-                own,
-                self.plan.config,
-                self.snakemake.cores,
-                cluster=self.snakemake.submits_jobs,
-            )
-            result += [
-                Batch(self, f"{jobs.RULES[stage]}_batch_{k}", job)
-                for k, job in enumerate(joined, 1)
-            ]
+            if cluster or not snakemake.has_own_resources(rule):
+                own = self.plan.pending_in(stage).values()
+                joined = jobs.batches(stage, own, self.plan.config, snakemake.cores, cluster)
+                result += [Batch(self, rule, k, job) for k, job in enumerate(joined, 1)]
         return result
 
     @cached_property
@@ -167,15 +150,13 @@ class Session:
         newer = {path for path in paths if os.path.exists(path) and os.path.getmtime(path) > made}
         return [ancient(path) if path in newer else path for path in paths]
 
-    _steered = False
-
     def _steer(self) -> None:
         """Tell Snakemake what is stale, as soon as it starts on the graph."""
         if not self._steered and self.snakemake.is_main_process:
             self._steered = True
             self.snakemake.force(path for path in self.plan.stale if os.path.exists(path))
             for batch in self.batches:
-                self.snakemake.count_as(batch.name, batch.name.partition("_batch")[0])
+                self.snakemake.count_as(batch.name, batch.rule)
             if not self.snakemake.is_module:
                 self.snakemake.rerun_by_file_times_only()
 
@@ -209,25 +190,17 @@ class Session:
 
 def _warn_of_memory_per_cpu(planned: list[PlannedJob]) -> None:
     """Slurm's executor asks for mem_mb_per_cpu instead of mem_mb, wherever both are given."""
-    given = [
-        job
-        for job in planned
-        if job.resources.get("mem_mb_per_cpu") and job.outputs and job.outputs[0].startswith(STORE)
-    ]
-    short = [
-        job
-        for job in given
-        if job.resources["mem_mb_per_cpu"] * job.threads < job.resources["mem_mb"]
-    ]
-    if short:
-        need = max(math.ceil(job.resources["mem_mb"] / job.threads) for job in short)
-        warn(
-            f"mem_mb_per_cpu: it is {short[0].resources['mem_mb_per_cpu']}, and overrides what "
-            "jobs "
-            f"ask for, which is up to {need} MB for each CPU. They may be killed. Remove it, or "
-            "raise it.",
-            InputWarning,
-        )
+    for job in planned:
+        given = job.resources.get("mem_mb_per_cpu")
+        if given and job.outputs and job.outputs[0].startswith(STORE):
+            need = math.ceil(job.resources["mem_mb"] / job.threads)
+            if given < need:
+                warn(
+                    f"mem_mb_per_cpu: it is {given}, and overrides what jobs ask for. One needs "
+                    f"{need} MB for each CPU, and may be killed. Remove the setting.",
+                    InputWarning,
+                )
+                return
 
 
 class Stage:
@@ -277,9 +250,9 @@ class Stage:
 class Batch(Stage):
     """The same for the rule of one batch, which runs where Snakemake does."""
 
-    def __init__(self, session: Session, name: str, job: Job) -> None:
+    def __init__(self, session: Session, rule: str, number: int, job: Job) -> None:
         super().__init__(session, lambda _: job, local=True)
-        self.name, self.outputs = name, job.outputs
+        self.rule, self.name, self.outputs = rule, f"{rule}_batch_{number}", job.outputs
         self.logs = [task.log for task in job.tasks]
 
 

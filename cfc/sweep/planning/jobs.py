@@ -90,7 +90,7 @@ def _threads(task: SolvesTask, cost: CostEstimate) -> int:
 
 
 def batches(
-    stage: str, jobs: Iterable[Job], config: Config, cores: int, *, cluster: bool
+    stage: str, jobs: Iterable[Job], config: Config, cores: int, cluster: bool
 ) -> list[Job]:
     """Join a stage's short jobs, each of which would spend more on starting than on its work."""
     limit = config.local_seconds * (1 if cluster else _LOCAL_PATIENCE)

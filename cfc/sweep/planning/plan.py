@@ -72,6 +72,11 @@ class Plan:
         paths = sorted(self.store.pending, key=lambda path: STAGES.index(path.split("/")[1]))
         return {path: store_job(self.store, path, planned=True) for path in paths}
 
+    def pending_in(self, stage: str) -> dict[str, Job]:
+        """Return those of one stage."""
+        prefix = f"{STORE}/{stage}/"
+        return {path: job for path, job in self.pending.items() if path.startswith(prefix)}
+
     @cached_property
     def stale(self) -> list[str]:
         """The first file of each job that must write results."""
@@ -161,10 +166,9 @@ class Plan:
         """Refuse to make files that cannot fit."""
         if (size := self._disk(paths)) > _free_bytes():
             raise TooLargeError(
-                f"The sweep needs {show_bytes(size)} of disk, and "
-                f"{show_bytes(_free_bytes())} are free. Set 'store_matrices: false', drop "
-                "keep_solutions, lower runs or "
-                "samples, free space with `cfc clean`, or move the output with --directory."
+                f"The sweep needs {show_bytes(size)} of disk, and {show_bytes(_free_bytes())} are "
+                "free. Set 'store_matrices: false', drop keep_solutions, lower runs or samples, "
+                "free space with `cfc clean`, or move the output with --directory."
             )
 
     def require_memory(self, paths: Iterable[str]) -> None:

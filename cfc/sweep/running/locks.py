@@ -98,10 +98,9 @@ class FolderLock:
                 self.path.unlink()
                 raise InputError(
                     "a workflow is running in this folder, as process "
-                    f"{path.stem.partition('-')[2]} "
-                    f"on {other.host} since {time.ctime(other.started)}, and has a lock on the "
-                    "same "
-                    "files. Wait until it ends. If it has been killed, run once with --unlock."
+                    f"{path.stem.partition('-')[2]} on {other.host} since "
+                    f"{time.ctime(other.started)}, and has a lock on the same files. Wait until "
+                    "it ends. If it has been killed, run once with --unlock."
                 )
 
     def release(self) -> None:
