@@ -14,8 +14,8 @@ def main() -> None:
     diffusion = "8 + sum(cos(2*pi*x[j]) for j in range(1, d + 1))"
     cfc.solve(cfc.Problem(6, diffusion, "sin(2*pi*x1)"), tolerance=0.01, solver="galerkin")
     cross = cfc.hyperbolic_cross(2, 3)
-    problem = cfc.Problem(2, exact="u2")
-    cfc.solve(problem, samples=4, index_set=cross, solver=cfc.QCBP(eta=0), rng=0)
+    problem = cfc.Problem(2, exact="sin(2*pi*x1)")
+    cfc.solve(problem, samples=7, index_set=cross, solver=cfc.QCBP(eta=0), rng=0)
     TreeSum(cross, np.ones(len(cross))).jet(np.zeros((2, 2)), derivatives=True)
 
 

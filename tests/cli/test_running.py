@@ -11,7 +11,7 @@ from contextlib import suppress
 import pytest
 
 from tests.helpers import read_csv
-from tests.workflow.driver import wait_for
+from tests.workflow.driver import interruptible, wait_for
 
 CFC = [sys.executable, "-m", "cfc"]
 CONFIG = """
@@ -102,13 +102,16 @@ def test_consent_dotted_overrides_and_verbose(folder):
 
 
 def test_ctrl_c_is_called_an_interruption(folder):
-    command, options = [*CFC, "run", "--allow-code"], {"text": True, "start_new_session": True}
-    with subprocess.Popen(command, stderr=subprocess.PIPE, **options) as process:
+    options = {"text": True, "start_new_session": True, "preexec_fn": interruptible}
+    with subprocess.Popen(
+        [*CFC, "run", "--allow-code"], stderr=subprocess.PIPE, **options
+    ) as process:
         try:
             wait_for(lambda: list(folder.glob("logs/solves/function*/*.log")))
-        finally:
             os.killpg(process.pid, signal.SIGINT)
-        output = process.communicate()[1]
+            output = process.communicate(timeout=60)[1]
+        finally:
+            (folder / "go").touch()
     assert process.returncode != 0
     assert "Interrupted" in output
     assert "Traceback" not in output

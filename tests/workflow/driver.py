@@ -48,6 +48,11 @@ def wait_for(condition, seconds=90):
     return result
 
 
+def interruptible():
+    """Undo, in a child, what a shell does to Ctrl-C when it runs the tests in the background."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 class Workflow:
     def __init__(self, folder, config=SMALL, project=ROOT, **experiment):
         self.folder, self.project, self.config = Path(folder), project, copy.deepcopy(config)
@@ -75,7 +80,7 @@ class Workflow:
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,
-            **options,
+            **{"preexec_fn": interruptible} | options,
         ) as process:
             try:
                 yield process

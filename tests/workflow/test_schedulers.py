@@ -116,7 +116,7 @@ def test_an_interrupt_cancels_the_right_lsf_job(mock, lsf, unsolved):
         next(line for line in process.stdout if "LSF jobid 1234" in line)
         time.sleep(1)  # Snakemake logs the job before it registers it
         os.killpg(process.pid, signal.SIGINT)
-        process.communicate()
+        process.communicate(timeout=90)
     assert mock.calls("bkill") == ["bkill 1234"]
 
 
