@@ -36,6 +36,7 @@ def test_twenty_kills_and_an_interrupt_lose_and_repeat_nothing(tmp_path):
     assert not list(stormy.folder.rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_a_killed_worker_process(done):
     expected = done.table()
     shutil.rmtree(done.folder / "store/solves")
@@ -56,6 +57,7 @@ def test_a_killed_worker_process(done):
     assert done.table() == expected
 
 
+@pytest.mark.slow
 def test_a_write_that_finds_no_room(finished, tmp_path):
     workflow = Workflow(tmp_path, finished.config, runs=2, samples=[16, 32, 400])
     workflow.run(
@@ -81,6 +83,7 @@ def from_the_future(path):
         file.attrs["format_version"] = 99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stage", "damage", "remedy"),
     [
@@ -118,6 +121,7 @@ def test_failed_solves_are_counted_and_stop_nothing(tmp_path):
     assert "4 solves failed" in workflow.output
 
 
+@pytest.mark.slow
 def test_two_workflows_in_one_folder(finished, tmp_path):
     workflow = Workflow(tmp_path, finished.config)
     with workflow.start() as first:
@@ -133,6 +137,7 @@ def test_two_workflows_in_one_folder(finished, tmp_path):
     assert workflow.table() == finished.table()
 
 
+@pytest.mark.slow
 def test_a_sweep_that_cannot_fit_is_refused_before_any_job(tmp_path):
     workflow = Workflow(
         tmp_path, samples=10**7, runs=5000, solvers="lstsq", index_set={"order": 300}

@@ -39,6 +39,7 @@ def test_another_solver_or_option(done):
     assert stages(done.run()) == {"omp", "sr"} | RESULTS
 
 
+@pytest.mark.slow
 def test_more_runs_and_samples_add_only_new_rows(done, tmp_path):
     old = done.table()
     done.experiment.update(runs=3, samples=[16, 32, 40], solvers="omp")
@@ -80,6 +81,7 @@ def test_a_plot_option(done):
     assert {path.stem for path in done.folder.glob("results/one/*.p??")} == {"success", "mine"}
 
 
+@pytest.mark.slow
 def test_edits_of_code(done, tmp_path):
     done.project = copy_of_the_project(tmp_path)
 
@@ -98,6 +100,7 @@ def test_edits_of_code(done, tmp_path):
     assert done.planned_rules() == {"assemble", "solve", "aggregate", "plot"}
 
 
+@pytest.mark.slow
 def test_a_data_file(tmp_path):
     def save(amplitude, delimiter):
         x = points(80, 2)
@@ -115,6 +118,7 @@ def test_a_data_file(tmp_path):
     assert stages(workflow.run()) == {"omp"} | RESULTS
 
 
+@pytest.mark.slow
 def test_a_gridded_coefficient_with_a_tensor_and_a_removed_mean(tmp_path):
     x = np.arange(8) / 8
     problem = {
@@ -163,6 +167,7 @@ def test_a_forced_stage_runs_again(done):
     assert stages(done.run("--forcerun", "solve")) == SOLVED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting",
     [

@@ -90,6 +90,7 @@ def test_with_a_reaction_the_mean_is_one_more_column():
     assert u([[0.25]]) == pytest.approx(4)
 
 
+@pytest.mark.slow
 def test_edits_rerun_only_what_uses_them(code):
     workflow = Workflow(code, solvers=["lstsq", OWN], plots=[], samples=60)
     workflow.config["dask"] = {"scheduler": "processes", "workers": 2}

@@ -82,6 +82,7 @@ def test_sacct_is_preferred_where_it_works(mock, sacct, chosen):
     assert queues.slurm_query() == chosen
 
 
+@pytest.mark.slow
 def test_a_job_that_pbs_kills_is_retried_with_more(mock, unsolved):
     mock(
         pbsnodes="",
@@ -127,6 +128,7 @@ def test_a_rejection_by_lsf_is_shown(mock, lsf, unsolved):
     assert "Too many processors" in unsolved.output
 
 
+@pytest.mark.slow
 def test_too_little_memory_for_each_cpu_gets_a_warning(mock, unsolved):
     mock(
         **dict.fromkeys(

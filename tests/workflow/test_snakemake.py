@@ -67,6 +67,7 @@ def test_only_real_work_is_refused_for_lack_of_disk(tmp_path, command):
     assert needed > free
 
 
+@pytest.mark.slow
 def test_short_jobs_share_a_process_and_give_the_same_tables(tmp_path):
     problem = {"dim": 2, "diffusion": "2 + c*sin(2*pi*x1)", "exact": "u2"}
     workflow = Workflow(
