@@ -22,6 +22,7 @@ from cfc.sweep import session
 from cfc.sweep.planning.outputs import is_stale
 from cfc.sweep.planning.plan import Plan
 from cfc.sweep.results.labels import varying
+from cfc.sweep.results.tables import NOTES, STATISTICS
 from cfc.sweep.running.locks import RunRecord
 from cfc.sweep.running.progress import Progress
 
@@ -33,15 +34,7 @@ _REFUSED = 2
 _MOST_ROWS, _MOST_RESULTS = 24, 5
 _MOST_ERRORS = 10
 _LOG_TAIL = 25
-_STATISTICS = (
-    "runs",
-    "failed",
-    "geometric_mean",
-    "geometric_std",
-    "success_rate",
-    "measure",
-    "unconverged",
-)
+_UNSHOWN = (*STATISTICS, *NOTES, "seconds")
 
 
 def show_duration(seconds: float) -> str:
@@ -175,10 +168,10 @@ def _read_rows(path: Path) -> list[dict[str, str]]:
 def _summary_table(title: str, rows: list[dict[str, str]], most: int) -> Table:
     """Show the columns that vary, and where rows are many, those of the most samples."""
     swept = {*varying([{k: v or None for k, v in row.items()} for row in rows]), "solver"}
-    after = list(rows[0])[list(rows[0]).index("unconverged") + 1 :]
+    after = list(rows[0])[list(rows[0]).index(NOTES[-1]) + 1 :]
     swept.update(after[:_MOST_RESULTS])  # terms, seconds and a quantity's first values
     swept.difference_update(after[_MOST_RESULTS:])
-    names = [name for name in rows[0] if name in swept and name not in (*_STATISTICS, "seconds")]
+    names = [name for name in rows[0] if name in swept and name not in _UNSHOWN]
     if len(rows) > most and "tolerance" not in rows[0]:
         largest = max(int(row["samples"]) for row in rows)
         shown = [row for row in rows if int(row["samples"]) == largest][:most]

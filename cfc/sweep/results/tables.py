@@ -25,12 +25,12 @@ from cfc.version import __version__
 FORMAT_VERSION = 2
 
 _LEADING = ("dim", "order", "size", "diffusion", "exact", "solver", "samples")
-_STATISTICS = ("runs", "failed", "geometric_mean", "geometric_std", "success_rate")
-_NOTES = ("measure", "unconverged")
+STATISTICS = ("runs", "failed", "geometric_mean", "geometric_std", "success_rate")
+NOTES = ("measure", "unconverged")
 RESERVED_COLUMNS = {
     *_LEADING,
-    *_STATISTICS,
-    *_NOTES,
+    *STATISTICS,
+    *NOTES,
     *COLUMNS,
     "run",
     "forcing",
@@ -102,7 +102,7 @@ def _write_tables(task: TablesTask, runs_file: TextIO, summary_file: TextIO) -> 
     stored = {name: VALUE + name if name in values else name for name in [*results, *medians]}
     runs, summary = (csv.writer(file, lineterminator="\n") for file in (runs_file, summary_file))
     runs.writerow([*_LEADING, *swept, "run", *results])
-    header = [*_LEADING, *_STATISTICS, *swept, *_NOTES, *medians[1:]]
+    header = [*_LEADING, *STATISTICS, *swept, *NOTES, *medians[1:]]
     summary.writerow(header)
     yield header
     failures = 0
