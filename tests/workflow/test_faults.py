@@ -19,10 +19,17 @@ def test_twenty_kills_and_an_interrupt_lose_and_repeat_nothing(tmp_path):
     calm.run()
     stormy.config["job_seconds"] = 1e-3  # a job for each solve
     chance, finished = random.Random(0), {}
-    for number in [signal.SIGINT] + [signal.SIGKILL] * 20:
+
+    def progressed():
+        return process.poll() is not None or stormy.files("store").keys() - finished.keys()
+
+    for turn, number in enumerate([signal.SIGINT] + [signal.SIGKILL] * 20):
         with stormy.start() as process:
             next((line for line in process.stdout if line.startswith("Execute")), None)
-            time.sleep(chance.uniform(0, 1.6))
+            if turn % 3 == 2:  # just after a file appears, however slow the machine is
+                wait_for(progressed)
+            else:
+                time.sleep(chance.uniform(0, 1.6))
             if process.poll() is None:
                 os.killpg(process.pid, number)
             process.communicate()
