@@ -5,6 +5,7 @@ import re
 import unicodedata
 import warnings
 
+from cfc import syntax
 from cfc.errors import InputError, brief
 
 MAX_LENGTH = 200_000
@@ -64,7 +65,8 @@ def _parsed(text: str) -> ast.expr:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return ast.parse(text, mode="eval").body
+            tree: ast.expr = syntax.parse(text, mode="eval").body
+            return tree
     except (RecursionError, MemoryError):
         raise SyntaxError("too many nested parentheses or chained operators") from None
     except ValueError as error:

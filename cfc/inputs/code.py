@@ -12,6 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from cfc import syntax
 from cfc.errors import InputError, brief, suggestion
 
 CONSENT = "CFC_ALLOW_CODE"
@@ -44,7 +45,8 @@ def split_reference(reference: str) -> tuple[Path, str]:
 
 def _parsed(path: Path) -> ast.AST:
     try:
-        return ast.parse(path.read_bytes(), str(path))
+        tree: ast.AST = syntax.parse(path.read_bytes(), str(path))
+        return tree
     except SyntaxError as error:
         raise InputError(f"{path}: line {error.lineno}: {error.msg}. Correct it.") from None
     except (OSError, ValueError) as error:

@@ -3,6 +3,7 @@
 import ipaddress
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -17,6 +18,7 @@ from dask.utils import parse_bytes
 import cfc
 from tests.helpers import ROOT, quiet_solve
 from tests.workflow.driver import SMALL, Workflow, stages, wait_for
+from tests.workflow.test_own_code import MINE, MODEL, OWN
 
 pytestmark = pytest.mark.cluster
 
@@ -71,10 +73,23 @@ def test_two_nodes_give_the_local_tables_within_the_requests(local, tmp_path):
         assert 300 < usage["peak_mb"] < usage["requested"]["mem_mb"]
 
 
-def test_a_forced_solve(local, tmp_path):
+def test_snakemakes_own_options_with_the_profile(local, tmp_path):
     workflow = local.clone(tmp_path / "work")
+    files = sorted(workflow.files())
     assert stages(workflow.run(*SLURM, "--forcerun", "solve")) == {"omp", "tables", "plots"}
     assert workflow.table() == local.table()
+    assert workflow.run(*SLURM, "--forceall") == files
+    assert workflow.table() == local.table()
+
+    assert workflow.run(*SLURM, "--dag") == []
+    assert {"assemble", "solve", "plot"} < set(re.findall(r'label = "(\w+)', workflow.output))
+    assert workflow.run(*SLURM, "--summary") == []
+    lines = {line.split("\t")[0]: line for line in workflow.output.splitlines()}
+    assert all("no update" in lines[path] for path in files)
+    assert workflow.run(*SLURM, f"--report={tmp_path}/report.html") == []
+    assert "error.png" in (tmp_path / "report.html").read_text()
+    workflow.run(*SLURM, "--delete-all-output")
+    assert workflow.files() == {}
 
 
 GREEDY = """
@@ -256,6 +271,28 @@ def test_a_running_scheduler_that_loses_a_worker(local, unsolved, tmp_path):
         output = process.communicate()[0]
     assert process.returncode == 0, output
     assert unsolved.table() == local.table()
+
+
+@pytest.mark.parametrize("scheduler", ["address", "jobqueue"])
+def test_a_users_code_on_distributed_workers_and_after_an_edit(tmp_path, scheduler):
+    (folder := tmp_path / "work").mkdir()
+    (folder / "mine.py").write_text(MINE)
+    (folder / "model.py").write_text(MODEL)
+    problem = {"dim": 2, "diffusion": {"function": "model.py:a"}, "exact": "cos(2*pi*x2)"}
+    workflow = Workflow(folder, problem=problem, solvers=[OWN], samples=60, plots=[])
+    address = "tcp://127.0.0.1:18787"
+    with ExitStack() as stack:
+        if scheduler == "jobqueue":
+            jobqueue(workflow, workers=1)
+        else:  # one worker, which starts elsewhere and outlives the edit
+            workflow.config["dask"] = {"scheduler": "address", "address": address}
+            stack.enter_context(dask_process("scheduler", "--port", "18787", folder=tmp_path))
+            stack.enter_context(dask_process("worker", address, "--no-nanny", folder=tmp_path))
+        for scale in (2, 4):
+            (folder / "helper.py").write_text(f"SCALE = {scale}")
+            workflow.run(env=os.environ | {"CFC_ALLOW_CODE": "1"})
+            errors = [float(row["error"]) for row in workflow.table()]
+            assert errors == pytest.approx([scale - 1] * 2)
 
 
 def test_a_full_disk(local, tmp_path):

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+from cfc import syntax
+
 _ROOT = Path(__file__).parents[3]
 
 # These carry numbers or refuse input, and compute nothing that is stored, or else are named
@@ -23,6 +25,7 @@ _IGNORED = (
     "cfc.solvers.custom",
     "cfc.solvers.registry",
     "cfc.storage",
+    "cfc.syntax",
     "cfc.sweep.results.overlays",
     "cfc.sweep.running",
     "cfc.sweep.stages.tolerances",
@@ -75,7 +78,7 @@ def _imports(tree: ast.AST) -> Iterator[str]:
 @cache
 def _module(name: str) -> tuple[str, list[str]]:
     """Return a module's digest, and the modules of the package that it imports."""
-    tree = ast.parse(_source(name).read_bytes())
+    tree = syntax.parse(_source(name).read_bytes())
     own = (n for n in _imports(tree) if n.startswith("cfc.") and not n.startswith(_IGNORED))
     # On a file system that ignores case, the class Series would pass for a module.
     return digest(_essence(tree)), [n for n in own if n.islower() and _source(n).is_file()]
