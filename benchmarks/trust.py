@@ -114,14 +114,22 @@ def trial(seed: int, most_active: int = 5, sides: dict[int, int] = _SIDES) -> Tr
 
 def main(problems: int) -> None:
     trials: list[Trial] = []
-    rows, seed = [], 0
+    seed = 0
     while len(trials) < problems:
         with contextlib.suppress(PeerError):
             trials.append(trial(seed))
         seed += 1
     print(f"The judge could not solve {seed - problems} of the {seed} equations drawn.")
+    report(trials)
+
+
+def report(trials: list[Trial]) -> None:
+    """Print how the bounds, and the estimates where there is none, compare with the errors."""
+    rows = []
     for label, bounded in (("the bound", True), ("the estimate", False)):
         own = [t for t in trials if (t.solution.error_bound is not None) == bounded]
+        if not own:
+            continue
         errors, doubts, tolerances = np.array([(t.error, t.doubt, t.tolerance) for t in own]).T
         figures = np.array([t.solution.error_bound or t.solution.error_estimate for t in own])
         converged = np.array([t.solution.status == "converged" for t in own])

@@ -2,12 +2,12 @@
 
 It solves -div(a grad rho) + div(b rho) = 0. With rho = 1 + w, that is an equation for w of mean
 zero, whose forcing is -div b. If b = a grad V, the density is proportional to exp(V). In many
-variables, that series costs far less than a solve.
+variables, that series costs far less than a solve; and between deep wells, it loses no digits.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from cfc.collocation.series import Series
 from cfc.errors import ConvergenceWarning, warn
 from cfc.problem.equation import Equation, Problem
 from cfc.quantities import weights
-from cfc.quantities.request import Request
+from cfc.quantities.request import Attempt, Request
 from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
 from cfc.sampling import FIXED, Use
 from cfc.solution import outlook
@@ -25,7 +25,6 @@ from cfc.solution.integrals import volume
 from cfc.solution.outlook import Round
 from cfc.solution.result import Solution, solution_of
 from cfc.solvers.base import Method, Recovery, Status
-from cfc.solvers.galerkin.conditioning import conditioning
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.spectrum import Accuracy, Spectrum, total
@@ -34,6 +33,9 @@ from cfc.threads import one_thread
 _CAUTION = 2.0
 _AIM = 0.5
 """A round aims at this part of the error that would just do."""
+_COARSEST = 0.1
+"""Terms are dropped, and iterations ended, as for this error at most. If the series or rounding
+alone cause more, further rounds are futile."""
 _FRESH_POINTS = 1024
 _NOTE = "There is no error bound for a density. The tolerance was judged by the error estimate."
 
@@ -66,10 +68,11 @@ def stationary_density(
     request = Request.of("stationary_density", problem, tolerance, solver)
     cell_volume = volume(request.equation.cell.period)
     with one_thread():
-        whole, error, by_series, full = _of_gradient_flow(request) or _solved(request, progress)
-        pruned = whole.pruned(Accuracy(error / 2, request.solver.max_terms))
+        whole, error, by_series, full = request.attempted(partial(_density, progress=progress))
+        pruned = whole.pruned(Accuracy(min(error, _COARSEST) / 2, request.solver.max_terms))
+        # Its integral stays 1, however few terms are allowed.
+        series = total([Spectrum.constant(whole.dim, 1.0), pruned.without_mean()]).series()
         error = float(np.hypot(error, pruned.error.whole / whole.norm))
-        series = pruned.series()
         residual, negative = _at_fresh_points(request.equation, series)
     if negative > error:
         warn(
@@ -79,7 +82,7 @@ def stationary_density(
         )
         error = _CAUTION * negative
     exhausted = full or len(whole) > request.solver.max_terms
-    status, message = request.outcome(error, by_series, exhausted)
+    status, message = request.outcome(Attempt(series, error, by_series, exhausted))
     series = replace(series, coefficients=series.coefficients / cell_volume)
     accuracy = Assessment(residual, None, _NOTE, error, None)
     plain = Equation(request.equation.operator, None, request.equation.cell)
@@ -93,7 +96,7 @@ def fluctuation(series: SeriesEquation, max_terms: int) -> Unknown:
     """Return w, the density less its mean, over that mean."""
     divergence = series.divergence(series.advection)
     equation = replace(series, reaction=divergence, forcing=divergence.scaled(-1))
-    return Unknown(equation, max_terms, offset=1.0)
+    return Unknown(equation, max_terms, offset=1.0, measured=True)
 
 
 def density_of(w: Unknown) -> Spectrum:
@@ -106,7 +109,8 @@ def inexactness(w: Unknown) -> float:
     series = w.space.equation
     if not len(series.forcing):
         return EPSILON
-    nearness = conditioning(series)
+    nearness = w.conditioning
+    assert nearness is not None
     # A flux F moves the density by F / sqrt(gap a), and a drift b brings the flux b rho.
     drift = norm(series.by_axis(lambda b: b.error.halfway) / np.sqrt(series.least_diffusion))
     u = w.residual.solution
@@ -115,19 +119,20 @@ def inexactness(w: Unknown) -> float:
     return float(flux / np.sqrt(gap) + 4 * EPSILON * nearness.scale / gap)
 
 
-class _Density(NamedTuple):
-    """A density of mean 1, its relative error, and the part of that due to the series."""
+def _density(
+    request: Request, progress: Callable[[int, float], object] | None
+) -> Attempt[Spectrum]:
+    """Return the density of mean 1."""
+    if len({j for b in request.series.advection.values() for j in b.axes}) > MOST_PHASES:
+        return _of_gradient_flow(request) or _solved(request, progress)
+    solved = _solved(request, progress)
+    if solved.error <= request.tolerance or not request.series.advection:
+        return solved
+    return min(solved, _of_gradient_flow(request) or solved, key=lambda attempt: attempt.error)
 
-    function: Spectrum
-    error: float
-    by_series: float
-    full: bool
 
-
-def _of_gradient_flow(request: Request) -> _Density | None:
-    """Return exp(V), if the drift is a gradient in too many variables for a grid."""
-    if len({j for b in request.series.advection.values() for j in b.axes}) <= MOST_PHASES:
-        return None
+def _of_gradient_flow(request: Request) -> Attempt[Spectrum] | None:
+    """Return exp(V), if the drift is a gradient."""
     potential, _, current = weights.potential_of(request, request.accuracy / _CAUTION**2)
     if current:
         return None
@@ -142,17 +147,18 @@ def _of_gradient_flow(request: Request) -> _Density | None:
     full = 2 * len(rho) > request.solver.max_terms
     if error > request.tolerance and not full:
         return None
-    return _Density(rho.as_exact().scaled(1 / rho.mean.real), error, by_series, full)
+    return Attempt(rho.as_exact().scaled(1 / rho.mean.real), error, by_series, full)
 
 
-def _solved(request: Request, progress: Callable[[int, float], object] | None) -> _Density:
+def _solved(request: Request, progress: Callable[[int, float], object] | None) -> Attempt[Spectrum]:
     w = fluctuation(request.series, request.solver.max_terms)
     rounds: list[Round] = []
     goal, by_series = request.tolerance, 0.0
     for _ in range(MOST_ROUNDS):
-        w.refine(goal, max(goal, w.outside**2) / 3)
+        w.refine(goal, min(max(goal, w.outside**2), _COARSEST) / 3)
         indicator = float(np.hypot(w.inside, w.outside))
         by_waves = _CAUTION * outlook.calibration(rounds, indicator, w.change) * indicator
+        by_waves = max(by_waves, w.worst_error)
         if not rounds or by_waves <= request.tolerance:
             by_series = inexactness(w)
         rounds.append(Round(w.space.terms, indicator, w.change, by_waves, by_waves))
@@ -161,10 +167,10 @@ def _solved(request: Request, progress: Callable[[int, float], object] | None) -
         allowed = max(0.9 * request.tolerance - by_series, by_series / 10)
         if by_waves <= allowed or (w.full and w.inside < w.outside) or outlook.is_stuck(rounds):
             break
-        if outlook.is_at_rounding(rounds, 1.0):
+        if outlook.is_at_rounding(rounds, 1.0) or by_series > _COARSEST:
             break
         goal = _AIM * indicator * allowed / by_waves
-    return _Density(density_of(w), by_waves + by_series, by_series, w.full)
+    return Attempt(density_of(w), by_waves + by_series, by_series, w.full)
 
 
 def _at_fresh_points(equation: Equation, rho: Series) -> tuple[float, float]:

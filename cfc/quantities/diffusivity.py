@@ -12,16 +12,18 @@ This form is linear in the correctors, so on Galerkin solutions its error is the
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cfc.arrays import EPSILON, Floats, norm
 from cfc.problem.equation import Problem
-from cfc.quantities import density
-from cfc.quantities.request import Request
+from cfc.quantities import density, separation
+from cfc.quantities.request import Attempt, Request
 from cfc.quantities.results import Diffusivity
 from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
+from cfc.solution.outlook import NEAR_ROUNDING
 from cfc.solvers.base import Method
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.products import product
@@ -65,23 +67,44 @@ def effective_diffusivity(
     """
     request = Request.of("effective_diffusivity", problem, tolerance, solver)
     with one_thread():
-        cell = _CellProblems(request)
-        states: list[_State] = []
-        step = _STEP[1]
-        for _ in range(MOST_ROUNDS):
-            states.append(cell.refined(step, states[-1].amplification if states else 1.0))
-            last, by_waves = states[-1], _estimate(states, cell.speed)
-            error = by_waves + last.by_series
-            if progress is not None:
-                progress(cell.terms, error)
-            futile = len(states) > _FUTILE_ROUNDS and _gains_nothing(
-                states[-1 - _FUTILE_ROUNDS], last
-            )
-            if error <= request.tolerance or by_waves <= last.by_series / 3 or cell.full or futile:
-                break
-            step = float(np.clip(np.sqrt(request.tolerance / by_waves) / 3, *_STEP))
-    status, message = request.outcome(error, last.by_series, cell.full)
-    return Diffusivity(last.tensor, last.velocity, error, status, message, cell.terms)
+        attempt = request.attempted(partial(_by_groups, progress=progress))
+    tensor, velocity, terms = attempt.result
+    return Diffusivity(tensor, velocity, attempt.error, *request.outcome(attempt), terms)
+
+
+def _by_groups(
+    request: Request, progress: Callable[[int, float], object] | None
+) -> Attempt[tuple[Floats, Floats, int]]:
+    """Return the tensor, the velocity and the most terms, from each group of variables alone."""
+    dim = request.series.dim
+    tensor, velocity, attempts = np.zeros((dim, dim)), np.zeros(dim), []
+    for axes, series in separation.independent_motions(request.series):
+        attempts.append(attempt := _converged(_CellProblems(request, series), progress))
+        tensor[np.ix_(axes, axes)], velocity[axes] = attempt.result.tensor, attempt.result.velocity
+    terms = max(attempt.result.terms for attempt in attempts)
+    worst = max(attempts, key=lambda attempt: attempt.error)
+    return Attempt((tensor, velocity, terms), worst.error, worst.by_series, worst.full)
+
+
+def _converged(
+    cell: "_CellProblems", progress: Callable[[int, float], object] | None
+) -> Attempt["_State"]:
+    tolerance, step = cell.request.tolerance, _STEP[1]
+    states: list[_State] = []
+    for _ in range(MOST_ROUNDS):
+        states.append(cell.refined(step, states[-1].amplification if states else 1.0))
+        last, by_waves = states[-1], _estimate(states, cell.speed)
+        error = by_waves + last.by_series
+        if progress is not None:
+            progress(cell.terms, error)
+        futile = len(states) > _FUTILE_ROUNDS and _gains_nothing(states[-1 - _FUTILE_ROUNDS], last)
+        # Too few waves can give a negative diagonal, and then nothing is known of the series' part.
+        telling = np.diag(last.tensor).min() > 0 or last.outside < NEAR_ROUNDING
+        drowned = telling and by_waves <= last.by_series / 3
+        if error <= tolerance or drowned or futile or cell.full or cell.singular:
+            break
+        step = float(np.clip(np.sqrt(tolerance / by_waves) / 3, *_STEP))
+    return Attempt(last, error, last.by_series, cell.full)
 
 
 class _State(NamedTuple):
@@ -96,6 +119,8 @@ class _State(NamedTuple):
     amplification: float
     """The error of the tensor over that of the correctors, at the most."""
     by_series: float
+    resting: float = 0.0
+    """The largest outside error of a function that this round need not have improved."""
 
 
 def _gains_nothing(earlier: _State, later: _State) -> bool:
@@ -123,15 +148,14 @@ def _estimate(states: list[_State], speed: float) -> float:
             power = 1 if later is last else 2
             scaled.append(_change(earlier, later, speed) * (fall if fall > 1 else fall**power))
         by_outside = min(by_outside, max(scaled))
-    return _CAUTION * (by_outside + last.amplification * last.inside)
+    return _CAUTION * (by_outside + last.amplification * (last.inside + last.resting))
 
 
 class _CellProblems:
     """The density, and the correctors of drifts that span those of all axes."""
 
-    def __init__(self, request: Request) -> None:
-        self.request, self.series = request, request.series
-        series, max_terms = self.series, request.solver.max_terms
+    def __init__(self, request: Request, series: SeriesEquation) -> None:
+        self.request, self.series, max_terms = request, series, request.solver.max_terms
         self.drifts = _drifts(series)
         self.axes = [axis for axis, drift in self.drifts.items() if drift.variation]
         self.speed = norm(np.array([drift.norm for drift in self.drifts.values()])) or 1.0
@@ -154,19 +178,25 @@ class _CellProblems:
         """Whether the least accurate function has no room to grow."""
         return bool(self.unknowns) and max(self.unknowns, key=lambda u: u.outside).full
 
-    def refined(self, step: float, amplification: float) -> _State:
-        """Lower the largest error to about the part `step` of itself."""
-        goal = step * max((unknown.outside for unknown in self.unknowns), default=0.0)
-        inside = max(
-            self.request.tolerance / (10 * _CAUTION * amplification),
-            min(goal, 0.1) ** 2 / 10,
-            EPSILON,
-        )
-        for unknown in self.unknowns:
-            unknown.refine(goal, inside)
-        return self._state()
+    @property
+    def singular(self) -> bool:
+        """Whether the flow holds regions so far apart that rounding decides the density."""
+        return bool(self.w and self.w.conditioning and self.w.conditioning.singular)
 
-    def _state(self) -> _State:
+    def refined(self, step: float, amplification: float) -> _State:
+        """Lower each error to about the part `step` of itself."""
+        goal = step * max((unknown.outside for unknown in self.unknowns), default=0.0)
+        negligible = self.request.tolerance / (10 * _CAUTION * amplification)
+        inside = max(negligible, min(goal, 0.1) ** 2 / 10, EPSILON)
+        # The estimate sees only what changes. So each function gains until it is negligible.
+        resting = max((u.outside for u in self.unknowns if u.outside <= negligible), default=0.0)
+        for unknown in self.unknowns:
+            unknown.refine(min(goal, max(step * unknown.outside, negligible)), inside)
+        state = self._state(max(self.request.accuracy / (100 * amplification), EPSILON))
+        return state._replace(resting=resting)
+
+    def _state(self, accuracy: float) -> _State:
+        """Evaluate the tensor, with products of series to this relative accuracy."""
         series, axes = self.series, self.axes
         rho = density.density_of(self.w) if self.w else Spectrum.constant(series.dim, 1.0)
         velocity = np.zeros(series.dim)
@@ -176,7 +206,7 @@ class _CellProblems:
             tensor[i, j] = tensor[j, i] = inner_products([a], [rho])[0, 0]
         plain = np.diag(tensor).copy()
         correctors = [corrector.spectrum() for corrector in self.correctors]
-        weights = self._weights(rho, velocity)
+        weights = self._weights(rho, velocity, accuracy)
         moments = inner_products(list(weights.values()), correctors) @ self.combinations / 2
         tensor[np.ix_(list(weights), axes)] += moments
         tensor[np.ix_(axes, list(weights))] += moments.T
@@ -185,6 +215,7 @@ class _CellProblems:
         sizes[1, axes] = np.array([chi.norm for chi in correctors]) @ np.abs(self.combinations)
         diagonal = np.maximum(np.diag(tensor), EPSILON * plain)
         amplification = float(((plain + sizes.prod(axis=0)) / diagonal).max())
+        by_products = amplification * accuracy if self.w else 0.0
         return _State(
             tensor,
             velocity,
@@ -192,13 +223,13 @@ class _CellProblems:
             max((unknown.inside for unknown in self.unknowns), default=0.0),
             max((unknown.outside for unknown in self.unknowns), default=0.0),
             amplification,
-            self._by_series(sizes[1], diagonal, rho, amplification),
+            self._by_series(sizes[1], diagonal, rho, amplification) + by_products,
         )
 
-    def _weights(self, rho: Spectrum, velocity: Floats) -> dict[int, Spectrum]:
+    def _weights(self, rho: Spectrum, velocity: Floats, relative: float) -> dict[int, Spectrum]:
         """Return h_i, for each axis where it is not zero."""
         series = self.series
-        accuracy = Accuracy(self.request.accuracy / 100, 2 * self.request.solver.max_terms)
+        accuracy = Accuracy(relative, 2 * self.request.solver.max_terms)
 
         def weighted(function: Spectrum) -> Spectrum:
             return product(function, rho, accuracy) if self.w else function

@@ -1,22 +1,24 @@
 """The lowest eigenpairs of L = -div(a grad) + b . grad + c."""
 
 import itertools
-from collections.abc import Callable
-from functools import reduce
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from cfc import errors
-from cfc.arrays import rms
-from cfc.errors import InputError
+from cfc.arrays import Floats, rms
+from cfc.errors import ConvergenceWarning, InputError, warn
 from cfc.problem.equation import Equation, Problem
 from cfc.quantities import ritz, separation, weights
-from cfc.quantities.request import Request
+from cfc.quantities.request import Attempt, Request
 from cfc.quantities.results import Eigenpairs
 from cfc.sampling import FIXED, Use
 from cfc.solution.assessment import Assessment
 from cfc.solution.result import Solution, solution_of
-from cfc.solvers.base import Method, Recovery
+from cfc.solvers.base import Method, Recovery, Status
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.products import product
@@ -26,6 +28,8 @@ from cfc.threads import one_thread
 MAX_COUNT = 200
 
 _FRESH_POINTS = 256
+_SHORTFALL = 10
+"""A function falls short if its error is this many times the square root of the tolerance."""
 _NOTE = "There is no error bound for an eigenfunction."
 
 
@@ -57,45 +61,81 @@ def eigenpairs(
     Warns
     -----
     ConvergenceWarning
-        If the status is not "converged".
+        If the status is not "converged": of the values, or of a function.
     """
     request = Request.of("eigenpairs", problem, tolerance, solver)
     count = errors.count("count", count, 1, MAX_COUNT)
     with one_thread():
-        series, potential = weights.symmetric_form(request)
-        groups, scale = separation.groups(series, count), float(series.metric.min())
-        if count > 1 and max(len(group.axes) for group in groups) > ritz.MOST_EXCITED_AXES:
-            raise InputError(
-                f"count: over {ritz.MOST_EXCITED_AXES} variables interact, and each has excited "
-                "states of its own, of which some could be skipped. Ask for one pair."
-            )
-        allowed = request.tolerance * scale / (2 * len(groups))
-        goals = allowed, request.tolerance / len(groups), request.solver.max_terms
-        parts = [ritz.lowest_pairs(group.equation, count, *goals, progress) for group in groups]
-        choices = list(itertools.islice(separation.lowest_sums([p.values for p in parts]), count))
-        picked = [list(zip(parts, choice, strict=True)) for choice in choices]
-        values = series.mean_reaction.real + np.array(
-            [sum(p.values[k] for p, k in one) for one in picked]
+        attempt = request.attempted(partial(_levels, count=count, progress=progress))
+        status, message = request.outcome(attempt)
+        levels = attempt.result
+        functions = tuple(_functions(request, attempt, status, message))
+    if status == Status.CONVERGED and (short := [u for u in functions if u.status != status]):
+        message = f"The values have converged, but not every function. {short[0].message}"
+        warn(message, ConvergenceWarning)
+    return Eigenpairs(levels.values, functions, levels.estimates, status, message)
+
+
+class _Levels(NamedTuple):
+    """Eigenvalues, each with the pair that it takes from each group's."""
+
+    values: Floats
+    estimates: Floats
+    groups: list[separation.Group]
+    picked: list[list[tuple[ritz.Pairs, int]]]
+    potential: Spectrum | None
+
+
+def _levels(
+    request: Request, count: int, progress: Callable[[int, float], object] | None
+) -> Attempt[_Levels]:
+    series, potential = weights.symmetric_form(request)
+    groups, scale = separation.groups(series, count), float(series.metric.min())
+    if count > 1 and max(len(group.axes) for group in groups) > ritz.MOST_EXCITED_AXES:
+        raise InputError(
+            f"count: over {ritz.MOST_EXCITED_AXES} variables interact, and each has excited "
+            "states of its own, of which some could be skipped. Ask for one pair."
         )
-        values = np.maximum.accumulate(values)  # rounding can swap equal sums
-        by_series = _by_series(series, values)
-        estimates = by_series + np.array([sum(p.errors[k] for p, k in one) for one in picked])
-        scales = np.maximum(np.abs(values), scale)
-        relative = float((estimates / scales).max()), float((by_series / scales).max())
-        status, message = request.outcome(*relative, any(part.full for part in parts))
-        few = sum(len(group.axes) for group in groups) <= MOST_PHASES
-        accuracy = Accuracy(request.tolerance ** (1 if few else 0.5) / len(groups), goals[-1])
-        weight = [] if potential is None else [weights.half_weight(potential, accuracy)]
-        functions = []
-        for value, one in zip(values, picked, strict=True):
-            factors = [
-                g.lifted(p.functions[k], series.dim) for g, (p, k) in zip(groups, one, strict=True)
-            ]
-            u = reduce(lambda left, right: product(left, right, accuracy), factors + weight)
-            error = sum(p.function_errors[k] for p, k in one) + u.error.whole / u.norm + relative[1]
-            recovery = Recovery(_upright(u).series(), status, message, {"eigenvalue": value})
-            functions.append(_as_solution(request, recovery, error, scale))
-    return Eigenpairs(values, tuple(functions), estimates, status, message)
+    allowed = request.tolerance * scale / (2 * len(groups))
+    goals = allowed, request.tolerance / len(groups), request.solver.max_terms
+    parts = [ritz.lowest_pairs(group.equation, count, *goals, progress) for group in groups]
+    choices = list(itertools.islice(separation.lowest_sums([p.values for p in parts]), count))
+    picked = [list(zip(parts, choice, strict=True)) for choice in choices]
+    sums = np.array([sum(p.values[k] for p, k in one) for one in picked])
+    values = np.maximum.accumulate(series.mean_reaction.real + sums)  # rounding can swap equal sums
+    by_series = _by_series(series, values)
+    estimates = by_series + np.array([sum(p.errors[k] for p, k in one) for one in picked])
+    scales = np.maximum(np.abs(values), scale)
+    return Attempt(
+        _Levels(values, estimates, groups, picked, potential),
+        float((estimates / scales).max()),
+        float((by_series / scales).max()),
+        any(part.full for part in parts),
+    )
+
+
+def _functions(
+    request: Request, attempt: Attempt[_Levels], status: Status, message: str
+) -> Iterator[Solution]:
+    """Multiply out the groups' functions, and the weight."""
+    values, _, groups, picked, potential = attempt.result
+    dim, max_terms = request.equation.dim, request.solver.max_terms
+    few = sum(len(group.axes) for group in groups) <= MOST_PHASES
+    accuracy = Accuracy(request.tolerance ** (1 if few else 0.5) / len(groups), max_terms)
+    weight = [] if potential is None else [weights.half_weight(potential, accuracy)]
+    for value, one in zip(values, picked, strict=True):
+        factors = [g.lifted(p.functions[k], dim) for g, (p, k) in zip(groups, one, strict=True)]
+        u = reduce(lambda left, right: product(left, right, accuracy), factors + weight)
+        dropped = u.error.whole / u.norm
+        error = sum(p.function_errors[k] for p, k in one) + dropped + attempt.by_series
+        recovery = Recovery(_upright(u).series(), status, message, {"eigenvalue": value})
+        if dropped > _SHORTFALL * np.sqrt(request.tolerance):
+            advice = (
+                f"The function of the value {value:.6g} needs more than max_terms = "
+                f"{max_terms:,}, and its error estimate is {error:.1e}. Raise max_terms."
+            )
+            recovery = replace(recovery, status=Status.BUDGET_EXHAUSTED, message=advice)
+        yield _as_solution(request, recovery, error)
 
 
 def _by_series(series: SeriesEquation, values: np.ndarray) -> np.ndarray:
@@ -114,9 +154,10 @@ def _upright(u: Spectrum) -> Spectrum:
     return u.scaled(-1.0) if largest.real + largest.imag < 0 else u
 
 
-def _as_solution(request: Request, recovery: Recovery, error: float, scale: float) -> Solution:
+def _as_solution(request: Request, recovery: Recovery, error: float) -> Solution:
     """Return an eigenfunction, with its residual at fresh points."""
     operator, value = request.equation.operator, recovery.details["eigenvalue"]
+    scale = float(request.equation.metric.min())
     points = FIXED.points(Use.RESIDUAL, operator.dim, range(_FRESH_POINTS))
     misfit = rms(recovery.series(operator.at(points)) - value * recovery.series(points))
     residual = misfit / (max(abs(value), scale) * recovery.series.norm)

@@ -1,7 +1,9 @@
 """What the calls of this package share: their arguments, their series and their warning."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Generic, NamedTuple, TypeVar
 
 from cfc.arrays import EPSILON
 from cfc.errors import ConvergenceWarning, InputError, number, warn
@@ -19,6 +21,19 @@ _SERIES_SHARE = 0.1
 _LOOSEST = 1e-2
 _ROUNDING = 1e-10
 """An error that stops falling below this is put down to rounding."""
+_ATTEMPTS = 3
+
+T = TypeVar("T")
+
+
+class Attempt(NamedTuple, Generic[T]):
+    """A result, its relative error, and the part of that due to the coefficients' series."""
+
+    result: T
+    error: float
+    by_series: float
+    full: bool
+    """Whether there was no room for more waves."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +44,10 @@ class Request:
     equation: Equation
     tolerance: float
     solver: Galerkin
+    expander: Expander
+    """The maker of the coefficients' series."""
+    accuracy: float
+    """Their relative error."""
 
     @classmethod
     def of(
@@ -39,44 +58,55 @@ class Request:
         equation = equation_of(problem)
         require_suitable(name, equation, method)
         assert isinstance(method, Galerkin)
-        return cls(name, equation, number("tolerance", tolerance, positive=True), method)
-
-    @cached_property
-    def expander(self) -> Expander:
-        """The maker of the coefficients' series."""
-        return expander_for(self.equation, self.solver, None)
-
-    @property
-    def accuracy(self) -> float:
-        """The relative error of the series."""
-        return max(_SERIES_SHARE * min(self.tolerance, _LOOSEST), EPSILON)
+        tolerance = number("tolerance", tolerance, positive=True)
+        accuracy = max(_SERIES_SHARE * min(tolerance, _LOOSEST), EPSILON)
+        return cls(
+            name, equation, tolerance, method, expander_for(equation, method, None), accuracy
+        )
 
     @cached_property
     def series(self) -> SeriesEquation:
         """The operator."""
         return self.expander.operator_series(self.accuracy)
 
-    def outcome(self, error: float, by_series: float, exhausted: bool) -> tuple[Status, str]:
-        """Judge a relative error, of which `by_series` is due to the coefficients' series."""
+    def attempted(self, compute: Callable[["Request"], Attempt[T]]) -> Attempt[T]:
+        """Compute a result, and again from finer series while they hold its error up."""
+        request, attempt = self, compute(self)
+        for _ in range(_ATTEMPTS - 1):
+            if attempt.error <= self.tolerance or attempt.by_series <= attempt.error / 2:
+                break
+            wanted = _SERIES_SHARE * self.tolerance / attempt.by_series
+            if (accuracy := self.expander.sharpened(request.accuracy, wanted)) is None:
+                break
+            request = replace(request, accuracy=accuracy)
+            attempt = compute(request)
+        return attempt
+
+    def outcome(self, attempt: Attempt[T]) -> tuple[Status, str]:
+        """Return the status and the message, with a warning if the tolerance is missed."""
+        error = attempt.error
         if error <= self.tolerance:
             return Status.CONVERGED, ""
         roughest = max(self.expander.coefficients, key=lambda source: source.relative_error)
-        if by_series > error / 2 and roughest.relative_error > NEAR_ROUNDING:
+        if attempt.by_series > error / 2 and roughest.relative_error > NEAR_ROUNDING:
             status = Status.BUDGET_EXHAUSTED
-            cause = f"The series of the {roughest.name} is no more accurate: smooth it, or raise"
-        elif exhausted:
+            cause = f"The series of the {roughest.name} is no more accurate. Smooth it."
+        elif attempt.full:
             status = Status.BUDGET_EXHAUSTED
-            cause = f"It needs more than max_terms = {self.solver.max_terms:,}: raise that, or"
+            cause = f"It needs more than max_terms = {self.solver.max_terms:,}. Raise that."
         elif error < _ROUNDING:
-            status, cause = Status.STALLED, "Rounding errors allow no better: raise"
-        else:
+            status, cause = Status.STALLED, "Rounding errors allow no better. Raise the tolerance."
+        elif attempt.by_series > error / 2:
             status = Status.STALLED
             cause = (
-                "It has stopped falling. The operator is nearly singular, or too intricate: raise"
+                "The operator amplifies rounding errors, as deep wells and high contrast do. "
+                "Raise the least diffusion."
             )
+        else:
+            status = Status.STALLED
+            cause = "It has stopped falling. The operator is nearly singular, or too intricate."
         message = (
-            f"The error estimate is {error:.1e}, above the tolerance {self.tolerance:.1e}. "
-            f"{cause} the tolerance."
+            f"The error estimate is {error:.1e}, above the tolerance {self.tolerance:.1e}. {cause}"
         )
         warn(f"{status}: {message}", ConvergenceWarning)
         return status, message
@@ -88,10 +118,10 @@ def require_suitable(name: str, equation: Equation, solver: Method) -> None:
         raise InputError(f"solver: {name} works with galerkin alone. Leave the solver out.")
     operator = equation.operator
     if complex_ones := [field.name for field in operator.fields if field.complex]:
-        reason = "is not symmetric" if name == "eigenpairs" else "moves no particles"
+        scope = "real symmetric operators" if name == "eigenpairs" else "particles that move"
         raise InputError(
-            f"{complex_ones[0]}: it is complex, so the operator {reason}, and {name} does not "
-            "apply. Give real coefficients."
+            f"{complex_ones[0]}: it is complex, and {name} is only for {scope}. Give real "
+            "coefficients."
         )
     if operator.reaction is not None and name != "eigenpairs":
         raise InputError(

@@ -55,7 +55,7 @@ class Eigenpairs:
     functions
         A `Solution` for each. They are orthogonal, and their mean squares are 1, under the
         weight in which the operator is symmetric. Their errors are about the square roots of
-        the values', or smaller.
+        the values', or smaller. One that needs more than `max_terms` says so in its own status.
     error_estimates
         The absolute error of each value.
     status, message

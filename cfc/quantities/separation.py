@@ -1,6 +1,7 @@
-"""Split a symmetric operator into a sum of operators in separate groups of variables.
+"""Split an operator into a sum of operators in separate groups of variables.
 
-Its eigenvalues are then sums, and its eigenfunctions products, of theirs.
+Its eigenvalues are then sums, and its eigenfunctions products, of theirs. Particles move
+independently in each group, so the diffusivity is made of theirs too.
 """
 
 import heapq
@@ -18,7 +19,7 @@ from cfc.spectra.spectrum import Spectrum
 
 
 class Group(NamedTuple):
-    """An operator in its own variables, which are some `axes`. Its reaction has mean 0."""
+    """An operator in its own variables, which are some `axes`. Any reaction has mean 0."""
 
     axes: Integers
     equation: SeriesEquation
@@ -42,9 +43,19 @@ def groups(series: SeriesEquation, count: int) -> list[Group]:
     return result
 
 
+def independent_motions(series: SeriesEquation) -> list[Group]:
+    """Return the groups of an operator without a reaction. Those that are uniform count as one."""
+    labels = _labels(series)
+    varying = np.concatenate([part.axes for part in series.coefficients])
+    if len(np.unique(labels[varying])) < 2:
+        return [Group(np.arange(series.dim), series)]
+    labels = np.where(np.isin(labels, labels[varying]), labels, -1)
+    members = (np.flatnonzero(labels == label) for label in np.unique(labels))
+    return [Group(axes, _restricted(series, axes, None)) for axes in members]
+
+
 def _labels(series: SeriesEquation) -> Integers:
     """Label each axis by its group: two are joined if a term or a coefficient has both."""
-    assert series.reaction is not None
     joint = [
         np.flatnonzero(series.diffusion_of_axis == row) for row in range(len(series.diffusion))
     ]
@@ -54,8 +65,10 @@ def _labels(series: SeriesEquation) -> Integers:
         if len(a.axes)
     ]
     sets += [np.union1d(pair, a.axes) for pair, a in series.mixed.items()]
+    sets += [np.union1d(axis, b.axes) for axis, b in series.advection.items()]
     members = [sparse.csr_array(np.isin(np.arange(series.dim), axes)[None]) for axes in sets]
-    incidence = sparse.vstack([abs(series.reaction.indices), *members], dtype=np.float64)
+    reaction = series.reaction or Spectrum.constant(series.dim, 1.0)
+    incidence = sparse.vstack([abs(reaction.indices), *members], dtype=np.float64)
     return np.asarray(connected_components(incidence.T @ incidence, directed=False)[1])
 
 
@@ -69,9 +82,12 @@ def _needed(series: SeriesEquation, count: int) -> np.ndarray:
     return needed
 
 
-def _restricted(series: SeriesEquation, axes: Integers, reaction: Spectrum) -> SeriesEquation:
+def _restricted(
+    series: SeriesEquation, axes: Integers, reaction: Spectrum | None
+) -> SeriesEquation:
     def own(function: Spectrum) -> Spectrum:
-        return Spectrum.of(function.indices[:, axes], function.coefficients, True)
+        terms = Spectrum.of(function.indices[:, axes], function.coefficients, True)
+        return terms.with_error(function.error)
 
     rows, of_axis = np.unique(series.diffusion_of_axis[axes], return_inverse=True)
     places = {axis: place for place, axis in enumerate(axes.tolist())}
@@ -80,8 +96,8 @@ def _restricted(series: SeriesEquation, axes: Integers, reaction: Spectrum) -> S
         tuple(own(series.diffusion[row]) for row in rows),
         of_axis,
         series.least_diffusion[axes],
-        {},
-        own(reaction),
+        {places[j]: own(b) for j, b in series.advection.items() if j in places},
+        None if reaction is None else own(reaction),
         Spectrum.constant(len(axes), 0.0),
         {(places[i], places[j]): own(a) for (i, j), a in series.mixed.items() if i in places},
     )

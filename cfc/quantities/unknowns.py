@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfc.arrays import EPSILON
+from cfc.solvers.galerkin.conditioning import conditioning
 from cfc.solvers.galerkin.grid import GridSpace, grid_frame
 from cfc.solvers.galerkin.residual import Weighing
 from cfc.solvers.galerkin.space import Space
@@ -24,14 +25,21 @@ _REDUCTIONS = (1e-9, 0.1)
 
 
 class Unknown:
-    """A function of mean zero. Its errors are relative to its norm, plus `offset`."""
+    """A function of mean zero. Its errors are relative to its norm, plus `offset`.
 
-    def __init__(self, series: SeriesEquation, max_terms: int, offset: float = 0.0) -> None:
+    With `measured`, it first finds how much the operator amplifies a residual.
+    """
+
+    def __init__(
+        self, series: SeriesEquation, max_terms: int, offset: float = 0.0, *, measured: bool = False
+    ) -> None:
         # With a forcing of this size, the squares of neither residual nor solution overflow.
         self.unit = series.forcing.norm / float(np.sqrt(series.metric.min())) or 1.0
         self.offset = offset / self.unit
         series = replace(series, forcing=series.forcing.scaled(1 / self.unit), mean_is_zero=True)
-        self.weighing = Weighing(series, 0.0, float(series.metric.min()))
+        self.conditioning = conditioning(series) if measured else None
+        amplification = self.conditioning.amplification if self.conditioning else None
+        self.weighing = Weighing(series, 0.0, float(series.metric.min()), amplification)
         frame = grid_frame(series)
         self.space: Space = (
             SparseSpace(self.weighing, max_terms)
@@ -63,6 +71,11 @@ class Unknown:
         """The error that more waves would remove, as the preconditioner sees it."""
         skipped = self.weighing.error_of_skipped(self.residual.skipped)
         return float(np.hypot(self.residual.outside, skipped)) / self._size
+
+    @property
+    def worst_error(self) -> float:
+        """The error that the residual can cause, by the measured amplification."""
+        return self.weighing.worst_error(self.residual) / self._size
 
     def _skips_too_much(self, goal: float) -> bool:
         """Say whether products that the residual skips, and not missing waves, limit the error."""

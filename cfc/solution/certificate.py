@@ -88,13 +88,16 @@ class Certifier:
         series, u = self.weighing.equation, residual.solution
         waves = calibration * self.indicator(residual)
         defect, poincare = series.defect(u), float(series.metric.min())
+        if self.stability is None:
+            amplification = self.weighing.amplification
+            assert amplification is not None
+            waves = max(_CAUTION * waves, self.weighing.worst_error(residual))
+            strong = series.defect(u, weak=False)
+            inexact = amplification.of_series(series.forcing.error, strong, defect)
+            inexact += series.rounding(u) / self.weighing.gap + ROUNDING * u.value
+            return Reading(Share(waves, waves), Share(inexact, inexact), u.value)
         source = series.forcing.error.weak + defect.source + defect.flux * np.sqrt(poincare)
         lowest = series.contrast * poincare + abs(series.mean_reaction)
-        if self.stability is None:
-            inexact = (source + series.rounding(u)) / min(self.weighing.gap, lowest)
-            inexact += ROUNDING * u.value
-            waves *= _CAUTION
-            return Reading(Share(waves, waves), Share(inexact, inexact), u.value)
         known = self.stability.of_residual(residual, series)
         inexact = self.stability.of_series(residual, series) + ROUNDING * u.value
         likely = source / lowest + series.rounding(u) / self.weighing.gap

@@ -38,7 +38,13 @@ def weighted_mean(series: Series, weight: Scalar, period: Floats, origin: Floats
         Equation(maker.operator(1.0, None, None), field, cell), _TERMS, _EVALUATIONS
     )
     w = expander.forcing.series(_ACCURACY, _TERMS)
-    if w.error.weak > _DOUBTFUL * w.norm:
+    if not len(w) and not field.constant:
+        warn(
+            "weight: it is zero at nearly every point tried, and is taken as zero. If it is a "
+            "narrow peak, widen it, or take u at its centre times its integral.",
+            ConvergenceWarning,
+        )
+    elif w.error.weak > _DOUBTFUL * w.norm:
         warn(
             f"weight: its Fourier series converges slowly, so the integral may be off by "
             f"{w.error.weak / w.norm:.0e} of the norms. Smooth it.",

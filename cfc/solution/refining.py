@@ -16,11 +16,12 @@ from cfc.solution import outlook
 from cfc.solution.assessment import Assessor
 from cfc.solution.certificate import Certifier, Reading
 from cfc.solution.ending import Ending, explained
-from cfc.solution.nearness import with_gap
+from cfc.solution.nearness import is_safe, with_conditioning
 from cfc.solution.outlook import Round
 from cfc.solution.result import Solution, measure, solution_of
 from cfc.solution.stability import Stability
 from cfc.solvers.base import Recovery, Status
+from cfc.solvers.galerkin.conditioning import conditioning
 from cfc.solvers.galerkin.grid import GridSpace, grid_frame
 from cfc.solvers.galerkin.options import Galerkin
 from cfc.solvers.galerkin.residual import Weighing
@@ -118,11 +119,15 @@ class Refinement:
         # With a forcing of this size, the squares of neither residual nor solution overflow.
         unit = series.forcing.norm / float(np.sqrt(series.metric.min())) or 1.0
         series = replace(series, forcing=series.forcing.scaled(1 / unit))
-        assessor = with_gap(self.assessor, series)
+        assessor, amplification = self.assessor, None
+        if not is_safe(assessor):
+            nearness = conditioning(series)
+            assessor, amplification = with_conditioning(assessor, nearness), nearness.amplification
         coercivity = assessor.coercivity
         self.stability = None
         if coercivity.obstacle:
-            weighing = Weighing(series, 0.0, coercivity.varying or EPSILON * series.metric.min())
+            gap = coercivity.varying or EPSILON * series.metric.min()
+            weighing = Weighing(series, 0.0, gap, amplification)
         else:
             self.stability = Stability(
                 self.equation, coercivity, self.expander.potential is not None
@@ -208,16 +213,10 @@ class Refinement:
 
     def _tightened(self) -> bool:
         """Start again from more accurate series, if there are any."""
-        before = [source.best for source in self.expander.sources]
         wanted = _SERIES_SHARE * self._allowed / self.reading.series.measure
-        reached = max(source.relative_error for source in self.expander.sources)
-        accuracy = max(min(self.accuracy, reached) * wanted, EPSILON)
-        if accuracy >= self.accuracy:
+        if (accuracy := self.expander.sharpened(self.accuracy, wanted)) is None:
             return False
         self.accuracy = accuracy
-        self.expander.series(accuracy)
-        if all(s.best is old for s, old in zip(self.expander.sources, before, strict=True)):
-            return False
         self._start()
         return True
 
@@ -305,7 +304,8 @@ class Refinement:
         if measure(solution) <= self.tolerance:
             self.ending = Ending.MET
             return replace(solution, status=Status.CONVERGED)
-        self.ending = Ending.REFUTED if self._refuted else ending
+        # A series that is known to fall short explains whatever the points see.
+        self.ending = Ending.REFUTED if self._refuted and ending != Ending.SERIES else ending
         if (forecast := outlook.forecast(self.rounds)) is not None:
             terms = min(self.space.terms, self.solver.max_terms)
             last = forecast.last._replace(terms=terms, measure=measure(solution))

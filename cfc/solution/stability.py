@@ -64,7 +64,7 @@ class Stability:
 
     def of_residual(self, residual: Residual, series: SeriesEquation) -> float:
         """Bound the error that the known residual and the skipped products cause."""
-        _, once, twice = residual.norms.tolist()
+        once, twice = residual.norms[1:3].tolist()
         skipped, mean = _COHERENCE * residual.skipped, abs(residual.mean)
         if self.divided:
             return self._of_divided(mean, twice + skipped / self._poincare**0.5)

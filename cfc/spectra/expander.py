@@ -117,6 +117,16 @@ class Expander:
             self.operator_series(relative)
         return any(source.limited for source in self.coefficients)
 
+    def sharpened(self, relative: float, factor: float) -> float | None:
+        """Lower the series' errors by a factor. Return the new accuracy, if any has improved."""
+        sources = self.sources
+        reached = max(source.relative_error for source in sources)
+        accuracy = max(min(relative, reached) * factor, EPSILON)
+        if accuracy >= relative:
+            return None
+        improved = [s.best is not s.series(accuracy, self.most_terms) for s in sources]
+        return accuracy if any(improved) else None
+
     def operator_series(self, relative: float) -> SeriesEquation:
         """Return the equation with no forcing."""
 

@@ -8,7 +8,7 @@ from cfc.spectra.frames import Frame
 from cfc.spectra.grids import MOST_PHASES, MOST_POINTS, grid_series, wanted_shape
 from cfc.spectra.lattices import LatticeSearch
 from cfc.spectra.sampled import Sampled, rounding
-from cfc.spectra.spectrum import Accuracy, Spectrum
+from cfc.spectra.spectrum import Accuracy, Spectrum, total
 
 _FEWEST_POINTS = 2**12
 _LOW_BAND = 32
@@ -17,6 +17,8 @@ MOST_GRID_AXES = 6
 """Beyond this, even the coarsest useful grid is too large."""
 _SPARSE_TRIAL = 2**17
 """Evaluations for finding out whether a function too fine for any grid has few terms."""
+_DISAGREEMENT = 3
+"""Two series of one function may differ by this many times their errors."""
 
 
 class SampledExpansion:
@@ -47,10 +49,17 @@ class SampledExpansion:
             if _is_enough(tries[0], accuracy):
                 return tries[0]
         on_grid = grid_series(function, frame, shape, accuracy, _FEWEST_POINTS)
-        tries.append(function.verified(on_grid))
-        if tries[-1].error.weak > tries[0].error.weak:  # it is sparse, but not that sparse
-            tries.append(self._search.series(accuracy, function.left))
-        return min(tries, key=lambda spectrum: spectrum.error.weak)
+        on_grid = function.verified(on_grid)
+        if tries and tries[0].error.weak < on_grid.error.weak and _agree(tries[0], on_grid):
+            tries.append(self._search.series(accuracy, function.left))  # it is fairly sparse
+        credible = [on_grid, *(sparse for sparse in tries if _agree(sparse, on_grid))]
+        return min(credible, key=lambda spectrum: spectrum.error.weak)
+
+
+def _agree(sparse: Spectrum, on_grid: Spectrum) -> bool:
+    """Say whether the lattices have missed nothing that the grid saw, such as a narrow peak."""
+    difference = total([sparse, on_grid.scaled(-1.0)])
+    return difference.norm <= _DISAGREEMENT * difference.error.whole + rounding(on_grid)
 
 
 def _is_enough(spectrum: Spectrum, accuracy: Accuracy) -> bool:

@@ -106,3 +106,16 @@ def test_eigenpairs_come_back_whole(here):
     np.testing.assert_allclose(
         loaded.functions[2].on_grid((3, 3)), pairs.functions[2].on_grid((3, 3))
     )
+
+
+def test_the_harmonic_oscillator():
+    problem = cfc.Problem(1, 0.5, reaction="x^2/2", period=20, origin=-10, repeat_cell=True)
+    np.testing.assert_allclose(cfc.eigenpairs(problem, 3).values, [0.5, 1.5, 2.5], rtol=1e-6)
+
+
+def test_a_function_that_is_cut_short_says_so():
+    problem = cfc.Problem(8, reaction="sum(2*cos(x[j]) for j in range(1, d + 1))", period=TAU)
+    with pytest.warns(cfc.ConvergenceWarning, match="not every function"):
+        pairs = cfc.eigenpairs(problem, solver=cfc.Galerkin(2000))
+    assert (pairs.status, pairs.functions[0].status) == ("converged", "budget_exhausted")
+    assert pairs.values[0] == pytest.approx(8 * special.mathieu_a(0, 4) / 4)

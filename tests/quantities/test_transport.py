@@ -75,6 +75,75 @@ def test_the_estimates_cover_the_errors(seed, tolerance, with_flow, with_tensor)
     assert rho.integral() == pytest.approx(1, abs=1e-14)
 
 
+@pytest.mark.parametrize(
+    ("a", "second_well", "tolerance"),
+    [(0.02, 0, 1e-6), (0.045, 1, 1e-2), (0.045, 1, 1e-4), (0.06, 1, 1e-3), (0.02, 1, 1e-9)],
+)
+def test_deep_wells_against_boltzmann(a, second_well, tolerance):
+    first = 0.02 if second_well else 1
+    drift = f"-{second_well}*sin(2*x) - {first}*sin(x)"
+    problem = cfc.Problem(1, a, advection=[drift], period=TAU)
+    rho = cfc.stationary_density(problem, tolerance=tolerance)
+    x = TAU * np.arange(512) / 512
+    truth = np.exp((second_well * np.cos(2 * x) / 2 + first * np.cos(x)) / a)
+    assert distance(rho.on_grid(512), truth / truth.mean() / TAU) <= rho.error_estimate
+
+
+@pytest.mark.parametrize("a", [0.2, 0.1, 0.07, 0.05, 0.036, 0.025])
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-5])
+@pytest.mark.parametrize("second_well", [0, 0.8])
+@pytest.mark.filterwarnings("ignore::cfc.ConvergenceWarning")
+def test_an_exponentially_small_diffusivity_is_right_or_says_so(a, tolerance, second_well):
+    """Lifson and Jackson's formula. The result is the difference of far larger numbers."""
+    x = TAU * np.arange(1024) / 1024
+    potential = 0.5 * np.cos(x) + second_well * np.cos(3 * x + 1) / 3
+    truth = a / np.exp(potential / a).mean() / np.exp(-potential / a).mean()
+    drift = f"0.5*sin(x) + {second_well}*sin(3*x + 1)"
+    problem = cfc.Problem(1, a, advection=[drift], period=TAU)
+    result = cfc.effective_diffusivity(problem, tolerance=tolerance)
+    assert (
+        abs(result.tensor[0, 0] / truth - 1) <= result.error_estimate or result.error_estimate > 1
+    )
+    assert result.status == "converged" or truth < 1e-6 * a
+
+
+def test_groups_of_variables_that_move_independently():
+    drift = {f"x{j}": f"sin(x{j})" for j in range(1, 11)} | {"x11": "sin(x13)", "x12": 3}
+    diffusion = {"default": 1, "x14": "exp(cos(x14))"}
+    problem = cfc.Problem(15, diffusion, advection=drift, period=TAU)
+    result = cfc.effective_diffusivity(problem, tolerance=1e-9)
+    expected = [*[special.i0(1) ** -2] * 10, 1.5, 1, 1, 1 / special.i0(1), 1]
+    np.testing.assert_allclose(result.tensor, np.diag(expected), atol=1e-9)
+    np.testing.assert_allclose(result.velocity, 3.0 * (np.arange(15) == 11), atol=1e-9)
+
+
+def test_correctors_that_converge_before_the_density_still_count():
+    """In the variables y = M x, the four motions are independent. Here all are coupled."""
+    mixing = np.eye(4) + np.eye(4, k=1)
+    inverse, phases = np.linalg.inv(mixing), ["x1 + x2", "x2 + x3", "x3 + x4", "x4"]
+    drift = [
+        " + ".join(f"{w}*sin({y})" for w, y in zip(row, phases, strict=True)) for row in inverse
+    ]
+    problem = cfc.Problem(4, (inverse @ inverse.T).tolist(), advection=drift, period=TAU)
+    result, expected = cfc.effective_diffusivity(problem), inverse @ inverse.T / special.i0(1) ** 2
+    scales = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
+    assert (np.abs(result.tensor - expected) / scales).max() <= result.error_estimate
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-6])
+def test_high_contrast_gets_finer_series(tolerance):
+    result = cfc.effective_diffusivity(cfc.Problem(1, "exp(6*cos(2*pi*x))"), tolerance=tolerance)
+    assert result.tensor[0, 0] == pytest.approx(1 / special.i0(6), rel=tolerance)
+
+
+def test_narrow_weights():
+    u = cfc.solve(cfc.Problem(2, forcing=1, reaction=1, period=[2, 3], origin=[-0.7, 0.4]))
+    peak = u.integral(lambda x: np.exp(-1e4 * ((x - [0.3, 1]) ** 2).sum(axis=1)))
+    assert peak == pytest.approx(np.pi / 1e4)
+    with pytest.warns(cfc.ConvergenceWarning, match="narrow peak"):
+        u.integral("exp(-1e6*((x - 0.3)^2 + (y - 1)^2))")
+
+
 def test_a_gridded_medium():
     x = np.arange(24) / 24
     grid = cfc.Grid(np.exp(np.outer(np.sin(TAU * x), np.sin(TAU * x))))

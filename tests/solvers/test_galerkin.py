@@ -2,12 +2,15 @@ import re
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import special
 
 import cfc
-from benchmarks import trust
+from benchmarks import resonances, trust
 from benchmarks.equations import EQUATIONS, with_functions
 from benchmarks.fft_peer import distance, grid_solution
+from cfc.solvers.galerkin.conditioning import lowest_waves
 from tests.helpers import TAU, points, quiet_solve, true_error
 
 
@@ -98,6 +101,54 @@ def test_helmholtz_equations(reaction):
     u = cfc.solve(cfc.Problem(**arguments), tolerance=1e-8)
     assert (u.status, u.error_bound) == ("converged", None)
     assert distance(u.on_grid((48, 48)), grid_solution(arguments, [48, 48], 1e-11)) < 1e-8
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_estimates_hold_near_resonances_and_in_flows_that_trap(seed):
+    u, tolerance, error, doubt = resonances.trial(seed)
+    assert u.status == "converged"
+    assert error - doubt - 1e-12 <= (u.error_bound or u.error_estimate) <= tolerance
+
+
+@pytest.mark.parametrize(
+    ("arguments", "band", "tolerance"),
+    [
+        # The mean, of size 1 / c, hangs on waves that hardly show in the solution.
+        ({"diffusion": 0.02, "advection": {"x1": "0.18 - sin(3*x1)"}, "reaction": 1e-8}, 300, 1e-4),
+        # The same, beyond the lowest few hundred waves.
+        ({"advection": {"x1": "30 + 400*sin(150*x1)"}, "reaction": 1e-5}, 3000, 1e-3),
+        # The forcing's last terms are tiny, and resonate.
+        ({"reaction": "-17.132**2*(1 + 0.113*cos(x1))", "forcing": "exp(19*cos(x1))"}, 100, 1e-3),
+        # So do waves in a variable that no coefficient depends on.
+        (
+            {"dim": 2, "reaction": "-200*(1 + 0.3*cos(x1))", "forcing": "exp(9*cos(x1 + x2))"},
+            40,
+            1e-4,
+        ),
+    ],
+)
+def test_what_the_inverse_amplifies(arguments, band, tolerance):
+    usual = {"dim": 1, "diffusion": 1, "forcing": "exp(cos(x1 - 1)) + cos(150*x1)", "period": TAU}
+    truth = resonances.direct_solution(usual | arguments, band, 3 * band)
+    u = cfc.solve(cfc.Problem(**usual | arguments), tolerance=tolerance)
+    assert distance(u.on_grid(truth.shape), truth) <= u.error_estimate <= tolerance
+
+
+def test_wells_that_nothing_joins_are_named_with_a_remedy_that_works():
+    arguments = {"dim": 1, "forcing": "cos(x)", "advection": ["sin(2*x)"], "period": TAU}
+    assert "Raise the diffusion" in quiet_solve(cfc.Problem(diffusion=0.03, **arguments)).message
+    assert cfc.solve(cfc.Problem(diffusion=0.1, **arguments)).status == "converged"
+
+
+@given(st.integers(0, 10**6), st.integers(1, 300))
+def test_lowest_waves_against_brute_force(seed, count):
+    metric = np.random.default_rng(seed).integers(1, 4, 4).astype(float)
+    box = np.zeros((21**3, 4), int)
+    box[:, [0, 1, 3]] = np.indices((21,) * 3).reshape(3, -1).T - 10
+    damping = box**2 @ metric
+    expected = box[damping < np.sort(damping)[count]]
+    found = lowest_waves(np.array([0, 1, 3]), metric, count, 100).toarray()
+    assert sorted(found.tolist()) == expected.tolist()
 
 
 def test_a_flow_that_keeps_a_negative_reaction_regular():

@@ -1,5 +1,8 @@
 """How near an operator is to being singular, judged on its lowest waves.
 
+Their matrix grows until it holds every wave that can resonate and resolves the functions that L
+shrinks most, or until it would take over a second.
+
 Variables that no coefficient depends on are set apart: a wave in them only adds a multiple t of the
 diffusion to the operator. So one eigenvalue problem in the other variables serves every t.
 """
@@ -7,21 +10,34 @@ diffusion to the operator. So one eigenvalue problem in the other variables serv
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
-from cfc.arrays import Floats, Integers
+from cfc.arrays import EPSILON, Floats, Integers
+from cfc.solvers.galerkin.amplification import EDGE, Amplification
 from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.spectrum import Indices, as_indices, keys_of, largest, squared_lengths
+from cfc.spectra.spectrum import Indices, Keys, as_indices, keys_of, largest, squared_lengths
 from cfc.spectra.stencil import Stencil
 
 SINGULAR = 1e-13
 """A relative gap that rounding alone can leave."""
 NEARLY_SINGULAR = 1e-4
 
-_WAVES = 200
+_FIRST_WAVES, _GROWTH = 200, 4
+_SHORT_STENCIL = 32
+_MOST_WAVES = {1: 12_800, 2: 12_800, 3: 3200}
+_MOST_OTHERWISE = 1200
+"""By the number of active variables for a short stencil; and for a matrix that fills in."""
 _TERMS = 2000
 _MOST_AXES = 100
 _MOST_SHIFTS = 20_000
+_HARMLESS, _DECAYED = 10.0, 0.01
+"""A matrix resolves L if the factor at its edge is so small, or this part of the greatest."""
+_SETTLED = 1.5
+"""Or if the gap has changed by less than this factor since the last matrix."""
+_WEAK_TERMS = 0.1
+"""Terms that together are this part of a coefficient's variation need not fit into the matrix."""
+_UNLUCKY = 0.03
+"""An eigenvalue that was not looked at is taken to miss zero by this part of their spacing."""
 
 
 class Conditioning(NamedTuple):
@@ -29,6 +45,8 @@ class Conditioning(NamedTuple):
 
     gap: float
     scale: float
+    amplification: Amplification
+    has_reaction: bool
 
     @property
     def singular(self) -> bool:
@@ -38,6 +56,11 @@ class Conditioning(NamedTuple):
     @property
     def remark(self) -> str:
         """A sentence that names a singular or nearly singular operator."""
+        if self.singular and not self.has_reaction:
+            return (
+                "The operator is singular, to within rounding: the flow holds several regions "
+                "apart, and diffusion hardly joins them. Raise the diffusion, or add a reaction."
+            )
         if self.singular:
             return (
                 "The operator is singular, to within rounding: the equation has no solution or "
@@ -52,46 +75,143 @@ class Conditioning(NamedTuple):
         return ""
 
 
+class _Matrix(NamedTuple):
+    """L on some waves, whose keys ascend."""
+
+    indices: Indices
+    keys: Keys
+    entries: Indices
+    damping: Floats
+
+    @classmethod
+    def of(cls, equation: SeriesEquation, stencil: Stencil, count: int) -> "_Matrix":
+        axes = np.flatnonzero(equation.active)
+        indices = lowest_waves(axes, equation.metric, count, _MOST_AXES)
+        keys = keys_of(indices)
+        rows = np.argsort(keys)[int(not equation.has_mean) :]
+        indices, keys = indices[rows], keys[rows]
+        damping = squared_lengths(indices, equation.metric)
+        return cls(indices, keys, stencil.block(indices, keys), damping)
+
+    @property
+    def edge(self) -> float:
+        """The damping up to which it can be trusted."""
+        return EDGE * float(self.damping.max(initial=0.0))
+
+
 def conditioning(equation: SeriesEquation) -> Conditioning:
-    """Estimate the gap from the matrix of the lowest waves."""
-    k, c = equation.wavenumbers, equation.reaction
-    metric = np.abs(equation.mean_diffusion) * k**2
-    scale = float(metric.min()) + (0.0 if c is None else c.norm)
-    active = equation.active
-    indices = lowest_waves(np.flatnonzero(active), metric, _WAVES, _MOST_AXES)
-    keys = keys_of(indices)
-    rows = np.argsort(keys)[int(not equation.has_mean) :]
-    if not len(rows):
-        return Conditioning(scale, scale)
-    indices, keys = indices[rows], keys[rows]
-    matrix = equation.leading_terms(_TERMS).block(indices, keys).toarray()
-    gap = float(linalg.svdvals(matrix)[-1])
-    if equation.has_mean and not active.all():
-        idle = equation.mean_diffusion[~active] * k[~active] ** 2
-        if len(equation.diffusion) == 1:
-            a = equation.diffusion[0]
-            a = a.rows(largest(np.abs(a.coefficients), 0.0, _TERMS)).scaled(1 / a.mean)
-            matrix = linalg.solve(Stencil.multiplying(a).block(indices, keys).toarray(), matrix)
-        eigenvalues = linalg.eigvals(matrix)
-        direction = idle[0] / abs(idle[0])
-        resonances = -eigenvalues / direction
-        shifts = _sums_of_squares(np.abs(idle), float(resonances.real.max()))
-        above = np.clip(np.searchsorted(shifts, resonances.real), 1, len(shifts) - 1)
-        gap = min(gap, *(float(np.abs(resonances - shifts[n]).min()) for n in (above - 1, above)))
-    return Conditioning(gap, scale)
+    """Estimate the gap, and what the inverse of L does to a residual."""
+    c, lowest = equation.reaction, float(equation.metric.min())
+    scale = float((np.abs(equation.mean_diffusion) * equation.wavenumbers**2).min())
+    scale += 0.0 if c is None else c.norm
+    stencil = equation.leading_terms(_TERMS)
+    first = _Matrix.of(equation, stencil, _FIRST_WAVES)
+    if not len(first.keys):
+        plain = Amplification(np.array([lowest]), np.ones(1), scale)
+        return Conditioning(scale, scale, plain, c is not None)
+    last, measured = _resolved(equation, stencil, first)
+    gap = measured.gap
+    has_idle = equation.has_mean and not equation.active.all()
+    if has_idle:
+        gap = min(gap, _gap_with_idle(equation, first))
+    unseen, resonant = gap, _resonant_damping(equation)
+    excites_idle = has_idle and not equation.active[equation.forcing.axes].all()
+    missed = equation.active.any() and resonant > (first if excites_idle else last).edge
+    if missed:
+        unseen = min(gap, _likely_gap(equation, resonant))
+    if missed or excites_idle:
+        measured = measured._replace(gap=unseen, resonant=resonant)
+    measured = measured._replace(gap=max(measured.gap, EPSILON * scale))
+    return Conditioning(gap, scale, measured, c is not None)
+
+
+def _resolved(
+    equation: SeriesEquation, stencil: Stencil, matrix: _Matrix
+) -> tuple[_Matrix, Amplification]:
+    """Enlarge a matrix until it speaks for L, or can grow no more."""
+    most, lowest = _MOST_OTHERWISE, float(equation.metric.min())
+    if len(stencil) <= _SHORT_STENCIL:
+        most = _MOST_WAVES.get(int(equation.active.sum()), most)
+    varying = _coefficient_damping(equation)
+    needed = max(varying, _resonant_damping(equation))
+    count, earlier_gap = _FIRST_WAVES, 0.0
+    measured = Amplification.of(matrix.entries, matrix.damping, lowest)
+    while count < most and equation.active.any():
+        decayed = measured.factors[-1] <= max(_HARMLESS, _DECAYED * measured.factors[0])
+        settled = earlier_gap / _SETTLED <= measured.gap <= earlier_gap * _SETTLED
+        diffusive = matrix.edge >= _advective_damping(equation)
+        if decayed and matrix.edge >= needed and (settled or diffusive):
+            break
+        count = min(_GROWTH * count, most)
+        larger = _Matrix.of(equation, stencil, count)
+        if len(larger.keys) > len(matrix.keys):
+            matrix, earlier_gap = larger, measured.gap
+            measured = Amplification.of(matrix.entries, matrix.damping, lowest)
+    return matrix, measured if matrix.edge >= varying else measured.flat()
+
+
+def _resonant_damping(equation: SeriesEquation) -> float:
+    """Return the most damping that a negative reaction can cancel: about its lowest value."""
+    c = equation.reaction
+    if c is None or not equation.has_mean:
+        return 0.0
+    return max(2 * c.variation - c.mean.real, 0.0)
+
+
+def _advective_damping(equation: SeriesEquation) -> float:
+    """Return the damping above which diffusion outweighs advection."""
+    speeds = np.abs(equation.by_axis(lambda b: b.norm))
+    return float((speeds**2 / equation.least_diffusion).max())
+
+
+def _coefficient_damping(equation: SeriesEquation) -> float:
+    """Return the damping of the highest waves that make up the operator's variation."""
+    stencil, sizes = equation.stencil, equation.term_sizes(0.0)[1:]
+    strong = largest(sizes, _WEAK_TERMS * float(np.linalg.norm(sizes)), len(sizes))
+    return float(squared_lengths(stencil.indices, equation.metric)[1:][strong].max(initial=0.0))
+
+
+def _likely_gap(equation: SeriesEquation, resonant: float) -> float:
+    """Guess a gap from the spacing of the eigenvalues, by Weyl's law for a box of waves."""
+    moving = equation.active.copy()
+    moving[equation.forcing.axes] = True
+    sides = 1 + 2 * np.floor(np.sqrt(resonant / equation.metric[moving]))
+    spacing = resonant * float(np.exp(-np.log(sides).sum()))
+    return max(_UNLUCKY * spacing, abs(equation.mean_reaction.imag) / 2)
+
+
+def _gap_with_idle(equation: SeriesEquation, lowest: _Matrix) -> float:
+    """Return how near a wave in the idle variables can bring an eigenvalue to zero."""
+    matrix, idle = lowest.entries.toarray(), ~equation.active
+    weights = equation.mean_diffusion[idle] * equation.wavenumbers[idle] ** 2
+    if len(equation.diffusion) == 1:
+        a = equation.diffusion[0]
+        a = a.rows(largest(np.abs(a.coefficients), 0.0, _TERMS)).scaled(1 / a.mean)
+        mass = Stencil.multiplying(a).block(lowest.indices, lowest.keys)
+        matrix = linalg.solve(mass.toarray(), matrix)
+    direction = weights[0] / abs(weights[0])
+    resonances = -linalg.eigvals(matrix) / direction
+    shifts = _sums_of_squares(np.abs(weights), float(resonances.real.max()))
+    above = np.clip(np.searchsorted(shifts, resonances.real), 1, len(shifts) - 1)
+    return min(float(np.abs(resonances - shifts[n]).min()) for n in (above - 1, above))
 
 
 def lowest_waves(axes: Integers, metric: Floats, count: int, most_axes: int) -> Indices:
     """Return at most so many indices on some axes: whole shells, of the least damping."""
     axes = axes[np.argsort(metric[axes], kind="stable")[:most_axes]]
-    waves = as_indices(np.zeros((1, len(metric)), int))
+    waves, damping = as_indices(np.zeros((1, len(metric)), int)), np.zeros(1)
+    ranks = np.arange(count + 1)
+    frequencies = (ranks + 1) // 2 * (-1) ** ranks  # 0, -1, 1, -2, ...
     for axis in axes:
-        line = np.zeros((count // 2 * 2 + 3, len(metric)), int)
-        line[:, axis] = np.arange(len(line)) - len(line) // 2
-        damping = np.add.outer(squared_lengths(waves, metric), metric[axis] * line[:, axis] ** 2)
-        limit = np.partition(damping.ravel(), count)[count] * (1 - 1e-9)
-        old, new = np.nonzero(damping < limit)
-        waves = waves[old] + as_indices(line)[new]
+        # The i-th wave with the j-th frequency is preceded by i j other pairs, so few compete.
+        partners = (count + 1) // np.arange(1, len(damping) + 1)
+        old = np.repeat(np.arange(len(damping)), partners)
+        new = frequencies[np.arange(len(old)) - (np.cumsum(partners) - partners)[old]]
+        damping = damping[old] + metric[axis] * new**2
+        order = np.argsort(damping, kind="stable")
+        kept = order[damping[order] < damping[order[count]] * (1 - 1e-9)]
+        along = sparse.csr_array(([1], ([0], [axis])), (1, len(metric)), np.int64)
+        waves, damping = waves[old[kept]] + as_indices(new[kept, None]) @ along, damping[kept]
     return waves
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import Floats, Values
+from cfc.solvers.galerkin.amplification import Amplification
 from cfc.spectra.equation import Norms, SeriesEquation
 
 
@@ -14,7 +15,10 @@ class Residual(NamedTuple):
 
     mean: complex
     norms: Floats
-    """Without the mean, and with terms divided by 1, sqrt(damping + shift), damping + shift."""
+    """Without the mean, and with terms divided by 1, sqrt(damping + shift), damping + shift.
+
+    A fourth, where there is an `Amplification`, has each term times the error that it can cause.
+    """
     inside: float
     """An estimate of the error that more iterations on the same waves would remove."""
     outside: float
@@ -33,6 +37,8 @@ class Weighing:
     """A reaction that the operator has for sure, and which the error bound counts on."""
     gap: float
     """The least singular value of the operator, or an estimate of it."""
+    amplification: Amplification | None = None
+    """Measured where no inequality bounds the error."""
 
     @property
     def lowest(self) -> float:
@@ -65,4 +71,15 @@ class Weighing:
         """Return the squares of `Residual.norms`, for terms with these squared moduli."""
         inverse = 1 / np.maximum(damping + self.shift, self.lowest)
         once = energies * inverse
-        return np.array([energies.sum(), once.sum(), np.vdot(once, inverse)])
+        squares = [energies.sum(), once.sum(), np.vdot(once, inverse), 0.0]
+        if self.amplification is not None:
+            effects = self.amplification.of_waves(damping)
+            squares[3] = np.vdot(energies * effects, effects)
+        return np.array(squares)
+
+    def worst_error(self, residual: Residual) -> float:
+        """Return the error that a residual can cause, by the measured amplification."""
+        assert self.amplification is not None
+        mean = abs(residual.mean) if self.equation.has_mean else 0.0
+        by_terms = np.hypot(residual.norms[3], mean * self.amplification.of_waves(np.zeros(1))[0])
+        return float(by_terms) + self.amplification.of_flux(residual.skipped)

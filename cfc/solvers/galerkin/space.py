@@ -44,6 +44,8 @@ _ORDERING = {
 _RESONANT = 0.1
 """Where the mean operator is below this part of its variation, dividing by it does harm."""
 _CYCLES, _CYCLE_STEPS, _KEPT_DIRECTIONS = 8, 25, 8
+_MODEST = 0.1
+"""A reduction that rounding does not stand in the way of."""
 _UNINFORMATIVE = 0.3
 """Terms that together are this part of the error, and of the residual, are dropped at the end."""
 
@@ -159,6 +161,9 @@ class Space(ABC):
         options = {"maxiter": _CYCLES, "m": _CYCLE_STEPS, "k": _KEPT_DIRECTIONS}
         with np.errstate(invalid="ignore"):  # SciPy divides by a complex zero when it is exact
             change, unfinished = gcrotmk(operator, target / unit, rtol=reduction, **options)
+            if unfinished and not norm(target / unit - step(change)) < 1:
+                # Asked for more than rounding allows, the method can diverge. One cycle cannot.
+                change = gcrotmk(operator, target / unit, rtol=_MODEST, maxiter=1)[0]
         change *= unit
         if unfinished and self._block is not None and self._block_size < self._largest_block:
             self._block_size *= _BLOCK_GROWTH
@@ -275,6 +280,8 @@ class Space(ABC):
         def solve(residual: Complexes) -> Complexes:
             whole = np.concatenate([residual, residual[:paired].conj()])
             whole[order] = factors.solve(whole[order])
+            # Rounding leaves an imaginary part, and a large one if L is nearly singular.
+            whole[:paired] = (whole[:paired] + whole[len(rows) :].conj()) / 2
             return whole[: len(rows)]
 
         return rows, solve

@@ -127,7 +127,7 @@ class SparseSpace(Space):
         pairing = Pairing.of(self._wave_sizes(), self._term_sizes, spare, work)
         pairing = pairing.with_all_waves(np.zeros(1, int))
         room = self._room()
-        squares, outside, candidates = np.zeros(3), 0.0, []
+        squares, outside, candidates = np.zeros(4), 0.0, []
         self.rhs, done = np.empty_like(self.u), 0
         ranges = self._convolution.sums(
             -self._whole(self.u), pairing, self.equation.metric, self._own_seeds(), self._forcing
