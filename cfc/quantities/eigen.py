@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc import errors
-from cfc.arrays import Floats, rms
+from cfc.arrays import EPSILON, Floats, rms
 from cfc.errors import ConvergenceWarning, InputError, warn
 from cfc.problem.equation import Equation, Problem
 from cfc.quantities import ritz, separation, weights
@@ -84,6 +84,7 @@ class _Levels(NamedTuple):
     groups: list[separation.Group]
     picked: list[list[tuple[ritz.Pairs, int]]]
     potential: Spectrum | None
+    spread: float
 
 
 def _levels(
@@ -97,7 +98,8 @@ def _levels(
             "states of its own, of which some could be skipped. Ask for one pair."
         )
     allowed = request.tolerance * scale / (2 * len(groups))
-    goals = allowed, request.tolerance / len(groups), request.solver.max_terms
+    spread = 1.0 if potential is None else weights.spread(potential)
+    goals = allowed, request.tolerance / (len(groups) * spread), request.solver.max_terms
     parts = [ritz.lowest_pairs(group.equation, count, *goals, progress) for group in groups]
     choices = list(itertools.islice(separation.lowest_sums([p.values for p in parts]), count))
     picked = [list(zip(parts, choice, strict=True)) for choice in choices]
@@ -107,7 +109,7 @@ def _levels(
     estimates = by_series + np.array([sum(p.errors[k] for p, k in one) for one in picked])
     scales = np.maximum(np.abs(values), scale)
     return Attempt(
-        _Levels(values, estimates, groups, picked, potential),
+        _Levels(values, estimates, groups, picked, potential, spread),
         float((estimates / scales).max()),
         float((by_series / scales).max()),
         any(part.full for part in parts),
@@ -118,24 +120,36 @@ def _functions(
     request: Request, attempt: Attempt[_Levels], status: Status, message: str
 ) -> Iterator[Solution]:
     """Multiply out the groups' functions, and the weight."""
-    values, _, groups, picked, potential = attempt.result
+    values, _, groups, picked, potential, spread = attempt.result
     dim, max_terms = request.equation.dim, request.solver.max_terms
     few = sum(len(group.axes) for group in groups) <= MOST_PHASES
-    accuracy = Accuracy(request.tolerance ** (1 if few else 0.5) / len(groups), max_terms)
+    relative = request.tolerance / spread if few else np.sqrt(request.tolerance)
+    accuracy = Accuracy(max(relative / len(groups), EPSILON), max_terms)
     weight = [] if potential is None else [weights.half_weight(potential, accuracy)]
     for value, one in zip(values, picked, strict=True):
         factors = [g.lifted(p.functions[k], dim) for g, (p, k) in zip(groups, one, strict=True)]
         u = reduce(lambda left, right: product(left, right, accuracy), factors + weight)
         dropped = u.error.whole / u.norm
-        error = sum(p.function_errors[k] for p, k in one) + dropped + attempt.by_series
+        own = sum(p.function_errors[k] for p, k in one)
+        # A function that lies where the weight is large has its errors magnified there.
+        magnified = own * max(weight[0].norm / u.norm - 1, 0.0) if weight else 0.0
+        error = own + magnified + dropped + attempt.by_series
         recovery = Recovery(_upright(u).series(), status, message, {"eigenvalue": value})
-        if dropped > _SHORTFALL * np.sqrt(request.tolerance):
-            advice = (
-                f"The function of the value {value:.6g} needs more than max_terms = "
-                f"{max_terms:,}, and its error estimate is {error:.1e}. Raise max_terms."
-            )
-            recovery = replace(recovery, status=Status.BUDGET_EXHAUSTED, message=advice)
+        if magnified + dropped > _SHORTFALL * np.sqrt(request.tolerance):
+            recovery = _fallen_short(recovery, error, max_terms, full=2 * len(u) > max_terms)
         yield _as_solution(request, recovery, error)
+
+
+def _fallen_short(recovery: Recovery, error: float, max_terms: int, *, full: bool) -> Recovery:
+    if full:
+        status = Status.BUDGET_EXHAUSTED
+        cause = f"It needs more than max_terms = {max_terms:,}. Raise that."
+    else:
+        status = Status.STALLED
+        cause = "Between wells this deep it is lost. Lower the tolerance, or weaken the drift."
+    value = recovery.details["eigenvalue"]
+    message = f"The function of the value {value:.6g} has the error estimate {error:.1e}. {cause}"
+    return replace(recovery, status=status, message=message)
 
 
 def _by_series(series: SeriesEquation, values: np.ndarray) -> np.ndarray:

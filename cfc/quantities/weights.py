@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Floats, Values, norm
+from cfc.arrays import EPSILON, Floats, Values, norm
 from cfc.errors import InputError
 from cfc.formulas import algebra
 from cfc.problem.callables import Function, PythonField
 from cfc.problem.fields import Field, Formula
 from cfc.problem.operator import Operator
 from cfc.quantities.request import Request
+from cfc.sampling import FIXED, Use
 from cfc.spectra.chebyshev import composed
 from cfc.spectra.deviation import Deviation
 from cfc.spectra.equation import SeriesEquation
@@ -30,7 +31,7 @@ from cfc.spectra.spectrum import Accuracy, Spectrum, squared_lengths, total
 
 _CURL = 1e-9
 """The part of the drift that may be no gradient, beyond what the errors of its series explain."""
-_EVALUATIONS = 10**7
+_EVALUATIONS, _PROBES = 10**7, 256
 _LARGEST_GRID = 2**25
 """Points, of which each takes some 60 bytes."""
 
@@ -85,6 +86,12 @@ def exponential(potential: Spectrum, factor: float, accuracy: Accuracy) -> Spect
             return function.verified(series_on_grid(at_cell_centres(shape), frame, accuracy))
     seen = values(function.probes[0])
     return composed(lambda t: np.exp(factor * t), potential.as_exact(), seen, accuracy)
+
+
+def spread(potential: Spectrum) -> float:
+    """Return about how much the factor exp(V / 2) can magnify a relative error."""
+    values = potential.series()(FIXED.points(Use.ERROR, potential.dim, range(_PROBES)))
+    return float(np.exp(min(np.ptp(values) / 2, -np.log(EPSILON))))
 
 
 def half_weight(potential: Spectrum, accuracy: Accuracy) -> Spectrum:

@@ -15,6 +15,8 @@ from cfc.spectra.stencil import Stencil
 
 _OVERLAP = 3.0
 """A coefficient's error and the solution's gradient can both be largest in the same place."""
+_WEAK_TERMS = 0.1
+"""Terms that together are this part of the variation do not shape the solution."""
 
 
 class Norms(NamedTuple):
@@ -233,6 +235,14 @@ class SeriesEquation:
         for part, scale in zip(self.coefficients, scales, strict=False):
             squares[np.searchsorted(keys, part.keys)] += np.abs(part.coefficients / scale) ** 2
         return np.sqrt(squares)
+
+    @cached_property
+    def strong_indices(self) -> Indices:
+        """The indices of the terms that make up nearly all of the operator's variation."""
+        sizes = self.term_sizes(0.0)
+        sizes[0] = 0
+        strong = largest(sizes, _WEAK_TERMS * norm(sizes), len(sizes)) & (sizes > 0)
+        return self.stencil.indices[np.flatnonzero(strong)]
 
     def leading_terms(self, count: int) -> Stencil:
         """Return the operator of the zero index and at most so many of the strongest terms."""

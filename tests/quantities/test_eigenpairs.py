@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 from scipy.sparse.linalg import eigsh
 
 import cfc
@@ -119,3 +119,28 @@ def test_a_function_that_is_cut_short_says_so():
         pairs = cfc.eigenpairs(problem, solver=cfc.Galerkin(2000))
     assert (pairs.status, pairs.functions[0].status) == ("converged", "budget_exhausted")
     assert pairs.values[0] == pytest.approx(8 * special.mathieu_a(0, 4) / 4)
+
+
+def bloch_values(depth, wave, count):
+    """For c = depth cos(wave . x), each chain of waves q + n wave is a tridiagonal matrix."""
+    wave, n = np.array(wave), np.arange(-15, 16)
+    starts = np.indices((9,) * len(wave)).reshape(len(wave), -1).T - 4
+    chains = {tuple(q - (2 * q @ wave + wave @ wave) // (2 * wave @ wave) * wave) for q in starts}
+    dampings = (((q + np.outer(n, wave)) ** 2).sum(axis=1) for q in chains if np.dot(q, q) < 40)
+    values = [linalg.eigvalsh_tridiagonal(d, np.full(30, depth / 2))[:2] for d in dampings]
+    return np.sort(np.ravel(values))[:count]
+
+
+@pytest.mark.parametrize(
+    ("depth", "wave"), [(1e4, [100]), (3e4, [300]), (200, [10, 10]), (300, [12, 4]), (400, [6] * 4)]
+)
+def test_no_bloch_function_of_a_fast_potential_is_skipped(depth, wave):
+    phase = " + ".join(f"{k}*x{j}" for j, k in enumerate(wave, 1))
+    pairs = cfc.eigenpairs(cfc.Problem(len(wave), reaction=f"{depth}*cos({phase})", period=TAU), 3)
+    np.testing.assert_allclose(pairs.values, bloch_values(depth, wave, 3), atol=1e-5)
+
+
+@pytest.mark.parametrize(("drift", "error"), [(12, 1e-6), (20, 1e-4)])
+def test_without_a_reaction_the_lowest_function_is_constant_however_deep_the_well(drift, error):
+    u = cfc.eigenpairs(cfc.Problem(1, advection=[f"{drift}*sin(x)"], period=TAU)).functions[0]
+    assert np.linalg.norm(u.on_grid(64) - 1) / 8 <= u.error_estimate <= error
