@@ -214,9 +214,11 @@ class Refinement:
     def _tightened(self) -> bool:
         """Start again from more accurate series, if there are any."""
         wanted = _SERIES_SHARE * self._allowed / self.reading.series.measure
-        if (accuracy := self.expander.sharpened(self.accuracy, wanted)) is None:
+        expander = self.expander
+        if (accuracy := expander.sharpened(self.accuracy, wanted)) is not None:
+            self.accuracy = accuracy
+        elif self.stability is not None or not expander.forcing.unpruned(expander.most_terms):
             return False
-        self.accuracy = accuracy
         self._start()
         return True
 
@@ -227,7 +229,8 @@ class Refinement:
         if self.certifier.assessor.singular and len(self.rounds) > 1:
             return Ending.SINGULAR
         if series.measure > self._allowed and waves.measure <= _DROWNED * series.measure:
-            rough = max(source.relative_error for source in self.expander.sources)
+            sources = self.expander.sources
+            rough = max((s.relative_error for s in sources if not s.is_at_rounding), default=0.0)
             return Ending.SERIES if rough > outlook.NEAR_ROUNDING else Ending.ROUNDING
         if outlook.is_at_rounding(self.rounds, size):
             return Ending.ROUNDING

@@ -66,7 +66,11 @@ class Fit:
 
     def _orthonormal(self, columns: Values, overlaps: Values) -> tuple[Values, Values]:
         outside = columns - overlaps @ self._q[: self.size]
-        lower = np.linalg.cholesky(outside @ outside.conj().T)
+        try:
+            lower = np.linalg.cholesky(outside @ outside.conj().T)
+        except np.linalg.LinAlgError:  # together they are too nearly dependent for a Gram matrix
+            unitary, upper = np.linalg.qr(outside.T)
+            return unitary.T, upper.T
         return _inverse(lower) @ outside, lower
 
     def _reserve(self, size: int) -> None:

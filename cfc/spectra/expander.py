@@ -19,7 +19,7 @@ from cfc.spectra.frames import Frame
 from cfc.spectra.functions import SampledExpansion
 from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.harmonics import Harmonics
-from cfc.spectra.sampled import Sampled
+from cfc.spectra.sampled import Sampled, rounding
 from cfc.spectra.spectrum import Accuracy, Spectrum
 
 _GRID_PHASES = 3
@@ -30,6 +30,8 @@ _LOW_WAVES = 2
 """The weak error of noise, over its largest coefficient: only the lowest few waves count."""
 _SHORTFALL = 30
 """A series this far from what was asked has met a limit, and is not made again."""
+_AVERAGED = 10
+"""A series averages the rounding of many values, and so lowers it by at least this factor."""
 
 
 class Source:
@@ -74,6 +76,25 @@ class Source:
             if self.best is None or self.error(new) < self.relative_error:
                 self.best = new
         return self.best
+
+    def unpruned(self, most_terms: int) -> bool:
+        """Make a rough series again, with the terms that only a resonance makes matter.
+
+        Say whether that has lowered the largest error of a coefficient.
+        """
+        if self.best is None or not (self.weak and self.limited) or self.many_variables:
+            return False
+        self.weak = False
+        new = self.make(Accuracy(self.best.error.weak / (self.best.norm or 1.0), most_terms))
+        if new.error.peak >= self.best.error.peak / 2:
+            return False
+        self.best = new
+        return True
+
+    @property
+    def is_at_rounding(self) -> bool:
+        """Whether evaluating the function is no more accurate than its series."""
+        return self.best is not None and self.best.error.weak <= rounding(self.best) / _AVERAGED
 
 
 class Expander:

@@ -15,11 +15,11 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.linalg import lsqr
 
-from cfc.arrays import EPSILON, Complexes, Floats, Integers, norm, rms, upper_rms
+from cfc.arrays import DEVIATIONS, EPSILON, Complexes, Floats, Integers, norm, rms, upper_rms
 from cfc.sampling import FIXED, Use
 from cfc.spectra.deviation import Deviation
 from cfc.spectra.sampled import Sampled, rounding
-from cfc.spectra.spectrum import Accuracy, Indices, Spectrum, as_indices, stacked
+from cfc.spectra.spectrum import Accuracy, Indices, Spectrum, as_indices, squared_lengths, stacked
 
 _FIRST_SIZE = 64
 _FITTING_LATTICES = 3
@@ -95,7 +95,11 @@ class LatticeSearch:
                 break
             self._round(size)
         if rms(self.misfit) <= rounding(self.found):
-            return self.found
+            # Each coefficient still carries the rounding of the values, averaged over the points.
+            points = sum(lattice.size for lattice, _ in self.evidence) or len(self.misfit)
+            noise = np.full(len(self.found), DEVIATIONS * rms(self.misfit) / math.sqrt(points))
+            squares = squared_lengths(self.found.indices)
+            return self.found.with_error(Deviation.of_terms(noise, squares))
         return self.found.with_error(Deviation.anywhere(upper_rms(self.misfit)))
 
     def _round(self, size: int) -> None:

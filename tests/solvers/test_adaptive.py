@@ -104,3 +104,12 @@ def test_a_steep_laminate_from_samples_alone():
     problem = cfc.Problem(4, "6 + 5*tanh(100*sin(2*pi*x3))", "sin(2*pi*x3)")
     u = quiet_solve(problem, samples=4096, rng=0)
     assert u([[0, 0, 0.75, 0]]) == pytest.approx(-0.0178615293, rel=1e-4)  # by quadrature
+
+
+def test_columns_that_are_nearly_dependent_as_a_block():
+    """The flow traps, so the operator all but annihilates one combination of the waves."""
+    arguments = {"advection": ["sin(2*x) + 0.2"], "period": "2*pi", "remove_mean": True}
+    problem = cfc.Problem(1, 0.04, "exp(cos(x - 1))", **arguments)
+    u = cfc.solve(problem, tolerance=1e-4, solver="adaptive", rng=0)
+    other = cfc.solve(problem, tolerance=1e-5, solver="galerkin").on_grid(512)
+    assert np.linalg.norm(u.on_grid(512) - other) <= 1e-4 * np.linalg.norm(other)

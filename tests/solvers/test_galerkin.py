@@ -134,6 +134,33 @@ def test_what_the_inverse_amplifies(arguments, band, tolerance):
     assert distance(u.on_grid(truth.shape), truth) <= u.error_estimate <= tolerance
 
 
+def test_helmholtz_with_a_jump_in_the_forcing():
+    problem = cfc.Problem(1, forcing="sign(sin(x))", reaction=-400.5, period=TAU)
+    u = cfc.solve(problem, tolerance=0.01)
+    x, k = TAU * np.arange(999) / 999, np.arange(1, 4001, 2)
+    truth = np.sin(np.outer(x, k)) @ (4 / np.pi / k / (k**2 - 400.5))
+    assert distance(u.on_grid(999), truth) <= u.error_estimate
+
+
+def test_helmholtz_in_many_variables_against_a_tridiagonal_solve():
+    reaction = "-2.5 + 0.3*cos(sum(x[j] for j in range(1, d + 1)))"
+    u = cfc.solve(cfc.Problem(40, forcing="cos(x1)", reaction=reaction, period=TAU))
+    n, x = np.arange(-10, 11), TAU * points(200, 40)
+    matrix = np.diag((n + 1) ** 2 + 39 * n**2 - 2.5) + 0.15 * (np.eye(21, k=1) + np.eye(21, k=-1))
+    truth = np.cos(x[:, :1] + np.outer(x.sum(axis=1), n)) @ np.linalg.solve(matrix, 1.0 * (n == 0))
+    assert distance(u(x), truth) <= u.error_estimate
+
+
+def test_the_bound_counts_the_rounding_of_a_function_of_high_frequency():
+    def forcing(x):
+        return np.cos(x).sum(axis=1) + 1e3 * np.cos(x @ [1000, 999])
+
+    u = quiet_solve(cfc.Problem(2, forcing=forcing, reaction=1, period=TAU), tolerance=1e-12)
+    truth = np.where(np.abs(u.indices).sum(axis=1) == 1, 0.25, 500 / (1 + 1000**2 + 999**2))
+    assert distance(u.coefficients, truth) <= u.error_bound
+    assert "Rounding errors" in u.message
+
+
 def test_wells_that_nothing_joins_are_named_with_a_remedy_that_works():
     arguments = {"dim": 1, "forcing": "cos(x)", "advection": ["sin(2*x)"], "period": TAU}
     assert "Raise the diffusion" in quiet_solve(cfc.Problem(diffusion=0.03, **arguments)).message

@@ -37,6 +37,8 @@ class Amplification(NamedTuple):
     """The least singular value of L."""
     resonant: float = 0.0
     """Waves that the matrix did not hold may come as near as `gap`, up to this damping."""
+    waves: float = np.inf
+    """About how many waves lie below that, or below the last level."""
 
     @classmethod
     def of(cls, matrix: Indices, damping: Floats, lowest: float) -> "Amplification":
@@ -82,5 +84,8 @@ class Amplification(NamedTuple):
 
     def of_series(self, forcing: Deviation, strong: Defect, weak: Defect) -> float:
         """Return the same for the errors of an equation's series."""
-        by_forcing = self.of_source(forcing.whole, forcing.weak)
+        # Aliasing leaves errors of one size on all waves, which the weak norm overrates.
+        low = forcing.peak * np.sqrt(self.waves) / self.gap if forcing.peak else 0.0
+        high = self.factors[-1] * forcing.weak / self.levels[0]
+        by_forcing = min(self.of_source(forcing.whole, forcing.weak), float(low + high))
         return by_forcing + self.of_source(strong.source, weak.source) + self.of_flux(weak.flux)

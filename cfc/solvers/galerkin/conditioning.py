@@ -34,10 +34,12 @@ _HARMLESS, _DECAYED = 10.0, 0.01
 """A matrix resolves L if the factor at its edge is so small, or this part of the greatest."""
 _SETTLED = 1.5
 """Or if the gap has changed by less than this factor since the last matrix."""
-_WEAK_TERMS = 0.1
-"""Terms that together are this part of a coefficient's variation need not fit into the matrix."""
 _UNLUCKY = 0.03
-"""An eigenvalue that was not looked at is taken to miss zero by this part of their spacing."""
+"""Eigenvalues that were not looked at may be nearer to zero than is usual, by this factor."""
+_MOST_SHARING = 1e6
+"""No residual is spread over more waves."""
+_CLEAR = 2.0
+"""From this many times the resonant damping, the reaction cancels at most half the diffusion."""
 
 
 class Conditioning(NamedTuple):
@@ -106,22 +108,25 @@ def conditioning(equation: SeriesEquation) -> Conditioning:
     scale += 0.0 if c is None else c.norm
     stencil = equation.leading_terms(_TERMS)
     first = _Matrix.of(equation, stencil, _FIRST_WAVES)
-    if not len(first.keys):
-        plain = Amplification(np.array([lowest]), np.ones(1), scale)
-        return Conditioning(scale, scale, plain, c is not None)
-    last, measured = _resolved(equation, stencil, first)
+    if len(first.keys):
+        last, measured = _resolved(equation, stencil, first)
+    else:
+        last, measured = first, Amplification(np.array([lowest]), np.ones(1), scale)
     gap = measured.gap
     has_idle = equation.has_mean and not equation.active.all()
     if has_idle:
         gap = min(gap, _gap_with_idle(equation, first))
-    unseen, resonant = gap, _resonant_damping(equation)
     excites_idle = has_idle and not equation.active[equation.forcing.axes].all()
+    resonant = _resonant_damping(equation)
     missed = equation.active.any() and resonant > (first if excites_idle else last).edge
-    if missed:
-        unseen = min(gap, _likely_gap(equation, resonant))
-    if missed or excites_idle:
-        measured = measured._replace(gap=unseen, resonant=resonant)
-    measured = measured._replace(gap=max(measured.gap, EPSILON * scale))
+    if resonant and (missed or excites_idle):
+        measured = measured._replace(
+            factors=np.maximum(measured.factors, _CLEAR),
+            gap=min(gap, _likely_gap(equation, resonant)) if missed else gap,
+            resonant=_CLEAR * resonant,
+        )
+    waves = _waves_below(equation, max(measured.resonant, float(measured.levels[-1])))
+    measured = measured._replace(gap=max(measured.gap, EPSILON * scale), waves=waves)
     return Conditioning(gap, scale, measured, c is not None)
 
 
@@ -166,18 +171,34 @@ def _advective_damping(equation: SeriesEquation) -> float:
 
 def _coefficient_damping(equation: SeriesEquation) -> float:
     """Return the damping of the highest waves that make up the operator's variation."""
-    stencil, sizes = equation.stencil, equation.term_sizes(0.0)[1:]
-    strong = largest(sizes, _WEAK_TERMS * float(np.linalg.norm(sizes)), len(sizes))
-    return float(squared_lengths(stencil.indices, equation.metric)[1:][strong].max(initial=0.0))
+    return float(squared_lengths(equation.strong_indices, equation.metric).max(initial=0.0))
+
+
+def _waves_below(equation: SeriesEquation, damping: float) -> float:
+    """Return the size of a box that holds the solution's waves of at most some damping."""
+    moving = equation.active.copy()
+    moving[equation.forcing.axes] = True
+    sides = 1 + 2 * np.floor(np.sqrt(damping / equation.metric[moving]))
+    return float(np.exp(min(np.log(sides).sum(), np.log(_MOST_SHARING))))
 
 
 def _likely_gap(equation: SeriesEquation, resonant: float) -> float:
-    """Guess a gap from the spacing of the eigenvalues, by Weyl's law for a box of waves."""
-    moving = equation.active.copy()
-    moving[equation.forcing.axes] = True
-    sides = 1 + 2 * np.floor(np.sqrt(resonant / equation.metric[moving]))
-    spacing = resonant * float(np.exp(-np.log(sides).sum()))
-    return max(_UNLUCKY * spacing, abs(equation.mean_reaction.imag) / 2)
+    """Stand in for the gap, where more waves can resonate than the matrix holds.
+
+    Among n eigenvalues, the nearest lies about 1 / n of their range from zero, and its function
+    takes 1 / sqrt(n) of a residual. Weak coefficients leave each near its value for their means.
+    """
+    c = equation.reaction
+    assert c is not None
+    usual = resonant / np.sqrt(_waves_below(equation, resonant))
+    gap = max(_UNLUCKY * float(usual), abs(c.mean.imag) / 2)
+    if equation.advection or equation.mixed or any(a.variation for a in equation.diffusion):
+        return gap
+    weights = equation.mean_diffusion * equation.wavenumbers**2
+    if weights.imag.any():
+        return gap
+    distance = np.abs(_sums_of_squares(weights.real, resonant) + c.mean).min()
+    return max(gap, float(distance - np.abs(c.without_mean().coefficients).sum()))
 
 
 def _gap_with_idle(equation: SeriesEquation, lowest: _Matrix) -> float:
