@@ -13,6 +13,7 @@ from cfc.arrays import EPSILON, Floats, rms
 from cfc.errors import ConvergenceWarning, InputError, warn
 from cfc.problem.equation import Equation, Problem
 from cfc.quantities import ritz, separation, weights
+from cfc.quantities.first_space import MOST_EXCITED_AXES
 from cfc.quantities.request import Attempt, Request
 from cfc.quantities.results import Eigenpairs
 from cfc.sampling import FIXED, Use
@@ -92,9 +93,9 @@ def _levels(
 ) -> Attempt[_Levels]:
     series, potential = weights.symmetric_form(request)
     groups, scale = separation.groups(series, count), float(series.metric.min())
-    if count > 1 and max(len(group.axes) for group in groups) > ritz.MOST_EXCITED_AXES:
+    if count > 1 and max(len(group.axes) for group in groups) > MOST_EXCITED_AXES:
         raise InputError(
-            f"count: over {ritz.MOST_EXCITED_AXES} variables interact, and each has excited "
+            f"count: over {MOST_EXCITED_AXES} variables interact, and each has excited "
             "states of its own, of which some could be skipped. Ask for one pair."
         )
     allowed = request.tolerance * scale / (2 * len(groups))

@@ -3,10 +3,6 @@
 The first set holds all the lowest waves, so every symmetry is in it. More pairs are followed than
 are wanted, until each of the others is known to lie higher. A pair's error is about the square of
 its residual, weighed by the diffusion.
-
-A potential of high frequency has Bloch functions: a slow wave times the ground state's harmonics.
-One whose harmonics are missing would look too high to be followed. So for such a potential the
-ground state is found first, and the first set has its harmonics around each slow wave.
 """
 
 import math
@@ -19,39 +15,20 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import lobpcg
 
-from cfc.arrays import EPSILON, Complexes, Floats, Integers
+from cfc.arrays import EPSILON, Complexes, Floats
+from cfc.quantities.first_space import first_space, needs_ground_state
 from cfc.quantities.unknowns import MOST_ROUNDS
-from cfc.solvers.galerkin.conditioning import lowest_waves
-from cfc.solvers.galerkin.grid import GridSpace
-from cfc.solvers.galerkin.residual import Weighing
-from cfc.solvers.galerkin.space import Space
-from cfc.solvers.galerkin.sparse import SparseSpace
 from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.frames import Frame
 from cfc.spectra.spectrum import (
-    Indices,
     Spectrum,
-    as_indices,
-    largest,
-    squared_lengths,
-    stacked,
     total,
 )
 
-MOST_EXCITED_AXES = 250
-"""In more variables that interact, the first set cannot hold the lowest wave of each."""
-
-_FIRST_WAVES = {1: 40, 2: 200}
-_FIRST_OTHERWISE = 600
-_WAVES_A_PAIR = 8
 _MOST_GUARDS = 24
-_GRID_AXES, _LARGEST_FIRST_BOX = 3, 2**19
 _DENSE = 800
 """Up to this many waves, the whole matrix is diagonalised, which can skip nothing."""
 _CHEAP = 5000
 """Up to this many waves, the functions are refined to the tolerance, not only the values."""
-_FAINT = 1e-6
-"""Harmonics that together are this part of the ground state move no value by much."""
 _CAUTION = 2.0
 _APART = 4.0
 """A pair lies higher for sure if its distance is this many times its error."""
@@ -81,7 +58,7 @@ def lowest_pairs(
 ) -> Pairs:
     """Find values to the absolute error `allowed`, and functions to `tolerance` if cheap."""
     ground = None
-    if count > 1 and _reach([equation.strong_indices]).max() > 1:
+    if needs_ground_state(equation, count):
         ground = lowest_pairs(equation, 1, allowed, 1.0, max_terms, progress).functions[0]
     ritz = _Ritz(equation, count, max_terms, ground)
     full, best, futile = False, np.inf, 0
@@ -118,7 +95,7 @@ class _Ritz:
         self.count, self.lift = count, float(equation.metric.min()) + equation.reaction.variation
         reaction = total([equation.reaction, Spectrum.constant(equation.dim, self.lift)])
         equation = replace(equation, reaction=reaction)
-        self.space = _first_space(equation, count, max_terms, ground)
+        self.space = first_space(equation, count, max_terms, ground)
         self.followed = min(count + min(2 * equation.dim + 2, _MOST_GUARDS), self.space.terms)
         self.vectors: list[Complexes] = []
         self.values, self.errors, self.function_errors, self._plain = np.empty((4, 0))
@@ -215,61 +192,6 @@ class _Ritz:
                 largest=False,
             )
         return unit * values, block
-
-
-def _first_space(
-    equation: SeriesEquation, count: int, max_terms: int, ground: Spectrum | None
-) -> Space:
-    weighing = Weighing(equation, 0.0, float(equation.metric.min()))
-    metric = equation.mean_diffusion.real * equation.wavenumbers**2
-    size = max(_FIRST_WAVES.get(equation.dim, _FIRST_OTHERWISE), _WAVES_A_PAIR * count)
-    size = max(size, 2 * equation.dim * count.bit_length() + 2) if count > 1 else size
-    waves = lowest_waves(np.arange(equation.dim), metric, size, MOST_EXCITED_AXES)
-    while waves.shape[0] < 2 * count + 1:  # a whole shell of equal waves did not fit
-        waves = lowest_waves(np.arange(equation.dim), metric, size := 2 * size, MOST_EXCITED_AXES)
-    reach = _reach([part.indices for part in equation.coefficients])
-    if equation.dim <= _GRID_AXES and math.prod((2 * reach + 1).tolist()) <= _LARGEST_FIRST_BOX:
-        band = _reach([waves])
-        if ground is not None:  # every Bloch function has a slow wave within half a strong term
-            slow = np.maximum(_reach([equation.strong_indices]) // 2, 1)
-            band = np.maximum(band, _reach([_harmonics(ground, max_terms)]) + slow)
-        frame = Frame.of_axes(np.arange(equation.dim), equation.dim)
-        return GridSpace(weighing, max_terms, frame, band, blocks=False)
-    if ground is not None:
-        waves = stacked([waves, _bloch_waves(equation, waves, count, max_terms, ground)])
-    return SparseSpace(
-        weighing, max_terms, (waves, np.zeros(waves.shape[0], np.complex128)), blocks=False
-    )
-
-
-def _reach(parts: list[Indices]) -> Integers:
-    """Return the highest frequency along each axis."""
-    zero = as_indices(np.zeros((1, parts[0].shape[1]), int))
-    return np.asarray(abs(stacked([zero, *parts])).max(axis=0).toarray())
-
-
-def _harmonics(ground: Spectrum, most: int) -> Indices:
-    sizes = np.abs(ground.coefficients)
-    return ground.indices[np.flatnonzero(largest(sizes, _FAINT * ground.norm, most))]
-
-
-def _bloch_waves(
-    equation: SeriesEquation, waves: Indices, count: int, max_terms: int, ground: Spectrum
-) -> Indices:
-    """Return the ground state's harmonics around the slowest waves, and around some others.
-
-    Deep wells flatten the band along the potential's own wave, so the fractions of that count too.
-    """
-    order = np.argsort(squared_lengths(waves, equation.metric), kind="stable")
-    slow = [waves[order[: 2 * (count + equation.dim) + 1]]]
-    for index in equation.strong_indices[: 2 * _MOST_GUARDS].toarray():
-        divisor = int(np.gcd.reduce(index))
-        multiples = np.arange(1, min(divisor // 2, count) + 1)
-        slow.append(as_indices(np.outer(multiples, index // divisor)))
-    centres = stacked(slow)
-    harmonics = _harmonics(ground, max(max_terms // (2 * centres.shape[0]), 1))
-    rows, columns = np.indices((centres.shape[0], harmonics.shape[0])).reshape(2, -1)
-    return centres[rows] + harmonics[columns]
 
 
 def _real(u: Complexes) -> Floats:

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from cfc.solution.outlook import Forecast
 from cfc.solution.result import Solution, measure
 from cfc.solvers.base import Status
-from cfc.spectra.expander import Source
+from cfc.spectra.sources import Source
 
 _FEASIBLE_TERMS = 2e7
 """More terms than this need tens of gigabytes, and are no advice."""

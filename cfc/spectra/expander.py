@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cfc.arrays import EPSILON, Floats, Integers, Values
+from cfc.arrays import EPSILON, Floats, Values
 from cfc.formulas import algebra, calculus, structure
 from cfc.formulas.tree import Call, Constant, Node, Part
 from cfc.problem.equation import Equation
@@ -17,84 +17,15 @@ from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.formulas import Expansion, Known
 from cfc.spectra.frames import Frame
 from cfc.spectra.functions import SampledExpansion
-from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.harmonics import Harmonics
-from cfc.spectra.sampled import Sampled, rounding
+from cfc.spectra.sampled import Sampled
+from cfc.spectra.sources import Source
 from cfc.spectra.spectrum import Accuracy, Spectrum
 
 _GRID_PHASES = 3
 """An exponential of more phases than this has so many terms that dividing by it pays."""
-_CHEAP_DIGITS = 0.01
-"""In few variables, this part of the error asked for costs less than a second attempt would."""
 _LOW_WAVES = 2
 """The weak error of noise, over its largest coefficient: only the lowest few waves count."""
-_SHORTFALL = 30
-"""A series this far from what was asked has met a limit, and is not made again."""
-_AVERAGED = 10
-"""A series averages the rounding of many values, and so lowers it by at least this factor."""
-
-
-class Source:
-    """One function of some axes, and the best series of it so far."""
-
-    def __init__(
-        self, name: str, axes: Integers, make: Callable[[Accuracy], Spectrum], weak: bool
-    ) -> None:
-        self.name, self.make, self.weak = name, make, weak
-        self.many_variables = len(axes) > MOST_PHASES
-        self.sampled: Sampled | None = None
-        """Set for a Python function."""
-        self.intricate = self.many_variables
-        """Whether its series may well be too long to make."""
-        self.best: Spectrum | None = None
-        self.limited = False
-        self.gridded = False
-
-    def error(self, spectrum: Spectrum) -> float:
-        """Return the relative error that matters for this function."""
-        error = spectrum.error.weak if self.weak else spectrum.error.whole
-        return error / spectrum.norm if spectrum.norm else (np.inf if error else 0.0)
-
-    @property
-    def relative_error(self) -> float:
-        """That of the best series so far."""
-        return np.inf if self.best is None else self.error(self.best)
-
-    @property
-    def _improvable(self) -> bool:
-        return not self.limited and not self.gridded
-
-    def series(self, relative: float, most_terms: int) -> Spectrum:
-        """Return a series of this relative error, or the best that can be had."""
-        if self.best is None or (self._improvable and self.relative_error > relative):
-            if not self.many_variables:
-                relative = max(_CHEAP_DIGITS * relative, EPSILON)
-            slack = 1.0 if self.many_variables or self.best is not None else _SHORTFALL
-            new = self.make(Accuracy(relative, most_terms, self.weak, slack))
-            better = self.best is None or self.error(new) < self.relative_error / 2
-            self.limited = not better or self.error(new) > _SHORTFALL * relative
-            if self.best is None or self.error(new) < self.relative_error:
-                self.best = new
-        return self.best
-
-    def unpruned(self, most_terms: int) -> bool:
-        """Make a rough series again, with the terms that only a resonance makes matter.
-
-        Say whether that has lowered the largest error of a coefficient.
-        """
-        if self.best is None or not (self.weak and self.limited) or self.many_variables:
-            return False
-        self.weak = False
-        new = self.make(Accuracy(self.best.error.weak / (self.best.norm or 1.0), most_terms))
-        if new.error.peak >= self.best.error.peak / 2:
-            return False
-        self.best = new
-        return True
-
-    @property
-    def is_at_rounding(self) -> bool:
-        """Whether evaluating the function is no more accurate than its series."""
-        return self.best is not None and self.best.error.weak <= rounding(self.best) / _AVERAGED
 
 
 class Expander:

@@ -33,7 +33,7 @@ _MOST_SHIFTS = 20_000
 _HARMLESS, _DECAYED = 10.0, 0.01
 """A matrix resolves L if the factor at its edge is so small, or this part of the greatest."""
 _SETTLED = 1.5
-"""Or if the gap has changed by less than this factor since the last matrix."""
+"""Where advection outweighs diffusion at its edge, its gap must also be this near the last one."""
 _UNLUCKY = 0.03
 """Eigenvalues that were not looked at may be nearer to zero than is usual, by this factor."""
 _MOST_SHARING = 1e6

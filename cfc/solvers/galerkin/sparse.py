@@ -143,8 +143,9 @@ class SparseSpace(Space):
             outside += effects.sum()
             # Keys are random, so each range holds its share of the best candidates.
             share = int(_CANDIDATE_SURPLUS * self.copies * width * room) + _SPARE_CANDIDATES
-            best = np.argpartition(effects, -share)[-share:] if len(effects) > share else None
-            candidates.append(sums.rows(own + (np.arange(len(effects)) if best is None else best)))
+            # A symmetry gives many equal effects, on which partitioning is slower than sorting.
+            least = np.sort(effects)[-share] if len(effects) > share else 0.0
+            candidates.append(sums.rows(own + np.flatnonzero((effects >= least) & (effects > 0))))
         self._candidates = Sums.joined(candidates)
         self._outside.append(float(np.sqrt(self.copies * outside)))
         inside = self.size(self.precondition(self.rhs))
