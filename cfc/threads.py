@@ -1,28 +1,32 @@
-"""Keep BLAS to one thread where more would only burn processor time while they wait."""
+"""Locks that survive a fork, and one BLAS thread where more would only burn processor time."""
 
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any
+
+
+def fork_safe_lock() -> AbstractContextManager[bool]:
+    """Return a lock that no forked child inherits from a thread that it does not have."""
+    lock = threading.RLock()
+    os.register_at_fork(
+        before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+    )
+    return lock
 
 
 class _Limit:
     """BLAS has one setting for the process, so the last solve to end restores it."""
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()
+        self.lock = fork_safe_lock()
         self.holders = 0
         self.limiter: Any = None
 
 
 _LIMIT = _Limit()
-os.register_at_fork(
-    before=_LIMIT.lock.acquire,
-    after_in_parent=_LIMIT.lock.release,
-    after_in_child=_LIMIT.lock.release,
-)
 
 
 @cache

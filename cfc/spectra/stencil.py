@@ -5,9 +5,12 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from cfc.arrays import Complexes, Floats, Integers
 from cfc.spectra.spectrum import Indices, Keys, Spectrum, look_up, squared_lengths
+
+_SHORT = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,11 @@ class Stencil:
 
     def __len__(self) -> int:
         return len(self.keys)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether its matrices in a few phases stay sparse when they are factorised."""
+        return len(self) <= _SHORT
 
     def terms(self, rows: Integers) -> "Stencil":
         """Return the operator of some of the terms."""
@@ -97,3 +105,20 @@ class Stencil:
         targets, found = look_up(keys[:, None] + self.keys, keys)
         entries = self.factors(indices)[found], (targets[found], np.nonzero(found)[0])
         return sparse.csc_array(entries, shape=(len(keys), len(keys)))
+
+
+def sparse_lu(block: Indices, least_pivot: float) -> SuperLU | None:
+    """Factorise a stencil's block, unless it is singular.
+
+    The pattern is symmetric, and pivoting off the diagonal would fill it in. So a diagonal entry
+    serves while it is at least `least_pivot` of the largest in its column.
+    """
+    try:
+        return splu(
+            block,
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=least_pivot,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError:
+        return None

@@ -4,7 +4,6 @@ import io
 import json
 import os
 import stat
-import threading
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,6 +16,7 @@ import numpy as np
 from cfc.arrays import Values
 from cfc.errors import StorageError
 from cfc.storage.atomic import replacing
+from cfc.threads import fork_safe_lock
 from cfc.version import __version__
 
 FORMAT_VERSION = 1
@@ -27,11 +27,7 @@ _NEWEST = max(_LATER_VERSIONS.values())
 Location = str | os.PathLike[str]
 
 # HDF5 has crashed under reads from several threads.
-_LOCK = threading.RLock()
-# A child must not inherit the lock from a thread that it does not have.
-os.register_at_fork(
-    before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
-)
+_LOCK = fork_safe_lock()
 _HEADER = ("kind", "format_version", "package_version", "parameters", "checksums")
 _LONGEST_ATTRIBUTE = 60_000
 """HDF5 holds an attribute of fixed length in a header of 64 KiB."""

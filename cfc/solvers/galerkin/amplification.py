@@ -9,23 +9,20 @@ factor at that level is the norm of inverse(L) D P. It is measured on a matrix o
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
 from cfc.arrays import Floats
 from cfc.spectra.deviation import Deviation
 from cfc.spectra.equation import Defect
 from cfc.spectra.spectrum import Indices
+from cfc.spectra.stencil import sparse_lu
 
 EDGE = 0.5
 """The last level, as a part of the matrix's highest damping. Nearer its rim, the cut distorts."""
 _LEVELS = 8
 _POWER_STEPS = 4
 """These find a norm to within some tens of percent."""
-_ORDERING = {
-    "permc_spec": "MMD_AT_PLUS_A",
-    "diag_pivot_thresh": 0.01,
-    "options": {"SymmetricMode": True},
-}
+_LEAST_PIVOT = 0.01
+"""Stricter than for a preconditioner, since the gap may be near rounding."""
 
 
 class Amplification(NamedTuple):
@@ -45,9 +42,8 @@ class Amplification(NamedTuple):
         """Measure a sparse matrix, whose waves have this damping, by the power method."""
         damping = np.maximum(damping, lowest)
         levels = np.geomspace(lowest, max(EDGE * damping.max(), lowest), _LEVELS)
-        try:
-            factors = splu(matrix / lowest, **_ORDERING)
-        except RuntimeError:  # it is singular
+        factors = sparse_lu(matrix / lowest, _LEAST_PIVOT)
+        if factors is None:
             return cls(levels[:1], np.ones(1), 0.0)
         # One column for each level, and a last one without weights for the gap.
         tails = (damping[:, None] >= levels) * damping[:, None] / lowest

@@ -23,7 +23,6 @@ SINGULAR = 1e-13
 NEARLY_SINGULAR = 1e-4
 
 _FIRST_WAVES, _GROWTH = 200, 4
-_SHORT_STENCIL = 32
 _MOST_WAVES = {1: 12_800, 2: 12_800, 3: 3200}
 _MOST_OTHERWISE = 1200
 """By the number of active variables for a short stencil; and for a matrix that fills in."""
@@ -135,7 +134,7 @@ def _resolved(
 ) -> tuple[_Matrix, Amplification]:
     """Enlarge a matrix until it speaks for L, or can grow no more."""
     most, lowest = _MOST_OTHERWISE, float(equation.metric.min())
-    if len(stencil) <= _SHORT_STENCIL:
+    if stencil.is_short:
         most = _MOST_WAVES.get(int(equation.active.sum()), most)
     varying = _coefficient_damping(equation)
     needed = max(varying, _resonant_damping(equation))

@@ -13,14 +13,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gcrotmk, splu
+from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from cfc.arrays import EPSILON, Complexes, Floats, Integers, norm
 from cfc.collocation.series import Series
 from cfc.solvers.galerkin.residual import Residual, Weighing
 from cfc.spectra.equation import Norms
 from cfc.spectra.spectrum import Indices, Spectrum, as_series, keys_of, largest, stacked
-from cfc.spectra.stencil import Stencil
+from cfc.spectra.stencil import Stencil, sparse_lu
 
 _DOMINANT = 0.25
 """Lower-order terms of this size beside the diffusion slow the iteration down."""
@@ -29,18 +29,13 @@ _FIRST_BLOCK = 600
 _BLOCK_GROWTH = 4
 """The block grows by this factor whenever the Krylov method runs out of steps."""
 _BLOCK_TERMS = 2000
-_SHORT_STENCIL = 32
 _DENSE_BLOCK = 3000
 _SPARSE_BLOCK = {1: 1_000_000, 2: 300_000, 3: 20_000}
 """Waves whose matrix is factorised in seconds: if it is full, and by phases for a short stencil."""
 _ALWAYS_WHOLE = 2
 """In so few phases, factorising a short stencil's whole matrix is quicker than iterating."""
-_ORDERING = {
-    "permc_spec": "MMD_AT_PLUS_A",
-    "diag_pivot_thresh": 1e-4,
-    "options": {"SymmetricMode": True},
-}
-"""The pattern is symmetric, and pivoting off the diagonal would fill it in."""
+_LEAST_PIVOT = 1e-4
+"""A preconditioner may lose digits for the sake of less fill."""
 _RESONANT = 0.1
 """Where the mean operator is below this part of its variation, dividing by it does harm."""
 _CYCLES, _CYCLE_STEPS, _KEPT_DIRECTIONS = 8, 25, 8
@@ -254,14 +249,14 @@ class Space(ABC):
 
     @property
     def _largest_block(self) -> int:
-        short = len(self._block_stencil) <= _SHORT_STENCIL
+        short = self._block_stencil.is_short
         most = _SPARSE_BLOCK.get(self.rank, _DENSE_BLOCK) if short else _DENSE_BLOCK
         return min(most, self.copies * len(self._dominated))
 
     def _factorised(self) -> tuple[Integers, Callable[[Complexes], Complexes]] | None:
         """Return the lowest of the dominated waves, and a solver for their own matrix."""
         stencil, most = self._block_stencil, self._block_size
-        if len(stencil) <= _SHORT_STENCIL and self.rank <= _ALWAYS_WHOLE:
+        if stencil.is_short and self.rank <= _ALWAYS_WHOLE:
             most = self.terms
         rows = self._dominated[np.argsort(self.damping[self._dominated], kind="stable")]
         rows = rows[: min(most, self._largest_block) // self.copies]
@@ -272,9 +267,8 @@ class Space(ABC):
         indices = stacked([own, -own[:paired]])
         keys = keys_of(indices)
         order = np.argsort(keys)
-        try:
-            factors = splu(stencil.block(indices[order], keys[order]), **_ORDERING)
-        except RuntimeError:  # it is singular
+        factors = sparse_lu(stencil.block(indices[order], keys[order]), _LEAST_PIVOT)
+        if factors is None:
             return None
 
         def solve(residual: Complexes) -> Complexes:
