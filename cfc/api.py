@@ -7,6 +7,7 @@ from cfc.index_sets.families import (
     tensor_product,
     total_degree,
 )
+from cfc.inputs.images import read_image
 from cfc.loading import load
 from cfc.problem.callables import Function
 from cfc.problem.data import Measurements
@@ -53,6 +54,7 @@ __all__ = [
     "hyperbolic_cross",
     "hyperbolic_cross_size",
     "load",
+    "read_image",
     "solve",
     "stationary_density",
     "tensor_product",

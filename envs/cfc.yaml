@@ -14,6 +14,9 @@ dependencies:
   - numba >=0.61
   - numpy >=2.1
   - openpyxl >=3.1
+  - pillow >=10.3
   - psutil >=6
+  - pyamg >=5.3
   - scipy >=1.15
   - threadpoolctl >=3.5
+  - tifffile >=2025.1.10

@@ -1,6 +1,7 @@
 """`cfc solve`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,14 @@ from cfc.config.reading import read_single
 from cfc.config.single import Single
 from cfc.index_sets.families import make_index_set
 from cfc.inputs.code import split_reference
+from cfc.inputs.images import is_image
 from cfc.inputs.problems import named_in, with_files_read
-from cfc.problem.equation import Problem
+from cfc.problem.equation import Problem, equation_of
 from cfc.problem.grid import Grid, checked_axes
 from cfc.quantities.computing import quantity
 from cfc.quantities.results import Result
 from cfc.solution.result import Solution
-from cfc.solution.solving import DEFAULT_TOLERANCE, solve
+from cfc.solution.solving import solve
 from cfc.solvers.galerkin.options import Galerkin
 
 
@@ -33,7 +35,8 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
     require_writable("--plot", plot, [*inputs, out], (".png", ".pdf", ".svg"))
     with Console(stderr=True).status("Solving"):
         arguments = with_files_read(arguments)
-        result = _computed(single, Problem(**arguments))
+        problem = Problem(**arguments)
+        result = _computed(single, problem)
     if out is not None:
         result.save(out)
     if plot is not None:
@@ -44,14 +47,16 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
     if as_json:
         print_json(summaries.record(result))
     else:
-        print(summaries.text(result, _axis_orders(arguments, arguments["dim"])))
+        orders = _axis_orders(arguments, problem.dim)
+        print(summaries.text(result, _layout(problem, orders, inputs)))
 
 
 def _computed(single: Single, problem: Problem) -> Result:
     solver = single.solver.solver if single.solver else None
     if single.compute != "solution":
-        tolerance = single.tolerance or DEFAULT_TOLERANCE
-        return quantity(single.compute, problem, single.count, tolerance, solver, _round)
+        image = equation_of(problem, pixels=True).image
+        progress = partial(_round, "image: {:,} pixels" if image else "galerkin: {:,} terms")
+        return quantity(single.compute, problem, single.count, single.tolerance, solver, progress)
     sets = single.index_set.expanded(problem.dim) if single.index_set else []
     u = solve(
         problem,
@@ -68,14 +73,25 @@ def _computed(single: Single, problem: Problem) -> Result:
     return u
 
 
-def _round(terms: int, error: float) -> None:
-    print(f"galerkin: {terms:,} terms, estimated error {error:.1e}", file=sys.stderr)
+def _round(effort: str, terms: int, error: float) -> None:
+    print(f"{effort.format(terms)}, estimated error {error:.1e}", file=sys.stderr)
 
 
 def _progress(u: Solution) -> None:
     effort = u.solver if u.solver == Galerkin.name else f"{u.solver}, {u.samples:,} samples"
     figures = f"residual {u.residual:.1e}, estimated error {u.error_estimate:.1e}"
     print(f"{effort}: {u.terms:,} terms, {figures}", file=sys.stderr)
+
+
+def _layout(problem: Problem, orders: set[str], files: list[Path]) -> dict[str, str]:
+    """Say how arrays and images lie in the cell."""
+    rows = {"axis order": ", ".join(sorted(orders))}
+    if any(map(is_image, files)):
+        rows["axis order"] += "; an image is array[row, column], a stack array[page, row, column]"
+    if (image := equation_of(problem, pixels=True).image) is not None:
+        sides = zip(image.axes, image.period[image.axes] / image.values.shape, strict=True)
+        rows["pixel size"] = ", ".join(f"{side:.6g} along x{axis + 1}" for axis, side in sides)
+    return rows
 
 
 def _axis_orders(value: Any, dim: int) -> set[str]:

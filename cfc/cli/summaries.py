@@ -21,6 +21,7 @@ def record(result: Result) -> dict[str, Any]:
     names = ["status", "message"]
     if isinstance(result, Diffusivity):
         names += ["tensor", "velocity", "error_estimate", "terms"]
+        names += [] if result.lower is None else ["lower", "upper"]
     elif isinstance(result, Eigenpairs):
         names += ["values", "error_estimates"]
     else:
@@ -35,15 +36,15 @@ def record(result: Result) -> dict[str, Any]:
     return values
 
 
-def text(result: Result, axis_orders: set[str]) -> str:
-    """Return labelled lines. `axis_orders` says how arrays were read."""
+def text(result: Result, layout: dict[str, str]) -> str:
+    """Return labelled lines. `layout` says how arrays were read."""
     if isinstance(result, Diffusivity):
         rows = _of_diffusivity(result)
     elif isinstance(result, Eigenpairs):
         rows = _of_eigenpairs(result)
     else:
         rows = _of_solution(result)
-    rows["axis order"] = ", ".join(sorted(axis_orders))
+    rows |= layout
     return "\n".join(f"{name:<{_LABEL_WIDTH}}{line}" for name, line in rows.items() if line)
 
 
@@ -73,12 +74,25 @@ def _of_diffusivity(result: Diffusivity) -> dict[str, str]:
     def line(numbers: Floats) -> str:
         return " ".join(f"{number:<17.10g}" for number in numbers[:_MOST_AXES]).rstrip()
 
+    def lines(matrix: Floats) -> str:
+        return f"\n{'':<{_LABEL_WIDTH}}".join(map(line, matrix[:_MOST_AXES]))
+
+    if result.lower is not None and result.upper is not None:
+        return {
+            "status": result.status,
+            "estimate": f"{result.error_estimate:.1e}",
+            "pixels": f"{result.terms:,}",
+            "tensor": lines(result.tensor),
+            "lower": lines(result.lower),
+            "upper": lines(result.upper),
+            "note": result.message,
+        }
     hidden = len(result.velocity) > _MOST_AXES
     return {
         "status": result.status,
         "estimate": f"{result.error_estimate:.1e}",
         "terms": f"{result.terms:,}",
-        "tensor": f"\n{'':<{_LABEL_WIDTH}}".join(map(line, result.tensor[:_MOST_AXES])),
+        "tensor": lines(result.tensor),
         "velocity": line(result.velocity),
         "note": f"These are x1 to x{_MOST_AXES}. --json and --out give all." if hidden else "",
     }

@@ -8,9 +8,11 @@ from cfc.config.values import TEXT, Schema, as_flag, kind, plain, sweep
 from cfc.errors import InputError, brief, choice, number, suggestion
 from cfc.inputs import code
 from cfc.inputs.functions import GRID_KEYS, LAYOUTS
+from cfc.inputs.phases import checked_phases
 
-FILE_KEYS = ("file", "name", "layout", *GRID_KEYS)
+FILE_KEYS = ("file", "name", "layout", "phases", *GRID_KEYS)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".npz", ".h5", ".mat", ".nc", ".xlsx")
+_IMAGE_SUFFIXES = (".png", ".tif", ".tiff")
 
 SCALAR = {"type": ["string", "number"]}
 _FILE = {
@@ -23,6 +25,8 @@ _FILE = {
         "centred": {"type": "boolean"},
         "endpoint": {"type": "boolean"},
         "smoothing": {"type": "number"},
+        "pixels": {"type": "boolean"},
+        "phases": {"type": "object", "additionalProperties": {"type": "number"}},
     },
     "required": ["file"],
 }
@@ -64,7 +68,7 @@ def _formula_or_code(value: Any) -> Any:
 
 
 def _function(value: Any) -> Any:
-    if isinstance(value, str) and value.lower().endswith(_SUFFIXES):
+    if isinstance(value, str) and value.lower().endswith(_SUFFIXES + _IMAGE_SUFFIXES):
         raise InputError(f"to read a file, write {{file: {value[:200]}}}.")
     is_file = isinstance(value, Mapping) and "function" not in value
     return _file(value) if is_file else _formula_or_code(value)
@@ -81,11 +85,20 @@ def _file(value: Mapping[Any, Any]) -> dict[str, Any]:
         "centred": as_flag,
         "endpoint": as_flag,
         "smoothing": lambda width: plain(number("smoothing", plain(width))),
+        "pixels": as_flag,
+        "phases": _phases,
     }
     for key in value:
         if key not in checks:
             raise InputError(f"the key {brief(key)} is not known. {suggestion(str(key), checks)}")
     return {key: check(value[key]) for key, check in checks.items() if key in value}
+
+
+def _phases(value: Any) -> dict[str, float]:
+    """The labels stay text, so that the map is the same after it has passed through JSON."""
+    if isinstance(value, Mapping):
+        value = {label: plain(entry) for label, entry in value.items()}
+    return {str(label): entry for label, entry in checked_phases(value).items()}
 
 
 def _axes(value: Any) -> list[str]:

@@ -26,7 +26,7 @@ class Single(Section):
     """The number of points to fit."""
     tolerance: Positive | None = None
     """Instead of `samples`: the relative error to reach. With neither it is 1e-6, or every row of a
-    data file is used."""
+    data file is used, or an image's own pixels."""
     max_samples: Annotated[int, whole(1, MAX_SAMPLES)] | None = None
     """The budget of a solve by tolerance with any solver but `galerkin`; 4,096 by default."""
     index_set: IndexSetSection | None = None

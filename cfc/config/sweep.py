@@ -81,7 +81,8 @@ class Experiment(Section):
     samples: Annotated[list[int], sweep(whole(1, MAX_SAMPLES))] | None = None
     """The numbers m of collocation points."""
     tolerance: Annotated[list[float], sweep(POSITIVE)] | None = None
-    """Instead of `samples`: the relative errors to reach. With `compute` it is 1e-6 by default."""
+    """Instead of `samples`: the relative errors to reach. With `compute` it is 1e-6 by default,
+    and for an image 1, which leaves its pixels uncut."""
     solvers: Annotated[list[SolverChoice], sweep(SOLVER, empty=True)] | None = None
     """Names, maps such as `{name: qcbp, eta: cv, label: CV}`, or
     [your own](../docs/own-solver.md), as in `{function: "mine.py:fit", options: {steps: 5}}`. By

@@ -31,7 +31,7 @@ _SIGNATURES = {
     Format.NETCDF_LARGE: (b"CDF\5",),
     Format.OLD_WORKBOOK: (b"\xd0\xcf\x11\xe0",),
     Format.COMPRESSED: (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"),
-    Format.IMAGE: (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*"),
+    Format.IMAGE: (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     Format.PARQUET: (b"PAR1\x15",),
     Format.PICKLE: (b"\x80\2", b"\x80\3", b"\x80\4", b"\x80\5"),
 }

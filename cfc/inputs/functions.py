@@ -17,11 +17,13 @@ from cfc.inputs import coordinates, tables
 from cfc.inputs.binary import Entries
 from cfc.inputs.columns import Wanted, column_name
 from cfc.inputs.delimited import parse_table
+from cfc.inputs.images import is_image, read_image
 from cfc.inputs.matrices import MatrixError, parse_matrix
+from cfc.inputs.phases import listed, with_phases
 from cfc.problem.data import Measurements
 from cfc.problem.grid import Grid, checked_axes
 
-GRID_KEYS = ("axes", "centred", "endpoint", "smoothing")
+GRID_KEYS = ("axes", "centred", "endpoint", "smoothing", "pixels")
 LAYOUTS = ("table", "grid")
 
 _TALL = 10
@@ -31,19 +33,40 @@ _TALL = 10
 def read_function(entry: Mapping[str, Any], dim: int, *, forcing: bool) -> Measurements | Grid:
     """Read a config's {file: ...}. Only the forcing can be scattered."""
     options = {key: entry[key] for key in GRID_KEYS if key in entry}
-    layout = entry.get("layout", "grid" if options.keys() - {"smoothing"} else None)
+    if is_image(Path(entry["file"])):
+        return Grid(_image_values(entry), **options)
+    if not options.get("pixels", True):
+        del options["pixels"]
+    phases = entry.get("phases")
+    layout = entry.get("layout", "grid" if phases or options.keys() - {"smoothing"} else None)
     with tables.contents(Path(entry["file"]), entry.get("name")) as (content, name):
         axes = options.get("axes")
         order = None if axes is None else checked_axes(axes, len(axes), dim).tolist()
         reader = _Reader(Wanted(dim, values=True, name=name), layout, forcing, order)
         found = reader.of_text(content) if isinstance(content, str) else reader.of_entries(content)
-        if forcing and not options:
+        if forcing and not options and not phases:
             return coordinates.scattered_if_uneven(found, dim) if isinstance(found, Grid) else found
         if isinstance(found, Measurements):
             found = coordinates.grid_of_table(found, range(dim))
         if found.axes is not None:  # the coordinates have placed it
             options.pop("axes", None)
+        if phases:
+            options["values"] = with_phases(np.asarray(found.values), phases)
         return replace(found, **options)
+
+
+def _image_values(entry: Mapping[str, Any]) -> Values:
+    """Whole numbers in an image are labels: 255 is seldom meant as a conductivity."""
+    path = entry["file"]
+    if "name" in entry or entry.get("layout") == "table":
+        raise InputError(f"{path}: an image holds one grid. Remove name and layout.")
+    values = read_image(path, entry.get("phases"))
+    if values.dtype.kind in "biu":
+        raise InputError(
+            f"{path}: it has the labels {listed(np.unique(values))}. Give their values, as in "
+            "`phases: {0: 0, 255: 1.5}`."
+        )
+    return values
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,7 @@ def fingerprints(equation: Equation) -> list[str]:
 def record_of(arguments: Mapping[str, Any], equation: Equation) -> ProblemRecord:
     """Record the equation that some arguments have given."""
     grids = [field.fingerprint for field in equation.interpolants]
+    grids += [equation.image.fingerprint] if equation.image else []
     functions = map(code.fingerprint, named_in(arguments, "function"))
     return ProblemRecord(arguments, [*fingerprints(equation), *grids, *functions])
 
@@ -69,7 +70,7 @@ def record_of(arguments: Mapping[str, Any], equation: Equation) -> ProblemRecord
 def restored_problem(record: ProblemRecord) -> Problem:
     """Return a recorded problem, if its files are still the same."""
     problem = make_problem(record.arguments)
-    if record_of(record.arguments, equation_of(problem)).data != record.data:
+    if record_of(record.arguments, equation_of(problem, pixels=True)).data != record.data:
         paths = named_in(record.arguments, "file") + named_in(record.arguments, "function")
         raise changed(" or ".join(paths))
     return problem

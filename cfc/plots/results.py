@@ -26,7 +26,7 @@ def _diffusivity(result: Diffusivity) -> Figure:
     axes = np.sort(np.argsort(-result.tensor.diagonal(), kind="stable")[:_MOST_AXES])
     tensor, names = result.tensor[np.ix_(axes, axes)], [f"x{axis + 1}" for axis in axes]
     title = f"the {len(axes)} fastest of {len(result.velocity):,} variables"
-    largest = tensor.max()
+    largest = tensor.max() or 1.0  # an image may not conduct at all
     drifts = np.abs(result.velocity).max() > (result.error_estimate + _ROUNDING) * largest
     titles = ["effective diffusivity", "mean velocity"] if drifts else ["effective diffusivity"]
     figure, (left, *right) = grid(titles, title if len(axes) < len(result.velocity) else None)

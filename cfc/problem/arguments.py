@@ -23,6 +23,7 @@ from cfc.problem.grid import Grid, nodes_of
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.named import NAMES, named_formulas
 from cfc.problem.operator import Operator
+from cfc.problem.pixels import Pixels
 from cfc.problem.tensors import Entries, split_tensor
 from cfc.sampling import FIXED, Use
 
@@ -160,6 +161,8 @@ class FieldMaker:
             nodes = nodes_of(value, self.cell, name) if isinstance(value, Grid) else None
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        if nodes is not None and isinstance(value, Grid) and value.pixels:
+            return Pixels(name, nodes, self.period)
         if nodes is not None and order < 2:
             return Interpolant(name, nodes, self.period)
         raise InputError(

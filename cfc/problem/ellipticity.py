@@ -8,7 +8,9 @@ from cfc.formulas.tree import Jet
 from cfc.problem.cell import Cell
 from cfc.problem.extremes import least_real_part
 from cfc.problem.fields import Field, show_point
+from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
+from cfc.problem.ringing import remedy_for
 
 _FAINTEST = 1e-7
 """A minimum below this part of the typical size cannot be told from zero by a search."""
@@ -34,10 +36,16 @@ def least_diffusion(operator: Operator, cell: Cell) -> Floats:
 
 
 def _least(field: Field, operator: Operator, cell: Cell) -> float:
+    def floor(field: Field) -> float:
+        return _FAINTEST * rms(field(operator.probe(64)))
+
+    def accepted(field: Field) -> bool:
+        return least_real_part(field, operator).value > floor(field)
+
     value, point = least_real_part(field, operator)
-    if value > _FAINTEST * rms(field(operator.probe(64))):
+    if value > floor(field):
         return value
-    remedy = field.why_not_positive() or "Raise it."
+    remedy = remedy_for(field, accepted) if isinstance(field, Interpolant) else "Raise it."
     raise InputError(
         f"{field.name}: its real part is {value:.3g} at {show_point(cell.inside(point))}. It must "
         "be positive everywhere, and above 1e-7 of its typical size, for the equation to be "

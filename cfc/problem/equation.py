@@ -25,6 +25,7 @@ from cfc.problem.data import DataForcing, Measurements
 from cfc.problem.fields import Field, Formula, show_point
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
+from cfc.problem.pixels import Pixels, pixels_refusal
 from cfc.sampling import MAX_SAMPLES
 
 _INSPECTED = 512
@@ -115,10 +116,15 @@ class Problem:
         )
 
 
-def equation_of(problem: Problem) -> "Equation":
-    """Return what a problem holds. Problem shows users none of it, so that it can change."""
+def equation_of(problem: Problem, *, pixels: bool = False) -> "Equation":
+    """Return what a problem holds. Problem shows users none of it, so that it can change.
+
+    An image is refused, unless the caller says that it can take `pixels`.
+    """
     if not isinstance(problem, Problem):
         raise InputError(f"problem: got a {type(problem).__name__}. Give a cfc.Problem.")
+    if not pixels:
+        problem._equation.require_no_pixels()
     return problem._equation
 
 
@@ -150,6 +156,16 @@ class Equation:
         """The functions that are given on grids."""
         return [field for field in self.fields if isinstance(field, Interpolant)]
 
+    @property
+    def image(self) -> Pixels | None:
+        """The diffusion, if it is constant on pixels."""
+        return next((a for a in self.operator.diffusion if isinstance(a, Pixels)), None)
+
+    def require_no_pixels(self) -> None:
+        """Refuse an image, for work that needs the diffusion's series or its derivatives."""
+        if self.image is not None:
+            raise pixels_refusal(self.image.name, "for this computation")
+
     def interpolated(self) -> "Equation":
         """Return the equation for the interpolant of a table that is a complete grid."""
         assert self.data is not None
@@ -174,7 +190,7 @@ class Equation:
     @property
     def fitted_operator(self) -> Operator:
         """The operator of a fit, in which the mean to be removed may be an unknown."""
-        unknown_mean = self.remove_mean and self.operator.reaction is None
+        unknown_mean = self.remove_mean and self.operator.reaction is None and not self.image
         return self.with_faint_reaction if unknown_mean else self.operator
 
     def forcing(self, points: Floats) -> Values:
@@ -266,6 +282,9 @@ class Equation:
 
     def check(self) -> None:
         """Refuse mathematical mistakes, with the evidence."""
+        if self.image is not None:
+            self.image.require_alone(self.operator)
+            return
         for field in self.fields:
             field(self.operator.probe(256))
             if not self.cell.repeat and not isinstance(field, Interpolant):

@@ -52,10 +52,6 @@ class Field(ABC):
         """Return points from which to search for the least real part, besides random ones."""
         return self.landmarks()
 
-    def why_not_positive(self) -> str:
-        """Return the cause and the remedy, if there is more to say than to raise the field."""
-        return ""
-
     def __call__(self, x: Floats) -> Values:
         """Return the values at points of shape (m, dim)."""
         return self._finite("its value", self.unchecked(x), x)

@@ -22,7 +22,7 @@ _CLEARLY = 10
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Values on a regular grid over the cell, which stand for their trigonometric interpolant.
+    """Values on a regular grid over the cell: those of a trigonometric interpolant, or pixels.
 
     Parameters
     ----------
@@ -40,6 +40,9 @@ class Grid:
         Instead of `centred` and `endpoint`: the positions along each axis of the array.
     smoothing
         Blur the values with a Gaussian whose standard deviation is this many steps.
+    pixels
+        The values are an image: each fills its pixel, and may be 0. Such a grid serves only as the
+        diffusion for `effective_diffusivity`.
     """
 
     values: ArrayLike
@@ -49,6 +52,14 @@ class Grid:
     endpoint: bool | None = None
     coordinates: Sequence[ArrayLike | None] | None = None
     smoothing: float = 0.0
+    pixels: bool = False
+
+
+class Blur(NamedTuple):
+    """A grid's smoothing, and its values before that."""
+
+    width: float
+    given: Values
 
 
 class Nodes(NamedTuple):
@@ -58,6 +69,7 @@ class Nodes(NamedTuple):
     axes: Integers
     first: Floats
     precision: float
+    blur: Blur | None = None
 
 
 class Spacing(NamedTuple):
@@ -121,7 +133,12 @@ def _agree(some: Values, others: Values, whole: Values) -> bool:
 
 def nodes_of(grid: Grid, cell: Cell, name: str) -> Nodes:
     """Check a user's grid."""
-    values, precision = _checked_values(grid.values)
+    pixels, smoothing = flag("pixels", grid.pixels), number("smoothing", grid.smoothing)
+    if pixels and smoothing:
+        raise InputError("pixels are solved as they are, and smoothing blurs them. Remove one.")
+    if pixels and grid.endpoint:
+        raise InputError("pixels tile the cell, so none repeats another. Remove endpoint.")
+    values, precision = _checked_values(grid.values, 1 if pixels else 2)
     axes = checked_axes(grid.axes, values.ndim, len(cell.period))
     centred = grid.centred is not None and flag("centred", grid.centred)
     coordinates = [None] * values.ndim if grid.coordinates is None else list(grid.coordinates)
@@ -131,7 +148,8 @@ def nodes_of(grid: Grid, cell: Cell, name: str) -> Nodes:
     if placed and (centred or grid.endpoint):
         raise InputError("its coordinates already place the values. Remove centred and endpoint.")
     if grid.endpoint is None:
-        endpoint = grid.centred is None and not placed and _shows_endpoint(values, name)
+        undecided = grid.centred is None and not placed and not pixels
+        endpoint = undecided and _shows_endpoint(values, name)
     else:
         endpoint = flag("endpoint", grid.endpoint)
     first = np.empty(values.ndim)
@@ -145,10 +163,10 @@ def nodes_of(grid: Grid, cell: Cell, name: str) -> Nodes:
         else:
             spacing = _checked_spacing(given, n, axis, length)
         values, first[position] = _arranged(values, position, spacing, axis), spacing.first
-    if smoothing := number("smoothing", grid.smoothing):
-        values = smoothed(values, smoothing)
-    order = np.argsort(axes)
-    return Nodes(values.transpose(order), axes[order], first[order], precision)
+    order, blur = np.argsort(axes), None
+    if smoothing:
+        values, blur = smoothed(values, smoothing), Blur(smoothing, values.transpose(order))
+    return Nodes(values.transpose(order), axes[order], first[order], precision, blur)
 
 
 def smoothed(values: Values, width: float) -> Values:
@@ -169,17 +187,19 @@ def unresolved(values: Values) -> float:
     return rms(sizes) / whole if whole else 0.0
 
 
-def _checked_values(given: ArrayLike) -> tuple[Values, float]:
+def _checked_values(given: ArrayLike, fewest: int) -> tuple[Values, float]:
     values = as_array("its values", given)
-    if values.dtype.kind not in "biufc" or min(values.shape, default=0) < 2:
+    if values.dtype.kind not in "biufc" or min(values.shape, default=0) < fewest:
         raise InputError(
             f"its values have the shape {values.shape} and the type {values.dtype}. Give numbers, "
-            "at least two along each axis, and name the variables with `axes`."
+            f"at least {'one' if fewest == 1 else 'two'} along each axis, and name the variables "
+            "with `axes`."
         )
     if not np.isfinite(values).all():
         place = tuple(np.argwhere(~np.isfinite(values))[0].tolist())
         raise InputError(f"its value at {list(place)} is {values[place]}. Fill in every node.")
-    typed = values.astype(np.complex128) if values.imag.any() else values.real.astype(np.float64)
+    real = not values.imag.any()
+    typed = values.real.astype(np.float64, "C") if real else values.astype(np.complex128, "C")
     return typed, precision_of(values)
 
 
@@ -228,6 +248,8 @@ def _checked_spacing(given: ArrayLike, size: int, axis: int, length: float) -> S
 
 def _arranged(values: Values, position: int, spacing: Spacing, axis: int) -> Values:
     """Put one axis of an array in the order of its nodes, without a repeated end."""
+    if np.array_equal(spacing.places, np.arange(values.shape[position])):
+        return values
     _, rows = np.unique(spacing.places, return_index=True)
     result = np.take(values, rows, axis=position)
     if not _agree(np.take(result, spacing.places, axis=position), values, values):

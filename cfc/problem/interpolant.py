@@ -10,15 +10,12 @@ from cfc.arrays import EPSILON, Complexes, Floats, Integers, Values, norm
 from cfc.formulas.tree import Jet
 from cfc.memory import require_memory
 from cfc.problem.fields import Field
-from cfc.problem.grid import Nodes, smoothed, unresolved
+from cfc.problem.grid import Nodes, unresolved
 from cfc.sums.box import BoxSum
 
 BYTES_A_NODE = 200
 _OVERSAMPLING, _MOST_FINE_NODES = 4, 2**24
 _LOWEST_NODES = 8
-_WIDTHS = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0)
-_SAFE = 0.5
-"""A smoothing is offered if the interpolant then stays above this part of the least value."""
 
 
 class Interpolant(Field):
@@ -53,7 +50,7 @@ class Interpolant(Field):
     @cached_property
     def fingerprint(self) -> str:
         """A digest that does not depend on how the values were saved."""
-        values, axes, first, precision = self.nodes
+        values, axes, first, precision, _ = self.nodes
         layout = repr((values.shape, axes.tolist(), first.round(12).tolist(), precision))
         return hashlib.sha256(layout.encode() + values.tobytes()).hexdigest()[:32]
 
@@ -84,23 +81,9 @@ class Interpolant(Field):
         x[:, self.axes] = np.column_stack(np.unravel_index(rows, fine.shape)) / fine.shape
         return np.asarray(x * self.period)
 
-    def why_not_positive(self) -> str:
-        values = self.nodes.values.real
-        if values.min() <= 0:
-            return ""
-        reason = (
-            f"Its values are at least {values.min():.3g}, but their trigonometric interpolant "
-            "rings between the nodes, as it does at the edges of a two-phase image."
-        )
-        for width in _WIDTHS:
-            box = _coefficients(smoothed(values, width), self.nodes.first)
-            if _oversampled(box).min() >= _SAFE * values.min():
-                return (
-                    f"{reason} Give its grid a smoothing of {width:g}, which does what "
-                    f"scipy.ndimage.gaussian_filter(values, {width:g}, mode='wrap', truncate=8) "
-                    "does."
-                )
-        return f"{reason} No smoothing mends so high a contrast. Raise the least values."
+    def sampled_minimum(self) -> float:
+        """Return the least real part on a finer grid."""
+        return float(_oversampled(self.box).min())
 
 
 def _coefficients(values: Values, first: Floats) -> Complexes:

@@ -7,6 +7,7 @@ from cfc.quantities.density import stationary_density
 from cfc.quantities.diffusivity import effective_diffusivity
 from cfc.quantities.eigen import eigenpairs
 from cfc.quantities.results import Result
+from cfc.solution.solving import DEFAULT_TOLERANCE
 from cfc.solvers.base import Method
 
 COMPUTES = ("solution", "effective_diffusivity", "stationary_density", "eigenpairs")
@@ -16,12 +17,14 @@ def quantity(
     name: str,
     problem: Problem,
     count: int,
-    tolerance: float,
+    tolerance: float | None,
     solver: Method | None,
     progress: Callable[[int, float], object] | None = None,
 ) -> Result:
     """Return the diffusivity, the density or so many eigenpairs."""
+    if name == "effective_diffusivity":
+        return effective_diffusivity(problem, tolerance=tolerance, solver=solver, progress=progress)
+    tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
     if name == "eigenpairs":
         return eigenpairs(problem, count, tolerance=tolerance, solver=solver, progress=progress)
-    function = effective_diffusivity if name == "effective_diffusivity" else stationary_density
-    return function(problem, tolerance=tolerance, solver=solver, progress=progress)
+    return stationary_density(problem, tolerance=tolerance, solver=solver, progress=progress)

@@ -18,13 +18,17 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import EPSILON, Floats, norm
-from cfc.problem.equation import Problem
+from cfc.problem.equation import Equation, Problem, equation_of
 from cfc.quantities import density, separation
-from cfc.quantities.request import Attempt, Request
+from cfc.quantities.images.blur import warning_of_blur
+from cfc.quantities.images.diffusivity import image_diffusivity
+from cfc.quantities.request import Attempt, Request, require_suitable
 from cfc.quantities.results import Diffusivity
 from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
 from cfc.solution.outlook import NEAR_ROUNDING
+from cfc.solution.solving import DEFAULT_TOLERANCE
 from cfc.solvers.base import Method
+from cfc.solvers.registry import as_solver
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.products import product
 from cfc.spectra.spectrum import Accuracy, Spectrum, inner_products, total
@@ -43,7 +47,7 @@ _FUTILE_ROUNDS = 3
 def effective_diffusivity(
     problem: Problem,
     *,
-    tolerance: float = 1e-6,
+    tolerance: float | None = None,
     solver: str | Method | None = None,
     progress: Callable[[int, float], object] | None = None,
 ) -> Diffusivity:
@@ -54,22 +58,41 @@ def effective_diffusivity(
     problem
         Its diffusion a and advection b, compressible or not. A forcing is ignored.
     tolerance
-        The error to reach in each D_ij, relative to sqrt(D_ii D_jj).
+        The error to reach in each D_ij, relative to sqrt(D_ii D_jj). By default 1e-6. An image,
+        given as a `Grid` with `pixels`, is by default solved on its own pixels, and with a
+        tolerance they are cut until the gap between its bounds is that small.
     solver
         A `Galerkin`, to set the `max_terms` of each corrector.
     progress
-        Called after each round with the number of terms and the error estimate.
+        Called after each round with the number of terms, or of pixels, and the error estimate.
 
     Warns
     -----
     ConvergenceWarning
         If the status is not "converged".
+    InputWarning
+        If the `smoothing` of a grid moves the tensor by more than the tolerance.
     """
+    equation = equation_of(problem, pixels=True)
+    if equation.image is not None:
+        if solver is not None:
+            require_suitable("effective_diffusivity", equation, as_solver(solver))
+        return image_diffusivity(equation.image, tolerance, progress)
+    tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
     request = Request.of("effective_diffusivity", problem, tolerance, solver)
     with one_thread():
         attempt = request.attempted(partial(_by_groups, progress=progress))
     tensor, velocity, terms = attempt.result
-    return Diffusivity(tensor, velocity, attempt.error, *request.outcome(attempt), terms)
+    result = Diffusivity(tensor, velocity, attempt.error, *request.outcome(attempt), terms)
+    if blur := warning_of_blur(equation, result, request.tolerance, partial(_tensor, request)):
+        return replace(result, message=f"{result.message} {blur}".strip())
+    return result
+
+
+def _tensor(request: Request, equation: Equation) -> Floats:
+    """Return the tensor of another equation, by the same call."""
+    with one_thread():
+        return _by_groups(request.for_equation(equation), None).result[0]
 
 
 def _by_groups(

@@ -69,6 +69,10 @@ class Request:
         """The operator."""
         return self.expander.operator_series(self.accuracy)
 
+    def for_equation(self, equation: Equation) -> "Request":
+        """Return the same call for another equation."""
+        return replace(self, equation=equation, expander=expander_for(equation, self.solver, None))
+
     def attempted(self, compute: Callable[["Request"], Attempt[T]]) -> Attempt[T]:
         """Compute a result, and again from finer series while they hold its error up."""
         request, attempt = self, compute(self)
@@ -116,6 +120,10 @@ def require_suitable(name: str, equation: Equation, solver: Method) -> None:
     """Refuse an operator for which a quantity has no meaning, or a solver that cannot give it."""
     if not isinstance(solver, Galerkin):
         raise InputError(f"solver: {name} works with galerkin alone. Leave the solver out.")
+    if name != "effective_diffusivity":
+        equation.require_no_pixels()
+    if equation.image is not None and solver != Galerkin():
+        raise InputError("solver: an image has no Fourier terms to limit. Leave the solver out.")
     operator = equation.operator
     if complex_ones := [field.name for field in operator.fields if field.complex]:
         scope = "real symmetric operators" if name == "eigenpairs" else "particles that move"

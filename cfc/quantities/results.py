@@ -29,7 +29,10 @@ class Diffusivity:
     status, message
         How it ended and, if it fell short, why.
     terms
-        The Fourier terms of the largest corrector.
+        The Fourier terms of the largest corrector, or the pixels of an image after any cuts.
+    lower, upper
+        For an image, tensors that enclose the true one: e . lower e <= e . D e <= e . upper e for
+        every vector e. `tensor` is their mean. For other problems, None.
     """
 
     tensor: Floats
@@ -38,6 +41,8 @@ class Diffusivity:
     status: Status
     message: str
     terms: int
+    lower: Floats | None = None
+    upper: Floats | None = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file that `cfc.load` reads."""
@@ -75,6 +80,7 @@ class Eigenpairs:
 
 Result = Solution | Diffusivity | Eigenpairs
 KINDS = ("solution", "diffusivity", "eigenpairs")
+_BOUNDS = ("lower", "upper")
 
 
 def result_contents(result: Result) -> tuple[str, dict[str, Any], list[tuple[str, Values]]]:
@@ -84,7 +90,8 @@ def result_contents(result: Result) -> tuple[str, dict[str, Any], list[tuple[str
     record: dict[str, Any] = {"status": result.status, "message": result.message}
     if isinstance(result, Diffusivity):
         record |= {"error_estimate": result.error_estimate, "terms": result.terms}
-        return "diffusivity", record, [("tensor", result.tensor), ("velocity", result.velocity)]
+        named = ((name, getattr(result, name)) for name in ("tensor", "velocity", *_BOUNDS))
+        return "diffusivity", record, [(name, array) for name, array in named if array is not None]
     contents = [solution_contents(u, f"function{k}/") for k, u in enumerate(result.functions)]
     arrays = [("values", result.values), ("error_estimates", result.error_estimates)]
     arrays += [array for _, own in contents for array in own]
@@ -103,9 +110,10 @@ def stored_result(stored: "Stored", kind: str, record: dict[str, Any]) -> Result
         return stored_solution(stored, record)
     ending = Status(record["status"]), record["message"]
     if kind == "diffusivity":
-        return Diffusivity(
-            stored["tensor"], stored["velocity"], record["error_estimate"], *ending, record["terms"]
-        )
+        arrays = stored["tensor"], stored["velocity"]
+        lower, upper = (stored[name] if name in stored else None for name in _BOUNDS)  # noqa: SIM401
+        error, terms = record["error_estimate"], record["terms"]
+        return Diffusivity(*arrays, error, *ending, terms, lower, upper)
     functions = (
         stored_solution(stored, own, f"function{k}/") for k, own in enumerate(record["functions"])
     )

@@ -20,7 +20,7 @@ from cfc.threads import fork_safe_lock
 from cfc.version import __version__
 
 FORMAT_VERSION = 1
-_LATER_VERSIONS = {"solution": 2}
+_LATER_VERSIONS = {"solution": 2, "diffusivity": 2}
 """The kinds whose contents have changed since. Others stay readable by earlier releases."""
 _NEWEST = max(_LATER_VERSIONS.values())
 

@@ -11,6 +11,7 @@ from cfc.config.solvers import SolverChoice
 from cfc.config.sweep import Config, Experiment
 from cfc.errors import InputError, brief
 from cfc.index_sets.families import make_index_set
+from cfc.quantities.images.diffusivity import OWN_PIXELS
 from cfc.quantities.request import require_suitable
 from cfc.solution.fitting import basis_for, require_no_aliases
 from cfc.solvers.base import Method, Solver
@@ -113,7 +114,8 @@ def _as_typed(value: Any, *, whole_paths: bool = False) -> Any:
     if not isinstance(value, dict):
         return value
     for key in value.keys() & {"file", "function"}:
-        options = ", ".join(f"{name}: {entry}" for name, entry in value.items() if name != key)
+        shown = {k: f"{{{_as_typed(v)}}}" if isinstance(v, dict) else v for k, v in value.items()}
+        options = ", ".join(f"{name}: {entry}" for name, entry in shown.items() if name != key)
         path = value[key] if whole_paths else Path(value[key]).name
         return f"{path} ({options})" if options else path
     return ", ".join(
@@ -133,6 +135,8 @@ def _setups(
         if (key := canonical(arguments)) not in problems:
             problems[key] = _checked_problem(arguments)
         problem = problems[key]
+        if section.compute != "effective_diffusivity":
+            problem.equation.require_no_pixels()
         labels = {"dim": problem.dim, "order": None, "size": None, "exact": None}
         for name in _TYPED & arguments.keys():
             labels[name] = _as_typed(arguments[name], whole_paths=namesakes[name])
@@ -208,6 +212,8 @@ def _cases(config: Config, section: Experiment, setups: list[Setup], block: Bloc
     ):
         (solver, record), problem = solvers[label], setup.problem
         _require_possible(section, setup, solver, block)
+        if problem.equation.image is not None and section.tolerance is None:
+            tolerance = OWN_PIXELS
         index_file = setup.index_file if solver.needs_index_set else None
         labels = {**setup.labels, "solver": label}
         labels |= {} if index_file else {"order": None, "size": None}

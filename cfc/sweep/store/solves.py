@@ -30,6 +30,7 @@ _SECONDS_A_WAVE, _SECONDS_A_COORDINATE = 5e-9, 5e-8
 """Of assessing a solution, for each fresh point."""
 _BYTES_A_COORDINATE, _WORKING_BYTES = 60, 1.2e8
 _NUMBA_BYTES = 1e8
+_SECONDS_A_PIXEL, _FEW_PIXELS = 1.5e-5, 100_000
 _BYTES_A_KEPT_TERM, _BYTES_A_KEPT_SOLUTION = 80, 8e3
 _FILE_BYTES = 2e8
 """Kept solutions are held in memory until their file is written."""
@@ -156,6 +157,10 @@ class Solves(Dataset):
 
     def _one_solve(self, samples: int) -> tuple[Cost, int]:
         """Return the cost of one solve, and the most terms of its solution."""
+        if (image := self.problem.equation.image) is not None:
+            # The problem counts its own pixels. Cuts get the memory that Galerkin would have.
+            memory = Galerkin().cost(self.problem.dim).memory
+            return Cost(_SECONDS_A_PIXEL * max(image.values.size, _FEW_PIXELS), memory), 0
         if isinstance(self.solver, Galerkin):
             return self.solver.cost(self.problem.variables), self.solver.max_terms
         assert isinstance(self.solver, Solver)

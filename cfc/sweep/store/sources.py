@@ -17,6 +17,8 @@ from cfc.problem.callables import PythonField
 from cfc.problem.equation import Equation, equation_of
 from cfc.problem.fields import Field, Formula
 from cfc.problem.interpolant import BYTES_A_NODE, Interpolant
+from cfc.problem.pixels import Pixels
+from cfc.quantities.images.network import BYTES_A_PIXEL
 from cfc.sweep.store.digests import digest
 
 _LONGEST_TREE = 500
@@ -26,12 +28,13 @@ class SweptProblem:
     """One problem. `identity` is equal for problems that are the same however they were typed."""
 
     def __init__(self, arguments: dict[str, Any]) -> None:
-        self.equation = equation = equation_of(make_problem(arguments))
+        self.equation = equation = equation_of(make_problem(arguments), pixels=True)
         self.dim, self.data = equation.dim, fingerprints(equation)
         self.record = record_of(arguments, equation)
         self.memory = 25 * equation.data.points.nbytes if equation.data else 0
         """The bytes that reading its data can take."""
         self.memory += sum(BYTES_A_NODE * grid.nodes.values.size for grid in equation.interpolants)
+        self.memory += BYTES_A_PIXEL * equation.image.values.size if equation.image else 0
         operator = equation.fitted_operator
         self.operator: dict[str, Any] = {
             "diffusion": [self._identity(field) for field in operator.diffusion],
@@ -62,6 +65,8 @@ class SweptProblem:
             return None
         if isinstance(field, Interpolant):
             return f"grid {field.fingerprint}"
+        if isinstance(field, Pixels):
+            return f"pixels {field.fingerprint}"
         if isinstance(field, PythonField):
             return next(
                 f"function {code.fingerprint(name)}"

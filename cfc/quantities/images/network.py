@@ -1,0 +1,3 @@
+"""Bounds on one grid."""
+
+BYTES_A_PIXEL = 200
