@@ -17,6 +17,7 @@ def main() -> None:
     problem = cfc.Problem(2, exact="sin(2*pi*x1)")
     cfc.solve(problem, samples=7, index_set=cross, solver=cfc.QCBP(eta=0), rng=0)
     TreeSum(cross, np.ones(len(cross))).jet(np.zeros((2, 2)), derivatives=True)
+    cfc.effective_diffusivity(cfc.Problem(2, cfc.Grid([[1, 2], [2, 2]], pixels=True)))
 
 
 if __name__ == "__main__":

@@ -27,6 +27,35 @@ def pixels_refusal(name: str, use: str) -> InputError:
     )
 
 
+def suit_pixels(values: Values, operator: Operator) -> bool:
+    """Say whether a grid of these values, among an operator's coefficients, could have pixels."""
+    return not _obstacle(operator) and not _fault(values)
+
+
+def _obstacle(operator: Operator) -> str:
+    obstacles = {
+        "in a tensor": len(operator.diffusion) > 1 or operator.mixed,
+        "with an advection": operator.advection,
+        "with a reaction": operator.reaction,
+        f"in {operator.dim:,} variables": operator.dim > _MOST_VARIABLES,
+    }
+    return next((use for use, applies in obstacles.items() if applies), "")
+
+
+def _fault(values: Values) -> str:
+    if np.iscomplexobj(values) or values.min() < 0:
+        worst = np.abs(values.imag).argmax() if np.iscomplexobj(values) else values.argmin()
+        place = [int(k) for k in np.unravel_index(worst, values.shape)]
+        return f"its pixel {place} is {values.flat[worst]:.6g}. Give real values of at least 0."
+    least, most = float(values.min(where=values > 0, initial=np.inf)), float(values.max())
+    if least * _WIDEST_CONTRAST < most:
+        return (
+            f"its pixels run from {least:.3g} to {most:.3g}, a contrast above "
+            f"{_WIDEST_CONTRAST:.0e}. Give 0 for an insulator."
+        )
+    return ""
+
+
 class Pixels(Field):
     """`values[i, j]` fills one of equal boxes that tile the cell along `axes`.
 
@@ -41,35 +70,13 @@ class Pixels(Field):
             raise pixels_refusal(name, "in a tensor" if entry else "for this function")
         self.name, self.axes, self.period = name, nodes.axes, period
         self.values: Floats = np.ascontiguousarray(nodes.values)
-        self._check_values()
-
-    def _check_values(self) -> None:
-        values = self.values
-        if np.iscomplexobj(values) or values.min() < 0:
-            worst = np.abs(values.imag).argmax() if np.iscomplexobj(values) else values.argmin()
-            place = [int(k) for k in np.unravel_index(worst, values.shape)]
-            raise InputError(
-                f"{self.name}: its pixel {place} is {values.flat[worst]:.6g}. Give real "
-                "conductivities of at least 0."
-            )
-        least, most = float(values.min(where=values > 0, initial=np.inf)), float(values.max())
-        if least * _WIDEST_CONTRAST < most:
-            raise InputError(
-                f"{self.name}: its pixels run from {least:.3g} to {most:.3g}, a contrast above "
-                f"{_WIDEST_CONTRAST:.0e}. Give 0 for an insulator."
-            )
+        if fault := _fault(self.values):
+            raise InputError(f"{name}: {fault}")
 
     def require_alone(self, operator: Operator) -> None:
         """Refuse an operator that holds more than this diffusion."""
-        obstacles = {
-            "in a tensor": len(operator.diffusion) > 1 or operator.mixed,
-            "with an advection": operator.advection,
-            "with a reaction": operator.reaction,
-            f"in {operator.dim:,} variables": operator.dim > _MOST_VARIABLES,
-        }
-        for use, applies in obstacles.items():
-            if applies:
-                raise pixels_refusal(self.name, use)
+        if use := _obstacle(operator):
+            raise pixels_refusal(self.name, use)
 
     @cached_property
     def fingerprint(self) -> str:
