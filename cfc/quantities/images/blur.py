@@ -75,7 +75,7 @@ def _beside_image(material: Material, result: Diffusivity, tolerance: float) -> 
 def _half_widths(bounds: Bounds) -> Floats:
     """Return how far each entry of the true tensor can be from the mean of the bounds."""
     roots = np.sqrt(np.abs((bounds.upper - bounds.lower).diagonal()))
-    return np.outer(roots, roots) / 2
+    return np.outer(roots, roots / 2)
 
 
 def _moves(tensor: Floats, bounds: Bounds) -> tuple[Floats, Floats]:

@@ -60,8 +60,8 @@ def _outcome(bounds: Bounds, tolerance: float) -> tuple[Status, str]:
         return Status.STALLED, f"{gap}. Rounding errors allow no better. Raise the tolerance."
     if uncut:
         return Status.BUDGET_EXHAUSTED, (
-            f"{gap} on the image's own pixels, so their mean says little. Give a tolerance below 1, "
-            "which cuts the pixels."
+            f"{gap} on the image's own pixels, so their mean says little. Give a tolerance below "
+            "1, which cuts the pixels."
         )
     return Status.BUDGET_EXHAUSTED, (
         f"{gap}, with {bounds.pixels:,} pixels. At the rate at which it can fall, the pixels that "

@@ -1,4 +1,4 @@
-"""The lower bound: e . D e >= 2 e . <s> - <|s|^2 / a> for every flux s without divergence (Thomson).
+"""The lower bound: e . D e >= 2 e . <s> - <|s|^2 / a> for any flux s without divergence (Thomson).
 
 Here each component of s is linear along its own axis in each pixel. Its values on the faces are
 the currents of the network whose edges have the harmonic mean of the two pixels that they join.
