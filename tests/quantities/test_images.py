@@ -237,6 +237,15 @@ def test_a_channel_conducts_along_its_winding_alone():
     assert not np.any([result.tensor[1], result.lower[1], result.upper[1]])
 
 
+@pytest.mark.parametrize(("shape", "cuts"), [((12, 12), 16), ((4, 4, 4), 4)])
+def test_contacts_at_corners_and_edges_do_not_hold_the_gap_open(shape, cuts):
+    image = np.random.default_rng(0).random(shape) < (0.7 if len(shape) == 2 else 0.55)
+    coarse = quietly(image)
+    fine = solved(np.kron(image, np.ones([4] * len(shape))))
+    assert_encloses(coarse, finite_volumes(1.0 * image, [1] * len(shape), cuts), 1e-12)
+    assert 0 < fine.error_estimate < coarse.error_estimate / 5  # the power 4/3 of such corners
+
+
 def test_a_dead_end_that_crosses_the_cell_does_not_percolate():
     image = np.zeros((6, 6))
     image[:, 0] = image[0, 2] = image[-1, :3] = 1

@@ -8,10 +8,10 @@ import numpy as np
 
 from cfc.arrays import EPSILON, Floats, Integers
 from cfc.memory import require_memory
-from cfc.quantities.images.lower import centre_network, lower_bound
+from cfc.quantities.images.lower import Centres
 from cfc.quantities.images.network import BYTES_A_PIXEL, Strategy
 from cfc.quantities.images.percolation import percolating
-from cfc.quantities.images.upper import corner_network, upper_bound
+from cfc.quantities.images.upper import Corners
 
 _FIRST_ACCURACY = 0.1
 _ITERATION_SHARE = 0.02
@@ -102,17 +102,16 @@ class Material:
         sides = self.sides / cuts / (self.sides / cuts).min()
         weights = np.pad(sides**-2, (missing, 0))
         drives = np.ascontiguousarray(np.pad(self.directions.T * sides, ((0, 0), (missing, 0))))
-        corners = corner_network(image, weights, drives)
-        centres = centre_network(image, weights, drives)
+        corners, centres = Corners(image, weights, drives), Centres(image, weights, drives)
         pixels, rounding = self.pixels * math.prod(cuts), _rounding(image.shape)
         upper = self.mean * (1 + rounding) * self.directions.T @ self.directions
         accuracy = _FIRST_ACCURACY
         while True:
-            solved = centres.solve(accuracy, self.strategy)
-            lower = lower_bound(image, centres, rounding)
+            solved = centres.network.solve(accuracy, self.strategy)
+            lower = centres.bound(rounding)
             report(Bounds(*self._tensors(lower, upper, rounding), pixels))
-            solved &= corners.solve(accuracy, self.strategy)
-            upper = min(upper, upper_bound(image, corners, rounding), key=np.trace)
+            solved &= corners.network.solve(accuracy, self.strategy)
+            upper = min(upper, corners.bound(rounding), key=np.trace)
             report(
                 bounds := Bounds(*self._tensors(lower, upper, rounding), pixels, solved, rounding)
             )

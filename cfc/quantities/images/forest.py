@@ -7,55 +7,68 @@ of the iterate's error (Prager and Synge). On a forest such a flux is found by s
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
 
 from cfc.arrays import Floats, Integers
 from cfc.compiled import kernel
+from cfc.quantities.images.graph import Graph
 
-ROOT = 6
-"""In place of a way: the node has no parent."""
+_LINK, _ROOT = 6, 7
 _RANKS, _RANK_BITS = 120, 3
 """Edges are ranked by the powers of 2^3 in their conductances."""
 
 
 class Forest(NamedTuple):
-    """Nodes are numbered in C order. Way 2 k leads forward along axis k, and 2 k + 1 back."""
+    """One tree for each connected part of a graph."""
 
-    children: NDArray[np.int32]
+    children: Integers
     """The nodes that have a parent, each after its own."""
-    parents: NDArray[np.int32]
+    parents: Integers
     conductances: Floats
     """Of the edge from each of the children to its parent."""
-    ways: NDArray[np.int8]
-    """From every node of the grid to its parent."""
+    ways: Integers
+    """From every node to its parent: 2 k forward along axis k of the grid, and 2 k + 1 back."""
 
     @classmethod
-    def of(cls, conductances: Floats) -> "Forest":
+    def of(cls, graph: Graph) -> "Forest":
         """Span the edges that conduct, preferring good conductors and then short paths."""
-        shape, flat = conductances.shape[1:], conductances.reshape(3, -1)
-        ranks = np.empty(flat.shape, np.int8)
-        for axis in range(3):
-            below = (np.frexp(flat.max())[1] - np.frexp(flat[axis])[1]) // _RANK_BITS
-            ranks[axis] = np.where(flat[axis] > 0, np.minimum(below, _RANKS - 1), _RANKS)
-        children, parents, edges, ways = _grown(flat, ranks, np.array(shape))
-        return cls(children, parents, edges, ways.reshape(shape))
+        grid, links = graph.conductances.reshape(3, -1), graph.links
+        largest = max(grid.max(), links.conductances.max(initial=0.0))
+
+        def ranked(conductances: Floats) -> Integers:
+            below = (np.frexp(largest)[1] - np.frexp(conductances)[1]) // _RANK_BITS
+            return np.where(conductances > 0, np.minimum(below, _RANKS - 1), _RANKS).astype(np.int8)
+
+        linked = sparse.csr_array((links.conductances, links[:2]), (graph.size, graph.size))
+        linked += linked.T
+        listed = linked.indptr, linked.indices, linked.data, ranked(linked.data)
+        children, parents, edges, ways = _grown(
+            np.array(graph.shape), grid, np.array([*map(ranked, grid)]), *listed
+        )
+        return cls(children, parents[children], edges[children], ways)
 
     def carry(self, residual: Floats) -> float:
-        """Replace each residual by the flux from its node to the parent. Return that's energy."""
-        return _carried(self.children, self.parents, self.conductances, residual.reshape(-1))
+        """Replace each residual by the flux from its node to the parent, and return the energy."""
+        return _carried(self.children, self.parents, self.conductances, residual)
 
 
 @kernel
 def _grown(
-    conductances: Floats, ranks: NDArray[np.int8], shape: Integers
-) -> tuple[NDArray[np.int32], NDArray[np.int32], Floats, NDArray[np.int8]]:
+    shape: Integers,
+    conductances: Floats,
+    ranks: Integers,
+    link_starts: Integers,
+    link_ends: Integers,
+    link_conductances: Floats,
+    link_ranks: Integers,
+) -> tuple[Integers, Integers, Floats, Integers]:
     """Prim's algorithm, with a queue for each rank: a ring through the entry `size + rank`."""
-    size, found = ranks.shape[1], 0
+    size, found = len(link_starts) - 1, 0
     strides = np.array([shape[1] * shape[2], shape[2], 1])
     after = np.arange(size + _RANKS, dtype=np.int32)
     before = after.copy()
     queued = np.full(size, _RANKS, np.int8)  # the rank of a node's queue, or -1 once it is spanned
-    ways = np.full(size, ROOT, np.int8)
+    ways = np.full(size, _ROOT, np.int8)
     children, parents, edges = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
     place = np.empty(3, np.int64)
     for root in range(size):
@@ -65,35 +78,39 @@ def _grown(
             place[0] = node // strides[0]
             place[1] = node // strides[1] - place[0] * shape[1]
             place[2] = node - place[0] * strides[0] - place[1] * strides[1]
-            for way in range(6):
-                axis, step = way // 2, 1 - 2 * (way % 2)
-                if not 0 <= place[axis] + step < shape[axis]:
-                    step *= 1 - shape[axis]
-                other = node + step * strides[axis]
-                start = other if way % 2 else node
-                rank = ranks[axis, start]
-                if way == ways[node]:
-                    children[found], parents[found] = node, other
-                    edges[found] = conductances[axis, start]
-                    found += 1
-                elif rank < queued[other]:
+            first = 0 if place[0] < shape[0] else _LINK
+            for way in range(first, _LINK + link_starts[node + 1] - link_starts[node]):
+                if way < _LINK:
+                    axis, step = way // 2, 1 - 2 * (way % 2)
+                    if not 0 <= place[axis] + step < shape[axis]:
+                        step *= 1 - shape[axis]
+                    other = node + step * strides[axis]
+                    edge = other if way % 2 else node
+                    rank = ranks[axis, edge]
+                else:
+                    edge = link_starts[node] + way - _LINK
+                    other, rank = link_ends[edge], link_ranks[edge]
+                if rank < queued[other]:
                     after[before[other]], before[after[other]] = after[other], before[other]
                     ring = size + rank
                     before[other], after[other] = before[ring], ring
                     after[before[ring]], before[ring] = other, other
-                    queued[other], ways[other], best = rank, way ^ 1, min(best, rank)
+                    queued[other], parents[other], best = rank, node, min(best, rank)
+                    if way < _LINK:
+                        ways[other], edges[other] = way ^ 1, conductances[way // 2, edge]
+                    else:
+                        ways[other], edges[other] = _LINK, link_conductances[edge]
             while best < _RANKS and after[size + best] >= size:
                 best += 1
             if best < _RANKS:
-                node = after[size + best]
+                node = children[found] = after[size + best]
                 after[size + best], before[after[node]] = after[node], size + best
-    return children[:found].copy(), parents[:found].copy(), edges[:found].copy(), ways
+                found += 1
+    return children[:found].copy(), parents, edges, ways
 
 
 @kernel
-def _carried(
-    children: NDArray[np.int32], parents: NDArray[np.int32], conductances: Floats, flux: Floats
-) -> float:
+def _carried(children: Integers, parents: Integers, conductances: Floats, flux: Floats) -> float:
     energy = 0.0
     for k in range(len(children) - 1, -1, -1):
         own = flux[children[k]]

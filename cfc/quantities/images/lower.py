@@ -7,33 +7,43 @@ any potential gives a bound.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cfc.arrays import EPSILON, Floats
+from cfc.arrays import EPSILON, Floats, Integers
 from cfc.compiled import kernel
+from cfc.quantities.images.graph import Graph
 from cfc.quantities.images.network import Network
 
 
-def centre_network(image: Floats, weights: Floats, drives: Floats) -> Network:
-    """Return the network whose node x is the centre of pixel x."""
-    conductances = np.empty((3, *image.shape))
-    with np.errstate(divide="ignore"):
-        resistivity = 1 / image
-    for axis, edges in enumerate(conductances):
-        np.divide(2 * weights[axis], resistivity + np.roll(resistivity, -1, axis), out=edges)
-    return Network(conductances, weights, drives)
+class Centres:
+    """The network of an image's centres, and the bound that its currents give."""
 
+    def __init__(self, image: Floats, weights: Floats, drives: Floats) -> None:
+        conductances = np.empty((3, *image.shape))
+        with np.errstate(divide="ignore"):
+            resistivity = 1 / image
+        for axis, edges in enumerate(conductances):
+            np.divide(2 * weights[axis], resistivity + np.roll(resistivity, -1, axis), out=edges)
+        self.image, self.network = image, Network(Graph(conductances), weights, drives)
 
-def lower_bound(image: Floats, network: Network, rounding: float) -> Floats:
-    """Return a matrix below g_i . D g_j, for the network's drives g."""
-    carried = np.empty_like(network.potentials)
-    for row, flux in enumerate(carried):
-        network.residual(row, flux)
-        network.forest.carry(flux)
-    arrays = network.conductances, network.potentials, network.drives, carried
-    sums = _moments(image, network.weights, *arrays, network.forest.ways).sum(axis=0) / image.size
-    gram, work = sums[:, 3:], network.drives @ sums[:, :3].T
-    return _best_combination(gram + rounding * np.diag(gram.diagonal()), work)
+    def bound(self, rounding: float) -> Floats:
+        """Return a matrix below g_i . D g_j, for the network's drives g."""
+        network, graph = self.network, self.network.graph
+        carried = np.empty_like(network.potentials)
+        for row, flux in enumerate(carried):
+            network.residual(row, flux)
+            network.forest.carry(flux)
+        planes = _moments(
+            self.image,
+            network.weights,
+            graph.conductances,
+            graph.on_grid(network.potentials),
+            network.drives,
+            graph.on_grid(carried),
+            network.forest.ways.reshape(graph.shape),
+        )
+        sums = planes.sum(axis=0) / self.image.size
+        gram, work = sums[:, 3:], network.drives @ sums[:, :3].T
+        return _best_combination(gram + rounding * np.diag(gram.diagonal()), work)
 
 
 def _best_combination(gram: Floats, work: Floats) -> Floats:
@@ -61,7 +71,7 @@ def _moments(
     u: Floats,
     drives: Floats,
     carried: Floats,
-    ways: NDArray[np.int8],
+    ways: Integers,
 ) -> Floats:
     """Return, by plane and flux, the sums of its three components and of its products over a."""
     count, n0, n1, n2 = u.shape

@@ -1,9 +1,7 @@
-"""A periodic network of resistors on a grid, solved by conjugate gradients.
+"""A periodic network of resistors, solved by conjugate gradients.
 
-Every array has three axes, of which the first may have one node. The edge from node x to x + e_k
-has the conductance c[k, x]. Under a drive g, the potential u minimises the energy
-
-    sum over k and x of c[k, x] (g_k + u[x + e_k] - u[x])^2.
+Under a drive g, the potential u minimises the energy: the sum over edges, each with a conductance c
+and along an axis k, of c (g_k + u[head] - u[tail])^2.
 """
 
 from dataclasses import dataclass
@@ -14,6 +12,7 @@ from cfc.arrays import Floats
 from cfc.compiled import kernel
 from cfc.memory import memory_limit
 from cfc.quantities.images.forest import Forest
+from cfc.quantities.images.graph import Graph
 from cfc.quantities.images.preconditioners import Preconditioner, laplacian_inverse, multigrid
 
 BYTES_A_PIXEL = 200
@@ -41,33 +40,30 @@ class Strategy:
 class Network:
     """The potentials under some drives, one a row. `weights` are those of a uniform material."""
 
-    def __init__(self, conductances: Floats, weights: Floats, drives: Floats) -> None:
-        self.conductances, self.weights, self.drives = conductances, weights, drives
-        self.forest = Forest.of(conductances)
-        self.potentials = np.zeros((len(drives), *conductances.shape[1:]))
+    def __init__(self, graph: Graph, weights: Floats, drives: Floats) -> None:
+        self.graph, self.weights, self.drives = graph, weights, drives
+        self.forest = Forest.of(graph)
+        self.potentials = np.zeros((len(drives), graph.size))
         self._multigrid: Preconditioner | None = None
 
     def solve(self, accuracy: float, strategy: Strategy) -> bool:
         """Bring each energy to within a relative accuracy of its least. Say if that is shown."""
-        shape = self.conductances.shape[1:]
-        fits = self.conductances[0].size * strategy.bytes_a_pixel(multigrid=True) <= memory_limit()
+        fits = self.graph.size * strategy.bytes_a_pixel(multigrid=True) <= memory_limit()
         solved = []
         for row in range(len(self.drives)):
             if not (strategy.multigrid and fits):
-                inverse = laplacian_inverse(shape, self.weights)
+                inverse = laplacian_inverse(self.graph, self.weights)
                 done = self._iterate(row, inverse, accuracy, _PATIENCE if fits else _MOST_FFT_STEPS)
                 strategy.multigrid |= not done
             if strategy.multigrid and fits:
-                self._multigrid = self._multigrid or multigrid(
-                    self.conductances, self.forest.children
-                )
+                self._multigrid = self._multigrid or multigrid(self.graph, self.forest.children)
                 done = self._iterate(row, self._multigrid, accuracy, _MOST_MULTIGRID_STEPS)
             solved.append(done)
         return all(solved)
 
     def residual(self, row: int, out: Floats) -> float:
         """Write the net current into each node, and return the energy."""
-        return _inflow(self.conductances, self.potentials[row], self.drives[row], out)
+        return self.graph.inflow(self.potentials[row], self.drives[row], out)
 
     def _iterate(self, row: int, inverse: Preconditioner, accuracy: float, steps: int) -> bool:
         u = self.potentials[row]
@@ -88,35 +84,12 @@ class Network:
             p *= size / previous
             p += z
             del z
-            curvature = _inflow(self.conductances, p, np.zeros(3), work)
+            curvature = self.graph.inflow(p, np.zeros(3), work)
             if not 0 < curvature < np.inf:
                 break
-            _advance(size / curvature, p.reshape(-1), work.reshape(-1), u.ravel(), r.reshape(-1))
+            _advance(size / curvature, p, work, u, r)
             previous = size
         return False
-
-
-@kernel
-def _inflow(c: Floats, u: Floats, drive: Floats, out: Floats) -> float:
-    n0, n1, n2 = u.shape
-    g0, g1, g2 = drive[0], drive[1], drive[2]
-    energy = 0.0
-    for i in range(n0):
-        i0, i1 = (i - 1) % n0, (i + 1) % n0
-        for j in range(n1):
-            j0, j1 = (j - 1) % n1, (j + 1) % n1
-            behind = c[2, i, j, n2 - 1] * (g2 + (u[i, j, 0] - u[i, j, n2 - 1]))
-            for k in range(n2):
-                own = u[i, j, k]
-                d0, d1 = g0 + (u[i1, j, k] - own), g1 + (u[i, j1, k] - own)
-                d2 = g2 + (u[i, j, k + 1 if k + 1 < n2 else 0] - own)
-                f0, f1, f2 = c[0, i, j, k] * d0, c[1, i, j, k] * d1, c[2, i, j, k] * d2
-                energy += f0 * d0 + f1 * d1 + f2 * d2
-                f0 -= c[0, i0, j, k] * (g0 + (own - u[i0, j, k]))
-                f1 -= c[1, i, j0, k] * (g1 + (own - u[i, j0, k]))
-                out[i, j, k] = f0 + f1 + (f2 - behind)
-                behind = f2
-    return energy
 
 
 @kernel
