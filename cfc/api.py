@@ -12,6 +12,7 @@ from cfc.loading import load
 from cfc.problem.callables import Function
 from cfc.problem.data import Measurements
 from cfc.problem.equation import Problem
+from cfc.problem.gradients import Gradient
 from cfc.problem.grid import Grid
 from cfc.quantities.density import stationary_density
 from cfc.quantities.diffusivity import effective_diffusivity
@@ -37,6 +38,7 @@ __all__ = [
     "Eigenpairs",
     "Function",
     "Galerkin",
+    "Gradient",
     "Grid",
     "InputError",
     "InputWarning",

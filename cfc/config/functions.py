@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from cfc.config.ranges import is_range
 from cfc.config.values import TEXT, Schema, as_flag, kind, plain, sweep
 from cfc.errors import InputError, brief, choice, number, suggestion
 from cfc.inputs import code
 from cfc.inputs.functions import GRID_KEYS, LAYOUTS
 from cfc.inputs.phases import checked_phases
+from cfc.problem.arguments import refuse_oblique_cell
 
 FILE_KEYS = ("file", "name", "layout", "phases", *GRID_KEYS)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".npz", ".h5", ".mat", ".nc", ".xlsx")
@@ -42,7 +44,13 @@ def _or_by_axis(schema: Schema) -> Schema:
     return {"anyOf": [schema, {"type": "object", "additionalProperties": schema}]}
 
 
+def _refuse_range(value: Any) -> None:
+    if is_range(value):
+        raise InputError("a range cannot stand here. Use a parameter, and give that the range.")
+
+
 def _formula(value: Any) -> Any:
+    _refuse_range(value)
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f'got {brief(value)}. Give a number or a formula, such as "sin(2*pi*x1)".')
     return plain(value)
@@ -68,6 +76,7 @@ def _formula_or_code(value: Any) -> Any:
 
 
 def _function(value: Any) -> Any:
+    _refuse_range(value)
     if isinstance(value, str) and value.lower().endswith(_SUFFIXES + _IMAGE_SUFFIXES):
         raise InputError(f"to read a file, write {{file: {value[:200]}}}.")
     is_file = isinstance(value, Mapping) and "function" not in value
@@ -109,11 +118,31 @@ def _axes(value: Any) -> list[str]:
 
 
 def _by_axis(one: Callable[[Any], Any], value: Any) -> Any:
+    _refuse_range(value)
     if isinstance(value, list):
         raise InputError(f"got {brief(value)}. Give values by axis as a map: {{x1: ..., x2: ...}}.")
     if isinstance(value, Mapping) and not value.keys() & {"file", "function"}:
         return {str(key): one(value[key]) for key in sorted(value, key=str)}
     return one(value)
+
+
+def _advection(value: Any) -> Any:
+    if isinstance(value, Mapping) and "gradient" in value:
+        for key in value.keys() - {"gradient"}:
+            raise InputError(
+                f"the key {brief(key)} does not go with gradient. Put a file's options inside: "
+                "{gradient: {file: V.npy, ...}}; and a constant drift into V, as in 2*x1."
+            )
+    return _by_axis(_function, value)
+
+
+def _period(value: Any) -> Any:
+    refuse_oblique_cell(value)
+    return _by_axis(_formula, value)
+
+
+def _vector(value: Any) -> Any:
+    return [*map(_formula, value)] if isinstance(value, list) else _by_axis(_formula, value)
 
 
 def _is_rows(value: Any) -> bool:
@@ -139,7 +168,9 @@ _DIFFUSIONS: Any = sweep(kind(_diffusion, {"anyOf": [_or_by_axis(_FUNCTION), _RO
 FORMULA_OR_CODE = kind(_formula_or_code, {"anyOf": [SCALAR, CODE]})
 FUNCTION = kind(_function, _FUNCTION)
 LENGTHS = kind(partial(_by_axis, _formula), _or_by_axis(SCALAR))
-FUNCTIONS_BY_AXIS = kind(partial(_by_axis, _function), _or_by_axis(_FUNCTION))
+PERIOD = kind(_period, _or_by_axis(SCALAR))
+VECTOR = kind(_vector, {"anyOf": [_or_by_axis(SCALAR), {"type": "array", "items": SCALAR}]})
+ADVECTION = kind(_advection, _or_by_axis(_FUNCTION))
 DIFFUSIONS = kind(
     lambda value: _DIFFUSIONS.func([value] if _is_rows(value) else value), _DIFFUSIONS.schema
 )

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
@@ -9,17 +10,21 @@ from pydantic import model_validator
 
 from cfc.config import functions
 from cfc.config.values import REAL, Flag, Section, kind, sweep, whole, word
-from cfc.errors import InputError
+from cfc.errors import InputError, brief
 from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
 from cfc.index_sets.families import FAMILIES, choose_order
 from cfc.index_sets.sparse import MAX_DIM
 
+_OTHER_RANGES = re.compile(r"\s*([\w.]*(space|range)\(|[-+.\de ]+:)")
+"""As NumPy and MATLAB write them."""
+
 
 def require_for_quantity(section: Any, *unused: str) -> None:
     """Refuse the keys that do not go with a section's `compute`."""
-    if "count" in section.model_fields_set and section.compute != "eigenpairs":
-        raise InputError("count: it goes with 'compute: eigenpairs'. Add that, or remove it.")
+    for key in ("count", "bloch") if section.compute != "eigenpairs" else ():
+        if key in section.model_fields_set:
+            raise InputError(f"{key}: it goes with 'compute: eigenpairs'. Add that, or remove it.")
     for key in unused if section.compute != "solution" else ():
         if getattr(section, key) is not None:
             raise InputError(f"{key}: {section.compute} works to a tolerance alone. Remove it.")
@@ -27,6 +32,8 @@ def require_for_quantity(section: Any, *unused: str) -> None:
 
 def _parameter(value: Any) -> Any:
     """Take a number, or a formula for one."""
+    if isinstance(value, str) and _OTHER_RANGES.match(value):
+        raise InputError(f"got {brief(value)}. Write a range as {{from: 1, to: 2, count: 5}}.")
     tree = parse(value, 1, {}) if isinstance(value, str) and "d" not in value else None
     return REAL.func(tree.number if isinstance(tree, Constant) else value)  # type: ignore[call-arg]
 
@@ -45,13 +52,14 @@ class ProblemSection(Section):
     exact: Annotated[list[Any], sweep(functions.FORMULA_OR_CODE)] | None = None
     """u, from which f is derived: a formula or a function. Give this or `forcing`. A list
     sweeps."""
-    advection: Annotated[Any, functions.FUNCTIONS_BY_AXIS] | None = None
-    """b: a map by axis, such as `{x1: 2, x3: "sin(2*pi*x1)"}`, of formulas, files or functions."""
+    advection: Annotated[Any, functions.ADVECTION] | None = None
+    """b: a map by axis, such as `{x1: 2, x3: "sin(2*pi*x1)"}`, of formulas, files or functions.
+    Or `{gradient: V}`, where V is one of those."""
     reaction: Annotated[list[Any], sweep(functions.FUNCTION)] | None = None
     """c: a formula, a file or a function. Without it, u has mean zero. A list sweeps."""
     parameters: dict[str, Annotated[list[float], sweep(kind(_parameter, functions.SCALAR))]] = {}  # noqa: RUF012
     """Numbers that formulas use by name, also in `advection` and `period`. A list sweeps."""
-    period: Annotated[Any, functions.LENGTHS] = 1
+    period: Annotated[Any, functions.PERIOD] = 1
     """The length of the cell: a number, a formula such as `2*pi`, or a map by axis."""
     origin: Annotated[Any, functions.LENGTHS] | None = None
     """Where the cell starts, given like `period`. By default 0."""

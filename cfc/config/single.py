@@ -1,9 +1,10 @@
 """The file that `cfc solve` and `cfc check` read."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
+from cfc.config.functions import VECTOR
 from cfc.config.problem import IndexSetSection, ProblemSection, require_for_quantity
 from cfc.config.solvers import SOLVER, SolverChoice
 from cfc.config.values import Positive, Section, whole, word
@@ -22,6 +23,9 @@ class Single(Section):
     """[What is wanted](../docs/quantities.md) of it."""
     count: Annotated[int, whole(1, MAX_COUNT)] = 1
     """How many eigenpairs."""
+    bloch: Annotated[Any, VECTOR] | None = None
+    """The Bloch vector of the eigenpairs: a list with one entry an axis, or a map by axis. The
+    entries are numbers or formulas, which may use parameters."""
     samples: Annotated[int, whole(1, MAX_SAMPLES)] | None = None
     """The number of points to fit."""
     tolerance: Positive | None = None

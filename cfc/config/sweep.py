@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from cfc.config.functions import VECTOR
 from cfc.config.problem import IndexSetSection, ProblemSection, require_for_quantity
 from cfc.config.solvers import SOLVER, SolverChoice
 from cfc.config.values import (
@@ -46,10 +47,11 @@ class Plot(Section):
     with `tolerance` also that, `terms` or `seconds`. By default `samples`, or else `terms` for an
     error, and the first swept parameter for a value."""
     y: Text | None = None
-    """For the kind `value`: a column that `compute` gives, such as `D11`. By default the first."""
+    """For the kind `value`: a column that `compute` gives, such as `D11`, or `bands` for all the
+    eigenvalues. By default the first column, or `bands` with `bloch`."""
     law: Text | None = None
     """A formula in `x` to draw beside the curves, such as `sqrt(kappa)`."""
-    panels: Annotated[list[str], sweep(TEXT, empty=True)] | None = None
+    panels: Annotated[list[str], sweep(TEXT, empty=True, numeric=False)] | None = None
     """Columns that get a panel for each value; others get a line. By default all but `solver`."""
     best_terms: Flag = False
     """Add the best s-term error, with s = m / 2, to an error plot against `samples`."""
@@ -76,6 +78,9 @@ class Experiment(Section):
     """[What is wanted](../docs/quantities.md) of it."""
     count: Annotated[int, whole(1, MAX_COUNT)] = 1
     """How many eigenpairs."""
+    bloch: Annotated[Any, VECTOR] | None = None
+    """The Bloch vector of the eigenpairs: a list with one entry an axis, or a map by axis. The
+    entries are numbers or formulas, which may use parameters."""
     index_set: IndexSetSection | None = None
     """Every solver but `galerkin` and `adaptive` needs one."""
     samples: Annotated[list[int], sweep(whole(1, MAX_SAMPLES))] | None = None
@@ -83,14 +88,14 @@ class Experiment(Section):
     tolerance: Annotated[list[float], sweep(POSITIVE)] | None = None
     """Instead of `samples`: the relative errors to reach. With `compute` it is 1e-6 by default,
     and for an image 1, which leaves its pixels uncut."""
-    solvers: Annotated[list[SolverChoice], sweep(SOLVER, empty=True)] | None = None
+    solvers: Annotated[list[SolverChoice], sweep(SOLVER, empty=True, numeric=False)] | None = None
     """Names, maps such as `{name: qcbp, eta: cv, label: CV}`, or
     [your own](../docs/own-solver.md), as in `{function: "mine.py:fit", options: {steps: 5}}`. By
     default `omp` with an index set, and else `adaptive`, or `galerkin` with `tolerance`. With `[]`
     there are only `index_set` and `surface` plots."""
     runs: Annotated[int, whole(1, MAX_RUNS)] | None = None
     """How many independent draws of the points. By default 25, or 1 with `tolerance`."""
-    sampling: Annotated[list[str], sweep(word(*SAMPLINGS))] = ["uniform"]  # noqa: RUF012
+    sampling: Annotated[list[str], sweep(word(*SAMPLINGS), numeric=False)] = ["uniform"]  # noqa: RUF012
     """How points are drawn. A list sweeps."""
     success_below: Positive = 1e-6
     """A run with a smaller error counts as a success."""

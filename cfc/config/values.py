@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 
 from cfc import errors
+from cfc.config.ranges import RANGE_SCHEMA, is_range, range_values
 from cfc.errors import InputError, brief, suggestion
 
 Schema = dict[str, Any]
@@ -40,18 +41,28 @@ class _Described(PlainValidator):
         return dict(vars(self)["schema"])
 
 
-def sweep(one: PlainValidator, *, empty: bool = False) -> PlainValidator:
-    """Return the annotation of one value or a list, which becomes a list without repeats."""
+def sweep(one: PlainValidator, *, empty: bool = False, numeric: bool = True) -> PlainValidator:
+    """Return the annotation of one value or a list, which becomes a list without repeats.
+
+    Where the values may be `numeric`, a range stands for its own.
+    """
     check: Any = one.func
     schema = vars(one)["schema"]
+
+    def listed(value: Any) -> list[Any]:
+        if numeric and is_range(value):
+            return range_values(value, as_flag, whole=schema.get("type") == "integer")
+        return [value]
 
     def each(value: Any) -> list[Any]:
         if value == [] and not empty:
             raise InputError("the list is empty. Give at least one value.")
-        items = map(check, value if isinstance(value, list) else [value])
+        entries = value if isinstance(value, list) else [value]
+        items = (check(item) for entry in entries for item in listed(entry))
         return list({repr(item): item for item in items}.values())
 
-    return kind(each, {"anyOf": [schema, {"type": "array", "items": schema}]})
+    entry = {"anyOf": [schema, RANGE_SCHEMA]} if numeric else schema
+    return kind(each, {"anyOf": [entry, {"type": "array", "items": entry}]})
 
 
 def whole(minimum: int = 1, maximum: float = math.inf) -> PlainValidator:

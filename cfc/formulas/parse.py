@@ -28,6 +28,13 @@ _LETTERS = ("x", "y", "z")
 _VARIABLE = re.compile(r"x_?([0-9]{1,9})")
 
 Scope = Mapping[str, complex]
+_OUT_OF_SCOPE = {
+    "u": "cfc solves linear equations, so no function may depend on the solution. Give a term c u "
+    "as the reaction. For a nonlinear term, iterate: solve the equation linearised about the last "
+    "solution, which a Python function may call. If u is a number, give it under parameters.",
+    "t": "cfc solves steady equations, with no time. For a forcing that oscillates as "
+    "exp(i w t), add the reaction I*w. If t is a number, give it under parameters.",
+}
 
 
 def is_reserved(name: str) -> bool:
@@ -118,6 +125,8 @@ class _Translator:
                     f"'{name}' is not a variable with dim = {self.dim}. Write x1, x2, ... or x[j]."
                 )
             return Variable(_LETTERS.index(name))
+        if name in _OUT_OF_SCOPE:
+            raise InputError(f"'{name}' is not defined. {_OUT_OF_SCOPE[name]}")
         hint = "Write I." if name == "i" else suggestion(name, [*scope, *self.named, "x1"])
         raise InputError(f"{brief(name)} is not defined. {hint} Or give it under parameters.")
 

@@ -261,15 +261,22 @@ class Where(Node):
 class Slope(_Unary):
     """The first or second derivative of a function that `rule_of` knows, at the operand.
 
-    It arises in derived formulas, of which only values are taken.
+    It arises in derived formulas. Third derivatives are not known, and are given as NaN.
     """
 
     function: str
     order: int
+
+    @cached_property
+    def smooth(self) -> bool:
+        return self.operand.smooth and rule_of(self.function).smooth
 
     def value(self, x: Floats) -> Values:
         rule, t = rule_of(self.function), self.operand.value(x)
         return rule.derivatives(t, rule.value(t))[self.order - 1]
 
     def jet(self, x: Floats) -> Jet:
-        raise NotImplementedError("third derivatives are never needed")
+        inner, rule = self.operand.jet(x), rule_of(self.function)
+        unknown = np.full(len(x), np.nan)
+        derivatives = (*rule.derivatives(inner.value, rule.value(inner.value)), unknown, unknown)
+        return _chain(inner, *derivatives[self.order - 1 : self.order + 2])

@@ -10,6 +10,7 @@ from cfc.inputs import code
 from cfc.inputs.functions import read_function
 from cfc.inputs.records import ProblemRecord
 from cfc.problem.equation import Equation, Problem, equation_of
+from cfc.problem.gradients import Gradient
 
 _FUNCTIONS = ("diffusion", "advection", "reaction", "forcing", "exact")
 
@@ -38,6 +39,8 @@ def with_files_read(arguments: Mapping[str, Any]) -> dict[str, Any]:
             return read_function(value, arguments["dim"], forcing=name == "forcing")
         if "function" in value:
             return code.load_function(value["function"])
+        if "gradient" in value:
+            return Gradient(read(value["gradient"], name))
         return {key: read(entry, name) for key, entry in value.items()}
 
     return {k: read(value, k) if k in _FUNCTIONS else value for k, value in arguments.items()}

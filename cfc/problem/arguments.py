@@ -19,6 +19,7 @@ from cfc.problem.callables import Function, PythonField
 from cfc.problem.cell import Cell
 from cfc.problem.centring import warn_if_centred
 from cfc.problem.fields import Field, Formula
+from cfc.problem.gradients import Gradient, partial_derivatives
 from cfc.problem.grid import Grid, nodes_of
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.named import NAMES, named_formulas
@@ -49,7 +50,10 @@ def checked_parameters(parameters: Mapping[str, complex] | None) -> dict[str, co
         if not usable or is_reserved(name) or name in NAMES:
             raise InputError(f"parameters: {brief(name)} is taken or is no name. Choose another.")
         if isinstance(value, bool) or not isinstance(value, numbers.Number):
-            raise InputError(f"parameters: {name} is {brief(value)}. Give a number.")
+            raise InputError(
+                f"parameters: {name} is {brief(value)}. Give a number. For several values, loop "
+                "over them, or sweep in a config with a list or {from: 1, to: 2, count: 5}."
+            )
     return {unicodedata.normalize("NFKC", name): value for name, value in parameters.items()}
 
 
@@ -57,7 +61,11 @@ def _by_axis(name: str, value: object, dim: int) -> tuple[dict[int, object], obj
     """Split a value into its entries for single axes and its default for the others."""
     if isinstance(value, list | tuple | np.ndarray):
         if np.ndim(np.array(value, object)) != 1 or len(value) != dim:
-            grid = "" if name in ("period", "origin") else " For values on a grid, use cfc.Grid."
+            grid = (
+                ""
+                if name in ("period", "origin", "bloch")
+                else " For values on a grid, use cfc.Grid."
+            )
             raise InputError(
                 f"{name}: got {brief(value)}. Give one entry for each of {dim} axes.{grid}"
             )
@@ -107,10 +115,23 @@ def _lengths(
     return lengths
 
 
+def refuse_oblique_cell(period: object) -> None:
+    """Refuse a period that is a list of lattice vectors."""
+    rows = list(period) if isinstance(period, list | tuple) or np.ndim(period) == 2 else []  # type: ignore[call-overload,arg-type]
+    if any(isinstance(row, list | tuple | np.ndarray) and np.size(row) > 1 for row in rows):
+        raise InputError(
+            "period: it is a matrix, and a cell must be a box. For an oblique cell whose lattice "
+            "vectors are the rows of B, write the functions in the variables s of x = s B, with "
+            "period 1, and give the tensor a inv(B B^T) as the diffusion. docs/bands.md has an "
+            "example."
+        )
+
+
 def checked_cell(
     period: Period, origin: Period | None, repeat: bool, dim: int, parameters: Mapping[str, complex]
 ) -> Cell:
     """Return the cell."""
+    refuse_oblique_cell(period)
     lengths = _lengths("period", period, 1.0, dim, parameters)
     for length in np.unique(lengths).tolist():
         if not 1e-50 <= number("period", length, positive=True) <= 1e50:
@@ -121,6 +142,15 @@ def checked_cell(
     if (np.abs(starts) > _FARTHEST_ORIGIN * lengths).any():
         raise InputError("origin: it is over a million periods from 0. Shift the variables.")
     return Cell(lengths, starts, repeat)
+
+
+def checked_bloch(bloch: Period | None, dim: int, parameters: Mapping[str, complex]) -> Floats:
+    """Return a Bloch vector, which is 0 on the axes that are left out."""
+    if dim > 1 and not isinstance(bloch, Mapping | list | tuple | np.ndarray | None):
+        raise InputError(
+            "bloch: it is a vector, and got a single value. Give it by axis, such as {'x1': 0.3}."
+        )
+    return _lengths("bloch", bloch, 0.0, dim, parameters)
 
 
 @dataclass(frozen=True)
@@ -152,6 +182,8 @@ class FieldMaker:
             function = value if isinstance(value, Function) else Function(value)
             return PythonField(name, function, self.cell, order)
         dim = len(self.period)
+        if isinstance(value, Gradient):
+            raise InputError(f"{name}: a Gradient is a vector. Give it as the whole advection.")
         try:
             if isinstance(value, str):
                 named = named_formulas(dim, self.parameters)
@@ -172,7 +204,7 @@ class FieldMaker:
         )
 
     def operator(
-        self, diffusion: Tensor, advection: ByAxis | None, reaction: Scalar | None
+        self, diffusion: Tensor, advection: ByAxis | Gradient | None, reaction: Scalar | None
     ) -> Operator:
         """Return the operator with these coefficients, leaving out those that are zero."""
         dim = len(self.period)
@@ -209,18 +241,25 @@ class FieldMaker:
         values = field(x)
         return rms(values - other(x)) <= _SYMMETRIC * rms(values)
 
-    def _advection(self, advection: ByAxis | None) -> dict[int, Field]:
+    def _advection(self, advection: ByAxis | Gradient | None) -> dict[int, Field]:
+        if isinstance(advection, Gradient):
+            potential = self.field("advection.gradient", advection.potential, 0)
+            fields = partial_derivatives(potential, self.cell)
+        else:
+            fields = self._components(advection)
+        return {axis: field for axis, field in fields.items() if not self._vanishes(field)}
+
+    def _components(self, advection: ByAxis | None) -> dict[int, Field]:
         dim = len(self.period)
         entries, default = _by_axis("advection", advection, dim)
         if default is not None:
             if dim > 1 and not isinstance(advection, Mapping):
                 raise InputError(
                     "advection: it is a vector, and got a single value. Give it by axis, such as "
-                    "{'x1': 1, 'x2': 'sin(2*pi*x1)'}."
+                    "{'x1': 1, 'x2': 'sin(2*pi*x1)'}, or as the gradient of a function."
                 )
             entries = dict.fromkeys(range(dim), default) | entries
-        fields = {j: self.field(f"advection.x{j + 1}", entry, 1) for j, entry in entries.items()}
-        return {axis: field for axis, field in fields.items() if not self._vanishes(field)}
+        return {j: self.field(f"advection.x{j + 1}", entry, 1) for j, entry in entries.items()}
 
     def _vanishes(self, field: Field) -> bool:
         if isinstance(field, Formula):

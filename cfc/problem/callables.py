@@ -98,6 +98,17 @@ class PythonField(Field):
     def unchecked_jet(self, x: Floats) -> Jet:
         return self._jet(x, self._calibration[0])
 
+    def slope(self, x: Floats, axis: int, finer: int = 1) -> Values:
+        """Return the derivative along one axis, by a step `finer` times smaller than usual."""
+        if self.function.gradient is not None:
+            return self._gradient(x)[:, axis]
+        h = self._calibration[0] * self.period[axis] / finer
+        rises = (
+            self.unchecked(_moved(x, axis, k * h)) - self.unchecked(_moved(x, axis, -k * h))
+            for k in (1, 2, 3)
+        )
+        return np.asarray(sum(w * rise for w, rise in zip(_FIRST, rises, strict=True)) / h)
+
     def mixed(self, x: Floats, i: int, j: int) -> Values:
         h, total = self._calibration[0] * self.period[i], np.zeros(len(x))
         for k, weight in enumerate(_FIRST, 1):

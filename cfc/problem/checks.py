@@ -44,28 +44,30 @@ def require_periodic(field: Field, operator: Operator) -> None:
                     f"it is {values[row]:.10g} at {show_point(x[row])} and {moved[row]:.10g} one "
                     f"period {way}. Write sin(2*pi*x1) for sin(x1), or set period, or set "
                     "repeat_cell to true to take it as given on one cell, from 0 or from origin, "
-                    "and repeated."
+                    "and repeated. cfc has no walls: for u = 0 on them, double the period, and "
+                    "reflect the coefficients evenly and the forcing oddly."
                 )
 
 
 def find_jump(
-    function: Callable[[Floats], Values], operator: Operator, axis: int | None
+    function: Callable[[Floats], Values], period: Floats, axis: int | None
 ) -> Floats | None:
     """Return a point where a function of the cell, repeated, jumps, if random lines cross one.
 
     With an `axis`, the lines run along it.
     """
-    lines = operator.probe(32)
-    direction = operator.period * (0.5 + 0.5 * lines[::-1] / operator.period)
+    dim = len(period)
+    lines = period * FIXED.points(Use.INSPECTION, dim, range(32))
+    direction = period * (0.5 + 0.5 * lines[::-1] / period)
     if axis is not None:
-        direction = operator.period * (np.arange(operator.dim) == axis)
+        direction = period * (np.arange(dim) == axis)
     start, length, first = lines, 1.0, None
     for _ in range(_CUTS):
         # Each round cuts every line in pieces, and keeps the piece whose rise is most unlike its
         # neighbours'.
         offsets = np.arange(-1, _PIECES + 2)[:, None, None] * (length / _PIECES)
-        grid = (start + offsets * direction) % operator.period
-        values = function(grid.reshape(-1, operator.dim)).reshape(_PIECES + 3, len(lines))
+        grid = (start + offsets * direction) % period
+        values = function(grid.reshape(-1, dim)).reshape(_PIECES + 3, len(lines))
         oddness = np.abs(np.diff(values, 3, axis=0))
         if first is None:
             first = np.abs(values).max()

@@ -42,10 +42,18 @@ def _least(field: Field, operator: Operator, cell: Cell) -> float:
     def accepted(field: Field) -> bool:
         return least_real_part(field, operator).value > floor(field)
 
+    if len(operator.diffusion) > 1 and not field(operator.probe(64)).any():
+        raise InputError(
+            f"{field.name}: it is 0, and cfc needs some diffusion along every axis. So it cannot "
+            "take a kinetic or other degenerate equation as it is. Give that axis a small "
+            "diffusion, and lower it until the result stops changing."
+        )
     value, point = least_real_part(field, operator)
     if value > floor(field):
         return value
-    remedy = remedy_for(field, accepted) if isinstance(field, Interpolant) else "Raise it."
+    remedy = "Raise it."
+    if isinstance(field, Interpolant):
+        remedy = remedy_for(field, operator, accepted)
     raise InputError(
         f"{field.name}: its real part is {value:.3g} at {show_point(cell.inside(point))}. It must "
         "be positive everywhere, and above 1e-7 of its typical size, for the equation to be "

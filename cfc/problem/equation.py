@@ -23,6 +23,7 @@ from cfc.problem.arguments import (
 from cfc.problem.cell import Cell
 from cfc.problem.data import DataForcing, Measurements
 from cfc.problem.fields import Field, Formula, show_point
+from cfc.problem.gradients import Gradient
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
 from cfc.problem.pixels import Pixels, pixels_refusal
@@ -56,7 +57,7 @@ class Problem:
     exact
         u, from which f is derived. It serves otherwise only to measure the error.
     advection
-        b, by axis. Axes left out have none.
+        b, by axis, or a `Gradient`. Axes left out have none.
     reaction
         c. Without it, u is the solution of mean zero.
     parameters
@@ -79,7 +80,7 @@ class Problem:
         forcing: Scalar | Measurements | None = None,
         *,
         exact: Scalar | None = None,
-        advection: ByAxis | None = None,
+        advection: ByAxis | Gradient | None = None,
         reaction: Scalar | None = None,
         parameters: Mapping[str, complex] | None = None,
         period: Period = 1.0,
@@ -106,7 +107,8 @@ class Problem:
             source = None if forcing is None else maker.field("forcing", forcing, 0)
         else:
             source = maker.field("exact", exact, 2)
-        self._equation = Equation(operator, source, cell, exact is not None, bool(remove_mean))
+        flags = exact is not None, bool(remove_mean)
+        self._equation = Equation(operator, source, cell, *flags, parameters=numbers)
         self._equation.check()
 
     def __repr__(self) -> str:
@@ -138,8 +140,9 @@ class Equation:
         cell: Cell,
         derived: bool = False,
         remove_mean: bool = False,
+        parameters: Mapping[str, complex] | None = None,
     ) -> None:
-        self.operator = operator
+        self.operator, self.parameters = operator, parameters or {}
         self.dim = operator.dim
         self.real = operator.real and not (source and source.complex)
         self.data = source if isinstance(source, DataForcing) else None
@@ -237,6 +240,12 @@ class Equation:
         """The diffusion damps the wave nu at least at the rate sum_j metric[j] nu_j^2."""
         return np.asarray(self.least_diffusion * (2 * np.pi / self.operator.period) ** 2)
 
+    @property
+    def smooth(self) -> bool:
+        """Whether jumps and kinks in the operator are ruled out without a search."""
+        others = [field for field in self.operator.fields if not isinstance(field, Interpolant)]
+        return all(field.constant or (field.smooth and not self.cell.repeat) for field in others)
+
     @cached_property
     def roughness(self) -> str:
         """Where a jump makes the equation differ from its values at points, if one does."""
@@ -253,7 +262,8 @@ class Equation:
             return None
         if field.smooth and not self.cell.repeat:
             return None
-        point = checks.find_jump(checks.slope_of(field) if slope else field, self.operator, axis)
+        function = checks.slope_of(field) if slope else field
+        point = checks.find_jump(function, self.operator.period, axis)
         return None if point is None else self.cell.inside(point)
 
     @cached_property

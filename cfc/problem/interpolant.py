@@ -58,6 +58,19 @@ class Interpolant(Field):
         """Return the frequencies along `axes`, one term a row, and the coefficients."""
         return np.argwhere(self.box) - self.band, self.box[self.box != 0]
 
+    def derivative(self, name: str, axis: int) -> "Interpolant":
+        """Return the derivative along one of `axes`. Its grid is odd, so that no wave is lost."""
+        frequencies, coefficients = self.terms()
+        slopes = 2j * np.pi * frequencies[:, self.axes == axis].ravel() / self.period[axis]
+        terms = np.zeros([side | 1 for side in self.nodes.values.shape], np.complex128)
+        terms[tuple(frequencies.T)] = slopes * coefficients
+        values, precision = self._typed(fft.ifftn(terms, norm="forward")), self.precision
+        if precision > EPSILON and terms.any():  # rounding is spread over all frequencies
+            highest = np.pi * terms.shape[self.axes.tolist().index(axis)] / self.period[axis]
+            precision *= highest * norm(coefficients) / norm(terms)
+        nodes = Nodes(values, self.axes, np.zeros(len(self.axes)), min(precision, 1.0))
+        return Interpolant(name, nodes, self.period)
+
     @cached_property
     def _sum(self) -> BoxSum:
         return BoxSum.of_box(self.axes, -self.band, self.box, real=not self.complex)

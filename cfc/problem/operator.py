@@ -119,6 +119,18 @@ class SampledOperator:
             mixed=self.mixed[:, rows],
         )
 
+    def with_bloch_vector(self, k: Floats) -> "SampledOperator":
+        """Return the operator that acts on v as this one does on exp(i k . x) v."""
+        if not k.any():
+            return self
+        flux = k[:, None] * self.diffusion[self.source.diffusion_of_axis]
+        for (i, j), a in zip(self.source.mixed, self.mixed, strict=True):
+            flux = flux + np.outer(np.bincount([i, j], k[[j, i]], len(k)), a)
+        drift = self.drift[self.drift_of_axis]
+        reaction = k @ (flux + 1j * drift) + (0.0 if self.reaction is None else self.reaction)
+        drifts = np.vstack([np.zeros(len(self)), drift - 2j * flux])
+        return replace(self, drift=drifts, drift_of_axis=np.arange(len(k)) + 1, reaction=reaction)
+
     def symbols(self, axes: Integers, frequencies: Integers) -> Complexes:
         """Return a_j k^2 + i g_j k for waves of one variable each, with k = 2 pi nu / period.
 

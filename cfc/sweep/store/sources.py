@@ -16,6 +16,7 @@ from cfc.inputs.problems import (
 from cfc.problem.callables import PythonField
 from cfc.problem.equation import Equation, equation_of
 from cfc.problem.fields import Field, Formula
+from cfc.problem.gradients import PartialDerivative
 from cfc.problem.interpolant import BYTES_A_NODE, Interpolant
 from cfc.problem.pixels import Pixels
 from cfc.quantities.images.network import BYTES_A_PIXEL
@@ -67,6 +68,8 @@ class SweptProblem:
             return f"grid {field.fingerprint}"
         if isinstance(field, Pixels):
             return f"pixels {field.fingerprint}"
+        if isinstance(field, PartialDerivative):
+            return f"x{field.axis + 1}-derivative of {self._identity(field.potential)}"
         if isinstance(field, PythonField):
             return next(
                 f"function {code.fingerprint(name)}"

@@ -1,0 +1,92 @@
+"""An advection that is given as the gradient of one function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfc.arrays import EPSILON, Floats, Values, rms
+from cfc.errors import InputError
+from cfc.formulas import calculus
+from cfc.problem.callables import Function, PythonField
+from cfc.problem.cell import Cell
+from cfc.problem.checks import find_jump
+from cfc.problem.fields import Field, Formula, show_point
+from cfc.problem.grid import Grid
+from cfc.problem.interpolant import Interpolant
+from cfc.sampling import FIXED, Use
+
+_COORDINATES = 2**14
+"""Of the points at which two steps of differences are compared."""
+_OVERHANG = 0.13
+"""The part of a period by which a search for jumps passes the ends of the cell."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """The advection b = grad V, for `Problem`.
+
+    Parameters
+    ----------
+    potential
+        V: a formula, a vectorised function, a `Function` or a `Grid`. It must be continuous. Only
+        its gradient need be periodic, so a formula or a function may have a tilt.
+    """
+
+    potential: str | complex | Function | Grid | Callable[[Floats], ArrayLike]
+
+
+class PartialDerivative(PythonField):
+    """That of a Python function, by its own gradient or by differences."""
+
+    def __init__(self, name: str, potential: PythonField, axis: int, cell: Cell) -> None:
+        self.potential, self.axis = potential, axis
+        super().__init__(name, Function(lambda x: potential.slope(x, axis)), cell, 1)
+        if potential.function.gradient is None:
+            count = max(_COORDINATES // len(cell.period), 64)
+            x = cell.origin + cell.period * FIXED.points(Use.ERROR, len(cell.period), range(count))
+            usual, finer = potential.slope(x, axis), potential.slope(x, axis, finer=4)
+            self.precision = max(rms(usual - finer) / (rms(usual) or 1.0), EPSILON)
+
+
+def partial_derivatives(potential: Field, cell: Cell) -> dict[int, Field]:
+    """Return the derivative along each axis that a function may depend on."""
+
+    def name(axis: int) -> str:
+        return f"advection.x{axis + 1}"
+
+    if isinstance(potential, Interpolant):
+        return {j: potential.derivative(name(j), j) for j in potential.axes.tolist()}
+    if isinstance(potential, Formula):
+        if not potential.smooth:
+            _require_continuous(Formula(potential.name, potential.tree), cell)
+        tree = potential.tree
+        return {j: Formula(name(j), calculus.derivative(tree, j), cell) for j in tree.axes.tolist()}
+    assert isinstance(potential, PythonField)
+    # Differences at the ends of a repeated cell must not wrap round, or a tilt would look a jump.
+    bare = PythonField(potential.name, potential.function, replace(cell, repeat=False), 1)
+    _require_continuous(bare, cell)
+    axes = bare.jet(
+        cell.origin + cell.period * FIXED.points(Use.ERROR, len(cell.period), range(256))
+    ).axes
+    return {j: PartialDerivative(name(j), bare, j, cell) for j in axes.tolist()}
+
+
+def _require_continuous(potential: Field, cell: Cell) -> None:
+    """Refuse a jump, whose infinite force the derivatives at points would leave out."""
+    overhang = 0.0 if cell.repeat else _OVERHANG
+
+    def folded(x: Floats) -> Floats:
+        """Run to and fro across the cell, so that a tilt makes no jump."""
+        across = np.abs(2 * x / cell.period - 1) * (1 + 2 * overhang) - overhang
+        return np.asarray(cell.origin + cell.period * across)
+
+    def values(x: Floats) -> Values:
+        return potential(folded(x))
+
+    if (point := find_jump(values, cell.period, None)) is not None:
+        raise InputError(
+            f"{potential.name}: it jumps at {show_point(folded(point))}, where its gradient would "
+            "be infinite. Make the step a steep ramp, for example with tanh."
+        )
