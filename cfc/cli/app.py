@@ -201,5 +201,6 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
-        print("Error: memory ran out. Take fewer samples or a smaller index set.", file=sys.stderr)
+        remedy = "Allow more, or lower what takes it: dim, max_terms, samples or the index set."
+        print(f"Error: memory ran out. {remedy}", file=sys.stderr)
         sys.exit(2)

@@ -3,6 +3,7 @@
 It solves -div(a grad rho) + div(b rho) = 0. With rho = 1 + w, that is an equation for w of mean
 zero, whose forcing is -div b. If b = a grad V, the density is proportional to exp(V). In many
 variables, that series costs far less than a solve; and between deep wells, it loses no digits.
+In one variable, the density is a quadrature.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,8 @@ from cfc.collocation.series import Series
 from cfc.errors import ConvergenceWarning, warn
 from cfc.problem.equation import Equation, Problem
 from cfc.quantities import weights
+from cfc.quantities.one_variable.line import Line
+from cfc.quantities.one_variable.transport import transport
 from cfc.quantities.request import Attempt, Request
 from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
 from cfc.sampling import FIXED, Use
@@ -68,7 +71,8 @@ def stationary_density(
     request = Request.of("stationary_density", problem, tolerance, solver)
     cell_volume = volume(request.equation.cell.period)
     with one_thread():
-        whole, error, by_series, full = request.attempted(partial(_density, progress=progress))
+        attempt = _by_quadrature(request) or request.attempted(partial(_density, progress=progress))
+        whole, error = attempt.result, attempt.error
         pruned = whole.pruned(Accuracy(min(error, _COARSEST) / 2, request.solver.max_terms))
         # Its integral stays 1, however few terms are allowed.
         series = total([Spectrum.constant(whole.dim, 1.0), pruned.without_mean()]).series()
@@ -81,8 +85,8 @@ def stationary_density(
             ConvergenceWarning,
         )
         error = _CAUTION * negative
-    exhausted = full or len(whole) > request.solver.max_terms
-    status, message = request.outcome(Attempt(series, error, by_series, exhausted))
+    exhausted = attempt.full or len(whole) > request.solver.max_terms
+    status, message = request.outcome(attempt._replace(error=error, full=exhausted))
     series = replace(series, coefficients=series.coefficients / cell_volume)
     accuracy = Assessment(residual, None, _NOTE, error, None)
     plain = Equation(request.equation.operator, None, request.equation.cell)
@@ -117,6 +121,20 @@ def inexactness(w: Unknown) -> float:
     flux = drift + series.defect(u).flux / np.hypot(u.value, w.offset)
     gap = max(nearness.gap, EPSILON * nearness.scale)
     return float(flux / np.sqrt(gap) + 4 * EPSILON * nearness.scale / gap)
+
+
+def _by_quadrature(request: Request) -> Attempt[Spectrum] | None:
+    """Return the density of mean 1, in one variable."""
+    line = Line(request.equation, 0)
+    if request.equation.dim > 1 or (found := transport(line)) is None:
+        return None
+    accuracy = Accuracy(request.tolerance / _CAUTION, request.solver.max_terms)
+    rho = line.series(found.density, found.log_density.size, accuracy)
+    dropped, full = rho.error.whole / rho.norm, 2 * len(rho) > request.solver.max_terms
+    cause = line.advice if found.error > dropped else ""
+    return Attempt(
+        rho.as_exact().scaled(1 / rho.mean.real), found.error + dropped, 0.0, full, cause
+    )
 
 
 def _density(

@@ -16,12 +16,16 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from cfc.arrays import EPSILON, Floats, norm
+from cfc.arrays import EPSILON, Floats, Integers, norm
+from cfc.memory import require_memory
 from cfc.problem.equation import Equation, Problem, equation_of
 from cfc.quantities import density, separation
 from cfc.quantities.images.blur import warning_of_blur
 from cfc.quantities.images.diffusivity import image_diffusivity
+from cfc.quantities.one_variable.line import Line
+from cfc.quantities.one_variable.transport import transport
 from cfc.quantities.request import Attempt, Request, require_suitable
 from cfc.quantities.results import Diffusivity
 from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
@@ -95,18 +99,66 @@ def _tensor(request: Request, equation: Equation) -> Floats:
         return _by_groups(request.for_equation(equation), None).result[0]
 
 
+class _Motion(NamedTuple):
+    """Of one group of variables. The tensor is sparse, since most of them may be idle."""
+
+    tensor: sparse.csr_array
+    velocity: Floats
+    terms: int
+
+
 def _by_groups(
     request: Request, progress: Callable[[int, float], object] | None
 ) -> Attempt[tuple[Floats, Floats, int]]:
     """Return the tensor, the velocity and the most terms, from each group of variables alone."""
-    dim = request.series.dim
-    tensor, velocity, attempts = np.zeros((dim, dim)), np.zeros(dim), []
-    for axes, series in separation.independent_motions(request.series):
-        attempts.append(attempt := _converged(_CellProblems(request, series), progress))
-        tensor[np.ix_(axes, axes)], velocity[axes] = attempt.result.tensor, attempt.result.velocity
-    terms = max(attempt.result.terms for attempt in attempts)
-    worst = max(attempts, key=lambda attempt: attempt.error)
-    return Attempt((tensor, velocity, terms), worst.error, worst.by_series, worst.full)
+    dim = request.equation.dim
+    every: Integers = np.arange(dim)
+    require_memory("dim: the tensor", 16 * dim**2, "Leave out variables on which nothing depends.")
+    if dim == 1 and (attempt := _by_quadrature(request, every, 0)):
+        parts = [(every, attempt)]
+    else:
+        groups = separation.independent_motions(request.series)
+        parts = [(group.axes, _of_group(request, group, progress)) for group in groups]
+    tensor, velocity = np.zeros((dim, dim)), np.zeros(dim)
+    for axes, attempt in parts:
+        own = attempt.result.tensor.tocoo()
+        tensor[axes[own.row], axes[own.col]], velocity[axes] = own.data, attempt.result.velocity
+    terms = max(attempt.result.terms for _, attempt in parts)
+    worst = max((attempt for _, attempt in parts), key=lambda attempt: attempt.error)
+    return Attempt((tensor, velocity, terms), *worst[1:])
+
+
+def _of_group(
+    request: Request, group: separation.Group, progress: Callable[[int, float], object] | None
+) -> Attempt[_Motion]:
+    series = group.equation
+    varying = np.unique(np.concatenate([part.axes for part in series.coefficients]))
+    if len(varying) == 1 and not series.mixed:
+        shear = any(b.variation for axis, b in series.advection.items() if axis != varying[0])
+        if not shear and (attempt := _by_quadrature(request, group.axes, int(varying[0]))):
+            return attempt
+    solved = _converged(_CellProblems(request, series), progress)
+    return Attempt(_Motion(*solved.result[:3]), *solved[1:])
+
+
+def _by_quadrature(request: Request, axes: Integers, place: int) -> Attempt[_Motion] | None:
+    """Solve a group whose functions vary along `axes[place]`, with constant drifts across it."""
+    operator = request.equation.operator
+    rows, of_axis = np.unique(operator.diffusion_of_axis[axes], return_inverse=True)
+    line = Line(request.equation, int(axes[place]), tuple(operator.diffusion[row] for row in rows))
+    if (found := transport(line)) is None:
+        return None
+    nodes = found.panels.nodes
+    diagonal = np.array([found.mean(line.values(a, nodes)) for a in line.further])[of_axis]
+    drifts = (operator.advection.get(axis) for axis in axes.tolist())
+    velocity = np.array([line.values(b, nodes[0, :1])[0] if b else 0.0 for b in drifts])
+    diagonal[place], velocity[place] = np.exp(found.log_diffusivity), found.velocity
+    result = _Motion(sparse.diags_array(diagonal).tocsr(), velocity, nodes.size)
+    if diagonal[place] < np.finfo(np.float64).tiny:
+        power = found.log_diffusivity / np.log(10)
+        cause = f"The diffusivity is 10^{power:.6f}, too small for a float. Lower the barrier."
+        return Attempt(result, 1.0, 0.0, False, cause)
+    return Attempt(result, found.error, 0.0, False, line.advice)
 
 
 def _converged(
@@ -122,7 +174,7 @@ def _converged(
             progress(cell.terms, error)
         futile = len(states) > _FUTILE_ROUNDS and _gains_nothing(states[-1 - _FUTILE_ROUNDS], last)
         # Too few waves can give a negative diagonal, and then nothing is known of the series' part.
-        telling = np.diag(last.tensor).min() > 0 or last.outside < NEAR_ROUNDING
+        telling = last.tensor.diagonal().min() > 0 or last.outside < NEAR_ROUNDING
         drowned = telling and by_waves <= last.by_series / 3
         if error <= tolerance or drowned or futile or cell.full or cell.singular:
             break
@@ -133,7 +185,7 @@ def _converged(
 class _State(NamedTuple):
     """The result of one round. The errors are relative."""
 
-    tensor: Floats
+    tensor: sparse.csr_array
     velocity: Floats
     terms: int
     inside: float
@@ -152,8 +204,8 @@ def _gains_nothing(earlier: _State, later: _State) -> bool:
 
 
 def _change(earlier: _State, later: _State, speed: float) -> float:
-    scales = np.sqrt(np.abs(np.diag(later.tensor)))
-    of_tensor = np.abs(later.tensor - earlier.tensor) / np.outer(scales, scales)
+    scales = sparse.diags_array(1 / np.sqrt(np.abs(later.tensor.diagonal())))
+    of_tensor = scales @ abs(later.tensor - earlier.tensor) @ scales
     return max(float(of_tensor.max()), norm(later.velocity - earlier.velocity) / speed)
 
 
@@ -224,19 +276,19 @@ class _CellProblems:
         rho = density.density_of(self.w) if self.w else Spectrum.constant(series.dim, 1.0)
         velocity = np.zeros(series.dim)
         velocity[list(self.drifts)] = inner_products(list(self.drifts.values()), [rho])[:, 0]
-        tensor = np.diag(inner_products(series.diffusion, [rho])[series.diffusion_of_axis, 0])
-        for (i, j), a in series.mixed.items():
-            tensor[i, j] = tensor[j, i] = inner_products([a], [rho])[0, 0]
-        plain = np.diag(tensor).copy()
+        plain = inner_products(series.diffusion, [rho])[series.diffusion_of_axis, 0]
         correctors = [corrector.spectrum() for corrector in self.correctors]
         weights = self._weights(rho, velocity, accuracy)
         moments = inner_products(list(weights.values()), correctors) @ self.combinations / 2
-        tensor[np.ix_(list(weights), axes)] += moments
-        tensor[np.ix_(axes, list(weights))] += moments.T
+        half = sparse.lil_array((series.dim, series.dim))
+        half[np.ix_(list(weights), axes)] = moments
+        for pair, a in series.mixed.items():
+            half[pair] += inner_products([a], [rho])[0, 0]
+        tensor = (sparse.diags_array(plain) + half + half.T).tocsr()
         sizes = np.zeros((2, series.dim))
         sizes[0, list(weights)] = [h.norm for h in weights.values()]
         sizes[1, axes] = np.array([chi.norm for chi in correctors]) @ np.abs(self.combinations)
-        diagonal = np.maximum(np.diag(tensor), EPSILON * plain)
+        diagonal = np.maximum(tensor.diagonal(), EPSILON * plain)
         amplification = float(((plain + sizes.prod(axis=0)) / diagonal).max())
         by_products = amplification * accuracy if self.w else 0.0
         return _State(

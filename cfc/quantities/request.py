@@ -1,5 +1,6 @@
 """What the calls of this package share: their arguments, their series and their warning."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -34,6 +35,10 @@ class Attempt(NamedTuple, Generic[T]):
     by_series: float
     full: bool
     """Whether there was no room for more waves."""
+    cause: str = ""
+    """What holds the error up, with the remedy, if it is neither the series nor the waves."""
+    doubt: str = ""
+    """Why the error may be larger than it seems."""
 
 
 @dataclass(frozen=True)
@@ -88,32 +93,43 @@ class Request:
 
     def outcome(self, attempt: Attempt[T]) -> tuple[Status, str]:
         """Return the status and the message, with a warning if the tolerance is missed."""
-        error = attempt.error
-        if error <= self.tolerance:
+        error, sentences = attempt.error, [attempt.doubt]
+        if error > self.tolerance:
+            status, cause = self._diagnosis(attempt)
+            figures = (
+                f"The error estimate is {error:.1e}, above the tolerance {self.tolerance:.1e}."
+            )
+            sentences = [figures, cause, attempt.doubt]
+        elif not attempt.doubt:
             return Status.CONVERGED, ""
-        roughest = max(self.expander.coefficients, key=lambda source: source.relative_error)
-        if attempt.by_series > error / 2 and roughest.relative_error > NEAR_ROUNDING:
-            status = Status.BUDGET_EXHAUSTED
-            cause = f"The series of the {roughest.name} is no more accurate. Smooth it."
-        elif attempt.full:
-            status = Status.BUDGET_EXHAUSTED
+        else:
+            status, cause = self._diagnosis(attempt._replace(error=math.inf, cause=""))
+            sentences.append(cause)
+        message = " ".join(filter(None, sentences))
+        warn(f"{status}: {message}", ConvergenceWarning)
+        return status, message
+
+    def _diagnosis(self, attempt: Attempt[T]) -> tuple[Status, str]:
+        if attempt.cause:
+            return Status.STALLED, attempt.cause
+        by_series = attempt.by_series > attempt.error / 2
+        if by_series:
+            roughest = max(self.expander.coefficients, key=lambda source: source.relative_error)
+            if roughest.relative_error > NEAR_ROUNDING:
+                cause = f"The series of the {roughest.name} is no more accurate. Smooth it."
+                return Status.BUDGET_EXHAUSTED, cause
+        if attempt.full:
             cause = f"It needs more than max_terms = {self.solver.max_terms:,}. Raise that."
-        elif error < _ROUNDING:
-            status, cause = Status.STALLED, "Rounding errors allow no better. Raise the tolerance."
-        elif attempt.by_series > error / 2:
-            status = Status.STALLED
-            cause = (
+            return Status.BUDGET_EXHAUSTED, cause
+        if attempt.error < _ROUNDING:
+            return Status.STALLED, "Rounding errors allow no better. Raise the tolerance."
+        if by_series:
+            return Status.STALLED, (
                 "The operator amplifies rounding errors, as deep wells and high contrast do. "
                 "Raise the least diffusion."
             )
-        else:
-            status = Status.STALLED
-            cause = "It has stopped falling. The operator is nearly singular, or too intricate."
-        message = (
-            f"The error estimate is {error:.1e}, above the tolerance {self.tolerance:.1e}. {cause}"
-        )
-        warn(f"{status}: {message}", ConvergenceWarning)
-        return status, message
+        cause = "It has stopped falling. The operator is nearly singular, or too intricate."
+        return Status.STALLED, cause
 
 
 def require_suitable(name: str, equation: Equation, solver: Method) -> None:
@@ -125,11 +141,13 @@ def require_suitable(name: str, equation: Equation, solver: Method) -> None:
     if equation.image is not None and solver != Galerkin():
         raise InputError("solver: an image has no Fourier terms to limit. Leave the solver out.")
     operator = equation.operator
-    if complex_ones := [field.name for field in operator.fields if field.complex]:
-        scope = "real symmetric operators" if name == "eigenpairs" else "particles that move"
+    real_ones = operator.fields
+    if name == "eigenpairs":
+        real_ones = [*operator.diffusion, *operator.mixed.values()]
+    if complex_ones := [field.name for field in real_ones if field.complex]:
+        scope = "Hermitian operators" if name == "eigenpairs" else "particles that move"
         raise InputError(
-            f"{complex_ones[0]}: it is complex, and {name} is only for {scope}. Give real "
-            "coefficients."
+            f"{complex_ones[0]}: it is complex, and {name} is only for {scope}. Make it real."
         )
     if operator.reaction is not None and name != "eigenpairs":
         raise InputError(

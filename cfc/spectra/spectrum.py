@@ -96,6 +96,12 @@ def squared_lengths(indices: Indices, weights: Floats | None = None) -> Floats:
     return np.asarray(squares @ weights)
 
 
+def highest_frequencies(indices: Indices) -> Integers:
+    """Return the largest modulus along each axis."""
+    zero = as_indices(np.zeros((1, indices.shape[1]), int))
+    return np.asarray(abs(stacked([zero, indices])).max(axis=0).toarray())
+
+
 def mirrored(indices: Indices, keys: Keys) -> tuple[Indices, Keys]:
     """Complete ascending keys of one half with their negatives, keeping the order."""
     rows = np.flatnonzero(keys)[::-1]
@@ -193,6 +199,11 @@ class Spectrum:
         """The L2 norm of all but the mean."""
         return norm(self.coefficients[self.keys != 0])
 
+    @property
+    def amplitude(self) -> float:
+        """A bound on the distance from the mean, at any point."""
+        return float(np.abs(self.coefficients[self.keys != 0]).sum())
+
     @cached_property
     def axes(self) -> Integers:
         """The axes that the series depends on."""
@@ -215,6 +226,14 @@ class Spectrum:
     def as_exact(self) -> "Spectrum":
         """Return the series as a function in its own right, with no error."""
         return replace(self, error=_EXACT)
+
+    def as_error(self) -> Deviation:
+        """Return the error of leaving the whole series out."""
+        return Deviation.of_terms(np.abs(self.coefficients), squared_lengths(self.indices))
+
+    def plus(self, constant: complex) -> "Spectrum":
+        """Return the function plus a constant."""
+        return total([self, Spectrum.constant(self.dim, constant)])
 
     def scaled(self, factor: complex) -> "Spectrum":
         """Return a multiple."""
@@ -241,6 +260,10 @@ class Spectrum:
         indices = stacked([self.indices, -self.indices])
         halves = np.concatenate([self.coefficients, self.coefficients.conj()]) / 2
         return Spectrum.of(indices, halves, True).with_error(self.error)
+
+    def imaginary_part(self) -> "Spectrum":
+        """Return the imaginary part of the function."""
+        return self.scaled(-1j).real_part()
 
     def pruned(self, accuracy: Accuracy) -> "Spectrum":
         """Drop the terms that the accuracy does not need, and count them as error."""

@@ -1,0 +1,135 @@
+"""Jumps, seams and deep wells in one variable, against transfer matrices and closed forms."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import integrate, linalg, optimize, special
+
+import cfc
+from tests.helpers import TAU
+
+
+def half_trace(value, layers):
+    """Of the matrix that takes (u, a u') across layers (width, a, c). It is cos(k) at a value."""
+    matrix = np.eye(2)
+    for width, a, c in layers:
+        matrix = linalg.expm(width * np.array([[0, 1 / a], [c - value, 0]])) @ matrix
+    return np.trace(matrix) / 2
+
+
+def layered(layers, column):
+    formula = repr(layers[-1][column])
+    edges = np.cumsum([layer[0] for layer in layers]).tolist()
+    for edge, layer in zip(edges[-2::-1], layers[-2::-1], strict=True):
+        formula = f"where(x < {edge!r}, {layer[column]!r}, {formula})"
+    return formula
+
+
+def test_kronig_and_penney():
+    problem = cfc.Problem(1, 0.5, reaction="where(abs(x % 1 - 0.5) < 0.1, 100, 0)")
+    pairs = cfc.eigenpairs(problem, 3, tolerance=1e-10)
+    layers = [(0.8, 0.5, 0), (0.2, 0.5, 100)]
+    roots = [
+        optimize.brentq(lambda v: half_trace(v, layers) - 1, guess - 0.5, guess + 0.5, xtol=1e-14)
+        for guess in (5.3, 22.9, 46.1)
+    ]
+    assert (np.abs(pairs.values - roots) <= pairs.error_estimates + 1e-12).all()
+    values = np.array([u.on_grid(512) for u in pairs.functions])
+    np.testing.assert_allclose(values @ values.T / 512, np.eye(3), atol=1e-7)
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 10**6))
+def test_the_bands_of_layers(seed):
+    rng = np.random.default_rng(seed)
+    widths = rng.dirichlet(np.ones(3)) * 0.97 + 0.01
+    layers = np.column_stack([widths, 10 ** rng.uniform(-2, 1, 3), rng.uniform(-1, 1, 3)]).tolist()
+    k = rng.uniform(0.3, 2.8)
+    a, c = layered(layers, 1), layered(layers, 2)
+    problem = cfc.Problem(1, a, reaction=c, origin=0, repeat_cell=True)
+    values = cfc.eigenpairs(problem, 4, bloch=k, tolerance=1e-7).values
+    # The trace crosses cos(k) downwards in the first band, upwards in the second, and so on.
+    for number, value in enumerate(values):
+        step = 1e-7 * max(abs(value), 1)
+        below, above = (half_trace(value + s, layers) - np.cos(k) for s in (-step, step))
+        assert (-1) ** number * below > 0 > (-1) ** number * above
+    between = np.linspace(-1, values[-1] - 1e-6, 200)
+    signs = np.sign([half_trace(v, layers) - np.cos(k) for v in between])
+    assert np.count_nonzero(np.diff(signs)) <= 3
+
+
+def test_a_square_well_whose_bloch_vector_is_written_out():
+    well = "where(x % 1 < 0.3, -20, 0)"
+    written = cfc.Problem(1, advection=[-1.4j], reaction=f"0.49 + {well}")
+    pairs = cfc.eigenpairs(written, 2)
+    for value, u in zip(pairs.values, pairs.functions, strict=True):
+        assert half_trace(value, [(0.3, 1, -20), (0.7, 1, 0)]) == pytest.approx(np.cos(0.7))
+        assert u.residual < 0.05
+
+
+def test_relaxation_in_a_triangular_well():
+    """With |V'| = s, the values are 0 and, twice each, s^2 / 4 + (2 pi n)^2."""
+    problem = cfc.Problem(1, advection=cfc.Gradient("6*abs(x % 1 - 0.5)"))
+    pairs = cfc.eigenpairs(problem, 3, tolerance=1e-9)
+    np.testing.assert_allclose(pairs.values, [0, 9 + TAU**2, 9 + TAU**2], atol=1e-9)
+    np.testing.assert_allclose(pairs.functions[0].on_grid(8), 1, atol=1e-9)
+
+
+@pytest.mark.parametrize("dim", [1, 3])
+@pytest.mark.parametrize("temperature", [0.05, 0.004])
+def test_a_deep_washboard(temperature, dim):
+    problem = cfc.Problem(dim, temperature, advection={"x1": "-sin(x1)"}, period=TAU)
+    result = cfc.effective_diffusivity(problem, tolerance=1e-9)
+    truth = temperature / special.i0(1 / temperature) ** 2  # Lifson and Jackson
+    assert abs(result.tensor[0, 0] / truth - 1) <= result.error_estimate
+    assert np.diag(result.tensor)[1:] == pytest.approx(temperature)
+
+
+def test_a_diffusivity_that_underflows_is_not_called_converged():
+    problem = cfc.Problem(1, 0.002, advection=["-sin(x)"], period=TAU)
+    with pytest.warns(cfc.ConvergenceWarning, match=r"10\^-433\.49.* too small"):
+        assert cfc.effective_diffusivity(problem).status == "stalled"
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_ratchet_whose_force_jumps_at_the_seam(sign):
+    """The values are those of Reimann and others' (2001) first-passage quadrature."""
+    drag = 7.5398223686e-10
+    flow = [f"{sign}*2.5e-13*(sin({sign}*x/2e-8) + 4)/{drag}"]
+    cell = {"period": 6e-7, "origin": -3e-7, "repeat_cell": True}
+    problem = cfc.Problem(1, 1.380649e-23 * 300 / drag, advection=flow, **cell)
+    result = cfc.effective_diffusivity(problem, tolerance=1e-9)
+    assert result.tensor[0, 0] == pytest.approx(5.98064e-12, rel=2e-6, abs=0)
+    assert result.velocity[0] == pytest.approx(sign * 1.28542e-3, rel=5e-6)
+
+
+def test_a_tilted_washboard_with_a_varying_diffusion_against_a_dense_matrix():
+    n = 129
+    x = TAU * np.arange(n) / n
+    d = np.fft.ifft(1j * np.fft.fftfreq(n, 1 / n) * np.fft.fft(np.eye(n))).real.T
+    a, b = 0.5 + 0.3 * np.cos(x), 0.7 - np.sin(2 * x)
+    generator = d @ (a[:, None] * d) + b[:, None] * d
+    rho = np.linalg.solve(generator.T + 1 / n, np.ones(n))
+    velocity = np.mean((b + d @ a) * rho)
+    corrector = np.linalg.solve(generator + 1 / n, velocity - b - d @ a)
+    problem = cfc.Problem(1, "0.5 + 0.3*cos(x)", advection=["0.7 - sin(2*x)"], period=TAU)
+    result = cfc.effective_diffusivity(problem, tolerance=1e-10)
+    assert result.velocity[0] == pytest.approx(velocity, rel=1e-10)
+    assert result.tensor[0, 0] == pytest.approx(np.mean(a * (1 + d @ corrector) ** 2 * rho), 1e-10)
+    density = cfc.stationary_density(problem, tolerance=1e-10)
+    np.testing.assert_allclose(TAU * density.on_grid(n), rho, atol=1e-9)
+
+
+def test_a_thin_layer_between_the_nodes_is_found():
+    problem = cfc.Problem(1, "where(abs(x - 0.37) < 2e-4, 1e-4, 1)", repeat_cell=True)
+    result = cfc.effective_diffusivity(problem, tolerance=1e-9)
+    assert result.tensor[0, 0] == pytest.approx(1 / (4 + 0.9996), rel=1e-9)
+
+
+def test_the_density_in_a_well_with_kinks():
+    problem = cfc.Problem(1, advection=["-30*sign(x)"], origin=-0.5, repeat_cell=True)
+    rho = cfc.stationary_density(problem)
+    x = np.linspace(-0.4, 0.4, 10)
+    mass = 2 * integrate.quad(lambda y: np.exp(-30 * y), 0, 0.5)[0]
+    np.testing.assert_allclose(rho(x[:, None]), np.exp(-30 * np.abs(x)) / mass, atol=1e-5)
