@@ -17,6 +17,7 @@ from cfc.inputs.code import split_reference
 from cfc.inputs.images import is_image
 from cfc.inputs.problems import named_in, with_files_read
 from cfc.problem.equation import Problem, equation_of
+from cfc.problem.gradients import Gradient
 from cfc.problem.grid import Grid, checked_axes
 from cfc.quantities.computing import quantity
 from cfc.quantities.results import Result
@@ -56,7 +57,8 @@ def _computed(single: Single, problem: Problem) -> Result:
     if single.compute != "solution":
         image = equation_of(problem, pixels=True).image
         progress = partial(_round, "image: {:,} pixels" if image else "galerkin: {:,} terms")
-        return quantity(single.compute, problem, single.count, single.tolerance, solver, progress)
+        asked = single.count, single.bloch, single.tolerance
+        return quantity(single.compute, problem, *asked, solver, progress)
     sets = single.index_set.expanded(problem.dim) if single.index_set else []
     u = solve(
         problem,
@@ -96,6 +98,8 @@ def _layout(problem: Problem, orders: set[str], files: list[Path]) -> dict[str, 
 
 def _axis_orders(value: Any, dim: int) -> set[str]:
     """Say how the arrays among a problem's arguments were read."""
+    if isinstance(value, Gradient):
+        return _axis_orders(value.potential, dim)
     if isinstance(value, dict):
         return set().union(*(_axis_orders(entry, dim) for entry in value.values()))
     if not isinstance(value, Grid):

@@ -43,17 +43,19 @@ class Panel:
     """Curves that the data should follow, and so would hide if they were drawn alike."""
 
 
-def draw_curves(panels: list[Panel], title: str | None, x: str, y: str, *, rate: bool) -> Figure:
-    """Draw panels with one legend. Values that span a decade get a logarithmic axis."""
+def draw_curves(
+    panels: list[Panel], title: str | None, x: str, y: str, *, rate: bool, linear: bool = False
+) -> Figure:
+    """Draw panels with one legend. Values over a decade get a logarithmic axis, unless `linear`."""
     figure, axes = grid([panel.title for panel in panels], title, sharey=True)
     legend: dict[str, Any] = {}
     heights = np.concatenate([c.points[:, 1:4].ravel() for p in panels for c in p.curves])
-    signed = bool((heights < 0).any())
+    linear = linear or bool((heights < 0).any())
     heights = heights[heights > 0]
     for panel, ax in zip(panels, axes, strict=False):
         if rate:
             ax.set_ylim(-0.04, 1.04)
-        elif not signed and heights.max(initial=0) > 10 * heights.min(initial=np.inf):
+        elif not linear and heights.max(initial=0) > 10 * heights.min(initial=np.inf):
             ax.set_yscale("log")
         for curve in panel.curves:
             legend |= _draw(ax, curve)
@@ -67,7 +69,7 @@ def draw_curves(panels: list[Panel], title: str | None, x: str, y: str, *, rate:
         ax.set(xlabel=literal(x), ylabel=y if ax.get_subplotspec().is_first_col() else "")
         ax.grid(color="0.9", linewidth=0.6)
         ax.set_axisbelow(True)
-    if not rate and not signed and axes[0].get_yscale() == "linear":
+    if not rate and not linear and axes[0].get_yscale() == "linear":
         axes[0].set_ylim(bottom=0)
     labels = list(legend)[:_MOST_LEGEND_ENTRIES]
     across = _legend_columns(labels, figure.get_figwidth())

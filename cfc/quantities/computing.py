@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from cfc.problem.arguments import Period
 from cfc.problem.equation import Problem
 from cfc.quantities.density import stationary_density
 from cfc.quantities.diffusivity import effective_diffusivity
@@ -17,6 +18,7 @@ def quantity(
     name: str,
     problem: Problem,
     count: int,
+    bloch: Period | None,
     tolerance: float | None,
     solver: Method | None,
     progress: Callable[[int, float], object] | None = None,
@@ -26,5 +28,7 @@ def quantity(
         return effective_diffusivity(problem, tolerance=tolerance, solver=solver, progress=progress)
     tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
     if name == "eigenpairs":
-        return eigenpairs(problem, count, tolerance=tolerance, solver=solver, progress=progress)
+        return eigenpairs(
+            problem, count, bloch=bloch, tolerance=tolerance, solver=solver, progress=progress
+        )
     return stationary_density(problem, tolerance=tolerance, solver=solver, progress=progress)

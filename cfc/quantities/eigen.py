@@ -1,28 +1,26 @@
 """The lowest eigenpairs of L = -div(a grad) + b . grad + c."""
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, reduce
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from cfc import errors
-from cfc.arrays import EPSILON, Floats, rms
-from cfc.errors import ConvergenceWarning, InputError, warn
+from cfc.arrays import Floats, rms
+from cfc.errors import ConvergenceWarning, warn
+from cfc.problem.arguments import Period, checked_bloch
 from cfc.problem.equation import Equation, Problem
-from cfc.quantities import ritz, separation, weights
-from cfc.quantities.first_space import MOST_EXCITED_AXES
+from cfc.quantities.eigensolver.levels import Eigenfunction, levels
+from cfc.quantities.eigensolver.ritz import CHEAP_TERMS
+from cfc.quantities.one_variable.elements import element_pairs
+from cfc.quantities.one_variable.line import Line
 from cfc.quantities.request import Attempt, Request
 from cfc.quantities.results import Eigenpairs
 from cfc.sampling import FIXED, Use
 from cfc.solution.assessment import Assessment
 from cfc.solution.result import Solution, solution_of
 from cfc.solvers.base import Method, Recovery, Status
-from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.grids import MOST_PHASES
-from cfc.spectra.products import product
 from cfc.spectra.spectrum import Accuracy, Spectrum
 from cfc.threads import one_thread
 
@@ -38,6 +36,7 @@ def eigenpairs(
     problem: Problem,
     count: int = 1,
     *,
+    bloch: Period | None = None,
     tolerance: float = 1e-6,
     solver: str | Method | None = None,
     progress: Callable[[int, float], object] | None = None,
@@ -47,10 +46,13 @@ def eigenpairs(
     Parameters
     ----------
     problem
-        Its operator must be symmetric, at least in a weight: b = a grad V. The reaction c may be
-        negative. A forcing is ignored.
+        Its operator must be symmetric or Hermitian, at least in a weight: the real part of b is
+        a grad V. The reaction c may be negative. A forcing is ignored.
     count
         How many, with repeats counted.
+    bloch
+        A vector k, by axis, of numbers or formulas for them. The eigenfunctions are then
+        exp(i k . x) times periodic functions, and `functions` holds those periodic factors.
     tolerance
         The error to reach in each value, relative to that value or, if larger, to the least
         diffusion times (2 pi / period)^2.
@@ -66,118 +68,95 @@ def eigenpairs(
     """
     request = Request.of("eigenpairs", problem, tolerance, solver)
     count = errors.count("count", count, 1, MAX_COUNT)
+    k = checked_bloch(bloch, problem.dim, request.equation.parameters)
     with one_thread():
-        attempt = request.attempted(partial(_levels, count=count, progress=progress))
+        attempt = _by_elements(request, count, k, progress) or _by_waves(
+            request, count, k, progress
+        )
         status, message = request.outcome(attempt)
-        levels = attempt.result
-        functions = tuple(_functions(request, attempt, status, message))
+        values, estimates, found = attempt.result
+        functions = tuple(
+            _as_solution(request, k, value, u, status, message)
+            for value, u in zip(values, found, strict=True)
+        )
     if status == Status.CONVERGED and (short := [u for u in functions if u.status != status]):
         message = f"The values have converged, but not every function. {short[0].message}"
         warn(message, ConvergenceWarning)
-    return Eigenpairs(levels.values, functions, levels.estimates, status, message)
+    return Eigenpairs(values, functions, estimates, status, message)
 
 
-class _Levels(NamedTuple):
-    """Eigenvalues, each with the pair that it takes from each group's."""
-
-    values: Floats
-    estimates: Floats
-    groups: list[separation.Group]
-    picked: list[list[tuple[ritz.Pairs, int]]]
-    potential: Spectrum | None
-    spread: float
+_Found = Attempt[tuple[Floats, Floats, list[Eigenfunction]]]
+"""Of the values, their errors and their functions."""
 
 
-def _levels(
-    request: Request, count: int, progress: Callable[[int, float], object] | None
-) -> Attempt[_Levels]:
-    series, potential = weights.symmetric_form(request)
-    groups, scale = separation.groups(series, count), float(series.metric.min())
-    if count > 1 and max(len(group.axes) for group in groups) > MOST_EXCITED_AXES:
-        raise InputError(
-            f"count: over {MOST_EXCITED_AXES} variables interact, and each has excited "
-            "states of its own, of which some could be skipped. Ask for one pair."
-        )
-    allowed = request.tolerance * scale / (2 * len(groups))
-    spread = 1.0 if potential is None else weights.spread(potential)
-    goals = allowed, request.tolerance / (len(groups) * spread), request.solver.max_terms
-    parts = [ritz.lowest_pairs(group.equation, count, *goals, progress) for group in groups]
-    choices = list(itertools.islice(separation.lowest_sums([p.values for p in parts]), count))
-    picked = [list(zip(parts, choice, strict=True)) for choice in choices]
-    sums = np.array([sum(p.values[k] for p, k in one) for one in picked])
-    values = np.maximum.accumulate(series.mean_reaction.real + sums)  # rounding can swap equal sums
-    by_series = _by_series(series, values)
-    estimates = by_series + np.array([sum(p.errors[k] for p, k in one) for one in picked])
-    scales = np.maximum(np.abs(values), scale)
-    return Attempt(
-        _Levels(values, estimates, groups, picked, potential, spread),
-        float((estimates / scales).max()),
-        float((by_series / scales).max()),
-        any(part.full for part in parts),
+def _by_waves(
+    request: Request, count: int, bloch: Floats, progress: Callable[[int, float], object] | None
+) -> _Found:
+    attempt = request.attempted(partial(levels, count=count, bloch=bloch, progress=progress))
+    functions = list(attempt.result.functions(request, attempt.by_series))
+    return Attempt((attempt.result.values, attempt.result.estimates, functions), *attempt[1:])
+
+
+def _by_elements(
+    request: Request, count: int, bloch: Floats, progress: Callable[[int, float], object] | None
+) -> _Found | None:
+    """Solve a problem in one variable whose functions may have jumps or kinks."""
+    equation = request.equation
+    if equation.dim > 1 or equation.smooth:
+        return None
+    line, scale = Line(equation, 0), float(equation.metric[0])
+    pairs = element_pairs(line, count, float(bloch[0]), request.tolerance * scale / 2, progress)
+    if pairs is None:
+        return None
+    relative = pairs.errors / np.maximum(np.abs(pairs.values), scale)
+    max_terms, enough = request.solver.max_terms, np.sqrt(request.tolerance)
+    functions = []
+    for at_nodes, error in zip(pairs.functions, pairs.errors, strict=True):
+        expanded = partial(line.series, partial(pairs.panels.interpolated, at_nodes), at_nodes.size)
+        u = expanded(Accuracy(request.tolerance, min(max_terms, CHEAP_TERMS)))
+        if u.error.whole > enough * u.norm:
+            u = expanded(Accuracy(enough, max_terms))
+        dropped = u.error.whole / u.norm
+        functions.append(Eigenfunction(u, dropped + np.sqrt(error / scale), dropped))
+    result = pairs.values, pairs.errors, functions
+    return Attempt(result, float(relative.max()), 0.0, False, line.advice)
+
+
+def _as_solution(
+    request: Request, bloch: Floats, value: float, u: Eigenfunction, status: Status, message: str
+) -> Solution:
+    """Return an eigenfunction, with its residual at fresh points."""
+    details = {"eigenvalue": value} | {f"bloch_x{j + 1}": bloch[j] for j in np.flatnonzero(bloch)}
+    recovery = Recovery(_upright(u.series).series(), status, message, details)
+    if u.uncovered > _SHORTFALL * np.sqrt(request.tolerance):
+        recovery = _fallen_short(recovery, u, request.solver.max_terms)
+    operator, scale = request.equation.operator, float(request.equation.metric.min())
+    points = FIXED.points(Use.RESIDUAL, operator.dim, range(_FRESH_POINTS))
+    applied = recovery.series(operator.at(points).with_bloch_vector(bloch))
+    misfit = rms(applied - value * recovery.series(points))
+    residual = misfit / (max(abs(value), scale) * recovery.series.norm)
+    plain = Equation(operator, None, request.equation.cell)
+    accuracy = Assessment(residual, None, _NOTE, float(u.error), None)
+    return solution_of(
+        plain, recovery, request.solver.name, request.expander.samples, accuracy, 0.0
     )
 
 
-def _functions(
-    request: Request, attempt: Attempt[_Levels], status: Status, message: str
-) -> Iterator[Solution]:
-    """Multiply out the groups' functions, and the weight."""
-    values, _, groups, picked, potential, spread = attempt.result
-    dim, max_terms = request.equation.dim, request.solver.max_terms
-    few = sum(len(group.axes) for group in groups) <= MOST_PHASES
-    relative = request.tolerance / spread if few else np.sqrt(request.tolerance)
-    accuracy = Accuracy(max(relative / len(groups), EPSILON), max_terms)
-    weight = [] if potential is None else [weights.half_weight(potential, accuracy)]
-    for value, one in zip(values, picked, strict=True):
-        factors = [g.lifted(p.functions[k], dim) for g, (p, k) in zip(groups, one, strict=True)]
-        u = reduce(lambda left, right: product(left, right, accuracy), factors + weight)
-        dropped = u.error.whole / u.norm
-        own = sum(p.function_errors[k] for p, k in one)
-        # A function that lies where the weight is large has its errors magnified there.
-        magnified = own * max(weight[0].norm / u.norm - 1, 0.0) if weight else 0.0
-        error = own + magnified + dropped + attempt.by_series
-        recovery = Recovery(_upright(u).series(), status, message, {"eigenvalue": value})
-        if magnified + dropped > _SHORTFALL * np.sqrt(request.tolerance):
-            recovery = _fallen_short(recovery, error, max_terms, full=2 * len(u) > max_terms)
-        yield _as_solution(request, recovery, error)
-
-
-def _fallen_short(recovery: Recovery, error: float, max_terms: int, *, full: bool) -> Recovery:
-    if full:
+def _fallen_short(recovery: Recovery, u: Eigenfunction, max_terms: int) -> Recovery:
+    if 2 * len(u.series) > max_terms:
         status = Status.BUDGET_EXHAUSTED
         cause = f"It needs more than max_terms = {max_terms:,}. Raise that."
     else:
         status = Status.STALLED
         cause = "Between wells this deep it is lost. Lower the tolerance, or weaken the drift."
     value = recovery.details["eigenvalue"]
-    message = f"The function of the value {value:.6g} has the error estimate {error:.1e}. {cause}"
+    message = f"The function of the value {value:.6g} has the error estimate {u.error:.1e}. {cause}"
     return replace(recovery, status=status, message=message)
 
 
-def _by_series(series: SeriesEquation, values: np.ndarray) -> np.ndarray:
-    """Estimate what the errors of the coefficients' series do to each value."""
-    assert series.reaction is not None
-    c = series.reaction
-    kinetic = np.abs(values - c.mean.real) + c.variation
-    worst = max(a.error.whole for a in (*series.diffusion, *series.mixed.values()))
-    sharpness = 1 + np.sqrt(kinetic / series.metric.min())
-    return np.asarray(worst / series.least_diffusion.min() * kinetic + sharpness * c.error.halfway)
-
-
 def _upright(u: Spectrum) -> Spectrum:
-    """Choose the sign for which the largest coefficient is positive, as a ground state is."""
+    """Choose the sign or the phase for which the largest coefficient is positive."""
     largest = u.coefficients[np.abs(u.coefficients).argmax()]
+    if not u.real:
+        return u.scaled(abs(largest) / largest)
     return u.scaled(-1.0) if largest.real + largest.imag < 0 else u
-
-
-def _as_solution(request: Request, recovery: Recovery, error: float) -> Solution:
-    """Return an eigenfunction, with its residual at fresh points."""
-    operator, value = request.equation.operator, recovery.details["eigenvalue"]
-    scale = float(request.equation.metric.min())
-    points = FIXED.points(Use.RESIDUAL, operator.dim, range(_FRESH_POINTS))
-    misfit = rms(recovery.series(operator.at(points)) - value * recovery.series(points))
-    residual = misfit / (max(abs(value), scale) * recovery.series.norm)
-    plain = Equation(operator, None, request.equation.cell)
-    accuracy = Assessment(residual, None, _NOTE, float(error), None)
-    return solution_of(
-        plain, recovery, request.solver.name, request.expander.samples, accuracy, 0.0
-    )

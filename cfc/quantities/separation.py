@@ -27,7 +27,7 @@ class Group(NamedTuple):
     def lifted(self, function: Spectrum, dim: int) -> Spectrum:
         """Return one of its functions in all the variables."""
         indices = function.indices @ sparse.csr_array(Frame.of_axes(self.axes, dim).basis)
-        return Spectrum.of(indices, function.coefficients, True)
+        return Spectrum.of(indices, function.coefficients, function.real)
 
 
 def groups(series: SeriesEquation, count: int) -> list[Group]:
@@ -86,7 +86,7 @@ def _restricted(
     series: SeriesEquation, axes: Integers, reaction: Spectrum | None
 ) -> SeriesEquation:
     def own(function: Spectrum) -> Spectrum:
-        terms = Spectrum.of(function.indices[:, axes], function.coefficients, True)
+        terms = Spectrum.of(function.indices[:, axes], function.coefficients, function.real)
         return terms.with_error(function.error)
 
     rows, of_axis = np.unique(series.diffusion_of_axis[axes], return_inverse=True)

@@ -1,7 +1,8 @@
 """Turn an operator that is symmetric in a weight into one that is symmetric as it stands.
 
 If b = a grad V, then L is symmetric in the weight exp(-V). With u = exp(V / 2) phi, the
-eigenvalues are those of -div(a grad phi) + (c + b . grad V / 4 - div(b) / 2) phi.
+eigenvalues are those of -div(a grad phi) + (c + b . grad V / 4 - div(b) / 2) phi. A further
+advection i beta stays, and adds i beta . grad V / 2 to the reaction.
 """
 
 import math
@@ -31,6 +32,8 @@ from cfc.spectra.spectrum import Accuracy, Spectrum, squared_lengths, total
 
 _CURL = 1e-9
 """The part of the drift that may be no gradient, beyond what the errors of its series explain."""
+_NOISY = 0.02
+"""A drift of which up to this part is no gradient is taken for a measured or tabulated one."""
 _EVALUATIONS, _PROBES = 10**7, 256
 _LARGEST_GRID = 2**25
 """Points, of which each takes some 60 bytes."""
@@ -45,25 +48,43 @@ class Potential(NamedTuple):
     """The part of the slopes that is no gradient, or 0 if the errors of their series explain it."""
 
 
-def symmetric_form(request: Request) -> tuple[SeriesEquation, Spectrum | None]:
-    """Return the operator on phi, and V if there is any advection."""
+class Current(NamedTuple):
+    """The part of a drift that is no gradient, and is left out: its share, and its L2 norm."""
+
+    share: float = 0.0
+    size: float = 0.0
+
+    @property
+    def advice(self) -> str:
+        """What to do where this holds the error up."""
+        return (
+            f"A part {self.share:.1e} of the advection is not a grad V for any periodic V, and is "
+            "left out. Give V itself, with cfc.Gradient, or raise the tolerance."
+        )
+
+
+def symmetric_form(request: Request) -> tuple[SeriesEquation, Spectrum | None, Current]:
+    """Return the operator on phi, V if the advection has a real part, and what V leaves of that."""
     series, accuracy = request.series, Accuracy(request.accuracy / 100, request.solver.max_terms)
     reaction = series.reaction or Spectrum.constant(series.dim, 0.0)
-    if not series.advection:
-        return replace(series, reaction=reaction), None
+    real = {axis: b if b.real else b.real_part() for axis, b in series.advection.items()}
+    imaginary = {
+        axis: b.imaginary_part().scaled(1j) for axis, b in series.advection.items() if not b.real
+    }
+    if all(b.norm <= _CURL * series.advection[axis].norm for axis, b in real.items()):
+        return replace(series, advection=imaginary, reaction=reaction), None, Current()
     potential, slopes, current = potential_of(request, request.accuracy)
-    if current:
+    if current > _NOISY:
         raise InputError(
             f"advection: it is not a grad V for any periodic V: {current:.2g} of it drives a "
             "current. So the operator is not symmetric, even in a weight, and its eigenvalues may "
-            "be complex. Remove that part."
+            "be complex. Remove that part; if it is noise, give V itself, with cfc.Gradient."
         )
-    squares = [
-        product(b, slopes[axis], accuracy).scaled(0.25) for axis, b in series.advection.items()
-    ]
-    reaction = total([reaction, *squares, series.divergence(series.advection).scaled(-0.5)])
-    reaction = reaction.pruned(accuracy)
-    return replace(series, advection={}, reaction=reaction), potential.as_exact()
+    terms = [product(b, slopes[axis], accuracy).scaled(0.25) for axis, b in real.items()]
+    terms += [product(b, slopes[axis], accuracy).scaled(0.5) for axis, b in imaginary.items()]
+    reaction = total([reaction, *terms, series.divergence(real).scaled(-0.5)]).pruned(accuracy)
+    left_out = Current(current, current * norm(np.array([b.norm for b in real.values()])))
+    return replace(series, advection=imaginary, reaction=reaction), potential.as_exact(), left_out
 
 
 def exponential(potential: Spectrum, factor: float, accuracy: Accuracy) -> Spectrum:
@@ -100,15 +121,16 @@ def half_weight(potential: Spectrum, accuracy: Accuracy) -> Spectrum:
 
 
 def _over_diffusion(request: Request) -> dict[int, Field]:
-    """Return the entries of the inverse of a, times b."""
+    """Return the entries of the inverse of a, times the real part of b."""
     operator, cell = request.equation.operator, request.equation.cell
     coupled = np.unique(list(operator.mixed)).astype(int).tolist()
     fields: dict[int, Field] = {}
     for axis in sorted({*operator.advection, *coupled}):
         a, b = operator.diffusion[operator.diffusion_of_axis[axis]], operator.advection.get(axis)
         if axis not in coupled and isinstance(a, Formula) and isinstance(b, Formula):
+            real = algebra.call("real", b.tree) if b.complex else b.tree
             fields[axis] = Formula(
-                b.name, algebra.multiply([b.tree, algebra.reciprocal(a.tree)]), cell
+                b.name, algebra.multiply([real, algebra.reciprocal(a.tree)]), cell
             )
         else:
             axes = coupled if axis in coupled else [axis]
@@ -121,7 +143,7 @@ def _solved(operator: Operator, axes: list[int], place: int, x: Floats) -> Value
     a, b = np.zeros((len(x), len(axes), len(axes))), np.zeros((len(x), len(axes), 1))
     for row, i in enumerate(axes):
         a[:, row, row] = operator.diffusion[operator.diffusion_of_axis[i]](x)
-        b[:, row, 0] = operator.advection[i](x) if i in operator.advection else 0.0
+        b[:, row, 0] = operator.advection[i](x).real if i in operator.advection else 0.0
         for column, j in enumerate(axes):
             if (i, j) in operator.mixed:
                 a[:, row, column] = a[:, column, row] = operator.mixed[i, j](x)
@@ -146,7 +168,7 @@ def potential_of(request: Request, accuracy: float) -> Potential:
     size, misfit = (norm(np.array([s.norm for s in parts])) for parts in (slopes.values(), misfits))
     explained = _CURL * size + 3 * sum(s.error.whole for s in slopes.values())
     # Integrating divides each error by its frequency. A small current counts as an error too.
-    left = [Deviation.of_terms(np.abs(s.coefficients), squared_lengths(s.indices)) for s in misfits]
+    left = [s.as_error() for s in misfits]
     errors = np.array([error.halfway for error in [*left, *(s.error for s in slopes.values())]])
     potential = potential.with_error(Deviation.anywhere(norm(errors) / series.wavenumbers.min()))
     return Potential(potential, slopes, misfit / size if misfit > explained else 0.0)

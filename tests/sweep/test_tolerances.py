@@ -128,3 +128,25 @@ def test_kept_solves_serve_an_experiment_that_keeps_none(here):
     later = planned(SMALL)
     assert not later.pending
     assert later.job(path).outputs == [path], "a job that was queued meanwhile must still run"
+
+
+def test_a_bloch_vector_sweeps_a_range_and_draws_the_bands(here):
+    problem = {"dim": 1, "period": "2*pi", "parameters": {"q": {"from": 0, "to": 1, "count": 5}}}
+    rows, (ax,) = sweep(compute="eigenpairs", count=2, bloch=["q/2"], problem=problem)
+    k = np.array(column(rows, "q")) / 2
+    assert k.tolist() == [0, 0.125, 0.25, 0.375, 0.5]
+    np.testing.assert_allclose(
+        [line.get_ydata() for line in ax.lines], [k**2, (1 - k) ** 2], 0, 1e-12
+    )
+    assert ax.get_yscale() == "linear"
+    assert cfc.load("results/one", row=2).values == pytest.approx([1 / 16, 9 / 16])
+
+
+def test_a_gradient_from_a_formula_a_file_and_code(here, monkeypatch):
+    monkeypatch.setenv("CFC_ALLOW_CODE", "1")
+    np.save("V.npy", np.cos(2 * np.pi * np.arange(16) / 16))
+    (here / "model.py").write_text("import numpy\ndef V(x): return numpy.cos(2*numpy.pi*x[:, 0])")
+    for potential in ("cos(2*pi*x)", {"file": f"{here}/V.npy"}, {"function": f"{here}/model.py:V"}):
+        problem = {"dim": 1, "advection": {"gradient": potential}}
+        rows, _ = sweep(compute="effective_diffusivity", problem=problem, plots=[])
+        assert column(rows, "D11") == pytest.approx([special.i0(1) ** -2])

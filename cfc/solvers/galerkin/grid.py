@@ -158,6 +158,9 @@ class GridSpace(Space):
         energies, rates = np.abs(self.u) ** 2, np.zeros(self.rank)
         for phase in np.flatnonzero(self._errors > min(share, self._errors.max() / 2)):
             old = int(band[phase])
+            if old == 0:  # nothing shows a decay yet, so take in the coefficients' own waves
+                band[phase] = max(self._reach[phase], 1)
+                continue
             profile = np.bincount(np.abs(self.coordinates[:, phase]), energies)
             halfway = float(np.sqrt(self.copies * profile[old // 2 + 1 :].sum()))
             rate = rates[phase] = np.log(max(halfway / self._errors[phase], _SLOWEST_FALL)) / (
@@ -175,6 +178,13 @@ class GridSpace(Space):
         expected = norm(self._errors * np.exp(-rates * (band - self.band)))
         self._resize(band)
         return expected
+
+    def include(self, indices: Indices) -> bool:
+        band = np.abs(self.frame.coordinates(indices)).max(axis=0, initial=0)
+        band = np.maximum(band, self.band)
+        if fits := _volume(band) <= self.most_terms:
+            self._resize(band)
+        return fits
 
     def _affordable(self, band: Integers) -> Integers:
         """Cut back the growth to a band, most where it is largest, until the box is allowed."""

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gcrotmk
 
-from cfc.arrays import EPSILON, Complexes, Floats, Integers, norm
+from cfc.arrays import EPSILON, Complexes, Floats, Integers, Values, norm
 from cfc.collocation.series import Series
 from cfc.solvers.galerkin.residual import Residual, Weighing
 from cfc.spectra.equation import Norms
@@ -108,6 +108,15 @@ class Space(ABC):
         Return the outside error to expect, or None if there was no room.
         """
 
+    @abstractmethod
+    def include(self, indices: Indices) -> bool:
+        """Add some waves, and say if there was room."""
+
+    def residual_of(self, u: Complexes, eigenvalue: float, spare: float) -> Residual:
+        """Take a function as the solution, and return its `residual` under L less an eigenvalue."""
+        self.u, self.eigenvalue = u, eigenvalue
+        return self.residual(spare)
+
     @property
     def terms(self) -> int:
         """The number of waves, counting both of each pair."""
@@ -129,12 +138,30 @@ class Space(ABC):
         return result
 
     def spectrum(self, coefficients: Complexes) -> Spectrum:
-        """Return a real function in the space."""
+        """Return a function in the space."""
         rows = np.flatnonzero(coefficients)
         indices, values = self.indices(rows), coefficients[rows]
+        if not self.real:
+            return Spectrum.of(indices, values, real=False)
         paired = np.flatnonzero(rows)
         both = stacked([indices, -indices[paired]]), np.concatenate([values, values[paired].conj()])
         return Spectrum.of(*both, real=True)
+
+    def as_vector(self, u: Complexes) -> Values:
+        """Return a function's `terms` orthonormal coordinates: if real, in sines and cosines."""
+        if not self.real:
+            return u
+        return np.concatenate([u[:1].real, np.sqrt(2) * u[1:].view(np.float64)])
+
+    def from_vector(self, x: Values) -> Complexes:
+        """Undo `as_vector`."""
+        if not self.real:
+            return np.asarray(x, np.complex128)
+        return np.concatenate([x[:1], (x[1:] / np.sqrt(2)).view(np.complex128)])
+
+    def by_coordinate(self, by_wave: Values) -> Values:
+        """Lay out a number for each wave as `as_vector` does."""
+        return np.repeat(by_wave, 2)[1:] if self.real else by_wave
 
     def norms(self) -> Norms:
         """Measure the solution."""

@@ -171,7 +171,14 @@ class SparseSpace(Space):
             indices = self._with_layers(indices, wanted)
             rhs = np.concatenate([rhs, np.zeros(indices.shape[0] - len(rhs))])
         self._add(indices, np.zeros_like(rhs), rhs)
-        return max(outside / before, _LEFT_OUT) * outside / 2 if len(rhs) else None
+        return max(outside / (before or np.inf), _LEFT_OUT) * outside / 2 if len(rhs) else None
+
+    def include(self, indices: Indices) -> bool:
+        indices, zeros = self._in_our_half(indices, np.zeros(indices.shape[0], np.complex128))
+        if self.copies * len(np.union1d(keys_of(indices), self.keys)) > self.most_terms:
+            return False
+        self._add(indices, zeros, zeros)
+        return True
 
     def _with_layers(self, indices: Indices, wanted: int) -> Indices:
         """Follow new waves with their neighbours, and theirs, up to a number of waves in all.

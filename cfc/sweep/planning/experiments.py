@@ -11,6 +11,7 @@ from cfc.config.solvers import SolverChoice
 from cfc.config.sweep import Config, Experiment
 from cfc.errors import InputError, brief
 from cfc.index_sets.families import make_index_set
+from cfc.problem.arguments import checked_bloch
 from cfc.quantities.images.diffusivity import OWN_PIXELS
 from cfc.quantities.request import require_suitable
 from cfc.solution.fitting import basis_for, require_no_aliases
@@ -227,11 +228,17 @@ def _cases(config: Config, section: Experiment, setups: list[Setup], block: Bloc
             tolerance,
             section.compute,
             section.count,
+            _bloch(section, problem),
         )
         flags = config.store_matrices, section.measure_memory, section.keep_solutions
         solves = Solves(problem, solver, recipe, index_file, *flags, config.dask)
         cases[canonical(labels)] = Case(labels, _furthest(solves, block))
     return list(cases.values())
+
+
+def _bloch(section: Experiment, problem: SweptProblem) -> dict[str, float] | None:
+    vector = checked_bloch(section.bloch, problem.dim, problem.equation.parameters)
+    return {f"x{j}": k for j, k in enumerate(vector.tolist(), 1) if k} or None
 
 
 def _furthest(solves: Solves, block: Block) -> Solves:

@@ -6,7 +6,7 @@ from cfc.errors import InputError, brief, suggestion
 from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
 from cfc.sweep.planning.experiments import ExperimentPlan
-from cfc.sweep.running.tasks import PlotOptions
+from cfc.sweep.running.tasks import BANDS, PlotOptions
 from cfc.theory.spectrum import require_plain_diffusion
 
 PICTURES = ("index_set", "surface")
@@ -43,7 +43,9 @@ def _completed(experiment: ExperimentPlan, plot: Plot) -> PlotOptions:
         x = swept[0] if swept else "dim" if len(section.problem.dim) > 1 else "tolerance"
     elif section.tolerances:
         x = "terms" if kind == "error" else "tolerance"
-    y = plot.y or (experiment.values[0] if kind == "value" and experiment.values else None)
+    y = plot.y
+    if y is None and kind == "value" and experiment.values:
+        y = experiment.values[0] if section.bloch is None else BANDS
     return PlotOptions(
         kind, plot.title, plot.x or x, y, plot.law, plot.panels, plot.best_terms, plot.threshold
     )
@@ -59,7 +61,8 @@ def _require_columns(experiment: ExperimentPlan, plot: PlotOptions) -> None:
     labels.append("tolerance" if section.tolerances else "samples")
     named = [("x", plot.x, numeric), *(("panels", name, labels) for name in plot.panels or [])]
     if plot.y is not None and experiment.values:
-        named.append(("y", plot.y, experiment.values))
+        bands = [BANDS] if section.compute == "eigenpairs" else []
+        named.append(("y", plot.y, experiment.values + bands))
     for field, value, known in named:
         if value not in known:
             raise InputError(

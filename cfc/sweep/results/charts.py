@@ -5,6 +5,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,8 +15,8 @@ from cfc.errors import InputError
 from cfc.formulas.parse import parse
 from cfc.plots.curves import Curve, Panel, draw_curves
 from cfc.plots.style import look_of
-from cfc.sweep.results.labels import Point, cell, described, varying
-from cfc.sweep.running.tasks import FigureTask
+from cfc.sweep.results.labels import BAND, Point, cell, described, varying
+from cfc.sweep.running.tasks import BANDS, FigureTask
 
 Line = Mapping[str, str]
 """A line of a table."""
@@ -40,23 +41,27 @@ _MEASURED = ("terms", "seconds")
 def draw_chart(task: FigureTask) -> Figure:
     """Draw the error, success rate, time, memory or a value against one column."""
     plot, lines = task.plot, _lines(task)
-    points = list(_points(task, lines))
+    points = list(_bands(task, lines) if plot.y == BANDS else _points(task, lines))
     along = "tolerance" if plot.x in _MEASURED else plot.x
     setups = [shown.labels for shown in task.shown]
     by_dim = len({(s["dim"], s["order"]) for s in setups}) == len({s["dim"] for s in setups})
     implied = ("size", "order") if by_dim or plot.x == "size" else ("size",)
     swept = [n for n in varying([p.labels for p in points]) if n not in (along, "solver", *implied)]
-    across = swept if plot.panels is None else plot.panels
+    across = [name for name in swept if name != BAND] if plot.panels is None else plot.panels
     within = [name for name in swept if name not in across]
     panels = [_panel(task, group, across, within) for group in _grouped(points, across)]
     if plot.kind in _PER_RUN:
         y = _PER_RUN[plot.kind][1]
     elif plot.kind == "success":
         y = f"success rate\n({_MEASURES[lines[0]['measure']]} < {task.success_below:g})"
+    elif plot.y == BANDS:
+        y = "eigenvalue"
     else:
         y = plot.y or f"relative {_MEASURES[lines[0]['measure']]}"
     x = _X_LABELS.get(plot.x, plot.x)
-    return draw_curves(panels, plot.title, x, y, rate=plot.kind == "success")
+    return draw_curves(
+        panels, plot.title, x, y, rate=plot.kind == "success", linear=plot.y == BANDS
+    )
 
 
 def _lines(task: FigureTask) -> list[Line]:
@@ -101,6 +106,14 @@ def _points(task: FigureTask, lines: list[Line]) -> Iterator[Point]:
             )
             if x is not None and line["order"] in ("", cell(labels["order"])):
                 yield Point(labels, [x, *heights], place, int(line["size"] or 0))
+
+
+def _bands(task: FigureTask, lines: list[Line]) -> Iterator[Point]:
+    """Yield the points of every eigenvalue, labelled by its number."""
+    for number in itertools.takewhile(lambda k: f"lambda{k}" in lines[0], itertools.count(1)):
+        own = replace(task, plot=task.plot._replace(y=f"lambda{number}"))
+        for point in _points(own, lines):
+            yield point._replace(labels={**point.labels, BAND: number})
 
 
 def _heights(task: FigureTask, lines: list[Line]) -> list[float]:

@@ -8,6 +8,9 @@ from cfc.sweep.running.tasks import Labels
 
 _SYMBOLS = {"dim": "d", "order": "n", "size": "N", "samples": "m"}
 _SYMBOLS |= {"diffusion": "a", "exact": "u", "forcing": "f"}
+BAND = "band number"
+"""The label of each eigenvalue's curve. No parameter can have this name."""
+_SYMBOLS[BAND] = "band"
 _FIRST = ("dim", "order", "size")
 
 

@@ -12,6 +12,9 @@ Labels = Mapping[str, Any]
 FIGURE_STAMP = "cfc stamp"
 """Starts the comment of each PNG that a sweep draws."""
 
+BANDS = "bands"
+"""As the `y` of a plot: every eigenvalue, each as a curve."""
+
 
 class Inputs(NamedTuple):
     """Files of the store, by role. A stage computes for itself whatever they do not hold."""
@@ -49,6 +52,8 @@ class Recipe(NamedTuple):
     tolerance: float | None
     compute: str
     pairs: int
+    bloch: Mapping[str, float] | None = None
+    """The entries that are not 0, by axis."""
 
     def as_json(self) -> dict[str, Any]:
         """Return maps and plain values."""

@@ -24,7 +24,8 @@ def result_of(recipe: Recipe, problem: Problem, solver: Method, run: int) -> Res
     """Compute one row's result."""
     assert recipe.tolerance is not None
     if recipe.compute != "solution":
-        return quantity(recipe.compute, problem, recipe.pairs, recipe.tolerance, solver)
+        asked = recipe.pairs, recipe.bloch, recipe.tolerance
+        return quantity(recipe.compute, problem, *asked, solver)
     return solve(
         problem,
         tolerance=recipe.tolerance,

@@ -32,15 +32,20 @@ _FIRST_NAMES = {
 
 
 class Change(NamedTuple):
-    """A change in the numbers of the solves whose solver and equation it `affects`."""
+    """A change in the numbers of the solves whose solver, equation and `compute` it `affects`."""
 
     name: str
     reason: str
-    affects: Callable[[str, Equation], bool]
+    affects: Callable[[str, Equation, str], bool]
 
 
-def _has_hidden_peaks(_: str, equation: Equation) -> bool:
+def _has_hidden_peaks(_solver: str, equation: Equation, _compute: str) -> bool:
     return equation.data is not None or any(len(field.landmarks()) for field in equation.fields)
+
+
+def _is_hard_line(_solver: str, equation: Equation, compute: str) -> bool:
+    hard = bool(equation.operator.advection) or not equation.smooth
+    return compute in ("effective_diffusivity", "stationary_density") and equation.dim == 1 and hard
 
 
 CHANGES = (
@@ -52,8 +57,14 @@ CHANGES = (
     Change(
         "shells",
         "the adaptive search now gets through steep layers",
-        lambda solver, _: solver == "adaptive",
+        lambda solver, _equation, _compute: solver == "adaptive",
     ),
+    Change(
+        "completeness",
+        "eigenvalues could be skipped",
+        lambda _solver, _equation, compute: compute == "eigenpairs",
+    ),
+    Change("quadrature", "jumps and deep wells in one variable lost digits", _is_hard_line),
 )
 """In the order of their releases. Add to the end, and never remove one."""
 

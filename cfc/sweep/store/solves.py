@@ -77,6 +77,7 @@ class Solves(Dataset):
             "function": recipe.solver.fingerprint,
             "tolerance": recipe.tolerance,
             "compute": recipe.compute != "solution" and [recipe.compute, recipe.pairs],
+            "bloch": recipe.bloch,
             "keep_solutions": self.keep_solutions,
         }
         return {
@@ -101,7 +102,8 @@ class Solves(Dataset):
     @cached_property
     def changes(self) -> list[revisions.Change]:
         """The declared changes that affect these solves."""
-        return [c for c in revisions.CHANGES if c.affects(self.solver.name, self.problem.equation)]
+        solves = self.solver.name, self.problem.equation, self.recipe.compute
+        return [change for change in revisions.CHANGES if change.affects(*solves)]
 
     @cached_property
     def name(self) -> str:

@@ -1,0 +1,1 @@
+"""The lowest eigenpairs of a Hermitian operator whose coefficients are Fourier series."""

@@ -1,0 +1,229 @@
+"""The Rayleigh-Ritz method for -div(a grad u) + b . grad u + c u, on a growing set of waves.
+
+A value's error is about the square of its residual, weighed by the diffusion. More pairs are
+followed than are wanted, until each of the others is known to lie higher. Residuals never lead to
+an eigenfunction that the set does not hint at: `completeness` looks for those.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import lobpcg
+
+from cfc.arrays import EPSILON, Complexes, Floats, Values
+from cfc.quantities.eigensolver import hermitian
+from cfc.quantities.eigensolver.preconditioner import Preconditioner, preconditioner
+from cfc.quantities.unknowns import MOST_ROUNDS
+from cfc.solvers.galerkin.conditioning import lowest_waves
+from cfc.solvers.galerkin.grid import GridSpace
+from cfc.solvers.galerkin.residual import Weighing
+from cfc.solvers.galerkin.space import Space
+from cfc.solvers.galerkin.sparse import SparseSpace
+from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.frames import Frame
+from cfc.spectra.spectrum import Indices, highest_frequencies, stacked
+
+MOST_EXCITED_AXES = 250
+"""In more variables that interact, the first set cannot hold the lowest wave of each."""
+GRID_AXES = 3
+"""In so few variables, the set is a box."""
+CHEAP_TERMS = 5000
+"""Up to this many waves, the functions are refined to the tolerance, not only the values."""
+
+_FIRST_WAVES = {1: 40, 2: 200}
+_FIRST_OTHERWISE = 600
+_WAVES_A_PAIR = 8
+_LARGEST_FIRST_BOX = 2**19
+_MOST_GUARDS = 24
+_DENSE = 800
+"""Up to this many waves, the whole matrix is diagonalised."""
+_CAUTION = 2.0
+_APART = 4.0
+"""A pair lies higher for sure if its distance is this many times its error."""
+_ITERATIONS = 60
+_PROGRESS = 0.9
+"""A round that keeps more than this part of the shortfall is futile."""
+_DEEPEST_ROUND = 1e-4
+"""No round iterates to less than this part of the error, since new waves would undo it."""
+
+
+class Ritz:
+    """A set of waves, and on it the lowest pairs of the operator plus `lift`."""
+
+    def __init__(self, equation: SeriesEquation, count: int, max_terms: int) -> None:
+        assert equation.reaction is not None
+        self.count, self.lift = count, float(equation.metric.min()) + equation.reaction.variation
+        self.lift -= equation.mean_reaction.real - _at_rest(equation)
+        lifted = replace(equation, reaction=equation.reaction.plus(self.lift))
+        self.space = _first_space(lifted, count, max_terms)
+        self.vectors: list[Complexes] = []
+        """Of unit norm, by ascending value. The first `followed` of them are being refined."""
+        self.full = False
+        """Whether there was no room for more waves."""
+        self._inverse: tuple[int, Preconditioner] | None = None
+        self._guess = 0.0, float(lifted.metric.min()) + equation.reaction.variation
+        """The lowest value, and about how far it may be from the truth or from those above it."""
+        self._rng = np.random.default_rng(0)
+        self.restart([])
+
+    def restart(self, hints: list[Complexes]) -> None:
+        """Look for the lowest pairs afresh, from these functions, the present and random ones."""
+        guards = min(2 * self.space.equation.dim + 2, _MOST_GUARDS)
+        self.followed = min(self.count + guards, self.space.terms)
+        self.vectors = self.vectors + hints
+        self.values, self.errors, self.function_errors, self._plain = np.empty((4, 0))
+
+    @property
+    def rounding(self) -> float:
+        """The error that rounding leaves in a value."""
+        return 20 * EPSILON * (abs(self.lift) + float(np.abs(self.values[: self.count]).max()))
+
+    def refine(
+        self, allowed: float, tolerance: float, progress: Callable[[int, float], object] | None
+    ) -> None:
+        """Find values to the absolute error `allowed`, and functions to `tolerance` if cheap."""
+        count, best, futile = self.count, np.inf, 0
+        for _ in range(MOST_ROUNDS):
+            self._solve(allowed)
+            distances = (self.values - self.values[count - 1]) / _APART
+            shortfalls = np.sqrt(self.errors / np.maximum(distances, max(allowed, self.rounding)))
+            if self.space.terms < CHEAP_TERMS:
+                precise = self.function_errors[:count] / max(tolerance, 1000 * EPSILON)
+                shortfalls[:count] = np.maximum(shortfalls[:count], precise)
+            if progress is not None:
+                progress(self.space.terms, float(self.errors[:count].max()))
+            futile = 0 if shortfalls.max() < _PROGRESS * best else futile + 1
+            best = min(best, shortfalls.max())
+            if shortfalls.max() <= 1 or self.full or futile > 4:
+                return
+            self.full = not self._enlarge(shortfalls)
+
+    def include(self, indices: Indices) -> bool:
+        """Add some waves to the set, and say if there was room."""
+        if fits := self.space.include(indices):
+            self.carry_over()
+        return fits
+
+    def carry_over(self) -> None:
+        """Move the vectors to the set, after it has grown."""
+        self.vectors = [self.space.carried_over(u) for u in self.vectors]
+
+    def preconditioner(self) -> Preconditioner:
+        """Return an approximate inverse of the operator, shifted to just below its lowest value."""
+        if self._inverse is None or self._inverse[0] != self.space.terms:
+            self._inverse = self.space.terms, preconditioner(self.space, *self._guess)
+        return self._inverse[1]
+
+    def _solve(self, allowed: float) -> None:
+        """Find the pairs on the set, and their errors."""
+        before, previous = self.values[: self.count], self._plain[: self.count]
+        quotients, vectors = self._diagonalised(allowed)
+        pairs = zip(quotients.tolist(), vectors, strict=True)
+        measured = np.array([self._measured(value, u, allowed) for value, u in pairs])
+        order = np.argsort(measured[:, 0], kind="stable")
+        resting = self.vectors[len(order) :] if len(before) else []
+        self.vectors = [vectors[k] for k in order] + resting
+        self.values, self._plain, function_errors = measured[order].T
+        calibration = _APART
+        if len(before):  # a value falls by about the error that it loses
+            gains = np.maximum(previous - self._plain[: self.count], previous / 3) + self.rounding
+            calibration = max(float(((before - self.values[: self.count]) / gains).max()), 1.0)
+        self.errors = _CAUTION * calibration * self._plain
+        self.function_errors = _CAUTION * calibration * function_errors + 10 * EPSILON
+        distance = self.values[self.count - 1] - self.values[0] + self.errors[0]
+        self._guess = self.values[0], distance + self.space.weighing.lowest
+        if self.space.terms > _DENSE and len(before):
+            near = self.values - _APART * self.errors <= self.values[self.count - 1]
+            self.followed = min(int(np.flatnonzero(near)[-1]) + 2, self.followed)
+
+    def _enlarge(self, shortfalls: Floats) -> bool:
+        """Add the waves that the pairs lack, as a mixture of them shows. Say if there was room."""
+        weights = shortfalls / np.maximum(self.function_errors, EPSILON) * (shortfalls > 1)
+        # Uneven weights keep the residuals of a symmetric family from cancelling.
+        weights *= 1 + np.sqrt(np.arange(len(weights)) + 2) % 1
+        mixture = (weights / weights.max()) @ np.array(self.vectors[: len(weights)])
+        outside = self.space.residual_of(mixture, 0.0, 0.0).outside
+        if self.space.enlarge(outside / (2 * shortfalls.max())) is None:
+            return False
+        self.carry_over()
+        return True
+
+    def _measured(
+        self, quotient: float, u: Complexes, allowed: float
+    ) -> tuple[float, float, float]:
+        """Return a unit vector's Rayleigh quotient, and the uncalibrated errors of both."""
+        space = self.space
+        lowest = space.weighing.lowest
+        residual = space.residual_of(u, quotient, allowed / lowest / 10)
+        value = quotient - np.vdot(space.as_vector(u), space.as_vector(space.rhs)).real
+        squares = residual.norms[1] ** 2 + abs(residual.mean) ** 2 / lowest + residual.skipped**2
+        return value, squares, math.hypot(residual.inside, residual.outside)
+
+    def _diagonalised(self, allowed: float) -> tuple[Floats, list[Complexes]]:
+        space = self.space
+        apply = space.operator(allowed)
+
+        def matrix(block: Values) -> Values:
+            columns = np.ascontiguousarray(block.reshape(space.terms, -1).T)
+            return np.column_stack([space.as_vector(apply(space.from_vector(x))) for x in columns])
+
+        if space.terms <= _DENSE:
+            identity = np.eye(space.terms, dtype=np.float64 if space.real else np.complex128)
+            values, block = linalg.eigh(matrix(identity), subset_by_index=(0, self.followed - 1))
+        else:
+            values, block = self._iterated(matrix, allowed)
+        return values, [space.from_vector(x / np.linalg.norm(x)) for x in block.T]
+
+    def _iterated(
+        self, matrix: Callable[[Values], Values], allowed: float
+    ) -> tuple[Floats, Values]:
+        space = self.space
+        diagonal, unit = space.by_coordinate(space.symbol.real)[:, None], space.weighing.lowest
+        inverse = self.preconditioner()
+        if len(self.values):
+            start = np.column_stack([space.as_vector(u) for u in self.vectors[: self.followed]])
+            target = max(allowed, _DEEPEST_ROUND * self.errors[: self.count].max())
+        else:
+            noise = self._rng.standard_normal((space.terms, self.followed))
+            known = [space.as_vector(u) for u in self.vectors]
+            start = np.column_stack([*known, noise * (diagonal.min() / diagonal) ** 4])
+            start, target = start if space.real else start + 0j, allowed
+        with warnings.catch_warnings():  # of falling short, which the residuals show too
+            warnings.simplefilter("ignore")
+            values, block = lobpcg(
+                lambda x: matrix(x) / unit,
+                np.linalg.qr(start)[0],
+                M=lambda x: unit * inverse(x.reshape(space.terms, -1)),
+                tol=np.sqrt(target / unit) / 30,
+                maxiter=_ITERATIONS,
+                largest=False,
+            )
+        lowest = np.argsort(values, kind="stable")[: self.followed]
+        return unit * values[lowest], block[:, lowest]
+
+
+def _at_rest(equation: SeriesEquation) -> float:
+    """Return the mean reaction that would make the mean operator a perfect square."""
+    drift = equation.by_axis(lambda b: b.mean).imag
+    return float(-drift @ hermitian.bloch_vector(equation) / 2)
+
+
+def _first_space(equation: SeriesEquation, count: int, max_terms: int) -> Space:
+    """Return the waves on which the mean diffusion is least."""
+    weighing = Weighing(equation, 0.0, float(equation.metric.min()))
+    axes, metric = np.arange(equation.dim), equation.mean_diffusion.real * equation.wavenumbers**2
+    size = max(_FIRST_WAVES.get(equation.dim, _FIRST_OTHERWISE), _WAVES_A_PAIR * count)
+    size = max(size, 2 * equation.dim * count.bit_length() + 2) if count > 1 else size
+    waves = lowest_waves(axes, metric, size, MOST_EXCITED_AXES)
+    while waves.shape[0] < 2 * count + 1:  # a whole shell of equal waves did not fit
+        waves = lowest_waves(axes, metric, size := 2 * size, MOST_EXCITED_AXES)
+    reach = highest_frequencies(stacked([part.indices for part in equation.coefficients]))
+    if equation.dim <= GRID_AXES and math.prod((2 * reach + 1).tolist()) <= _LARGEST_FIRST_BOX:
+        frame = Frame.of_axes(axes, equation.dim)
+        return GridSpace(weighing, max_terms, frame, highest_frequencies(waves), blocks=False)
+    start = waves, np.zeros(waves.shape[0], np.complex128)
+    return SparseSpace(weighing, max_terms, start, blocks=False)
