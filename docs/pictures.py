@@ -22,6 +22,7 @@ _DRAWN_BY_PAGES = {
     "material": ("material.png", "material.png"),
     "mixing": ("mixing.png", "mixing.png"),
     "rotors": ("rotors.png", "rotors.png"),
+    "bands": ("results/barriers/bands.png", "bands.png"),
     "own-solver": ("results/compare/error.png", "own-solver.png"),
 }
 

@@ -12,8 +12,13 @@ from tests.helpers import ROOT
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
+SLOW = {"bands.md": pytest.mark.slow}
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+    "page",
+    [pytest.param(page, marks=SLOW.get(page.name, ())) for page in PAGES if blocks(page)],
+    ids=lambda page: page.name,
 )
 def test_examples_run(page, here, monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
