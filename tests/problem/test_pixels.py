@@ -91,6 +91,12 @@ def test_a_refusal_names_a_phase_of_zero():
         cfc.Problem(2, cfc.Grid(np.kron([[0, 1], [1, 1]], np.ones((16, 16))), smoothing=1))
 
 
+def test_a_refusal_does_not_offer_pixels_where_they_would_be_refused():
+    with pytest.raises(cfc.InputError, match="Give its grid a smoothing") as refusal:
+        cfc.Problem(2, cfc.Grid(IMAGE**2, centred=True), advection=[1, 0])
+    assert "pixels" not in str(refusal.value)
+
+
 def test_a_blur_that_moves_the_diffusivity_warns_and_keeps_its_result():
     wall = np.ones((96, 4))
     wall[40:44] = 1e-3

@@ -54,7 +54,8 @@ def _outcome(bounds: Bounds, tolerance: float) -> tuple[Status, str]:
     if not bounds.solved:
         return Status.STALLED, (
             f"{gap}. They hold, but the iteration did not finish, as with an extreme contrast or "
-            "shape of pixel. Give 0 for an insulator, or lower the best conductor."
+            "shape of pixel, or too little memory for multigrid. Give 0 for an insulator, lower "
+            "the best conductor, or crop the image."
         )
     if bounds.at_rounding:
         return Status.STALLED, f"{gap}. Rounding errors allow no better. Raise the tolerance."
