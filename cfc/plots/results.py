@@ -31,11 +31,8 @@ def _diffusivity(result: Diffusivity) -> Figure:
     titles = ["effective diffusivity", "mean velocity"] if drifts else ["effective diffusivity"]
     figure, (left, *right) = grid(titles, title if len(axes) < len(result.velocity) else None)
     # Entries within the error are noise, and would fill the picture with digits.
-    tensor = np.where(
-        np.abs(tensor) > result.error_estimate * np.sqrt(np.outer(*[tensor.diagonal()] * 2)),
-        tensor,
-        0,
-    )
+    noise = result.error_estimate * np.sqrt(np.outer(*[tensor.diagonal()] * 2))
+    tensor = np.where((np.abs(tensor) > noise) | np.eye(len(axes), dtype=bool), tensor, 0)
     left.imshow(tensor, cmap="RdBu_r", vmin=-2 * largest, vmax=2 * largest)
     left.set_xticks(range(len(axes)), names)
     left.set_yticks(range(len(axes)), names)

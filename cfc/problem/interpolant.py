@@ -69,6 +69,10 @@ class Interpolant(Field):
             highest = np.pi * terms.shape[self.axes.tolist().index(axis)] / self.period[axis]
             precision *= highest * norm(coefficients) / norm(terms)
         nodes = Nodes(values, self.axes, np.zeros(len(self.axes)), min(precision, 1.0))
+        if (blur := self.nodes.blur) is not None:
+            sharp = self.nodes._replace(values=blur.given, blur=None)
+            given = Interpolant(name, sharp, self.period).derivative(name, axis).nodes.values
+            nodes = nodes._replace(blur=blur._replace(given=given))
         return Interpolant(name, nodes, self.period)
 
     @cached_property

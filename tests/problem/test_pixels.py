@@ -122,3 +122,9 @@ def test_a_blur_in_a_flow_is_judged_by_doubling_it():
     with pytest.warns(cfc.InputWarning, match="advection.x1: twice its smoothing moves D11 by 11%"):
         cfc.effective_diffusivity(problem, tolerance=1e-2)
     assert not cfc.effective_diffusivity(problem, tolerance=0.2).message
+
+
+def test_a_blur_of_a_potential_warns():
+    wells = cfc.Grid(np.repeat([0, 3], 16), centred=True, smoothing=2)
+    with pytest.warns(cfc.InputWarning, match="advection.x1: twice its smoothing moves D11"):
+        cfc.effective_diffusivity(cfc.Problem(1, 1, advection=cfc.Gradient(wells)))

@@ -15,7 +15,7 @@ from cfc.quantities.images.forest import Forest
 from cfc.quantities.images.graph import Graph
 from cfc.quantities.images.preconditioners import Preconditioner, laplacian_inverse, multigrid
 
-BYTES_A_PIXEL = 200
+BYTES_A_PIXEL = 220
 """Of both networks and their potentials."""
 _MULTIGRID_BYTES = {2: 1000, 3: 2500}
 """What multigrid adds for each pixel, by the number of variables."""
