@@ -22,7 +22,7 @@ These names are public, and stay compatible in later releases. The modules that 
 Axes count from 0, as in NumPy. [Commands](commands.md) has the shell's side.
 """
 _GROUPS = {
-    "Problems": "Problem Grid Function Gradient Measurements",
+    "Problems": "Problem Grid Function Gradient Measurements read_image",
     "Solving": "solve Solution Status load",
     "Quantities": "effective_diffusivity Diffusivity stationary_density eigenpairs Eigenpairs",
     "Solvers": "Galerkin Adaptive OMP QCBP SqrtLasso LeastSquares",

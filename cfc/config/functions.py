@@ -91,10 +91,10 @@ def _file(value: Mapping[Any, Any]) -> dict[str, Any]:
         "name": TEXT.func,  # type: ignore[dict-item]
         "layout": partial(choice, "layout", known=LAYOUTS),
         "axes": _axes,
-        "centred": as_flag,
-        "endpoint": as_flag,
+        "centred": partial(as_flag, name="centred"),
+        "endpoint": partial(as_flag, name="endpoint"),
         "smoothing": lambda width: plain(number("smoothing", plain(width))),
-        "pixels": as_flag,
+        "pixels": partial(as_flag, name="pixels"),
         "phases": _phases,
     }
     for key in value:

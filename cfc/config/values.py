@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
@@ -51,7 +52,9 @@ def sweep(one: PlainValidator, *, empty: bool = False, numeric: bool = True) -> 
 
     def listed(value: Any) -> list[Any]:
         if numeric and is_range(value):
-            return range_values(value, as_flag, whole=schema.get("type") == "integer")
+            return range_values(
+                value, partial(as_flag, name="log"), whole=schema.get("type") == "integer"
+            )
         return [value]
 
     def each(value: Any) -> list[Any]:
@@ -76,10 +79,10 @@ def word(*known: str) -> PlainValidator:
     return kind(lambda value: errors.choice("", value, known), {"enum": list(known)})
 
 
-def as_flag(value: Any) -> bool:
+def as_flag(value: Any, name: str = "") -> bool:
     """Return a truth value, in any of its usual spellings."""
     words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-    return errors.flag("", words.get(str(value).lower(), value))
+    return errors.flag(name, words.get(str(value).lower(), value))
 
 
 def _real(value: Any) -> float:

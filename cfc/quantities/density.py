@@ -71,7 +71,7 @@ def stationary_density(
     request = Request.of("stationary_density", problem, tolerance, solver)
     cell_volume = volume(request.equation.cell.period)
     with one_thread():
-        attempt = _by_quadrature(request) or request.attempted(partial(_density, progress=progress))
+        attempt = _best(request, progress)
         whole, error = attempt.result, attempt.error
         pruned = whole.pruned(Accuracy(min(error, _COARSEST) / 2, request.solver.max_terms))
         # Its integral stays 1, however few terms are allowed.
@@ -121,6 +121,15 @@ def inexactness(w: Unknown) -> float:
     flux = drift + series.defect(u).flux / np.hypot(u.value, w.offset)
     gap = max(nearness.gap, EPSILON * nearness.scale)
     return float(flux / np.sqrt(gap) + 4 * EPSILON * nearness.scale / gap)
+
+
+def _best(request: Request, progress: Callable[[int, float], object] | None) -> Attempt[Spectrum]:
+    """Take a quadrature if there is one. A grid has its series, so that is tried first."""
+    by_waves = partial(request.attempted, partial(_density, progress=progress))
+    solved = by_waves() if request.equation.interpolants else None
+    if solved and solved.error <= request.tolerance:
+        return solved
+    return _by_quadrature(request) or solved or by_waves()
 
 
 def _by_quadrature(request: Request) -> Attempt[Spectrum] | None:

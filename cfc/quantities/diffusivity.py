@@ -114,7 +114,11 @@ def _by_groups(
     dim = request.equation.dim
     every: Integers = np.arange(dim)
     require_memory("dim: the tensor", 16 * dim**2, "Leave out variables on which nothing depends.")
-    if dim == 1 and (attempt := _by_quadrature(request, every, 0)):
+    if (
+        dim == 1
+        and not request.equation.interpolants
+        and (attempt := _by_quadrature(request, every, 0))
+    ):
         parts = [(every, attempt)]
     else:
         groups = separation.independent_motions(request.series)
@@ -131,14 +135,21 @@ def _by_groups(
 def _of_group(
     request: Request, group: separation.Group, progress: Callable[[int, float], object] | None
 ) -> Attempt[_Motion]:
+    """Solve a group by quadrature if it can be. A grid has its series, so that is tried first."""
     series = group.equation
-    varying = np.unique(np.concatenate([part.axes for part in series.coefficients]))
-    if len(varying) == 1 and not series.mixed:
-        shear = any(b.variation for axis, b in series.advection.items() if axis != varying[0])
-        if not shear and (attempt := _by_quadrature(request, group.axes, int(varying[0]))):
-            return attempt
-    solved = _converged(_CellProblems(request, series), progress)
-    return Attempt(_Motion(*solved.result[:3]), *solved[1:])
+
+    def by_waves() -> Attempt[_Motion]:
+        solved = _converged(_CellProblems(request, series), progress)
+        return Attempt(_Motion(*solved.result[:3]), *solved[1:])
+
+    varying = np.unique(np.concatenate([part.axes for part in series.coefficients])).tolist()
+    shear = any(b.variation for axis, b in series.advection.items() if [axis] != varying)
+    if len(varying) != 1 or shear or series.mixed:
+        return by_waves()
+    solved = by_waves() if request.equation.interpolants else None
+    if solved and solved.error <= request.tolerance:
+        return solved
+    return _by_quadrature(request, group.axes, varying[0]) or solved or by_waves()
 
 
 def _by_quadrature(request: Request, axes: Integers, place: int) -> Attempt[_Motion] | None:

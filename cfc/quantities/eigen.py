@@ -105,7 +105,9 @@ def _by_elements(
     if equation.dim > 1 or equation.smooth:
         return None
     line, scale = Line(equation, 0), float(equation.metric[0])
-    pairs = element_pairs(line, count, float(bloch[0]), request.tolerance * scale / 2, progress)
+    whole_waves = round(bloch[0] * line.length / (2 * np.pi))
+    shortest = float(bloch[0] - 2 * np.pi * whole_waves / line.length)
+    pairs = element_pairs(line, count, shortest, request.tolerance * scale / 2, progress)
     if pairs is None:
         return None
     relative = pairs.errors / np.maximum(np.abs(pairs.values), scale)
@@ -117,6 +119,7 @@ def _by_elements(
         if u.error.whole > enough * u.norm:
             u = expanded(Accuracy(enough, max_terms))
         dropped = u.error.whole / u.norm
+        u = u.shifted(np.array([-whole_waves]))
         functions.append(Eigenfunction(u, dropped + np.sqrt(error / scale), dropped))
     result = pairs.values, pairs.errors, functions
     return Attempt(result, float(relative.max()), 0.0, False, line.advice)

@@ -250,6 +250,13 @@ class Spectrum:
         slopes = replace(self, coefficients=2j * np.pi * frequencies * self.coefficients)
         return slopes.rows(frequencies != 0)
 
+    def shifted(self, index: Integers) -> "Spectrum":
+        """Return the function times one wave."""
+        if not index.any():
+            return self
+        indices = self.indices + as_indices(index[None])[np.zeros(len(self), int)]
+        return Spectrum.of(indices, self.coefficients, real=False).with_error(self.error)
+
     def conjugate(self) -> "Spectrum":
         """Return the complex conjugate of the function."""
         flipped = Spectrum.of(-self.indices, self.coefficients.conj(), self.real)

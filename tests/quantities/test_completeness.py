@@ -83,3 +83,9 @@ def test_hard_operators_against_a_dense_solver(seed):
     assert not eigenvalues.has_skipped(pairs, dense)
     if len(case.period) < 3:  # in three variables the dense solver's box is too small to judge
         np.testing.assert_allclose(pairs.values, dense, rtol=2e-3, atol=2e-3)
+
+
+def test_a_budget_below_the_first_set():
+    problem = cfc.Problem(4, reaction="cos(x1)*cos(x2)*cos(x3 - x4)", period=TAU)
+    with pytest.warns(cfc.ConvergenceWarning, match="max_terms = 50"):
+        assert cfc.eigenpairs(problem, 3, solver=cfc.Galerkin(50)).status == "budget_exhausted"

@@ -133,3 +133,17 @@ def test_the_density_in_a_well_with_kinks():
     x = np.linspace(-0.4, 0.4, 10)
     mass = 2 * integrate.quad(lambda y: np.exp(-30 * y), 0, 0.5)[0]
     np.testing.assert_allclose(rho(x[:, None]), np.exp(-30 * np.abs(x)) / mass, atol=1e-5)
+
+
+def test_a_bloch_vector_beyond_the_first_zone():
+    problem = cfc.Problem(1, reaction="where(x % 1 < 0.3, -20, 0)")
+    near, far = (cfc.eigenpairs(problem, bloch=0.7 + TAU * n) for n in (0, 1000))
+    assert far.values == pytest.approx(near.values, abs=1e-9)
+    x = np.array([[0.1234]])
+    assert far.functions[0](x) * np.exp(1000j * TAU * 0.1234) == pytest.approx(near.functions[0](x))
+
+
+def test_a_deep_well_from_a_grid():
+    potential = cfc.Gradient(cfc.Grid(np.cos(TAU * np.arange(16) / 16)))
+    result = cfc.effective_diffusivity(cfc.Problem(1, 0.05, advection=potential, period=TAU))
+    assert result.tensor[0, 0] == pytest.approx(0.05 / special.i0(20) ** 2, rel=1e-9, abs=0)

@@ -18,7 +18,7 @@ from cfc.quantities.request import Attempt, Request
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.products import product
-from cfc.spectra.spectrum import Accuracy, Spectrum, as_indices
+from cfc.spectra.spectrum import Accuracy, Spectrum
 
 _INCOMPLETE = (
     "It could not be shown that no value is skipped, so each may be too high by more than its "
@@ -56,14 +56,14 @@ class Levels:
         weight = [] if self.potential is None else [weights.half_weight(self.potential, accuracy)]
         for one in self.picked:
             factors = [g.lifted(p.functions[k], dim) for g, (p, k) in zip(groups, one, strict=True)]
-            if self.whole_waves.any():
-                factors.append(Spectrum.of(as_indices(-self.whole_waves[None]), np.ones(1), False))
             u = reduce(lambda left, right: product(left, right, accuracy), factors + weight)
             own = sum(p.function_errors[k] for p, k in one)
             # A function that lies where the weight is large has its errors magnified there.
             magnified = own * max(weight[0].norm / u.norm - 1, 0.0) if weight else 0.0
             uncovered = magnified + u.error.whole / u.norm
-            yield Eigenfunction(u, own + uncovered + by_series, uncovered)
+            yield Eigenfunction(
+                u.shifted(-self.whole_waves), own + uncovered + by_series, uncovered
+            )
 
 
 def levels(

@@ -225,7 +225,7 @@ class SparseSpace(Space):
     def _room(self) -> int:
         """Return how many waves the next round may add."""
         left = (self.most_terms - self.terms + (not self.equation.has_mean)) // self.copies
-        return min(left, max((_GROWTH - 1) * len(self.u), _FIRST_WAVES))
+        return min(max(left, 0), max((_GROWTH - 1) * len(self.u), _FIRST_WAVES))
 
     def _whole(self, values: Values) -> Values:
         """Return the coefficients of all waves, in the order of their keys."""
