@@ -28,7 +28,10 @@ def _ask(*command: str) -> tuple[bool, str]:
 
 
 def _slurm(job: str) -> str:
-    answered, text = _ask("squeue", "--noheader", "--states=all", "--format=%T", "--jobs", job)
+    answered, text = _ask("squeue", "--noheader", "--states=all", "--format=%T %r", "--jobs", job)
+    if re.search("launch.failed.requeued.held|JobHoldMaxRequeue", text):
+        _ask("scancel", job)  # it would wait in the queue for ever
+        return FAILED
     if {*text.split()} & {*_SLURM_FAILURES.split()}:
         return FAILED
     ended = (answered and not text.strip()) or "COMPLETED" in text or "Invalid job id" in text
@@ -39,6 +42,11 @@ def _pbs(job: str) -> str:
     text = _ask("qstat", "-f", job)[1]
     if "Job has finished" in text:  # PBS Pro has moved it to its history
         text = _ask("qstat", "-f", "-x", job)[1]
+    # A system hold, as after too many failed starts, never ends unless it is for a dependency.
+    held = re.search(r"job_state = H\b", text) and re.search(r"Hold_Types = \w*[sp]", text)
+    if held and "depend =" not in text:
+        _ask("qdel", job)
+        return FAILED
     code = re.search(r"exit_status = (-?\d+)", text, re.IGNORECASE)
     if re.search(r"job_state = [CF]\b", text):
         return SUCCESS if code and code[1] == "0" else FAILED
