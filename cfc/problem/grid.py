@@ -9,15 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfc.arrays import EPSILON, Floats, Integers, Values, as_array, precision_of, rms
-from cfc.errors import InputError, InputWarning, brief, count, flag, number, warn
+from cfc.errors import InputError, brief, count, flag, number
+from cfc.problem import endpoints
 from cfc.problem.cell import Cell
 
 _SIX_DIGITS = 6e-6
 """The relative rounding of coordinates that were printed briefly, or held in single precision."""
 _MOST_JITTER = 0.02
 """Coordinates that stray by more than this part of a step are not on a grid."""
-_SAME_VALUES = 1e-5
-_CLEARLY = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +33,8 @@ class Grid:
     centred
         The values lie at the centres of n cells: x_i = origin + period * (i + 1/2) / n.
     endpoint
-        Whether the last node repeats the first, as with `numpy.linspace`. By default the values
-        decide.
+        Whether the last node repeats the first, as with `numpy.linspace`. Their values may
+        differ a little, as measured ones do. By default the reading that is smoother is taken.
     coordinates
         Instead of `centred` and `endpoint`: the positions along each axis of the array.
     smoothing
@@ -122,13 +121,9 @@ def nodes_of_table(
     places = tuple(spacing.places for spacing in spacings)
     array = np.full([spacing.size for spacing in spacings], np.nan, values.dtype)
     array[places] = values
-    if np.isnan(array).any() or not _agree(array[places], values, values):
+    if np.isnan(array).any() or endpoints.mismatch(array[places], values, values) > endpoints.SAME:
         return None
     return Nodes(array, np.arange(len(period)), np.array([s.first for s in spacings]), precision)
-
-
-def _agree(some: Values, others: Values, whole: Values) -> bool:
-    return bool(np.abs(some - others).max() <= _SAME_VALUES * np.abs(whole - whole.mean()).max())
 
 
 def nodes_of(grid: Grid, cell: Cell, name: str) -> Nodes:
@@ -145,16 +140,17 @@ def nodes_of(grid: Grid, cell: Cell, name: str) -> Nodes:
     if len(coordinates) != values.ndim:
         raise InputError(f"coordinates: got {len(coordinates)}. Give one list for each axis.")
     placed = any(given is not None for given in coordinates)
-    if placed and (centred or grid.endpoint):
-        raise InputError("its coordinates already place the values. Remove centred and endpoint.")
-    if grid.endpoint is None:
-        undecided = grid.centred is None and not placed and not pixels
-        endpoint = undecided and _shows_endpoint(values, name)
+    if placed and centred:
+        raise InputError("its coordinates already place the values. Remove centred.")
+    if grid.endpoint is not None:
+        repeated = [flag("endpoint", grid.endpoint)] * values.ndim
+    elif grid.centred is None and not pixels and any(given is None for given in coordinates):
+        repeated = endpoints.repeated_ends(values, name)
     else:
-        endpoint = flag("endpoint", grid.endpoint)
+        repeated = [False] * values.ndim
     first = np.empty(values.ndim)
     for position, (axis, given) in enumerate(zip(axes, coordinates, strict=True)):
-        length, n = cell.period[axis], values.shape[position]
+        length, n, endpoint = cell.period[axis], values.shape[position], repeated[position]
         if given is None:
             steps = (np.arange(n) + 0.5 * centred) / (n - endpoint)
             spacing = Spacing(
@@ -162,7 +158,12 @@ def nodes_of(grid: Grid, cell: Cell, name: str) -> Nodes:
             )
         else:
             spacing = _checked_spacing(given, n, axis, length)
-        values, first[position] = _arranged(values, position, spacing, axis), spacing.first
+            if grid.endpoint and spacing.size == n:
+                raise InputError(
+                    f"by its coordinates, the last node along x{axis + 1} is not one period from "
+                    "the first. Remove endpoint, or correct period."
+                )
+        values, first[position] = _arranged(values, position, spacing, axis, name), spacing.first
     order, blur = np.argsort(axes), None
     if smoothing:
         values, blur = smoothed(values, smoothing), Blur(smoothing, values.transpose(order))
@@ -246,33 +247,12 @@ def _checked_spacing(given: ArrayLike, size: int, axis: int, length: float) -> S
     )
 
 
-def _arranged(values: Values, position: int, spacing: Spacing, axis: int) -> Values:
+def _arranged(values: Values, position: int, spacing: Spacing, axis: int, name: str) -> Values:
     """Put one axis of an array in the order of its nodes, without a repeated end."""
     if np.array_equal(spacing.places, np.arange(values.shape[position])):
         return values
     _, rows = np.unique(spacing.places, return_index=True)
     result = np.take(values, rows, axis=position)
-    if not _agree(np.take(result, spacing.places, axis=position), values, values):
-        raise InputError(
-            f"its first and last nodes along x{axis + 1} are one period apart, and their values "
-            "differ. Leave the last out, or correct endpoint or period."
-        )
+    restored = np.take(result, spacing.places, axis=position)
+    endpoints.require_near(name, axis, endpoints.mismatch(restored, values, values))
     return result
-
-
-def _shows_endpoint(values: Values, name: str) -> bool:
-    """Say whether the last nodes repeat the first, by whether the values are smoother without."""
-    faces = [np.take(values, [0, 1, -2, -1], axis=k).swapaxes(0, k) for k in range(values.ndim)]
-    if min(values.shape) < 4 or not all(_agree(face[0], face[3], values) for face in faces):
-        return False
-    kept, dropped = unresolved(values), unresolved(values[(slice(-1),) * values.ndim])
-    if _CLEARLY * dropped < kept:
-        return True
-    flat = all(_agree(face[0], face[1], values) for face in faces)
-    if not flat and dropped < _CLEARLY * kept:
-        warn(
-            f"{name}: the last nodes of its grid have the values of the first, and are taken as "
-            "nodes of their own. Set endpoint to true if they repeat the first, or else to false.",
-            InputWarning,
-        )
-    return False

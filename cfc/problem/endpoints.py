@@ -1,0 +1,86 @@
+"""Whether the last nodes of a grid repeat the first, as in a scan from 0 to 360 degrees.
+
+Measured ends are never equal, so equality cannot tell. But a node too many, or too few, puts a kink
+at the seam, which leaks into every frequency. So the reading with the smaller Fourier coefficients,
+by their geometric mean, is the likelier one. This is Whittle's likelihood of a stationary series.
+"""
+
+import numpy as np
+
+from cfc.arrays import EPSILON, Values, rms
+from cfc.errors import InputError, InputWarning, warn
+
+SAME = 1e-5
+"""Values that differ by this part of their amplitude are equal, but for their printing."""
+_NEAR = 0.1
+"""Measurements of one value may differ by this part of the amplitude: 5% of the range."""
+_CLEAR = 3.0
+"""Evidence of so many standard deviations decides."""
+
+
+def mismatch(some: Values, others: Values, whole: Values) -> float:
+    """Return the largest difference, as a part of the amplitude of all the values."""
+    return float(np.abs(some - others).max() / (np.abs(whole - whole.mean()).max() or 1.0))
+
+
+def require_near(name: str, axis: int, difference: float) -> None:
+    """Refuse ends that stand for one node and are far apart, and warn if they differ at all."""
+    ends = f"its first and last nodes along x{axis + 1} are"
+    if difference > _NEAR:
+        raise InputError(
+            f"{ends} one period apart, and their values differ by {difference / 2:.0%} of their "
+            "range. Leave the last out, or correct endpoint or period."
+        )
+    if difference > SAME:
+        warn(
+            f"{name}: {ends} taken as one, and their values differ by {difference / 2:.2%} of "
+            "their range. The last is left out. If it is a node of its own, set endpoint to false, "
+            "or correct period.",
+            InputWarning,
+        )
+
+
+def repeated_ends(values: Values, name: str) -> list[bool]:
+    """Say for each axis whether its last nodes repeat the first, and warn in doubt."""
+    lines = [np.moveaxis(values, axis, 0).reshape(n, -1) for axis, n in enumerate(values.shape)]
+    evidence = [_evidence(own) for own in lines]
+    if max(evidence) > _CLEAR:  # an axis that cannot tell was most likely made as the others were
+        return [own > -_CLEAR for own in evidence]
+    if any(map(_is_doubtful, lines, evidence)):
+        warn(
+            f"{name}: the last nodes of its grid have about the values of the first, and are taken "
+            "as nodes of their own. Set endpoint to true if they repeat the first, or else to "
+            "false.",
+            InputWarning,
+        )
+    return [False] * values.ndim
+
+
+def _evidence(lines: Values) -> float:
+    """Return that for a repeated end along the first axis, in standard deviations of noise."""
+    if len(lines) < 4 or mismatch(lines[0], lines[-1], lines) > _NEAR:
+        return -np.inf
+    if _is_flat(lines):
+        return 0.0
+    # A measurement that drifts ends above or below where it began.
+    closed = lines - np.outer(np.linspace(0, 1, len(lines)), lines[-1] - lines[0])
+    return float((_log_size(lines) - _log_size(closed[:-1])) * np.sqrt(len(lines) / 2))
+
+
+def _log_size(lines: Values) -> float:
+    sizes = np.array([rms(terms) for terms in np.fft.fft(lines, axis=0, norm="ortho")[1:]])
+    # The floor keeps a few coefficients that vanish by chance from deciding.
+    floor = np.quantile(sizes, 0.25) / 10 + 100 * EPSILON * rms(lines)
+    return float(np.log(sizes + floor).mean())
+
+
+def _is_flat(lines: Values) -> bool:
+    """Say whether the values are constant around the seam, so that they cannot tell."""
+    return mismatch(lines[[1, -2]], lines[[0, -1]], lines) <= SAME
+
+
+def _is_doubtful(lines: Values, evidence: float) -> bool:
+    """Say whether there is some evidence, or the ends are much nearer than neighbours are."""
+    if evidence <= -_CLEAR or _is_flat(lines):
+        return False
+    return evidence > 1 or _CLEAR * rms(lines[0] - lines[-1]) < rms(np.diff(lines, axis=0))
