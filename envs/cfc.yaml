@@ -11,6 +11,7 @@ dependencies:
   - defusedxml >=0.7
   - h5py >=3.12
   - matplotlib-base >=3.9
+  - netcdf4 >=1.7.2
   - numba >=0.61
   - numpy >=2.1
   - openpyxl >=3.1

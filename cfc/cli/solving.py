@@ -15,6 +15,7 @@ from cfc.config.single import Single
 from cfc.index_sets.families import make_index_set
 from cfc.inputs.code import split_reference
 from cfc.inputs.images import is_image
+from cfc.inputs.placing import LabelledGrid
 from cfc.inputs.problems import named_in, with_files_read
 from cfc.problem.equation import Problem, equation_of
 from cfc.problem.gradients import Gradient
@@ -105,4 +106,7 @@ def _axis_orders(value: Any, dim: int) -> set[str]:
     if not isinstance(value, Grid):
         return set()
     axes = checked_axes(value.axes, np.ndim(value.values), dim)
-    return {f"array[{', '.join(f'x{axis + 1}' for axis in axes)}]"}
+    names = [f"x{axis + 1}" for axis in axes]
+    labels = value.labels if isinstance(value, LabelledGrid) else ()
+    renamed = ", ".join(f"{label} is {name}" for label, name in zip(labels, names, strict=False))
+    return {f"array[{', '.join(names)}]" + (f" ({renamed})" if renamed else "")}

@@ -61,7 +61,10 @@ class Wanted:
         return ", ".join(names if len(names) < 7 else [*names[:2], "...", *names[-2:]])
 
     def plain_names(self, headings: Sequence[str]) -> list[str]:
-        """Return the plain names of some headings. The values may go by any, if there is one."""
+        """Return the plain names of some headings. The values may go by any, if there is one.
+
+        So may the variables, if the values are named and have just dim columns before them.
+        """
         plain = [column_name(heading) for heading in headings]
         names = with_letters(plain, self.dim)
         others = [name for name in names if name not in _ROW_NUMBERS and not _AXIS.fullmatch(name)]
@@ -70,6 +73,9 @@ class Wanted:
             chosen = others[0]
         if not self.values or chosen is None:
             return names
+        if others[self.dim : self.dim + 1] == [chosen] and not any(map(_AXIS.fullmatch, names)):
+            variables = dict(zip(others, self.names[: self.dim], strict=False))
+            names = [variables.get(name, name) for name in names]
         return ["f" if name == chosen else "" if name == "f" else name for name in names]
 
     def find(self, headings: Sequence[str]) -> list[int]:

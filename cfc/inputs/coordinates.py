@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cfc.arrays import Floats, Values
+from cfc.arrays import Values
 from cfc.errors import InputError
 from cfc.inputs import tables
-from cfc.inputs.binary import Entries
 from cfc.inputs.columns import Wanted, axis_named, column_name, with_letters
 from cfc.problem.data import Measurements
 from cfc.problem.grid import Grid
@@ -21,21 +20,6 @@ def coordinate_axes(names: Sequence[str], dim: int) -> dict[str, int]:
     """Return the axis of each name that is a coordinate's, such as x2 or y."""
     axes = map(axis_named, with_letters(list(map(column_name, names)), dim))
     return {name: axis for name, axis in zip(names, axes, strict=True) if axis is not None}
-
-
-def by_dimensions(name: str, entries: Entries, order: list[int] | None) -> Grid:
-    """Place an array whose axes have names, as in NetCDF. `order` is the user's, if given."""
-    entry = entries[name]
-    names = [each for each, size in zip(entry.dimensions, entry.shape, strict=True) if size > 1]
-    if order is None:
-        named = coordinate_axes(names, 3)
-        order = [named.get(each, position) for position, each in enumerate(names)]
-        if len(set(order)) < len(order):
-            raise InputError(
-                f"its axes are {', '.join(names)}. Say which variable each is, with `axes`."
-            )
-    vectors = [entries[each].read() if each in entries else None for each in names]
-    return Grid(np.squeeze(entry.read()), axes=order, coordinates=vectors)
 
 
 def by_coordinates(
@@ -111,13 +95,14 @@ def scattered_if_uneven(grid: Grid, dim: int) -> Measurements | Grid:
     vectors = [np.asarray(vector) for vector in grid.coordinates or [] if vector is not None]
     axes, values = list(grid.axes or range(dim)), np.asarray(grid.values)
     fitting = values.shape == tuple(map(len, vectors)) and {*axes} == {*range(dim)}
-    if not fitting or all(map(_is_even, vectors)):
+    if not fitting or all(map(is_even, map(np.sort, vectors))):
         return grid
     mesh, wanted = np.meshgrid(*vectors, indexing="ij"), Wanted(dim, values=True)
     columns = [mesh[axes.index(axis)] for axis in range(dim)]
     return measurements(tables.table_of_columns([*columns, values], wanted), wanted)
 
 
-def _is_even(coordinates: Floats) -> bool:
-    steps = np.diff(np.sort(coordinates))
-    return bool(np.ptp(steps) <= _EVEN * steps.mean())
+def is_even(numbers: Values) -> bool:
+    """Say whether some numbers rise or fall in equal steps."""
+    steps = np.diff(numbers.real.astype(np.float64))
+    return bool(np.ptp(steps) < _EVEN * abs(steps.mean()))

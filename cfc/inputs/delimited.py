@@ -30,6 +30,12 @@ def _headings(line: str, delimiter: str) -> list[str]:
 def _layout(lines: list[str], wanted: Wanted) -> _Layout:
     """Find a header that fits the rows below it, or else one to complain of, or else bare rows."""
     top, unfit = lines[:TOP_LINES], None
+    if fields := re.match(r"#! FIELDS (.*)", top[0]):  # PLUMED gives each variable a range
+        variables = re.findall(r"^#! SET min_(\S+)", "\n".join(top), re.MULTILINE)
+        renamed = {name: f"x{j}" for j, name in enumerate(dict.fromkeys(variables), 1)}
+        header = [renamed.get(name, name) for name in fields[1].split()]
+        by_position = not renamed and wanted.name is None and len(header) == len(wanted.names)
+        return _Layout(" ", 1, wanted.names if by_position else header)
     for index, line in enumerate(top):
         comment = COMMENT.match(line.lstrip())
         for delimiter in DELIMITERS:
@@ -90,7 +96,8 @@ def _require_title(line: str, delimiter: str, width: int, wanted: Wanted) -> Non
     aligned = max(width - 1, 2) <= len(cells) <= width
     # Between spaces, a few words are more likely a title than a header.
     header = (aligned and (delimiter != " " or any(names))) or (len(cells) > 1 and all(names))
-    row = aligned and _has_number(cells) and not COMMENT.match(line.lstrip())
+    numbers = sum(as_number(cell) is not None for cell in cells)
+    row = numbers >= (1 if aligned else width) and not COMMENT.match(line.lstrip())
     if header or row:
         raise InputError(
             f"{brief(line)} is neither a row of {width} numbers nor a header with the names "

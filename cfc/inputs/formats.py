@@ -1,8 +1,11 @@
 """What kind of file some first bytes belong to, whatever it is called."""
 
+import re
+import struct
 from enum import StrEnum
 
-SIGNATURE_BYTES = 520
+SIGNATURE_BYTES = 2**16 + 8
+"""HDF5's signature may follow a user's block, of 512 bytes times a power of 2."""
 
 
 class Format(StrEnum):
@@ -15,7 +18,6 @@ class Format(StrEnum):
     MATLAB_HDF5 = "a MATLAB 7.3 file"
     HDF5 = "an HDF5 or NetCDF file"
     NETCDF = "a classic NetCDF file"
-    NETCDF_LARGE = "a CDF-5 NetCDF file"
     OLD_WORKBOOK = "an XLS workbook"
     COMPRESSED = "a compressed archive"
     IMAGE = "an image"
@@ -27,8 +29,7 @@ _SIGNATURES = {
     Format.NPY: (b"\x93NUMPY",),
     Format.ZIP: (b"PK\3\4", b"PK\5\6"),
     Format.HDF5: (b"\x89HDF",),
-    Format.NETCDF: (b"CDF\1", b"CDF\2"),
-    Format.NETCDF_LARGE: (b"CDF\5",),
+    Format.NETCDF: (b"CDF\1", b"CDF\2", b"CDF\5"),
     Format.OLD_WORKBOOK: (b"\xd0\xcf\x11\xe0",),
     Format.COMPRESSED: (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"),
     Format.IMAGE: (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
@@ -39,10 +40,17 @@ _SIGNATURES = {
 
 def format_of(start: bytes) -> Format:
     """Return the format of a file that starts with these bytes."""
-    if start[512:].startswith(b"\x89HDF"):
+    if any(start.startswith(b"\x89HDF\r\n", 2**k) for k in range(9, 17)):
         return Format.MATLAB_HDF5 if start.startswith(b"MATLAB") else Format.HDF5
-    if start.startswith(b"MATLAB") and start[124:128] in (b"\0\1IM", b"\1\0MI"):
+    if start[124:128] in (b"\0\1IM", b"\1\0MI") or any(_is_matlab_4(start, end) for end in "<>"):
         return Format.MATLAB
     return next(
         (kind for kind, marks in _SIGNATURES.items() if start.startswith(marks)), Format.TEXT
     )
+
+
+def _is_matlab_4(start: bytes, byte_order: str) -> bool:
+    """That version has no signature, but a header of five numbers, and then a name."""
+    kind, _, _, imaginary, length = struct.unpack(f"{byte_order}5I", start[:20].ljust(20))
+    named = re.fullmatch(rb"[!-~]+\0", start[20 : 20 + length])
+    return bool(named and re.fullmatch("[0-4]0[0-5][0-2]", f"{kind:04}") and imaginary < 2)

@@ -5,6 +5,7 @@ What can be read as a table is one. Anything else is a grid, unless it has the s
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from cfc.arrays import Values
-from cfc.errors import InputError, brief
-from cfc.inputs import coordinates, tables
-from cfc.inputs.binary import Entries
-from cfc.inputs.columns import Wanted, column_name
+from cfc.errors import InputError
+from cfc.inputs import coordinates, placing, tables
+from cfc.inputs.arrays import Arrays
+from cfc.inputs.columns import Wanted
 from cfc.inputs.delimited import parse_table
 from cfc.inputs.images import is_image, read_image
-from cfc.inputs.matrices import MatrixError, parse_matrix
+from cfc.inputs.matrices import Matrix, MatrixError, parse_matrix
 from cfc.inputs.phases import listed, with_phases
 from cfc.problem.data import Measurements
 from cfc.problem.grid import Grid, checked_axes
@@ -43,16 +44,20 @@ def read_function(entry: Mapping[str, Any], dim: int, *, forcing: bool) -> Measu
         axes = options.get("axes")
         order = None if axes is None else checked_axes(axes, len(axes), dim).tolist()
         reader = _Reader(Wanted(dim, values=True, name=name), layout, forcing, order)
-        found = reader.of_text(content) if isinstance(content, str) else reader.of_entries(content)
+        either = "endpoint" in options and "layout" not in entry  # a table's ends can repeat too
+        found = reader.gridded_table_or_else(content) if either else reader.read(content)
         if forcing and not options and not phases:
             return coordinates.scattered_if_uneven(found, dim) if isinstance(found, Grid) else found
-        if isinstance(found, Measurements):
-            found = coordinates.grid_of_table(found, range(dim))
+        found = _as_grid(found, dim)
         if found.axes is not None:  # the coordinates have placed it
             options.pop("axes", None)
         if phases:
             options["values"] = with_phases(np.asarray(found.values), phases)
         return replace(found, **options)
+
+
+def _as_grid(found: Measurements | Grid, dim: int) -> Grid:
+    return found if isinstance(found, Grid) else coordinates.grid_of_table(found, range(dim))
 
 
 def _image_values(entry: Mapping[str, Any]) -> Values:
@@ -77,10 +82,20 @@ class _Reader:
     order: list[int] | None
     """The variable along each axis of a grid, if the user has said."""
 
-    def of_text(self, text: str) -> Measurements | Grid:
+    def read(self, content: str | Arrays) -> Measurements | Grid:
+        """Interpret a file's contents."""
+        return self._of_text(content) if isinstance(content, str) else self._of_arrays(content)
+
+    def gridded_table_or_else(self, content: str | Arrays) -> Measurements | Grid:
+        """Read a table that is a complete grid if they are one, and otherwise as usual."""
+        with suppress(InputError):
+            return _as_grid(replace(self, layout="table").read(content), self.wanted.dim)
+        return self.read(content)
+
+    def _of_text(self, text: str) -> Measurements | Grid:
         """Read a table if the text is one, and otherwise a matrix."""
         if self.layout == "grid" and (matrix := parse_matrix(text)) is not None:
-            return Grid(np.squeeze(matrix.values), coordinates=matrix.coordinates)
+            return self._of_matrix(matrix)
         try:
             return coordinates.measurements(parse_table(text, self.wanted), self.wanted)
         except InputError as error:
@@ -92,61 +107,66 @@ class _Reader:
         if matrix is None:
             raise refusal
         if matrix.coordinates is not None:
-            return Grid(matrix.values, coordinates=matrix.coordinates)
-        return self._unless_table(matrix.values, refusal)
+            return self._of_matrix(matrix)
+        self._require_no_table(matrix.values, refusal)
+        return self._of_matrix(matrix)
 
-    def of_entries(self, entries: Entries) -> Measurements | Grid:
-        """Choose the array of values, and place it by any arrays of coordinates."""
+    def _of_matrix(self, matrix: Matrix) -> Grid:
+        """A border may name the variable of the rows, or of the columns."""
+        down, across = map(placing.variable_named, matrix.labels)
+        if matrix.coordinates is None and down is across is None:
+            return _bare_grid(matrix.values)
+        down = int(across == 0) if down is None else down
+        order = self.order or [down, int(down == 0) if across is None else across]
+        labels = matrix.labels[0] or "row", matrix.labels[1] or "column"
+        return placing.LabelledGrid(
+            matrix.values, axes=order, coordinates=matrix.coordinates, labels=labels
+        )
+
+    def _of_arrays(self, arrays: Arrays) -> Measurements | Grid:
+        """Choose the array of values, and place it by its dimensions and coordinates."""
         dim = self.wanted.dim
-        entries = {name: e for name, e in entries.items() if math.prod(e.shape) > 1} or entries
-        axes = {}
-        if len(entries) > 1:
-            entries = tables.with_split_points(entries, dim)
-            axes = coordinates.coordinate_axes(list(entries), dim)
-        scales = {scale for entry in entries.values() for scale in entry.dimensions}
-        name = self._value_name([n for n in entries if n not in {*axes, *scales}], list(entries))
-        axes.pop(name, None)
-        if len({*axes.values()}) < len(axes) or max(axes.values(), default=0) >= dim:
-            raise InputError(
-                f"it has the coordinates {', '.join(axes)}, and dim = {dim}. Correct dim, or "
-                "those names."
-            )
-        if entries[name].dimensions and axes.keys() <= scales:
-            return coordinates.by_dimensions(name, entries, self.order)
-        if not axes:
-            return self._of_array(entries[name].read())
-        arrays = {axis: entries[key].read() for key, axis in axes.items()}
-        return coordinates.by_coordinates(entries[name].read(), arrays, dim, self.order)
-
-    def _value_name(self, candidates: list[str], known: list[str]) -> str:
-        if (name := self.wanted.name) is not None:
-            if name not in known:
+        arrays = {path: a for path, a in arrays.items() if math.prod(a.shape) > 1} or arrays
+        arrays = tables.with_split_points(arrays, dim) if len(arrays) > 1 else arrays
+        path = placing.values_among(arrays, self.wanted.name, dim, forcing=self.forcing)
+        array, beside = arrays[path], placing.coordinates_of(path, arrays, dim)
+        names = (placing.variable_named(each.name) is not None for each in array.dimensions)
+        if not beside and not any(names) and not any(each.scale for each in array.dimensions):
+            tall = array.shape[1:] == (dim + 1,) and array.shape[0] >= _TALL * (dim + 1)
+            if self.layout == "table" or not array.dimensions:
+                return self._of_array(array.read())
+            if tall and self.layout is None:
                 raise InputError(
-                    f"it has no array named {brief(name)}. Set name to one of: {', '.join(known)}."
+                    f"its shape is {array.shape}, and it could be a table or a grid. Say which, "
+                    "with `layout: table` or `layout: grid`."
                 )
-            return name
-        called_f = [name for name in candidates if column_name(name) == "f"]
-        if len(candidates) == 1 or (self.forcing and len(called_f) == 1):
-            return (called_f or candidates)[0]
-        raise InputError(f"it has the arrays {', '.join(known)}. Choose the values with `name`.")
+        if placing.is_product(array, beside):
+            return placing.by_dimensions(array, arrays, beside, self.order)
+        if max(beside) >= dim:
+            raise InputError(
+                f"it has coordinates for x{max(beside) + 1}, and dim = {dim}. Raise dim."
+            )
+        aligned = {axis: placing.aligned(other, array) for axis, other in beside.items()}
+        return coordinates.by_coordinates(array.read(), aligned, dim, self.order)
 
     def _of_array(self, array: Values) -> Measurements | Grid:
         """Read an array that comes with no coordinates."""
         if self.layout == "grid" and not array.dtype.names:
-            return Grid(np.squeeze(array))
+            return _bare_grid(array)
         try:
             return coordinates.measurements(tables.table_of_array(array, self.wanted), self.wanted)
         except InputError as refusal:
             if self.layout == "table" or array.dtype.names:
                 raise
-            return self._unless_table(array, refusal)
+            self._require_no_table(array, refusal)
+        return _bare_grid(array)
 
     def _is_narrow(self, columns: int) -> bool:
         """A table has a column for each variable, one of values, and perhaps one of row numbers."""
         return columns <= self.wanted.dim + 2
 
-    def _unless_table(self, array: Values, refusal: InputError) -> Grid:
-        """Take an array for a grid, unless it could as well be a table that cannot be read."""
+    def _require_no_table(self, array: Values, refusal: InputError) -> None:
+        """Refuse as a grid what could as well be a table that cannot be read."""
         values = np.squeeze(array)
         if values.ndim == 2:
             rows, columns = values.shape
@@ -157,4 +177,17 @@ class _Reader:
             possible = 0 < values.ndim <= self.wanted.dim
             hint = " If it holds values on a grid, add `layout: grid`." if possible else ""
             raise InputError(f"{refusal}{hint}")
-        return Grid(values)
+
+
+def _bare_grid(array: Values) -> Grid:
+    """Return a grid, unless its first column or row is unlike the next in being evenly spaced."""
+    values = np.squeeze(array)
+    for what, lines in {"column": values.T, "row": values}.items() if values.ndim == 2 else ():
+        # Coordinates may stand on both sides, around a corner that is neither's.
+        first, second = lines[:2, 1:]
+        if len(first) > 3 and coordinates.is_even(first) and not coordinates.is_even(second):
+            raise InputError(
+                f"its first {what} is evenly spaced, as coordinates or counts are. Remove that "
+                f"{what}, or give coordinates on both sides, with an empty corner."
+            )
+    return Grid(values)

@@ -12,7 +12,7 @@ import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError, InputWarning, brief, warn
-from cfc.inputs.binary import Entry
+from cfc.inputs.arrays import Array
 from cfc.inputs.formats import SIGNATURE_BYTES, Format, format_of
 from cfc.inputs.phases import with_phases
 from cfc.inputs.text import read_bytes
@@ -66,7 +66,7 @@ def _png(path: Path, start: bytes) -> Values:
             raise InputError("it is an animated PNG. Save a volume as a TIFF stack.")
         if len(bands) > 1 and start[_PNG_DEPTH] > 8:  # Pillow would drop the lower 8 bits
             raise InputError(f"it has {len(bands)} channels of 16 bits. {_REMEDY}")
-        array = Entry((image.height, image.width), partial(np.array, image)).read()
+        array = Array((image.height, image.width), partial(np.array, image)).read()
         if image.mode == "P":
             _warn_if_other_greys(path, array, np.reshape(image.getpalette() or [], (-1, 3)))
     return _grey(array, alpha="A" in bands) if len(bands) > 1 else array
@@ -87,7 +87,7 @@ def _tiff(path: Path) -> Values:
                 "another package. Run `pip install imagecodecs`, or save it uncompressed."
             )
         shape = (len(series), *first.shape)
-        array = Entry(shape, lambda: np.stack([each.asarray() for each in series])).read()
+        array = Array(shape, lambda: np.stack([each.asarray() for each in series])).read()
         if "S" in first.axes:
             channels = np.moveaxis(array, 1 + first.axes.index("S"), -1)
             array = _grey(channels, alpha=bool(page.extrasamples))

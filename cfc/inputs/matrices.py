@@ -1,4 +1,8 @@
-"""A matrix of numbers in text: the values on a grid in one or two variables."""
+"""A matrix of numbers in text: the values on a grid in one or two variables.
+
+Every line with numbers in it is a row, but for titles and comments above them. What might be a row,
+or might part two matrices, is refused: a grid that is one row short would still solve.
+"""
 
 import re
 from typing import NamedTuple
@@ -6,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import Floats, Values
-from cfc.errors import InputError
+from cfc.errors import InputError, InputWarning, warn
 from cfc.inputs import cells
 from cfc.inputs.columns import column_name, counts_rows
+
+_FEWEST_LABELS = 3
+"""Fewer coordinates beside a name are in order too often by chance, as in a mistyped row."""
 
 
 class MatrixError(InputError):
@@ -20,62 +27,130 @@ class MatrixError(InputError):
 
 
 class Matrix(NamedTuple):
-    """Values, with the coordinates of the rows and of the columns if a border gives them."""
+    """Values, with the coordinates and the names of the rows and columns if a border has them."""
 
     values: Values
-    coordinates: list[Floats] | None
+    coordinates: list[Floats] | None = None
+    labels: tuple[str, str] = ("", "")
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
 
 
 def parse_matrix(text: str) -> Matrix | None:
     """Return the matrix below any titles and comments, or None if the text has a table's header."""
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(" \t,;") and not cells.COMMENT.match(re.split("[\t;,| ]", line.lstrip())[0])
+    lines = text.split("\n")
+    used = [
+        (k, line)
+        for k, line in enumerate(lines, 1)
+        if line.strip(" \t,;") and not _is_comment(line)
     ]
-    for start, (_, line) in enumerate(lines[: cells.TOP_LINES]):
+    for start, (_, line) in enumerate(used[: cells.TOP_LINES]):
         for delimiter in cells.DELIMITERS:
-            row = cells.split(line, delimiter)
-            if (delimiter in line.strip() or delimiter == " ") and _is_numeric(row[not row[0] :]):
-                above = cells.split(lines[start - 1][1], delimiter) if start else []
-                if len(above) == len(row) > 1 or (
-                    len(above) > 1 and "x1" in map(column_name, above)
-                ):
-                    return None
-                rows = [(number, cells.split(each, delimiter)) for number, each in lines[start:]]
+            filled = [cell for cell in cells.split(line, delimiter) if cell]
+            if (delimiter in line.strip(" ") or delimiter == " ") and 0 < _numbers(filled) == len(
+                filled
+            ):
+                rows = [_Row(number, cells.split(each, delimiter)) for number, each in used]
                 try:
-                    return _matrix(rows)
+                    return _below_titles(rows[:start], rows[start:], lines)
                 except InputError as error:
-                    raise MatrixError(str(error), len(row)) from None
+                    raise MatrixError(str(error), len(rows[start].cells)) from None
     return None
 
 
-def _is_numeric(row: list[str]) -> bool:
-    return bool(row) and None not in map(cells.as_number, row)
+def _is_comment(line: str) -> bool:
+    return bool(cells.COMMENT.match(re.split("[\t;,| ]", line.lstrip())[0]))
 
 
-def _matrix(rows: list[tuple[int, list[str]]]) -> Matrix:
-    first, width = rows[0][1], len(rows[0][1])
-    for number, row in rows:
-        if len(row) != width:
+def _numbers(row: list[str]) -> int:
+    return sum(cells.as_number(cell) is not None for cell in row)
+
+
+def _below_titles(titles: list[_Row], rows: list[_Row], lines: list[str]) -> Matrix | None:
+    margin = min(next((k for k, cell in enumerate(row.cells) if cell), 0) for row in rows)
+    rows = [_Row(line, own[margin:]) for line, own in rows]
+    width, above = len(rows[0].cells), [_Row(line, own[margin:]) for line, own in titles[-2:]]
+    # pandas writes the name of the rows in the corner, or below it if the columns' name is there.
+    below = above.pop().cells[0] if len(above) == 2 and len(above[1].cells) == 1 else ""
+    labelled = bool(above) and width > _FEWEST_LABELS and _numbers(above[-1].cells[1:]) == width - 1
+    if labelled:
+        rows.insert(0, above[-1])
+        titles = [title for title in titles if title.line < above[-1].line]
+    for line, own in titles:
+        spelled = own if width > 1 else re.split("[\t;,| ]+", lines[line - 1].strip())[:1]
+        if _numbers(spelled) >= max(width / 2, min(width, 2)):
             raise InputError(
-                f"line {number} has {len(row)} cells, and the matrix has {width} columns. Fill or "
+                f"line {line} has numbers, and other cells among them. Make it a full row, with "
+                "any note elsewhere, or start it with # if it is a title."
+            )
+    header = titles[-1].cells[margin:] if titles and not labelled else []
+    if len(header) == width > 1 or (len(header) > 1 and "x1" in map(column_name, header)):
+        return None
+    if not labelled and rows[0].cells[0]:
+        values = _values(rows, lines, padded=bool(titles))
+        _warn_of_empty_columns(values, [lines[row.line - 1] for row in rows])
+        counted = width > 2 and len(rows) > 2 and rows[0].cells == list(map(str, range(width)))
+        return Matrix(values[1:] if counted else values)  # pandas' names for unnamed columns
+    corner, rows[0] = rows[0].cells[0], _Row(rows[0].line, ["0", *rows[0].cells[1:]])
+    names = [below, corner] if labelled and below else [*re.split(r" *[\\/] *", corner), ""]
+    return _bordered(
+        _values(rows, lines, padded=True, bordered=True), rows[0].line, corner, (names[0], names[1])
+    )
+
+
+def _values(rows: list[_Row], lines: list[str], *, padded: bool, bordered: bool = False) -> Values:
+    width = len(rows[0].cells)
+    for line, own in rows:
+        if len(own) != width:
+            raise InputError(
+                f"line {line} has {len(own)} cells, and the matrix has {width} columns. Fill or "
                 "remove it."
             )
-    bordered = not first[0]
-    first[0] = first[0] or "0"
-    used = [(number, cell) for number, row in rows for cell in row]
-    values = cells.finite_numbers(used).reshape(-1, width)
-    if bordered:
-        labels = [values[1:, 0].real, values[0, 1:].real]
-        if any(abs(np.sign(np.diff(label)).sum()) < len(label) - 1 for label in labels):
-            raise InputError(
-                f"line {rows[0][0]} starts with an empty cell. Fill it, or give ordered "
-                "coordinates in the first row and the first column."
-            )
-        return Matrix(values[1:, 1:], None if all(map(counts_rows, labels)) else labels)
-    if width > 2 and len(rows) > 2 and first == list(map(str, range(width))):  # pandas' names
-        return Matrix(values[1:], None)
-    if width > 1 and len(rows) > 2 and counts_rows(values[:, 0]):
-        raise InputError("its first column counts the rows. Remove that column.")
-    return Matrix(values, None)
+    if not bordered:  # with coordinates, a lost row shows as an uneven step
+        _require_no_gap([row.line for row in rows], width, lines, padded)
+    used = [(line, cell) for line, own in rows for cell in own]
+    return cells.finite_numbers(used).reshape(-1, width)
+
+
+def _require_no_gap(numbers: list[int], width: int, lines: list[str], padded: bool) -> None:
+    """Refuse lines without numbers that break the even spacing of the rows, or could complete them.
+
+    Blank lines and comments may stand anywhere in a square matrix, whose shape vouches for it.
+    """
+    steps = np.diff(numbers)
+    gaps = [numbers[k] + 1 for k in np.flatnonzero(steps > steps.min(initial=len(lines)))]
+    empty = [k for k, line in enumerate(lines, 1) if line.strip(" ") and not line.strip(' \t,;"')]
+    if len(numbers) == width:
+        gaps = [k for k in empty if gaps and numbers[0] < k < numbers[-1]]
+    outer = [k for k in empty if k > numbers[-1] or (k < numbers[0] and not padded)]
+    if outer and len(numbers) + len(outer) == width:
+        gaps += outer
+    if gaps:
+        raise InputError(
+            f"line {gaps[0]} has no numbers, so a row may be missing there, or two matrices may "
+            "meet. Fill the row or remove the line, and give one matrix a file."
+        )
+
+
+def _warn_of_empty_columns(values: Values, lines: list[str]) -> None:
+    """Many programs end each row with a comma, but a column of missing values looks the same."""
+    ends = (line.strip(" ")[:1] + line.strip(" ")[-1:] for line in lines)
+    if len(values) != values.shape[1] > 1 and all({*own} & {",", ";"} for own in ends):
+        warn(
+            f"A matrix has an empty column at its side, and is read as {values.shape[1]} columns "
+            "without it. If values are missing there, fill them in.",
+            InputWarning,
+        )
+
+
+def _bordered(values: Values, line: int, corner: str, names: tuple[str, str]) -> Matrix:
+    labels = [values[1:, 0].real, values[0, 1:].real]
+    if any(abs(np.sign(np.diff(label)).sum()) < len(label) - 1 for label in labels):
+        raise InputError(
+            f"line {line} starts with {repr(corner) if corner else 'an empty cell'}. Put a number "
+            "there, or give ordered coordinates in the first row and the first column."
+        )
+    return Matrix(values[1:, 1:], None if all(map(counts_rows, labels)) else labels, names)

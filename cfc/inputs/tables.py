@@ -1,63 +1,79 @@
 """A data file's contents, whatever its format, and the points of one that is a table."""
 
-import errno
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from cfc.arrays import EPSILON, Floats, Values, precision_of
 from cfc.errors import InputError
-from cfc.inputs import binary, workbooks
-from cfc.inputs.binary import Entries, Entry
+from cfc.index_sets.sparse import MAX_DIM
+from cfc.inputs.arrays import Array, Arrays, decoding
 from cfc.inputs.columns import Wanted
 from cfc.inputs.delimited import parse_table
 from cfc.inputs.formats import SIGNATURE_BYTES, Format, format_of
+from cfc.inputs.readers import matlab, netcdf, numpy_files, workbooks
 from cfc.inputs.text import read_bytes, read_text
 from cfc.memory import require_memory
 
 MAX_TEXT_BYTES = 500_000_000
 
-_BINARY = (Format.NPY, Format.ZIP, Format.MATLAB, Format.MATLAB_HDF5, Format.HDF5, Format.NETCDF)
-_REMEDY = "Save the numbers as CSV, NPY, NPZ, MAT, NetCDF-4, HDF5 or XLSX."
+_REMEDY = "Save the numbers as CSV, NPY, NPZ, MAT, NetCDF, HDF5 or XLSX."
 _BYTES_A_CHARACTER = 25
 
 
 @contextmanager
-def contents(path: Path, name: str | None) -> Iterator[tuple[str | Entries, str | None]]:
+def contents(path: Path, name: str | None) -> Iterator[tuple[str | Arrays, str | None]]:
     """Yield a file's text or its arrays, and `name` unless it has chosen a sheet.
 
     Refusals inside the block name the file.
     """
-    kind = format_of(read_bytes(path, SIGNATURE_BYTES))
+    kind, text = format_of(read_bytes(path, SIGNATURE_BYTES)), ""
     if kind == Format.TEXT:
         size = _BYTES_A_CHARACTER * path.stat().st_size
         require_memory(f"{path}: reading it", size, "Give fewer rows, or an NPY file.")
         text = read_text(path, MAX_TEXT_BYTES)[0]
-    elif kind not in _BINARY:
-        raise InputError(f"{path}: it is {kind}. {_REMEDY}")
     try:
-        if kind == Format.TEXT:
-            yield text, name
-        elif kind == Format.ZIP and workbooks.is_workbook(path):
-            text, is_sheet = workbooks.sheet_text(path, name, MAX_TEXT_BYTES)
-            yield text, None if is_sheet else name
-        else:
-            with binary.opened(path, kind) as entries:
-                if not entries:
-                    raise InputError(f"it is {kind} with no plain array of numbers. {_REMEDY}")
-                yield entries, name
+        with ExitStack() as stack:
+            with decoding(f"it is {kind}, but"):
+                if kind == Format.TEXT:
+                    content: str | Arrays = matlab.octave_arrays(text) or text
+                elif kind == Format.ZIP and workbooks.is_workbook(path):
+                    text, is_sheet = workbooks.sheet_text(path, name, MAX_TEXT_BYTES)
+                    content, name = text, None if is_sheet else name
+                else:
+                    content = stack.enter_context(_opened(path, kind))
+            if content == {}:
+                raise InputError(f"it is {kind} with no plain array of numbers. {_REMEDY}")
+            yield content, name
     except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
-    except Exception as error:  # the readers of binary formats raise many kinds
-        if kind == Format.TEXT or isinstance(error, MemoryError):
-            raise
-        if isinstance(error, OSError) and error.errno in (errno.EIO, errno.ESTALE, errno.EACCES):
-            raise InputError(f"{path}: cannot be read: {error.strerror}. Check the disk.") from None
-        raise InputError(
-            f"{path}: it is {kind}, but is damaged or holds no plain numbers ({error}). {_REMEDY}"
-        ) from None
+        cause = str(error)
+        if workbooks.UNCALCULATED in text:
+            cause = (
+                "it has formulas that were never calculated. Open it in a spreadsheet program, "
+                "recalculate it and save it, or write values instead of formulas."
+            )
+        raise type(error)(f"{path}: {cause}") from None
+
+
+def _opened(path: Path, kind: Format) -> AbstractContextManager[Arrays]:
+    match kind:
+        case Format.NPY:
+            return numpy_files.open_npy(path)
+        case Format.ZIP:
+            return numpy_files.open_npz(path)
+        case Format.MATLAB:
+            return matlab.open_matlab(path)
+        case Format.NETCDF:
+            return netcdf.open_netcdf(path)
+        case Format.HDF5 | Format.MATLAB_HDF5:
+            from cfc.inputs.readers.hdf5 import open_hdf5  # h5py is slow to import
+
+            return open_hdf5(path, matlab=kind == Format.MATLAB_HDF5)
+    raise InputError(f"it is {kind}. {_REMEDY}")
 
 
 def read_points(path: Path, dim: int) -> Floats:
@@ -69,9 +85,9 @@ def read_points(path: Path, dim: int) -> Floats:
         elif len(content) == 1:
             table = table_of_array(next(iter(content.values())).read(), wanted)
         else:
-            arrays = with_split_points(content, dim)
-            names = list(arrays)
-            table = table_of_columns([arrays[names[k]].read() for k in wanted.find(names)], wanted)
+            paths, arrays = zip(*with_split_points(content, dim).items(), strict=True)
+            columns = wanted.find([path.rpartition("/")[2] for path in paths])
+            table = table_of_columns([arrays[k].read() for k in columns], wanted)
         return checked_table(table, wanted).real.astype(np.float64)
 
 
@@ -108,16 +124,23 @@ def table_of_columns(arrays: list[Values], wanted: Wanted) -> Values:
     return np.column_stack([column.ravel() for column in columns])
 
 
-def with_split_points(entries: Entries, dim: int) -> Entries:
-    """Replace an array of points, one a row, by its columns x1, x2, ..."""
-    for name, entry in entries.items():
-        shape = entry.shape
+def with_split_points(arrays: Arrays, dim: int) -> Arrays:
+    """Replace each array of points, one a row, by its columns x1, x2, ..."""
+
+    read = cache(Array.read)
+
+    def column(points: Array, axis: int) -> Values:
+        return read(points).reshape(points.shape[0], -1)[:, axis]
+
+    result, lowered = {}, {path.lower() for path in arrays}
+    for path, array in arrays.items():
+        group, slash, name = path.lower().rpartition("/")
         # In more than one variable, x may be the array that numpy.meshgrid gives for the first.
-        as_x = name.lower() == "x" and len(shape) == 2 and shape[1] == dim
-        if name.lower() == "points" or (as_x and "y" not in map(str.lower, entries)):
-            columns = entry.read().reshape(shape[0], -1).T
-            split = {
-                f"x{j}": Entry(column.shape, column.copy) for j, column in enumerate(columns, 1)
-            }
-            return {key: other for key, other in entries.items() if key != name} | split
-    return entries
+        as_x = name == "x" and array.shape[1:] == (dim,) and f"{group}{slash}y" not in lowered
+        if (name == "points" or as_x) and 0 < (width := math.prod(array.shape[1:])) <= MAX_DIM:
+            for axis in range(width):
+                own = Array(array.shape[:1], partial(column, array, axis), 8, array.dimensions[:1])
+                result[f"{path[: len(group + slash)]}x{axis + 1}"] = own
+        else:
+            result[path] = array
+    return result

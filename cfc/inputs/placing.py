@@ -1,0 +1,149 @@
+"""Choose the values among a file's arrays, and place them by their dimensions and coordinates."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfc.arrays import Values
+from cfc.errors import InputError, brief
+from cfc.inputs.arrays import Array, Arrays, Dimension
+from cfc.inputs.columns import axis_named, column_name
+from cfc.inputs.coordinates import coordinate_axes
+from cfc.problem.grid import Grid
+
+_DIMENSION = re.compile(r"(?:n|dim)?_?([xyz]|x_?[0-9]+)(?:_?dim)?", re.IGNORECASE)
+_LETTERS = {"y": 1, "z": 2}
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledGrid(Grid):
+    """A grid from a file that has names for the axes of its array."""
+
+    labels: tuple[str, ...] = ()
+
+
+def variable_named(name: str) -> int | None:
+    """Return the variable, from 0, that the name of a dimension stands for: 1 for y, Y or ny."""
+    plain = column_name(match[1] if (match := _DIMENSION.fullmatch(name)) else name)
+    return _LETTERS.get(plain, axis_named(plain))
+
+
+def _group(path: str) -> str:
+    return path.rpartition("/")[0]
+
+
+def _own_name(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
+def coordinates_in(arrays: Arrays, dim: int) -> dict[str, int]:
+    """Return the variable of each array that holds coordinates, by its name or by its `axis`."""
+    found: dict[str, int] = {}
+    for group in {*map(_group, arrays)} if len(arrays) > 1 else ():
+        paths = {_own_name(path): path for path in arrays if _group(path) == group}
+        found |= {paths[name]: axis for name, axis in coordinate_axes(list(paths), dim).items()}
+    for path, array in arrays.items():
+        if (axis := variable_named(array.axis)) is not None and len(arrays) > 1:
+            found[path] = axis
+    return found
+
+
+def values_among(arrays: Arrays, name: str | None, dim: int, *, forcing: bool) -> str:
+    """Return the path of the values: those named, or the only ones, or a forcing called f."""
+    known = ", ".join(list(arrays)[:30]) + (" ..." if len(arrays) > 30 else "")
+    if name is not None:
+        spellings = name, name.strip("/"), name.replace(".", "/")
+        found = [path for path in spellings if path in arrays][:1]
+        found = found or [path for path in arrays if _own_name(path) == name]
+        if len(found) != 1:
+            raise InputError(
+                f"it has {len(found) or 'no'} array{'s' * bool(found)} of numbers named "
+                f"{brief(name)}. Set name to one of: {known}."
+            )
+        return found[0]
+    scales = {each.scale for array in arrays.values() for each in array.dimensions}
+    others = scales | coordinates_in(arrays, dim).keys()
+    candidates = [path for path in arrays if path not in others and not arrays[path].auxiliary]
+    called_f = [path for path in candidates if column_name(_own_name(path)) == "f"]
+    if len(candidates) == 1 or (forcing and len(called_f) == 1):
+        return (called_f or candidates)[0]
+    raise InputError(f"it has the arrays {known}. Choose the values with `name`.")
+
+
+def coordinates_of(path: str, arrays: Arrays, dim: int) -> dict[int, Array]:
+    """Return the coordinates that go with an array, by variable.
+
+    They are in its own group or the nearest above it, or else in a group of nothing but
+    coordinates. Those along a dimension that the array lacks belong to another grid.
+    """
+    every, keys = coordinates_in(arrays, dim), {each.key for each in arrays[path].dimensions}
+    every.pop(path, None)
+    parts = _group(path).split("/")
+    groups = ["/".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
+    mixed = {_group(other) for other in arrays if other not in every}
+    ranked: dict[int, list[tuple[int, str]]] = {}
+    for other, axis in every.items():
+        own = {each.key for each in _long(arrays[other])}
+        if (_group(other) in groups or _group(other) not in mixed) and (not keys or own <= keys):
+            rank = groups.index(_group(other)) if _group(other) in groups else len(groups)
+            ranked.setdefault(axis, []).append((rank, other))
+    nearest = {axis: [p for r, p in own if r == min(own)[0]] for axis, own in ranked.items()}
+    if any(len(own) > 1 or (axis >= dim and not keys) for axis, own in nearest.items()):
+        names = ", ".join(other for axis in sorted(nearest) for other in nearest[axis])
+        raise InputError(
+            f"it has the coordinates {names}, and dim = {dim}. Correct dim, or those names."
+        )
+    return {axis: arrays[own[0]] for axis, own in nearest.items()}
+
+
+def _long(array: Array) -> list[Dimension]:
+    """Return the dimensions that have more than one node."""
+    return [each for each, size in zip(array.dimensions, array.shape, strict=False) if size > 1]
+
+
+def is_product(array: Array, coordinates: dict[int, Array]) -> bool:
+    """Say whether an array has dimensions, each with one vector of coordinates at most."""
+    keys = [each.key for other in coordinates.values() for each in _long(other)]
+    vectors = all(max(other.shape) == math.prod(other.shape) for other in coordinates.values())
+    scattered = len(_long(array)) < len(coordinates) or len({*keys}) < len(keys)
+    return bool(array.dimensions) and vectors and not scattered
+
+
+def aligned(other: Array, array: Array) -> Values:
+    """Return coordinates laid out as the values are, where the names of dimensions tell how."""
+    own, keys = [each.key for each in _long(other)], [each.key for each in _long(array)]
+    if not own or not keys or len({*keys}) < len(keys):
+        return other.read()
+    values = np.squeeze(other.read()).transpose(np.argsort([keys.index(key) for key in own]))
+    values = np.expand_dims(values, [k for k, key in enumerate(keys) if key not in own])
+    return np.broadcast_to(values, [size for size in array.shape if size > 1])
+
+
+def by_dimensions(
+    array: Array, arrays: Arrays, coordinates: dict[int, Array], order: list[int] | None
+) -> LabelledGrid:
+    """Place an array whose axes have names. `order` is the user's, if given."""
+    dimensions = _long(array)
+    labels = tuple(each.name or f"axis {k}" for k, each in enumerate(dimensions, 1))
+    along = {_long(other)[0].key: axis for axis, other in coordinates.items() if _long(other)}
+    if order is None:
+        hints = [
+            {variable_named(each.name), variable_named(_own_name(each.scale)), along.get(each.key)}
+            - {None}
+            for each in dimensions
+        ]
+        order = [min(hint or {position}) for position, hint in enumerate(hints)]  # type: ignore[type-var,misc]
+        if len({*order}) < len(order) or any(len(hint) > 1 for hint in hints):
+            raise InputError(
+                f"its axes are {', '.join(labels)}. Say which variable each is, with `axes`."
+            )
+    if len(order) != len(dimensions):
+        raise InputError(f"its axes are {', '.join(labels)}. Name one variable for each in `axes`.")
+    vectors: list[Values | None] = []
+    for each, axis in zip(dimensions, order, strict=True):
+        own = along.get(each.key, variable_named(each.name))
+        vector = arrays.get(each.scale) or coordinates.get(axis if own is None else own)
+        vectors.append(None if vector is None else vector.read().ravel())
+    return LabelledGrid(np.squeeze(array.read()), axes=order, coordinates=vectors, labels=labels)

@@ -1,0 +1,212 @@
+"""HDF5 files, and MATLAB's of version 7.3, by h5py.
+
+Links, virtual datasets and external storage name other files. The library would follow them
+anywhere, and fill in zeros for a source that is gone. So each is checked before it is read.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from cfc.arrays import Values
+from cfc.errors import InputError
+from cfc.inputs.arrays import Array, Arrays, Dimension
+from cfc.inputs.readers import netcdf
+
+_MOST_LINKS, _MOST_OBJECTS = 16, 100_000
+"""In one chain, as in the library; and in one file, each counted once for every path to it."""
+_MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+
+
+@contextmanager
+def open_hdf5(path: Path, *, matlab: bool = False) -> Iterator[Arrays]:
+    """Yield the numeric datasets of every group."""
+    with ExitStack() as stack:
+        files = _Files(path.resolve().parent, stack)
+        root = files.opened(path.resolve().name)
+        items = dict(files.walk(root, ""))
+        if _is_netcdf(root, items) and not files.has_links:
+            stack.close()
+            yield stack.enter_context(netcdf.open_netcdf(path))
+            return
+        paths = {item: name for name, item in items.items() if isinstance(item, h5py.Dataset)}
+        arrays = (_array(files, name, item, paths, matlab) for name, item in items.items())
+        yield {name: array for name, array in zip(items, arrays, strict=True) if array}
+
+
+def _is_netcdf(root: Any, items: dict[str, Any]) -> bool:
+    datasets = (item for item in items.values() if isinstance(item, h5py.Dataset))
+    return "_NCProperties" in root.attrs or any("_Netcdf4Dimid" in item.attrs for item in datasets)
+
+
+class _Files:
+    """A file, and those beside it that it names."""
+
+    def __init__(self, folder: Path, stack: ExitStack) -> None:
+        self.folder, self._stack = folder, stack
+        self.has_links, self._objects = False, 0
+
+    def beside(self, name: str) -> Path:
+        """Return the path of a file that is named, if it is in the folder."""
+        path = (self.folder / name).resolve()
+        if path.parent != self.folder or not path.is_file():
+            raise InputError(
+                f"it takes values from {name}, which is no file beside it. Put the values into the "
+                "file itself, or link to a file in its own folder."
+            )
+        return path
+
+    def opened(self, name: str) -> Any:
+        """Return the root of a file."""
+        try:
+            file = h5py.File(self.beside(name), "r")
+        except BlockingIOError:
+            raise InputError("another program is writing to it. Close it there first.") from None
+        return self._stack.enter_context(file)["/"]
+
+    def followed(self, item: Any, path: str, links: int = 0) -> Any:
+        """Return what a path leads to from a group, or None."""
+        if links > _MOST_LINKS:
+            raise InputError("its links go round in a circle. Remove them.")
+        item = item["/"] if path.startswith("/") else item
+        for part in (part for part in path.split("/") if part not in ("", ".")):
+            link = item.get(part, getlink=True) if isinstance(item, h5py.Group) else None
+            if isinstance(link, h5py.ExternalLink):
+                self.has_links = True
+                item = self.followed(self.opened(link.filename), link.path, links + 1)
+            elif isinstance(link, h5py.SoftLink):
+                item = self.followed(item, link.path, links + 1)
+            else:
+                item = None if link is None else item[part]
+        return item
+
+    def walk(
+        self, group: Any, prefix: str, above: tuple[Any, ...] = ()
+    ) -> Iterator[tuple[str, Any]]:
+        """Yield each dataset, each of MATLAB's sparse arrays, and the refusal of each bad link."""
+        for name in (name for name in group if not str(name).startswith("#")):
+            if (objects := self._objects + 1) > _MOST_OBJECTS:
+                raise InputError(f"it has over {_MOST_OBJECTS:,} objects. Save the array alone.")
+            self._objects = objects
+            try:
+                item = self.followed(group, name)
+            except InputError as error:
+                item = error
+            if isinstance(item, h5py.Dataset) and (item.is_virtual or item.external):
+                self.has_links = True
+            if not isinstance(item, h5py.Group) or "MATLAB_sparse" in item.attrs:
+                yield prefix + name, item
+            elif item not in (group, *above):
+                yield from self.walk(item, f"{prefix}{name}/", (group, *above))
+
+    def checked(self, item: Any, links: int = 0) -> Any:
+        """Return a dataset, once it is known that all its values can be had."""
+        _require_filters(item)
+        if item.is_virtual:
+            covered = 0
+            for source in item.virtual_sources():
+                root = item.parent if source.file_name == "." else self.opened(source.file_name)
+                part = self.followed(root, f"/{source.dset_name}", links + 1)
+                if not isinstance(part, h5py.Dataset):
+                    raise InputError(f"{source.file_name} has no {source.dset_name}. Restore it.")
+                self.checked(part, links + 1)
+                covered += source.vspace.get_select_npoints()
+            if covered < item.size:
+                raise InputError("a virtual dataset has nodes with no source. Fill in every node.")
+        if item.external:
+            for name, offset, _ in item.external:
+                if self.beside(name).stat().st_size <= offset:
+                    raise InputError(f"{name}, which holds its values, is cut short. Restore it.")
+            return _reopened(item, self.folder)
+        return item
+
+
+def _reopened(item: Any, folder: Path) -> Any:
+    """Look for external storage beside the file, and not in the working directory."""
+    access, parent, name = h5py.h5p.create(h5py.h5p.DATASET_ACCESS), item.parent, item.name
+    access.set_efile_prefix(os.fsencode(folder))
+    item.id.close()
+    return h5py.Dataset(h5py.h5d.open(parent.id, name.encode(), dapl=access))
+
+
+def _require_filters(item: Any) -> None:
+    creation = item.id.get_create_plist()
+    for code, _, _, name in map(creation.get_filter, range(creation.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            with suppress(ImportError):
+                import hdf5plugin  # noqa: F401
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"it is compressed with {name.decode(errors='replace') or code}, which h5py lacks. "
+                "Run `pip install hdf5plugin`, or save it with gzip."
+            )
+
+
+def _text(item: Any, attribute: str) -> str:
+    value = item.attrs.get(attribute, "")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _array(
+    files: _Files, name: str, item: Any, paths: dict[Any, str], matlab: bool
+) -> Array | None:
+    if isinstance(item, InputError):
+        return Array.refused(str(item))
+    if isinstance(item, h5py.Group):
+        shape = int(item.attrs["MATLAB_sparse"]), len(files.followed(item, "jc")) - 1
+        return Array(shape, partial(_sparse, files, item, shape))
+    if not isinstance(item, h5py.Dataset) or not item.shape:
+        return None
+    kind = _text(item, "MATLAB_class") or "double"
+    numeric = (item.dtype.kind in "biufc" or item.dtype.names) and kind.startswith(_MATLAB_NUMBERS)
+    if (
+        not numeric
+        or "MATLAB_empty" in item.attrs
+        or "not a netCDF variable" in _text(item, "NAME")
+    ):
+        return None
+    if matlab:
+        return Array(item.shape[::-1], lambda: _values(files, item).T, item.dtype.itemsize)
+    dimensions = []
+    for axis in item.dims:
+        scale = (
+            name
+            if item.is_scale and item.ndim == 1
+            else paths.get(axis[0], "")
+            if len(axis)
+            else ""
+        )
+        label = axis.label or (axis[0].name if len(axis) else scale).rpartition("/")[2]
+        dimensions.append(Dimension(label, scale or label, scale))
+    named = tuple(dimensions) if any(each.key for each in dimensions) else ()
+    axis_name = _text(item, "axis") or (_text(item, "NAME") if item.is_scale else "")
+    return Array(item.shape, partial(_values, files, item), item.dtype.itemsize, named, axis_name)
+
+
+def _values(files: _Files, item: Any) -> Values:
+    attributes = {key: item.attrs[key] for key in netcdf.CONVENTIONS if key in item.attrs}
+    name, values = item.name.rpartition("/")[2], files.checked(item)[()]
+    if values.dtype.names == ("real", "imag"):
+        values = values["real"] + 1j * values["imag"]
+    if attributes and values.dtype.kind in "iufc":
+        return netcdf.by_conventions(name, values, attributes)
+    return np.asarray(values)
+
+
+def _sparse(files: _Files, group: Any, shape: tuple[int, int]) -> Values:
+    """MATLAB stores compressed columns, and of a matrix of zeros only where they start."""
+    from scipy.sparse import csc_array
+
+    if "data" not in group:
+        return np.zeros(shape)
+    parts = (files.followed(group, name) for name in ("data", "ir", "jc"))
+    data, rows, starts = (Array(p.shape, partial(_values, files, p)).read().ravel() for p in parts)
+    matrix = csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape)
+    matrix.check_format()
+    return np.asarray(matrix.toarray())
