@@ -16,6 +16,8 @@ _NEAR = 0.1
 """Measurements of one value may differ by this part of the amplitude: 5% of the range."""
 _CLEAR = 3.0
 """Evidence of so many standard deviations decides."""
+_COARSE = 25
+"""On up to so many nodes, neighbours in a smooth scan can differ as much as in noise."""
 
 
 def mismatch(some: Values, others: Values, whole: Values) -> float:
@@ -58,7 +60,9 @@ def repeated_ends(values: Values, name: str) -> list[bool]:
 
 def _evidence(lines: Values) -> float:
     """Return that for a repeated end along the first axis, in standard deviations of noise."""
-    if len(lines) < 4 or mismatch(lines[0], lines[-1], lines) > _NEAR:
+    # In noise, neighbours are no nearer than any two nodes, and near ends are chance.
+    noise = len(lines) > _COARSE and rms(np.diff(lines, axis=0)) > rms(lines - lines.mean(axis=0))
+    if len(lines) < 4 or mismatch(lines[0], lines[-1], lines) > (SAME if noise else _NEAR):
         return -np.inf
     if _is_flat(lines):
         return 0.0

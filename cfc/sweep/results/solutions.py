@@ -53,7 +53,8 @@ def load_row(folder: str | os.PathLike[str], row: int) -> Result:
     if (result := _kept(stored_in, run, item)) is not None:
         return result
     moved = _moved(cases[case], record.get("folder"), stored_in.parents[2])
-    return _computed(Recipe.from_json({name: moved[name] for name in Recipe._fields}), run, item)
+    recipe = Recipe.from_json({name: moved[name] for name in Recipe._fields if name in moved})
+    return _computed(recipe, run, item)
 
 
 def _moved(value: Any, old: str | None, new: Path) -> Any:
