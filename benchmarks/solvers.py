@@ -23,8 +23,8 @@ def qcbp_rows(case: tuple[int, int, int]) -> list[list[object]]:
     paper = Paper(*case, oracle=True)
     assert paper.eta is not None
     data = paper.real_matrix, paper.b, paper.eta
-    ours = cfc.QCBP().solve(paper.system())
-    entrants: dict[str, Callable[[], object]] = {"cfc": lambda: cfc.QCBP().solve(paper.system())}
+    ours = cfc.QCBP().recover(paper.system())
+    entrants: dict[str, Callable[[], object]] = {"cfc": lambda: cfc.QCBP().recover(paper.system())}
     for form, matrix in (("as written", paper.complex_matrix), ("real form", paper.real_matrix)):
         for name in ("CLARABEL", "SCS"):
             entrants[f"CVXPY, {form}, {name}"] = partial(peers.cvxpy_qcbp, matrix, *data[1:], name)
@@ -59,11 +59,11 @@ def omp_rows(case: tuple[int, int, int]) -> list[list[object]]:
     real, whole = (paper.real_matrix, paper.b, columns), (paper.complex_matrix, paper.b, columns)
     races: list[dict[str, Callable[[], Series]]] = [
         {
-            "cfc, pairs": lambda: cfc.OMP(pairs=True).solve(paper.system()).series,
+            "cfc, pairs": lambda: cfc.OMP(pairs=True).recover(paper.system()).series,
             "scikit-learn": lambda: paper.from_real(peers.sklearn_omp(*real, gram=False)),
         },
         {
-            "cfc": lambda: cfc.OMP().solve(paper.system()).series,
+            "cfc": lambda: cfc.OMP().recover(paper.system()).series,
             "NumPy with QR": lambda: paper.from_complex(peers.numpy_omp(*whole)),
             "PyLops": lambda: paper.from_complex(peers.pylops_omp(*whole)),
         },

@@ -11,11 +11,9 @@ from cfc.collocation.assembly import assemble
 from cfc.collocation.reference import reference_solution
 from cfc.collocation.series import Series
 from cfc.collocation.system import System
-from cfc.problem.coercivity import coercivity
 from cfc.problem.equation import equation_of
 from cfc.sampling import Streams, Use
-from cfc.solution.assessment import Assessor
-from cfc.solution.fitting import Fitter, basis_for
+from cfc.solvers.collocation.fitting import Fitter, basis_for
 
 
 class Paper:
@@ -31,7 +29,7 @@ class Paper:
         self._system = fitter.system(self.points, equation.forcing(self.points))
         self.b = self._system.forcing / np.sqrt(m)
         self.eta = self._system.reference_residual
-        self.assessor = Assessor(equation, coercivity(equation), streams)
+        self.assessor = fitter.assessor(streams)
 
     @cached_property
     def _parts(self) -> Floats:

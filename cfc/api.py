@@ -1,5 +1,7 @@
 """The public names, which `cfc` re-exports."""
 
+from cfc.accuracy.outcome import Status
+from cfc.collocation.matrices import collocation_matrix, collocation_operator
 from cfc.errors import ConvergenceWarning, InputError, InputWarning, StorageError
 from cfc.index_sets.families import (
     hyperbolic_cross,
@@ -18,16 +20,14 @@ from cfc.quantities.density import stationary_density
 from cfc.quantities.diffusivity import effective_diffusivity
 from cfc.quantities.eigen import eigenpairs
 from cfc.quantities.results import Diffusivity, Eigenpairs
-from cfc.solution.matrices import collocation_matrix, collocation_operator
 from cfc.solution.result import Solution
-from cfc.solution.solving import solve
-from cfc.solvers.adaptive import Adaptive
-from cfc.solvers.base import Status
-from cfc.solvers.galerkin.options import Galerkin
-from cfc.solvers.least_squares import LeastSquares
-from cfc.solvers.omp import OMP
-from cfc.solvers.qcbp import QCBP
-from cfc.solvers.sqrt_lasso import SqrtLasso
+from cfc.solvers.collocation.adaptive import Adaptive
+from cfc.solvers.collocation.least_squares import LeastSquares
+from cfc.solvers.collocation.omp import OMP
+from cfc.solvers.collocation.qcbp import QCBP
+from cfc.solvers.collocation.sqrt_lasso import SqrtLasso
+from cfc.solvers.galerkin.solver import Galerkin
+from cfc.solvers.solving import solve
 
 __all__ = [
     "OMP",

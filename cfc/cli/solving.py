@@ -23,8 +23,8 @@ from cfc.problem.grid import Grid, checked_axes
 from cfc.quantities.computing import quantity
 from cfc.quantities.results import Result
 from cfc.solution.result import Solution
-from cfc.solution.solving import solve
-from cfc.solvers.galerkin.options import Galerkin
+from cfc.solvers.galerkin.solver import Galerkin
+from cfc.solvers.solving import solve
 
 
 def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -> None:

@@ -8,8 +8,8 @@ from cfc.config import functions
 from cfc.config.values import TEXT, kind, plain
 from cfc.errors import InputError, brief
 from cfc.inputs.code import load_function
-from cfc.solvers.base import Method
-from cfc.solvers.custom import Custom
+from cfc.solvers.base import Solver
+from cfc.solvers.collocation.custom import Custom
 from cfc.solvers.registry import SOLVERS, make_solver
 
 
@@ -17,7 +17,7 @@ from cfc.solvers.registry import SOLVERS, make_solver
 class SolverChoice:
     """A solver, with its options as typed, any label, and the name of any Python function."""
 
-    solver: Method
+    solver: Solver
     options: dict[str, Any]
     label: str | None
     function: str | None = None

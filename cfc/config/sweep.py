@@ -25,7 +25,7 @@ from cfc.errors import InputError, number
 from cfc.quantities.computing import COMPUTES
 from cfc.quantities.eigen import MAX_COUNT
 from cfc.sampling import MAX_SAMPLES, SAMPLINGS
-from cfc.solution.solving import DEFAULT_TOLERANCE
+from cfc.solvers.base import DEFAULT_TOLERANCE
 
 MAX_RUNS = 100_000
 _USUAL_RUNS = 25

@@ -10,7 +10,7 @@ from cfc.errors import InputError
 from cfc.formulas import calculus
 from cfc.formulas.tree import Constant, Jet, Node
 from cfc.problem.cell import Cell
-from cfc.problem.landmarks import landmarks
+from cfc.problem.peaks import peaks
 
 
 def show_point(point: Floats) -> str:
@@ -44,13 +44,13 @@ class Field(ABC):
         """Return the second derivative along two different axes."""
         raise NotImplementedError("only a field that can be an exact solution has one")
 
-    def landmarks(self) -> Floats:
+    def peaks(self) -> Floats:
         """Return points, one a row, at peaks that random points could miss."""
         return np.empty(0)
 
     def likely_minima(self) -> Floats:
         """Return points from which to search for the least real part, besides random ones."""
-        return self.landmarks()
+        return self.peaks()
 
     def __call__(self, x: Floats) -> Values:
         """Return the values at points of shape (m, dim)."""
@@ -103,14 +103,14 @@ class Formula(Field):
         tree = calculus.derivative(calculus.derivative(self.tree, i), j)
         return Formula(self.name, tree, self.cell).unchecked(x)
 
-    def landmarks(self) -> Floats:
-        return self._landmarks
+    def peaks(self) -> Floats:
+        return self._peaks
 
     @cached_property
-    def _landmarks(self) -> Floats:
+    def _peaks(self) -> Floats:
         if self.cell is None or self.constant:
             return np.empty(0)
-        return np.asarray(landmarks(self.tree, self.cell) % self.cell.period)
+        return np.asarray(peaks(self.tree, self.cell) % self.cell.period)
 
 
 def along(jet: Jet, axis: int) -> Values:

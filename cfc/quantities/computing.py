@@ -8,8 +8,7 @@ from cfc.quantities.density import stationary_density
 from cfc.quantities.diffusivity import effective_diffusivity
 from cfc.quantities.eigen import eigenpairs
 from cfc.quantities.results import Result
-from cfc.solution.solving import DEFAULT_TOLERANCE
-from cfc.solvers.base import Method
+from cfc.solvers.base import DEFAULT_TOLERANCE, Solver
 
 COMPUTES = ("solution", "effective_diffusivity", "stationary_density", "eigenpairs")
 
@@ -20,7 +19,7 @@ def quantity(
     count: int,
     bloch: Period | None,
     tolerance: float | None,
-    solver: Method | None,
+    solver: Solver | None,
     progress: Callable[[int, float], object] | None = None,
 ) -> Result:
     """Return the diffusivity, the density or so many eigenpairs."""

@@ -12,6 +12,10 @@ from functools import partial
 
 import numpy as np
 
+from cfc.accuracy import convergence
+from cfc.accuracy.assessment import Assessment, ratio
+from cfc.accuracy.convergence import Round
+from cfc.accuracy.outcome import Status
 from cfc.arrays import EPSILON, norm, rms
 from cfc.collocation.series import Series
 from cfc.errors import ConvergenceWarning, warn
@@ -22,12 +26,9 @@ from cfc.quantities.one_variable.transport import transport
 from cfc.quantities.request import Attempt, Request
 from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
 from cfc.sampling import FIXED, Use
-from cfc.solution import outlook
-from cfc.solution.assessment import Assessment, ratio
 from cfc.solution.integrals import volume
-from cfc.solution.outlook import Round
-from cfc.solution.result import Solution, solution_of
-from cfc.solvers.base import Method, Recovery, Status
+from cfc.solution.result import Recovery, Solution, solution_of
+from cfc.solvers.base import Solver
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.spectrum import Accuracy, Spectrum, total
@@ -47,7 +48,7 @@ def stationary_density(
     problem: Problem,
     *,
     tolerance: float = 1e-6,
-    solver: str | Method | None = None,
+    solver: str | Solver | None = None,
     progress: Callable[[int, float], object] | None = None,
 ) -> Solution:
     """Return the density that solves -div(a grad rho) + div(b rho) = 0, with integral 1.
@@ -76,7 +77,7 @@ def stationary_density(
         pruned = whole.pruned(Accuracy(min(error, _COARSEST) / 2, request.solver.max_terms))
         # Its integral stays 1, however few terms are allowed.
         series = total([Spectrum.constant(whole.dim, 1.0), pruned.without_mean()]).series()
-        error = float(np.hypot(error, pruned.error.whole / whole.norm))
+        error = float(np.hypot(error, pruned.error.l2 / whole.norm))
         residual, negative = _at_fresh_points(request.equation, series)
     if negative > error:
         warn(
@@ -113,14 +114,14 @@ def inexactness(w: Unknown) -> float:
     series = w.space.equation
     if not len(series.forcing):
         return EPSILON
-    nearness = w.conditioning
-    assert nearness is not None
+    spectral = w.spectral_gap
+    assert spectral is not None
     # A flux F moves the density by F / sqrt(gap a), and a drift b brings the flux b rho.
-    drift = norm(series.by_axis(lambda b: b.error.halfway) / np.sqrt(series.least_diffusion))
+    drift = norm(series.by_axis(lambda b: b.error.h_minus_1) / np.sqrt(series.least_diffusion))
     u = w.residual.solution
     flux = drift + series.defect(u).flux / np.hypot(u.value, w.offset)
-    gap = max(nearness.gap, EPSILON * nearness.scale)
-    return float(flux / np.sqrt(gap) + 4 * EPSILON * nearness.scale / gap)
+    gap = max(spectral.gap, EPSILON * spectral.scale)
+    return float(flux / np.sqrt(gap) + 4 * EPSILON * spectral.scale / gap)
 
 
 def _best(request: Request, progress: Callable[[int, float], object] | None) -> Attempt[Spectrum]:
@@ -139,8 +140,8 @@ def _by_quadrature(request: Request) -> Attempt[Spectrum] | None:
         return None
     accuracy = Accuracy(request.tolerance / _CAUTION, request.solver.max_terms)
     rho = line.series(found.density, found.log_density.size, accuracy)
-    dropped, full = rho.error.whole / rho.norm, 2 * len(rho) > request.solver.max_terms
-    cause = line.advice if found.error > dropped else ""
+    dropped, full = rho.error.l2 / rho.norm, 2 * len(rho) > request.solver.max_terms
+    cause = line.cause if found.error > dropped else None
     return Attempt(
         rho.as_exact().scaled(1 / rho.mean.real), found.error + dropped, 0.0, full, cause
     )
@@ -169,8 +170,8 @@ def _of_gradient_flow(request: Request) -> Attempt[Spectrum] | None:
         return None
     # An error in V is a relative one in rho, and counts for most where rho peaks.
     peaks = rho.series()(FIXED.points(Use.ERROR, rho.dim, range(_FRESH_POINTS)))
-    by_series = potential.error.whole * rms(peaks**2) / rms(peaks) ** 2
-    error = _CAUTION * rho.error.whole / rho.norm + by_series
+    by_series = potential.error.l2 * rms(peaks**2) / rms(peaks) ** 2
+    error = _CAUTION * rho.error.l2 / rho.norm + by_series
     full = 2 * len(rho) > request.solver.max_terms
     if error > request.tolerance and not full:
         return None
@@ -184,7 +185,7 @@ def _solved(request: Request, progress: Callable[[int, float], object] | None) -
     for _ in range(MOST_ROUNDS):
         w.refine(goal, min(max(goal, w.outside**2), _COARSEST) / 3)
         indicator = float(np.hypot(w.inside, w.outside))
-        by_waves = _CAUTION * outlook.calibration(rounds, indicator, w.change) * indicator
+        by_waves = _CAUTION * convergence.calibration(rounds, indicator, w.change) * indicator
         by_waves = max(by_waves, w.worst_error)
         if not rounds or by_waves <= request.tolerance:
             by_series = inexactness(w)
@@ -192,9 +193,9 @@ def _solved(request: Request, progress: Callable[[int, float], object] | None) -
         if progress is not None:
             progress(w.space.terms, by_waves + by_series)
         allowed = max(0.9 * request.tolerance - by_series, by_series / 10)
-        if by_waves <= allowed or (w.full and w.inside < w.outside) or outlook.is_stuck(rounds):
+        if by_waves <= allowed or (w.full and w.inside < w.outside) or convergence.is_stuck(rounds):
             break
-        if outlook.is_at_rounding(rounds, 1.0) or by_series > _COARSEST:
+        if convergence.is_at_rounding(rounds, 1.0) or by_series > _COARSEST:
             break
         goal = _AIM * indicator * allowed / by_waves
     return Attempt(density_of(w), by_waves + by_series, by_series, w.full)

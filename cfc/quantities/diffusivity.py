@@ -18,6 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from cfc.accuracy.convergence import NEAR_ROUNDING
+from cfc.accuracy.outcome import Cause, Termination
 from cfc.arrays import EPSILON, Floats, Integers, norm
 from cfc.memory import require_memory
 from cfc.problem.equation import Equation, Problem, equation_of
@@ -29,9 +31,7 @@ from cfc.quantities.one_variable.transport import transport
 from cfc.quantities.request import Attempt, Request, require_suitable
 from cfc.quantities.results import Diffusivity
 from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
-from cfc.solution.outlook import NEAR_ROUNDING
-from cfc.solution.solving import DEFAULT_TOLERANCE
-from cfc.solvers.base import Method
+from cfc.solvers.base import DEFAULT_TOLERANCE, Solver
 from cfc.solvers.registry import as_solver
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.products import product
@@ -52,7 +52,7 @@ def effective_diffusivity(
     problem: Problem,
     *,
     tolerance: float | None = None,
-    solver: str | Method | None = None,
+    solver: str | Solver | None = None,
     progress: Callable[[int, float], object] | None = None,
 ) -> Diffusivity:
     """Return the effective diffusivity and the mean velocity. With no advection, it homogenises a.
@@ -167,9 +167,9 @@ def _by_quadrature(request: Request, axes: Integers, place: int) -> Attempt[_Mot
     result = _Motion(sparse.diags_array(diagonal).tocsr(), velocity, nodes.size)
     if diagonal[place] < np.finfo(np.float64).tiny:
         power = found.log_diffusivity / np.log(10)
-        cause = f"The diffusivity is 10^{power:.6f}, too small for a float. Lower the barrier."
+        cause = Cause(Termination.UNDERFLOW, {"power": power})
         return Attempt(result, 1.0, 0.0, False, cause)
-    return Attempt(result, found.error, 0.0, False, line.advice)
+    return Attempt(result, found.error, 0.0, False, line.cause)
 
 
 def _converged(
@@ -267,7 +267,7 @@ class _CellProblems:
     @property
     def singular(self) -> bool:
         """Whether the flow holds regions so far apart that rounding decides the density."""
-        return bool(self.w and self.w.conditioning and self.w.conditioning.singular)
+        return bool(self.w and self.w.spectral_gap and self.w.spectral_gap.singular)
 
     def refined(self, step: float, amplification: float) -> _State:
         """Lower each error to about the part `step` of itself."""
@@ -335,9 +335,9 @@ class _CellProblems:
     ) -> float:
         """Estimate the error from the coefficients' series and from rounding."""
         series = self.series
-        errors = [a.error.whole for a in (*series.diffusion, *series.mixed.values())]
+        errors = [a.error.l2 for a in (*series.diffusion, *series.mixed.values())]
         by_diffusion = max(errors) / float(series.least_diffusion.min())
-        drift = norm(series.by_axis(lambda b: b.error.halfway))
+        drift = norm(series.by_axis(lambda b: b.error.h_minus_1))
         by_advection = 2 * _CAUTION * drift * float((correctors / diagonal).max()) * rho.norm
         by_density = density.inexactness(self.w) if self.w else 0.0
         return by_diffusion + by_advection + amplification * (by_density + 10 * EPSILON)

@@ -7,6 +7,8 @@ from functools import partial
 import numpy as np
 
 from cfc import errors
+from cfc.accuracy.assessment import Assessment
+from cfc.accuracy.outcome import Cause, Outcome, Status, Termination, judged
 from cfc.arrays import Floats, rms
 from cfc.errors import ConvergenceWarning, warn
 from cfc.problem.arguments import Period, checked_bloch
@@ -18,9 +20,8 @@ from cfc.quantities.one_variable.line import Line
 from cfc.quantities.request import Attempt, Request
 from cfc.quantities.results import Eigenpairs
 from cfc.sampling import FIXED, Use
-from cfc.solution.assessment import Assessment
-from cfc.solution.result import Solution, solution_of
-from cfc.solvers.base import Method, Recovery, Status
+from cfc.solution.result import Recovery, Solution, solution_of
+from cfc.solvers.base import Solver
 from cfc.spectra.spectrum import Accuracy, Spectrum
 from cfc.threads import one_thread
 
@@ -38,7 +39,7 @@ def eigenpairs(
     *,
     bloch: Period | None = None,
     tolerance: float = 1e-6,
-    solver: str | Method | None = None,
+    solver: str | Solver | None = None,
     progress: Callable[[int, float], object] | None = None,
 ) -> Eigenpairs:
     """Return the lowest eigenvalues and eigenfunctions of -div(a grad u) + b . grad u + c u.
@@ -116,13 +117,13 @@ def _by_elements(
     for at_nodes, error in zip(pairs.functions, pairs.errors, strict=True):
         expanded = partial(line.series, partial(pairs.panels.interpolated, at_nodes), at_nodes.size)
         u = expanded(Accuracy(request.tolerance, min(max_terms, CHEAP_TERMS)))
-        if u.error.whole > enough * u.norm:
+        if u.error.l2 > enough * u.norm:
             u = expanded(Accuracy(enough, max_terms))
-        dropped = u.error.whole / u.norm
+        dropped = u.error.l2 / u.norm
         u = u.shifted(np.array([-whole_waves]))
         functions.append(Eigenfunction(u, dropped + np.sqrt(error / scale), dropped))
     result = pairs.values, pairs.errors, functions
-    return Attempt(result, float(relative.max()), 0.0, False, line.advice)
+    return Attempt(result, float(relative.max()), 0.0, False, line.cause)
 
 
 def _as_solution(
@@ -131,8 +132,8 @@ def _as_solution(
     """Return an eigenfunction, with its residual at fresh points."""
     details = {"eigenvalue": value} | {f"bloch_x{j + 1}": bloch[j] for j in np.flatnonzero(bloch)}
     recovery = Recovery(_upright(u.series).series(), status, message, details)
-    if u.uncovered > _SHORTFALL * np.sqrt(request.tolerance):
-        recovery = _fallen_short(recovery, u, request.solver.max_terms)
+    if u.uncovered > (allowed := _SHORTFALL * np.sqrt(request.tolerance)):
+        recovery = _fallen_short(recovery, u, allowed, request.solver.max_terms)
     operator, scale = request.equation.operator, float(request.equation.metric.min())
     points = FIXED.points(Use.RESIDUAL, operator.dim, range(_FRESH_POINTS))
     applied = recovery.series(operator.at(points).with_bloch_vector(bloch))
@@ -145,15 +146,11 @@ def _as_solution(
     )
 
 
-def _fallen_short(recovery: Recovery, u: Eigenfunction, max_terms: int) -> Recovery:
-    if 2 * len(u.series) > max_terms:
-        status = Status.BUDGET_EXHAUSTED
-        cause = f"It needs more than max_terms = {max_terms:,}. Raise that."
-    else:
-        status = Status.STALLED
-        cause = "Between wells this deep it is lost. Lower the tolerance, or weaken the drift."
-    value = recovery.details["eigenvalue"]
-    message = f"The function of the value {value:.6g} has the error estimate {u.error:.1e}. {cause}"
+def _fallen_short(recovery: Recovery, u: Eigenfunction, allowed: float, max_terms: int) -> Recovery:
+    termination = Termination.MAX_TERMS if 2 * len(u.series) > max_terms else Termination.DEEP_WELLS
+    subject = f"For the function of the value {recovery.details['eigenvalue']:.6g}, the error"
+    outcome = Outcome(Cause(termination, {"max_terms": max_terms}), u.error, subject=subject)
+    status, message = judged(outcome, allowed)
     return replace(recovery, status=status, message=message)
 
 

@@ -1,18 +1,19 @@
 """What the calls of this package share: their arguments, their series and their warning."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
+from cfc.accuracy.convergence import NEAR_ROUNDING
+from cfc.accuracy.outcome import Cause, Outcome, Status, Termination, announce, judged
 from cfc.arrays import EPSILON
-from cfc.errors import ConvergenceWarning, InputError, number, warn
+from cfc.errors import InputError, number
 from cfc.problem.equation import Equation, Problem, equation_of
-from cfc.solution.outlook import NEAR_ROUNDING
-from cfc.solution.refining import expander_for
-from cfc.solvers.base import Method, Status
-from cfc.solvers.galerkin.options import Galerkin
+from cfc.solvers.base import Solver
+from cfc.solvers.galerkin.causes import too_few_terms, too_rough
+from cfc.solvers.galerkin.refinement import expander_for
+from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.registry import as_solver
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.expander import Expander
@@ -35,8 +36,8 @@ class Attempt(NamedTuple, Generic[T]):
     by_series: float
     full: bool
     """Whether there was no room for more waves."""
-    cause: str = ""
-    """What holds the error up, with the remedy, if it is neither the series nor the waves."""
+    cause: Cause | None = None
+    """What holds the error up, if it is neither the series nor the waves."""
     doubt: str = ""
     """Why the error may be larger than it seems."""
 
@@ -56,7 +57,7 @@ class Request:
 
     @classmethod
     def of(
-        cls, name: str, problem: Problem, tolerance: float, solver: str | Method | None
+        cls, name: str, problem: Problem, tolerance: float, solver: str | Solver | None
     ) -> "Request":
         """Check the arguments."""
         method = Galerkin() if solver is None else as_solver(solver)
@@ -66,7 +67,12 @@ class Request:
         tolerance = number("tolerance", tolerance, positive=True)
         accuracy = max(_SERIES_SHARE * min(tolerance, _LOOSEST), EPSILON)
         return cls(
-            name, equation, tolerance, method, expander_for(equation, method, None), accuracy
+            name,
+            equation,
+            tolerance,
+            method,
+            expander_for(equation, method.max_terms, None),
+            accuracy,
         )
 
     @cached_property
@@ -76,7 +82,9 @@ class Request:
 
     def for_equation(self, equation: Equation) -> "Request":
         """Return the same call for another equation."""
-        return replace(self, equation=equation, expander=expander_for(equation, self.solver, None))
+        return replace(
+            self, equation=equation, expander=expander_for(equation, self.solver.max_terms, None)
+        )
 
     def attempted(self, compute: Callable[["Request"], Attempt[T]]) -> Attempt[T]:
         """Compute a result, and again from finer series while they hold its error up."""
@@ -93,46 +101,28 @@ class Request:
 
     def outcome(self, attempt: Attempt[T]) -> tuple[Status, str]:
         """Return the status and the message, with a warning if the tolerance is missed."""
-        error, sentences = attempt.error, [attempt.doubt]
-        if error > self.tolerance:
-            status, cause = self._diagnosis(attempt)
-            figures = (
-                f"The error estimate is {error:.1e}, above the tolerance {self.tolerance:.1e}."
-            )
-            sentences = [figures, cause, attempt.doubt]
-        elif not attempt.doubt:
-            return Status.CONVERGED, ""
-        else:
-            status, cause = self._diagnosis(attempt._replace(error=math.inf, cause=""))
-            sentences.append(cause)
-        message = " ".join(filter(None, sentences))
-        warn(f"{status}: {message}", ConvergenceWarning)
+        outcome = Outcome(self._cause(attempt), attempt.error, doubt=attempt.doubt)
+        status, message = judged(outcome, self.tolerance)
+        announce(status, message)
         return status, message
 
-    def _diagnosis(self, attempt: Attempt[T]) -> tuple[Status, str]:
-        if attempt.cause:
-            return Status.STALLED, attempt.cause
-        by_series = attempt.by_series > attempt.error / 2
+    def _cause(self, attempt: Attempt[T]) -> Cause:
+        missed = attempt.error > self.tolerance
+        if missed and attempt.cause is not None:
+            return attempt.cause
+        by_series = missed and attempt.by_series > attempt.error / 2
         if by_series:
             roughest = max(self.expander.coefficients, key=lambda source: source.relative_error)
             if roughest.relative_error > NEAR_ROUNDING:
-                cause = f"The series of the {roughest.name} is no more accurate. Smooth it."
-                return Status.BUDGET_EXHAUSTED, cause
+                return too_rough(roughest)
         if attempt.full:
-            cause = f"It needs more than max_terms = {self.solver.max_terms:,}. Raise that."
-            return Status.BUDGET_EXHAUSTED, cause
-        if attempt.error < _ROUNDING:
-            return Status.STALLED, "Rounding errors allow no better. Raise the tolerance."
-        if by_series:
-            return Status.STALLED, (
-                "The operator amplifies rounding errors, as deep wells and high contrast do. "
-                "Raise the least diffusion."
-            )
-        cause = "It has stopped falling. The operator is nearly singular, or too intricate."
-        return Status.STALLED, cause
+            return too_few_terms(self.solver.max_terms, self.tolerance, None)
+        if missed and attempt.error < _ROUNDING:
+            return Cause(Termination.ROUNDING)
+        return Cause(Termination.ILL_CONDITIONED if by_series else Termination.STAGNATION)
 
 
-def require_suitable(name: str, equation: Equation, solver: Method) -> None:
+def require_suitable(name: str, equation: Equation, solver: Solver) -> None:
     """Refuse an operator for which a quantity has no meaning, or a solver that cannot give it."""
     if not isinstance(solver, Galerkin):
         raise InputError(f"solver: {name} works with galerkin alone. Leave the solver out.")

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cfc.accuracy.outcome import Status
 from cfc.arrays import Floats, Values
 from cfc.solution.result import Solution, solution_contents, stored_solution
-from cfc.solvers.base import Status
 
 if TYPE_CHECKING:
     from cfc.storage.container import Stored

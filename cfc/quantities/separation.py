@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 
 from cfc.arrays import Floats, Integers
 from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.frames import Frame
 from cfc.spectra.spectrum import Spectrum
+from cfc.spectra.sublattice import Sublattice
 
 
 class Group(NamedTuple):
@@ -26,7 +26,7 @@ class Group(NamedTuple):
 
     def lifted(self, function: Spectrum, dim: int) -> Spectrum:
         """Return one of its functions in all the variables."""
-        indices = function.indices @ sparse.csr_array(Frame.of_axes(self.axes, dim).basis)
+        indices = function.indices @ sparse.csr_array(Sublattice.of_axes(self.axes, dim).basis)
         return Spectrum.of(indices, function.coefficients, function.real)
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfc.accuracy.spectral_gap import spectral_gap
 from cfc.arrays import EPSILON
-from cfc.solvers.galerkin.conditioning import conditioning
-from cfc.solvers.galerkin.grid import GridSpace, grid_frame
-from cfc.solvers.galerkin.residual import Weighing
+from cfc.solvers.galerkin.grid import GridSpace, grid_sublattice
+from cfc.solvers.galerkin.residual import ErrorWeights
 from cfc.solvers.galerkin.space import Space
 from cfc.solvers.galerkin.sparse import SparseSpace
 from cfc.spectra.equation import SeriesEquation
@@ -37,14 +37,14 @@ class Unknown:
         self.unit = series.forcing.norm / float(np.sqrt(series.metric.min())) or 1.0
         self.offset = offset / self.unit
         series = replace(series, forcing=series.forcing.scaled(1 / self.unit), mean_is_zero=True)
-        self.conditioning = conditioning(series) if measured else None
-        amplification = self.conditioning.amplification if self.conditioning else None
-        self.weighing = Weighing(series, 0.0, float(series.metric.min()), amplification)
-        frame = grid_frame(series)
+        self.spectral_gap = spectral_gap(series) if measured else None
+        amplification = self.spectral_gap.amplification if self.spectral_gap else None
+        self.error_weights = ErrorWeights(series, 0.0, float(series.metric.min()), amplification)
+        sublattice = grid_sublattice(series)
         self.space: Space = (
-            SparseSpace(self.weighing, max_terms)
-            if frame is None
-            else GridSpace(self.weighing, max_terms, frame)
+            SparseSpace(self.error_weights, max_terms)
+            if sublattice is None
+            else GridSpace(self.error_weights, max_terms, sublattice)
         )
         self.residual = self.space.residual(0.0)
         self.full = False
@@ -69,17 +69,17 @@ class Unknown:
     @property
     def outside(self) -> float:
         """The error that more waves would remove, as the preconditioner sees it."""
-        skipped = self.weighing.error_of_skipped(self.residual.skipped)
+        skipped = self.error_weights.error_of_skipped(self.residual.skipped)
         return float(np.hypot(self.residual.outside, skipped)) / self._size
 
     @property
     def worst_error(self) -> float:
         """The error that the residual can cause, by the measured amplification."""
-        return self.weighing.worst_error(self.residual) / self._size
+        return self.error_weights.worst_error(self.residual) / self._size
 
     def _skips_too_much(self, goal: float) -> bool:
         """Say whether products that the residual skips, and not missing waves, limit the error."""
-        skipped = self.weighing.error_of_skipped(self.residual.skipped)
+        skipped = self.error_weights.error_of_skipped(self.residual.skipped)
         limiting = skipped > max(self.residual.outside, goal * self._size)
         return limiting and self.space.thoroughness < _MOST_THOROUGH
 

@@ -21,14 +21,14 @@ from cfc.problem.operator import Operator
 from cfc.quantities.request import Request
 from cfc.sampling import FIXED, Use
 from cfc.spectra.chebyshev import composed
-from cfc.spectra.deviation import Deviation
 from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.frames import Frame
 from cfc.spectra.functions import MOST_GRID_AXES, SampledExpansion
 from cfc.spectra.grids import MOST_PHASES, series_on_grid, wanted_shape
 from cfc.spectra.products import product
 from cfc.spectra.sampled import Sampled
+from cfc.spectra.series_error import SeriesError
 from cfc.spectra.spectrum import Accuracy, Spectrum, squared_lengths, total
+from cfc.spectra.sublattice import Sublattice
 
 _CURL = 1e-9
 """The part of the drift that may be no gradient, beyond what the errors of its series explain."""
@@ -53,14 +53,6 @@ class Current(NamedTuple):
 
     share: float = 0.0
     size: float = 0.0
-
-    @property
-    def advice(self) -> str:
-        """What to do where this holds the error up."""
-        return (
-            f"A part {self.share:.1e} of the advection is not a grad V for any periodic V, and is "
-            "left out. Give V itself, with cfc.Gradient, or raise the tolerance."
-        )
 
 
 def symmetric_form(request: Request) -> tuple[SeriesEquation, Spectrum | None, Current]:
@@ -101,10 +93,10 @@ def exponential(potential: Spectrum, factor: float, accuracy: Accuracy) -> Spect
     if len(axes) <= MOST_PHASES:
         return SampledExpansion(function, axes).series(accuracy)
     if len(axes) <= MOST_GRID_AXES:
-        frame = Frame.of_axes(axes, potential.dim)
-        shape = wanted_shape(function, frame, accuracy)
+        sublattice = Sublattice.of_axes(axes, potential.dim)
+        shape = wanted_shape(function, sublattice, accuracy)
         if math.prod(shape) <= _LARGEST_GRID:
-            return function.verified(series_on_grid(at_cell_centres(shape), frame, accuracy))
+            return function.verified(series_on_grid(at_cell_centres(shape), sublattice, accuracy))
     seen = values(function.probes[0])
     return composed(lambda t: np.exp(factor * t), potential.as_exact(), seen, accuracy)
 
@@ -166,9 +158,9 @@ def potential_of(request: Request, accuracy: float) -> Potential:
         for j in {*slopes, *potential.axes.tolist()}
     ]
     size, misfit = (norm(np.array([s.norm for s in parts])) for parts in (slopes.values(), misfits))
-    explained = _CURL * size + 3 * sum(s.error.whole for s in slopes.values())
+    explained = _CURL * size + 3 * sum(s.error.l2 for s in slopes.values())
     # Integrating divides each error by its frequency. A small current counts as an error too.
     left = [s.as_error() for s in misfits]
-    errors = np.array([error.halfway for error in [*left, *(s.error for s in slopes.values())]])
-    potential = potential.with_error(Deviation.anywhere(norm(errors) / series.wavenumbers.min()))
+    errors = np.array([error.h_minus_1 for error in [*left, *(s.error for s in slopes.values())]])
+    potential = potential.with_error(SeriesError.anywhere(norm(errors) / series.wavenumbers.min()))
     return Potential(potential, slopes, misfit / size if misfit > explained else 0.0)

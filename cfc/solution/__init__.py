@@ -1,1 +1,1 @@
-"""From a problem to a solution whose accuracy has been assessed."""
+"""What a solve returns, and what can be asked of it."""

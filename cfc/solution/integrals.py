@@ -44,10 +44,10 @@ def weighted_mean(series: Series, weight: Scalar, period: Floats, origin: Floats
             "narrow peak, widen it, or take u at its centre times its integral.",
             ConvergenceWarning,
         )
-    elif w.error.weak > _DOUBTFUL * w.norm:
+    elif w.error.h_minus_2 > _DOUBTFUL * w.norm:
         warn(
             f"weight: its Fourier series converges slowly, so the integral may be off by "
-            f"{w.error.weak / w.norm:.0e} of the norms. Smooth it.",
+            f"{w.error.h_minus_2 / w.norm:.0e} of the norms. Smooth it.",
             ConvergenceWarning,
         )
     whole = series.expanded()

@@ -2,20 +2,20 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfc.accuracy.assessment import Assessment, ratio, relative_bound
+from cfc.accuracy.outcome import Outcome, Status, judged
 from cfc.arrays import Complexes, Floats, Integers, Values, as_points
 from cfc.collocation.series import Series
 from cfc.problem.arguments import Scalar
 from cfc.problem.equation import Equation
-from cfc.solution.assessment import Assessment, ratio, relative_bound
 from cfc.solution.slices import distinct_axes, grid_axes, held_point
-from cfc.solvers.base import Recovery, Status
 
 if TYPE_CHECKING:
     from cfc.storage.container import Stored
@@ -189,6 +189,16 @@ class Solution:
         )
 
 
+@dataclass(frozen=True)
+class Recovery:
+    """A series as a solver found it. `message` gives the cause and the remedy if it fell short."""
+
+    series: Series
+    status: Status = Status.CONVERGED
+    message: str = ""
+    details: Mapping[str, float] = field(default_factory=dict)
+
+
 def solution_of(
     equation: Equation,
     recovery: Recovery,
@@ -200,7 +210,7 @@ def solution_of(
     """Put a solver's result together with its accuracy."""
     details = {name: float(value) for name, value in recovery.details.items()}
     if equation.interpolants:
-        details["unresolved"] = max(field.unresolved for field in equation.interpolants)
+        details["unresolved"] = max(grid.unresolved for grid in equation.interpolants)
     mean = float(removed_mean.real) if equation.real else complex(removed_mean)
     return Solution(
         recovery.series,
@@ -221,6 +231,12 @@ def measure(solution: Solution) -> float:
     return solution.error_estimate if solution.error_bound is None else solution.error_bound
 
 
+def with_status(solution: Solution, outcome: Outcome, tolerance: float) -> Solution:
+    """Return a solution with the status and the message of an outcome."""
+    status, message = judged(outcome, tolerance)
+    return replace(solution, status=status, message=message)
+
+
 def partial_derivatives(solution: Solution) -> Iterator[Solution]:
     """Yield du/dx1, du/dx2 and so on, for evaluation only."""
     for series, length in zip(solution._series.derivatives(), solution.period, strict=True):
@@ -238,7 +254,7 @@ def solution_contents(
     """Return what is stored of a solution: plain values, and arrays whose names have a prefix."""
     from cfc.storage.series import series_arrays
 
-    record = {field.name: getattr(u, field.name) for field in fields(u)[_FIRST_PLAIN_FIELD:]}
+    record = {each.name: getattr(u, each.name) for each in fields(u)[_FIRST_PLAIN_FIELD:]}
     record |= {"dim": u.dim, "real": u._series.real, "details": dict(u.details)}
     arrays = [*series_arrays(u._series), ("period", u.period), ("origin", u.origin)]
     if u.removed_mean is not None:
@@ -254,7 +270,7 @@ def stored_solution(stored: "Stored", record: dict[str, Any], prefix: str = "") 
     # Format version 1 has no estimate, and no origin.
     bound, period = record["error_bound"], own["period"]
     known: dict[str, Any] = {"error_estimate": np.inf if bound is None else bound, **record}
-    plain = {field.name: known[field.name] for field in fields(Solution)[_FIRST_PLAIN_FIELD:]}
+    plain = {each.name: known[each.name] for each in fields(Solution)[_FIRST_PLAIN_FIELD:]}
     plain["status"] = Status(plain["status"])
     origin = own["origin"] if "origin" in own else np.zeros_like(period)
     mean = own["removed_mean"].item() if "removed_mean" in own else None

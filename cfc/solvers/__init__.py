@@ -1,1 +1,1 @@
-"""Ways to recover Fourier coefficients from a collocation system."""
+"""`cfc.solve`, and the solvers that it chooses among. Each has the one entry `solve`."""

@@ -1,57 +1,50 @@
-"""What every solver offers and returns."""
+"""What every solver is asked, and what it offers."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from enum import StrEnum
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from cfc.collocation.series import Series
+from numpy.typing import ArrayLike
+
 from cfc.collocation.system import System
+from cfc.index_sets.sparse import IndexSet
+from cfc.problem.equation import Equation
+from cfc.sampling import Streams
+from cfc.solution.result import Solution
 
-
-class Status(StrEnum):
-    """How a solve ended. Each member equals its text.
-
-    Those are "converged", "stalled", "budget_exhausted", "infeasible" and "failed".
-    """
-
-    CONVERGED = "converged"
-    """The solver met its own criterion, or the tolerance was met."""
-    STALLED = "stalled"
-    """The solver could get no further with these samples."""
-    BUDGET_EXHAUSTED = "budget_exhausted"
-    """A limit on samples, terms or iterations came first."""
-    INFEASIBLE = "infeasible"
-    """No coefficients meet QCBP's constraint; the result is the least-squares fit."""
-    FAILED = "failed"
-    """In a sweep: the solve raised an error."""
+DEFAULT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Recovery:
-    """A solver's result. `message` gives the cause and the remedy where it fell short."""
+class Goal:
+    """The arguments of `cfc.solve`. Of the first three, at most one is given."""
 
-    series: Series
-    status: Status = Status.CONVERGED
-    message: str = ""
-    details: Mapping[str, float] = field(default_factory=dict)
+    tolerance: float | None
+    samples: int | None
+    points: ArrayLike | None
+    max_samples: int | None
+    index_set: IndexSet | ArrayLike | None
+    streams: Streams
+    sampling: str
+    progress: Callable[[Solution], object] | None
 
 
 class Shape(NamedTuple):
-    """The size of a system before it is made. `columns` is n, and 0 without an index set."""
+    """The size of a solve before it is made. `columns` is n, and 0 without an index set."""
 
     samples: int
     columns: int
     dim: int
     real: bool
+    variables: int
+    """How many of the variables the functions may depend on."""
 
     @classmethod
     def of(cls, system: System) -> "Shape":
         """Measure a system."""
-        columns = len(system.indices) if system.basis else 0
-        return cls(system.samples, columns, system.operator.source.dim, system.real)
+        columns, dim = len(system.indices) if system.basis else 0, system.operator.source.dim
+        return cls(system.samples, columns, dim, system.real, dim)
 
     @property
     def matrix_bytes(self) -> int:
@@ -66,11 +59,25 @@ class Cost(NamedTuple):
     memory: float
 
 
-class Method:
-    """A solver of either kind: a frozen dataclass of options, checked when it is built."""
+class Solver(ABC):
+    """A frozen dataclass of options, checked when it is built."""
 
     name: ClassVar[str]
-    needs_index_set: ClassVar[bool] = True
+    needs_index_set: ClassVar[bool] = False
+    fits_points: ClassVar[bool] = False
+    """If not, it gets a table that is a complete grid as the interpolant of that."""
+
+    @abstractmethod
+    def solve(self, equation: Equation, goal: Goal) -> Solution:
+        """Return the solution, with its accuracy and its status."""
+
+    @abstractmethod
+    def cost(self, shape: Shape) -> Cost:
+        """Estimate a solve, so that a sweep can size its jobs and ask for resources."""
+
+    def most_terms(self, shape: Shape) -> int:
+        """Return about the most terms that a solution can have."""
+        return 2 * shape.columns or 8 * shape.samples
 
     @property
     def title(self) -> str:
@@ -81,28 +88,3 @@ class Method:
         """Store checked options, from `__post_init__`."""
         for option, value in options.items():
             object.__setattr__(self, option, value)
-
-
-class Solver(Method, ABC):
-    """A solver that sees the equation at points."""
-
-    def promise(self, system: System) -> float:
-        """Return the largest residual at any points that goes with the status "converged"."""
-        return math.inf
-
-    @property
-    def needs_reference(self) -> bool:
-        """Whether `System.reference_residual` must be given."""
-        return False
-
-    def uses_matrix(self, shape: Shape) -> bool:
-        """Say whether a solve of this shape reads `System.parts`."""
-        return self.needs_index_set
-
-    @abstractmethod
-    def cost(self, shape: Shape) -> Cost:
-        """Estimate a solve, so that a sweep can size its jobs and ask for resources."""
-
-    @abstractmethod
-    def solve(self, system: System) -> Recovery:
-        """Recover the coefficients."""

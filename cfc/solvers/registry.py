@@ -5,28 +5,28 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from cfc.errors import InputError, brief, choice, suggestion
-from cfc.solvers.adaptive import Adaptive
-from cfc.solvers.base import Method
-from cfc.solvers.custom import Custom
-from cfc.solvers.galerkin.options import Galerkin
-from cfc.solvers.least_squares import LeastSquares
-from cfc.solvers.omp import OMP
-from cfc.solvers.qcbp import QCBP
-from cfc.solvers.sqrt_lasso import SqrtLasso
+from cfc.solvers.base import Solver
+from cfc.solvers.collocation.adaptive import Adaptive
+from cfc.solvers.collocation.custom import Custom
+from cfc.solvers.collocation.least_squares import LeastSquares
+from cfc.solvers.collocation.omp import OMP
+from cfc.solvers.collocation.qcbp import QCBP
+from cfc.solvers.collocation.sqrt_lasso import SqrtLasso
+from cfc.solvers.galerkin.solver import Galerkin
 
-_REGISTERED: list[type[Method]] = [OMP, QCBP, SqrtLasso, LeastSquares, Adaptive, Galerkin]
+_REGISTERED: list[type[Solver]] = [OMP, QCBP, SqrtLasso, LeastSquares, Adaptive, Galerkin]
 SOLVERS = {solver.name: solver for solver in _REGISTERED}
 
-SolverLike = str | Method | Callable[..., Any]
+SolverLike = str | Solver | Callable[..., Any]
 
 
-def option_names(solver: type[Method]) -> list[str]:
+def option_names(solver: type[Solver]) -> list[str]:
     """List a solver's options."""
     assert dataclasses.is_dataclass(solver)
     return [option.name for option in dataclasses.fields(solver)]
 
 
-def make_solver(name: str, options: Mapping[str, object]) -> Method:
+def make_solver(name: str, options: Mapping[str, object]) -> Solver:
     """Build a solver from its name, in any case, and its options."""
     solver = SOLVERS[choice("solver", str(name).replace("_", "-"), SOLVERS)]
     known = option_names(solver)
@@ -37,11 +37,11 @@ def make_solver(name: str, options: Mapping[str, object]) -> Method:
     return solver(**options)
 
 
-def as_solver(solver: SolverLike) -> Method:
+def as_solver(solver: SolverLike) -> Solver:
     """Return the solver that a user's argument stands for."""
     if isinstance(solver, str):
         return make_solver(solver, {})
-    if isinstance(solver, Method):
+    if isinstance(solver, Solver):
         return solver
     if isinstance(solver, type) or not callable(solver):
         raise InputError(
@@ -51,7 +51,7 @@ def as_solver(solver: SolverLike) -> Method:
     return Custom(solver)
 
 
-def choose_solver(solver: SolverLike | None, has_index_set: bool) -> Method:
+def choose_solver(solver: SolverLike | None, has_index_set: bool) -> Solver:
     """Return the solver asked for, if it goes with the presence or absence of an index set."""
     usual = "omp" if has_index_set else "adaptive"
     solver = as_solver(usual if solver is None else solver)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from cfc.arrays import EPSILON, Floats, Values, rms
-from cfc.spectra.deviation import Deviation
 from cfc.spectra.products import product
+from cfc.spectra.series_error import SeriesError
 from cfc.spectra.spectrum import Accuracy, Spectrum, total
 
 _NODES = 512
@@ -25,7 +25,7 @@ def composed(
     centre, radius, coefficients, error = _interpolant(outer, inner, seen, spare)
     scaled = total([inner, Spectrum.constant(inner.dim, -centre)]).scaled(1 / radius)
     slope = rms(np.diff(outer(np.sort(seen)))) / (rms(np.diff(np.sort(seen))) or 1.0)
-    error += slope * inner.error.whole
+    error += slope * inner.error.l2
     scaled = scaled.as_exact()
     # Clenshaw's recurrence starts from the smallest coefficient, so its early series are short.
     later = last = Spectrum.constant(inner.dim, 0.0)
@@ -35,10 +35,10 @@ def composed(
         step = product(scaled, last, accuracy._replace(relative=relative)).scaled(
             2 if degree else 1
         )
-        error = float(np.hypot(error, step.error.whole))
+        error = float(np.hypot(error, step.error.l2))
         constant = Spectrum.constant(inner.dim, coefficients[degree])
         later, last = last, total([step, later.scaled(-1), constant]).as_exact()
-    return last.with_error(Deviation.anywhere(error)).pruned(accuracy)
+    return last.with_error(SeriesError.anywhere(error)).pruned(accuracy)
 
 
 def _interpolant(

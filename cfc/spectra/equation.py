@@ -149,11 +149,11 @@ class SeriesEquation:
     def defect(self, u: Norms, *, weak: bool = True) -> Defect:
         """Estimate what the errors of the operator's series do to a function of these norms.
 
-        A factor of frequency K can lower a frequency by K, so weak errors meet one derivative more.
+        A factor of frequency K can lower a frequency by K, so H^-2 errors meet one derivative more.
         """
         lowest = float(np.sqrt(self.metric.min()))
-        errors = np.array([a.error.whole for a in self.diffusion])[self.diffusion_of_axis]
-        beside = np.array([a.error.whole for a in self.mixed.values()]) / self._mixed_scales
+        errors = np.array([a.error.l2 for a in self.diffusion])[self.diffusion_of_axis]
+        beside = np.array([a.error.l2 for a in self.mixed.values()]) / self._mixed_scales
         flux = (float((errors / self.least_diffusion).max()) + 2 * norm(beside)) * u.energy
 
         def harm(errors: Values, weak_errors: Values, size: float, slope: float) -> float:
@@ -161,12 +161,10 @@ class SeriesEquation:
             return min(strong, norm(weak_errors) * (size + slope / lowest)) if weak else strong
 
         scales = np.sqrt(self.least_diffusion)
-        speeds = self.by_axis(lambda b: b.error.whole), self.by_axis(lambda b: b.error.halfway)
+        speeds = self.by_axis(lambda b: b.error.l2), self.by_axis(lambda b: b.error.h_minus_1)
         source = harm(speeds[0] / scales, speeds[1] / scales, u.energy, u.curvature)
         if (c := self.reaction) is not None:
-            source += harm(
-                np.array([c.error.whole]), np.array([c.error.halfway]), u.value, u.energy
-            )
+            source += harm(np.array([c.error.l2]), np.array([c.error.h_minus_1]), u.value, u.energy)
         return Defect(_OVERLAP * flux, _OVERLAP * source)
 
     def rounding(self, u: Norms) -> float:
@@ -189,7 +187,7 @@ class SeriesEquation:
                 values[np.searchsorted(keys, part.keys)] = part.coefficients
             return values
 
-        def table(entries: list[tuple[Spectrum, int, complex]]) -> Indices:
+        def table(entries: list[tuple[Spectrum, int, complex]]) -> sparse.csr_array:
             """Put each series, times a factor, in the column of an axis."""
             none = [np.zeros(0, int)]
             rows = none + [np.searchsorted(keys, part.keys) for part, _, _ in entries]

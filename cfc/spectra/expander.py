@@ -12,20 +12,20 @@ from cfc.formulas.tree import Call, Constant, Node, Part
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 from cfc.problem.interpolant import Interpolant
-from cfc.spectra.deviation import Deviation
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.formulas import Expansion, Known
-from cfc.spectra.frames import Frame
 from cfc.spectra.functions import SampledExpansion
 from cfc.spectra.harmonics import Harmonics
 from cfc.spectra.sampled import Sampled
+from cfc.spectra.series_error import SeriesError
 from cfc.spectra.sources import Source
 from cfc.spectra.spectrum import Accuracy, Spectrum
+from cfc.spectra.sublattice import Sublattice
 
 _GRID_PHASES = 3
 """An exponential of more phases than this has so many terms that dividing by it pays."""
 _LOW_WAVES = 2
-"""The weak error of noise, over its largest coefficient: only the lowest few waves count."""
+"""The H^-2 error of noise, over its largest coefficient: only the lowest few waves count."""
 
 
 class Expander:
@@ -139,7 +139,7 @@ class Expander:
         if (polynomial := harmonics.polynomial(algebra.add(exponents))) is None:
             return None
         potential = harmonics.spectrum(polynomial, True)
-        return None if Frame.spanning(potential.indices, _GRID_PHASES) else potential
+        return None if Sublattice.spanning(potential.indices, _GRID_PHASES) else potential
 
     @cached_property
     def forcing(self) -> Source:
@@ -238,12 +238,12 @@ class Expander:
 def _gridded_source(field: Interpolant, weak: bool) -> Source:
     """Return the source of an interpolant, whose only error is the rounding of its values."""
     frequencies, coefficients = field.terms()
-    indices = Frame.of_axes(field.axes, len(field.period)).indices(frequencies)
+    indices = Sublattice.of_axes(field.axes, len(field.period)).indices(frequencies)
     spectrum = Spectrum.of(indices, coefficients, not field.complex)
     if field.precision > EPSILON:
         whole = field.precision * spectrum.norm
         peak = min(max(field.noise, whole / np.sqrt(field.nodes.values.size)), whole)
-        spectrum = spectrum.with_error(Deviation(whole, min(_LOW_WAVES * peak, whole), peak))
+        spectrum = spectrum.with_error(SeriesError(whole, min(_LOW_WAVES * peak, whole), peak))
     source = Source(field.name, field.axes, lambda _: spectrum, weak)
     source.best, source.intricate, source.gridded = spectrum, False, True
     return source

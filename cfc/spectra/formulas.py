@@ -18,13 +18,13 @@ from cfc.formulas import algebra, structure
 from cfc.formulas.tree import Call, Constant, Node, Part, Power, Product, Slope, Sum, Variable
 from cfc.problem.fields import Formula
 from cfc.spectra.chebyshev import composed
-from cfc.spectra.frames import Frame
 from cfc.spectra.functions import SampledExpansion
 from cfc.spectra.grids import MOST_PHASES, MOST_POINTS, grid_series, wanted_shape
 from cfc.spectra.harmonics import Harmonics
 from cfc.spectra.products import product
 from cfc.spectra.sampled import Sampled
 from cfc.spectra.spectrum import Accuracy, Spectrum, total
+from cfc.spectra.sublattice import Sublattice
 
 Known = dict[Node, tuple[Accuracy, Spectrum]]
 
@@ -53,12 +53,12 @@ class Expansion:
         def values(y: Floats) -> Values:
             return field((y % 1 if bare else y) * self.period)
 
-        def landmarks() -> Floats:
+        def peaks() -> Floats:
             if structure.holds(node, Slope):  # a derived formula, whose own slopes are not known
                 return np.empty((0, len(self.period)))
-            return field.landmarks().reshape(-1, len(self.period)) / self.period
+            return field.peaks().reshape(-1, len(self.period)) / self.period
 
-        return Sampled(values, len(self.period), _BUDGET, find_landmarks=landmarks)
+        return Sampled(values, len(self.period), _BUDGET, find_peaks=peaks)
 
     def verified_series(self, node: Node, accuracy: Accuracy) -> Spectrum:
         """Return the series of a whole formula, checked against its values unless it is exact."""
@@ -115,24 +115,30 @@ class Expansion:
     def _on_grid(self, node: Node, accuracy: Accuracy) -> Spectrum | None:
         """Sample a formula of few phases, unless the grid that it needs is too large."""
         phases = sorted(self.harmonics.phases(node).indices, key=lambda index: (len(index), index))
-        frame = Frame.spanning(self.harmonics.indices(phases), MOST_PHASES)
-        if frame is None:
+        sublattice = Sublattice.spanning(self.harmonics.indices(phases), MOST_PHASES)
+        if sublattice is None:
             return None
         function = self.sampled(node)
-        shape = wanted_shape(function, frame, accuracy)
+        shape = wanted_shape(function, sublattice, accuracy)
         too_large = math.prod(shape) > MOST_POINTS
-        if too_large and (node.smooth or frame.rank > 3) and frame.rank > _ALWAYS_ON_A_GRID:
+        if (
+            too_large
+            and (node.smooth or sublattice.rank > 3)
+            and sublattice.rank > _ALWAYS_ON_A_GRID
+        ):
             return None
-        if isinstance(node, Product) and self._has_fast_factor(node, frame):
+        if isinstance(node, Product) and self._has_fast_factor(node, sublattice):
             return None
-        fewest = _FEWEST_POINTS.get(frame.rank, _FEWEST_OTHERWISE)
-        return function.verified(grid_series(function, frame, shape, accuracy, fewest))
+        fewest = _FEWEST_POINTS.get(sublattice.rank, _FEWEST_OTHERWISE)
+        return function.verified(grid_series(function, sublattice, shape, accuracy, fewest))
 
-    def _has_fast_factor(self, node: Product, frame: Frame) -> bool:
+    def _has_fast_factor(self, node: Product, sublattice: Sublattice) -> bool:
         """Say whether a factor's exact waves alone would take much of the largest grid."""
         waves = [self.harmonics.polynomial(factor) or {} for factor in structure.factors(node)]
         phases = [index for wave in waves for index in wave]
-        highest = np.abs(frame.coordinates(self.harmonics.indices(phases))).max(axis=0, initial=0)
+        highest = np.abs(sublattice.coordinates(self.harmonics.indices(phases))).max(
+            axis=0, initial=0
+        )
         return math.prod((8 * highest + 1).tolist()) > MOST_POINTS // 64
 
     def _by_algebra(self, node: Node, accuracy: Accuracy) -> Spectrum:
@@ -168,7 +174,7 @@ class Expansion:
     def _product(self, factors: list[Node], accuracy: Accuracy) -> Spectrum:
         each = accuracy.shared(2 * len(factors))
         strong = each._replace(weak=False)
-        # Only beside factors in other variables does a weak error stay weak.
+        # Only beside factors in other variables does an H^-2 error stay weak.
         apart = len(structure.connected(factors)) == len(factors)
         # Short series go first, so that the long products are few.
         parts = sorted((self.series(f, each if apart else strong) for f in factors), key=len)

@@ -4,11 +4,11 @@ import math
 from functools import cached_property
 
 from cfc.arrays import Integers
-from cfc.spectra.frames import Frame
 from cfc.spectra.grids import MOST_PHASES, MOST_POINTS, grid_series, wanted_shape
 from cfc.spectra.lattices import LatticeSearch
 from cfc.spectra.sampled import Sampled, rounding
 from cfc.spectra.spectrum import Accuracy, Spectrum, total
+from cfc.spectra.sublattice import Sublattice
 
 _FEWEST_POINTS = 2**12
 _LOW_BAND = 32
@@ -38,8 +38,8 @@ class SampledExpansion:
             return function.verified(Spectrum.constant(function.dim, function.probes[1][0].item()))
         if len(axes) > MOST_GRID_AXES:
             return self._search.series(accuracy, function.left)
-        frame = Frame.of_axes(axes, function.dim)
-        shape = wanted_shape(function, frame, accuracy)
+        sublattice = Sublattice.of_axes(axes, function.dim)
+        shape = wanted_shape(function, sublattice, accuracy)
         fits = math.prod(shape) <= min(MOST_POINTS, function.left // 2)
         if len(axes) > MOST_PHASES and not fits:
             return self._search.series(accuracy, function.left)
@@ -48,19 +48,23 @@ class SampledExpansion:
             tries.append(self._search.series(accuracy, min(_SPARSE_TRIAL, function.left // 4)))
             if _is_enough(tries[0], accuracy):
                 return tries[0]
-        on_grid = grid_series(function, frame, shape, accuracy, _FEWEST_POINTS)
+        on_grid = grid_series(function, sublattice, shape, accuracy, _FEWEST_POINTS)
         on_grid = function.verified(on_grid)
-        if tries and tries[0].error.weak < on_grid.error.weak and _agree(tries[0], on_grid):
+        if (
+            tries
+            and tries[0].error.h_minus_2 < on_grid.error.h_minus_2
+            and _agree(tries[0], on_grid)
+        ):
             tries.append(self._search.series(accuracy, function.left))  # it is fairly sparse
         credible = [on_grid, *(sparse for sparse in tries if _agree(sparse, on_grid))]
-        return min(credible, key=lambda spectrum: spectrum.error.weak)
+        return min(credible, key=lambda spectrum: spectrum.error.h_minus_2)
 
 
 def _agree(sparse: Spectrum, on_grid: Spectrum) -> bool:
     """Say whether the lattices have missed nothing that the grid saw, such as a narrow peak."""
     difference = total([sparse, on_grid.scaled(-1.0)])
-    return difference.norm <= _DISAGREEMENT * difference.error.whole + rounding(on_grid)
+    return difference.norm <= _DISAGREEMENT * difference.error.l2 + rounding(on_grid)
 
 
 def _is_enough(spectrum: Spectrum, accuracy: Accuracy) -> bool:
-    return spectrum.error.whole <= 2 * accuracy.relative * spectrum.norm + rounding(spectrum)
+    return spectrum.error.l2 <= 2 * accuracy.relative * spectrum.norm + rounding(spectrum)

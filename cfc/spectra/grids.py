@@ -13,10 +13,10 @@ from scipy import fft
 
 from cfc.arrays import EPSILON, Floats, Values, norm, rms
 from cfc.sampling import FIXED, Use
-from cfc.spectra.deviation import Deviation
-from cfc.spectra.frames import Frame
 from cfc.spectra.sampled import Sampled
+from cfc.spectra.series_error import SeriesError
 from cfc.spectra.spectrum import Accuracy, Spectrum
+from cfc.spectra.sublattice import Sublattice
 
 MOST_PHASES = 4
 MOST_POINTS = 2**22
@@ -34,25 +34,31 @@ _LONGEST_LINE = 2**13
 _SMALLEST = 8
 
 
-def wanted_shape(function: Sampled, frame: Frame, accuracy: Accuracy) -> list[int]:
+def wanted_shape(function: Sampled, sublattice: Sublattice, accuracy: Accuracy) -> list[int]:
     """Return the grid that random lines call for, which may be far too large to use."""
-    points, values = map(np.concatenate, zip(function.probes, function.landmarks, strict=True))
+    points, values = map(np.concatenate, zip(function.probes, function.peaks, strict=True))
     noise = 4 * function.precision * float(np.abs(values).max())
     level = max(accuracy.relative * rms(values) / _TAIL, noise)
-    starts = FIXED.generator(Use.SERIES).random((_LINES, frame.rank))
-    starts[0] = frame.basis @ points[np.abs(values - values.mean()).argmax()]
-    return [_line_size(function, frame, starts, phase, level) for phase in range(frame.rank)]
+    starts = FIXED.generator(Use.SERIES).random((_LINES, sublattice.rank))
+    starts[0] = sublattice.basis @ points[np.abs(values - values.mean()).argmax()]
+    return [
+        _line_size(function, sublattice, starts, phase, level) for phase in range(sublattice.rank)
+    ]
 
 
-def _line_size(function: Sampled, frame: Frame, starts: Floats, phase: int, level: float) -> int:
+def _line_size(
+    function: Sampled, sublattice: Sublattice, starts: Floats, phase: int, level: float
+) -> int:
     size = 2 * _SMALLEST
     while size <= _LONGEST_LINE and 16 * _LINES * size < function.left:
         # One more point, off the grid, tells a high frequency from the low one that it looks like.
         steps = np.append(np.arange(size) / size, math.sqrt(0.5))
         phases = np.repeat(starts, size + 1, axis=0)
         phases[:, phase] += np.tile(steps, _LINES)
-        points = phases % 1 @ frame.inverse[frame.axes].T
-        values = function.along(len(points), frame.axes, points.__getitem__).reshape(_LINES, -1)
+        points = phases % 1 @ sublattice.inverse[sublattice.axes].T
+        values = function.along(len(points), sublattice.axes, points.__getitem__).reshape(
+            _LINES, -1
+        )
         coefficients = fft.fft(values[:, :-1], norm="forward")
         frequencies = fft.fftfreq(size, 1 / size)
         between = coefficients @ np.exp(2j * np.pi * frequencies * steps[-1])
@@ -66,7 +72,11 @@ def _line_size(function: Sampled, frame: Frame, starts: Floats, phase: int, leve
 
 
 def grid_series(
-    function: Sampled, frame: Frame, shape: list[int], accuracy: Accuracy, fewest_points: int
+    function: Sampled,
+    sublattice: Sublattice,
+    shape: list[int],
+    accuracy: Accuracy,
+    fewest_points: int,
 ) -> Spectrum:
     """Sample a function on ever finer grids, starting from about this shape.
 
@@ -75,67 +85,63 @@ def grid_series(
     most = min(MOST_POINTS, function.left // 2)
     shape = _within(shape, min(fewest_points, most), most // 4 if math.prod(shape) > most else most)
     while True:
-        transform = _Transform(_values(function, frame, shape), frame, function.precision)
-        errors = [transform.beyond(phase) for phase in range(frame.rank)]
-        level = accuracy.slack * accuracy.relative * transform.whole
+        transform = _Transform(_values(function, sublattice, shape), sublattice, function.precision)
+        errors = [transform.beyond(phase) for phase in range(sublattice.rank)]
+        level = accuracy.slack * accuracy.relative * transform.l2
         coarse = [accuracy.counted(e) > level and e.peak > transform.noise for e in errors]
         finer = [2 * n if grow else n for n, grow in zip(shape, coarse, strict=True)]
         finer = _within(finer, 1, min(MOST_POINTS, function.left))
         if not any(coarse) or math.prod(finer) < _WORTH_REFINING * math.prod(shape):
-            return transform.series(accuracy, reduce(Deviation.beside, errors))
+            return transform.series(accuracy, reduce(SeriesError.beside, errors))
         shape = finer
 
 
-def series_on_grid(values: Values, frame: Frame, accuracy: Accuracy) -> Spectrum:
+def series_on_grid(values: Values, sublattice: Sublattice, accuracy: Accuracy) -> Spectrum:
     """Return the series of a function from its values at the cell centres of one grid."""
-    transform = _Transform(values, frame, EPSILON)
-    errors = map(transform.beyond, range(frame.rank))
-    return transform.series(accuracy, reduce(Deviation.beside, errors))
+    transform = _Transform(values, sublattice, EPSILON)
+    errors = map(transform.beyond, range(sublattice.rank))
+    return transform.series(accuracy, reduce(SeriesError.beside, errors))
 
 
 class _Transform:
     """The FFT of a function's values on one grid."""
 
-    def __init__(self, values: Values, frame: Frame, precision: float) -> None:
-        self.frame, self.real = frame, not np.iscomplexobj(values)
+    def __init__(self, values: Values, sublattice: Sublattice, precision: float) -> None:
+        self.sublattice, self.real = sublattice, not np.iscomplexobj(values)
         self.shape = shape = values.shape
         self.coefficients = fft.fftn(values, norm="forward")
-        self.sizes, self.whole = np.abs(self.coefficients), rms(values)
+        self.sizes, self.l2 = np.abs(self.coefficients), rms(values)
         self.noise = _ALIASES * precision * float(np.abs(values).max())
         self.frequencies = [fft.fftfreq(n, 1 / n).round().astype(np.int64) for n in shape]
-        # In a frame of several variables a phase, |nu|^2 is at least a part of the squares' sum.
-        least = float(np.linalg.eigvalsh(frame.basis @ frame.basis.T.astype(float))[0])
+        # With several variables in a phase, |nu|^2 is at least a part of the squares' sum.
+        least = float(np.linalg.eigvalsh(sublattice.basis @ sublattice.basis.T.astype(float))[0])
         self.squares = reduce(np.add.outer, [least * part**2.0 for part in self.frequencies])
 
-    def beyond(self, phase: int) -> Deviation:
+    def beyond(self, phase: int) -> SeriesError:
         """Estimate the error due to the frequencies beyond the grid along one phase."""
         near = np.abs(self.frequencies[phase]) >= _EDGE * (self.shape[phase] // 2)
         edge = np.compress(near, self.sizes, axis=phase)
         whole, peak = _TAIL * norm(edge), _ALIASES * float(edge.max())
-        return Deviation(whole, min(whole, self._spread * peak), peak)
+        return SeriesError(whole, min(whole, self._spread * peak), peak)
 
     @cached_property
     def _spread(self) -> float:
-        """The weak error if every coefficient is off by 1."""
+        """The H^-2 error if every coefficient is off by 1."""
         return norm(1 / np.maximum(self.squares, 1))
 
-    def series(self, accuracy: Accuracy, error: Deviation) -> Spectrum:
+    def series(self, accuracy: Accuracy, error: SeriesError) -> Spectrum:
         """Return the terms that an accuracy needs."""
         sizes, shape = self.sizes, self.shape
         for phase, n in enumerate(shape):  # the highest frequency of an even grid has no sign
             sizes[(slice(None),) * phase + (n // 2,)] = 0
-        accuracy = accuracy._replace(
-            relative=max(accuracy.relative, self.noise / (self.whole or 1))
-        )
-        kept = accuracy.needed(sizes.ravel(), self.squares.ravel(), self.whole, error).reshape(
-            shape
-        )
+        accuracy = accuracy._replace(relative=max(accuracy.relative, self.noise / (self.l2 or 1)))
+        kept = accuracy.needed(sizes.ravel(), self.squares.ravel(), self.l2, error).reshape(shape)
         places = zip(self.frequencies, np.nonzero(kept), strict=True)
         coordinates = np.column_stack([part[at] for part, at in places])
         to_centres = np.exp(-1j * np.pi * (coordinates @ (1 / np.array(shape))))
-        indices = self.frame.indices(coordinates)
+        indices = self.sublattice.indices(coordinates)
         spectrum = Spectrum.of(indices, self.coefficients[kept] * to_centres, self.real)
-        lost = Deviation.of_terms(sizes[~kept], self.squares[~kept])
+        lost = SeriesError.of_terms(sizes[~kept], self.squares[~kept])
         return spectrum.with_error(error.beside(lost))
 
 
@@ -152,12 +158,12 @@ def _within(shape: list[int], fewest: int, most: int) -> list[int]:
         sides[sides.argmax()] /= 1.05
 
 
-def _values(function: Sampled, frame: Frame, shape: list[int]) -> Values:
+def _values(function: Sampled, sublattice: Sublattice, shape: list[int]) -> Values:
     """Return the values at the centres of the cells of a grid."""
-    steps = frame.inverse[frame.axes] / shape
+    steps = sublattice.inverse[sublattice.axes] / shape
 
     def points(rows: slice) -> Floats:
         cells = np.array(np.unravel_index(np.arange(rows.start, rows.stop), shape))
         return np.asarray((steps @ (cells + 0.5)).T)
 
-    return function.along(math.prod(shape), frame.axes, points).reshape(shape)
+    return function.along(math.prod(shape), sublattice.axes, points).reshape(shape)

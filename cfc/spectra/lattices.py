@@ -17,8 +17,8 @@ from scipy.sparse.linalg import lsqr
 
 from cfc.arrays import DEVIATIONS, EPSILON, Complexes, Floats, Integers, norm, rms, upper_rms
 from cfc.sampling import FIXED, Use
-from cfc.spectra.deviation import Deviation
 from cfc.spectra.sampled import Sampled, rounding
+from cfc.spectra.series_error import SeriesError
 from cfc.spectra.spectrum import Accuracy, Indices, Spectrum, as_indices, squared_lengths, stacked
 
 _FIRST_SIZE = 64
@@ -99,8 +99,8 @@ class LatticeSearch:
             points = sum(lattice.size for lattice, _ in self.evidence) or len(self.misfit)
             noise = np.full(len(self.found), DEVIATIONS * rms(self.misfit) / math.sqrt(points))
             squares = squared_lengths(self.found.indices)
-            return self.found.with_error(Deviation.of_terms(noise, squares))
-        return self.found.with_error(Deviation.anywhere(upper_rms(self.misfit)))
+            return self.found.with_error(SeriesError.of_terms(noise, squares))
+        return self.found.with_error(SeriesError.anywhere(upper_rms(self.misfit)))
 
     def _round(self, size: int) -> None:
         function, axes, band = self.function, self.axes, self.band

@@ -4,7 +4,7 @@ import numpy as np
 
 from cfc.arrays import norm
 from cfc.spectra.convolution import Convolution, Pairing, Sums
-from cfc.spectra.deviation import Deviation
+from cfc.spectra.series_error import SeriesError
 from cfc.spectra.spectrum import (
     NEGATIVE,
     Accuracy,
@@ -34,20 +34,20 @@ def product(left: Spectrum, right: Spectrum, accuracy: Accuracy) -> Spectrum:
     pairing = Pairing.of(*sizes, spare, most_products)
     convolution = Convolution(Stencil.multiplying(short), long.indices, long.keys, real)
     if pairing.products <= _FEW_PRODUCTS:
-        sums, dropped = _sorted_sums(long, short, pairing, real), Deviation()
+        sums, dropped = _sorted_sums(long, short, pairing, real), SeriesError()
     else:
         sums, dropped = _largest_sums(convolution, long, pairing, accuracy, 4 * spare)
     result = Spectrum.of(convolution.indices_of(sums), sums.values, real)
-    skipped = Deviation.anywhere(pairing.skipped)
+    skipped = SeriesError.anywhere(pairing.skipped)
     skipped = skipped._replace(peak=min(skipped.peak, _PILED_UP * pairing.largest_skipped))
     carried = _carried(left, right).plus(_carried(right, left))
-    both = left.error.whole * right.error.whole
+    both = left.error.l2 * right.error.l2
     if _apart(left, right):
-        both_errors = Deviation(
-            both, left.error.halfway * right.error.halfway, left.error.peak * right.error.peak
+        both_errors = SeriesError(
+            both, left.error.h_minus_1 * right.error.h_minus_1, left.error.peak * right.error.peak
         )
     else:
-        both_errors = Deviation.anywhere(both)
+        both_errors = SeriesError.anywhere(both)
     carried = carried.plus(both_errors)
     return result.with_error(skipped.beside(dropped).beside(carried)).pruned(accuracy)
 
@@ -67,15 +67,15 @@ def _sorted_sums(long: Spectrum, short: Spectrum, pairing: Pairing, real: bool) 
 
 def _largest_sums(
     convolution: Convolution, long: Spectrum, pairing: Pairing, accuracy: Accuracy, spare: float
-) -> tuple[Sums, Deviation]:
+) -> tuple[Sums, SeriesError]:
     """Return the terms of a product that are worth keeping, and the error without the others."""
-    parts, dropped = [], Deviation()
+    parts, dropped = [], SeriesError()
     for width, _, sums in convolution.sums(long.coefficients, pairing, np.ones(long.dim)):
         # Keys are random, so each range may take its share of the terms and of the error.
         sizes = np.abs(sums.values)
         ranked = sizes / np.maximum(sums.squares, 1) if accuracy.weak else sizes
         kept = largest(ranked, spare * np.sqrt(width), int(width * accuracy.most_terms) + 100)
-        lost = Deviation.of_terms(sizes[~kept], sums.squares[~kept])
+        lost = SeriesError.of_terms(sizes[~kept], sums.squares[~kept])
         peak = max(dropped.peak, lost.peak)
         dropped = dropped.beside(lost.scaled(np.sqrt(2) if convolution.half else 1.0))
         dropped = dropped._replace(peak=peak)
@@ -88,12 +88,12 @@ def _apart(left: Spectrum, right: Spectrum) -> bool:
     return len(left.axes) > 0 < len(right.axes) and not np.intersect1d(left.axes, right.axes).size
 
 
-def _carried(inexact: Spectrum, other: Spectrum) -> Deviation:
+def _carried(inexact: Spectrum, other: Spectrum) -> SeriesError:
     """Return what one factor's error does to a product. The wave mu can lower |nu| by |mu|."""
     error, sizes = inexact.error, np.abs(other.coefficients)
-    whole = error.whole * other.norm
+    whole = error.l2 * other.norm
     if not whole or _apart(inexact, other):
-        return Deviation(whole, error.weak * other.norm, error.peak * sizes.max(initial=0.0))
+        return SeriesError(whole, error.h_minus_2 * other.norm, error.peak * sizes.max(initial=0.0))
     reach = (1 + np.sqrt(squared_lengths(other.indices))) ** 2
-    weak = min(error.weak * norm(reach * sizes), whole)
-    return Deviation(whole, weak, min(error.peak * float(sizes.sum()), whole))
+    weak = min(error.h_minus_2 * norm(reach * sizes), whole)
+    return SeriesError(whole, weak, min(error.peak * float(sizes.sum()), whole))

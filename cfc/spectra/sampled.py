@@ -10,7 +10,7 @@ import numpy as np
 from cfc.arrays import EPSILON, Floats, Integers, Values, blocks, norm, rms, upper_rms
 from cfc.errors import InputError
 from cfc.sampling import FIXED, Use
-from cfc.spectra.deviation import Deviation
+from cfc.spectra.series_error import SeriesError
 from cfc.spectra.spectrum import Spectrum
 
 _PROBES = 512
@@ -32,7 +32,7 @@ class Sampled:
     budget: int
     precision: float = EPSILON
     used: int = 0
-    find_landmarks: Callable[[], Floats] | None = None
+    find_peaks: Callable[[], Floats] | None = None
 
     @property
     def left(self) -> int:
@@ -66,9 +66,9 @@ class Sampled:
         return points, self(points)
 
     @cached_property
-    def landmarks(self) -> tuple[Floats, Values]:
+    def peaks(self) -> tuple[Floats, Values]:
         """Points at narrow peaks, if a formula shows any, and the values there."""
-        if self.find_landmarks is not None and len(points := self.find_landmarks()):
+        if self.find_peaks is not None and len(points := self.find_peaks()):
             with contextlib.suppress(InputError):  # a singularity
                 return points, self(points)
         return self.probes[0][:0], self.probes[1][:0]
@@ -106,19 +106,19 @@ class Sampled:
         return np.asarray(values - spectrum.series()(points))
 
     def verified(self, spectrum: Spectrum) -> Spectrum:
-        """Return a series with errors that the probes and the landmarks do not contradict."""
+        """Return a series with errors that the probes and the peaks do not contradict."""
         misfit = self.misfit(spectrum)
-        if rms(misfit) > _SURPRISE * spectrum.error.whole + rounding(spectrum):
-            spectrum = replace(spectrum, error=Deviation.anywhere(upper_rms(misfit)))
-        points, values = self.landmarks
+        if rms(misfit) > _SURPRISE * spectrum.error.l2 + rounding(spectrum):
+            spectrum = replace(spectrum, error=SeriesError.anywhere(upper_rms(misfit)))
+        points, values = self.peaks
         heights = np.abs(values - spectrum.mean)
         misses = np.abs(values - spectrum.series()(points))
         towering = heights > _TOWERING * (
-            spectrum.variation + spectrum.error.whole + rounding(spectrum)
+            spectrum.variation + spectrum.error.l2 + rounding(spectrum)
         )
         if (lost := misses[towering & (misses > heights / 2)]).size:
             # The probes missed such a peak, which limits its volume.
-            error = Deviation.anywhere(float(lost.max()) / np.sqrt(len(misfit)))
+            error = SeriesError.anywhere(float(lost.max()) / np.sqrt(len(misfit)))
             spectrum = spectrum.with_error(error)
         return spectrum
 

@@ -35,7 +35,7 @@ class Source:
 
     def error(self, spectrum: Spectrum) -> float:
         """Return the relative error that matters for this function."""
-        error = spectrum.error.weak if self.weak else spectrum.error.whole
+        error = spectrum.error.h_minus_2 if self.weak else spectrum.error.l2
         return error / spectrum.norm if spectrum.norm else (np.inf if error else 0.0)
 
     @property
@@ -68,7 +68,7 @@ class Source:
         if self.best is None or not (self.weak and self.limited) or self.many_variables:
             return False
         self.weak = False
-        new = self.make(Accuracy(self.best.error.weak / (self.best.norm or 1.0), most_terms))
+        new = self.make(Accuracy(self.best.error.h_minus_2 / (self.best.norm or 1.0), most_terms))
         if new.error.peak >= self.best.error.peak / 2:
             return False
         self.best = new
@@ -77,4 +77,6 @@ class Source:
     @property
     def is_at_rounding(self) -> bool:
         """Whether evaluating the function is no more accurate than its series."""
-        return self.best is not None and self.best.error.weak <= rounding(self.best) / _AVERAGED
+        return (
+            self.best is not None and self.best.error.h_minus_2 <= rounding(self.best) / _AVERAGED
+        )

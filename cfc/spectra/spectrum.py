@@ -9,7 +9,7 @@ both are negligible.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,18 +19,18 @@ from cfc.arrays import Complexes, Flags, Floats, Integers, Values, norm
 from cfc.collocation.series import Series
 from cfc.index_sets.sparse import IndexSet
 from cfc.memory import require_memory
-from cfc.spectra.deviation import Deviation
+from cfc.spectra.series_error import SeriesError
 
 Keys = NDArray[np.uint64]
-Indices = Any
-"""A SciPy CSR array of whole numbers, with one index a row."""
+Indices: TypeAlias = sparse.csr_array
+"""Of whole numbers, with one index a row."""
 
 NEGATIVE = np.uint64(2**63)
 """Of each pair +-nu, one key is below this. A real series is determined by that half."""
 
 
-_EXACT = Deviation()
-_DROWNED = 0.1
+_EXACT = SeriesError()
+_NEGLIGIBLE_BESIDE = 0.1
 """Terms that together are this part of the error that is already there carry no information."""
 
 
@@ -40,7 +40,7 @@ class Accuracy(NamedTuple):
     relative: float
     most_terms: int
     weak: bool = False
-    """Whether the weak error will do, as it does for a function that is not differentiated."""
+    """Whether the H^-2 error will do, as it does for a function that is not differentiated."""
     slack: float = 1.0
     """A grid that misses the accuracy by less than this factor is not worth refining."""
 
@@ -48,13 +48,13 @@ class Accuracy(NamedTuple):
         """Return the accuracy for each of several parts whose errors are independent."""
         return self._replace(relative=self.relative / np.sqrt(parts))
 
-    def counted(self, error: Deviation) -> float:
+    def counted(self, error: SeriesError) -> float:
         """Return the size of an error that is held to this accuracy."""
-        return error.weak if self.weak else error.whole
+        return error.h_minus_2 if self.weak else error.l2
 
-    def needed(self, sizes: Floats, squares: Floats, whole: float, error: Deviation) -> Flags:
+    def needed(self, sizes: Floats, squares: Floats, whole: float, error: SeriesError) -> Flags:
         """Choose among terms of these moduli and |nu|^2, in a function of some norm and error."""
-        spare = max(self.relative * whole / 2, _DROWNED * error.weak)
+        spare = max(self.relative * whole / 2, _NEGLIGIBLE_BESIDE * error.h_minus_2)
         ranked = sizes / np.maximum(squares, 1) if self.weak else sizes
         return largest(ranked, spare, self.most_terms)
 
@@ -155,7 +155,7 @@ class Spectrum:
     keys: Keys
     coefficients: Complexes
     real: bool
-    error: Deviation = _EXACT
+    error: SeriesError = _EXACT
 
     @classmethod
     def of(cls, indices: Indices, coefficients: Values, real: bool) -> "Spectrum":
@@ -215,7 +215,7 @@ class Spectrum:
         indices, coefficients = self.indices[rows], self.coefficients[rows]
         return replace(self, indices=indices, keys=self.keys[rows], coefficients=coefficients)
 
-    def with_error(self, error: Deviation) -> "Spectrum":
+    def with_error(self, error: SeriesError) -> "Spectrum":
         """Return the series with a further error, taken to be independent of the one it has."""
         return replace(self, error=self.error.beside(error))
 
@@ -227,9 +227,9 @@ class Spectrum:
         """Return the series as a function in its own right, with no error."""
         return replace(self, error=_EXACT)
 
-    def as_error(self) -> Deviation:
+    def as_error(self) -> SeriesError:
         """Return the error of leaving the whole series out."""
-        return Deviation.of_terms(np.abs(self.coefficients), squared_lengths(self.indices))
+        return SeriesError.of_terms(np.abs(self.coefficients), squared_lengths(self.indices))
 
     def plus(self, constant: complex) -> "Spectrum":
         """Return the function plus a constant."""
@@ -276,7 +276,7 @@ class Spectrum:
         """Drop the terms that the accuracy does not need, and count them as error."""
         sizes, squares = np.abs(self.coefficients), squared_lengths(self.indices)
         kept = accuracy.needed(sizes, squares, self.norm, self.error)
-        lost = Deviation.of_terms(sizes[~kept], squares[~kept])
+        lost = SeriesError.of_terms(sizes[~kept], squares[~kept])
         return self if kept.all() else self.rows(kept).with_error(lost)
 
     def series(self) -> Series:
@@ -310,7 +310,7 @@ def total(parts: Sequence[Spectrum]) -> Spectrum:
     indices = stacked([part.indices for part in parts])
     coefficients = np.concatenate([part.coefficients for part in parts])
     result = Spectrum.of(indices, coefficients, all(part.real for part in parts))
-    return result.with_error(reduce(Deviation.plus, (part.error for part in parts)))
+    return result.with_error(reduce(SeriesError.plus, (part.error for part in parts)))
 
 
 def inner_product(left: Spectrum, right: Spectrum) -> complex:

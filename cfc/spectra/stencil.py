@@ -29,8 +29,8 @@ class Stencil:
     keys: Keys
     plain: Complexes
     common: Complexes
-    quadratic: Indices
-    linear: Indices
+    quadratic: sparse.csr_array
+    linear: sparse.csr_array
     weights: Floats
     pairs: tuple[tuple[int, int], ...] = ()
 
@@ -70,7 +70,7 @@ class Stencil:
         left, right = np.array(self.pairs).T
         return sparse.hstack([indices, indices[:, left].multiply(indices[:, right])], "csr")
 
-    def _padded(self, table: Indices) -> Indices:
+    def _padded(self, table: sparse.csr_array) -> sparse.csr_array:
         return sparse.csr_array((table.data, table.indices, table.indptr), self.linear.shape)
 
     @cached_property
@@ -80,7 +80,7 @@ class Stencil:
         pattern = (abs(quadratic) + abs(self.linear) + abs(indices)).tocsr()
         rows = np.repeat(np.arange(len(self)), np.diff(pattern.indptr))
 
-        def values(table: Indices, dtype: type) -> Complexes:
+        def values(table: sparse.csr_array, dtype: type) -> Complexes:
             if not table.nnz:
                 return np.zeros(len(rows), dtype)
             return np.asarray(table[rows, pattern.indices], dtype)
@@ -100,14 +100,14 @@ class Stencil:
         shared = np.outer(squared_lengths(indices, self.weights), self.common)
         return np.asarray(self.plain + shared + by_axis.toarray())
 
-    def block(self, indices: Indices, keys: Keys) -> Indices:
-        """Return the Galerkin matrix of a few waves, whose keys ascend, as a SciPy CSC array."""
+    def block(self, indices: Indices, keys: Keys) -> sparse.csc_array:
+        """Return the Galerkin matrix of a few waves, whose keys ascend."""
         targets, found = look_up(keys[:, None] + self.keys, keys)
         entries = self.factors(indices)[found], (targets[found], np.nonzero(found)[0])
         return sparse.csc_array(entries, shape=(len(keys), len(keys)))
 
 
-def sparse_lu(block: Indices, least_pivot: float) -> SuperLU | None:
+def sparse_lu(block: sparse.csc_array, least_pivot: float) -> SuperLU | None:
     """Factorise a stencil's block, unless it is singular.
 
     The pattern is symmetric, and pivoting off the diagonal would fill it in. So a diagonal entry

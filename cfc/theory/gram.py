@@ -8,12 +8,12 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
 from cfc.memory import require_memory
-from cfc.theory.spectrum import Spectrum
+from cfc.theory.spectrum import DiffusionSeries
 
 _DENSE = 1000
 
 
-def expansions(spectrum: Spectrum, indices: IndexSet) -> csr_array:
+def expansions(spectrum: DiffusionSeries, indices: IndexSet) -> csr_array:
     """Return E, whose row nu holds the Fourier coefficients of Phi_nu, so that G = E E^H.
 
     Phi_nu is the sum over tau of (1 + tau . nu / |nu|^2) e_tau F_(tau + nu).

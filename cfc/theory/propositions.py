@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfc.theory.spectrum import Spectrum
+from cfc.theory.spectrum import DiffusionSeries
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Guarantee:
         return all(condition.margin > 0 for condition in self.conditions)
 
 
-def one_term(spectrum: Spectrum) -> Guarantee | None:
+def one_term(spectrum: DiffusionSeries) -> Guarantee | None:
     """Apply Proposition 1, if the coefficient is a constant plus at most one Fourier term."""
     if len(spectrum.indices) > 1:
         return None
@@ -51,7 +51,7 @@ def one_term(spectrum: Spectrum) -> Guarantee | None:
     return Guarantee(len(spectrum.indices), conditions, *(constants if alpha < mean else ()))
 
 
-def splits(spectrum: Spectrum, size: int) -> Iterator[Guarantee]:
+def splits(spectrum: DiffusionSeries, size: int) -> Iterator[Guarantee]:
     """Apply Proposition 2 with the t = 0, 1, ... largest terms as the sparse part, for N = size.
 
     The maxima of the remainder and of its derivatives are bounded by sums of coefficients.
@@ -71,7 +71,7 @@ def splits(spectrum: Spectrum, size: int) -> Iterator[Guarantee]:
         yield Guarantee(t, conditions, *(constants if gamma < room else ()))
 
 
-def best_split(spectrum: Spectrum, size: int) -> Guarantee:
+def best_split(spectrum: DiffusionSeries, size: int) -> Guarantee:
     """Return the split with the largest b / B or, if none holds, the one that comes nearest."""
 
     def merit(guarantee: Guarantee) -> float:
@@ -82,6 +82,6 @@ def best_split(spectrum: Spectrum, size: int) -> Guarantee:
     return max(splits(spectrum, size), key=merit)
 
 
-def sparse_condition(spectrum: Spectrum) -> Condition:
+def sparse_condition(spectrum: DiffusionSeries) -> Condition:
     """Return the condition on beta with every term in the sparse part, which needs no index set."""
     return list(splits(spectrum, 1))[-1].conditions[0]

@@ -14,7 +14,7 @@ from cfc.problem.equation import Problem, equation_of
 from cfc.theory import bounds, propositions
 from cfc.theory.gram import expansions, extreme_eigenvalues
 from cfc.theory.propositions import Condition, Guarantee
-from cfc.theory.spectrum import Spectrum, spectrum_of
+from cfc.theory.spectrum import DiffusionSeries, spectrum_of
 
 _SPARSITY = 10
 _NOTABLE_MISFIT, _WORST_MISFIT = 1e-8, 1e-6
@@ -126,7 +126,9 @@ def _described(title: str, guarantee: Guarantee | None) -> list[str]:
     return lines + [f"  It gives {constants}"] * guarantee.holds
 
 
-def _prepared(problem: Problem, index_set: IndexSet | ArrayLike) -> tuple[Spectrum, IndexSet]:
+def _prepared(
+    problem: Problem, index_set: IndexSet | ArrayLike
+) -> tuple[DiffusionSeries, IndexSet]:
     operator = equation_of(problem).operator
     indices = as_index_set(index_set, operator.dim)
     if not indices.lengths.all() or len(distinct(indices)) < len(indices):

@@ -14,7 +14,7 @@ from cfc.index_sets.sparse import IndexSet, packed
 from cfc.problem.fields import Field, Formula
 from cfc.problem.operator import Operator
 from cfc.sampling import FIXED, Use
-from cfc.solvers.adaptive import Adaptive
+from cfc.solvers.collocation.adaptive import Adaptive
 
 _MOST_GRID_POINTS = 2**22
 _NEGLIGIBLE = 1e-14
@@ -23,7 +23,7 @@ _MOST_TERMS = 20_000
 """The Gram matrix costs the square of this."""
 
 
-class Spectrum(NamedTuple):
+class DiffusionSeries(NamedTuple):
     """a = mean + the sum of coefficients * exp(2 pi i indices . y), largest first.
 
     `misfit` is the relative error of that series at random points.
@@ -50,7 +50,7 @@ def require_plain_diffusion(operator: Operator) -> None:
         )
 
 
-def spectrum_of(operator: Operator) -> Spectrum:
+def spectrum_of(operator: Operator) -> DiffusionSeries:
     """Expand the coefficient: by FFT in few variables, and by the adaptive solver in many."""
     require_plain_diffusion(operator)
     field, x = operator.diffusion[0], operator.probe(256)
@@ -73,7 +73,7 @@ def spectrum_of(operator: Operator) -> Spectrum:
     order = np.argsort(-sizes, kind="stable")
     order = order[(varying & (sizes > _NEGLIGIBLE * sizes.max()))[order]]
     mean = complex(series.coefficients[~varying].sum())
-    return Spectrum(mean, series.indices[order], series.coefficients[order], misfit(series))
+    return DiffusionSeries(mean, series.indices[order], series.coefficients[order], misfit(series))
 
 
 def _on_grid(field: Field, operator: Operator, axes: np.ndarray, size: int) -> Series:
@@ -101,4 +101,4 @@ def _fitted(field: Field, operator: Operator) -> Series:
     identity = Operator(np.ones(operator.dim), faint, operator.diffusion_of_axis * 0, {}, one)
     points = FIXED.points(Use.FIT, operator.dim, range(2048))
     system = System(identity.at(points), field(points * operator.period))
-    return Adaptive().solve(system).series.expanded()
+    return Adaptive().recover(system).series.expanded()

@@ -10,7 +10,7 @@ import cfc
 from benchmarks import resonances, trust
 from benchmarks.equations import EQUATIONS, with_functions
 from benchmarks.fft_peer import distance, grid_solution
-from cfc.solvers.galerkin.conditioning import lowest_waves
+from cfc.accuracy.spectral_gap import lowest_waves
 from tests.helpers import TAU, points, quiet_solve, true_error
 
 
@@ -262,3 +262,9 @@ def test_progress_changes_nothing():
     assert len(rounds) > 2
     assert rounds[0].error_estimate > 10 * rounds[-1].error_estimate
     assert (u.coefficients == cfc.solve(problem, tolerance=1e-3, rng=1).coefficients).all()
+
+
+def test_a_solution_that_is_cut_to_max_terms_names_that_cause():
+    u = quiet_solve(cfc.Problem(**EQUATIONS["laminate"].arguments), solver=cfc.Galerkin(30))
+    assert u.status == "budget_exhausted"
+    assert "max_terms = 30" in u.message

@@ -29,7 +29,7 @@ def test_waves_are_exact_at_any_frequency():
     nu = np.zeros(50, int)
     nu[[2, 49]] = 80002, -14
     assert as_dict(f) == {tuple(0 * nu): 1.5, tuple(nu): 0.75, tuple(-nu): 0.75}
-    assert f.error.whole == 0
+    assert f.error.l2 == 0
 
 
 def test_the_exponential_of_a_sum_has_products_of_bessel_functions():
@@ -54,8 +54,8 @@ def test_a_series_is_within_its_stated_error(dim, formula, as_python):
     function = as_function(formula)
     f, x = series_of(dim, function if as_python else formula, 1e-4), points(2000, dim)
     error = np.linalg.norm(f.series()(x) - function(x)) / np.sqrt(len(x))
-    assert error <= 1.5 * f.error.whole + 1e-12
-    assert f.error.weak <= 3e-4 * f.norm
+    assert error <= 1.5 * f.error.l2 + 1e-12
+    assert f.error.h_minus_2 <= 3e-4 * f.norm
 
 
 def test_the_errors_of_a_square_wave_are_covered():
@@ -65,8 +65,8 @@ def test_the_errors_of_a_square_wave_are_covered():
     errors = np.abs(
         2 / (1j * np.pi * k) * np.exp(-0.123j * TAU * k) - [found.get((n,), 0) for n in k]
     )
-    assert np.linalg.norm(errors / k**2) <= f.error.weak < 1e-3
-    assert np.linalg.norm(errors) <= f.error.whole
+    assert np.linalg.norm(errors / k**2) <= f.error.h_minus_2 < 1e-3
+    assert np.linalg.norm(errors) <= f.error.l2
     assert abs(f.mean) <= f.error.mean
 
 
@@ -92,8 +92,8 @@ def test_a_product_is_the_convolution(monkeypatch, few_products, real, relative)
     result = products.product(*factors, Accuracy(relative, 10**5))
     difference = signal.convolve(*arrays.reshape(2, 9, 9, 9), method="direct")
     difference[tuple(result.indices.toarray().T + 8)] -= result.coefficients
-    assert np.linalg.norm(difference) <= 1.5 * result.error.whole + 1e-14
-    assert result.error.whole <= 2 * relative * result.norm
+    assert np.linalg.norm(difference) <= 1.5 * result.error.l2 + 1e-14
+    assert result.error.l2 <= 2 * relative * result.norm
 
 
 @given(st.integers(0, 10_000), st.floats(0, 3), st.integers(1, 60))

@@ -10,7 +10,7 @@ from cfc import theory
 from cfc.index_sets.sparse import from_dense
 from cfc.theory.gram import expansions, extreme_eigenvalues
 from cfc.theory.propositions import one_term, splits
-from cfc.theory.spectrum import Spectrum
+from cfc.theory.spectrum import DiffusionSeries
 from tests.helpers import points
 
 COSINES = "1 + c*cos(2*pi*k*x1)*cos(2*pi*x2)"
@@ -88,7 +88,7 @@ def test_every_split_encloses_the_spectrum_up_to_the_edge_of_its_conditions():
         taus, nus = (from_dense(rows[rows.any(axis=1)]) for rows in (taus, nus))
         if len(taus) and len(nus):
             sizes = np.sort(10 ** rng.uniform(-3, -0.5, len(taus)))[::-1]
-            spectrum = Spectrum(1, taus, sizes * np.exp(6.3j * rng.random(len(taus))), 0)
+            spectrum = DiffusionSeries(1, taus, sizes * np.exp(6.3j * rng.random(len(taus))), 0)
             least, greatest = extreme_eigenvalues(expansions(spectrum, nus))
             found = filter(None, [one_term(spectrum), *splits(spectrum, len(nus))])
             for guarantee in (each for each in found if each.holds):

@@ -83,7 +83,7 @@ def _check(ritz: Ritz, level: float, forcing: Complexes, clearance: float, spare
             ritz.restart([x / space.size(x)])
         if verdict != Verdict.COMPLETE:
             return verdict
-        allowed, lowest = _LOSS * clearance, space.weighing.lowest
+        allowed, lowest = _LOSS * clearance, space.error_weights.lowest
         residual = space.residual_of(x, level, np.sqrt(allowed / lowest) / 10)
         inside = space.size(
             (space.damping > 0) * space.rhs / np.sqrt(np.maximum(space.damping, lowest))

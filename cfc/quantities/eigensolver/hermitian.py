@@ -27,10 +27,10 @@ def checked(series: SeriesEquation) -> SeriesEquation:
     required = series.divergence(series.advection).scaled(0.5)
     excess = total([series.reaction, required.scaled(-1.0)]).imaginary_part()
     # Differentiating a series magnifies its error, so the excess is compared in the H^-1 norm.
-    speeds = series.by_axis(lambda b: b.error.whole + _ROUNDING * b.norm).real
-    explained = speeds @ series.wavenumbers + series.reaction.error.halfway
+    speeds = series.by_axis(lambda b: b.error.l2 + _ROUNDING * b.norm).real
+    explained = speeds @ series.wavenumbers + series.reaction.error.h_minus_1
     explained += _ROUNDING * series.reaction.norm
-    if excess.as_error().halfway > 3 * explained:
+    if excess.as_error().h_minus_1 > 3 * explained:
         raise InputError(
             "reaction: it is complex, or the advection is, in a way that is not Hermitian, so the "
             "eigenvalues may be complex. The imaginary part of c must be half that of div b, and "

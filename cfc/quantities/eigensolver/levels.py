@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfc.accuracy.outcome import Cause, Termination
 from cfc.arrays import EPSILON, Floats, Integers, norm
 from cfc.errors import InputError
 from cfc.quantities import separation, weights
@@ -60,7 +61,7 @@ class Levels:
             own = sum(p.function_errors[k] for p, k in one)
             # A function that lies where the weight is large has its errors magnified there.
             magnified = own * max(weight[0].norm / u.norm - 1, 0.0) if weight else 0.0
-            uncovered = magnified + u.error.whole / u.norm
+            uncovered = magnified + u.error.l2 / u.norm
             yield Eigenfunction(
                 u.shifted(-self.whole_waves), own + uncovered + by_series, uncovered
             )
@@ -92,12 +93,13 @@ def levels(
     own = np.array([sum(p.errors[k] for p, k in one) for one in picked])
     estimates, scales = own + by_series + by_current, np.maximum(np.abs(values), scale)
     error = float((estimates / scales).max())
+    noisy = Cause(Termination.CURRENT, {"share": current.share})
     return Attempt(
         Levels(values, estimates, groups, picked, potential, spread, whole_waves),
         error,
         float((by_series / scales).max()),
         any(part.full for part in parts),
-        current.advice if (by_current / scales).max() > error / 2 else "",
+        noisy if (by_current / scales).max() > error / 2 else None,
         "" if all(part.complete for part in parts) else _INCOMPLETE,
     )
 
@@ -117,7 +119,7 @@ def _by_series(series: SeriesEquation, values: Floats) -> Floats:
     """Estimate what the errors of the coefficients' series do to each value."""
     assert series.reaction is not None
     kinetic = _kinetic(series, values)
-    worst = max(a.error.whole for a in (*series.diffusion, *series.mixed.values()))
-    by_advection = norm(series.by_axis(lambda b: b.error.whole)) * _speeds(series, values)
-    by_reaction = (1 + np.sqrt(kinetic / series.metric.min())) * series.reaction.error.halfway
+    worst = max(a.error.l2 for a in (*series.diffusion, *series.mixed.values()))
+    by_advection = norm(series.by_axis(lambda b: b.error.l2)) * _speeds(series, values)
+    by_reaction = (1 + np.sqrt(kinetic / series.metric.min())) * series.reaction.error.h_minus_1
     return np.asarray(worst / series.least_diffusion.min() * kinetic + by_advection + by_reaction)

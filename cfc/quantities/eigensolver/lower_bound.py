@@ -15,9 +15,9 @@ from scipy import linalg
 from cfc.arrays import Floats, norm
 from cfc.quantities.eigensolver import hermitian
 from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.frames import Frame
 from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.spectrum import Indices, Spectrum, as_indices
+from cfc.spectra.sublattice import Sublattice
 
 _MARGIN = 0.25
 """The ellipsoid is this much higher than needed, so that outside it E is clear of the level."""
@@ -75,12 +75,14 @@ class LowerBound:
         mean = self.potential.mean.real
         if not len(potential):
             return self
-        frame = Frame.spanning(potential.indices, MOST_PHASES) or Frame.of_axes(potential.axes, dim)
-        across = frame.basis @ self.form
-        in_phases = across @ frame.basis.T
+        sublattice = Sublattice.spanning(potential.indices, MOST_PHASES) or Sublattice.of_axes(
+            potential.axes, dim
+        )
+        across = sublattice.basis @ self.form
+        in_phases = across @ sublattice.basis.T
         along_phases = across.T @ np.linalg.solve(in_phases, across)
         share = _best_share(mean - lowest, level - lowest)
-        coordinates = as_indices(frame.coordinates(potential.indices))
+        coordinates = as_indices(sublattice.coordinates(potential.indices))
         own = Spectrum.of(coordinates, potential.coefficients, real=True)
         floor = mean + ground_energy(_with_constant_diffusion(share * in_phases, own))
         return replace(self, form=self.form - share * along_phases, floor=floor)

@@ -14,18 +14,18 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import lobpcg
 
+from cfc.accuracy.spectral_gap import lowest_waves
 from cfc.arrays import EPSILON, Complexes, Floats, Values
 from cfc.quantities.eigensolver import hermitian
 from cfc.quantities.eigensolver.preconditioner import Preconditioner, preconditioner
 from cfc.quantities.unknowns import MOST_ROUNDS
-from cfc.solvers.galerkin.conditioning import lowest_waves
 from cfc.solvers.galerkin.grid import GridSpace
-from cfc.solvers.galerkin.residual import Weighing
+from cfc.solvers.galerkin.residual import ErrorWeights
 from cfc.solvers.galerkin.space import Space
 from cfc.solvers.galerkin.sparse import SparseSpace
 from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.frames import Frame
 from cfc.spectra.spectrum import Indices, highest_frequencies, stacked
+from cfc.spectra.sublattice import Sublattice
 
 MOST_EXCITED_AXES = 250
 """In more variables that interact, the first set cannot hold the lowest wave of each."""
@@ -135,7 +135,7 @@ class Ritz:
         self.errors = _CAUTION * calibration * self._plain
         self.function_errors = _CAUTION * calibration * function_errors + 10 * EPSILON
         distance = self.values[self.count - 1] - self.values[0] + self.errors[0]
-        self._guess = self.values[0], distance + self.space.weighing.lowest
+        self._guess = self.values[0], distance + self.space.error_weights.lowest
         if self.space.terms > _DENSE and len(before):
             near = self.values - _APART * self.errors <= self.values[self.count - 1]
             self.followed = min(int(np.flatnonzero(near)[-1]) + 2, self.followed)
@@ -157,7 +157,7 @@ class Ritz:
     ) -> tuple[float, float, float]:
         """Return a unit vector's Rayleigh quotient, and the uncalibrated errors of both."""
         space = self.space
-        lowest = space.weighing.lowest
+        lowest = space.error_weights.lowest
         residual = space.residual_of(u, quotient, allowed / lowest / 10)
         value = quotient - np.vdot(space.as_vector(u), space.as_vector(space.rhs)).real
         squares = residual.norms[1] ** 2 + abs(residual.mean) ** 2 / lowest + residual.skipped**2
@@ -182,7 +182,7 @@ class Ritz:
         self, matrix: Callable[[Values], Values], allowed: float
     ) -> tuple[Floats, Values]:
         space = self.space
-        diagonal, unit = space.by_coordinate(space.symbol.real)[:, None], space.weighing.lowest
+        diagonal, unit = space.by_coordinate(space.symbol.real)[:, None], space.error_weights.lowest
         inverse = self.preconditioner()
         if len(self.values):
             start = np.column_stack([space.as_vector(u) for u in self.vectors[: self.followed]])
@@ -214,7 +214,7 @@ def _at_rest(equation: SeriesEquation) -> float:
 
 def _first_space(equation: SeriesEquation, count: int, max_terms: int) -> Space:
     """Return the waves on which the mean diffusion is least."""
-    weighing = Weighing(equation, 0.0, float(equation.metric.min()))
+    error_weights = ErrorWeights(equation, 0.0, float(equation.metric.min()))
     axes, metric = np.arange(equation.dim), equation.mean_diffusion.real * equation.wavenumbers**2
     size = max(_FIRST_WAVES.get(equation.dim, _FIRST_OTHERWISE), _WAVES_A_PAIR * count)
     size = max(size, 2 * equation.dim * count.bit_length() + 2) if count > 1 else size
@@ -223,7 +223,9 @@ def _first_space(equation: SeriesEquation, count: int, max_terms: int) -> Space:
         waves = lowest_waves(axes, metric, size := 2 * size, MOST_EXCITED_AXES)
     reach = highest_frequencies(stacked([part.indices for part in equation.coefficients]))
     if equation.dim <= GRID_AXES and math.prod((2 * reach + 1).tolist()) <= _LARGEST_FIRST_BOX:
-        frame = Frame.of_axes(axes, equation.dim)
-        return GridSpace(weighing, max_terms, frame, highest_frequencies(waves), blocks=False)
+        sublattice = Sublattice.of_axes(axes, equation.dim)
+        return GridSpace(
+            error_weights, max_terms, sublattice, highest_frequencies(waves), blocks=False
+        )
     start = waves, np.zeros(waves.shape[0], np.complex128)
-    return SparseSpace(weighing, max_terms, start, blocks=False)
+    return SparseSpace(error_weights, max_terms, start, blocks=False)

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from cfc.accuracy.outcome import Cause, Termination
 from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Values, blocks, norm
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 from cfc.quantities.one_variable.panels import Panels, merged, resolved
-from cfc.spectra.deviation import Deviation
+from cfc.spectra.series_error import SeriesError
 from cfc.spectra.spectrum import Accuracy, Spectrum, as_indices
 
 _SAMPLES = 8192
@@ -86,11 +87,12 @@ class Line:
         return _MERGING * self._precision
 
     @property
-    def advice(self) -> str:
+    def cause(self) -> Cause:
         """Why a result on these panels is no more accurate."""
-        if self._precision > 1e6 * _MISFIT:
-            return "The functions have no more digits. Give them in double precision."
-        return "Rounding errors allow no better. Raise the tolerance."
+        coarsest = max(filter(None, self._fields), key=lambda field: field.precision)
+        if coarsest.precision > 1e6 * _MISFIT:
+            return Cause(Termination.SINGLE_PRECISION, {"name": coarsest.name})
+        return Cause(Termination.ROUNDING)
 
     @cached_property
     def _point(self) -> Floats:
@@ -113,7 +115,7 @@ class Line:
         """Evenly spread places that no frequency is in step with, and the known peaks."""
         places = [self.length * (_GOLDEN * np.arange(1, _SAMPLES) % 1)]
         for field in filter(None, self._fields):
-            places.append(field.landmarks().reshape(-1, self.equation.dim)[:, self.axis])
+            places.append(field.peaks().reshape(-1, self.equation.dim)[:, self.axis])
         return np.asarray(self.start + (np.concatenate(places) - self.start) % self.length)
 
     @cached_property
@@ -150,4 +152,4 @@ class Line:
         kept = np.abs(frequencies) < size / 2
         indices = as_indices(frequencies[kept, None])
         series = Spectrum.of(indices, terms[kept], not np.iscomplexobj(values))
-        return series.with_error(Deviation.anywhere(error)).pruned(goal)
+        return series.with_error(SeriesError.anywhere(error)).pruned(goal)

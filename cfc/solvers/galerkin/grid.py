@@ -7,12 +7,12 @@ import numpy as np
 
 from cfc.arrays import Complexes, Floats, Integers, norm
 from cfc.solvers.galerkin.grid_operator import FourierGrid, GridOperator
-from cfc.solvers.galerkin.residual import Residual, Weighing
+from cfc.solvers.galerkin.residual import ErrorWeights, Residual
 from cfc.solvers.galerkin.space import Space
-from cfc.spectra.deviation import Deviation
 from cfc.spectra.equation import Norms, SeriesEquation
-from cfc.spectra.frames import Frame
+from cfc.spectra.series_error import SeriesError
 from cfc.spectra.spectrum import Indices, Spectrum, largest, squared_lengths, stacked
+from cfc.spectra.sublattice import Sublattice
 
 _ALWAYS_PHASES = 3
 _MOST_PHASES = 4
@@ -34,17 +34,19 @@ _SLOWEST_FALL, _STRETCH, _WORTH_RESIZING = 1.01, 1.3, 1.02
 and the least growth of the box."""
 
 
-def grid_frame(equation: SeriesEquation) -> Frame | None:
+def grid_sublattice(equation: SeriesEquation) -> Sublattice | None:
     """Return the phases of an equation, if a grid in them suits it."""
     parts = [*equation.coefficients, equation.forcing]
     wide = sum(map(len, equation.coefficients)) > _WIDE_STENCIL
     indices = stacked([part.indices for part in parts])
     sizes = np.concatenate([np.abs(part.coefficients) / (part.norm or 1.0) for part in parts])
-    frame = Frame.spanning(indices[np.argsort(-sizes)], _MOST_PHASES if wide else _ALWAYS_PHASES)
-    if frame is None:
+    sublattice = Sublattice.spanning(
+        indices[np.argsort(-sizes)], _MOST_PHASES if wide else _ALWAYS_PHASES
+    )
+    if sublattice is None:
         return None
-    volume = _volume(np.abs(frame.coordinates(indices)).max(axis=0, initial=0))
-    return frame if volume <= max(_SMALL_BOX, _EMPTIEST * len(sizes)) else None
+    volume = _volume(np.abs(sublattice.coordinates(indices)).max(axis=0, initial=0))
+    return sublattice if volume <= max(_SMALL_BOX, _EMPTIEST * len(sizes)) else None
 
 
 def _volume(band: Integers) -> int:
@@ -52,27 +54,27 @@ def _volume(band: Integers) -> int:
 
 
 class GridSpace(Space):
-    """The waves whose coordinates in a frame are at most `band` in size."""
+    """The waves whose coordinates in a sublattice are at most `band` in size."""
 
     def __init__(
         self,
-        weighing: Weighing,
+        error_weights: ErrorWeights,
         max_terms: int,
-        frame: Frame,
+        sublattice: Sublattice,
         least_band: Integers | int = _FIRST_BAND,
         *,
         blocks: bool = True,
     ) -> None:
-        super().__init__(weighing, max_terms, blocks)
-        self.frame, self.rank = frame, frame.rank
+        super().__init__(error_weights, max_terms, blocks)
+        self.sublattice, self.rank = sublattice, sublattice.rank
         equation, forcing = self.equation, self.equation.forcing
-        self._forcing = frame.coordinates(forcing.indices)
+        self._forcing = sublattice.coordinates(forcing.indices)
         self._forcing_damping = squared_lengths(forcing.indices, equation.metric)
         self._reach = np.max([self._band(part, 0.0) for part in equation.coefficients], axis=0)
         """The highest frequencies of the coefficients."""
         self._errors = np.zeros(self.rank)
         """For each phase, the error due to what lies beyond the band along it."""
-        effects = np.abs(forcing.coefficients) / self.weighing.typical(self._forcing_damping)
+        effects = np.abs(forcing.coefficients) / self.error_weights.typical(self._forcing_damping)
         driving = self._forcing[largest(effects, _FIRST_ERROR * norm(effects), len(effects))]
         band = np.abs(driving).max(axis=0, initial=0)
         bands = [self._band(part, _FIRST_ERROR) for part in equation.coefficients]
@@ -89,7 +91,7 @@ class GridSpace(Space):
         return max(_CORNERS * self.max_terms, _SMALL_BOX)
 
     def indices(self, rows: Integers) -> Indices:
-        return self.frame.indices(self.coordinates[rows])
+        return self.sublattice.indices(self.coordinates[rows])
 
     def quadratic(self, weights: Floats) -> Floats:
         if not weights.any():
@@ -98,10 +100,13 @@ class GridSpace(Space):
 
     def linear(self, weights: Complexes) -> Complexes:
         return np.asarray(
-            sum(w * m for w, m in zip(self.frame.basis @ weights, self.coordinates.T, strict=True))
+            sum(
+                w * m
+                for w, m in zip(self.sublattice.basis @ weights, self.coordinates.T, strict=True)
+            )
         )
 
-    def likeness(self) -> Callable[[Complexes], Complexes]:
+    def approximate_operator(self) -> Callable[[Complexes], Complexes]:
         return lambda u: self._operator(u) + self.symbol * u
 
     def operator(self, spare: float) -> Callable[[Complexes], Complexes]:
@@ -112,7 +117,7 @@ class GridSpace(Space):
         # Products go up to band + reach. To twice the band, none aliases into the box.
         wide = 2 * self.band + 1 + np.minimum(2 * self._reach, self.band + 2)
         grid = FourierGrid(wide.tolist(), self.real)
-        return GridOperator(self.equation, self.frame, grid, self.coordinates)
+        return GridOperator(self.equation, self.sublattice, grid, self.coordinates)
 
     def residual(self, spare: float) -> Residual:
         operator = self._without_aliases()
@@ -130,16 +135,16 @@ class GridSpace(Space):
         damping = self._form(self.equation.metric, frequencies)
         far = ~grid.holds(self._forcing)
         far_energies, far_damping = np.abs(forcing[far]) ** 2, self._forcing_damping[far]
-        squares = self.weighing.squared_norms(energies, damping)
-        squares += self.weighing.squared_norms(far_energies, far_damping)
-        energies = self.weighing.squared_effects(energies, damping)
-        far_energies = self.weighing.squared_effects(far_energies, far_damping)
+        squares = self.error_weights.squared_norms(energies, damping)
+        squares += self.error_weights.squared_norms(far_energies, far_damping)
+        energies = self.error_weights.squared_effects(energies, damping)
+        far_energies = self.error_weights.squared_effects(far_energies, far_damping)
         u, outside = self.norms(), far_energies.sum()
         for phase, band in enumerate(self.band):
             beyond = np.flatnonzero(np.abs(frequencies[phase]) > band)
             along = np.abs(self._forcing[far, phase]) > band
             own = np.take(energies, beyond, axis=phase).sum()
-            unseen = self.weighing.error_of_skipped(self._unseen(grid, u, [phase]))
+            unseen = self.error_weights.error_of_skipped(self._unseen(grid, u, [phase]))
             self._errors[phase] = np.sqrt(own + far_energies[along].sum() + unseen**2)
         energies[
             np.ix_(*(np.abs(f.ravel()) <= b for f, b in zip(frequencies, self.band, strict=True)))
@@ -147,7 +152,7 @@ class GridSpace(Space):
         outside = float(np.sqrt(outside + energies.sum()))
         skipped = self._unseen(grid, u, list(range(self.rank)))
         # Only a larger box brings in the coefficients' terms beyond the grid.
-        outside = float(np.hypot(outside, self.weighing.error_of_skipped(skipped)))
+        outside = float(np.hypot(outside, self.error_weights.error_of_skipped(skipped)))
         inside = self.size(self.precondition(self.rhs))
         return Residual(mean, np.sqrt(squares), inside, outside, skipped, u)
 
@@ -162,8 +167,8 @@ class GridSpace(Space):
                 band[phase] = max(self._reach[phase], 1)
                 continue
             profile = np.bincount(np.abs(self.coordinates[:, phase]), energies)
-            halfway = float(np.sqrt(self.copies * profile[old // 2 + 1 :].sum()))
-            rate = rates[phase] = np.log(max(halfway / self._errors[phase], _SLOWEST_FALL)) / (
+            upper_half = float(np.sqrt(self.copies * profile[old // 2 + 1 :].sum()))
+            rate = rates[phase] = np.log(max(upper_half / self._errors[phase], _SLOWEST_FALL)) / (
                 old - old // 2
             )
             needed = old + 1 + np.log(max(2 * self._errors[phase] / share, 1.0)) / rate
@@ -180,7 +185,7 @@ class GridSpace(Space):
         return expected
 
     def include(self, indices: Indices) -> bool:
-        band = np.abs(self.frame.coordinates(indices)).max(axis=0, initial=0)
+        band = np.abs(self.sublattice.coordinates(indices)).max(axis=0, initial=0)
         band = np.maximum(band, self.band)
         if fits := _volume(band) <= self.most_terms:
             self._resize(band)
@@ -208,13 +213,13 @@ class GridSpace(Space):
         # A little padding keeps the strongest terms of the coefficients from aliasing.
         padding = np.minimum(self._reach, 2 + band // 8)
         grid = FourierGrid((2 * band + 1 + padding).tolist(), self.real)
-        self._operator = GridOperator(self.equation, self.frame, grid, coordinates)
+        self._operator = GridOperator(self.equation, self.sublattice, grid, coordinates)
         self._prepare()
         self._resistance = self._inverse_diffusion()
         forcing = grid.laid_out(self._forcing, self.equation.forcing.coefficients)
         self.rhs = forcing.ravel()[self._operator.places]
         if u.any():
-            self.rhs -= self.likeness()(u)
+            self.rhs -= self.approximate_operator()(u)
 
     def _inverse_diffusion(self) -> GridOperator | None:
         """Return -div(mean(a)^2 / a grad u), for one diffusion a of high contrast."""
@@ -246,7 +251,7 @@ class GridSpace(Space):
 
     def _form(self, weights: Floats, coordinates: list[Floats]) -> Floats:
         """Return the sum over j of weights[j] nu_j^2 at coordinates, which broadcast."""
-        matrix = (self.frame.basis * weights) @ self.frame.basis.T
+        matrix = (self.sublattice.basis * weights) @ self.sublattice.basis.T
         result = sum(matrix[p, p] * coordinates[p] ** 2.0 for p in range(self.rank))
         for p, q in zip(*np.nonzero(np.triu(matrix, 1)), strict=True):
             result = result + 2 * matrix[p, q] * coordinates[p] * coordinates[q]
@@ -257,7 +262,7 @@ class GridSpace(Space):
         sizes = np.abs(spectrum.coefficients)
         kept = largest(sizes, relative * spectrum.norm, len(sizes))
         return np.asarray(
-            np.abs(self.frame.coordinates(spectrum.indices)[kept]).max(axis=0, initial=0)
+            np.abs(self.sublattice.coordinates(spectrum.indices)[kept]).max(axis=0, initial=0)
         )
 
     def _unseen(self, grid: FourierGrid, u: Norms, phases: list[int]) -> float:
@@ -266,11 +271,11 @@ class GridSpace(Space):
             return 0.0
 
         def cut(spectrum: Spectrum) -> Spectrum:
-            coordinates = self.frame.coordinates(spectrum.indices)
+            coordinates = self.sublattice.coordinates(spectrum.indices)
             lost = (np.abs(coordinates) > grid.band)[:, phases].any(axis=1)
             sizes = np.abs(spectrum.coefficients[lost])
             squares = squared_lengths(spectrum.indices)[lost]
-            return spectrum.as_exact().with_error(Deviation.of_terms(sizes, squares))
+            return spectrum.as_exact().with_error(SeriesError.of_terms(sizes, squares))
 
         defect = self.equation.with_coefficients(cut).defect(u)
         return defect.flux + defect.source / float(np.sqrt(self.equation.metric.min()))

@@ -10,8 +10,8 @@ from scipy import fft
 
 from cfc.arrays import Complexes, Flags, Floats, Integers, Values
 from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.frames import Frame
 from cfc.spectra.spectrum import Spectrum, total
+from cfc.spectra.sublattice import Sublattice
 
 
 class FourierGrid:
@@ -64,18 +64,22 @@ class GridOperator:
     """
 
     def __init__(
-        self, equation: SeriesEquation, frame: Frame, grid: FourierGrid, coordinates: Integers
+        self,
+        equation: SeriesEquation,
+        sublattice: Sublattice,
+        grid: FourierGrid,
+        coordinates: Integers,
     ) -> None:
-        self.frame, self.grid = frame, grid
+        self.sublattice, self.grid = sublattice, grid
         self.places = grid.places(coordinates)
         self.slopes = [1j * column for column in coordinates.T]
         # Of a real series, the layout holds both of a pair where the last coordinate is zero.
         twice = (coordinates[:, -1] == 0) & coordinates.any(axis=1) & grid.real
         self.twice, self.opposites = np.flatnonzero(twice), grid.places(-coordinates[twice])
-        waves = frame.basis * equation.wavenumbers
+        waves = sublattice.basis * equation.wavenumbers
         self.diffusion: list[tuple[Floats, Values]] = []
         """For each function a, the matrix M of its part -div(a M grad u) in the phases."""
-        for row in np.unique(equation.diffusion_of_axis[frame.axes]).tolist():
+        for row in np.unique(equation.diffusion_of_axis[sublattice.axes]).tolist():
             own = waves * (equation.diffusion_of_axis == row)
             if equation.diffusion[row].variation:
                 self.diffusion.append((own @ own.T, self.variation(equation.diffusion[row])))
@@ -93,7 +97,9 @@ class GridOperator:
 
     def variation(self, spectrum: Spectrum) -> Values:
         """Return the values of a series less its mean."""
-        array = self.grid.laid_out(self.frame.coordinates(spectrum.indices), spectrum.coefficients)
+        array = self.grid.laid_out(
+            self.sublattice.coordinates(spectrum.indices), spectrum.coefficients
+        )
         array.flat[0] = 0
         return self.grid.values(array)
 
@@ -106,7 +112,7 @@ class GridOperator:
 
     def _parts(self, u: Complexes) -> list[Complexes | None]:
         """Return the layouts of the flux along each phase, and last of the other terms."""
-        phases, diffusion = range(self.frame.rank), self.diffusion
+        phases, diffusion = range(self.sublattice.rank), self.diffusion
         needed = [p for p in phases if p in self.advection or any(m[p].any() for m, _ in diffusion)]
         gradient = {p: self.grid.values(self.spread(self.slopes[p] * u)) for p in needed}
         sums = [

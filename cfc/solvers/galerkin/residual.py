@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfc.accuracy.amplification import Amplification
 from cfc.arrays import Floats, Values
-from cfc.solvers.galerkin.amplification import Amplification
 from cfc.spectra.equation import Norms, SeriesEquation
 
 
@@ -29,7 +29,7 @@ class Residual(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Weighing:
+class ErrorWeights:
     """How much error a residual causes at a wave of given damping."""
 
     equation: SeriesEquation

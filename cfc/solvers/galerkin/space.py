@@ -1,7 +1,7 @@
 """A set of waves with a solution on it, and the step that improves that solution.
 
-A step solves L d = r roughly, by a Krylov method, with an operator that may be a cheap likeness of
-L. The residual r comes from the whole operator, so the steps converge to the Galerkin solution.
+A step solves L d = r roughly, by a Krylov method, with a cheap approximation of L.
+The residual r comes from the whole operator, so the steps converge to the Galerkin solution.
 
 The preconditioner divides by the operator's value for mean coefficients. On the lowest waves, where
 advection or a negative reaction can outweigh diffusion, it solves with their own matrix instead.
@@ -17,7 +17,7 @@ from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from cfc.arrays import EPSILON, Complexes, Floats, Integers, Values, norm
 from cfc.collocation.series import Series
-from cfc.solvers.galerkin.residual import Residual, Weighing
+from cfc.solvers.galerkin.residual import ErrorWeights, Residual
 from cfc.spectra.equation import Norms
 from cfc.spectra.spectrum import Indices, Spectrum, as_series, keys_of, largest, stacked
 from cfc.spectra.stencil import Stencil, sparse_lu
@@ -68,11 +68,15 @@ class Space(ABC):
     rhs: Complexes
     """The residual on the waves of the space."""
 
-    def __init__(self, weighing: Weighing, max_terms: int, blocks: bool) -> None:
+    def __init__(self, error_weights: ErrorWeights, max_terms: int, blocks: bool) -> None:
         self.eigenvalue = 0.0
         """The residual is that of L less this."""
         self._blocks = blocks
-        self.weighing, self.equation, self.max_terms = weighing, weighing.equation, max_terms
+        self.error_weights, self.equation, self.max_terms = (
+            error_weights,
+            error_weights.equation,
+            max_terms,
+        )
         self.real = self.equation.real
         self.copies = 2 if self.real else 1
         self._block_size = _FIRST_BLOCK
@@ -90,7 +94,7 @@ class Space(ABC):
         """Return the sum over j of weights[j] nu_j, for each wave."""
 
     @abstractmethod
-    def likeness(self) -> Callable[[Complexes], Complexes]:
+    def approximate_operator(self) -> Callable[[Complexes], Complexes]:
         """Return a cheap approximation of L on the space."""
 
     @abstractmethod
@@ -170,7 +174,7 @@ class Space(ABC):
 
     def correct(self, reduction: float) -> float:
         """Lower the error on the space by about this factor, and return the size of the change."""
-        apply, dtype = self.likeness(), np.float64 if self.real else np.complex128
+        apply, dtype = self.approximate_operator(), np.float64 if self.real else np.complex128
 
         # For a real problem, L is linear only over the reals.
         def step(x: Complexes) -> Complexes:

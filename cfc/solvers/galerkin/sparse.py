@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cfc.arrays import Complexes, Floats, Integers, Values, norm
-from cfc.solvers.galerkin.residual import Residual, Weighing
+from cfc.solvers.galerkin.residual import ErrorWeights, Residual
 from cfc.solvers.galerkin.space import Space
 from cfc.spectra.convolution import Convolution, Pairing, Seeds, Sums
 from cfc.spectra.spectrum import (
@@ -32,11 +32,11 @@ _FIRST_WAVES = 2048
 _LEFT_OUT = 0.03
 """The part of the outside error that a round may leave, as the next layer of waves brings more."""
 _RESIDUAL_PRODUCTS = 400
-_LIKENESS_PRODUCTS = 100
+_APPROXIMATE_PRODUCTS = 100
 """Products for each wave, at most, in the residual and in the matrix of the iteration."""
 _SMALL_WORK = 2 * 10**7
 """Products that are always affordable."""
-_LIKENESS_ERROR = 0.02
+_APPROXIMATE_ERROR = 0.02
 """Terms that together are this weak beside the least diffusion do not slow the steps down."""
 _SLOW = 0.2
 _FEW = 1.5
@@ -52,16 +52,16 @@ class SparseSpace(Space):
 
     def __init__(
         self,
-        weighing: Weighing,
+        error_weights: ErrorWeights,
         max_terms: int,
         start: tuple[Indices, Complexes] | None = None,
         *,
         blocks: bool = True,
     ) -> None:
-        super().__init__(weighing, max_terms, blocks)
+        super().__init__(error_weights, max_terms, blocks)
         equation = self.equation
         self.rank = len(np.unique(np.concatenate([part.axes for part in equation.coefficients])))
-        self._term_sizes = equation.term_sizes(weighing.shift)
+        self._term_sizes = equation.term_sizes(error_weights.shift)
         forcing = equation.forcing
         self._forcing = Seeds(
             forcing.keys, forcing.coefficients, squared_lengths(forcing.indices, equation.metric)
@@ -90,11 +90,11 @@ class SparseSpace(Space):
     def linear(self, weights: Complexes) -> Complexes:
         return np.asarray(self._indices @ weights)
 
-    def likeness(self) -> Callable[[Complexes], Complexes]:
+    def approximate_operator(self) -> Callable[[Complexes], Complexes]:
         """Let the strongest terms act on every wave, and weaker ones on the larger waves."""
-        sizes, work = self._wave_sizes(), max(_LIKENESS_PRODUCTS * self.terms, _SMALL_WORK)
-        spare = _LIKENESS_ERROR**2 * norm(sizes)
-        strong = largest(self._term_sizes, _LIKENESS_ERROR, work // self.terms)
+        sizes, work = self._wave_sizes(), max(_APPROXIMATE_PRODUCTS * self.terms, _SMALL_WORK)
+        spare = _APPROXIMATE_ERROR**2 * norm(sizes)
+        strong = largest(self._term_sizes, _APPROXIMATE_ERROR, work // self.terms)
         strong[0] = True
         pairing = Pairing.of(sizes, self._term_sizes, spare, work / 4)
         return self._matrix(pairing.with_all_waves(np.flatnonzero(strong)))
@@ -103,7 +103,7 @@ class SparseSpace(Space):
         """Every term that is kept meets every wave, so that a symmetric operator stays so."""
         work = max(_RESIDUAL_PRODUCTS * self.terms, 5 * _SMALL_WORK)
         kept = largest(
-            self._term_sizes, np.sqrt(spare / self.weighing.lowest) / 10, work // self.terms
+            self._term_sizes, np.sqrt(spare / self.error_weights.lowest) / 10, work // self.terms
         )
         kept[0] = True
         levels = np.zeros(len(self._convolution.keys), int)
@@ -121,9 +121,9 @@ class SparseSpace(Space):
         return apply
 
     def residual(self, spare: float) -> Residual:
-        weighing = self.weighing
+        error_weights = self.error_weights
         work = self.thoroughness * max(_RESIDUAL_PRODUCTS * self.terms, 5 * _SMALL_WORK)
-        spare *= np.sqrt(weighing.lowest)
+        spare *= np.sqrt(error_weights.lowest)
         pairing = Pairing.of(self._wave_sizes(), self._term_sizes, spare, work)
         pairing = pairing.with_all_waves(np.zeros(1, int))
         room = self._room()
@@ -138,8 +138,8 @@ class SparseSpace(Space):
             if done == 0:
                 energies[0] = 0
             done += own
-            squares += weighing.squared_norms(energies, sums.squares)
-            effects = weighing.squared_effects(energies[own:], sums.squares[own:])
+            squares += error_weights.squared_norms(energies, sums.squares)
+            effects = error_weights.squared_effects(energies[own:], sums.squares[own:])
             outside += effects.sum()
             # Keys are random, so each range holds its share of the best candidates.
             share = int(_CANDIDATE_SURPLUS * self.copies * width * room) + _SPARE_CANDIDATES
@@ -156,7 +156,7 @@ class SparseSpace(Space):
         candidates, room = self._candidates, self._room()
         if room <= len(self.u) // 100:
             return None
-        effects = np.abs(candidates.values) / self.weighing.typical(candidates.squares)
+        effects = np.abs(candidates.values) / self.error_weights.typical(candidates.squares)
         order = np.argsort(-effects)[: min(room, np.count_nonzero(effects))]
         before, outside = self._outside[-2:]
         left = outside**2 - self.copies * np.cumsum(effects[order] ** 2)
@@ -232,7 +232,7 @@ class SparseSpace(Space):
         return np.concatenate([values, values[:0:-1].conj()]) if self.real else values
 
     def _wave_sizes(self) -> Floats:
-        stiffness = np.maximum(self.damping + self.weighing.shift, self.weighing.lowest)
+        stiffness = np.maximum(self.damping + self.error_weights.shift, self.error_weights.lowest)
         return self._whole(np.abs(self.u) * np.sqrt(stiffness))
 
     def _own_seeds(self) -> Seeds:

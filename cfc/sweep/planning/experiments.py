@@ -14,9 +14,10 @@ from cfc.index_sets.families import make_index_set
 from cfc.problem.arguments import checked_bloch
 from cfc.quantities.images.diffusivity import OWN_PIXELS
 from cfc.quantities.request import require_suitable
-from cfc.solution.fitting import basis_for, require_no_aliases
-from cfc.solvers.base import Method, Solver
-from cfc.solvers.galerkin.options import Galerkin
+from cfc.solvers.base import Solver
+from cfc.solvers.collocation.base import CollocationSolver
+from cfc.solvers.collocation.fitting import basis_for, require_no_aliases
+from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.registry import choose_solver
 from cfc.sweep.results.tables import RESERVED_COLUMNS
 from cfc.sweep.running.solvers import solver_record
@@ -179,7 +180,7 @@ def _labelled(section: Experiment) -> dict[str, SolverChoice]:
     return labelled
 
 
-def _require_possible(section: Experiment, setup: Setup, solver: Method, block: Block) -> None:
+def _require_possible(section: Experiment, setup: Setup, solver: Solver, block: Block) -> None:
     equation = setup.problem.equation
     if section.compute != "solution":
         require_suitable(section.compute, equation, solver)
@@ -187,7 +188,7 @@ def _require_possible(section: Experiment, setup: Setup, solver: Method, block: 
     equation.require_forcing()
     if solver.needs_index_set:
         choose_solver(solver, setup.index_file is not None)
-    if isinstance(solver, Solver):
+    if isinstance(solver, CollocationSolver):
         require_no_aliases(equation, solver)
         if not section.tolerances:
             equation.checked_samples(max(block.items))

@@ -12,7 +12,7 @@ from cfc.quantities.results import Result, stored_result
 from cfc.sweep.results.tables import FORMAT_VERSION
 from cfc.sweep.running.solvers import restored_solver
 from cfc.sweep.running.tasks import Inputs, Recipe
-from cfc.sweep.stages.solves import Fits, Prepared
+from cfc.sweep.stages.samples import Fits, fitter_of
 from cfc.sweep.stages.tolerances import result_of
 from cfc.sweep.store import files
 from cfc.sweep.store.blocks import Block
@@ -86,5 +86,6 @@ def _computed(recipe: Recipe, run: int, samples: int) -> Result:
         if recipe.tolerance is not None:
             given = restored_problem(recipe.problem), restored_solver(recipe.solver)
             return result_of(recipe, *given, run)
-        fits = Fits(Prepared.of(recipe, Inputs()), Inputs(), run, samples, matrix_rows=0)
-        return fits.solution(fits.system(samples))[0]
+        fitter = fitter_of(recipe, Inputs())
+        fits = Fits(fitter, recipe.draws, Inputs(), run, samples, matrix_rows=0)
+        return fitter.fit(fits.system(samples), fits.assessor)[0]

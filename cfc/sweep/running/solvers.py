@@ -6,13 +6,13 @@ from typing import Any
 
 from cfc.inputs import code
 from cfc.inputs.problems import changed
-from cfc.solvers.base import Method
-from cfc.solvers.custom import Custom
+from cfc.solvers.base import Solver
+from cfc.solvers.collocation.custom import Custom
 from cfc.solvers.registry import make_solver
 from cfc.sweep.running.tasks import SolverRecord
 
 
-def solver_record(solver: Method, function: str | None, options: Mapping[str, Any]) -> SolverRecord:
+def solver_record(solver: Solver, function: str | None, options: Mapping[str, Any]) -> SolverRecord:
     """Record a solver. A user's has the `function` that the config names, and its `options`."""
     if function is not None:
         return SolverRecord(solver.name, options, function, code.fingerprint(function))
@@ -20,7 +20,7 @@ def solver_record(solver: Method, function: str | None, options: Mapping[str, An
     return SolverRecord(solver.name, dataclasses.asdict(solver))
 
 
-def restored_solver(record: SolverRecord) -> Method:
+def restored_solver(record: SolverRecord) -> Solver:
     """Return the solver, if its code is still the same."""
     if record.function is None:
         return make_solver(record.name, record.options)

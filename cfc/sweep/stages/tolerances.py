@@ -13,14 +13,14 @@ from cfc.problem.equation import Problem
 from cfc.quantities.computing import quantity
 from cfc.quantities.results import Diffusivity, Eigenpairs, Result, result_contents
 from cfc.sampling import Streams
-from cfc.solution.solving import solve
-from cfc.solvers.base import Method
+from cfc.solvers.base import Solver
+from cfc.solvers.solving import solve
 from cfc.sweep.running.tasks import Recipe, SolvesTask
-from cfc.sweep.stages.solves import cells_of, peak_mb
+from cfc.sweep.stages.cells import cells_of, peak_mb
 from cfc.sweep.store.rows import MOST_AXES, VALUE, Row, kept, value_columns
 
 
-def result_of(recipe: Recipe, problem: Problem, solver: Method, run: int) -> Result:
+def result_of(recipe: Recipe, problem: Problem, solver: Solver, run: int) -> Result:
     """Compute one row's result."""
     assert recipe.tolerance is not None
     if recipe.compute != "solution":
@@ -36,7 +36,7 @@ def result_of(recipe: Recipe, problem: Problem, solver: Method, run: int) -> Res
     )
 
 
-def tolerance_row(task: SolvesTask, problem: Problem, solver: Method, run: int) -> Row:
+def tolerance_row(task: SolvesTask, problem: Problem, solver: Solver, run: int) -> Row:
     """Return a run's row."""
     warnings.simplefilter("ignore", ConvergenceWarning)  # the row has the status
     recipe, start = task.recipe, time.perf_counter()

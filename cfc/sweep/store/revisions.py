@@ -11,8 +11,11 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from cfc.accuracy.assessment import Assessor
 from cfc.problem.equation import Equation
+from cfc.sampling import FIXED
 from cfc.solvers.registry import SOLVERS
+from cfc.sweep.running.tasks import Recipe
 from cfc.sweep.store.digests import digest, module_digests
 
 RELEASED_CODE = Path(__file__).with_name("released_code.json")
@@ -32,20 +35,28 @@ _FIRST_NAMES = {
 
 
 class Change(NamedTuple):
-    """A change in the numbers of the solves whose solver, equation and `compute` it `affects`."""
+    """A change in the numbers of the solves whose recipe and equation it `affects`."""
 
     name: str
     reason: str
-    affects: Callable[[str, Equation, str], bool]
+    affects: Callable[[Recipe, Equation], bool]
 
 
-def _has_hidden_peaks(_solver: str, equation: Equation, _compute: str) -> bool:
-    return equation.data is not None or any(len(field.landmarks()) for field in equation.fields)
+def _has_hidden_peaks(_: Recipe, equation: Equation) -> bool:
+    return equation.data is not None or any(len(field.peaks()) for field in equation.fields)
 
 
-def _is_hard_line(_solver: str, equation: Equation, compute: str) -> bool:
+def _is_hard_line(recipe: Recipe, equation: Equation) -> bool:
     hard = bool(equation.operator.advection) or not equation.smooth
-    return compute in ("effective_diffusivity", "stationary_density") and equation.dim == 1 and hard
+    return (
+        recipe.compute in ("effective_diffusivity", "stationary_density")
+        and equation.dim == 1
+        and hard
+    )
+
+
+def _lacked_the_gap(recipe: Recipe, equation: Equation) -> bool:
+    return recipe.tolerance is None and Assessor.of(equation, FIXED).needs_gap
 
 
 CHANGES = (
@@ -57,14 +68,15 @@ CHANGES = (
     Change(
         "shells",
         "the adaptive search now gets through steep layers",
-        lambda solver, _equation, _compute: solver == "adaptive",
+        lambda recipe, _: recipe.solver.name == "adaptive",
     ),
     Change(
         "completeness",
         "eigenvalues could be skipped",
-        lambda _solver, _equation, compute: compute == "eigenpairs",
+        lambda recipe, _: recipe.compute == "eigenpairs",
     ),
     Change("quadrature", "jumps and deep wells in one variable lost digits", _is_hard_line),
+    Change("gap", "fits to an operator that is not coercive had no estimate", _lacked_the_gap),
 )
 """In the order of their releases. Add to the end, and never remove one."""
 
@@ -96,7 +108,7 @@ def present_code() -> str:
     stages = Path(__file__).parents[1].glob("stages/[a-z]*.py")
     roots = [f"cfc.sweep.stages.{path.stem}" for path in stages]
     roots += [solver.__module__ for solver in SOLVERS.values()]
-    roots += ["cfc.solvers.custom", "cfc.solution.means"]
+    roots += ["cfc.solvers.collocation.custom", "cfc.solvers.collocation.means"]
     return json.dumps(module_digests(*roots), indent=1, sort_keys=True) + "\n"
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from cfc.accuracy.assessment import ERROR_POINTS, RESIDUAL_POINTS
 from cfc.config.sweep import Dask
-from cfc.solution.assessment import ERROR_POINTS, RESIDUAL_POINTS
-from cfc.solution.collocating import DEFAULT_MAX_SAMPLES
-from cfc.solvers.base import Cost, Method, Shape, Solver
-from cfc.solvers.galerkin.options import Galerkin
+from cfc.solvers.base import Cost, Shape, Solver
+from cfc.solvers.collocation.base import CollocationSolver
+from cfc.solvers.collocation.refinement import DEFAULT_MAX_SAMPLES
 from cfc.sweep.running.tasks import DaskSettings, Inputs, Recipe, SolvesTask
 from cfc.sweep.store import revisions
 from cfc.sweep.store.blocks import Block, by_runs
@@ -42,7 +42,7 @@ class Solves(Dataset):
 
     stage = "solves"
     problem: SweptProblem
-    solver: Method
+    solver: Solver
     recipe: Recipe
     index_file: IndexFile | None
     store_matrices: bool
@@ -60,7 +60,7 @@ class Solves(Dataset):
 
     @cached_property
     def _reference(self) -> Reference | None:
-        wanted = isinstance(self.solver, Solver) and self.solver.needs_reference
+        wanted = isinstance(self.solver, CollocationSolver) and self.solver.needs_reference
         return Reference(self.problem, self.index_file) if wanted and self.index_file else None
 
     @property
@@ -96,14 +96,13 @@ class Solves(Dataset):
         if self.recipe.tolerance is not None:
             modules.append("cfc.sweep.stages.tolerances")
         if self.problem.equation.remove_mean:
-            modules.append("cfc.solution.means")
+            modules.append("cfc.solvers.collocation.means")
         return modules
 
     @cached_property
     def changes(self) -> list[revisions.Change]:
         """The declared changes that affect these solves."""
-        solves = self.solver.name, self.problem.equation, self.recipe.compute
-        return [change for change in revisions.CHANGES if change.affects(*solves)]
+        return [c for c in revisions.CHANGES if c.affects(self.recipe, self.problem.equation)]
 
     @cached_property
     def name(self) -> str:
@@ -126,10 +125,11 @@ class Solves(Dataset):
 
     def _shape(self, samples: int) -> Shape:
         samples = samples or DEFAULT_MAX_SAMPLES
-        return Shape(samples, self._columns, self.problem.dim, self.problem.equation.real)
+        problem = self.problem
+        return Shape(samples, self._columns, problem.dim, problem.equation.real, problem.variables)
 
     def _matrix_rows(self, block: Block) -> int:
-        if not self.store_matrices or not isinstance(self.solver, Solver):
+        if not self.store_matrices or not isinstance(self.solver, CollocationSolver):
             return 0
         return max((m for m in block.items if self.solver.uses_matrix(self._shape(m))), default=0)
 
@@ -159,15 +159,12 @@ class Solves(Dataset):
 
     def _one_solve(self, samples: int) -> tuple[Cost, int]:
         """Return the cost of one solve, and the most terms of its solution."""
+        shape = self._shape(samples)
+        cost = self.solver.cost(shape)
         if (image := self.problem.equation.image) is not None:
             # The problem counts its own pixels. Cuts get the memory that Galerkin would have.
-            memory = Galerkin().cost(self.problem.dim).memory
-            return Cost(_SECONDS_A_PIXEL * max(image.values.size, _FEW_PIXELS), memory), 0
-        if isinstance(self.solver, Galerkin):
-            return self.solver.cost(self.problem.variables), self.solver.max_terms
-        assert isinstance(self.solver, Solver)
-        shape = self._shape(samples)
-        return self.solver.cost(shape), 2 * shape.columns or 8 * shape.samples
+            return cost._replace(seconds=_SECONDS_A_PIXEL * max(image.values.size, _FEW_PIXELS)), 0
+        return cost, self.solver.most_terms(shape)
 
     def cost(self, block: Block) -> CostEstimate:
         costs, terms = zip(*map(self._one_solve, block.items), strict=True)

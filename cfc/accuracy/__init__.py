@@ -1,0 +1,1 @@
+"""How accurate a result is, and what its status and message therefore are."""

@@ -1,0 +1,133 @@
+"""The narrow peaks of a formula, which random points would miss.
+
+A peak is narrow because a steep function is applied to an operand that is not: exp(-1e6 r^2) is 0
+at every random point, but its exponent leads straight to the centre. So wherever a part of a
+formula is nearly constant at random points, the extremes and zeros of its operand are searched.
+"""
+
+import numpy as np
+
+from cfc.arrays import Floats, Values
+from cfc.formulas import algebra, structure
+from cfc.formulas.tree import Call, Node, Power, Product
+from cfc.problem.cell import Cell
+from cfc.sampling import FIXED, Use
+
+_POINTS = 256
+_CONCENTRATED = 0.04
+"""A part that varies at fewer than this share of the points may do more between them."""
+_MOST_SEARCHES = 24
+_NUDGES = 10.0 ** -np.arange(2, 10).repeat(4)
+"""Moves, in periods, that take a point off a kink, or from the edge of a region into it."""
+_POLE = 1e-8
+"""An operand that doubles within this part of a period is taken to vanish there."""
+
+
+def peaks(tree: Node, cell: Cell) -> Floats:
+    """Return points of the cell, one a row, at the peaks of a formula's parts."""
+    search = _Search(cell)
+    with np.errstate(all="ignore"):
+        return np.array(search.peaks(tree)).reshape(-1, len(cell.period))
+
+
+def _can_be_steep(node: Node) -> bool:
+    if isinstance(node, Power):
+        return not 0 < node.exponent <= 2
+    return isinstance(node, Call) and node.function not in ("sin", "cos")
+
+
+def _steep_parts(node: Node) -> list[Node]:
+    inner = [part for child in node.children for part in _steep_parts(child)]
+    return [*inner, node] if _can_be_steep(node) else inner
+
+
+def _departures(values: Values, usual: Values) -> Floats:
+    """Return how far values lie from the typical one of others. Those not finite count as 0."""
+    sizes: Floats = np.abs(values - np.median(usual.real))
+    return np.nan_to_num(sizes, nan=0.0, posinf=0.0)
+
+
+class _Search:
+    def __init__(self, cell: Cell) -> None:
+        self.cell = cell
+        self.critical: dict[Node, list[Floats]] = {}
+        unit = FIXED.points(Use.INSPECTION, len(cell.period), range(_POINTS))
+        self.x = cell.origin + cell.period * unit
+        self.nudges = _NUDGES[:, None] * cell.period * (2 * unit[: len(_NUDGES)] - 1)
+
+    def peaks(self, node: Node) -> list[Floats]:
+        """Return the peaks of a node and of its parts."""
+        if isinstance(node, Product):
+            factors = [factor for factor in structure.factors(node) if len(factor.axes)]
+            found = [peak for factor in factors for peak in self.peaks(factor)]
+            if len(factors) > 1 and _steep_parts(node) and self._is_concentrated(node):
+                found.append(self._of_product(factors, found))
+            return found
+        found = [peak for child in node.children for peak in self.peaks(child)]
+        if _can_be_steep(node) and self._is_concentrated(node):
+            candidates = found + self._candidates(node)
+            found += [self._best(node, candidates)] if candidates else []
+        return found
+
+    def _candidates(self, node: Node) -> list[Floats]:
+        """Return the critical points of every steep part of a node."""
+        for part in (parts := _steep_parts(node)):
+            if part not in self.critical:
+                affordable = len(self.critical) < _MOST_SEARCHES
+                self.critical[part] = self._critical_points(part) if affordable else []
+        return [point for part in parts for point in self.critical[part]]
+
+    def _is_concentrated(self, node: Node) -> bool:
+        values = node.value(self.x)
+        sizes = _departures(values, values)
+        if not sizes.any():
+            return True
+        energies = (sizes / sizes.max()) ** 2
+        return bool(energies.sum() ** 2 < _CONCENTRATED * _POINTS * (energies**2).sum())
+
+    def _of_product(self, factors: list[Node], found: list[Floats]) -> Floats:
+        """Take each group of variables from where its own factors are largest."""
+        point: Floats = self.x[0].copy()
+        for group in structure.connected(factors):
+            node = algebra.multiply(group)
+            point[node.axes] = self._best(node, found + self._candidates(node), about_zero=True)[
+                node.axes
+            ]
+        return point
+
+    def _best(self, node: Node, candidates: list[Floats], *, about_zero: bool = False) -> Floats:
+        tries = np.vstack(
+            [*(self.cell.inside(point + self.nudges) for point in candidates), self.x]
+        )
+        values = node.value(tries)
+        usual = np.zeros(1) if about_zero else values[-_POINTS:]
+        return np.asarray(tries[_departures(values, usual).argmax()])
+
+    def _critical_points(self, node: Node) -> list[Floats]:
+        """Return where the operand of a node is least, greatest and nearest to zero."""
+        t = algebra.call("real", node.children[0])
+        goals = t, algebra.negate(t), Power(t, 2.0)
+        points = [self._least(goal) for goal in goals]
+        # At a pole the formula as a whole is either refused, or cancels and is unreliable.
+        around = t.value(np.vstack([points[2], points[2] + self.nudges[_NUDGES <= _POLE]]))
+        vanishes = np.ptp(around) >= abs(around[0])
+        return [] if isinstance(node, Power) and node.exponent < 0 and vanishes else points
+
+    def _least(self, node: Node) -> Floats:
+        from scipy.optimize import minimize
+
+        values = np.nan_to_num(node.value(self.x), nan=np.inf)
+        point, axes = self.x[values.argmin()].copy(), node.axes
+        low, length = self.cell.origin[axes], self.cell.period[axes]
+        scale = float(np.abs(values[np.isfinite(values)]).max(initial=0.0)) or 1.0
+
+        def goal(unit: Floats) -> tuple[float, Floats]:
+            point[axes] = low + length * unit
+            jet = node.jet(point[None])
+            return jet.value[0] / scale, np.nan_to_num(jet.first[:, 0]) * length / scale
+
+        options = {"ftol": 0.0, "gtol": 0.0, "maxfun": 60}
+        start, bounds = (point[axes] - low) / length, [(0, 1)] * len(axes)
+        best = minimize(goal, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+        point[axes] = low + length * np.nan_to_num(best.x)
+        return np.asarray(point)

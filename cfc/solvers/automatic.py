@@ -1,0 +1,111 @@
+"""The solver that is taken when none is named: Galerkin, or collocation where that does better.
+
+Galerkin needs the series of every function in the equation, and collocation only that of the
+solution. So collocation wins where a simple solution belongs to rough or intricate coefficients.
+A forcing that is rough on its own makes the solution so, and then it cannot win.
+"""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+from cfc.accuracy.assessment import ROUNDING
+from cfc.accuracy.outcome import Cause, Outcome, Status, Termination
+from cfc.arrays import rms
+from cfc.problem.equation import Equation
+from cfc.sampling import Streams, Use
+from cfc.solution.result import Solution, measure, with_status
+from cfc.solvers.base import Cost, Goal, Shape, Solver
+from cfc.solvers.collocation.adaptive import Adaptive
+from cfc.solvers.collocation.fitting import Fitter
+from cfc.solvers.collocation.refinement import (
+    DEFAULT_MAX_SAMPLES,
+    doublings,
+    drawn,
+    fits,
+    to_tolerance,
+)
+from cfc.solvers.galerkin.refinement import Refinement, expander_for, first_accuracy
+from cfc.solvers.galerkin.solver import Galerkin
+from cfc.threads import one_thread
+
+_TRIAL_SAMPLES = 256
+"""Collocation gets this many samples, and more only while it gains fast."""
+_FIRST_TRIAL = 512
+"""The most that it gets before the Galerkin method has had its turn."""
+_FAST = 10
+"""The fall of the residual, for twice the samples, that counts as fast."""
+_AGREEMENT = 3
+"""Two solutions may differ by this many times the errors that they claim."""
+_COMPARED_POINTS = 1024
+_TERMS_A_NODE = 2
+"""A large grid raises max_terms, so that all its values are solved for."""
+
+
+class Automatic(Solver):
+    """Solve by the Galerkin method. Try collocation, before or after, where it may win."""
+
+    name: ClassVar[str] = "automatic"
+
+    def cost(self, shape: Shape) -> Cost:
+        return Galerkin().cost(shape)
+
+    def solve(self, equation: Equation, goal: Goal) -> Solution:
+        assert goal.tolerance is not None
+        nodes = sum(field.nodes.values.size for field in equation.interpolants)
+        max_terms, trial = max(Galerkin.max_terms, _TERMS_A_NODE * nodes), None
+        expander = expander_for(equation, max_terms, None)
+        with one_thread():
+            long_series = expander.has_long_coefficient(first_accuracy(goal.tolerance))
+        can_collocate = not (equation.roughness or equation.shock)
+        if can_collocate and long_series:
+            # Galerkin can then take a minute, and the trial takes about a second.
+            trial = _collocated(equation, goal, _FIRST_TRIAL)
+            if trial.status == Status.CONVERGED:
+                return trial
+        with one_thread():
+            refinement = Refinement(expander, max_terms, goal)
+            solution = refinement.run()
+        if solution.status == Status.CONVERGED:
+            return solution
+        if can_collocate and _collocation_may_win(refinement):
+            trial = _collocated(equation, goal, DEFAULT_MAX_SAMPLES)
+        if trial is None or not _wins(trial, solution, goal.streams):
+            return solution
+        outcome = Outcome(Cause(Termination.TRIAL), trial.error_estimate, trial.error_bound)
+        return with_status(trial, outcome, goal.tolerance)
+
+
+def _collocation_may_win(refinement: Refinement) -> bool:
+    match refinement.termination:
+        case Termination.ROUGH_FUNCTION | Termination.MAX_TERMS | Termination.MISSED_FEATURE:
+            return any(source.limited for source in refinement.expander.coefficients)
+        case Termination.ROUNDING:
+            return refinement.tolerance > 2 * ROUNDING
+    return refinement.termination == Termination.STAGNATION
+
+
+def _wins(trial: Solution, solution: Solution, streams: Streams) -> bool:
+    """Say whether a fit is the better solution. Its random points see less than the series do."""
+    if trial.status != Status.CONVERGED and measure(trial) >= solution.error_estimate:
+        return False
+    x = trial.period * streams.points(Use.ERROR, trial.dim, range(_COMPARED_POINTS))
+    values = trial(x)
+    allowed = _AGREEMENT * (measure(trial) + measure(solution))
+    return allowed >= 1 or rms(values - solution(x)) <= allowed * rms(values)
+
+
+def _collocated(equation: Equation, goal: Goal, budget: int) -> Solution:
+    fitter, sets = Fitter.of(equation, Adaptive()), drawn(equation, goal, doublings(budget))
+    assert goal.tolerance is not None
+    assessor = fitter.assessor(goal.streams)
+    solutions = _while_gaining(fits(fitter, assessor, sets, goal))
+    return to_tolerance(solutions, fitter, assessor, goal.tolerance)
+
+
+def _while_gaining(solutions: Iterator[Solution]) -> Iterator[Solution]:
+    before = 1.0
+    for solution in solutions:
+        yield solution
+        if solution.samples >= _TRIAL_SAMPLES and _FAST * solution.residual > before:
+            return
+        before = solution.residual

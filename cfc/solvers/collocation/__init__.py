@@ -1,0 +1,1 @@
+"""The solvers that see the equation at points."""

@@ -1,0 +1,155 @@
+"""The solver that finds its own frequencies.
+
+It searches among plain waves first. If that leaves a residual, it tries whole shells of them, and
+then standing waves. Whichever does best on held-out samples is fitted to all of them.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from cfc.accuracy.outcome import Status
+from cfc.arrays import rms
+from cfc.collocation.series import Series
+from cfc.collocation.system import System
+from cfc.errors import InputError, count
+from cfc.memory import require_memory
+from cfc.solution.result import Recovery
+from cfc.solvers.base import Cost, Shape
+from cfc.solvers.collocation.base import CollocationSolver
+from cfc.solvers.collocation.search.families import Family, Standing, Travelling
+from cfc.solvers.collocation.search.growth import Checkpoint, Growth
+from cfc.solvers.collocation.search.model import MOST_COLUMNS, Model, Samples
+from cfc.solvers.collocation.search.shells import by_shells
+from cfc.solvers.collocation.search.symmetry import centre_of_symmetry
+
+RESOLVED = 1e-9
+"""The relative residual, on samples held out, below which nothing was missed."""
+
+MIN_SAMPLES = 4
+_HELD_SHARE, _MOST_HELD = 8, 512
+"""One sample in so many is held out, up to a number that measures a residual well enough."""
+_FINISHED = RESOLVED / 1000
+"""Above this residual, another kind of search is worth its time."""
+_ROUNDINGS = 30
+"""Of the data's precision, which a residual cannot be expected to undercut."""
+_SECONDS_A_SAMPLE, _SECONDS_AN_ENTRY, _SECONDS_A_PAIR = 1e-3, 4e-7, 2e-9
+_SCAN_BYTES, _BYTES_AN_ENTRY, _BYTES_A_SAMPLE = 4e8, 30, 3e3
+"""Costs: of the rounds, of the dense fit's entries, and of scanning pairs of variables."""
+
+
+@dataclass(frozen=True)
+class Adaptive(CollocationSolver):
+    """Find the active variables and frequencies from the samples, with no index set.
+
+    The status is "converged" only if the residual on held-out samples falls below 1e-9.
+
+    Parameters
+    ----------
+    max_terms
+        The most Fourier terms that the solution may have.
+    """
+
+    name: ClassVar[str] = "adaptive"
+    needs_index_set: ClassVar[bool] = False
+
+    max_terms: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_terms is not None:
+            self._set(max_terms=count("max_terms", self.max_terms))
+
+    def promise(self, system: System) -> float:
+        return max(100 * RESOLVED, 10 * _resolved(system))
+
+    def cost(self, shape: Shape) -> Cost:
+        m, factor = shape.samples, 1 if shape.real else 3
+        each = _SECONDS_A_SAMPLE + _SECONDS_AN_ENTRY * min(m, 2 * MOST_COLUMNS)
+        seconds = 0.1 + m * (each + _SECONDS_A_PAIR * shape.dim**2)
+        return Cost(
+            factor * seconds, _SCAN_BYTES + factor * _BYTES_AN_ENTRY * m * min(m, MOST_COLUMNS)
+        )
+
+    def recover(self, system: System) -> Recovery:
+        if system.samples < MIN_SAMPLES:
+            raise InputError(f"samples: the adaptive solver needs {MIN_SAMPLES}. Take more.")
+        require_memory(
+            "samples: the search", _BYTES_A_SAMPLE * system.samples, "Take fewer samples."
+        )
+        samples, size = _equilibrated(system)
+        family: Family = Travelling(system.operator.source, system.real)
+        best = self._search(family, samples, system)
+        model = self._finished(family, samples, system, best)
+        unfinished = max(_FINISHED, _ROUNDINGS * system.precision)
+        if best.misfit > unfinished:
+            held = _held(system)
+            growth = self._growth(family, samples.rows(slice(-held)), system)
+            shells = by_shells(growth, samples.rows(slice(-held, None)), best, model)
+            if shells.misfit < best.misfit:
+                best, model = shells, self._finished(family, samples, system, shells)
+        # Standing waves are products over the axes, which a tensor would couple.
+        if best.misfit > unfinished and not family.operator.mixed:
+            noise = best.misfit / math.sqrt(system.samples - model.fit.size + 1)
+            centre = centre_of_symmetry(_series(model), family.operator, noise)
+            family = Standing(family.operator, system.real, centre)
+            if (other := self._search(family, samples, system)).misfit < best.misfit:
+                best, model = other, self._finished(family, samples, system, other)
+        series = _series(model)
+        series = replace(series, coefficients=series.coefficients * size)
+        if best.misfit <= _resolved(system):
+            return Recovery(series)
+        left = f"The search left a relative residual of {best.misfit:.1e} on held-out samples"
+        if model.capped:
+            return Recovery(series, Status.BUDGET_EXHAUSTED, f"{left}. Raise max_terms.")
+        return Recovery(
+            series,
+            Status.STALLED,
+            f"{left}: terms that need more samples, noise, or terms that it cannot find. Judge "
+            "the result by error_bound. More samples may help.",
+        )
+
+    def _growth(self, family: Family, samples: Samples, system: System) -> Growth:
+        return Growth(Model(family, samples, self.max_terms or math.inf), system.highest_frequency)
+
+    def _search(self, family: Family, samples: Samples, system: System) -> Checkpoint:
+        held = _held(system)
+        growth = self._growth(family, samples.rows(slice(-held)), system)
+        return growth.validated(samples.rows(slice(-held, None)))
+
+    def _finished(
+        self, family: Family, samples: Samples, system: System, best: Checkpoint
+    ) -> Model:
+        growth = self._growth(family, samples, system)
+        growth.finish(best.atoms)
+        return growth.model
+
+
+def _held(system: System) -> int:
+    """Return how many samples decide when a search stops."""
+    return int(np.clip(system.samples // _HELD_SHARE, 1, _MOST_HELD))
+
+
+def _resolved(system: System) -> float:
+    """Values in single precision are fitted to that, with room for the rounding of their points."""
+    return max(RESOLVED, _ROUNDINGS * system.precision)
+
+
+def _series(model: Model) -> Series:
+    return model.family.series(model.atoms, model.weights())
+
+
+def _equilibrated(system: System) -> tuple[Samples, float]:
+    """Divide each equation by its diffusion, which brings the columns near to plain waves."""
+    operator = system.operator
+    weights = 1 / np.abs(operator.diffusion).mean(axis=0)
+    scaled = replace(
+        operator,
+        diffusion=operator.diffusion * weights,
+        drift=operator.drift * weights,
+        mixed=operator.mixed * weights,
+        reaction=None if operator.reaction is None else operator.reaction * weights,
+    )
+    size = rms(system.forcing * weights) or 1.0
+    return Samples(scaled, system.forcing * weights / size, system.precision), size

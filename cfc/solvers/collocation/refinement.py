@@ -1,0 +1,140 @@
+"""A solve by collocation: one fit, or fits to ever more samples until a tolerance is met."""
+
+import math
+from collections.abc import Iterator
+from contextlib import nullcontext
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfc.accuracy.assessment import Assessor
+from cfc.accuracy.outcome import Cause, Outcome, Termination
+from cfc.arrays import Floats, Values, as_points
+from cfc.errors import InputError, count
+from cfc.problem.data import unit_cell
+from cfc.problem.equation import Equation
+from cfc.sampling import MAX_SAMPLES, Use
+from cfc.solution.result import Solution, measure, with_status
+from cfc.solvers.base import Goal
+from cfc.solvers.collocation.fitting import Fitter
+from cfc.threads import one_thread
+
+Samples = Iterator[tuple[Floats, Values]]
+
+DEFAULT_MAX_SAMPLES = 4096
+_FIRST_SAMPLES = 128
+_THREADS_PAY = 2048
+"""From this many samples, a fit is long enough in large matrix products to gain from threads."""
+_LEVEL = 0.7
+"""A residual that keeps this part of its size when the samples quadruple has levelled off."""
+_ROUNDING_RESIDUAL = 1e-13
+_DETERMINED = 4
+"""Samples for each index, with which a fit is as good as its index set allows."""
+
+
+def doublings(budget: int) -> list[int]:
+    """Return the numbers of samples that a solve by tolerance tries."""
+    steps = max(math.ceil(math.log2(budget / _FIRST_SAMPLES)), 0)
+    return [*(_FIRST_SAMPLES << k for k in range(steps)), budget]
+
+
+def sizes(equation: Equation, goal: Goal) -> list[int]:
+    """Return the numbers of samples that a goal calls for."""
+    available = MAX_SAMPLES if equation.data is None else equation.data.capacity
+    if goal.samples is not None:
+        return [equation.checked_samples(goal.samples)]
+    if goal.tolerance is None:
+        return [available]
+    budget = DEFAULT_MAX_SAMPLES if goal.max_samples is None else goal.max_samples
+    return doublings(min(count("max_samples", budget, 1, MAX_SAMPLES), available))
+
+
+def given_points(equation: Equation, points: ArrayLike) -> Floats:
+    """Return a user's points in the unit cell."""
+    if equation.data is not None:
+        raise InputError("points: measured data bring their own. Remove points, or give samples.")
+    unit = unit_cell("points", as_points("points", points, equation.dim), equation.operator.period)
+    if not len(unit):
+        raise InputError("points: there are none. Give at least one.")
+    # Solvers hold out rows by position, which needs a random order.
+    return unit[np.random.default_rng(0).permutation(len(unit))]
+
+
+def drawn(equation: Equation, goal: Goal, counts: list[int]) -> Samples:
+    """Yield ever more samples, taking each only once."""
+    points, forcing = np.empty((0, equation.dim)), np.empty(0)
+    streams, sampling = goal.streams, goal.sampling
+    for size in counts:
+        if equation.data is not None:
+            rows = equation.data.split(streams)[0][:size]
+            points, forcing = equation.data.points[rows], equation.data.values[rows]
+        else:
+            new = streams.points(Use.FIT, equation.dim, range(len(points), size), sampling)
+            points, forcing = np.vstack([points, new]), np.append(forcing, equation.forcing(new))
+        yield points, forcing
+
+
+def fits(fitter: Fitter, assessor: Assessor, samples: Samples, goal: Goal) -> Iterator[Solution]:
+    """Yield the solution for each set of samples."""
+    for points, forcing in samples:
+        with nullcontext() if len(points) >= _THREADS_PAY else one_thread():
+            solution, _ = fitter.fit(fitter.system(points, forcing), assessor)
+        if goal.progress is not None:
+            goal.progress(solution)
+        yield solution
+
+
+def to_tolerance(
+    solutions: Iterator[Solution], fitter: Fitter, assessor: Assessor, tolerance: float
+) -> Solution:
+    """Take fits until one meets the tolerance or more would not help, and return the best."""
+    # Where the points cannot speak for the whole cell, there is only the residual to go by.
+    error = (lambda u: u.residual) if assessor.obstacle_at_points else measure
+    tried: list[Solution] = []
+    for solution in solutions:
+        tried.append(solution)
+        futile = assessor.singular or _at_rounding(tried) or _at_truncation(tried, fitter)
+        if error(solution) <= tolerance or futile:
+            break
+    best = min(tried, key=lambda u: (error(u), u.residual))
+    termination, doubt = _termination(tried, fitter), ""
+    if assessor.singular:
+        termination, doubt = Termination.UNVERIFIABLE, best.bound_note
+    elif assessor.obstacle_at_points:
+        termination = Termination.UNVERIFIABLE if best.residual <= tolerance else termination
+        doubt = (
+            f"{best.bound_note} So the tolerance cannot be confirmed; the residual, "
+            f"{best.residual:.1e}, was held to it instead."
+        )
+    errors = best.error_estimate, best.error_bound, f"After {tried[-1].samples:,} samples the error"
+    outcome = Outcome(Cause(termination), *errors, doubt, "" if doubt else assessor.remark)
+    return with_status(best, outcome, tolerance)
+
+
+def _levelled_off(tried: list[Solution]) -> bool:
+    return len(tried) > 2 and tried[-1].residual > _LEVEL * tried[-3].residual
+
+
+def _at_rounding(tried: list[Solution]) -> bool:
+    return _levelled_off(tried) and tried[-1].residual < _ROUNDING_RESIDUAL
+
+
+def _at_truncation(tried: list[Solution], fitter: Fitter) -> bool:
+    basis = fitter.basis
+    return (
+        basis is not None
+        and _levelled_off(tried)
+        and tried[-3].samples >= _DETERMINED * len(basis.indices)
+    )
+
+
+def _termination(tried: list[Solution], fitter: Fitter) -> Termination:
+    """Say what keeps the error from falling further."""
+    data, basis, last = fitter.equation.data, fitter.basis, tried[-1]
+    if last.residual < _ROUNDING_RESIDUAL:
+        return Termination.SAMPLES_AT_ROUNDING
+    if basis and (_levelled_off(tried) or last.samples >= _DETERMINED * len(basis.indices)):
+        return Termination.INDEX_SET
+    if data is not None:
+        return Termination.ALL_ROWS if last.samples == data.capacity else Termination.SOME_ROWS
+    return Termination.SAMPLES_IN_VAIN if _levelled_off(tried) else Termination.MAX_SAMPLES

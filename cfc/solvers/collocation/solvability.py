@@ -1,0 +1,70 @@
+"""Refuse a forcing that no periodic solution can match, on the evidence of a fit.
+
+Without a reaction, every L u has mean zero under a positive weight, which is 1 if div b = 0. So the
+residual has the same weighted mean as f, and being small it shows that mean far more sharply.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cfc.accuracy.assessment import Assessor
+from cfc.arrays import Floats, Values, rms
+from cfc.collocation.series import Series
+from cfc.collocation.system import System
+from cfc.problem import checks
+from cfc.problem.equation import Equation
+from cfc.problem.interpolant import Interpolant
+
+_PROBE_SAMPLES = 512
+_FEWEST_RESIDUALS, _ONE_SIGN = 20, 1.5
+"""So many residuals, whose mean is so many times their scatter, have one sign everywhere."""
+
+
+def require_solvable(system: System, series: Series, assessor: Assessor) -> None:
+    """Raise an error if the residual of a series proves that there is no solution."""
+    equation = assessor.equation
+    if equation.operator.reaction is not None or equation.exact or equation.roughness:
+        return
+    on_a_grid = (
+        equation.data.interpolant if equation.data else isinstance(equation.source, Interpolant)
+    )
+    if equation.remove_mean or (on_a_grid and equation.incompressible):  # its mean is known
+        return
+    residuals, size = assessor.residuals(series), rms(assessor.fresh[1])
+    if rms(residuals) <= checks.NEGLIGIBLE_MEAN * size:
+        return
+    if equation.data is None and equation.incompressible:
+        if checks.significant_mean(residuals, size):
+            checks.require_zero_mean(lambda y: _residuals(equation, series, y), equation.dim, size)
+    elif equation.operator.real and system.samples >= 16:
+        relaxed = _up_to_a_constant(equation, system)
+        everywhere = [assessor.residuals(relaxed), assessor.seen_residuals(relaxed)]
+        _require_two_signs(equation, np.concatenate(everywhere), size)
+
+
+def _residuals(equation: Equation, series: Series, points: Floats) -> Values:
+    return np.asarray(equation.forcing(points) - series(equation.operator.at(points)))
+
+
+def _up_to_a_constant(equation: Equation, system: System) -> Series:
+    """Solve L u = f - const."""
+    from cfc.solvers.collocation.adaptive import Adaptive  # which itself is checked here
+
+    relaxed = equation.with_faint_reaction.at(system.operator.points[:_PROBE_SAMPLES])
+    probe = replace(system, operator=relaxed, forcing=system.forcing[:_PROBE_SAMPLES])
+    return Adaptive().recover(probe).series.without_mean()
+
+
+def _require_two_signs(equation: Equation, residuals: Values, size: float) -> None:
+    """Refuse a residual that is nearly a constant: no positive weight gives it mean zero."""
+    offset = residuals.mean()
+    scatter = np.abs(residuals - offset).max()
+    if (
+        len(residuals) < _FEWEST_RESIDUALS
+        or abs(offset) <= _ONE_SIGN * scatter + checks.NEGLIGIBLE_MEAN * size
+    ):
+        return
+    if equation.incompressible:
+        raise checks.nonzero_mean(residuals)
+    raise checks.weighted_mean_refusal(offset)

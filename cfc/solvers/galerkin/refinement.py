@@ -1,0 +1,334 @@
+"""A solve by the Galerkin method, round by round, until the tolerance is met or out of reach.
+
+A round measures the residual, adds waves where it is large, and corrects the solution. The series
+of the equation are made more accurate if they are what holds the error up.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cfc.accuracy import convergence
+from cfc.accuracy.assessment import Assessor
+from cfc.accuracy.convergence import Round
+from cfc.accuracy.outcome import Cause, Outcome, Status, Termination
+from cfc.accuracy.spectral_gap import spectral_gap
+from cfc.arrays import EPSILON
+from cfc.problem import checks
+from cfc.problem.equation import Equation
+from cfc.solution.result import Recovery, Solution, measure, solution_of, with_status
+from cfc.solvers.base import Goal
+from cfc.solvers.galerkin import causes
+from cfc.solvers.galerkin.bound import ErrorBound
+from cfc.solvers.galerkin.errors import ErrorModel, ErrorSplit
+from cfc.solvers.galerkin.grid import GridSpace, grid_sublattice
+from cfc.solvers.galerkin.residual import ErrorWeights
+from cfc.solvers.galerkin.space import Space
+from cfc.solvers.galerkin.sparse import SparseSpace
+from cfc.spectra.expander import Expander
+
+MAX_EVALUATIONS = 10**7
+_MOST_COORDINATES = 2 * 10**9
+"""Points times variables that a Python function is handed, which takes some seconds."""
+_FRESH_POINTS = 1024
+"""Fewer than a fit gets, since here they only confirm what the spectrum says."""
+_SERIES_SHARE = 0.3
+"""Series are first made to this part of the tolerance, and again if the operator amplifies it."""
+_LOOSEST = 1e-3
+"""Series are made as for this tolerance at least. Coarser ones can lose ellipticity."""
+_SERIES_TERMS = 2
+_FEWEST_SERIES_TERMS = 100_000
+"""A function's series may have this many times max_terms, and never needs to have fewer than so."""
+_SERIES_LIMIT = 0.5
+"""The part of the tolerance that the errors of the series may take before they are made again."""
+_MINOR = 0.3
+"""Beside another cause of error, one of this relative size is not worth lowering."""
+_NEGLIGIBLE_BESIDE = 0.05
+"""An error of this size beside that of the series, whose estimates are generous, is negligible."""
+_AIM = 0.7
+"""A round aims at this part of the error that would just do, so that it need not be repeated."""
+_SKIPPED = 0.05
+"""The part of the expected error that skipped products may cause."""
+_UNSOLVED = 10
+"""An inside error of this many times the outside one makes the latter too unreliable to follow."""
+_REDUCTION = (1e-9, 0.1)
+"""What one run of the Krylov method is asked for, at the most and at the least."""
+_EMPTY_BOX = 0.25
+"""A full box whose useful terms are below this part of max_terms gives way to a sparse set."""
+_NEAR_MISS = 1000
+"""A tolerance that the budget would miss by less than this factor gets the whole budget."""
+_RETRIAL = 100
+"""After a refutation, the error falls by this factor before the points are asked again."""
+_MOST_ROUNDS = 200
+
+
+def expander_for(equation: Equation, max_terms: int, evaluations: int | None) -> Expander:
+    """Return the maker of an equation's series. Each Python function gets so many points."""
+    if evaluations is None:
+        evaluations = min(MAX_EVALUATIONS, _MOST_COORDINATES // equation.dim)
+    most_terms = max(_SERIES_TERMS * max_terms, _FEWEST_SERIES_TERMS)
+    return Expander(equation, most_terms, evaluations)
+
+
+def first_accuracy(tolerance: float) -> float:
+    """Return the relative error to which the series are first made."""
+    return max(_SERIES_SHARE * min(tolerance, _LOOSEST), EPSILON)
+
+
+class Refinement:
+    """The state of one solve."""
+
+    def __init__(self, expander: Expander, max_terms: int, goal: Goal) -> None:
+        assert goal.tolerance is not None
+        self.expander, self.max_terms, self.progress = expander, max_terms, goal.progress
+        self.equation, self.tolerance = expander.equation, goal.tolerance
+        self.assessor = replace(Assessor.of(self.equation, goal.streams), points=_FRESH_POINTS)
+        self.accuracy = first_accuracy(self.tolerance)
+        self.termination = Termination.STAGNATION
+        """Why the tolerance was missed, if it was."""
+        self._start()
+
+    def run(self) -> Solution:
+        """Refine, and return the last solution with its status."""
+        shown, termination, progress = None, None, self.progress
+        for _ in range(_MOST_ROUNDS):
+            if self._is_accurate() or (termination := self._contradiction()):
+                break
+            if self._series_dominate() and self._tightened():
+                continue
+            if termination := self._obstacle():
+                break
+            if progress is not None and self.split.size:
+                progress(shown := self._checked())
+            if termination := self._advance():
+                break
+        self._require_balance()
+        solution = self._finished(termination or Termination.STAGNATION)
+        if progress is not None and shown is not self._solution:
+            progress(solution)
+        return solution
+
+    def _start(self) -> None:
+        """Make the series to the current accuracy, and a first space."""
+        series = self.expander.series(self.accuracy)
+        self._require_zero_mean()
+        # With a forcing of this size, the squares of neither residual nor solution overflow.
+        unit = series.forcing.norm / float(np.sqrt(series.metric.min())) or 1.0
+        series = replace(series, forcing=series.forcing.scaled(1 / unit))
+        assessor, amplification = self.assessor, None
+        if not assessor.is_well_conditioned:
+            spectral = spectral_gap(series)
+            assessor, amplification = assessor.with_gap(spectral), spectral.amplification
+        coercivity = assessor.coercivity
+        self.inequality = None
+        if coercivity.obstacle:
+            gap = coercivity.varying or EPSILON * series.metric.min()
+            error_weights = ErrorWeights(series, 0.0, gap, amplification)
+        else:
+            self.inequality = ErrorBound(
+                self.equation, coercivity, self.expander.potential is not None
+            )
+            error_weights = ErrorWeights(
+                series, self.inequality.shift, 1 / coercivity.error(1.0, 1.0)
+            )
+        self.error_model = ErrorModel(assessor, error_weights, self.inequality, unit)
+        self.rounds: list[Round] = []
+        self._refuting = np.inf
+        """The residual at points when they last refuted the spectrum."""
+        self._excess = 1.0
+        """The measure of the last checked solution, over what its residual's spectrum gave."""
+        self.space: Space
+        if (sublattice := grid_sublattice(series)) is None:
+            self.space = SparseSpace(error_weights, self.max_terms)
+        else:
+            self.space = GridSpace(error_weights, self.max_terms, sublattice)
+            self.space.correct(_LOOSEST)
+        self._read(change=0.0, spare=0.0)
+
+    def _read(self, change: float, spare: float) -> None:
+        """Measure the residual after a correction of size `change`."""
+        self.residual = self.space.residual(spare)
+        indicator = self.error_model.indicator(self.residual)
+        calibration = convergence.calibration(self.rounds, indicator, change)
+        self.split: ErrorSplit = self.error_model.split(self.residual, calibration)
+        figures = self.split.estimate, self._excess * self.split.measure
+        self.rounds.append(Round(self.space.terms, indicator, change, *figures))
+        self._solution: Solution | None = None
+
+    def _checked(self) -> Solution:
+        """Return the current solution, with its accuracy as fresh points confirm it."""
+        if self._solution is None:
+            pruned = self.space.pruned(self.residual)
+            removed = self.expander.removed_mean
+            if self.error_model.removes_residual_mean:
+                removed += self.error_model.unit * self.residual.mean
+            removed = removed.real if self.equation.real else removed
+            series, assessment, self._refuted = self.error_model.verdict(
+                pruned, self.residual, self.split, removed
+            )
+            details = {"rounds": len(self.rounds)}
+            recovery = Recovery(series, Status.BUDGET_EXHAUSTED, details=details)
+            self._solution = solution_of(
+                self.equation,
+                recovery,
+                "galerkin",
+                self.expander.samples,
+                assessment,
+                removed,
+            )
+        return self._solution
+
+    @property
+    def _may_be_accurate(self) -> bool:
+        """Whether the residual's spectrum makes a check at fresh points worth its time."""
+        # For a divided equation, the points can give a better bound than the spectrum.
+        divided = self.inequality is not None and self.inequality.divided
+        last = self.rounds[-1]
+        return (last.estimate if divided and self._excess == 1 else last.measure) <= self.tolerance
+
+    def _is_accurate(self) -> bool:
+        return self._may_be_accurate and measure(self._checked()) <= self.tolerance
+
+    def _contradiction(self) -> Termination | None:
+        """Aim lower after a solution has failed its check, unless that is in vain."""
+        if not self._may_be_accurate:
+            return None
+        reached, last = measure(self._checked()), self.rounds[-1]
+        if self._refuted:
+            # A point may have hit a narrow peak of the residual, which more waves would flatten.
+            before, self._refuting = self._refuting, self._checked().residual
+            if self._refuting > _AIM * before or not self.split.measure:
+                return Termination.MISSED_FEATURE
+            reached = _RETRIAL * self.tolerance
+        if np.isfinite(reached) and self.split.measure:
+            self._excess = reached / self.split.measure
+            self.rounds[-1] = last._replace(measure=reached)
+        return None
+
+    @property
+    def _allowed(self) -> float:
+        """The absolute error, as the residual's spectrum measures it, that meets the tolerance."""
+        return self.tolerance * self.split.size / self._excess
+
+    def _series_dominate(self) -> bool:
+        """Say whether the series' errors count, with a solution good enough to tell."""
+        waves, series, size = self.split
+        return waves.estimate < _MINOR * size and series.measure > _SERIES_LIMIT * self._allowed
+
+    def _tightened(self) -> bool:
+        """Start again from more accurate series, if there are any."""
+        wanted = _SERIES_SHARE * self._allowed / self.split.series.measure
+        expander = self.expander
+        if (accuracy := expander.sharpened(self.accuracy, wanted)) is not None:
+            self.accuracy = accuracy
+        elif self.inequality is not None or not expander.forcing.unpruned(expander.most_terms):
+            return False
+        self._start()
+        return True
+
+    def _obstacle(self) -> Termination | None:
+        """Return a reason why further rounds would not meet the tolerance."""
+        waves, series, size = self.split
+        last = self.rounds[-1]
+        if self.error_model.assessor.singular and len(self.rounds) > 1:
+            return Termination.UNVERIFIABLE
+        if series.measure > self._allowed and waves.measure <= _NEGLIGIBLE_BESIDE * series.measure:
+            sources = self.expander.sources
+            rough = max((s.relative_error for s in sources if not s.is_at_rounding), default=0.0)
+            return (
+                Termination.ROUGH_FUNCTION
+                if rough > convergence.NEAR_ROUNDING
+                else Termination.ROUNDING
+            )
+        if convergence.is_at_rounding(self.rounds, size):
+            return Termination.ROUNDING
+        if convergence.is_stuck(self.rounds):
+            return Termination.STAGNATION
+        budget = self.space.most_terms
+        forecast = convergence.firm_forecast(self.rounds, budget)
+        if forecast is None or not forecast.out_of_reach(last.measure, self.tolerance, budget):
+            return None
+        # Where only the bound is out of reach, the solution itself is still made good enough.
+        hopeless = forecast.out_of_reach(last.estimate, _NEAR_MISS * self.tolerance, budget)
+        return Termination.MAX_TERMS if hopeless or last.estimate <= _AIM * self.tolerance else None
+
+    def _advance(self) -> Termination | None:
+        """Enlarge the space if that is called for, and correct the solution on it."""
+        waves, series, _ = self.split
+        residual, indicator = self.residual, self.rounds[-1].indicator
+        allowed = max(self._allowed - series.measure, _NEGLIGIBLE_BESIDE * series.measure)
+        goal = indicator * _AIM * min(allowed / (waves.measure or 1.0), 1.0)
+        expected: float | None = residual.outside
+        settled = _UNSOLVED * residual.outside > residual.inside or convergence.was_futile(
+            self.rounds
+        )
+        if settled and residual.outside > _MINOR * goal:
+            expected = self.space.enlarge(goal)
+        if expected is None:
+            if residual.inside <= _MINOR * residual.outside and not self._left_the_box():
+                return Termination.MAX_TERMS
+            expected = residual.outside
+        expected = max(expected, goal)
+        reduction = float(np.clip(_MINOR * expected / (indicator or 1.0), *_REDUCTION))
+        self._read(self.space.correct(reduction), _SKIPPED * expected)
+        return None
+
+    def _left_the_box(self) -> bool:
+        """Move from a box that is full, but mostly of negligible waves, to a sparse set."""
+        if not isinstance(self.space, GridSpace):
+            return False
+        rows = self.space.informative(self.residual)
+        if self.space.copies * len(rows) > _EMPTY_BOX * self.max_terms:
+            return False
+        start = self.space.indices(rows), self.space.u[rows]
+        self.space = SparseSpace(self.space.error_weights, self.max_terms, start)
+        self.rounds = self.rounds[-1:]
+        self.space.residual(_SKIPPED * self.residual.outside)
+        return True
+
+    def _require_zero_mean(self) -> None:
+        """Refuse a forcing whose series shows a mean that random points were too few to show."""
+        equation = self.equation
+        if equation.exact is None and equation.conserves_mean and not equation.remove_mean:
+            f = self.expander.forcing.series(self.accuracy, self.expander.most_terms)
+            if abs(f.mean) > checks.NEGLIGIBLE_MEAN * f.norm + 3 * f.error.mean:
+                raise checks.mean_refusal(f.mean.real if f.real else f.mean, f.error.mean)
+
+    def _require_balance(self) -> None:
+        """Refuse a forcing of which a compressible flow leaves nothing but a constant."""
+        equation, mean = self.equation, self.residual.mean
+        if equation.exact or equation.operator.reaction is not None or equation.incompressible:
+            return
+        if equation.remove_mean:
+            return
+        series = self.space.equation
+        unknown = self.residual.norms[0] + series.forcing.error.l2
+        unknown += series.defect(self.residual.solution, weak=False).source
+        if abs(mean) > checks.NEGLIGIBLE_MEAN * series.forcing.norm + _UNSOLVED * unknown:
+            raise checks.weighted_mean_refusal(
+                self.error_model.unit * (mean.real if series.real else mean)
+            )
+
+    def _finished(self, termination: Termination) -> Solution:
+        solution, assessor = self._checked(), self.error_model.assessor
+        error, doubt = measure(solution), solution.bound_note if assessor.singular else ""
+        if assessor.singular:
+            termination = Termination.UNVERIFIABLE
+        elif self._refuted and termination != Termination.ROUGH_FUNCTION:
+            termination = Termination.MISSED_FEATURE  # unless a rough function explains it
+        elif solution.terms + 1 >= self.max_terms and self.split.measure < _MINOR * error:
+            termination = Termination.MAX_TERMS  # the set holds more terms than may be returned
+        self.termination, cause, attainable = termination, Cause(termination), None
+        if termination == Termination.ROUGH_FUNCTION:
+            cause = causes.too_rough(max(self.expander.sources, key=lambda s: s.relative_error))
+        elif termination == Termination.MAX_TERMS:
+            if (forecast := convergence.forecast(self.rounds)) is not None:
+                last = forecast.last._replace(terms=min(self.space.terms, self.max_terms))
+                forecast = forecast._replace(last=last._replace(measure=error))
+                if (best := error * forecast.factor(self.max_terms)) < error / 2:
+                    attainable = best
+            cause = causes.too_few_terms(self.max_terms, self.tolerance, forecast)
+        errors = solution.error_estimate, solution.error_bound
+        subject, remark = f"With {solution.terms:,} terms the error", assessor.remark
+        outcome = Outcome(cause, *errors, subject, doubt, "" if doubt else remark, attainable)
+        return with_status(solution, outcome, self.tolerance)

@@ -1,0 +1,118 @@
+"""`cfc.solve`: check the goal, choose a solver, and call it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from cfc.accuracy.outcome import Status, announce
+from cfc.errors import ConvergenceWarning, InputError, choice, number, warn
+from cfc.index_sets.sparse import IndexSet
+from cfc.problem.equation import Equation, Problem, equation_of
+from cfc.sampling import SAMPLINGS, Seed, Streams
+from cfc.solution.result import Solution
+from cfc.solvers.automatic import Automatic
+from cfc.solvers.base import DEFAULT_TOLERANCE, Goal
+from cfc.solvers.registry import SolverLike, choose_solver
+
+
+def solve(
+    problem: Problem,
+    *,
+    samples: int | None = None,
+    points: ArrayLike | None = None,
+    tolerance: float | None = None,
+    index_set: IndexSet | ArrayLike | None = None,
+    solver: SolverLike | None = None,
+    rng: Seed = None,
+    sampling: str = "uniform",
+    max_samples: int | None = None,
+    progress: Callable[[Solution], object] | None = None,
+) -> Solution:
+    """Solve a periodic equation.
+
+    Give at most one of `samples`, `points` and `tolerance`. With none, the tolerance is 1e-6, or,
+    for scattered data, every row that is not held out is fitted.
+
+    Parameters
+    ----------
+    problem
+        The equation.
+    samples
+        How many random points to fit.
+    points
+        The points to fit, of shape (m, dim).
+    tolerance
+        The relative L2 error to reach, by `error_bound` or, where there is none, `error_estimate`.
+    index_set
+        The frequencies to choose from, such as a `hyperbolic_cross`, or an (N, dim) array.
+    solver
+        A name, a solver object, or your own function z = fit(A, b), which needs an index set. By
+        default "omp" with an index set, and "adaptive" with `samples`, `points`, `max_samples` or
+        scattered data. Otherwise "galerkin", or "adaptive" where that does better; the solution's
+        `solver` says which.
+    rng
+        A seed or a generator. A whole number gives run 0 of a sweep with that seed. For run r,
+        pass `np.random.SeedSequence(seed, spawn_key=(r,))`.
+    sampling
+        "uniform" or "sobol".
+    max_samples
+        The budget of a solve by tolerance: 4,096 by default. For "galerkin", the most points at
+        which the series of a Python function is sampled: 10 million by default.
+    progress
+        Called with the solution of each round.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the status is not "converged", or the error bound is infinite.
+    """
+    equation, streams = equation_of(problem), Streams.from_rng(rng)
+    equation.require_forcing()
+    sampling = choice("sampling", sampling, SAMPLINGS)
+    scattered = equation.data is not None and equation.data.interpolant is None
+    by_points = scattered or any(
+        own is not None for own in (samples, points, max_samples, index_set)
+    )
+    free = solver is None and not by_points
+    chosen = Automatic() if free else choose_solver(solver, index_set is not None)
+    if not chosen.fits_points and equation.data is not None and not scattered:
+        equation = equation.interpolated()
+    tolerance = _checked_tolerance(equation, samples, points, tolerance, max_samples)
+    goal = Goal(tolerance, samples, points, max_samples, index_set, streams, sampling, progress)
+    return _announced(chosen.solve(equation, goal), tolerance)
+
+
+def _announced(solution: Solution, tolerance: float | None) -> Solution:
+    """Warn of a solution that is not to be trusted, and note what judged the tolerance."""
+    announce(solution.status, solution.message)
+    if solution.status == Status.CONVERGED and solution.error_bound == float("inf"):
+        warn(solution.bound_note, ConvergenceWarning)
+    if (
+        tolerance is None
+        or solution.error_bound is not None
+        or solution.bound_note in solution.message
+    ):
+        return solution
+    return replace(
+        solution,
+        bound_note=f"{solution.bound_note} The tolerance was judged by the error estimate.",
+    )
+
+
+def _checked_tolerance(
+    equation: Equation, samples: object, points: object, tolerance: object, max_samples: object
+) -> float | None:
+    goals = {"samples": samples, "points": points, "tolerance": tolerance}
+    given = [name for name, value in goals.items() if value is not None]
+    if len(given) > 1:
+        raise InputError(
+            f"{' and '.join(given)}: give only one. To limit a solve by tolerance, set max_samples."
+        )
+    if tolerance is not None:
+        return number("tolerance", tolerance, positive=True)
+    if not given and equation.data is None:
+        return DEFAULT_TOLERANCE
+    if max_samples is not None:
+        raise InputError("max_samples: it limits a solve by tolerance. Give one, or remove it.")
+    return None

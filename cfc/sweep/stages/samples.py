@@ -1,0 +1,106 @@
+"""The rows of a sweep by samples: fits to stored points, with stored matrices."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
+
+import numpy as np
+
+from cfc.arrays import Floats, Values
+from cfc.collocation.system import System
+from cfc.inputs.problems import restored_equation
+from cfc.sampling import Streams
+from cfc.solution.result import solution_contents
+from cfc.solvers.collocation.base import CollocationSolver
+from cfc.solvers.collocation.fitting import Fitter
+from cfc.storage.series import stored_series
+from cfc.sweep.running.solvers import restored_solver
+from cfc.sweep.running.tasks import Draws, Inputs, Recipe, SolvesTask
+from cfc.sweep.stages.cells import cells_of, peak_mb
+from cfc.sweep.stages.points import points_of
+from cfc.sweep.store import files
+from cfc.sweep.store.digests import canonical
+from cfc.sweep.store.rows import Row, kept
+
+_PREPARING = threading.Lock()
+
+
+def fitter_of(recipe: Recipe, inputs: Inputs) -> Fitter:
+    """Return what all the runs of a recipe share. What the inputs do not hold is computed."""
+    equation, solver = restored_equation(recipe.problem), restored_solver(recipe.solver)
+    assert isinstance(solver, CollocationSolver)
+    index_set = reference = None
+    if recipe.index_set is not None:
+        index_set = files.index_set(inputs.index_set, recipe.index_set)
+    for path in inputs.reference:
+        with files.read(path, "reference") as stored:
+            reference = stored_series(stored)
+    return Fitter.of(equation, solver, index_set, reference=reference)
+
+
+class Fits:
+    """The fits of one run, to the first of up to `most` samples."""
+
+    def __init__(
+        self, fitter: Fitter, draws: Draws, inputs: Inputs, run: int, most: int, matrix_rows: int
+    ) -> None:
+        self.fitter, equation = fitter, fitter.equation
+        self.assessor = fitter.assessor(Streams.of_run(draws.seed, run))
+        self.points = points_of(inputs.points, draws, equation.data, run, range(most))
+        self.matrix = files.read_rows(inputs.matrices, "matrix", run, range(matrix_rows), axis=2)
+        self._forcing: Values | None = None
+
+    def system(self, samples: int) -> System:
+        """Return the equations at the first points."""
+        equation, matrix = self.fitter.equation, self.matrix
+        if self._forcing is None:
+            data = equation.data
+            self._forcing = (
+                equation.forcing(self.points)
+                if data is None
+                else data.values[data.split(self.assessor.streams)[0]]
+            )
+        load: Callable[[], Floats] | None = None
+        if matrix is not None and samples <= matrix.shape[2]:
+            load = partial(np.ascontiguousarray, matrix[:, :, :samples])
+        return self.fitter.system(self.points[:samples], self._forcing[:samples].copy(), load)
+
+
+class _Key:
+    """Makes a recipe and its inputs hashable, by their contents."""
+
+    def __init__(self, recipe: Recipe, inputs: Inputs) -> None:
+        self.recipe, self.inputs, self._text = recipe, inputs, canonical([recipe, inputs])
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Key) and self._text == other._text
+
+
+@lru_cache(maxsize=2)
+def _shared(key: _Key) -> Fitter:
+    return fitter_of(key.recipe, key.inputs)
+
+
+def fits_of(task: SolvesTask, run: int) -> Fits:
+    """Return the fits of one run of a task."""
+    with _PREPARING:
+        fitter = _shared(_Key(task.recipe, task.inputs))
+    return Fits(
+        fitter, task.recipe.draws, task.inputs, run, max(task.block.items), task.matrix_rows
+    )
+
+
+def fitted_row(task: SolvesTask, fits: Fits, samples: int) -> Row:
+    """Return a run's row for a number of samples."""
+    system = fits.system(samples)
+    solution, seconds = fits.fitter.fit(system, fits.assessor)
+    cells = cells_of(solution) | {"seconds": seconds}
+    if task.measure_memory:
+        cells["memory_mb"] = peak_mb(
+            partial(fits.fitter.solver.recover, replace(system, load=None))
+        )
+    return Row(cells, kept("solution", *solution_contents(solution)) if task.keep_solutions else ())
