@@ -14,15 +14,13 @@ from cfc.errors import ConvergenceWarning, warn
 from cfc.problem.arguments import Period, checked_bloch
 from cfc.problem.equation import Equation, Problem
 from cfc.quantities.eigensolver.levels import Eigenfunction, levels
-from cfc.quantities.eigensolver.ritz import CHEAP_TERMS
-from cfc.quantities.one_variable.elements import element_pairs
-from cfc.quantities.one_variable.line import Line
-from cfc.quantities.request import Attempt, Request
+from cfc.quantities.eigensolver.line_levels import line_levels
+from cfc.quantities.request import Request
 from cfc.quantities.results import Eigenpairs
 from cfc.sampling import FIXED, Use
 from cfc.solution.result import Recovery, Solution, solution_of
 from cfc.solvers.base import Solver
-from cfc.spectra.spectrum import Accuracy, Spectrum
+from cfc.spectra.spectrum import Spectrum
 from cfc.threads import one_thread
 
 MAX_COUNT = 200
@@ -71,11 +69,11 @@ def eigenpairs(
     count = errors.count("count", count, 1, MAX_COUNT)
     k = checked_bloch(bloch, problem.dim, request.equation.parameters)
     with one_thread():
-        attempt = _by_elements(request, count, k, progress) or _by_waves(
-            request, count, k, progress
-        )
+        by_waves = partial(levels, count=count, bloch=k, progress=progress)
+        attempt = line_levels(request, count, k, progress) or request.attempted(by_waves)
         status, message = request.outcome(attempt)
-        values, estimates, found = attempt.result
+        values, estimates = attempt.result.values, attempt.result.estimates
+        found = attempt.result.functions(request, attempt.by_series)
         functions = tuple(
             _as_solution(request, k, value, u, status, message)
             for value, u in zip(values, found, strict=True)
@@ -84,46 +82,6 @@ def eigenpairs(
         message = f"The values have converged, but not every function. {short[0].message}"
         warn(message, ConvergenceWarning)
     return Eigenpairs(values, functions, estimates, status, message)
-
-
-_Found = Attempt[tuple[Floats, Floats, list[Eigenfunction]]]
-"""Of the values, their errors and their functions."""
-
-
-def _by_waves(
-    request: Request, count: int, bloch: Floats, progress: Callable[[int, float], object] | None
-) -> _Found:
-    attempt = request.attempted(partial(levels, count=count, bloch=bloch, progress=progress))
-    functions = list(attempt.result.functions(request, attempt.by_series))
-    return Attempt((attempt.result.values, attempt.result.estimates, functions), *attempt[1:])
-
-
-def _by_elements(
-    request: Request, count: int, bloch: Floats, progress: Callable[[int, float], object] | None
-) -> _Found | None:
-    """Solve a problem in one variable whose functions may have jumps or kinks."""
-    equation = request.equation
-    if equation.dim > 1 or equation.smooth:
-        return None
-    line, scale = Line(equation, 0), float(equation.metric[0])
-    whole_waves = round(bloch[0] * line.length / (2 * np.pi))
-    shortest = float(bloch[0] - 2 * np.pi * whole_waves / line.length)
-    pairs = element_pairs(line, count, shortest, request.tolerance * scale / 2, progress)
-    if pairs is None:
-        return None
-    relative = pairs.errors / np.maximum(np.abs(pairs.values), scale)
-    max_terms, enough = request.solver.max_terms, np.sqrt(request.tolerance)
-    functions = []
-    for at_nodes, error in zip(pairs.functions, pairs.errors, strict=True):
-        expanded = partial(line.series, partial(pairs.panels.interpolated, at_nodes), at_nodes.size)
-        u = expanded(Accuracy(request.tolerance, min(max_terms, CHEAP_TERMS)))
-        if u.error.l2 > enough * u.norm:
-            u = expanded(Accuracy(enough, max_terms))
-        dropped = u.error.l2 / u.norm
-        u = u.shifted(np.array([-whole_waves]))
-        functions.append(Eigenfunction(u, dropped + np.sqrt(error / scale), dropped))
-    result = pairs.values, pairs.errors, functions
-    return Attempt(result, float(relative.max()), 0.0, False, line.cause)
 
 
 def _as_solution(

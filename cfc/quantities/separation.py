@@ -24,10 +24,11 @@ class Group(NamedTuple):
     axes: Integers
     equation: SeriesEquation
 
-    def lifted(self, function: Spectrum, dim: int) -> Spectrum:
-        """Return one of its functions in all the variables."""
-        indices = function.indices @ sparse.csr_array(Sublattice.of_axes(self.axes, dim).basis)
-        return Spectrum.of(indices, function.coefficients, function.real)
+
+def lifted(function: Spectrum, axes: Integers, dim: int) -> Spectrum:
+    """Return a function of some axes as one of all the variables."""
+    indices = function.indices @ sparse.csr_array(Sublattice.of_axes(axes, dim).basis)
+    return Spectrum.of(indices, function.coefficients, function.real).with_error(function.error)
 
 
 def groups(series: SeriesEquation, count: int) -> list[Group]:

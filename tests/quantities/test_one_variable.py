@@ -147,3 +147,15 @@ def test_a_deep_well_from_a_grid():
     potential = cfc.Gradient(cfc.Grid(np.cos(TAU * np.arange(16) / 16)))
     result = cfc.effective_diffusivity(cfc.Problem(1, 0.05, advection=potential, period=TAU))
     assert result.tensor[0, 0] == pytest.approx(0.05 / special.i0(20) ** 2, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("dim", [1, 3])
+@pytest.mark.parametrize(("centre", "width"), [(0.37, 2e-4), (0.5, 1e-3), (0.81, 5e-4)])
+def test_a_thin_barrier(centre, width, dim):
+    barrier = f"where(abs(x % 1 - {centre}) < {width / 2}, {5 / width}, 0)"
+    pairs = cfc.eigenpairs(cfc.Problem(dim, reaction=barrier), 3, bloch={"x1": 0})
+    layers = [(1 - width, 1, 0), (width, 1, 5 / width)]
+    lowest = optimize.brentq(lambda v: half_trace(v, layers) - 1, 1, 9)
+    assert pairs.values[0] == pytest.approx(lowest, abs=1e-7)
+    if dim > 1:  # then come the waves along the idle axes
+        assert pairs.values[2] == pytest.approx(lowest + TAU**2, abs=1e-7)

@@ -41,7 +41,8 @@ class Levels:
 
     values: Floats
     estimates: Floats
-    groups: list[separation.Group]
+    groups: list[Integers]
+    """The axes of each."""
     picked: list[list[tuple[Pairs, int]]]
     potential: Spectrum | None
     spread: float
@@ -51,12 +52,15 @@ class Levels:
     def functions(self, request: Request, by_series: float) -> Iterator[Eigenfunction]:
         """Multiply out the groups' functions, and the weight."""
         groups, dim = self.groups, request.equation.dim
-        few = sum(len(group.axes) for group in groups) <= MOST_PHASES
+        few = sum(map(len, groups)) <= MOST_PHASES
         relative = request.tolerance / self.spread if few else np.sqrt(request.tolerance)
         accuracy = Accuracy(max(relative / len(groups), EPSILON), request.solver.max_terms)
         weight = [] if self.potential is None else [weights.half_weight(self.potential, accuracy)]
         for one in self.picked:
-            factors = [g.lifted(p.functions[k], dim) for g, (p, k) in zip(groups, one, strict=True)]
+            factors = [
+                separation.lifted(p.functions[k], g, dim)
+                for g, (p, k) in zip(groups, one, strict=True)
+            ]
             u = reduce(lambda left, right: product(left, right, accuracy), factors + weight)
             own = sum(p.function_errors[k] for p, k in one)
             # A function that lies where the weight is large has its errors magnified there.
@@ -85,23 +89,38 @@ def levels(
     spread = 1.0 if potential is None else weights.spread(potential)
     goals = allowed, request.tolerance / (len(groups) * spread), request.solver.max_terms
     parts = [lowest_pairs(group.equation, count, *goals, progress) for group in groups]
-    choices = itertools.islice(separation.lowest_sums([p.values for p in parts]), count)
-    picked = [list(zip(parts, choice, strict=True)) for choice in choices]
-    sums = np.array([sum(p.values[k] for p, k in one) for one in picked])
-    values = np.maximum.accumulate(series.mean_reaction.real + sums)  # rounding can swap equal sums
+    picked, values, own = lowest_choices(parts, count, series.mean_reaction.real)
     by_series, by_current = _by_series(series, values), current.size * _speeds(series, values)
-    own = np.array([sum(p.errors[k] for p, k in one) for one in picked])
     estimates, scales = own + by_series + by_current, np.maximum(np.abs(values), scale)
     error = float((estimates / scales).max())
     noisy = Cause(Termination.CURRENT, {"share": current.share})
     return Attempt(
-        Levels(values, estimates, groups, picked, potential, spread, whole_waves),
+        Levels(
+            values,
+            estimates,
+            [group.axes for group in groups],
+            picked,
+            potential,
+            spread,
+            whole_waves,
+        ),
         error,
         float((by_series / scales).max()),
         any(part.full for part in parts),
         noisy if (by_current / scales).max() > error / 2 else None,
         "" if all(part.complete for part in parts) else _INCOMPLETE,
     )
+
+
+def lowest_choices(
+    parts: list[Pairs], count: int, offset: float
+) -> tuple[list[list[tuple[Pairs, int]]], Floats, Floats]:
+    """Return the lowest choices of one pair from each part, with their values and errors."""
+    choices = itertools.islice(separation.lowest_sums([p.values for p in parts]), count)
+    picked = [list(zip(parts, choice, strict=True)) for choice in choices]
+    sums = np.array([sum(p.values[k] for p, k in one) for one in picked])
+    errors = np.array([sum(p.errors[k] for p, k in one) for one in picked])
+    return picked, np.maximum.accumulate(offset + sums), errors  # rounding can swap equal sums
 
 
 def _kinetic(series: SeriesEquation, values: Floats) -> Floats:

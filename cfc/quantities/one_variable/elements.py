@@ -147,7 +147,10 @@ class _Elements:
         highest = slice(-1 - _TAIL, -1)
         tails = (np.abs(local[..., highest]) ** 2 * np.einsum("eii->ei", energy)[:, highest]).sum(2)
         peaks = (densities / panels.weights).max(axis=(1, 2))
-        inexact = line.misfit * (kinetic + peaks * panels.integrals(np.abs(c)).sum())
+        # A jump that is misplaced counts by the density at it.
+        at_edges = (densities / panels.weights)[:, :, 0] @ np.abs(c[:, 0] - np.roll(c[:, -1], 1))
+        spread = peaks * panels.integrals(np.abs(c)).sum()
+        inexact = line.misfit * (kinetic + spread + line.length * at_edges)
         rounding = _ROUNDING / inverses + np.abs(values - floor - 1 / inverses)
         errors, order = tails.sum(axis=1) + inexact + rounding, np.argsort(values, kind="stable")
         functions = w * np.exp(-1j * gauge) if gauge.any() else w

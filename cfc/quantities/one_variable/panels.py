@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from cfc.arrays import Floats, Integers, Values
+from cfc.arrays import EPSILON, Floats, Integers, Values
 
 NODES = 24
 ABSCISSAE, _WEIGHTS = legendre.leggauss(NODES)
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(ABSCISSAE, NODES - 1))
 _TO_INTEGRALS = legendre.legvander(ABSCISSAE, NODES) @ legendre.legint(_TO_LEGENDRE, lbnd=-1)
 _MOST_PANELS = 2**14
+_JUMP_ROUNDING = 16 * EPSILON
 
 Functions = Callable[[Floats], Values]
 """Takes points of any shape, and stacks the values of several functions in front of it."""
@@ -109,6 +110,8 @@ def merged(fine: Panels, functions: Functions, allowed: Floats, most: int) -> Pa
     The many panels that close in on a jump become two. Return None if over `most` remain.
     """
     values, edges, first = functions(fine.nodes), [fine.edges[0]], 0
+    # A jump is placed only to within rounding, and what that misses must not make a panel.
+    allowed = allowed + _JUMP_ROUNDING * np.abs(fine.edges).max() * np.abs(values).max(axis=(1, 2))
     for last in range(1, len(fine)):
         joint, own = Panels(fine.edges[[first, last + 1]]), slice(first, last + 1)
         fitted = joint.interpolated(functions(joint.nodes), fine.nodes[own].ravel())

@@ -1,0 +1,79 @@
+"""The levels of an operator that may be rough along one axis, and is constant along all others."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from cfc.arrays import Floats
+from cfc.problem.equation import Equation
+from cfc.problem.fields import Formula
+from cfc.quantities import separation
+from cfc.quantities.eigensolver import hermitian
+from cfc.quantities.eigensolver.levels import Levels, lowest_choices
+from cfc.quantities.eigensolver.pairs import Pairs, lowest_pairs
+from cfc.quantities.eigensolver.ritz import CHEAP_TERMS
+from cfc.quantities.one_variable.elements import ElementPairs, element_pairs
+from cfc.quantities.one_variable.line import Line
+from cfc.quantities.request import Attempt, Request
+from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.spectrum import Accuracy, Spectrum
+
+
+def line_levels(
+    request: Request, count: int, bloch: Floats, progress: Callable[[int, float], object] | None
+) -> Attempt[Levels] | None:
+    """Add the values of finite elements along that axis to those of waves along the others."""
+    equation = request.equation
+    if equation.smooth or (axis := _only_axis(equation)) is None:
+        return None
+    w, scale = 2 * np.pi / equation.cell.period, float(equation.metric.min())
+    whole_waves, allowed = np.rint(bloch / w).astype(int), request.tolerance * scale / 2
+    line, shortest = Line(equation, axis), bloch - whole_waves * w
+    if (found := element_pairs(line, count, float(shortest[axis]), allowed, progress)) is None:
+        return None
+    axes, parts, offset = [np.array([axis])], [_as_pairs(request, line, found)], 0.0
+    if len(others := np.delete(np.arange(equation.dim), axis)):
+        idle = hermitian.with_bloch_vector(_idle(equation, others), shortest[others])
+        offset, goals = idle.mean_reaction.real, (allowed, request.tolerance, CHEAP_TERMS, None)
+        for group in separation.groups(idle, count):
+            axes.append(others[group.axes])
+            parts.append(lowest_pairs(group.equation, count, *goals))
+    picked, values, estimates = lowest_choices(parts, count, offset)
+    levels = Levels(values, estimates, axes, picked, None, 1.0, whole_waves)
+    error = float((estimates / np.maximum(np.abs(values), scale)).max())
+    return Attempt(levels, error, 0.0, False, line.cause)
+
+
+def _only_axis(equation: Equation) -> int | None:
+    """Return the axis on which everything but constant diffusions depends, if there is one."""
+    operator = equation.operator
+    if equation.dim == 1:
+        return 0
+    formulas = [field for field in operator.fields if isinstance(field, Formula)]
+    axes = {*operator.advection, *(j for field in formulas for j in field.tree.axes.tolist())}
+    if len(axes) != 1 or operator.mixed or len(formulas) < len(operator.fields):
+        return None
+    rows = np.unique(np.delete(operator.diffusion_of_axis, axis := axes.pop()))
+    return axis if all(operator.diffusion[row].constant for row in rows) else None
+
+
+def _idle(equation: Equation, axes: np.ndarray) -> SeriesEquation:
+    """Return the operator along some axes whose diffusions are constant."""
+    least, zero = equation.least_diffusion[axes], Spectrum.constant(len(axes), 0.0)
+    values, of_axis = np.unique(least, return_inverse=True)
+    diffusion = tuple(Spectrum.constant(len(axes), a) for a in values)
+    return SeriesEquation(equation.cell.period[axes], diffusion, of_axis, least, {}, zero, zero)
+
+
+def _as_pairs(request: Request, line: Line, found: ElementPairs) -> Pairs:
+    """Expand the functions to the tolerance if that is cheap, and else to its square root."""
+    max_terms, enough, functions = request.solver.max_terms, np.sqrt(request.tolerance), []
+    for at_nodes in found.functions:
+        expanded = partial(line.series, partial(found.panels.interpolated, at_nodes), at_nodes.size)
+        u = expanded(Accuracy(request.tolerance, min(max_terms, CHEAP_TERMS)))
+        functions.append(
+            u if u.error.l2 <= enough * u.norm else expanded(Accuracy(enough, max_terms))
+        )
+    function_errors = np.sqrt(found.errors / request.equation.metric[line.axis])
+    return Pairs(found.values, found.errors, functions, function_errors, False, True)
