@@ -72,7 +72,7 @@ def decoding(what: str = "it") -> Iterator[None]:
     """Turn the failure of a format's library, which may be of any type, into a refusal."""
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, Warning):
         raise
     except NotImplementedError as error:
         raise InputError(

@@ -29,6 +29,8 @@ LAYOUTS = ("table", "grid")
 
 _TALL = 10
 """A matrix with this many rows for each column may be a table, whatever its width."""
+_ENOUGH = 8
+"""So many numbers do not lie near a line by chance."""
 
 
 def read_function(entry: Mapping[str, Any], dim: int, *, forcing: bool) -> Measurements | Grid:
@@ -141,7 +143,7 @@ class _Reader:
                     "with `layout: table` or `layout: grid`."
                 )
         if placing.is_product(array, beside):
-            return placing.by_dimensions(array, arrays, beside, self.order)
+            return placing.by_dimensions(array, arrays, beside, self.order, dim)
         if max(beside) >= dim:
             raise InputError(
                 f"it has coordinates for x{max(beside) + 1}, and dim = {dim}. Raise dim."
@@ -180,14 +182,23 @@ class _Reader:
 
 
 def _bare_grid(array: Values) -> Grid:
-    """Return a grid, unless its first column or row is unlike the next in being evenly spaced."""
+    """Return a grid, unless a column or row at its edge is evenly spaced, and the middle not."""
     values = np.squeeze(array)
     for what, lines in {"column": values.T, "row": values}.items() if values.ndim == 2 else ():
         # Coordinates may stand on both sides, around a corner that is neither's.
-        first, second = lines[:2, 1:]
-        if len(first) > 3 and coordinates.is_even(first) and not coordinates.is_even(second):
-            raise InputError(
-                f"its first {what} is evenly spaced, as coordinates or counts are. Remove that "
-                f"{what}, or give coordinates on both sides, with an empty corner."
-            )
+        edges, inner = {"first": lines[0, 1:], "last": lines[-1, 1:]}, lines[len(lines) // 2, 1:]
+        for which, edge in edges.items():
+            if _counts(edge) and not _counts(inner):
+                raise InputError(
+                    f"its {which} {what} is evenly spaced, as coordinates or counts are. Remove "
+                    f"that {what}, or give coordinates on both sides, with an empty corner."
+                )
     return Grid(values)
+
+
+def _counts(numbers: Values) -> bool:
+    """Say whether numbers rise or fall evenly, but for rounding. A few must do so exactly."""
+    if len(numbers) < _ENOUGH:
+        return len(numbers) > 3 and coordinates.is_even(numbers)
+    line = np.linspace(float(numbers[0].real), float(numbers[-1].real), len(numbers))
+    return bool(np.abs(numbers - line).max() < abs(line[1] - line[0]) / 2)

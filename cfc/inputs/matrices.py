@@ -14,6 +14,8 @@ from cfc.errors import InputError, InputWarning, warn
 from cfc.inputs import cells
 from cfc.inputs.columns import column_name, counts_rows
 
+_SPOILT = re.compile(r"#.*|n/?a|null|none|\?|[-+]?[0-9.]+[^\W\de]\w*", re.IGNORECASE)
+"""A cell that marks a missing value, or is a mistyped number."""
 _FEWEST_LABELS = 3
 """Fewer coordinates beside a name are in order too often by chance, as in a mistyped row."""
 
@@ -62,6 +64,10 @@ def parse_matrix(text: str) -> Matrix | None:
 
 
 def _is_comment(line: str) -> bool:
+    """A spreadsheet's error, in any language, starts with # too, and has numbers beside it."""
+    first, *others = re.split("[\t;,|]", line.strip(" \t;,"))
+    if re.fullmatch(r"#[^\s\d.+-]\S*", first) and 0 < _numbers(others) == len(others):
+        return False
     return bool(cells.COMMENT.match(re.split("[\t;,| ]", line.lstrip())[0]))
 
 
@@ -81,9 +87,10 @@ def _below_titles(titles: list[_Row], rows: list[_Row], lines: list[str]) -> Mat
         titles = [title for title in titles if title.line < above[-1].line]
     for line, own in titles:
         spelled = own if width > 1 else re.split("[\t;,| ]+", lines[line - 1].strip())[:1]
-        if _numbers(spelled) >= max(width / 2, min(width, 2)):
+        gaps = sum(bool(_SPOILT.fullmatch(cell)) for cell in spelled)
+        if _numbers(spelled) + gaps >= max(width / 2, min(width, 2)):
             raise InputError(
-                f"line {line} has numbers, and other cells among them. Make it a full row, with "
+                f"line {line} looks like a row, and is not all numbers. Make it a full row, with "
                 "any note elsewhere, or start it with # if it is a title."
             )
     header = titles[-1].cells[margin:] if titles and not labelled else []
@@ -153,4 +160,5 @@ def _bordered(values: Values, line: int, corner: str, names: tuple[str, str]) ->
             f"line {line} starts with {repr(corner) if corner else 'an empty cell'}. Put a number "
             "there, or give ordered coordinates in the first row and the first column."
         )
-    return Matrix(values[1:, 1:], None if all(map(counts_rows, labels)) else labels, names)
+    counted = not corner and all(map(counts_rows, labels))  # as pandas numbers them
+    return Matrix(values[1:, 1:], None if counted else labels, names)

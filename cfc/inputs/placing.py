@@ -1,5 +1,6 @@
 """Choose the values among a file's arrays, and place them by their dimensions and coordinates."""
 
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -7,13 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfc.arrays import Values
-from cfc.errors import InputError, brief
+from cfc.errors import InputError, InputWarning, brief, warn
 from cfc.inputs.arrays import Array, Arrays, Dimension
 from cfc.inputs.columns import axis_named, column_name
 from cfc.inputs.coordinates import coordinate_axes
 from cfc.problem.grid import Grid
 
-_DIMENSION = re.compile(r"(?:n|dim)?_?([xyz]|x_?[0-9]+)(?:_?dim)?", re.IGNORECASE)
+_DIMENSION = re.compile(
+    r"(?:n|dim)?_?(x_?[0-9]+|[xyz])(?:c|dim|axis|coords?|[_ /(\[].*)?", re.IGNORECASE
+)
+_MESH = re.compile("mesh|grid|coord|axes|axis|geom|domain", re.IGNORECASE)
+"""In the name of a group whose coordinates serve the whole file."""
 _LETTERS = {"y": 1, "z": 2}
 
 
@@ -45,7 +50,10 @@ def coordinates_in(arrays: Arrays, dim: int) -> dict[str, int]:
         paths = {_own_name(path): path for path in arrays if _group(path) == group}
         found |= {paths[name]: axis for name, axis in coordinate_axes(list(paths), dim).items()}
     for path, array in arrays.items():
-        if (axis := variable_named(array.axis)) is not None and len(arrays) > 1:
+        name = array.axis or (
+            _own_name(path) if array.auxiliary and array.shape[-1:] != (2,) else ""
+        )
+        if (axis := variable_named(name)) is not None and len(arrays) > 1:
             found[path] = axis
     return found
 
@@ -75,27 +83,45 @@ def values_among(arrays: Arrays, name: str | None, dim: int, *, forcing: bool) -
 def coordinates_of(path: str, arrays: Arrays, dim: int) -> dict[int, Array]:
     """Return the coordinates that go with an array, by variable.
 
-    They are in its own group or the nearest above it, or else in a group of nothing but
-    coordinates. Those along a dimension that the array lacks belong to another grid.
+    They are in its own group or the nearest above it, or else in a group named as a mesh is.
     """
-    every, keys = coordinates_in(arrays, dim), {each.key for each in arrays[path].dimensions}
+    array, every = arrays[path], coordinates_in(arrays, dim)
     every.pop(path, None)
-    parts = _group(path).split("/")
+    parts, keys = _group(path).split("/"), {each.key for each in array.dimensions}
     groups = ["/".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
-    mixed = {_group(other) for other in arrays if other not in every}
+    placed = bool(keys) and all(each.scale for each in _long(array))
     ranked: dict[int, list[tuple[int, str]]] = {}
+    unused: dict[str, list[int]] = {}
+    lengths = [size for size in array.shape if size > 1]
     for other, axis in every.items():
-        own = {each.key for each in _long(arrays[other])}
-        if (_group(other) in groups or _group(other) not in mixed) and (not keys or own <= keys):
+        sides = [size for size in arrays[other].shape if size > 1]
+        fits = sides == lengths or (len(sides) == 1 and sides[0] in lengths)
+        shared = {each.key for each in _long(arrays[other])} <= keys
+        if keys and not shared and (placed or not fits or axis >= dim):
+            continue  # they are of another grid
+        if _group(other) in groups or _MESH.search(_group(other)):
             rank = groups.index(_group(other)) if _group(other) in groups else len(groups)
-            ranked.setdefault(axis, []).append((rank, other))
+            ranked.setdefault(axis, []).append((2 * rank + (not shared), other))
+        elif fits and not placed:
+            unused[other] = sides
+    if not ranked and unused and {*lengths} <= {*itertools.chain(*unused.values())}:
+        warn(
+            f"{path} is read without coordinates, though the file has {', '.join(list(unused)[:6])}. "
+            "If those place it, put them in its group, or in one called mesh.",
+            InputWarning,
+        )
     nearest = {axis: [p for r, p in own if r == min(own)[0]] for axis, own in ranked.items()}
     if any(len(own) > 1 or (axis >= dim and not keys) for axis, own in nearest.items()):
         names = ", ".join(other for axis in sorted(nearest) for other in nearest[axis])
         raise InputError(
             f"it has the coordinates {names}, and dim = {dim}. Correct dim, or those names."
         )
-    return {axis: arrays[own[0]] for axis, own in nearest.items()}
+    found = {axis: arrays[own[0]] for axis, own in nearest.items()}
+    # Dimensions that the values lack say nothing of how coordinates go with them.
+    return {
+        axis: other if {d.key for d in _long(other)} <= keys else other._replace(dimensions=())
+        for axis, other in found.items()
+    }
 
 
 def _long(array: Array) -> list[Dimension]:
@@ -108,7 +134,13 @@ def is_product(array: Array, coordinates: dict[int, Array]) -> bool:
     keys = [each.key for other in coordinates.values() for each in _long(other)]
     vectors = all(max(other.shape) == math.prod(other.shape) for other in coordinates.values())
     scattered = len(_long(array)) < len(coordinates) or len({*keys}) < len(keys)
-    return bool(array.dimensions) and vectors and not scattered
+    named = any(each.scale or variable_named(each.name) is not None for each in _long(array))
+    return (
+        bool(array.dimensions)
+        and vectors
+        and not scattered
+        and bool(named or keys or not coordinates)
+    )
 
 
 def aligned(other: Array, array: Array) -> Values:
@@ -122,7 +154,7 @@ def aligned(other: Array, array: Array) -> Values:
 
 
 def by_dimensions(
-    array: Array, arrays: Arrays, coordinates: dict[int, Array], order: list[int] | None
+    array: Array, arrays: Arrays, coordinates: dict[int, Array], order: list[int] | None, dim: int
 ) -> LabelledGrid:
     """Place an array whose axes have names. `order` is the user's, if given."""
     dimensions = _long(array)
@@ -134,8 +166,14 @@ def by_dimensions(
             - {None}
             for each in dimensions
         ]
-        order = [min(hint or {position}) for position, hint in enumerate(hints)]  # type: ignore[type-var,misc]
-        if len({*order}) < len(order) or any(len(hint) > 1 for hint in hints):
+        known = [next(iter(hint), None) for hint in hints]
+        free = (axis for axis in itertools.count() if axis not in known)
+        order = [
+            axis if axis is not None else position if each.name else next(free)
+            for position, (axis, each) in enumerate(zip(known, dimensions, strict=True))
+        ]
+        beyond = len(order) <= dim <= max(order, default=0)
+        if len({*order}) < len(order) or beyond or any(len(hint) > 1 for hint in hints):
             raise InputError(
                 f"its axes are {', '.join(labels)}. Say which variable each is, with `axes`."
             )
@@ -144,6 +182,8 @@ def by_dimensions(
     vectors: list[Values | None] = []
     for each, axis in zip(dimensions, order, strict=True):
         own = along.get(each.key, variable_named(each.name))
-        vector = arrays.get(each.scale) or coordinates.get(axis if own is None else own)
+        vector = coordinates.get(axis if own is None else own)
+        if each.key not in along:  # a dimension's own scale may only count its nodes
+            vector = arrays.get(each.scale, vector)
         vectors.append(None if vector is None else vector.read().ravel())
     return LabelledGrid(np.squeeze(array.read()), axes=order, coordinates=vectors, labels=labels)

@@ -5,6 +5,8 @@ at the seam, which leaks into every frequency. So the reading with the smaller F
 by their geometric mean, is the likelier one. This is Whittle's likelihood of a stationary series.
 """
 
+import itertools
+
 import numpy as np
 
 from cfc.arrays import EPSILON, Values, rms
@@ -14,6 +16,8 @@ SAME = 1e-5
 """Values that differ by this part of their amplitude are equal, but for their printing."""
 _NEAR = 0.1
 """Measurements of one value may differ by this part of the amplitude: 5% of the range."""
+_FAR = 0.4
+"""Ends that differ by more than this part of the amplitude are not even in doubt."""
 _CLEAR = 3.0
 """Evidence of so many standard deviations decides."""
 _COARSE = 25
@@ -46,8 +50,10 @@ def repeated_ends(values: Values, name: str) -> list[bool]:
     """Say for each axis whether its last nodes repeat the first, and warn in doubt."""
     lines = [np.moveaxis(values, axis, 0).reshape(n, -1) for axis, n in enumerate(values.shape)]
     evidence = [_evidence(own) for own in lines]
-    if max(evidence) > _CLEAR:  # an axis that cannot tell was most likely made as the others were
-        return [own > -_CLEAR for own in evidence]
+    near = [mismatch(own[0], own[-1], own) <= _NEAR for own in lines]
+    if any(own > _CLEAR for own in itertools.compress(evidence, near)):
+        # An axis that cannot tell was most likely made as the others were.
+        return [own > -_CLEAR and meets for own, meets in zip(evidence, near, strict=True)]
     if any(map(_is_doubtful, lines, evidence)):
         warn(
             f"{name}: the last nodes of its grid have about the values of the first, and are taken "
@@ -62,7 +68,7 @@ def _evidence(lines: Values) -> float:
     """Return that for a repeated end along the first axis, in standard deviations of noise."""
     # In noise, neighbours are no nearer than any two nodes, and near ends are chance.
     noise = len(lines) > _COARSE and rms(np.diff(lines, axis=0)) > rms(lines - lines.mean(axis=0))
-    if len(lines) < 4 or mismatch(lines[0], lines[-1], lines) > (SAME if noise else _NEAR):
+    if len(lines) < 4 or mismatch(lines[0], lines[-1], lines) > (SAME if noise else _FAR):
         return -np.inf
     if _is_flat(lines):
         return 0.0
@@ -85,6 +91,11 @@ def _is_flat(lines: Values) -> bool:
 
 def _is_doubtful(lines: Values, evidence: float) -> bool:
     """Say whether there is some evidence, or the ends are much nearer than neighbours are."""
-    if evidence <= -_CLEAR or _is_flat(lines):
+    if evidence == -np.inf or _is_flat(lines):
         return False
+    if (difference := mismatch(lines[0], lines[-1], lines)) <= SAME:
+        # A kink at the seam misleads the evidence, but not by a factor of 10 in the coefficients.
+        return bool(evidence > -np.log(10) * np.sqrt(len(lines) / 2))
+    if evidence <= -_CLEAR or difference > _NEAR:
+        return evidence > _CLEAR
     return evidence > 1 or _CLEAR * rms(lines[0] - lines[-1]) < rms(np.diff(lines, axis=0))

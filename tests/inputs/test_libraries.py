@@ -244,6 +244,28 @@ def cut_netcdf(path):
     path.write_bytes(path.read_bytes()[:-16])
 
 
+def hidden_link(path):
+    netCDF4.Dataset(path, "w").close()
+    with h5py.File(path, "a") as file:
+        file["#g"] = h5py.ExternalLink(str(path.parents[1] / "outside.h5"), "/")
+
+
+def short_storage(path):
+    path.with_name("raw").write_bytes(F.tobytes()[:-8])
+    with h5py.File(path, "w") as file:
+        file.create_dataset("f", F.shape, "f8", external=[("raw", 0, F.nbytes)])
+
+
+def overlapping(path):
+    layout, source = (
+        h5py.VirtualLayout(F.shape, "f8"),
+        h5py.VirtualSource("beside.h5", "data", F.shape),
+    )
+    layout[:5], layout[3:7] = source[:5], source[3:7]
+    with h5py.File(path, "w") as file:
+        file.create_virtual_dataset("f", layout)
+
+
 def huge_struct(path):
     savemat(path, {"s": {"f": F}})
     raw = path.read_bytes()
@@ -266,6 +288,9 @@ def deflated(element):
         (lambda p: hdf5(p, f=h5py.SoftLink("/f")), "in a circle"),
         (raw_storage, "no file beside it"),
         (lambda p: hdf5(p, a=F, **{"run/b": F}), "arrays a, run/b. Choose"),
+        (hidden_link, "no plain array"),
+        (short_storage, "raw, which holds its values, is cut short"),
+        (overlapping, "nodes with no source"),
         (unknown_filter, "compressed with 300.*hdf5plugin"),
         (cut_netcdf, "damaged or cut short"),
         (huge_struct, "4.0 GB, and the limit"),
@@ -294,3 +319,56 @@ def test_the_report_names_the_dimensions(here):
     (here / "p.yaml").write_text("problem: {dim: 2, reaction: 1, forcing: {file: a.nc}}")
     report = subprocess.check_output([sys.executable, "-m", "cfc", "solve", "p.yaml"], text=True)
     assert "array[x2, x1] (lat is x2, lon is x1)" in report
+
+
+@pytest.mark.parametrize("cut", [0, 8])
+def test_a_small_classic_file_with_a_long_header(here, cut):
+    with netCDF4.Dataset("a.nc", "w", format="NETCDF3_CLASSIC") as file:
+        file.history = "x" * 3000
+        file.createVariable("f", "d", [file.createDimension(name, 8) for name in "xy"])[:] = F
+    (here / "a.nc").write_bytes((raw := (here / "a.nc").read_bytes())[: len(raw) - cut])
+    if cut:
+        with pytest.raises(cfc.InputError, match="cut short"):
+            read("a.nc")
+    else:
+        np.testing.assert_allclose(read("a.nc"), F)
+
+
+def test_an_attribute_of_another_type_than_its_variable(here):
+    with netCDF4.Dataset("a.nc", "w") as file:
+        axes = [file.createDimension(name, 8) for name in "xy"]
+        for name, values in {"f": F, "g": np.where(np.eye(8), -999.9, F)}.items():
+            file.createVariable(name, "f4", axes)[:] = values
+            file[name].setncatts({"missing_value": -999.9})
+    np.testing.assert_allclose(read("a.nc", name="f"), F, atol=1e-5)
+    with pytest.raises(cfc.InputError, match="g is missing .* 8 of its nodes"):
+        read("a.nc", name="g")
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "vectors"),
+    [(("a", "b"), {"x": "nx", "y": "ny"}), (("i", "j"), {"x": "i", "y": "j", "i": "i", "j": "j"})],
+)
+def test_coordinates_beside_the_values_are_never_dropped(here, dimensions, vectors):
+    with netCDF4.Dataset("a.nc", "w") as file:
+        for name in {*dimensions, *vectors.values()}:
+            file.createDimension(name, 8)
+        file.createVariable("f", "d", dimensions)[:] = F[::-1, ::-1]
+        for name, along in vectors.items():
+            file.createVariable(name, "d", (along,))[:] = X[::-1] if name in "xy" else range(8)
+    np.testing.assert_allclose(read("a.nc"), F)
+
+
+def test_coordinates_in_another_group(here):
+    hdf5("a.h5", f=F[::-1], **{"mesh/x": X[::-1], "mesh/y": X, "mesh/period": [1, 1]})
+    np.testing.assert_allclose(read("a.h5", name="f"), F)
+    hdf5("a.h5", f=F, **{"old/x": X[::-1], "old/y": X})
+    with pytest.warns(cfc.InputWarning, match="without coordinates.*old/x"):
+        np.testing.assert_allclose(read("a.h5", name="f"), F)
+
+
+def test_chunks_that_were_never_written(here):
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("f", F.shape, "f8", chunks=(4, 8))[:4] = F[:4]
+    with pytest.warns(cfc.InputWarning, match="never written, and are read as 0"):
+        read("a.h5")

@@ -69,6 +69,10 @@ def test_a_row_that_is_spoilt_is_never_left_out(tmp_path, seed, delimiter):
     ("content", "cause"),
     [
         (text(np.c_[X, F]), "first column is evenly spaced"),
+        (text(np.c_[F, X]), "last column is evenly spaced"),
+        (text(np.c_[(np.arange(32) / 32).round(2), np.tile(F, (4, 1))]), "evenly spaced"),
+        (text([["NA"] * 8, *F[1:]]), "line 1 looks like a row"),
+        (text([*F[:-1], ["#NV", *F[-1, 1:]]]), "line 8: '#NV'"),
         (text([X, *F]), "first row is evenly spaced"),
         (text([[8, *X], *np.c_[X, F]]), "evenly spaced"),
         (text(F) + "\n" + text(F), "line 9 .* two matrices"),
@@ -76,7 +80,7 @@ def test_a_row_that_is_spoilt_is_never_left_out(tmp_path, seed, delimiter):
         (text([[""] * 8, *F[1:]]), "line 1 has no numbers"),
         (text([*F[:-1], [""] * 8]), "line 8 has no numbers"),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_coordinates_and_further_matrices_are_not_taken_for_values(here, content, cause, layout):
     (here / "a").write_text(content)
@@ -154,3 +158,10 @@ def test_an_empty_last_column_is_not_dropped_in_silence(here):
     (here / "a").write_text(text([*row[:-1], ""] for row in F))
     with pytest.warns(cfc.InputWarning, match="empty column.*7 columns"):
         read("a")
+
+
+def test_an_array_formula_that_was_never_calculated(here):
+    with xlsxwriter.Workbook("a.xlsx") as book:
+        book.add_worksheet().write_array_formula("A1:A16", "{=3 + SIN(ROW(A1:A16))}")
+    with pytest.raises(cfc.InputError, match="never calculated"):
+        read("a.xlsx", (16,), layout="grid")

@@ -72,3 +72,9 @@ def test_ends_that_differ_a_little_give_the_right_level(here, columns, keys):
 def test_coordinates_that_contradict_endpoint_are_refused():
     with pytest.raises(cfc.InputError, match="not one period from the first"):
         nodes(SCAN, endpoint=True, coordinates=[np.arange(37) / 37])
+
+
+@pytest.mark.parametrize("well", [lambda x: np.exp(-(x**2) / 0.05), np.square, np.cos])
+def test_equal_ends_at_a_kink_are_in_doubt(well):
+    shape, warned = nodes(well(np.linspace(-0.5, 0.5, 37)))
+    assert shape == (36,) or warned

@@ -4,6 +4,7 @@ Links, virtual datasets and external storage name other files. The library would
 anywhere, and fill in zeros for a source that is gone. So each is checked before it is read.
 """
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,7 +16,7 @@ import h5py
 import numpy as np
 
 from cfc.arrays import Values
-from cfc.errors import InputError
+from cfc.errors import InputError, InputWarning, warn
 from cfc.inputs.arrays import Array, Arrays, Dimension
 from cfc.inputs.readers import netcdf
 
@@ -30,19 +31,45 @@ def open_hdf5(path: Path, *, matlab: bool = False) -> Iterator[Arrays]:
     with ExitStack() as stack:
         files = _Files(path.resolve().parent, stack)
         root = files.opened(path.resolve().name)
-        items = dict(files.walk(root, ""))
-        if _is_netcdf(root, items) and not files.has_links:
+        if _is_plain_netcdf(root):
             stack.close()
             yield stack.enter_context(netcdf.open_netcdf(path))
             return
+        items = dict(files.walk(root, ""))
         paths = {item: name for name, item in items.items() if isinstance(item, h5py.Dataset)}
+        for item, name in list(paths.items()):  # a linked dataset has its scales in its own file
+            for k, scale in enumerate(_scales(item)):
+                if scale is not None and scale not in paths:
+                    items[paths.setdefault(scale, f"{name} axis {k + 1}")] = scale
         arrays = (_array(files, name, item, paths, matlab) for name, item in items.items())
-        yield {name: array for name, array in zip(items, arrays, strict=True) if array}
+        # Octave keeps each variable in a group of its own.
+        names = (n.removesuffix("/value") if _is_octaves(item) else n for n, item in items.items())
+        yield {name: array for name, array in zip(names, arrays, strict=True) if array}
 
 
-def _is_netcdf(root: Any, items: dict[str, Any]) -> bool:
-    datasets = (item for item in items.values() if isinstance(item, h5py.Dataset))
-    return "_NCProperties" in root.attrs or any("_Netcdf4Dimid" in item.attrs for item in datasets)
+def _is_plain_netcdf(root: Any) -> bool:
+    """Say whether netCDF4 wrote a file, and would find nothing in it that names another."""
+    links: list[tuple[bytes, int]] = []
+    root.id.links.visit(lambda name, info: links.append((name, info.type)), info=True)
+    if any(kind != h5py.h5l.TYPE_HARD for _, kind in links):
+        return False
+    datasets = [item for name, _ in links if isinstance(item := root[name], h5py.Dataset)]
+    marked = "_NCProperties" in root.attrs or any("_Netcdf4Dimid" in d.attrs for d in datasets)
+    return marked and not any(item.is_virtual or item.external for item in datasets)
+
+
+def _is_octaves(item: Any) -> bool:
+    return isinstance(item, h5py.Dataset) and "OCTAVE_NEW_FORMAT" in item.parent.attrs
+
+
+def _scales(item: Any) -> Iterator[Any]:
+    """Yield each axis's first scale, or None. Copying and deleting leave dead references."""
+    for axis in item.dims if item.shape else ():
+        try:
+            scale = axis[0] if len(axis) else None
+        except (KeyError, OSError, RuntimeError, ValueError):
+            scale = None
+        yield scale if scale is not None and scale.name else None
 
 
 class _Files:
@@ -50,7 +77,7 @@ class _Files:
 
     def __init__(self, folder: Path, stack: ExitStack) -> None:
         self.folder, self._stack = folder, stack
-        self.has_links, self._objects = False, 0
+        self._objects = 0
 
     def beside(self, name: str) -> Path:
         """Return the path of a file that is named, if it is in the folder."""
@@ -78,7 +105,8 @@ class _Files:
         for part in (part for part in path.split("/") if part not in ("", ".")):
             link = item.get(part, getlink=True) if isinstance(item, h5py.Group) else None
             if isinstance(link, h5py.ExternalLink):
-                self.has_links = True
+                if not h5py.is_hdf5(self.beside(link.filename)):
+                    raise InputError(f"it links to {link.filename}, which is not HDF5. Mend that.")
                 item = self.followed(self.opened(link.filename), link.path, links + 1)
             elif isinstance(link, h5py.SoftLink):
                 item = self.followed(item, link.path, links + 1)
@@ -90,7 +118,7 @@ class _Files:
         self, group: Any, prefix: str, above: tuple[Any, ...] = ()
     ) -> Iterator[tuple[str, Any]]:
         """Yield each dataset, each of MATLAB's sparse arrays, and the refusal of each bad link."""
-        for name in (name for name in group if not str(name).startswith("#")):
+        for name in (name for name in group if isinstance(name, str) and name[0] != "#"):
             if (objects := self._objects + 1) > _MOST_OBJECTS:
                 raise InputError(f"it has over {_MOST_OBJECTS:,} objects. Save the array alone.")
             self._objects = objects
@@ -98,8 +126,6 @@ class _Files:
                 item = self.followed(group, name)
             except InputError as error:
                 item = error
-            if isinstance(item, h5py.Dataset) and (item.is_virtual or item.external):
-                self.has_links = True
             if not isinstance(item, h5py.Group) or "MATLAB_sparse" in item.attrs:
                 yield prefix + name, item
             elif item not in (group, *above):
@@ -109,22 +135,55 @@ class _Files:
         """Return a dataset, once it is known that all its values can be had."""
         _require_filters(item)
         if item.is_virtual:
-            covered = 0
+            covered = np.zeros(item.shape, bool)
             for source in item.virtual_sources():
                 root = item.parent if source.file_name == "." else self.opened(source.file_name)
                 part = self.followed(root, f"/{source.dset_name}", links + 1)
-                if not isinstance(part, h5py.Dataset):
-                    raise InputError(f"{source.file_name} has no {source.dset_name}. Restore it.")
+                if not isinstance(part, h5py.Dataset) or not _holds(part, source):
+                    raise InputError(
+                        f"{source.file_name} lacks {source.dset_name}, or a part of it. Restore it."
+                    )
                 self.checked(part, links + 1)
-                covered += source.vspace.get_select_npoints()
-            if covered < item.size:
+                for block in _blocks(source.vspace):
+                    covered[block] = True
+            if not covered.all():
                 raise InputError("a virtual dataset has nodes with no source. Fill in every node.")
-        if item.external:
-            for name, offset, _ in item.external:
-                if self.beside(name).stat().st_size <= offset:
-                    raise InputError(f"{name}, which holds its values, is cut short. Restore it.")
-            return _reopened(item, self.folder)
-        return item
+        elif item.id.get_space_status() != h5py.h5d.SPACE_STATUS_ALLOCATED and not item.external:
+            _warn_if_unwritten(item)
+        left = item.nbytes
+        for name, offset, size in item.external or ():
+            if self.beside(name).stat().st_size < offset + min(size, left):
+                raise InputError(f"{name}, which holds its values, is cut short. Restore it.")
+            left -= min(size, left)
+        return _reopened(item, self.folder) if item.external else item
+
+
+def _warn_if_unwritten(item: Any) -> None:
+    """Compressed chunks count as partly allocated, so they are counted."""
+    chunks = math.prod(
+        -(-n // size) for n, size in zip(item.shape, item.chunks or item.shape, strict=True)
+    )
+    if (item.id.get_num_chunks() if item.chunks else 0) < chunks:
+        warn(
+            f"{item.file.filename}: parts of {item.name} were never written, and are read as "
+            f"{item.fillvalue}. If that is not meant, write every node.",
+            InputWarning,
+        )
+
+
+def _blocks(selection: Any) -> list[tuple[slice, ...]]:
+    if selection.get_select_type() != h5py.h5s.SEL_HYPERSLABS:
+        return [()] if selection.get_select_npoints() else []
+    corners = selection.get_select_hyper_blocklist().astype(np.int64)
+    return [tuple(map(slice, first, last + 1)) for first, last in corners]
+
+
+def _holds(part: Any, source: Any) -> bool:
+    """Say whether a dataset is as large as a virtual one takes it to be."""
+    if source.src_space.get_select_type() != h5py.h5s.SEL_HYPERSLABS:
+        return bool(part.size >= source.vspace.get_select_npoints())
+    last = source.src_space.get_select_bounds()[1]
+    return len(last) == part.ndim and all(map(int.__lt__, last, part.shape))
 
 
 def _reopened(item: Any, folder: Path) -> Any:
@@ -171,18 +230,14 @@ def _array(
         or "not a netCDF variable" in _text(item, "NAME")
     ):
         return None
-    if matlab:
+    if matlab or _is_octaves(item):
         return Array(item.shape[::-1], lambda: _values(files, item).T, item.dtype.itemsize)
-    dimensions = []
-    for axis in item.dims:
-        scale = (
-            name
-            if item.is_scale and item.ndim == 1
-            else paths.get(axis[0], "")
-            if len(axis)
-            else ""
-        )
-        label = axis.label or (axis[0].name if len(axis) else scale).rpartition("/")[2]
+    dimensions, nexus = [], np.ravel(item.parent.attrs.get("axes", [])).astype(str).tolist()
+    nexus = nexus if len(nexus) == item.ndim > 1 else [""] * item.ndim
+    for axis, own, listed in zip(item.dims, _scales(item), nexus, strict=True):
+        own = item if item.is_scale and item.ndim == 1 else own
+        scale = "" if own is None else paths[own]
+        label = axis.label or listed or ("" if own is None else own.name.rpartition("/")[2])
         dimensions.append(Dimension(label, scale or label, scale))
     named = tuple(dimensions) if any(each.key for each in dimensions) else ()
     axis_name = _text(item, "axis") or (_text(item, "NAME") if item.is_scale else "")

@@ -3,7 +3,7 @@
 import mmap
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,15 @@ import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError
-from cfc.inputs.arrays import Array, Arrays, Dimension
+from cfc.inputs.arrays import Array, Arrays, Dimension, require_size
 from cfc.threads import fork_safe_lock
 
 _MISSING = ("_FillValue", "missing_value", "valid_range", "valid_min", "valid_max")
 CONVENTIONS = (*_MISSING, "_Unsigned", "scale_factor", "add_offset")
 """The attributes that change what a variable's stored numbers mean."""
 
+_AXES = {"projection_x_coordinate": "X", "projection_y_coordinate": "Y"}
+_BLOCK = 2**16
 _LOCK = fork_safe_lock()
 """The C library is not safe for threads."""
 
@@ -39,10 +41,7 @@ def _dataset(name: str, **options: Any) -> Iterator[Any]:
 def open_netcdf(path: Path) -> Iterator[Arrays]:
     """Yield the numeric variables of every group."""
     with ExitStack() as stack:
-        file, options = stack.enter_context(path.open("rb")), {}
-        if file.read(3) == b"CDF":  # from a path, the library reads zeros past the end of these
-            options["memory"] = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        variables = dict(_variables(stack.enter_context(_dataset(str(path.absolute()), **options))))
+        variables = dict(_variables(_opened(path, stack)))
         describing = {
             _visible(variables, name, word)
             for name, variable in variables.items()
@@ -52,14 +51,41 @@ def open_netcdf(path: Path) -> Iterator[Arrays]:
         yield {
             name: Array(
                 variable.shape,
-                partial(_decoded, variable),
+                partial(_read, variable),
                 variable.dtype.itemsize,
                 tuple(_dimension(variables, name, own) for own in variable.get_dims()),
-                _attribute(variable, "axis"),
+                _attribute(variable, "axis")
+                or _AXES.get(_attribute(variable, "standard_name"), ""),
                 name in describing,
             )
             for name, variable in variables.items()
         }
+
+
+def _opened(path: Path, stack: ExitStack) -> Any:
+    """From a path, the library reads zeros past the end of a classic file. From memory it fails."""
+    file = stack.enter_context(path.open("rb"))
+    if file.read(3) != b"CDF":
+        return stack.enter_context(_dataset(str(path.absolute())))
+    memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    with suppress(PermissionError):
+        return stack.enter_context(_dataset("classic", memory=memory))
+    # It reads its header in blocks, so it also fails on a whole file that has little else.
+    require_size("it", len(memory))
+    padded = (memory[:] + byte * (len(memory) + _BLOCK) for byte in (b"\0", b"\1"))
+    dataset, other = (stack.enter_context(_dataset("classic", memory=own)) for own in padded)
+    for name, variable in dataset.variables.items():
+        require_size(name, variable.size * variable.dtype.itemsize)
+        if _stored(variable).tobytes() != _stored(other[name]).tobytes():
+            raise EOFError(f"{name} goes on past the end of the file")
+    return dataset
+
+
+def _stored(variable: Any) -> Values:
+    variable.set_auto_maskandscale(False)
+    values = np.asarray(variable[...])
+    variable.set_auto_maskandscale(True)
+    return values
 
 
 def _variables(group: Any) -> Iterator[tuple[str, Any]]:
@@ -91,7 +117,20 @@ def _dimension(variables: Mapping[str, Any], user: str, dimension: Any) -> Dimen
     return Dimension(dimension.name, key, scales[0] if scales else "")
 
 
-def _decoded(variable: Any) -> Values:
+class _UnusedAttributeError(InputError):
+    """The library passes over an attribute whose type is not the variable's."""
+
+
+def _read(variable: Any) -> Values:
+    attributes = {key: variable.getncattr(key) for key in CONVENTIONS if key in variable.ncattrs()}
+    with suppress(_UnusedAttributeError):
+        values = _decoded(variable, variable.name)
+        if values.dtype.kind != "c":  # to which the library applies no convention
+            return values
+    return by_conventions(variable.name, _stored(variable), attributes)
+
+
+def _decoded(variable: Any, name: str) -> Values:
     # By NetCDF's User Guide, a byte has no fill value unless the file gives it one.
     if variable.dtype.itemsize == 1 and not {*_MISSING} & {*variable.ncattrs()}:
         variable.set_auto_mask(False)
@@ -103,30 +142,44 @@ def _decoded(variable: Any) -> Values:
             if "filter" not in str(error).lower():
                 raise
             raise InputError(
-                f"{variable.name} has a compression that netCDF4 lacks here ({error}). Save it "
-                "with zlib."
+                f"{name} has a compression that netCDF4 lacks here ({error}). Save it with zlib."
             ) from None
-    for warning in (each for each in caught if each.category is UserWarning):
-        complaint = " ".join(str(warning.message).removeprefix("WARNING:").split())
-        raise InputError(f"{variable.name}: {complaint}. Correct that attribute, or remove it.")
     if not values.dtype.names and (missing := np.ma.getmaskarray(values)).any():
         raise InputError(
-            f"{variable.name} is missing or outside its valid range at {missing.sum():,} of its "
-            f"nodes, first at {np.argwhere(missing)[0].tolist()}. Fill in every node."
+            f"{name} is missing or outside its valid range at {missing.sum():,} of its nodes, "
+            f"first at {np.argwhere(missing)[0].tolist()}. Fill in every node."
         )
+    for warning in (each for each in caught if each.category is UserWarning):
+        complaint = " ".join(str(warning.message).removeprefix("WARNING:").split())
+        raise _UnusedAttributeError(f"{name}: {complaint}. Correct that attribute, or remove it.")
     return np.asarray(values)
 
 
 def by_conventions(name: str, stored: Values, attributes: Mapping[str, Any]) -> Values:
-    """Decode the numbers of an HDF5 dataset that has some of NetCDF's attributes."""
-    stored, others = stored.astype(stored.dtype.newbyteorder("=")), dict(attributes)
-    stored = stored.astype(np.float32) if stored.dtype == np.float16 else stored
-    with _dataset(name, mode="w", memory=0) as dataset:
+    """Decode stored numbers, after giving their attributes the types that the library needs."""
+    if stored.dtype.kind == "c":
+        scale = {key: attributes[key] for key in attributes.keys() & {"scale_factor"}}
+        real = by_conventions(name, stored.real, attributes)
+        return np.asarray(real + 1j * by_conventions(name, stored.imag, scale))
+    floating = stored.dtype.kind == "f"
+    dtype = np.result_type(stored.dtype, np.float32 if floating else stored.dtype).newbyteorder("=")
+    typed: dict[str, Any] = {}
+    for key, value in attributes.items():
+        if key == "_Unsigned":
+            typed[key] = value.decode() if isinstance(value, bytes) else value
+        elif key not in _MISSING:
+            typed[key] = np.ravel(value)[0] * 1.0
+        else:
+            with (
+                suppress(TypeError, ValueError),
+                np.errstate(over="ignore"),
+            ):  # a word marks no number
+                numbers = np.ravel(value)
+                typed[key] = numbers.astype(dtype) if floating else numbers + 0
+    with _dataset("conventions", mode="w", memory=0) as dataset:
         axes = [dataset.createDimension(f"axis{k}", n) for k, n in enumerate(stored.shape)]
-        fill = np.ravel(others.pop("_FillValue"))[0] if "_FillValue" in others else False
-        variable = dataset.createVariable(name, stored.dtype, axes, fill_value=fill)
+        fill = typed.pop("_FillValue", [False])[0]
+        variable = dataset.createVariable("values", dtype, axes, fill_value=fill)
         variable[...] = stored
-        variable.setncatts(
-            {k: v.decode() if isinstance(v, bytes) else v for k, v in others.items()}
-        )
-        return _decoded(variable)
+        variable.setncatts(typed)
+        return _decoded(variable, name)

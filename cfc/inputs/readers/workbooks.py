@@ -1,5 +1,6 @@
 """One sheet of an XLSX workbook, by openpyxl, as text with tabs."""
 
+import itertools
 import re
 import warnings
 import zipfile
@@ -59,18 +60,29 @@ def sheet_text(path: Path, name: str | None, limit: int) -> tuple[str, bool]:
 
 def _rows(typed: Any, results: Any, limit: int) -> tuple[list[list[str]], list[tuple[int, int]]]:
     """Return the text of each cell, and the places of the formulas."""
+    from openpyxl.utils import range_boundaries
+
     typed.reset_dimensions()  # the size that a sheet declares is often wrong
-    rows, formulas, size = [], [], 0
+    rows, size = [], 0
+    formulas: list[tuple[int, int]] = []
     for i, row in enumerate(typed.iter_rows()):
         rows.append([_cell(cell.value) for cell in row])
-        formulas += [(i, j) for j, cell in enumerate(row) if cell.data_type == "f"]
+        for j, cell in ((j, cell) for j, cell in enumerate(row) if cell.data_type == "f"):
+            # An array formula stands in its first cell alone.
+            span = getattr(cell.value, "ref", None)
+            left, top, right, bottom = range_boundaries(span) if span else (j + 1, i + 1) * 2
+            if (size := size + 8 * (right - left + 1) * (bottom - top + 1)) <= limit:
+                formulas += itertools.product(range(top - 1, bottom), range(left - 1, right))
         if (size := size + 8 * len(row) + 8) > limit:
             raise _too_large(limit)
     if formulas:
         results.reset_dimensions()
-        stored = list(results.iter_rows(values_only=True))
+        stored = [dict(enumerate(row)) for row in results.iter_rows(values_only=True)]
         for i, j in formulas:
-            rows[i][j] = UNCALCULATED if stored[i][j] is None else _cell(stored[i][j])
+            rows += [[] for _ in range(i + 1 - len(rows))]
+            rows[i] += [""] * (j + 1 - len(rows[i]))
+            value = stored[i].get(j) if i < len(stored) else None
+            rows[i][j] = UNCALCULATED if value is None else _cell(value)
     return rows, formulas
 
 
