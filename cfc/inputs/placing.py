@@ -105,9 +105,10 @@ def coordinates_of(path: str, arrays: Arrays, dim: int) -> dict[int, Array]:
         elif fits and not placed:
             unused[other] = sides
     if not ranked and unused and {*lengths} <= {*itertools.chain(*unused.values())}:
+        names = ", ".join(list(unused)[:6])
         warn(
-            f"{path} is read without coordinates, though the file has {', '.join(list(unused)[:6])}. "
-            "If those place it, put them in its group, or in one called mesh.",
+            f"{path} is read without coordinates, though the file has {names}. If those place it, "
+            "put them in its group, or in one called mesh.",
             InputWarning,
         )
     nearest = {axis: [p for r, p in own if r == min(own)[0]] for axis, own in ranked.items()}
