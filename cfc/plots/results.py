@@ -47,10 +47,11 @@ def _diffusivity(result: Diffusivity) -> Figure:
 def _eigenpairs(pairs: Eigenpairs) -> Figure:
     shown = pairs.functions[:_MOST_FUNCTIONS]
     held = held_note(shown[0].dim, min(shown[0].dim, 2))
-    titles = [f"lambda{k + 1} = {pairs.values[k]:.6g}{held}" for k in range(len(shown))]
+    part = ", real part" if np.iscomplexobj(shown[0].on_grid(1)) else ""
+    titles = [f"lambda{k + 1} = {pairs.values[k]:.6g}{part}{held}" for k in range(len(shown))]
     figure, (ladder, *panels) = grid(["eigenvalues", *titles], None)
     ladder.plot(np.arange(len(pairs.values)) + 1, pairs.values, "o", color="black")
-    ladder.set(xlabel="k", ylabel="lambda k")
+    ladder.set(xlabel="n", ylabel="lambda n")
     ladder.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     for ax, function in zip(panels, shown, strict=True):
         draw_main_slice(figure, ax, function)
