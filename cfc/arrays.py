@@ -28,6 +28,12 @@ def blocks(total: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 
+def runs(lengths: Integers) -> tuple[Integers, Integers]:
+    """For runs of these lengths, one after another, return each entry's run and its place in it."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
 def rms(values: Values) -> float:
     """Return the root mean square, without overflow or underflow."""
     sizes = np.abs(values)

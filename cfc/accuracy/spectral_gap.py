@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cfc.accuracy.amplification import EDGE, Amplification
-from cfc.arrays import EPSILON, Floats, Integers
+from cfc.arrays import EPSILON, Floats, Integers, runs
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Indices, Keys, as_indices, keys_of, largest, squared_lengths
 from cfc.spectra.stencil import Stencil
@@ -197,7 +197,7 @@ def _likely_gap(equation: SeriesEquation, resonant: float) -> float:
     if weights.imag.any():
         return gap
     distance = np.abs(_sums_of_squares(weights.real, resonant) + c.mean).min()
-    return max(gap, float(distance - np.abs(c.without_mean().coefficients).sum()))
+    return max(gap, float(distance - c.amplitude))
 
 
 def _gap_with_idle(equation: SeriesEquation, lowest: _Matrix) -> float:
@@ -225,8 +225,8 @@ def lowest_waves(axes: Integers, metric: Floats, count: int, most_axes: int) -> 
     for axis in axes:
         # The i-th wave with the j-th frequency is preceded by i j other pairs, so few compete.
         partners = (count + 1) // np.arange(1, len(damping) + 1)
-        old = np.repeat(np.arange(len(damping)), partners)
-        new = frequencies[np.arange(len(old)) - (np.cumsum(partners) - partners)[old]]
+        old, places = runs(partners)
+        new = frequencies[places]
         damping = damping[old] + metric[axis] * new**2
         order = np.argsort(damping, kind="stable")
         kept = order[damping[order] < damping[order[count]] * (1 - 1e-9)]

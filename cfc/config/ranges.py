@@ -7,8 +7,7 @@ import numpy as np
 
 from cfc import errors
 from cfc.errors import InputError, brief, suggestion
-from cfc.formulas.parse import parse
-from cfc.formulas.tree import Constant
+from cfc.problem.arguments import checked_number
 
 RANGE_KEYS = {"from", "to", "count", "log"}
 _END = {"type": ["string", "number"]}
@@ -42,7 +41,7 @@ def range_values(
         )
     for key in sorted(RANGE_KEYS - {"log"} - given.keys()):
         raise InputError(f"{key}: it is missing. Write a range as {{from: 1, to: 2, count: 5}}.")
-    first, last, count = (_number(key, given[key]) for key in ("from", "to", "count"))
+    first, last, count = (checked_number(key, given[key], 1, {}) for key in ("from", "to", "count"))
     count = errors.count("count", int(count) if count.is_integer() else count, 2, _MOST_VALUES)
     if not as_flag(given.get("log", False)):
         decimals = _DIGITS - 1 - int(np.floor(np.log10(abs(last - first) or 1.0)))
@@ -52,16 +51,3 @@ def range_values(
     else:
         raise InputError("log: the range reaches 0. Give ends of one sign, or remove log.")
     return [first, *(map(round, values[1:-1]) if whole else values[1:-1]), last]
-
-
-def _number(key: str, value: Any) -> float:
-    """Take a number, or a formula for one."""
-    if isinstance(value, str):
-        try:
-            tree = parse(value, 1, {})
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
-        value = tree.number if isinstance(tree, Constant) else value
-    if not errors.is_finite(value):
-        raise InputError(f"{key}: got {brief(value)}. Give a finite number, or a formula for one.")
-    return float(value)

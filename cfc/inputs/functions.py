@@ -108,9 +108,8 @@ class _Reader:
             raise (refusal if self._is_narrow(error.columns) else error) from None
         if matrix is None:
             raise refusal
-        if matrix.coordinates is not None:
-            return self._of_matrix(matrix)
-        self._require_no_table(matrix.values, refusal)
+        if matrix.coordinates is None:
+            self._require_no_table(matrix.values, refusal)
         return self._of_matrix(matrix)
 
     def _of_matrix(self, matrix: Matrix) -> Grid:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,22 +93,24 @@ def _require_every_axis(name: str, entries: Mapping[int, object], dim: int) -> N
         raise InputError(f"{name}: x{missing} has no entry. Give it one, or add the key 'default'.")
 
 
+def checked_number(name: str, value: object, dim: int, parameters: Mapping[str, complex]) -> float:
+    """Return a finite real number, from one or from a formula for one."""
+    if isinstance(value, str):
+        try:
+            tree = parse(value, dim, parameters)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        value = tree.number if isinstance(tree, Constant) else value
+    if not is_finite(value):
+        raise InputError(f"{name}: got {brief(value)}. Give a finite number.")
+    return float(value)
+
+
 def _lengths(
     name: str, given: object, usual: float, dim: int, parameters: Mapping[str, complex]
 ) -> Floats:
     """Return a number for each axis, from numbers or from formulas for them."""
-
-    def length(value: object) -> float:
-        if isinstance(value, str):
-            try:
-                tree = parse(value, dim, parameters)
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
-            value = tree.number if isinstance(tree, Constant) else value
-        if not is_finite(value):
-            raise InputError(f"{name}: got {brief(value)}. Give a finite number.")
-        return float(value)
-
+    length = partial(checked_number, name, dim=dim, parameters=parameters)
     entries, default = _by_axis(name, given, dim)
     lengths = np.full(dim, usual if default is None else length(default))
     for axis, entry in entries.items():

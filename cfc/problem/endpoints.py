@@ -78,7 +78,9 @@ def _evidence(lines: Values) -> float:
 
 
 def _log_size(lines: Values) -> float:
-    sizes = np.array([rms(terms) for terms in np.fft.fft(lines, axis=0, norm="ortho")[1:]])
+    unit = np.abs(lines).max() or 1.0  # so that no square overflows
+    terms = np.fft.fft(lines / unit, axis=0, norm="ortho")[1:]
+    sizes = unit * np.sqrt((np.abs(terms) ** 2).mean(axis=1))
     # The floor keeps a few coefficients that vanish by chance from deciding.
     floor = np.quantile(sizes, 0.25) / 10 + 100 * EPSILON * rms(lines)
     return float(np.log(sizes + floor).mean())

@@ -31,7 +31,7 @@ from cfc.solution.result import Recovery, Solution, solution_of
 from cfc.solvers.base import Solver
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.grids import MOST_PHASES
-from cfc.spectra.spectrum import Accuracy, Spectrum, total
+from cfc.spectra.spectrum import Accuracy, Spectrum
 from cfc.threads import one_thread
 
 _CAUTION = 2.0
@@ -72,11 +72,12 @@ def stationary_density(
     request = Request.of("stationary_density", problem, tolerance, solver)
     cell_volume = volume(request.equation.cell.period)
     with one_thread():
-        attempt = _best(request, progress)
+        by_waves = partial(request.attempted, partial(_density, progress=progress))
+        attempt = request.by_quadrature_or_waves(partial(_by_quadrature, request), by_waves)
         whole, error = attempt.result, attempt.error
         pruned = whole.pruned(Accuracy(min(error, _COARSEST) / 2, request.solver.max_terms))
         # Its integral stays 1, however few terms are allowed.
-        series = total([Spectrum.constant(whole.dim, 1.0), pruned.without_mean()]).series()
+        series = pruned.without_mean().plus(1.0).series()
         error = float(np.hypot(error, pruned.error.l2 / whole.norm))
         residual, negative = _at_fresh_points(request.equation, series)
     if negative > error:
@@ -106,7 +107,7 @@ def fluctuation(series: SeriesEquation, max_terms: int) -> Unknown:
 
 def density_of(w: Unknown) -> Spectrum:
     """Return the density of mean 1."""
-    return total([Spectrum.constant(w.space.equation.dim, 1.0), w.spectrum()])
+    return w.spectrum().plus(1.0)
 
 
 def inexactness(w: Unknown) -> float:
@@ -122,15 +123,6 @@ def inexactness(w: Unknown) -> float:
     flux = drift + series.defect(u).flux / np.hypot(u.value, w.offset)
     gap = max(spectral.gap, EPSILON * spectral.scale)
     return float(flux / np.sqrt(gap) + 4 * EPSILON * spectral.scale / gap)
-
-
-def _best(request: Request, progress: Callable[[int, float], object] | None) -> Attempt[Spectrum]:
-    """Take a quadrature if there is one. A grid has its series, so that is tried first."""
-    by_waves = partial(request.attempted, partial(_density, progress=progress))
-    solved = by_waves() if request.equation.interpolants else None
-    if solved and solved.error <= request.tolerance:
-        return solved
-    return _by_quadrature(request) or solved or by_waves()
 
 
 def _by_quadrature(request: Request) -> Attempt[Spectrum] | None:

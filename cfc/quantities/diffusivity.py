@@ -135,7 +135,7 @@ def _by_groups(
 def _of_group(
     request: Request, group: separation.Group, progress: Callable[[int, float], object] | None
 ) -> Attempt[_Motion]:
-    """Solve a group by quadrature if it can be. A grid has its series, so that is tried first."""
+    """Solve a group by quadrature if it can be."""
     series = group.equation
 
     def by_waves() -> Attempt[_Motion]:
@@ -146,10 +146,8 @@ def _of_group(
     shear = any(b.variation for axis, b in series.advection.items() if [axis] != varying)
     if len(varying) != 1 or shear or series.mixed:
         return by_waves()
-    solved = by_waves() if request.equation.interpolants else None
-    if solved and solved.error <= request.tolerance:
-        return solved
-    return _by_quadrature(request, group.axes, varying[0]) or solved or by_waves()
+    by_quadrature = partial(_by_quadrature, request, group.axes, varying[0])
+    return request.by_quadrature_or_waves(by_quadrature, by_waves)
 
 
 def _by_quadrature(request: Request, axes: Integers, place: int) -> Attempt[_Motion] | None:

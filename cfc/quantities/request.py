@@ -99,6 +99,15 @@ class Request:
             attempt = compute(request)
         return attempt
 
+    def by_quadrature_or_waves(
+        self, by_quadrature: Callable[[], Attempt[T] | None], by_waves: Callable[[], Attempt[T]]
+    ) -> Attempt[T]:
+        """Take a quadrature if there is one. A grid has its series, so that is tried first."""
+        solved = by_waves() if self.equation.interpolants else None
+        if solved and solved.error <= self.tolerance:
+            return solved
+        return by_quadrature() or solved or by_waves()
+
     def outcome(self, attempt: Attempt[T]) -> tuple[Status, str]:
         """Return the status and the message, with a warning if the tolerance is missed."""
         outcome = Outcome(self._cause(attempt), attempt.error, doubt=attempt.doubt)

@@ -23,7 +23,7 @@ def composed(
     size = rms(outer(seen))
     spare = accuracy.relative * size / 2
     centre, radius, coefficients, error = _interpolant(outer, inner, seen, spare)
-    scaled = total([inner, Spectrum.constant(inner.dim, -centre)]).scaled(1 / radius)
+    scaled = inner.plus(-centre).scaled(1 / radius)
     slope = rms(np.diff(outer(np.sort(seen)))) / (rms(np.diff(np.sort(seen))) or 1.0)
     error += slope * inner.error.l2
     scaled = scaled.as_exact()

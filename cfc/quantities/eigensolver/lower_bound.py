@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from cfc.arrays import Floats, norm
+from cfc.arrays import Floats, norm, runs
 from cfc.quantities.eigensolver import hermitian
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.grids import MOST_PHASES
@@ -51,8 +51,7 @@ class LowerBound:
             counts = np.floor(middle + half) - np.ceil(middle - half) + 1
             if counts.sum() > most:
                 return None
-            rows = np.repeat(np.arange(len(waves)), counts.astype(int))
-            steps = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+            rows, steps = runs(counts.astype(int))
             frequencies = (np.ceil(middle - half)[rows] + steps).astype(np.int64)
             waves = np.column_stack([frequencies, waves[rows]])
             room = room[rows] - (pivot * (frequencies - middle[rows])) ** 2

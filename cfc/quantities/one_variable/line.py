@@ -73,7 +73,7 @@ class Line:
     def panels(self) -> Panels | None:
         """Panels that resolve the functions, unless they are too intricate."""
         ends = self.start + np.array([0, self.length])
-        return resolved(self._functions, ends, self._samples, self._allowed)
+        return resolved(self._functions, ends, self._samples, self._sampled, self._allowed)
 
     def few_panels(self, most: int) -> Panels | None:
         """Return at most so many panels that resolve the functions, with none that is needless."""
@@ -119,13 +119,17 @@ class Line:
         return np.asarray(self.start + (np.concatenate(places) - self.start) % self.length)
 
     @cached_property
+    def _sampled(self) -> Values:
+        return self._functions(self._samples)
+
+    @cached_property
     def _precision(self) -> float:
         far = 1 + abs(self.start) / self.length  # coordinates far from 0 have fewer digits
         return max(_MISFIT * far, *(field.precision for field in filter(None, self._fields)))
 
     @cached_property
     def _allowed(self) -> Floats:
-        sizes = np.abs(self._functions(self._samples))
+        sizes = np.abs(self._sampled)
         sizes = np.where(np.isfinite(sizes), sizes, 0.0).mean(axis=1)
         sizes[0] += 1
         return np.asarray(self._precision * self.length * sizes)

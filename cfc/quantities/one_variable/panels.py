@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from cfc.arrays import EPSILON, Floats, Integers, Values
+from cfc.arrays import EPSILON, Floats, Integers, Values, runs
 
 NODES = 24
 ABSCISSAE, _WEIGHTS = legendre.leggauss(NODES)
@@ -74,19 +74,21 @@ class Panels:
 
     def cut(self, parts: Integers) -> "Panels":
         """Cut each panel into its number of equal parts."""
-        panel = np.repeat(np.arange(len(self)), parts)
-        steps = np.arange(len(panel)) - (np.cumsum(parts) - parts)[panel]
+        panel, steps = runs(parts)
         starts = self.edges[panel] + self.widths[panel] * steps / parts[panel]
         return Panels(np.unique(np.append(starts, self.edges[-1])))
 
 
-def resolved(functions: Functions, ends: Floats, samples: Floats, allowed: Floats) -> Panels | None:
+def resolved(
+    functions: Functions, ends: Floats, samples: Floats, sampled: Values, allowed: Floats
+) -> Panels | None:
     """Halve panels until each function's misfit, times the width, is within its `allowed`.
 
-    The misfit is taken at the samples and at each panel's edges, so a jump is closed in on.
+    The misfit is taken at the samples, where the functions are `sampled`, and at each panel's
+    edges, so a jump is closed in on.
     Return None for functions that are too intricate, or not finite.
     """
-    panels, sampled = Panels(ends), functions(samples)
+    panels = Panels(ends)
     while len(panels) <= _MOST_PANELS:
         if not np.isfinite(values := functions(panels.nodes)).all():
             return None
