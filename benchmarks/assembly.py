@@ -14,7 +14,7 @@ def compare(d: int, n: int, m: int) -> list[object]:
     """Time both. The formula is handed a and its gradient; cfc evaluates them itself."""
     paper = Paper(d, n, m)
     operator, y, nu = equation_of(paper.problem).operator, paper.points, np.asarray(paper.cross)
-    jet = operator.diffusion[0].jet(y)
+    jet = operator.diagonal[0].jet(y)
     a, slope, w = jet.value[:, None], np.zeros((m, d)), 2 * np.pi * (nu**2).sum(axis=1)
     slope[:, jet.axes] = jet.first.T
 

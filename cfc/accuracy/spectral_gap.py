@@ -191,7 +191,7 @@ def _likely_gap(equation: SeriesEquation, resonant: float) -> float:
     assert c is not None
     usual = resonant / np.sqrt(_waves_below(equation, resonant))
     gap = max(_UNLUCKY * float(usual), abs(c.mean.imag) / 2)
-    if equation.advection or equation.mixed or any(a.variation for a in equation.diffusion):
+    if equation.advection or equation.off_diagonal or any(a.variation for a in equation.diagonal):
         return gap
     weights = equation.mean_diffusion * equation.wavenumbers**2
     if weights.imag.any():
@@ -204,8 +204,8 @@ def _gap_with_idle(equation: SeriesEquation, lowest: _Matrix) -> float:
     """Return how near a wave in the idle variables can bring an eigenvalue to zero."""
     matrix, idle = lowest.entries.toarray(), ~equation.active
     weights = equation.mean_diffusion[idle] * equation.wavenumbers[idle] ** 2
-    if len(equation.diffusion) == 1:
-        a = equation.diffusion[0]
+    if len(equation.diagonal) == 1:
+        a = equation.diagonal[0]
         a = a.rows(largest(np.abs(a.coefficients), 0.0, _TERMS)).scaled(1 / a.mean)
         mass = Stencil.multiplying(a).block(lowest.indices, lowest.keys)
         matrix = linalg.solve(mass.toarray(), matrix)

@@ -88,7 +88,7 @@ class Transform:
 
     def __call__(self, vectors: Values) -> Values:
         """Map vectors of shape (k, m) to sums of shape (k, n), in units of `scale`."""
-        if self.operator.source.mixed:  # a tensor couples the head with the tail
+        if self.operator.source.off_diagonal:  # a tensor couples the head with the tail
             return self._wave_by_wave(vectors)
         doubled = np.hstack([vectors, vectors], dtype=self.dtype)
         sums = np.empty((len(vectors), self.size), self.dtype)

@@ -103,9 +103,6 @@ def tiles(
                 symbol = symbols[slots[0]]
                 for slot in slots[1:]:
                     symbol += symbols[slot]
-                if operator.reaction is not None:
-                    symbol += operator.reaction
-                if operator.source.mixed:
-                    symbol += operator.mixed_symbols(indices[columns])
+                operator.add_coupled_symbols(indices[columns], symbol)
                 tile *= symbol
             yield columns, rows, tile

@@ -27,6 +27,7 @@ from cfc.problem.named import NAMES, named_formulas
 from cfc.problem.operator import Operator
 from cfc.problem.pixels import Pixels
 from cfc.problem.tensors import Entries, split_tensor
+from cfc.problem.terms import Term, lower_terms
 from cfc.sampling import FIXED, Use
 
 Scalar = str | complex | Function | Grid | Callable[[Floats], ArrayLike]
@@ -213,21 +214,22 @@ class FieldMaker:
         dim = len(self.period)
         diagonal, beside = split_tensor(diffusion, dim)
         entries, default = _by_axis("diffusion", diagonal, dim)
-        fields = [self.field(f"diffusion.x{j + 1}", entry, 1) for j, entry in entries.items()]
+        terms = [
+            Term(self.field(f"diffusion.x{j + 1}", entry, 1), (j,), (j,))
+            for j, entry in entries.items()
+        ]
         if default is None and entries:
             _require_every_axis("diffusion", entries, dim)
-        elif len(entries) < dim:
-            fields.append(self.field("diffusion", default, 1))
-        of_axis = np.full(dim, len(entries))
-        of_axis[list(entries)] = np.arange(len(entries))
+        elif others := tuple(j for j in range(dim) if j not in entries):
+            terms.append(Term(self.field("diffusion", default, 1), others, others))
         decay = None if reaction is None else self.field("reaction", reaction, 0)
         if decay is not None and self._vanishes(decay):
             decay = None
-        flow = self._advection(advection)
-        return Operator(self.period, tuple(fields), of_axis, flow, decay, self._mixed(beside))
+        lower = lower_terms(self._advection(advection), decay)
+        return Operator(self.cell, [*terms, *self._off_diagonal(beside), *lower])
 
-    def _mixed(self, entries: Entries) -> dict[tuple[int, int], Field]:
-        """Return the entries above the diagonal, with which any below must agree."""
+    def _off_diagonal(self, entries: Entries) -> list[Term[Field]]:
+        """Return the terms of the entries above the diagonal, with which any below must agree."""
         fields: dict[tuple[int, int], Field] = {}
         for (i, j), entry in entries.items():
             field = self.field(f"diffusion.x{i + 1},x{j + 1}", entry, 1)
@@ -237,7 +239,8 @@ class FieldMaker:
                     f"{field.name}: it differs from {other.name}, and the tensor must be "
                     "symmetric. Make them equal, and write any skew part as advection."
                 )
-        return {pair: field for pair, field in sorted(fields.items()) if not self._vanishes(field)}
+        terms = (Term(field, (i, j), (j, i)) for (i, j), field in sorted(fields.items()))
+        return [term for term in terms if not self._vanishes(term.coefficient)]
 
     def _alike(self, field: Field, other: Field) -> bool:
         x = self.period * FIXED.points(Use.INSPECTION, len(self.period), range(64))

@@ -20,6 +20,11 @@ class Cell:
     origin: Floats
     repeat: bool = False
 
+    @classmethod
+    def of_lengths(cls, period: Floats) -> "Cell":
+        """Return a cell that starts at 0."""
+        return cls(period, np.zeros_like(period))
+
     def inside(self, x: Floats) -> Floats:
         """Move points into the cell by whole periods."""
         return np.asarray(self.origin + (x - self.origin) % self.period)

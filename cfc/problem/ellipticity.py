@@ -5,7 +5,6 @@ import numpy as np
 from cfc.arrays import Floats, Values, blocks, rms
 from cfc.errors import InputError
 from cfc.formulas.tree import Jet
-from cfc.problem.cell import Cell
 from cfc.problem.extremes import least_real_part
 from cfc.problem.fields import Field, show_point
 from cfc.problem.interpolant import Interpolant
@@ -16,11 +15,11 @@ _FAINTEST = 1e-7
 """A minimum below this part of the typical size cannot be told from zero by a search."""
 
 
-def least_diffusion(operator: Operator, cell: Cell) -> Floats:
+def least_diffusion(operator: Operator) -> Floats:
     """Return the diagonal of a constant matrix that the real part of the diffusion exceeds."""
-    least = np.array([_least(field, operator, cell) for field in operator.diffusion])
-    diagonal = least[operator.diffusion_of_axis]
-    if not operator.mixed:
+    least = np.array([_least(field, operator) for field in operator.diagonal])
+    diagonal = least[operator.term_of_axis]
+    if not operator.off_diagonal:
         return np.asarray(diagonal)
     eigenvalue = _LeastEigenvalue(operator, diagonal)
     value, point = least_real_part(eigenvalue, operator)
@@ -28,21 +27,21 @@ def least_diffusion(operator: Operator, cell: Cell) -> Floats:
         true = _LeastEigenvalue(operator, np.ones(operator.dim))(point[None])[0]
         raise InputError(
             f"diffusion: the tensor has the eigenvalue {true:.3g} at "
-            f"{show_point(cell.inside(point))}. Its real part must be positive definite "
+            f"{show_point(operator.cell.inside(point))}. Its real part must be positive definite "
             "everywhere, for the equation to be elliptic. Raise the diagonal, or lower the other "
             "entries."
         )
     return np.asarray(min(value, 1.0) * diagonal)
 
 
-def _least(field: Field, operator: Operator, cell: Cell) -> float:
+def _least(field: Field, operator: Operator) -> float:
     def floor(field: Field) -> float:
         return _FAINTEST * rms(field(operator.probe(64)))
 
     def accepted(field: Field) -> bool:
         return least_real_part(field, operator).value > floor(field)
 
-    if len(operator.diffusion) > 1 and not field(operator.probe(64)).any():
+    if len(operator.diagonal) > 1 and not field(operator.probe(64)).any():
         raise InputError(
             f"{field.name}: it is 0, and cfc needs some diffusion along every axis. So it cannot "
             "take a kinetic or other degenerate equation as it is. Give that axis a small "
@@ -55,9 +54,9 @@ def _least(field: Field, operator: Operator, cell: Cell) -> float:
     if isinstance(field, Interpolant):
         remedy = remedy_for(field, operator, accepted)
     raise InputError(
-        f"{field.name}: its real part is {value:.3g} at {show_point(cell.inside(point))}. It must "
-        "be positive everywhere, and above 1e-7 of its typical size, for the equation to be "
-        f"elliptic. {remedy}"
+        f"{field.name}: its real part is {value:.3g} at {show_point(operator.cell.inside(point))}. "
+        "It must be positive everywhere, and above 1e-7 of its typical size, for the equation to "
+        f"be elliptic. {remedy}"
     )
 
 
@@ -67,13 +66,13 @@ class _LeastEigenvalue(Field):
     name, complex = "diffusion", False
 
     def __init__(self, operator: Operator, diagonal: Floats) -> None:
-        self.dim, self.axes = operator.dim, np.unique(list(operator.mixed))
-        own = {
-            (j, j): operator.diffusion[operator.diffusion_of_axis[j]] for j in self.axes.tolist()
-        }
+        self.dim, self.axes = operator.dim, np.unique([t.test for t in operator.off_diagonal])
+        place = {axis: row for row, axis in enumerate(self.axes.tolist())}
         self.entries = [
-            (*np.searchsorted(self.axes, pair), field, 1 / np.sqrt(diagonal[list(pair)].prod()))
-            for pair, field in {**own, **operator.mixed}.items()
+            (place[i], place[j], field, 1 / np.sqrt(diagonal[i] * diagonal[j]))
+            for j in place
+            for i, field in operator.column(j).items()
+            if i <= j
         ]
         self.fields = list({id(entry[2]): entry[2] for entry in self.entries}.values())
         self.constant = all(field.constant for field in self.fields)

@@ -1,7 +1,6 @@
 """A periodic equation, checked when it is made."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -20,7 +19,6 @@ from cfc.problem.arguments import (
     checked_cell,
     checked_parameters,
 )
-from cfc.problem.cell import Cell
 from cfc.problem.data import DataForcing, Measurements
 from cfc.problem.fields import Field, Formula, show_point
 from cfc.problem.gradients import Gradient
@@ -108,7 +106,7 @@ class Problem:
         else:
             source = maker.field("exact", exact, 2)
         flags = exact is not None, bool(remove_mean)
-        self._equation = Equation(operator, source, cell, *flags, parameters=numbers)
+        self._equation = Equation(operator, source, *flags, parameters=numbers)
         self._equation.check()
 
     def __repr__(self) -> str:
@@ -137,7 +135,6 @@ class Equation:
         self,
         operator: Operator,
         source: Field | DataForcing | None,
-        cell: Cell,
         derived: bool = False,
         remove_mean: bool = False,
         parameters: Mapping[str, complex] | None = None,
@@ -148,9 +145,9 @@ class Equation:
         self.data = source if isinstance(source, DataForcing) else None
         self.source = source if isinstance(source, Field) else None
         self.exact = self.source if derived else None
-        self.cell, self.remove_mean = cell, remove_mean
-        self.fields = operator.fields + ([self.source] if self.source else [])
-        self.precision = max(part.precision for part in (*operator.fields, source) if part)
+        self.cell, self.remove_mean = operator.cell, remove_mean
+        self.fields = operator.coefficients + ([self.source] if self.source else [])
+        self.precision = max(part.precision for part in (*operator.coefficients, source) if part)
         self.inspected = np.empty((0, self.dim)), np.empty(0)
         """Points of the unit cell at which the checks have seen the forcing, and its values."""
 
@@ -162,7 +159,7 @@ class Equation:
     @property
     def image(self) -> Pixels | None:
         """The diffusion, if it is constant on pixels."""
-        return next((a for a in self.operator.diffusion if isinstance(a, Pixels)), None)
+        return next((a for a in self.operator.diagonal if isinstance(a, Pixels)), None)
 
     def require_no_pixels(self) -> None:
         """Refuse an image, for work that needs the diffusion's series or its derivatives."""
@@ -181,14 +178,14 @@ class Equation:
                 "to true if that is meant.",
                 InputWarning,
             )
-        return Equation(self.operator, f, self.cell, remove_mean=self.remove_mean or noisy)
+        return Equation(self.operator, f, remove_mean=self.remove_mean or noisy)
 
     @cached_property
     def with_faint_reaction(self) -> Operator:
         """The operator under which a fit solves L u = f - const, with the mean of u for const."""
         operator, x = self.operator, self.operator.probe(64)
-        typical = min(rms(a(x)) for a in operator.diffusion) / float(operator.period.max()) ** 2
-        return replace(operator, reaction=Formula("reaction", Constant(_FAINT * typical)))
+        typical = min(rms(a(x)) for a in operator.diagonal) / float(operator.period.max()) ** 2
+        return operator.with_reaction(Formula("reaction", Constant(_FAINT * typical)))
 
     @property
     def fitted_operator(self) -> Operator:
@@ -233,7 +230,7 @@ class Equation:
     @cached_property
     def least_diffusion(self) -> Floats:
         """For each axis, a diffusion that the true one exceeds everywhere."""
-        return ellipticity.least_diffusion(self.operator, self.cell)
+        return ellipticity.least_diffusion(self.operator)
 
     @property
     def metric(self) -> Floats:
@@ -243,13 +240,15 @@ class Equation:
     @property
     def smooth(self) -> bool:
         """Whether jumps and kinks in the operator are ruled out without a search."""
-        others = [field for field in self.operator.fields if not isinstance(field, Interpolant)]
+        others = [
+            field for field in self.operator.coefficients if not isinstance(field, Interpolant)
+        ]
         return all(field.constant or (field.smooth and not self.cell.repeat) for field in others)
 
     @cached_property
     def roughness(self) -> str:
         """Where a jump makes the equation differ from its values at points, if one does."""
-        for field in [*self.operator.diffusion, *self.operator.mixed.values()]:
+        for field, _, _ in self.operator.diffusion:
             if (point := self._jump(field, slope=False)) is not None:
                 return f"{field.name}: it jumps at {show_point(point)}"
         for slope, what in ((False, "it"), (True, "its gradient")):
@@ -299,7 +298,7 @@ class Equation:
             field(self.operator.probe(256))
             if not self.cell.repeat and not isinstance(field, Interpolant):
                 checks.require_periodic(field, self.operator)
-        self.least_diffusion = ellipticity.least_diffusion(self.operator, self.cell)
+        self.least_diffusion = ellipticity.least_diffusion(self.operator)
         if self.roughness and not self.cell.repeat:
             raise InputError(
                 f"{self.roughness}. Collocation cannot see the flux through a jump, and would "

@@ -34,7 +34,7 @@ def suit_pixels(values: Values, operator: Operator) -> bool:
 
 def _obstacle(operator: Operator) -> str:
     obstacles = {
-        "in a tensor": len(operator.diffusion) > 1 or operator.mixed,
+        "in a tensor": len(operator.diffusion) > 1,
         "with an advection": operator.advection,
         "with a reaction": operator.reaction,
         f"in {operator.dim:,} variables": operator.dim > _MOST_VARIABLES,

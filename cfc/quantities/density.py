@@ -91,7 +91,7 @@ def stationary_density(
     status, message = request.outcome(attempt._replace(error=error, full=exhausted))
     series = replace(series, coefficients=series.coefficients / cell_volume)
     accuracy = Assessment(residual, None, _NOTE, error, None)
-    plain = Equation(request.equation.operator, None, request.equation.cell)
+    plain = Equation(request.equation.operator, None)
     recovery = Recovery(series, Status(status), message)
     return solution_of(
         plain, recovery, request.solver.name, request.expander.samples, accuracy, 0.0
@@ -101,7 +101,7 @@ def stationary_density(
 def fluctuation(series: SeriesEquation, max_terms: int) -> Unknown:
     """Return w, the density less its mean, over that mean."""
     divergence = series.divergence(series.advection)
-    equation = replace(series, reaction=divergence, forcing=divergence.scaled(-1))
+    equation = replace(series.with_reaction(divergence), forcing=divergence.scaled(-1))
     return Unknown(equation, max_terms, offset=1.0, measured=True)
 
 

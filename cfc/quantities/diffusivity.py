@@ -144,7 +144,7 @@ def _of_group(
 
     varying = np.unique(np.concatenate([part.axes for part in series.coefficients])).tolist()
     shear = any(b.variation for axis, b in series.advection.items() if [axis] != varying)
-    if len(varying) != 1 or shear or series.mixed:
+    if len(varying) != 1 or shear or series.off_diagonal:
         return by_waves()
     by_quadrature = partial(_by_quadrature, request, group.axes, varying[0])
     return request.by_quadrature_or_waves(by_quadrature, by_waves)
@@ -153,8 +153,8 @@ def _of_group(
 def _by_quadrature(request: Request, axes: Integers, place: int) -> Attempt[_Motion] | None:
     """Solve a group whose functions vary along `axes[place]`, with constant drifts across it."""
     operator = request.equation.operator
-    rows, of_axis = np.unique(operator.diffusion_of_axis[axes], return_inverse=True)
-    line = Line(request.equation, int(axes[place]), tuple(operator.diffusion[row] for row in rows))
+    rows, of_axis = np.unique(operator.term_of_axis[axes], return_inverse=True)
+    line = Line(request.equation, int(axes[place]), tuple(operator.diagonal[row] for row in rows))
     if (found := transport(line)) is None:
         return None
     nodes = found.panels.nodes
@@ -245,7 +245,9 @@ class _CellProblems:
         self.speed = norm(np.array([drift.norm for drift in self.drifts.values()])) or 1.0
         varying = [self.drifts[axis].without_mean() for axis in self.axes]
         chosen, self.combinations = _spanning(varying)
-        backward = replace(series, advection={j: b.scaled(-1) for j, b in series.advection.items()})
+        backward = series.with_lower_terms(
+            {j: b.scaled(-1) for j, b in series.advection.items()}, None
+        )
         self.correctors = [
             Unknown(replace(backward, forcing=varying[k]), max_terms) for k in chosen
         ]
@@ -285,13 +287,13 @@ class _CellProblems:
         rho = density.density_of(self.w) if self.w else Spectrum.constant(series.dim, 1.0)
         velocity = np.zeros(series.dim)
         velocity[list(self.drifts)] = inner_products(list(self.drifts.values()), [rho])[:, 0]
-        plain = inner_products(series.diffusion, [rho])[series.diffusion_of_axis, 0]
+        plain = inner_products(series.diagonal, [rho])[series.term_of_axis, 0]
         correctors = [corrector.spectrum() for corrector in self.correctors]
         weights = self._weights(rho, velocity, accuracy)
         moments = inner_products(list(weights.values()), correctors) @ self.combinations / 2
         half = sparse.lil_array((series.dim, series.dim))
         half[np.ix_(list(weights), axes)] = moments
-        for pair, a in series.mixed.items():
+        for a, pair, _ in series.off_diagonal:
             half[pair] += inner_products([a], [rho])[0, 0]
         tensor = (sparse.diags_array(plain) + half + half.T).tocsr()
         sizes = np.zeros((2, series.dim))
@@ -318,12 +320,12 @@ class _CellProblems:
         def weighted(function: Spectrum) -> Spectrum:
             return product(function, rho, accuracy) if self.w else function
 
-        mass = series.with_diffusion(weighted)
+        mass = replace(
+            series, terms=[t.with_coefficient(weighted(t.coefficient)) for t in series.diffusion]
+        )
         pushes = {axis: weighted(drift) for axis, drift in self.drifts.items()}
         weights = {}
-        for axis in sorted(
-            {*self.drifts, *rho.axes.tolist(), *np.ravel(list(series.mixed)).tolist()}
-        ):
+        for axis in sorted({*self.drifts, *rho.axes.tolist()}):
             parts = [pushes[axis], rho.scaled(-velocity[axis])] if axis in pushes else []
             weights[axis] = total([*parts, mass.divergence(mass.column(axis)).scaled(-2)])
         return weights
@@ -333,7 +335,7 @@ class _CellProblems:
     ) -> float:
         """Estimate the error from the coefficients' series and from rounding."""
         series = self.series
-        errors = [a.error.l2 for a in (*series.diffusion, *series.mixed.values())]
+        errors = [a.error.l2 for a, _, _ in series.diffusion]
         by_diffusion = max(errors) / float(series.least_diffusion.min())
         drift = norm(series.by_axis(lambda b: b.error.h_minus_1))
         by_advection = 2 * _CAUTION * drift * float((correctors / diagonal).max()) * rho.norm
@@ -343,13 +345,9 @@ class _CellProblems:
 
 def _drifts(series: SeriesEquation) -> dict[int, Spectrum]:
     """Return b + div a, along each axis where it may differ from zero."""
-    axes = {*series.advection, *np.ravel(list(series.mixed)).tolist()}
-    axes |= {
-        j
-        for row, a in enumerate(series.diffusion)
-        for j in a.axes.tolist()
-        if series.diffusion_of_axis[j] == row
-    }
+    axes = set(series.advection)
+    for a, test, trial in series.diffusion:
+        axes.update(np.intersect1d(a.axes, test).tolist() if test == trial else test)
     drifts = {}
     for axis in sorted(axes):
         own = [series.advection[axis]] if axis in series.advection else []

@@ -97,7 +97,7 @@ def _as_solution(
     applied = recovery.series(operator.at(points).with_bloch_vector(bloch))
     misfit = rms(applied - value * recovery.series(points))
     residual = misfit / (max(abs(value), scale) * recovery.series.norm)
-    plain = Equation(operator, None, request.equation.cell)
+    plain = Equation(operator, None)
     accuracy = Assessment(residual, None, _NOTE, float(u.error), None)
     return solution_of(
         plain, recovery, request.solver.name, request.expander.samples, accuracy, 0.0

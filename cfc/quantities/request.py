@@ -140,10 +140,8 @@ def require_suitable(name: str, equation: Equation, solver: Solver) -> None:
     if equation.image is not None and solver != Galerkin():
         raise InputError("solver: an image has no Fourier terms to limit. Leave the solver out.")
     operator = equation.operator
-    real_ones = operator.fields
-    if name == "eigenpairs":
-        real_ones = [*operator.diffusion, *operator.mixed.values()]
-    if complex_ones := [field.name for field in real_ones if field.complex]:
+    real_ones = operator.diffusion if name == "eigenpairs" else operator.terms
+    if complex_ones := [field.name for field, _, _ in real_ones if field.complex]:
         scope = "Hermitian operators" if name == "eigenpairs" else "particles that move"
         raise InputError(
             f"{complex_ones[0]}: it is complex, and {name} is only for {scope}. Make it real."

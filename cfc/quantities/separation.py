@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from cfc.arrays import Floats, Integers
+from cfc.problem.terms import Term
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Spectrum
 from cfc.spectra.sublattice import Sublattice
@@ -57,16 +58,11 @@ def independent_motions(series: SeriesEquation) -> list[Group]:
 
 def _labels(series: SeriesEquation) -> Integers:
     """Label each axis by its group: two are joined if a term or a coefficient has both."""
-    joint = [
-        np.flatnonzero(series.diffusion_of_axis == row) for row in range(len(series.diffusion))
-    ]
     sets = [
-        np.union1d(own, a.axes)
-        for own, a in zip(joint, series.diffusion, strict=True)
-        if len(a.axes)
+        np.union1d(trial, coefficient.axes)
+        for coefficient, test, trial in series.terms
+        if trial and (test != trial or len(coefficient.axes))
     ]
-    sets += [np.union1d(pair, a.axes) for pair, a in series.mixed.items()]
-    sets += [np.union1d(axis, b.axes) for axis, b in series.advection.items()]
     members = [sparse.csr_array(np.isin(np.arange(series.dim), axes)[None]) for axes in sets]
     reaction = series.reaction or Spectrum.constant(series.dim, 1.0)
     incidence = sparse.vstack([abs(reaction.indices), *members], dtype=np.float64)
@@ -76,8 +72,8 @@ def _labels(series: SeriesEquation) -> Integers:
 def _needed(series: SeriesEquation, count: int) -> np.ndarray:
     """Idle variables of one diffusion differ only in period, so the longest few stand for all."""
     needed = series.active.copy()
-    for row in range(len(series.diffusion)):
-        idle = np.flatnonzero(~series.active & (series.diffusion_of_axis == row))
+    for row in range(len(series.diagonal)):
+        idle = np.flatnonzero(~series.active & (series.term_of_axis == row))
         needed[idle[np.argsort(-series.period[idle], kind="stable")[: count // 2]]] = True
     needed[0] |= not needed.any()
     return needed
@@ -90,18 +86,14 @@ def _restricted(
         terms = Spectrum.of(function.indices[:, axes], function.coefficients, function.real)
         return terms.with_error(function.error)
 
-    rows, of_axis = np.unique(series.diffusion_of_axis[axes], return_inverse=True)
     places = {axis: place for place, axis in enumerate(axes.tolist())}
-    return SeriesEquation(
-        series.period[axes],
-        tuple(own(series.diffusion[row]) for row in rows),
-        of_axis,
-        series.least_diffusion[axes],
-        {places[j]: own(b) for j, b in series.advection.items() if j in places},
-        None if reaction is None else own(reaction),
-        Spectrum.constant(len(axes), 0.0),
-        {(places[i], places[j]): own(a) for (i, j), a in series.mixed.items() if i in places},
-    )
+
+    def placed(derivatives: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(places[axis] for axis in derivatives if axis in places)
+
+    terms = [Term(own(a), placed(i), placed(j)) for a, i, j in series.terms if placed(j)]
+    terms += [] if reaction is None else [Term(own(reaction))]
+    return SeriesEquation.of_operator(series.period[axes], terms, series.least_diffusion[axes])
 
 
 def lowest_sums(spectra: Sequence[Floats]) -> Iterator[tuple[int, ...]]:

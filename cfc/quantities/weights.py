@@ -64,7 +64,7 @@ def symmetric_form(request: Request) -> tuple[SeriesEquation, Spectrum | None, C
         axis: b.imaginary_part().scaled(1j) for axis, b in series.advection.items() if not b.real
     }
     if all(b.norm <= _CURL * series.advection[axis].norm for axis, b in real.items()):
-        return replace(series, advection=imaginary, reaction=reaction), None, Current()
+        return series.with_lower_terms(imaginary, reaction), None, Current()
     potential, slopes, current = potential_of(request, request.accuracy)
     if current > _NOISY:
         raise InputError(
@@ -76,7 +76,7 @@ def symmetric_form(request: Request) -> tuple[SeriesEquation, Spectrum | None, C
     terms += [product(b, slopes[axis], accuracy).scaled(0.5) for axis, b in imaginary.items()]
     reaction = total([reaction, *terms, series.divergence(real).scaled(-0.5)]).pruned(accuracy)
     left_out = Current(current, current * norm(np.array([b.norm for b in real.values()])))
-    return replace(series, advection=imaginary, reaction=reaction), potential.as_exact(), left_out
+    return series.with_lower_terms(imaginary, reaction), potential.as_exact(), left_out
 
 
 def exponential(potential: Spectrum, factor: float, accuracy: Accuracy) -> Spectrum:
@@ -115,10 +115,10 @@ def half_weight(potential: Spectrum, accuracy: Accuracy) -> Spectrum:
 def _over_diffusion(request: Request) -> dict[int, Field]:
     """Return the entries of the inverse of a, times the real part of b."""
     operator, cell = request.equation.operator, request.equation.cell
-    coupled = np.unique(list(operator.mixed)).astype(int).tolist()
+    coupled = sorted({axis for term in operator.off_diagonal for axis in term.test})
     fields: dict[int, Field] = {}
     for axis in sorted({*operator.advection, *coupled}):
-        a, b = operator.diffusion[operator.diffusion_of_axis[axis]], operator.advection.get(axis)
+        a, b = operator.diffusion_along(axis), operator.advection.get(axis)
         if axis not in coupled and isinstance(a, Formula) and isinstance(b, Formula):
             real = algebra.call("real", b.tree) if b.complex else b.tree
             fields[axis] = Formula(
@@ -134,11 +134,9 @@ def _over_diffusion(request: Request) -> dict[int, Field]:
 def _solved(operator: Operator, axes: list[int], place: int, x: Floats) -> Values:
     a, b = np.zeros((len(x), len(axes), len(axes))), np.zeros((len(x), len(axes), 1))
     for row, i in enumerate(axes):
-        a[:, row, row] = operator.diffusion[operator.diffusion_of_axis[i]](x)
         b[:, row, 0] = operator.advection[i](x).real if i in operator.advection else 0.0
-        for column, j in enumerate(axes):
-            if (i, j) in operator.mixed:
-                a[:, row, column] = a[:, column, row] = operator.mixed[i, j](x)
+        for j, entry in operator.column(i).items():
+            a[:, row, axes.index(j)] = entry(x)
     return np.linalg.solve(a, b)[:, place, 0]
 
 

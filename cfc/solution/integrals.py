@@ -34,9 +34,7 @@ def weighted_mean(series: Series, weight: Scalar, period: Floats, origin: Floats
     cell = Cell(period, origin, repeat=True)
     maker = FieldMaker(cell, {}, has_origin=True)
     field = maker.field("weight", weight, 0)
-    expander = Expander(
-        Equation(maker.operator(1.0, None, None), field, cell), _TERMS, _EVALUATIONS
-    )
+    expander = Expander(Equation(maker.operator(1.0, None, None), field), _TERMS, _EVALUATIONS)
     w = expander.forcing.series(_ACCURACY, _TERMS)
     if not len(w) and not field.constant:
         warn(

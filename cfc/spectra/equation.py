@@ -1,15 +1,17 @@
 """An equation whose functions are all Fourier series."""
 
-import itertools
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cfc.arrays import EPSILON, Complexes, Flags, Floats, Integers, Values, norm
+from cfc.arrays import EPSILON, Complexes, Flags, Floats, Values, norm
+from cfc.problem.cell import Cell
+from cfc.problem.terms import Term, Terms
 from cfc.spectra.spectrum import Indices, Spectrum, largest, merged, stacked, total
 from cfc.spectra.stencil import Stencil
 
@@ -37,33 +39,24 @@ class Defect(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesEquation:
-    """-div(a grad u) + b . grad u + c u = f, laid out as `Operator` is.
+class SeriesEquation(Terms[Spectrum]):
+    """L u = f.
 
     The damping of the wave nu is sum_j metric[j] nu_j^2: the least that the diffusion gives.
     """
 
-    period: Floats
-    diffusion: tuple[Spectrum, ...]
-    diffusion_of_axis: Integers
     least_diffusion: Floats
-    advection: Mapping[int, Spectrum]
-    reaction: Spectrum | None
     forcing: Spectrum
-    mixed: Mapping[tuple[int, int], Spectrum] = field(default_factory=dict)
     mean_is_zero: bool = False
     """Whether the solution has mean zero even with a reaction."""
 
-    @property
-    def dim(self) -> int:
-        """The number of variables."""
-        return len(self.period)
-
-    @property
-    def coefficients(self) -> list[Spectrum]:
-        """Every series of the operator."""
-        reaction = [] if self.reaction is None else [self.reaction]
-        return [*self.diffusion, *self.mixed.values(), *self.advection.values(), *reaction]
+    @classmethod
+    def of_operator(
+        cls, period: Floats, terms: list[Term[Spectrum]], least_diffusion: Floats
+    ) -> "SeriesEquation":
+        """Return an equation with no forcing."""
+        zero = Spectrum.constant(len(period), 0.0)
+        return cls(Cell.of_lengths(period), terms, least_diffusion, zero)
 
     @property
     def has_mean(self) -> bool:
@@ -74,15 +67,10 @@ class SeriesEquation:
     def active(self) -> Flags:
         """For each axis, whether a coefficient depends on it, or does more than diffuse it."""
         active = np.zeros(self.dim, bool)
-        for part in self.coefficients:
-            active[part.axes] = True
-        active[[*self.advection, *itertools.chain(*self.mixed)]] = True
+        for coefficient, test, trial in self.terms:
+            active[coefficient.axes] = True
+            active[list(trial)] |= test != trial
         return active
-
-    def column(self, axis: int) -> dict[int, Spectrum]:
-        """Return one column of the diffusion tensor, by axis."""
-        beside = {sum(pair) - axis: a for pair, a in self.mixed.items() if axis in pair}
-        return {axis: self.diffusion[self.diffusion_of_axis[axis]], **beside}
 
     def divergence(self, vector: Mapping[int, Spectrum]) -> Spectrum:
         """Return the divergence of a field that is given by axis."""
@@ -109,7 +97,7 @@ class SeriesEquation:
     @cached_property
     def mean_diffusion(self) -> Complexes:
         """The mean of a_j for each axis."""
-        return np.array([a.mean for a in self.diffusion])[self.diffusion_of_axis]
+        return np.array([a.mean for a in self.diagonal])[self.term_of_axis]
 
     @cached_property
     def contrast(self) -> float:
@@ -127,24 +115,13 @@ class SeriesEquation:
         result[list(self.advection)] = [measure(b) for b in self.advection.values()]
         return result
 
-    def with_diffusion(self, change: Callable[[Spectrum], Spectrum]) -> "SeriesEquation":
-        """Return the equation with each series of the diffusion changed."""
-        mixed = {pair: change(a) for pair, a in self.mixed.items()}
-        return replace(self, diffusion=tuple(map(change, self.diffusion)), mixed=mixed)
+    def _scales(self, lowest: float) -> Floats:
+        """Return, for each term, the size at which it would rival the least energy."""
 
-    def with_coefficients(self, change: Callable[[Spectrum], Spectrum]) -> "SeriesEquation":
-        """Return the equation with each series of the operator changed."""
-        return replace(
-            self.with_diffusion(change),
-            advection={axis: change(b) for axis, b in self.advection.items()},
-            reaction=None if self.reaction is None else change(self.reaction),
-        )
+        def root(axes: tuple[int, ...]) -> float:
+            return math.sqrt(self.least_diffusion[axes[0]] if axes else lowest)
 
-    @cached_property
-    def _mixed_scales(self) -> Floats:
-        """The least diffusion that goes with each entry beside the diagonal."""
-        pairs = np.array(list(self.mixed), int).reshape(-1, 2)
-        return np.asarray(np.sqrt(self.least_diffusion[pairs]).prod(axis=1))
+        return np.array([root(term.test) * root(term.trial) for term in self.terms])
 
     def defect(self, u: Norms, *, weak: bool = True) -> Defect:
         """Estimate what the errors of the operator's series do to a function of these norms.
@@ -152,9 +129,9 @@ class SeriesEquation:
         A factor of frequency K can lower a frequency by K, so H^-2 errors meet one derivative more.
         """
         lowest = float(np.sqrt(self.metric.min()))
-        errors = np.array([a.error.l2 for a in self.diffusion])[self.diffusion_of_axis]
-        beside = np.array([a.error.l2 for a in self.mixed.values()]) / self._mixed_scales
-        flux = (float((errors / self.least_diffusion).max()) + 2 * norm(beside)) * u.energy
+        relative = np.array([a.error.l2 for a in self.coefficients]) / self._scales(1.0)
+        on, beside, _ = np.split(relative, [len(self.diagonal), len(self.diffusion)])
+        flux = (float(on.max()) + 2 * norm(beside)) * u.energy
 
         def harm(errors: Values, weak_errors: Values, size: float, slope: float) -> float:
             strong = norm(errors) * size
@@ -197,40 +174,30 @@ class SeriesEquation:
             return sparse.csr_array((np.concatenate(values), places), indices.shape, np.complex128)
 
         k = self.wavenumbers
-        row = int(np.bincount(self.diffusion_of_axis).argmax())
-        common, weights = spread(self.diffusion[row]), k**2 * (self.diffusion_of_axis == row)
-        others = np.flatnonzero(self.diffusion_of_axis != row).tolist()
-        quadratic = table(
-            [(self.diffusion[self.diffusion_of_axis[j]], j, k[j] ** 2) for j in others]
-        )
+        row = int(np.bincount(self.term_of_axis).argmax())
+        common, weights = spread(self.diagonal[row]), k**2 * (self.term_of_axis == row)
+        others = np.flatnonzero(self.term_of_axis != row).tolist()
+        quadratic = table([(self.diffusion_along(j), j, k[j] ** 2) for j in others])
         # -da/dx_j d/dx_j takes nu to nu + mu with the factor a_mu k_j^2 mu_j nu_j.
         slopes = sparse.diags_array(common) @ indices @ sparse.diags_array(weights)
         linear = slopes + quadratic.multiply(indices)
         linear = linear + table([(b, j, 1j * k[j]) for j, b in self.advection.items()])
         # The entry a_ij gives a_mu k_i k_j (2 nu_i nu_j + mu_i nu_j + mu_j nu_i).
         products = []
-        for (i, j), a in self.mixed.items():
+        for a, (i, j), _ in self.off_diagonal:
             products.append(2 * k[i] * k[j] * spread(a))
             swap = sparse.csr_array(([0.5, 0.5], ([i, j], [j, i])), (self.dim, self.dim))
             linear = linear + sparse.diags_array(products[-1]) @ indices @ swap
         columns = [sparse.csr_array(column[:, None]) for column in products]
         linear = sparse.hstack([linear, *columns], "csr")
-        plain = spread(self.reaction)
-        return Stencil(indices, keys, plain, common, quadratic, linear, weights, tuple(self.mixed))
+        plain, pairs = spread(self.reaction), tuple(term.test for term in self.off_diagonal)
+        return Stencil(indices, keys, plain, common, quadratic, linear, weights, pairs)
 
     def term_sizes(self, shift: float) -> Floats:
         """Return each term's strength as a part of the least diffusion, plus `shift`, in energy."""
-        keys, lowest = self.stencil.keys, float(self.metric.min()) + shift
-        least = np.empty(len(self.diffusion))
-        least[self.diffusion_of_axis] = self.least_diffusion
-        scales = [
-            *least,
-            *self._mixed_scales,
-            *np.sqrt(lowest * self.least_diffusion[list(self.advection)]),
-            lowest,
-        ]
+        keys, scales = self.stencil.keys, self._scales(float(self.metric.min()) + shift)
         squares = np.zeros(len(keys))
-        for part, scale in zip(self.coefficients, scales, strict=False):
+        for part, scale in zip(self.coefficients, scales, strict=True):
             squares[np.searchsorted(keys, part.keys)] += np.abs(part.coefficients / scale) ** 2
         return np.sqrt(squares)
 

@@ -12,6 +12,7 @@ from cfc.formulas.tree import Call, Constant, Node, Part
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 from cfc.problem.interpolant import Interpolant
+from cfc.problem.terms import lower_terms
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.formulas import Expansion, Known
 from cfc.spectra.functions import SampledExpansion
@@ -37,21 +38,13 @@ class Expander:
         self.period, self._harmonics = operator.period, Harmonics(equation.cell)
         self._parts: Known = {}
         """The series of parts of formulas, which often recur from one function to the next."""
-        self.diffusion = [self.source(a, weak=False) for a in operator.diffusion]
-        self.mixed = {pair: self.source(a, weak=False) for pair, a in operator.mixed.items()}
-        self.advection = {axis: self.source(b) for axis, b in operator.advection.items()}
-        self.reaction = None if operator.reaction is None else self.source(operator.reaction)
-
-    @property
-    def coefficients(self) -> list[Source]:
-        """The functions of the operator."""
-        reaction = [self.reaction] if self.reaction else []
-        return [*self.diffusion, *self.mixed.values(), *self.advection.values(), *reaction]
+        self.coefficients = [self.source(t.coefficient, weak=not t.test) for t in operator.terms]
+        """The function of each term of the operator."""
 
     @property
     def sources(self) -> list[Source]:
         """The functions whose series have been made."""
-        sources = self.coefficients
+        sources = list(self.coefficients)
         if self.equation.source is not None:
             sources.append(self._divided_forcing if self.potential else self.forcing)
         return [source for source in sources if source.best is not None]
@@ -81,20 +74,9 @@ class Expander:
 
     def operator_series(self, relative: float) -> SeriesEquation:
         """Return the equation with no forcing."""
-
-        def series(source: Source) -> Spectrum:
-            return source.series(relative, self.most_terms)
-
-        return SeriesEquation(
-            self.period,
-            tuple(map(series, self.diffusion)),
-            self.equation.operator.diffusion_of_axis,
-            self.equation.least_diffusion,
-            {axis: series(source) for axis, source in self.advection.items()},
-            None if self.reaction is None else series(self.reaction),
-            Spectrum.constant(self.equation.dim, 0.0),
-            {pair: series(source) for pair, source in self.mixed.items()},
-        )
+        pairs = zip(self.equation.operator.terms, self.coefficients, strict=True)
+        terms = [t.with_coefficient(own.series(relative, self.most_terms)) for t, own in pairs]
+        return SeriesEquation.of_operator(self.period, terms, self.equation.least_diffusion)
 
     def series(self, relative: float) -> SeriesEquation:
         """Return the equation to be solved: as it is, or times a_min / a if `potential` is set."""
@@ -108,15 +90,10 @@ class Expander:
             axis: potential.derivative(axis).scaled(-least[axis] / self.period[axis])
             for axis in potential.axes.tolist()
         }
-        return SeriesEquation(
-            self.period,
-            (Spectrum.constant(self.equation.dim, least[0]),),
-            self.equation.operator.diffusion_of_axis,
-            least,
-            drifts,
-            None,
-            self._divided_forcing.series(relative, self.most_terms),
-        )
+        diffusion = self.equation.operator.mapped(lambda _: Spectrum.constant(len(least), least[0]))
+        forcing = self._divided_forcing.series(relative, self.most_terms)
+        terms = diffusion + lower_terms(drifts, None)
+        return SeriesEquation(self.equation.cell, terms, least, forcing)
 
     @property
     def removed_mean(self) -> complex:
@@ -128,8 +105,8 @@ class Expander:
     def potential(self) -> Spectrum | None:
         """V, where dividing the equation by a = exp(V) leaves an operator of few terms."""
         operator = self.equation.operator
-        a = operator.diffusion[0]
-        if len(operator.fields) > 1 or not isinstance(a, Formula) or a.complex:
+        a = operator.diagonal[0]
+        if len(operator.coefficients) > 1 or not isinstance(a, Formula) or a.complex:
             return None
         factors = [part for part in structure.factors(a.tree) if not isinstance(part, Constant)]
         exponents = [f.operand for f in factors if isinstance(f, Call) and f.function == "exp"]
@@ -155,7 +132,7 @@ class Expander:
 
     @cached_property
     def _divided_forcing(self) -> Source:
-        a, f = self.equation.operator.diffusion[0], self._forcing_formula
+        a, f = self.equation.operator.diagonal[0], self._forcing_formula
         assert isinstance(a, Formula)
         assert f is not None
         if self.equation.exact is None:  # a negligible mean is left out, as it is without dividing
@@ -179,8 +156,8 @@ class Expander:
         if equation.exact is None:
             return equation.source.tree
         u = equation.source.tree
-        trees = {id(f): f.tree for f in operator.fields if isinstance(f, Formula)}
-        if any(id(field) not in trees for field in operator.fields):
+        trees = {id(f): f.tree for f in operator.coefficients if isinstance(f, Formula)}
+        if any(id(field) not in trees for field in operator.coefficients):
             return None
         if not operator.real and structure.holds(u, Part):
             return None
@@ -188,24 +165,17 @@ class Expander:
         def tree(field: Field | None) -> Node:
             return calculus.ZERO if field is None else trees[id(field)]
 
-        def diffusion(axis: int) -> Node:
-            return tree(operator.diffusion[operator.diffusion_of_axis[axis]])
-
         def drift(axis: int) -> Node:
-            slopes = [calculus.derivative(diffusion(axis), axis)]
-            for pair, a in operator.mixed.items():
-                slopes += [calculus.derivative(tree(a), sum(pair) - axis)] if axis in pair else []
+            slopes = [calculus.derivative(tree(a), j) for j, a in operator.column(axis).items()]
             divergence = algebra.negate(calculus.total(slopes))
             return calculus.total([tree(operator.advection.get(axis)), divergence])
 
-        def across(pair: tuple[int, int]) -> Node:
-            twist = calculus.derivative(calculus.derivative(u, pair[0]), pair[1])
-            return algebra.multiply([Constant(-2.0), tree(operator.mixed[pair]), twist])
-
-        decay = algebra.multiply([tree(operator.reaction), u])
-        return calculus.total(
-            [calculus.elliptic(u, diffusion, drift), decay, *map(across, operator.mixed)]
-        )
+        parts = [calculus.elliptic(u, lambda axis: tree(operator.diffusion_along(axis)), drift)]
+        parts.append(algebra.multiply([tree(operator.reaction), u]))
+        for a, (i, j), _ in operator.off_diagonal:
+            twist = calculus.derivative(calculus.derivative(u, i), j)
+            parts.append(algebra.multiply([Constant(-2.0), tree(a), twist]))
+        return calculus.total(parts)
 
     def source(self, field: Field, weak: bool = True) -> Source:
         """Return the maker of one function's series."""

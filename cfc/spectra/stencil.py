@@ -32,7 +32,7 @@ class Stencil:
     quadratic: sparse.csr_array
     linear: sparse.csr_array
     weights: Floats
-    pairs: tuple[tuple[int, int], ...] = ()
+    pairs: tuple[tuple[int, ...], ...] = ()
 
     @classmethod
     def multiplying(cls, factor: Spectrum) -> "Stencil":

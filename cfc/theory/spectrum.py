@@ -11,8 +11,10 @@ from cfc.collocation.system import System
 from cfc.errors import InputError
 from cfc.formulas.tree import Constant
 from cfc.index_sets.sparse import IndexSet, packed
+from cfc.problem.cell import Cell
 from cfc.problem.fields import Field, Formula
 from cfc.problem.operator import Operator
+from cfc.problem.terms import Term
 from cfc.sampling import FIXED, Use
 from cfc.solvers.collocation.adaptive import Adaptive
 
@@ -42,8 +44,7 @@ class DiffusionSeries(NamedTuple):
 
 def require_plain_diffusion(operator: Operator) -> None:
     """Refuse an operator that the theory does not cover."""
-    plain = not operator.advection and operator.reaction is None and len(operator.diffusion) == 1
-    if not plain or operator.mixed or np.ptp(operator.period):
+    if len(operator.terms) > 1 or np.ptp(operator.period):
         raise InputError(
             "problem: the theory is for -div(a grad u) with one coefficient a and equal periods. "
             "Remove advection, reaction, tensors and values by axis to check the diffusion alone."
@@ -53,7 +54,7 @@ def require_plain_diffusion(operator: Operator) -> None:
 def spectrum_of(operator: Operator) -> DiffusionSeries:
     """Expand the coefficient: by FFT in few variables, and by the adaptive solver in many."""
     require_plain_diffusion(operator)
-    field, x = operator.diffusion[0], operator.probe(256)
+    field, x = operator.diagonal[0], operator.probe(256)
 
     def misfit(series: Series) -> float:
         return rms(series(x / operator.period) - field(x)) / rms(field(x))
@@ -96,9 +97,9 @@ def _on_grid(field: Field, operator: Operator, axes: np.ndarray, size: int) -> S
 
 def _fitted(field: Field, operator: Operator) -> Series:
     """Solve L u = a for an L that is the identity, but for a diffusion far below rounding."""
-    faint = (Formula("diffusion", Constant(1e-30)),)
-    one = Formula("reaction", Constant(1.0))
-    identity = Operator(np.ones(operator.dim), faint, operator.diffusion_of_axis * 0, {}, one)
+    faint: Term[Field] = operator.terms[0].with_coefficient(Formula("diffusion", Constant(1e-30)))
+    terms: list[Term[Field]] = [faint, Term(Formula("reaction", Constant(1.0)))]
+    identity = Operator(Cell.of_lengths(np.ones(operator.dim)), terms)
     points = FIXED.points(Use.FIT, operator.dim, range(2048))
     system = System(identity.at(points), field(points * operator.period))
     return Adaptive().recover(system).series.expanded()

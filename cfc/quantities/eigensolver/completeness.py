@@ -69,7 +69,7 @@ def _largest_energies(ritz: Ritz) -> Floats:
     """Return a diagonal matrix above A. As the variances of f, it slights no direction."""
     equation = ritz.space.equation
     assert equation.reaction is not None
-    contrast = max(1 + a.amplitude / a.mean.real for a in equation.diffusion)
+    contrast = max(1 + a.amplitude / a.mean.real for a in equation.diagonal)
     return np.asarray(contrast * ritz.space.symbol.real + 2 * equation.reaction.amplitude)
 
 

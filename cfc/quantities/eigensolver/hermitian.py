@@ -4,8 +4,6 @@
 A Bloch vector k replaces grad by grad + i k, which keeps that form.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
@@ -37,7 +35,7 @@ def checked(series: SeriesEquation) -> SeriesEquation:
             f"is {excess.norm:.2g} away from it. For a magnetic potential A, give b = -2i a A and "
             "c = A . a A - i div(a A), plus a real potential."
         )
-    return replace(series, reaction=total([series.reaction.real_part(), required]))
+    return series.with_reaction(total([series.reaction.real_part(), required]))
 
 
 def with_bloch_vector(series: SeriesEquation, k: Floats) -> SeriesEquation:
@@ -57,7 +55,7 @@ def with_bloch_vector(series: SeriesEquation, k: Floats) -> SeriesEquation:
     for axis, own in flux.items():
         given = [advection[axis]] if axis in advection else []
         advection[axis] = total([*given, own.scaled(-2j)])
-    return replace(series, advection=advection, reaction=total(reaction))
+    return series.with_lower_terms(advection, total(reaction))
 
 
 def bloch_vector(series: SeriesEquation) -> Floats:
@@ -66,6 +64,6 @@ def bloch_vector(series: SeriesEquation) -> Floats:
     if not drift.any():
         return np.zeros(series.dim)
     tensor = sparse.diags_array(series.mean_diffusion.real).tolil()
-    for (i, j), a in series.mixed.items():
+    for a, (i, j), _ in series.off_diagonal:
         tensor[i, j] = tensor[j, i] = a.mean.real
     return np.atleast_1d(spsolve(tensor.tocsc(), -drift / 2))

@@ -138,7 +138,7 @@ def _by_series(series: SeriesEquation, values: Floats) -> Floats:
     """Estimate what the errors of the coefficients' series do to each value."""
     assert series.reaction is not None
     kinetic = _kinetic(series, values)
-    worst = max(a.error.l2 for a in (*series.diffusion, *series.mixed.values()))
+    worst = max(a.error.l2 for a, _, _ in series.diffusion)
     by_advection = norm(series.by_axis(lambda b: b.error.l2)) * _speeds(series, values)
     by_reaction = (1 + np.sqrt(kinetic / series.metric.min())) * series.reaction.error.h_minus_1
     return np.asarray(worst / series.least_diffusion.min() * kinetic + by_advection + by_reaction)

@@ -8,6 +8,7 @@ import numpy as np
 from cfc.arrays import Floats
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Formula
+from cfc.problem.terms import Term
 from cfc.quantities import separation
 from cfc.quantities.eigensolver import hermitian
 from cfc.quantities.eigensolver.levels import Levels, lowest_choices
@@ -50,20 +51,22 @@ def _only_axis(equation: Equation) -> int | None:
     operator = equation.operator
     if equation.dim == 1:
         return 0
-    formulas = [field for field in operator.fields if isinstance(field, Formula)]
+    formulas = [field for field in operator.coefficients if isinstance(field, Formula)]
     axes = {*operator.advection, *(j for field in formulas for j in field.tree.axes.tolist())}
-    if len(axes) != 1 or operator.mixed or len(formulas) < len(operator.fields):
+    if len(axes) != 1 or operator.off_diagonal or len(formulas) < len(operator.coefficients):
         return None
-    rows = np.unique(np.delete(operator.diffusion_of_axis, axis := axes.pop()))
-    return axis if all(operator.diffusion[row].constant for row in rows) else None
+    rows = np.unique(np.delete(operator.term_of_axis, axis := axes.pop()))
+    return axis if all(operator.diagonal[row].constant for row in rows) else None
 
 
 def _idle(equation: Equation, axes: np.ndarray) -> SeriesEquation:
     """Return the operator along some axes whose diffusions are constant."""
     least, zero = equation.least_diffusion[axes], Spectrum.constant(len(axes), 0.0)
-    values, of_axis = np.unique(least, return_inverse=True)
-    diffusion = tuple(Spectrum.constant(len(axes), a) for a in values)
-    return SeriesEquation(equation.cell.period[axes], diffusion, of_axis, least, {}, zero, zero)
+    terms = []
+    for a in np.unique(least):
+        own = tuple(np.flatnonzero(least == a).tolist())
+        terms.append(Term(Spectrum.constant(len(axes), a), own, own))
+    return SeriesEquation.of_operator(equation.cell.period[axes], [*terms, Term(zero)], least)
 
 
 def _as_pairs(request: Request, line: Line, found: ElementPairs) -> Pairs:

@@ -5,6 +5,7 @@ made of waves with E(nu) above some level has a Rayleigh quotient above that lev
 eigenfunction below the level has a part in the others, which fill an ellipsoid.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from cfc.arrays import Floats, norm, runs
+from cfc.problem.terms import Term
 from cfc.quantities.eigensolver import hermitian
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.grids import MOST_PHASES
@@ -120,11 +122,11 @@ def _least_tensor(equation: SeriesEquation) -> Floats:
     One is diagonal. The other is the mean, less Gershgorin's bound on the variation.
     """
     diagonal = np.diag(equation.least_diffusion)
-    if not equation.mixed:
+    if not equation.off_diagonal:
         return diagonal
-    own = np.array([least_value(a) for a in equation.diffusion])[equation.diffusion_of_axis]
+    own = np.array([least_value(a) for a in equation.diagonal])[equation.term_of_axis]
     full = np.diag(own)
-    for (i, j), a in equation.mixed.items():
+    for a, (i, j), _ in equation.off_diagonal:
         full[i, j] = full[j, i] = a.mean.real
         full[[i, j], [i, j]] -= a.amplitude
     ratios = linalg.eigvalsh(full, diagonal)
@@ -149,14 +151,11 @@ def least_value(function: Spectrum) -> float:
 def _with_constant_diffusion(tensor: Floats, potential: Spectrum) -> SeriesEquation:
     """Return -div(tensor grad) + potential, on a period of 2 pi."""
     dim, diagonal = len(tensor), np.diag(tensor)
-    pairs = zip(*(own.tolist() for own in np.nonzero(np.triu(tensor, 1))), strict=True)
-    return SeriesEquation(
-        np.full(dim, 2 * np.pi),
-        tuple(Spectrum.constant(dim, a) for a in diagonal),
-        np.arange(dim),
-        _least_ratio(tensor, diagonal) * diagonal,
-        {},
-        potential,
-        Spectrum.constant(dim, 0.0),
-        {(i, j): Spectrum.constant(dim, tensor[i, j]) for i, j in pairs},
-    )
+    entries = [(j,) for j in range(dim)] + list(itertools.combinations(range(dim), 2))
+    terms = [
+        Term(Spectrum.constant(dim, a), axes, axes[::-1])
+        for axes in entries
+        if (a := tensor[axes[0], axes[-1]])
+    ]
+    least = _least_ratio(tensor, diagonal) * diagonal
+    return SeriesEquation.of_operator(np.full(dim, 2 * np.pi), [*terms, Term(potential)], least)

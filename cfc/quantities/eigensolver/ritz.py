@@ -8,7 +8,6 @@ an eigenfunction that the set does not hint at: `completeness` looks for those.
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
@@ -58,7 +57,7 @@ class Ritz:
         assert equation.reaction is not None
         self.count, self.lift = count, float(equation.metric.min()) + equation.reaction.variation
         self.lift -= equation.mean_reaction.real - _at_rest(equation)
-        lifted = replace(equation, reaction=equation.reaction.plus(self.lift))
+        lifted = equation.with_reaction(equation.reaction.plus(self.lift))
         self.space = _first_space(lifted, count, max_terms)
         self.vectors: list[Complexes] = []
         """Of unit norm, by ascending value. The first `followed` of them are being refined."""

@@ -28,7 +28,7 @@ def warning_of_blur(
 ) -> str:
     """Warn if the move exceeds the tolerance, or cannot be shown not to. Return the warning."""
     operator = equation.operator
-    blurred = [a for a in operator.fields if isinstance(a, Interpolant) and a.nodes.blur]
+    blurred = [a for a in operator.coefficients if isinstance(a, Interpolant) and a.nodes.blur]
     if not blurred:
         return ""
     grid = blurred[0]
@@ -96,13 +96,7 @@ def _twice_as_blurred(equation: Equation) -> Equation:
         values = smoothed(field.nodes.values, np.sqrt(3) * field.nodes.blur.width)
         return Interpolant(field.name, field.nodes._replace(values=values), field.period)
 
-    operator = replace(
-        equation.operator,
-        diffusion=tuple(map(wider, equation.operator.diffusion)),
-        advection={axis: wider(b) for axis, b in equation.operator.advection.items()},
-        mixed={pair: wider(a) for pair, a in equation.operator.mixed.items()},
-    )
-    return Equation(operator, None, equation.cell)
+    return Equation(replace(equation.operator, terms=equation.operator.mapped(wider)), None)
 
 
 def _by_doubling(tensor: Floats, wider: Floats, tolerance: float) -> str:

@@ -101,7 +101,7 @@ class Line:
     @cached_property
     def _fields(self) -> list[Field | None]:
         operator = self.equation.operator
-        a = operator.diffusion[operator.diffusion_of_axis[self.axis]]
+        a = operator.diffusion_along(self.axis)
         return [a, operator.advection.get(self.axis), operator.reaction, *self.further]
 
     def _functions(self, x: Floats) -> Values:

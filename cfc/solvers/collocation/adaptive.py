@@ -90,7 +90,7 @@ class Adaptive(CollocationSolver):
             if shells.misfit < best.misfit:
                 best, model = shells, self._finished(family, samples, system, shells)
         # Standing waves are products over the axes, which a tensor would couple.
-        if best.misfit > unfinished and not family.operator.mixed:
+        if best.misfit > unfinished and not family.operator.off_diagonal:
             noise = best.misfit / math.sqrt(system.samples - model.fit.size + 1)
             centre = centre_of_symmetry(_series(model), family.operator, noise)
             family = Standing(family.operator, system.real, centre)
@@ -142,14 +142,7 @@ def _series(model: Model) -> Series:
 
 def _equilibrated(system: System) -> tuple[Samples, float]:
     """Divide each equation by its diffusion, which brings the columns near to plain waves."""
-    operator = system.operator
-    weights = 1 / np.abs(operator.diffusion).mean(axis=0)
-    scaled = replace(
-        operator,
-        diffusion=operator.diffusion * weights,
-        drift=operator.drift * weights,
-        mixed=operator.mixed * weights,
-        reaction=None if operator.reaction is None else operator.reaction * weights,
-    )
+    weights = 1 / np.abs(system.operator.diagonal).mean(axis=0)
+    scaled = system.operator.mapped(lambda values: values * weights)
     size = rms(system.forcing * weights) or 1.0
     return Samples(scaled, system.forcing * weights / size, system.precision), size

@@ -96,7 +96,7 @@ class ErrorBound:
         """Bound the response to a flux, and to a residual by its mean, H^-1 and H^-2 norms."""
         mean = 0.0 if self.coercivity.constant is None else mean
         by_energy = self._response(mean, 0.0, once + flux)
-        if not twice or series.mixed or not self._saw_every_layer(series):
+        if not twice or series.off_diagonal or not self._saw_every_layer(series):
             return by_energy
         remainder = self._remainder
         source = remainder.source * twice
@@ -109,9 +109,9 @@ class ErrorBound:
         return self.coercivity.error(0.0 if self.coercivity.constant is None else mean, varying)
 
     def _saw_every_layer(self, series: SeriesEquation) -> bool:
-        if len(series.diffusion) > 1:
+        if len(series.diagonal) > 1:
             return True
-        a = series.diffusion[0]
+        a = series.diagonal[0]
         slope = norm(a.coefficients * np.sqrt(squared_lengths(a.indices, series.wavenumbers**2)))
         return self._remainder.slope >= _SEEN * slope
 
@@ -122,7 +122,7 @@ class ErrorBound:
     @cached_property
     def _spread(self) -> float:
         """The root mean square of a / a_min."""
-        a = self.equation.operator.diffusion[0](self._points)
+        a = self.equation.operator.diagonal[0](self._points)
         return _UNSEEN_PEAK * rms(a) / float(self.equation.least_diffusion[0])
 
     @cached_property
@@ -133,17 +133,15 @@ class ErrorBound:
         decay = np.zeros(len(x)) if operator.reaction is None else operator.reaction(x)
         if not equation.incompressible:
             decay = decay - operator.divergence(x)
-        if len(operator.diffusion) > 1:
-            a = np.array([field(x) for field in operator.diffusion])
-            flux = sum(
-                np.abs(b) ** 2 / a[operator.diffusion_of_axis[j]].real for j, b in drift.items()
-            )
+        if len(operator.diagonal) > 1:
+            a = np.array([field(x) for field in operator.diagonal])
+            flux = sum(np.abs(b) ** 2 / a[operator.term_of_axis[j]].real for j, b in drift.items())
             own = np.empty((len(a), 1))
-            own[operator.diffusion_of_axis, 0] = least
+            own[operator.term_of_axis, 0] = least
             by_axis, slope = np.abs(a - own) / np.sqrt(a.real * own), 0.0
             source = decay - self.shift
         else:
-            jet = operator.diffusion[0].jet(x)
+            jet = operator.diagonal[0].jet(x)
             for axis, row in zip(jet.axes.tolist(), jet.first, strict=True):
                 drift[axis] = drift.get(axis, 0.0) + row
             weight = 1.0 if self.divided else least[0] / jet.value

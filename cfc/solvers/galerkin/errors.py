@@ -156,7 +156,7 @@ class ErrorModel:
         slope = 2 * (np.sqrt(highest) + np.sqrt(damping.max(initial=self.error_weights.lowest)))
         defect = series.defect(u, weak=False)
         lacking = series.forcing.error.l2 + defect.source + slope * (defect.flux + residual.skipped)
-        stiffness = max(a.norm for a in series.diffusion) / series.least_diffusion.min()
+        stiffness = max(a.norm for a in series.diagonal) / series.least_diffusion.min()
         terms = stiffness * u.curvature + series.forcing.norm
         phases = 1 + 2 * np.pi * np.abs(indices.frequencies).sum(axis=1)
         weights = np.abs(pruned.series.coefficients) * (damping + self.error_weights.lowest)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -80,7 +81,7 @@ class GridSpace(Space):
         bands = [self._band(part, _FIRST_ERROR) for part in equation.coefficients]
         # A diffusion that is cut short by more than its least value is no longer positive.
         least = _POSITIVE * float(equation.least_diffusion.min())
-        bands += [self._band(a, least / a.norm) for a in equation.diffusion]
+        bands += [self._band(a, least / a.norm) for a in equation.diagonal]
         band += np.max(bands, axis=0)
         self.coordinates, self.u = np.zeros((1, self.rank), int), np.zeros(1, np.complex128)
         self.band = np.zeros(self.rank, int)
@@ -224,9 +225,9 @@ class GridSpace(Space):
     def _inverse_diffusion(self) -> GridOperator | None:
         """Return -div(mean(a)^2 / a grad u), for one diffusion a of high contrast."""
         equation = self.equation
-        if len(equation.diffusion) > 1 or equation.mixed or not self._operator.diffusion:
+        if len(equation.diffusion) > 1 or not self._operator.diffusion:
             return None
-        (metric, variation), mean = self._operator.diffusion[0], equation.diffusion[0].mean
+        (metric, variation), mean = self._operator.diffusion[0], equation.diagonal[0].mean
         values = variation + (mean.real if self.real else mean)
         # A series that is cut short can dip below the least value of its function.
         values = np.where(
@@ -277,5 +278,5 @@ class GridSpace(Space):
             squares = squared_lengths(spectrum.indices)[lost]
             return spectrum.as_exact().with_error(SeriesError.of_terms(sizes, squares))
 
-        defect = self.equation.with_coefficients(cut).defect(u)
+        defect = replace(self.equation, terms=self.equation.mapped(cut)).defect(u)
         return defect.flux + defect.source / float(np.sqrt(self.equation.metric.min()))

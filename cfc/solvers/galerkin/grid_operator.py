@@ -79,14 +79,9 @@ class GridOperator:
         waves = sublattice.basis * equation.wavenumbers
         self.diffusion: list[tuple[Floats, Values]] = []
         """For each function a, the matrix M of its part -div(a M grad u) in the phases."""
-        for row in np.unique(equation.diffusion_of_axis[sublattice.axes]).tolist():
-            own = waves * (equation.diffusion_of_axis == row)
-            if equation.diffusion[row].variation:
-                self.diffusion.append((own @ own.T, self.variation(equation.diffusion[row])))
-        for (i, j), a in equation.mixed.items():
-            if a.variation:
-                one_way = np.outer(waves[:, i], waves[:, j])
-                self.diffusion.append((one_way + one_way.T, self.variation(a)))
+        for a, test, trial in equation.diffusion:
+            if a.variation and (matrix := waves[:, test] @ waves[:, trial].T).any():
+                self.diffusion.append((matrix, self.variation(a)))
         self.advection: dict[int, Values] = {}
         for phase, wave in enumerate(waves):
             parts = [b.scaled(wave[j]) for j, b in equation.advection.items() if wave[j]]

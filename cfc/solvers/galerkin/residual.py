@@ -54,7 +54,7 @@ class ErrorWeights:
             return np.asarray(diffusion + abs(reaction))
         # Near a resonance, the variation of the coefficients decides how small L is.
         assert equation.reaction is not None
-        spread = max(a.variation / abs(a.mean) for a in equation.diffusion)
+        spread = max(a.variation / abs(a.mean) for a in equation.diagonal)
         variation = min(spread, 0.5) * diffusion + equation.reaction.variation
         return np.asarray(np.maximum(np.abs(diffusion + reaction) - variation, self.gap))
 

@@ -235,7 +235,7 @@ class Space(ABC):
         """Return about the L2 norm of L applied to each wave."""
         equation = self.equation
         speeds = np.abs(equation.by_axis(lambda b: b.norm)) * equation.wavenumbers
-        diffusion = np.array([a.norm for a in equation.diffusion])[equation.diffusion_of_axis]
+        diffusion = np.array([a.norm for a in equation.diagonal])[equation.term_of_axis]
         gains = self.quadratic(diffusion * equation.wavenumbers**2)
         gains += np.sqrt(self.quadratic(speeds**2))
         return gains + (0.0 if equation.reaction is None else equation.reaction.norm)
@@ -251,14 +251,14 @@ class Space(ABC):
         symbol = diffusion + equation.mean_reaction
         if equation.mean_diffusion.imag.any():
             symbol += 1j * self.quadratic(equation.mean_diffusion.imag * k**2)
-        for (i, j), a in equation.mixed.items():
+        for a, (i, j), _ in equation.off_diagonal:
             k_i, k_j = (self.linear(k * (np.arange(equation.dim) == n) + 0j) for n in (i, j))
             symbol += 2 * a.mean * k_i * k_j
         if equation.advection:
             symbol += self.linear(1j * k * equation.by_axis(lambda b: b.mean))
         self.symbol = symbol
         """L at each wave, if the coefficients were their means."""
-        spread = max(a.variation / abs(a.mean) for a in equation.diffusion)
+        spread = max(a.variation / abs(a.mean) for a in equation.diagonal)
         unevenness = 0.0 if equation.reaction is None else equation.reaction.variation
         floor = _RESONANT * (min(spread, 1.0) * diffusion + unevenness)
         safe = np.where(np.abs(symbol) < floor, floor, symbol)

@@ -38,17 +38,17 @@ class SweptProblem:
         self.memory += BYTES_A_PIXEL * equation.image.values.size if equation.image else 0
         operator = equation.fitted_operator
         self.operator: dict[str, Any] = {
-            "diffusion": [self._identity(field) for field in operator.diffusion],
+            "diffusion": [self._identity(field) for field in operator.diagonal],
             "advection": {
                 f"x{j + 1}": self._identity(field) for j, field in operator.advection.items()
             },
             "reaction": self._identity(operator.reaction),
-            "axes": digest(operator.diffusion_of_axis.tolist(), operator.period.tolist()),
+            "axes": digest(operator.term_of_axis.tolist(), operator.period.tolist()),
         }
         # Keys that most problems do without are left out, so that stored names stay as they are.
-        if operator.mixed:
+        if operator.off_diagonal:
             self.operator["mixed"] = {
-                f"x{i + 1},x{j + 1}": self._identity(a) for (i, j), a in operator.mixed.items()
+                f"x{i + 1},x{j + 1}": self._identity(a) for a, (i, j), _ in operator.off_diagonal
             }
         if equation.cell.repeat and equation.cell.origin.any():
             self.operator["origin"] = digest(equation.cell.origin.tolist())
