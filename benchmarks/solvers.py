@@ -12,7 +12,7 @@ from benchmarks import peers
 from benchmarks.measure import in_fresh_process, one_thread, print_table, race
 from benchmarks.systems import Paper
 from cfc.arrays import Floats
-from cfc.collocation.series import Series
+from cfc.expansions.series import Series
 
 RIGHT = 1e-6
 """A peer is right if its objective is this near the certified one, and its residual nearly eta."""

@@ -9,8 +9,8 @@ import cfc
 from cfc.arrays import Complexes, Floats
 from cfc.collocation.assembly import assemble
 from cfc.collocation.reference import reference_solution
-from cfc.collocation.series import Series
 from cfc.collocation.system import System
+from cfc.expansions.series import Series
 from cfc.problem.equation import equation_of
 from cfc.sampling import Streams, Use
 from cfc.solvers.collocation.fitting import Fitter, basis_for

@@ -13,10 +13,10 @@ import numpy as np
 from cfc.accuracy.coercivity import Coercivity, coercivity
 from cfc.accuracy.spectral_gap import NEARLY_SINGULAR, SpectralGap
 from cfc.arrays import BLOCK_ENTRIES, DEVIATIONS, EPSILON, Floats, Values, blocks, rms, upper_rms
-from cfc.collocation.series import Series
 from cfc.collocation.system import System
-from cfc.collocation.waves import WaveCache
 from cfc.errors import InputError
+from cfc.expansions.series import Series
+from cfc.expansions.tables import WaveCache
 from cfc.problem.equation import Equation
 from cfc.problem.operator import SampledOperator
 from cfc.sampling import Streams, Use
@@ -121,7 +121,7 @@ class Assessor:
         assert equation.exact is not None
         points = self.streams.points(Use.ERROR, equation.dim, range(ERROR_POINTS))
         parts = blocks(len(points), BLOCK_ENTRIES // equation.dim)
-        values = [equation.exact(points[rows] * equation.operator.period) for rows in parts]
+        values = [equation.exact(equation.domain.points(points[rows])) for rows in parts]
         return points, np.concatenate(values)
 
     @cached_property
@@ -139,7 +139,7 @@ class Assessor:
         x = np.vstack([f.peaks().reshape(-1, equation.dim) for f in equation.fields])
         if not len(x) or equation.data is not None:
             return None
-        points = x / equation.operator.period
+        points = equation.domain.unit(x)
         try:
             return equation.operator.at(points), equation.forcing(points)
         except InputError:  # a singularity, which random points have been allowed to miss

@@ -49,7 +49,7 @@ def coercivity(equation: Equation) -> Coercivity:
     if any(field.complex for field in operator.advection.values()):
         return Coercivity(obstacle="the advection is complex")
     poincare = float(equation.metric.min())
-    x = operator.probe(_PROBES)
+    x = operator.domain.probe(_PROBES)
     compression = np.zeros(len(x)) if equation.incompressible else operator.divergence(x) / 2
     if operator.reaction is None:
         varying = poincare + _least(-compression)
@@ -68,7 +68,7 @@ def _with_reaction(
     operator: Operator, reaction: Field, poincare: float, x: Floats, compression: Values
 ) -> Coercivity:
     values = reaction(x)
-    lowest = least_real_part(reaction, operator).value
+    lowest = least_real_part(reaction, operator.domain).value
     least = lowest + _least(-compression)
     if not compression.any() and (values == values[0]).all() and poincare + least > 0:
         return Coercivity(poincare + least, float(abs(values[0])), decoupled=True)

@@ -17,7 +17,7 @@ from cfc.inputs.tables import read_points
 from cfc.memory import require_memory
 from cfc.problem.data import unit_cell
 from cfc.quantities.results import load_file
-from cfc.solution.result import Solution, partial_derivatives
+from cfc.solution.result import Solution, domain_of, gradient_on_grid
 from cfc.solution.slices import held_point
 from cfc.storage import container
 from cfc.storage.atomic import replacing
@@ -92,10 +92,8 @@ def _on_slice(
     point = held_point(dict(held), u.dim)[0]
     x = [np.broadcast_to(coordinate, total) for coordinate in point]
     for axis, nodes in zip(axes, np.indices((size,) * len(axes)), strict=True):
-        x[axis] = u.origin[axis] + nodes.ravel() / size * u.period[axis]
-    slopes = [
-        du.on_grid(size, axes, point).ravel() for du in (partial_derivatives(u) if gradient else [])
-    ]
+        x[axis] = domain_of(u).nodes(axis, size)[nodes.ravel()]
+    slopes = [du.ravel() for du in gradient_on_grid(u, size, axes, point)] if gradient else []
     return _columns(x, u.on_grid(size, axes, point).ravel(), slopes)
 
 

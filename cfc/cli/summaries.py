@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from cfc.arrays import Floats
-from cfc.problem.cell import Cell
 from cfc.quantities.results import Diffusivity, Eigenpairs, Result
-from cfc.solution.result import Solution
+from cfc.solution.result import Solution, domain_of
 
 _MOST_SHARES = 10
 _LEAST_SHARE = 5e-4
@@ -64,7 +63,7 @@ def _of_solution(u: Solution) -> dict[str, str]:
         "residual": f"{u.residual:.1e}",
         "samples": f"{u.samples:,}" if u.samples else "",
         "terms": f"{u.terms:,}",
-        "cell": str(Cell(u.period, u.origin)),
+        "cell": str(domain_of(u)),
         "removed mean": "" if u.removed_mean is None else f"{u.removed_mean:.10g}",
         "variance": ", ".join(parts),
     }

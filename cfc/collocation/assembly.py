@@ -1,13 +1,12 @@
 """The columns Phi = L(F / w) of the collocation matrix, and which of them need storing."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from cfc.arrays import Floats
-from cfc.collocation.waves import tiles
-from cfc.index_sets.sparse import IndexSet, concatenate, distinct, leading_positive, zero_index
+from cfc.arrays import Flags, Floats
+from cfc.expansions.tables import tiles
+from cfc.index_sets.sparse import IndexSet, concatenate, distinct, zero_index
 from cfc.memory import require_memory
 from cfc.problem.operator import Operator, SampledOperator
 
@@ -21,7 +20,7 @@ def assemble(operator: SampledOperator, indices: IndexSet) -> Floats:
     )
     parts = np.empty((len(indices), 2, len(operator)))
     weights = 1 / operator.source.scales(indices)[:, None]
-    for columns, rows, tile in tiles(indices, operator):
+    for columns, rows, tile in tiles(operator.basis, indices, operator):
         np.multiply(tile.real, weights[columns], out=parts[columns, 0, rows])
         np.multiply(tile.imag, weights[columns], out=parts[columns, 1, rows])
     return parts
@@ -31,35 +30,35 @@ def assemble(operator: SampledOperator, indices: IndexSet) -> Floats:
 class Basis:
     """The unknowns for an index set.
 
-    A real operator maps -nu to the conjugate of the column of nu, so `stored` holds one of each
-    pair. A real problem is solved on those alone; a complex forcing has the others `mirrored`.
-    The zero index comes first, and is there exactly when there is a reaction.
+    A real operator maps the conjugate of a function to the conjugate of its column, so `stored`
+    holds one of each such pair. A real problem is solved on those alone; for a complex forcing the
+    others are `mirrored`. The zero index comes first, and is there exactly with a reaction.
     """
 
     index_set: IndexSet
     stored: IndexSet
-    mirrored: bool
+    indices: IndexSet
+    """The index of each column that a solver sees."""
+    mirrored: Flags
+    """Which of `stored` are followed, after all of them, by their conjugates."""
 
     @classmethod
     def of(cls, index_set: IndexSet, operator: Operator, real: bool) -> "Basis":
-        """Choose the columns. For a real problem each index brings its negative."""
-        nonzero = distinct(index_set[index_set.lengths > 0])
-        half = distinct(leading_positive(nonzero))
-        mirrored = operator.real and not real and 2 * len(half) == len(nonzero)
-        stored = half if real or mirrored else nonzero
+        """Choose the columns. For a real problem each function brings its conjugate."""
+        basis = operator.domain.basis
+        nonzero = distinct(index_set[(index_set.lengths > 0) & basis.holds(index_set)])
+        half = distinct(basis.conjugate(nonzero, basis.signs(nonzero) < 0))
+        closed = len(half) + np.count_nonzero(basis.signs(half)) == len(nonzero)
+        mirror = operator.real and not real and closed
+        stored = half if real or mirror else nonzero
         if operator.reaction is not None:
             stored = concatenate([zero_index(index_set.dim), stored])
-        return cls(index_set, stored, mirrored)
-
-    @cached_property
-    def indices(self) -> IndexSet:
-        """The index of each column that a solver sees."""
-        if not self.mirrored:
-            return self.stored
-        return concatenate([self.stored, -self.stored[self.stored.lengths > 0]])
+        mirrored = mirror & (basis.signs(stored) != 0)
+        indices = concatenate([stored, basis.conjugate(stored[mirrored])])
+        return cls(index_set, stored, indices, mirrored)
 
     def unfolded(self, parts: Floats) -> Floats:
         """Return the columns of `indices`, given those of `stored`."""
-        if not self.mirrored:
+        if not self.mirrored.any():
             return parts
-        return np.concatenate([parts, parts[self.stored.lengths > 0] * [[1.0], [-1.0]]])
+        return np.concatenate([parts, parts[self.mirrored] * [[1.0], [-1.0]]])

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from cfc.arrays import Complexes, Values, as_points
-from cfc.collocation.series import Series
 from cfc.collocation.transform import Transform
-from cfc.collocation.waves import table
+from cfc.expansions.series import Series
+from cfc.expansions.tables import table
 from cfc.index_sets.sparse import IndexSet, as_index_set
 from cfc.memory import require_memory
 from cfc.problem.equation import Problem, equation_of
@@ -19,7 +19,7 @@ def _prepared(
 ) -> tuple[SampledOperator, IndexSet, Values]:
     operator = equation_of(problem).operator
     indices = as_index_set(index_set, operator.dim)
-    unit = as_points("points", points, operator.dim) / operator.period % 1
+    unit = operator.domain.unit(as_points("points", points, operator.dim))
     return operator.at(unit), indices, 1 / (operator.scales(indices) * np.sqrt(len(unit)))
 
 
@@ -32,7 +32,7 @@ def collocation_matrix(
     """
     operator, indices, weights = _prepared(problem, index_set, points)
     require_memory("points: the matrix", 16 * len(indices) * len(operator), "Use the operator.")
-    columns = table(indices, operator, np.complex128)
+    columns = table(operator.basis, indices, operator, np.complex128)
     columns *= weights[:, None]
     return columns.T
 
@@ -46,7 +46,7 @@ def collocation_operator(
 
     def forward(z: Values) -> Values:
         used = np.flatnonzero(z)
-        return Series(indices[used], (z.ravel() * weights)[used], real=False)(operator)
+        return Series(indices[used], (z.ravel() * weights)[used], False, operator.basis)(operator)
 
     def adjoint(r: Values) -> Values:
         return np.asarray(

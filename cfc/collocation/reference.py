@@ -5,9 +5,9 @@ from scipy.linalg import cho_factor, cho_solve, get_blas_funcs
 
 from cfc.arrays import Values, blocks, rms
 from cfc.collocation.assembly import Basis, assemble
-from cfc.collocation.series import Series
 from cfc.collocation.system import System
 from cfc.errors import InputError
+from cfc.expansions.series import Series
 from cfc.memory import require_memory
 from cfc.problem.equation import Equation
 from cfc.sampling import FIXED, Use

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfc.arrays import EPSILON, Floats, Integers, Values
 from cfc.collocation.assembly import Basis, assemble
-from cfc.collocation.series import Series
+from cfc.expansions.series import Series
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.operator import SampledOperator
 
@@ -69,4 +69,4 @@ class System:
         indices = self.indices if indices is None else indices
         used = np.flatnonzero(z)
         coefficients = z[used] / self.operator.source.scales(indices[used])
-        return Series(indices[used], coefficients, self.real).compacted()
+        return Series(indices[used], coefficients, self.real, self.operator.basis).compacted()

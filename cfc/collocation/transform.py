@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cfc.arrays import Integers, Values, blocks
-from cfc.collocation.waves import Factors, table, tiles
+from cfc.expansions.tables import Factors, table, tiles
 from cfc.index_sets.sparse import IndexSet, first_occurrences, without_slot
 from cfc.problem.operator import SampledOperator
-from cfc.sums.waves import wave_table
 
 _TAILS = 96
 _BLOCK_ENTRIES = 2**21
@@ -74,15 +73,15 @@ class Transform:
         if self.kept is not None:
             return np.asarray(self.kept[0][which])
         heads = self.heads[which]
-        applied = table(heads, self.operator, np.complex128) / self.scale
-        plain = table(heads, self.operator.points, self.dtype)
+        applied = table(self.operator.basis, heads, self.operator, np.complex128) / self.scale
+        plain = table(self.operator.basis, heads, self.operator.points, self.dtype)
         return np.hstack([applied, plain], dtype=self.dtype)
 
     def _tails(self, which: slice | Integers) -> Values:
         if self.kept is not None:
             return np.asarray(self.kept[1][which])
         axes, frequencies = self.tails.axes[which], self.tails.frequencies[which]
-        waves = wave_table(self.operator.points, axes, frequencies)
+        waves = self.operator.basis.functions(self.operator.points, axes, frequencies)
         symbols = self.operator.symbols(axes, frequencies) / self.scale
         return np.hstack([waves, waves * symbols], dtype=self.dtype)
 
@@ -100,6 +99,6 @@ class Transform:
 
     def _wave_by_wave(self, vectors: Values) -> Values:
         sums = np.zeros((len(vectors), self.size), np.complex128)
-        for columns, rows, tile in tiles(self.indices, self.operator):
+        for columns, rows, tile in tiles(self.operator.basis, self.indices, self.operator):
             sums[:, columns] += vectors[:, rows] @ tile.T
         return (sums / self.scale).astype(self.dtype)

@@ -53,6 +53,10 @@ class IndexSet:
         """Return each index's entry on one axis."""
         return np.asarray((self.frequencies * (self.axes == axis)).sum(axis=1))
 
+    def arrays(self) -> list[tuple[str, Integers]]:
+        """Return what is stored, by name."""
+        return [("axes", self.axes), ("frequencies", self.frequencies)]
+
     @cached_property
     def lengths(self) -> Integers:
         """The number of nonzero entries of each index."""

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from cfc.arrays import Floats, Values
 from cfc.index_sets.sparse import IndexSet
 from cfc.plots.style import grid
-from cfc.problem.cell import Cell
+from cfc.problem.domain import Domain
 
 ELSEWHERE = 0.3
 """Where the other variables are held, as a part of the period: sines vanish at 0 and 1/2."""
@@ -32,13 +32,15 @@ def draw_index_sets(sets: list[tuple[str, IndexSet]], title: str | None) -> Figu
 
 
 def _section(
-    function: Callable[[Floats], Values], cell: Cell, axes: list[int], size: int
+    function: Callable[[Floats], Values], domain: Domain, axes: list[int], size: int
 ) -> tuple[list[Floats], Floats]:
     """Return a grid over some axes and the real part of a function on it."""
     mesh = list(
-        np.meshgrid(*(cell.origin[axis] + np.linspace(0, cell.period[axis], size) for axis in axes))
+        np.meshgrid(
+            *(domain.origin[axis] + np.linspace(0, domain.widths[axis], size) for axis in axes)
+        )
     )
-    x = np.tile(cell.origin + ELSEWHERE * cell.period, (mesh[0].size, 1))
+    x = np.tile(domain.origin + ELSEWHERE * domain.widths, (mesh[0].size, 1))
     x[:, axes] = np.column_stack([part.ravel() for part in mesh])
     return mesh, function(x).real.reshape(mesh[0].shape)
 
@@ -49,14 +51,14 @@ def held_note(dim: int, shown: int) -> str:
 
 
 def draw_surfaces(
-    functions: Sequence[tuple[str, Callable[[Floats], Values], Cell]], title: str | None
+    functions: Sequence[tuple[str, Callable[[Floats], Values], Domain]], title: str | None
 ) -> Figure:
     """Draw (name, function, cell) over x1 and x2, or over x1 if one has no other variable."""
-    solid = all(len(cell.period) > 1 for *_, cell in functions)
-    titles = [name + held_note(len(cell.period), 1 + solid) for name, _, cell in functions]
+    solid = all(domain.dim > 1 for *_, domain in functions)
+    titles = [name + held_note(domain.dim, 1 + solid) for name, _, domain in functions]
     figure, axes = grid(titles, title, subplot_kw={"projection": "3d"} if solid else {})
-    for (_, function, cell), ax in zip(functions, axes, strict=False):
-        mesh, values = _section(function, cell, [0, 1][: 1 + solid], 101)
+    for (_, function, domain), ax in zip(functions, axes, strict=False):
+        mesh, values = _section(function, domain, [0, 1][: 1 + solid], 101)
         if solid:
             style = {"cmap": "viridis", "linewidth": 0, "antialiased": False, "rasterized": True}
             ax.plot_surface(*mesh, values, rcount=101, ccount=101, **style)

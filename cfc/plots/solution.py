@@ -8,18 +8,20 @@ from matplotlib.figure import Figure
 from cfc.arrays import Floats
 from cfc.plots.shapes import ELSEWHERE, held_note
 from cfc.plots.style import grid
-from cfc.solution.result import Solution
+from cfc.solution.result import Solution, domain_of
 
 _MOST_DOTS = 2000
 
 
 def _section(u: Solution, axes: list[int], size: int) -> tuple[list[Floats], Floats]:
     """Return a grid over the closed cell along some axes, and the real part of u on it."""
-    mesh = np.meshgrid(
-        *(u.origin[axis] + np.linspace(0, u.period[axis], size + 1) for axis in axes), indexing="ij"
-    )
     values = u.on_grid(size, axes, u.origin + ELSEWHERE * u.period).real
-    return list(mesh), np.pad(values, (0, 1), mode="wrap")
+    # The grid of a periodic axis leaves out its end, where the first value repeats.
+    ends = [(0, int(domain_of(u).basis[axis].periodic)) for axis in axes]
+    values = np.pad(values, ends, mode="wrap")
+    lines = zip(axes, values.shape, strict=True)
+    nodes = (u.origin[axis] + np.linspace(0, u.period[axis], count) for axis, count in lines)
+    return list(np.meshgrid(*nodes, indexing="ij")), values
 
 
 def draw_solution(u: Solution) -> Figure:

@@ -17,8 +17,8 @@ from cfc.formulas import algebra
 from cfc.formulas.parse import is_reserved, parse
 from cfc.formulas.tree import Constant
 from cfc.problem.callables import Function, PythonField
-from cfc.problem.cell import Cell
 from cfc.problem.centring import warn_if_centred
+from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula
 from cfc.problem.gradients import Gradient, partial_derivatives
 from cfc.problem.grid import Grid, nodes_of
@@ -28,7 +28,6 @@ from cfc.problem.operator import Operator
 from cfc.problem.pixels import Pixels
 from cfc.problem.tensors import Entries, split_tensor
 from cfc.problem.terms import Term, lower_terms
-from cfc.sampling import FIXED, Use
 
 Scalar = str | complex | Function | Grid | Callable[[Floats], ArrayLike]
 ByAxis = Scalar | Mapping[str, Scalar] | Sequence[Scalar]
@@ -133,7 +132,7 @@ def refuse_oblique_cell(period: object) -> None:
 
 def checked_cell(
     period: Period, origin: Period | None, repeat: bool, dim: int, parameters: Mapping[str, complex]
-) -> Cell:
+) -> Domain:
     """Return the cell."""
     refuse_oblique_cell(period)
     lengths = _lengths("period", period, 1.0, dim, parameters)
@@ -145,7 +144,7 @@ def checked_cell(
     starts = _lengths("origin", origin, 0.0, dim, parameters)
     if (np.abs(starts) > _FARTHEST_ORIGIN * lengths).any():
         raise InputError("origin: it is over a million periods from 0. Shift the variables.")
-    return Cell(lengths, starts, repeat)
+    return Domain(lengths, starts, repeat)
 
 
 def checked_bloch(bloch: Period | None, dim: int, parameters: Mapping[str, complex]) -> Floats:
@@ -161,46 +160,41 @@ def checked_bloch(bloch: Period | None, dim: int, parameters: Mapping[str, compl
 class FieldMaker:
     """What every function of one problem shares."""
 
-    cell: Cell
+    domain: Domain
     parameters: Mapping[str, complex]
     has_origin: bool
-
-    @property
-    def period(self) -> Floats:
-        """The length of each axis."""
-        return self.cell.period
 
     def field(self, name: str, value: object, order: int) -> Field:
         """Return a field of which the equation takes derivatives up to `order`."""
         field = self._field(name, value, order)
-        if self.cell.repeat and not self.has_origin:
+        if self.domain.repeat and not self.has_origin:
             if isinstance(field, Formula):
-                warn_if_centred(name, field.unchecked, field.tree.axes, self.cell)
+                warn_if_centred(name, field.unchecked, field.tree.axes, self.domain)
             elif isinstance(field, PythonField):
-                bare = PythonField(name, field.function, replace(self.cell, repeat=False), 0)
-                warn_if_centred(name, bare.unchecked, np.arange(len(self.period)), self.cell)
+                bare = PythonField(name, field.function, replace(self.domain, repeat=False), 0)
+                warn_if_centred(name, bare.unchecked, np.arange(self.domain.dim), self.domain)
         return field
 
     def _field(self, name: str, value: object, order: int) -> Field:
         if isinstance(value, Function) or callable(value):
             function = value if isinstance(value, Function) else Function(value)
-            return PythonField(name, function, self.cell, order)
-        dim = len(self.period)
+            return PythonField(name, function, self.domain, order)
+        dim = self.domain.dim
         if isinstance(value, Gradient):
             raise InputError(f"{name}: a Gradient is a vector. Give it as the whole advection.")
         try:
             if isinstance(value, str):
                 named = named_formulas(dim, self.parameters)
-                return Formula(name, parse(value, dim, self.parameters, named), self.cell)
+                return Formula(name, parse(value, dim, self.parameters, named), self.domain)
             if isinstance(value, numbers.Complex) and not isinstance(value, bool):
                 return Formula(name, algebra.constant(value))  # type: ignore[arg-type]
-            nodes = nodes_of(value, self.cell, name) if isinstance(value, Grid) else None
+            nodes = nodes_of(value, self.domain, name) if isinstance(value, Grid) else None
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         if nodes is not None and isinstance(value, Grid) and value.pixels:
-            return Pixels(name, nodes, self.period)
+            return Pixels(name, nodes, self.domain.widths)
         if nodes is not None and order < 2:
-            return Interpolant(name, nodes, self.period)
+            return Interpolant(name, nodes, self.domain.widths)
         raise InputError(
             f"{name}: got {brief(value)}. Give a formula, a number, a name such as 'a3', or a "
             "function of a (k, dim) array; or, but for exact, cfc.Grid(array); or, as the forcing, "
@@ -211,7 +205,7 @@ class FieldMaker:
         self, diffusion: Tensor, advection: ByAxis | Gradient | None, reaction: Scalar | None
     ) -> Operator:
         """Return the operator with these coefficients, leaving out those that are zero."""
-        dim = len(self.period)
+        dim = self.domain.dim
         diagonal, beside = split_tensor(diffusion, dim)
         entries, default = _by_axis("diffusion", diagonal, dim)
         terms = [
@@ -226,7 +220,7 @@ class FieldMaker:
         if decay is not None and self._vanishes(decay):
             decay = None
         lower = lower_terms(self._advection(advection), decay)
-        return Operator(self.cell, [*terms, *self._off_diagonal(beside), *lower])
+        return Operator(self.domain, [*terms, *self._off_diagonal(beside), *lower])
 
     def _off_diagonal(self, entries: Entries) -> list[Term[Field]]:
         """Return the terms of the entries above the diagonal, with which any below must agree."""
@@ -243,20 +237,20 @@ class FieldMaker:
         return [term for term in terms if not self._vanishes(term.coefficient)]
 
     def _alike(self, field: Field, other: Field) -> bool:
-        x = self.period * FIXED.points(Use.INSPECTION, len(self.period), range(64))
+        x = self.domain.probe(64)
         values = field(x)
         return rms(values - other(x)) <= _SYMMETRIC * rms(values)
 
     def _advection(self, advection: ByAxis | Gradient | None) -> dict[int, Field]:
         if isinstance(advection, Gradient):
             potential = self.field("advection.gradient", advection.potential, 0)
-            fields = partial_derivatives(potential, self.cell)
+            fields = partial_derivatives(potential, self.domain)
         else:
             fields = self._components(advection)
         return {axis: field for axis, field in fields.items() if not self._vanishes(field)}
 
     def _components(self, advection: ByAxis | None) -> dict[int, Field]:
-        dim = len(self.period)
+        dim = self.domain.dim
         entries, default = _by_axis("advection", advection, dim)
         if default is not None:
             if dim > 1 and not isinstance(advection, Mapping):
@@ -272,5 +266,4 @@ class FieldMaker:
             return field.tree == Constant(0.0)
         if isinstance(field, Interpolant):
             return not field.nodes.values.any()
-        dim = len(self.period)
-        return not field(self.period * FIXED.points(Use.INSPECTION, dim, range(4096))).any()
+        return not field(self.domain.probe(4096)).any()

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cfc.arrays import Floats, Values, precision_of, rms
 from cfc.errors import InputError, brief
 from cfc.formulas.tree import Jet
-from cfc.problem.cell import Cell
+from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, along, show_point
 from cfc.sampling import FIXED, Use
 
@@ -36,15 +36,14 @@ class Function:
 class PythonField(Field):
     """A user's function. `order` is the highest derivative that the equation takes of it."""
 
-    def __init__(self, name: str, function: Function, cell: Cell, order: int) -> None:
+    def __init__(self, name: str, function: Function, domain: Domain, order: int) -> None:
         self.name = name
         self.function = function
-        self.cell = self._cell = cell
-        self.period = period = cell.period
+        self.domain = self._domain = domain
+        self.widths = domain.widths
         self.order = order
-        dim = len(period)
         # With as many points as axes, a function that reads x[0] for x[:, 0] would pass.
-        self._probe = period * FIXED.points(Use.INSPECTION, dim, range(33 if dim == 32 else 32))
+        self._probe = domain.probe(33 if domain.dim == 32 else 32)
         values = self._called(function.value, self._probe, ())
         self.complex, self.precision = np.iscomplexobj(values), precision_of(values)
         if order:
@@ -61,7 +60,7 @@ class PythonField(Field):
         try:
             with np.errstate(all="ignore"):
                 result = np.asarray(
-                    function(self._cell.inside(x) if self._cell.repeat else x.copy())
+                    function(self._domain.inside(x) if self._domain.repeat else x.copy())
                 )
         except (IndexError, TypeError, ValueError) as error:
             raise InputError(f"{what} raised {brief(error)}. {wanted}.") from error
@@ -93,7 +92,7 @@ class PythonField(Field):
 
     def _gradient(self, x: Floats) -> Values:
         assert self.function.gradient is not None
-        return self._typed(self._called(self.function.gradient, x, (len(self.period),)))
+        return self._typed(self._called(self.function.gradient, x, (len(self.widths),)))
 
     def unchecked_jet(self, x: Floats) -> Jet:
         return self._jet(x, self._calibration[0])
@@ -102,7 +101,7 @@ class PythonField(Field):
         """Return the derivative along one axis, by a step `finer` times smaller than usual."""
         if self.function.gradient is not None:
             return self._gradient(x)[:, axis]
-        h = self._calibration[0] * self.period[axis] / finer
+        h = self._calibration[0] * self.widths[axis] / finer
         rises = (
             self.unchecked(_moved(x, axis, k * h)) - self.unchecked(_moved(x, axis, -k * h))
             for k in (1, 2, 3)
@@ -110,7 +109,7 @@ class PythonField(Field):
         return np.asarray(sum(w * rise for w, rise in zip(_FIRST, rises, strict=True)) / h)
 
     def mixed(self, x: Floats, i: int, j: int) -> Values:
-        h, total = self._calibration[0] * self.period[i], np.zeros(len(x))
+        h, total = self._calibration[0] * self.widths[i], np.zeros(len(x))
         for k, weight in enumerate(_FIRST, 1):
             ahead, behind = (along(self.jet(_moved(x, i, s * k * h)), j) for s in (1, -1))
             total = total + weight / h * (ahead - behind)
@@ -123,7 +122,7 @@ class PythonField(Field):
         axes = np.flatnonzero(gradient.any(axis=0))
         second = np.zeros((len(axes), len(x)), gradient.dtype)
         for row, axis in enumerate(axes.tolist() if self.order == 2 else []):
-            h = step * self.period[axis]
+            h = step * self.widths[axis]
             for k, weight in enumerate(_FIRST, 1):
                 ahead, behind = (self._gradient(_moved(x, axis, s * k * h)) for s in (1, -1))
                 second[row] += weight / h * (ahead[:, axis] - behind[:, axis])
@@ -131,10 +130,10 @@ class PythonField(Field):
 
     def _differenced(self, x: Floats, step: float) -> Jet:
         value = self.unchecked(x)
-        axes = self._active(x, value, range(len(self.period)))
+        axes = self._active(x, value, range(len(self.widths)))
         first, second = np.zeros((2, len(axes), len(x)), value.dtype)
         for row, axis in enumerate(axes):
-            h = step * self.period[axis]
+            h = step * self.widths[axis]
             for k in (1, 2, 3):
                 ahead, behind = (self.unchecked(_moved(x, axis, s * k * h)) for s in (1, -1))
                 first[row] += _FIRST[k - 1] / h * (ahead - behind)
@@ -145,7 +144,7 @@ class PythonField(Field):
         """Find, by halving, the axes along which a move changes the value at some point."""
         moved = x.copy()
         steps = FIXED.generator(Use.INSPECTION).uniform(1e-3, 1e-2, len(axes))
-        moved[:, axes.start : axes.stop] += steps * self.period[axes.start : axes.stop]
+        moved[:, axes.start : axes.stop] += steps * self.widths[axes.start : axes.stop]
         if np.array_equal(self.unchecked(moved), value):
             return []
         if len(axes) <= 4:
@@ -178,7 +177,7 @@ class PythonField(Field):
             jet = self._differenced(x, step)
             found = np.column_stack([along(jet, axis) for axis in range(x.shape[1])])
             slack = _GRADIENT_SLACK * rms(found) + 10 * self.precision * rms(jet.value) / (
-                step * self.period
+                step * self.widths
             )
             wrong = np.abs(found - given) - slack
             if (wrong <= 0).all():

@@ -6,8 +6,7 @@ import numpy as np
 
 from cfc.arrays import Floats, Integers, Values, rms
 from cfc.errors import InputError, InputWarning, warn
-from cfc.problem.cell import Cell
-from cfc.sampling import FIXED, Use
+from cfc.problem.domain import Domain
 
 _POINTS = 512
 _MOST_AXES = 8
@@ -17,20 +16,20 @@ _MUCH = 5
 
 
 def warn_if_centred(
-    name: str, function: Callable[[Floats], Values], axes: Integers, cell: Cell
+    name: str, function: Callable[[Floats], Values], axes: Integers, domain: Domain
 ) -> None:
     """Warn if a function, taken as it is at any point, suits the centred cell much better."""
-    x = cell.period * FIXED.points(Use.INSPECTION, len(cell.period), range(_POINTS))
+    x = domain.probe(_POINTS)
     for axis in axes[:_MOST_AXES].tolist():
         try:
-            centred = _suits_centring(function, x, axis, cell.period[axis])
+            centred = _suits_centring(function, x, axis, domain.widths[axis])
         except InputError:  # it is not defined below 0
             continue
         if centred:
             warn(
                 f"{name}: it looks centred on x{axis + 1} = 0, and the cell that is repeated is "
-                f"{cell}, which leaves out its negative half. Set origin to "
-                f"{-cell.period[axis] / 2:.6g} for a centred cell, or to 0 to keep this one.",
+                f"{domain}, which leaves out its negative half. Set origin to "
+                f"{-domain.widths[axis] / 2:.6g} for a centred cell, or to 0 to keep this one.",
                 InputWarning,
             )
             return

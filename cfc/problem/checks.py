@@ -6,8 +6,8 @@ import numpy as np
 
 from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks, rms
 from cfc.errors import InputError
+from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, show_point
-from cfc.problem.operator import Operator
 from cfc.sampling import FIXED, Use
 
 NEGLIGIBLE_MEAN = 1e-6
@@ -22,11 +22,12 @@ _DEVIATIONS, _FEW_VALUES = 6, 100
 _MEAN_POINTS, _MEAN_COORDINATES = 2**18, 2**24
 
 
-def require_periodic(field: Field, operator: Operator) -> None:
-    """Refuse a function that changes when a variable moves by its period."""
-    if field.constant:
+def require_periodic(field: Field, domain: Domain) -> None:
+    """Refuse a function that changes when a periodic variable moves by its period."""
+    period = domain.widths * domain.basis.wraps(np.arange(domain.dim))
+    if field.constant or not period.any():
         return
-    x, period = operator.probe(256), operator.period
+    x = domain.probe(256)
     values = field(x)
     noise = np.abs(field(x + _NUDGE * period) - values).max()
     spread = np.abs(values - values.mean()).max()
@@ -34,9 +35,9 @@ def require_periodic(field: Field, operator: Operator) -> None:
     moves = FIXED.generator(Use.INSPECTION).integers(-1, 2, x.shape) * period
     if (np.abs(field.unchecked(x + moves) - values) <= allowed).all():
         return
-    for axis in range(operator.dim):
+    for axis in range(domain.dim):
         for sign, way in ((1, "further"), (-1, "back")):
-            moved = field.unchecked(x + sign * period * (np.arange(operator.dim) == axis))
+            moved = field.unchecked(x + sign * period * (np.arange(domain.dim) == axis))
             row = int(np.argmax(np.abs(moved - values)))
             if not abs(moved[row] - values[row]) <= allowed:
                 raise InputError(
@@ -50,15 +51,15 @@ def require_periodic(field: Field, operator: Operator) -> None:
 
 
 def find_jump(
-    function: Callable[[Floats], Values], period: Floats, axis: int | None
+    function: Callable[[Floats], Values], domain: Domain, axis: int | None
 ) -> Floats | None:
     """Return a point where a function of the cell, repeated, jumps, if random lines cross one.
 
     With an `axis`, the lines run along it.
     """
-    dim = len(period)
-    lines = period * FIXED.points(Use.INSPECTION, dim, range(32))
-    direction = period * (0.5 + 0.5 * lines[::-1] / period)
+    dim, period = domain.dim, domain.widths
+    lines = domain.probe(32)
+    direction = period * (0.5 + 0.5 * domain.unit(lines[::-1]))
     if axis is not None:
         direction = period * (np.arange(dim) == axis)
     start, length, first = lines, 1.0, None
@@ -66,7 +67,7 @@ def find_jump(
         # Each round cuts every line in pieces, and keeps the piece whose rise is most unlike its
         # neighbours'.
         offsets = np.arange(-1, _PIECES + 2)[:, None, None] * (length / _PIECES)
-        grid = (start + offsets * direction) % period
+        grid = domain.folded(start + offsets * direction)
         values = function(grid.reshape(-1, dim)).reshape(_PIECES + 3, len(lines))
         oddness = np.abs(np.diff(values, 3, axis=0))
         if first is None:

@@ -22,12 +22,12 @@ def least_diffusion(operator: Operator) -> Floats:
     if not operator.off_diagonal:
         return np.asarray(diagonal)
     eigenvalue = _LeastEigenvalue(operator, diagonal)
-    value, point = least_real_part(eigenvalue, operator)
+    value, point = least_real_part(eigenvalue, operator.domain)
     if value <= _FAINTEST:
         true = _LeastEigenvalue(operator, np.ones(operator.dim))(point[None])[0]
         raise InputError(
             f"diffusion: the tensor has the eigenvalue {true:.3g} at "
-            f"{show_point(operator.cell.inside(point))}. Its real part must be positive definite "
+            f"{show_point(operator.domain.inside(point))}. Its real part must be positive definite "
             "everywhere, for the equation to be elliptic. Raise the diagonal, or lower the other "
             "entries."
         )
@@ -36,25 +36,25 @@ def least_diffusion(operator: Operator) -> Floats:
 
 def _least(field: Field, operator: Operator) -> float:
     def floor(field: Field) -> float:
-        return _FAINTEST * rms(field(operator.probe(64)))
+        return _FAINTEST * rms(field(operator.domain.probe(64)))
 
     def accepted(field: Field) -> bool:
-        return least_real_part(field, operator).value > floor(field)
+        return least_real_part(field, operator.domain).value > floor(field)
 
-    if len(operator.diagonal) > 1 and not field(operator.probe(64)).any():
+    if len(operator.diagonal) > 1 and not field(operator.domain.probe(64)).any():
         raise InputError(
             f"{field.name}: it is 0, and cfc needs some diffusion along every axis. So it cannot "
             "take a kinetic or other degenerate equation as it is. Give that axis a small "
             "diffusion, and lower it until the result stops changing."
         )
-    value, point = least_real_part(field, operator)
+    value, point = least_real_part(field, operator.domain)
     if value > floor(field):
         return value
-    remedy = "Raise it."
+    place, remedy = show_point(operator.domain.inside(point)), "Raise it."
     if isinstance(field, Interpolant):
         remedy = remedy_for(field, operator, accepted)
     raise InputError(
-        f"{field.name}: its real part is {value:.3g} at {show_point(operator.cell.inside(point))}. "
+        f"{field.name}: its real part is {value:.3g} at {place}. "
         "It must be positive everywhere, and above 1e-7 of its typical size, for the equation to "
         f"be elliptic. {remedy}"
     )

@@ -25,7 +25,7 @@ from cfc.problem.gradients import Gradient
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
 from cfc.problem.pixels import Pixels, pixels_refusal
-from cfc.sampling import MAX_SAMPLES
+from cfc.sampling import FIXED, MAX_SAMPLES, Use
 
 _INSPECTED = 512
 _FAINT = 1e-18
@@ -96,11 +96,11 @@ class Problem:
                 "remove_mean: a forcing derived from exact needs no change. Remove it."
             )
         numbers = checked_parameters(parameters)
-        cell = checked_cell(period, origin, flag("repeat_cell", repeat_cell), self.dim, numbers)
-        maker = FieldMaker(cell, numbers, origin is not None)
+        domain = checked_cell(period, origin, flag("repeat_cell", repeat_cell), self.dim, numbers)
+        maker = FieldMaker(domain, numbers, origin is not None)
         operator = maker.operator(diffusion, advection, reaction)
         if isinstance(forcing, Measurements):
-            source: Field | DataForcing | None = DataForcing(forcing, cell.period)
+            source: Field | DataForcing | None = DataForcing(forcing, domain.widths)
         elif exact is None:
             source = None if forcing is None else maker.field("forcing", forcing, 0)
         else:
@@ -110,10 +110,8 @@ class Problem:
         self._equation.check()
 
     def __repr__(self) -> str:
-        equation = self._equation
-        return (
-            f"Problem(dim={self.dim}, {'real' if equation.real else 'complex'}, on {equation.cell})"
-        )
+        kind = "real" if self._equation.real else "complex"
+        return f"Problem(dim={self.dim}, {kind}, on {self._equation.domain})"
 
 
 def equation_of(problem: Problem, *, pixels: bool = False) -> "Equation":
@@ -145,7 +143,7 @@ class Equation:
         self.data = source if isinstance(source, DataForcing) else None
         self.source = source if isinstance(source, Field) else None
         self.exact = self.source if derived else None
-        self.cell, self.remove_mean = operator.cell, remove_mean
+        self.domain, self.remove_mean = operator.domain, remove_mean
         self.fields = operator.coefficients + ([self.source] if self.source else [])
         self.precision = max(part.precision for part in (*operator.coefficients, source) if part)
         self.inspected = np.empty((0, self.dim)), np.empty(0)
@@ -183,8 +181,8 @@ class Equation:
     @cached_property
     def with_faint_reaction(self) -> Operator:
         """The operator under which a fit solves L u = f - const, with the mean of u for const."""
-        operator, x = self.operator, self.operator.probe(64)
-        typical = min(rms(a(x)) for a in operator.diagonal) / float(operator.period.max()) ** 2
+        operator, x = self.operator, self.domain.probe(64)
+        typical = min(rms(a(x)) for a in operator.diagonal) / float(operator.widths.max()) ** 2
         return operator.with_reaction(Formula("reaction", Constant(_FAINT * typical)))
 
     @property
@@ -198,14 +196,14 @@ class Equation:
         assert self.source is not None, "measured values are read, not evaluated"
         result = np.empty(len(points), np.float64 if self.real else np.complex128)
         for rows in blocks(len(points), BLOCK_ENTRIES // self.dim):
-            x = points[rows] * self.operator.period
+            x = self.domain.points(points[rows])
             if self.exact is None:
                 result[rows] = self.source(x)
             else:
                 operator = self.operator.at(points[rows])
                 result[rows] = operator.apply(self.exact.jet(x), partial(self.exact.mixed, x))
         if not np.isfinite(result).all():
-            point = self.cell.inside(points[np.argmin(np.isfinite(result))] * self.operator.period)
+            point = self.domain.inside(self.domain.points(points[np.argmin(np.isfinite(result))]))
             raise InputError(
                 f"exact: a second derivative is not finite at {show_point(point)}. Give a "
                 "solution that is twice differentiable."
@@ -234,8 +232,8 @@ class Equation:
 
     @property
     def metric(self) -> Floats:
-        """The diffusion damps the wave nu at least at the rate sum_j metric[j] nu_j^2."""
-        return np.asarray(self.least_diffusion * (2 * np.pi / self.operator.period) ** 2)
+        """For each axis, the least rate at which the diffusion damps a variation along it."""
+        return np.asarray(self.least_diffusion * self.domain.least_eigenvalues)
 
     @property
     def smooth(self) -> bool:
@@ -243,7 +241,7 @@ class Equation:
         others = [
             field for field in self.operator.coefficients if not isinstance(field, Interpolant)
         ]
-        return all(field.constant or (field.smooth and not self.cell.repeat) for field in others)
+        return all(field.constant or (field.smooth and not self.domain.repeat) for field in others)
 
     @cached_property
     def roughness(self) -> str:
@@ -259,11 +257,11 @@ class Equation:
     def _jump(self, field: Field, *, slope: bool, axis: int | None = None) -> Floats | None:
         if field.constant or isinstance(field, Interpolant):
             return None
-        if field.smooth and not self.cell.repeat:
+        if field.smooth and not self.domain.repeat:
             return None
         function = checks.slope_of(field) if slope else field
-        point = checks.find_jump(function, self.operator.period, axis)
-        return None if point is None else self.cell.inside(point)
+        point = checks.find_jump(function, self.domain, axis)
+        return None if point is None else self.domain.inside(point)
 
     @cached_property
     def shock(self) -> str:
@@ -278,8 +276,8 @@ class Equation:
         """Whether div b = 0."""
         if self.shock:
             return False
-        x = self.operator.probe(256)
-        speed = sum(rms(b(x)) / self.operator.period[j] for j, b in self.operator.advection.items())
+        x = self.domain.probe(256)
+        speed = sum(rms(b(x)) / self.operator.widths[j] for j, b in self.operator.advection.items())
         # Values in single precision leave a divergence of their rounding, times the frequency.
         precision = max((b.precision for b in self.operator.advection.values()), default=0.0)
         return rms(self.operator.divergence(x)) <= max(_SOLENOIDAL, 100 * precision) * speed
@@ -295,17 +293,17 @@ class Equation:
             self.image.require_alone(self.operator)
             return
         for field in self.fields:
-            field(self.operator.probe(256))
-            if not self.cell.repeat and not isinstance(field, Interpolant):
-                checks.require_periodic(field, self.operator)
+            field(self.domain.probe(256))
+            if not self.domain.repeat and not isinstance(field, Interpolant):
+                checks.require_periodic(field, self.domain)
         self.least_diffusion = ellipticity.least_diffusion(self.operator)
-        if self.roughness and not self.cell.repeat:
+        if self.roughness and not self.domain.repeat:
             raise InputError(
                 f"{self.roughness}. Collocation cannot see the flux through a jump, and would "
                 "solve another equation. Smooth the jump, for example with tanh."
             )
         if self.source is not None:
-            points = self.operator.probe(_INSPECTED) / self.operator.period
+            points = FIXED.points(Use.INSPECTION, self.dim, range(_INSPECTED))
             self.inspected = points, self.forcing(points)
         given = self.data or (self.source and not self.exact)
         if given and self.conserves_mean and not self.remove_mean:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import Floats, Values
+from cfc.problem.domain import Domain
 from cfc.problem.fields import Field
-from cfc.problem.operator import Operator
 
 _STARTS = 8
 _STEPS = 2.0 ** -np.arange(1, 13)
@@ -22,10 +22,10 @@ class Minimum(NamedTuple):
     point: Floats
 
 
-def least_real_part(field: Field, operator: Operator) -> Minimum:
+def least_real_part(field: Field, domain: Domain) -> Minimum:
     """Minimise the real part of a field by descent from the lowest of many random points."""
-    x = operator.probe(1 if field.constant else _PROBES)
-    x = np.vstack([x, field.likely_minima().reshape(-1, operator.dim)])
+    x = domain.probe(1 if field.constant else _PROBES)
+    x = np.vstack([x, field.likely_minima().reshape(-1, domain.dim)])
     values = field(x).real
     order = np.argsort(values)[:_STARTS]
     x, values = x[order], values[order]
@@ -35,8 +35,8 @@ def least_real_part(field: Field, operator: Operator) -> Minimum:
         slope = np.zeros_like(x)
         slope[:, jet.axes] = np.nan_to_num(jet.first.real.T, posinf=0.0, neginf=0.0)
         # Steps by sign move weak variables as far as strong ones, which many dimensions need.
-        direction = np.sign(slope) if iteration % 2 else _unit(slope * operator.period)
-        x, lower = _line_search(field, x, values, -direction * operator.period, operator.period)
+        direction = np.sign(slope) if iteration % 2 else _unit(slope * domain.widths)
+        x, lower = _line_search(field, x, values, -direction * domain.widths, domain)
         gain, values = float((values - lower).max()), lower
         if gain + spread <= _SETTLED * abs(values.min()) or values.min() < 0:
             break
@@ -51,9 +51,9 @@ def _unit(vectors: Floats) -> Floats:
 
 
 def _line_search(
-    function: Callable[[Floats], Values], x: Floats, values: Floats, move: Floats, period: Floats
+    function: Callable[[Floats], Values], x: Floats, values: Floats, move: Floats, domain: Domain
 ) -> tuple[Floats, Floats]:
-    trials = (x + _STEPS[:, None, None] * move) % period
+    trials = domain.folded(x + _STEPS[:, None, None] * move)
     found = function(trials.reshape(-1, x.shape[1])).real.reshape(len(_STEPS), len(x))
     trials, found = np.concatenate([x[None], trials]), np.concatenate([values[None], found])
     best, starts = found.argmin(axis=0), np.arange(len(x))

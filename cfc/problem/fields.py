@@ -9,7 +9,7 @@ from cfc.arrays import Floats, Values
 from cfc.errors import InputError
 from cfc.formulas import calculus
 from cfc.formulas.tree import Constant, Jet, Node
-from cfc.problem.cell import Cell
+from cfc.problem.domain import Domain
 from cfc.problem.peaks import peaks
 
 
@@ -23,7 +23,7 @@ class Field(ABC):
     """A function whose values are checked to be finite. `name` says which, in messages."""
 
     name: str
-    cell: Cell | None = None
+    domain: Domain | None = None
     complex: bool
     smooth: bool = False
     """Whether jumps and kinks are ruled out without a search."""
@@ -66,7 +66,7 @@ class Field(ABC):
     def _finite(self, what: str, values: Values, x: Floats) -> Values:
         if not np.isfinite(values).all():
             where = int(np.argmin(np.isfinite(values)))
-            point = x[where] if self.cell is None else self.cell.inside(x[where])
+            point = x[where] if self.domain is None else self.domain.inside(x[where])
             raise InputError(
                 f"{self.name}: {what} is {values[where]} at {show_point(point)}. It must be "
                 "finite everywhere: look for a division by zero, an overflow, or a root or "
@@ -78,18 +78,18 @@ class Field(ABC):
 class Formula(Field):
     """A field with exact derivatives."""
 
-    def __init__(self, name: str, tree: Node, cell: Cell | None = None) -> None:
+    def __init__(self, name: str, tree: Node, domain: Domain | None = None) -> None:
         self.name = name
         self.tree = tree
-        self.cell = cell
+        self.domain = domain
         self.complex = tree.complex
         self.smooth = tree.smooth
         self.constant = isinstance(tree, Constant)
 
     def _placed(self, x: Floats) -> Floats:
         """Points come from the box that starts at 0, so only another cell moves them."""
-        cell = self.cell
-        return cell.inside(x) if cell and cell.repeat and cell.origin.any() else x
+        domain = self.domain
+        return domain.inside(x) if domain and domain.repeat and domain.origin.any() else x
 
     def unchecked(self, x: Floats) -> Values:
         with np.errstate(all="ignore"):
@@ -101,16 +101,16 @@ class Formula(Field):
 
     def mixed(self, x: Floats, i: int, j: int) -> Values:
         tree = calculus.derivative(calculus.derivative(self.tree, i), j)
-        return Formula(self.name, tree, self.cell).unchecked(x)
+        return Formula(self.name, tree, self.domain).unchecked(x)
 
     def peaks(self) -> Floats:
         return self._peaks
 
     @cached_property
     def _peaks(self) -> Floats:
-        if self.cell is None or self.constant:
+        if self.domain is None or self.constant:
             return np.empty(0)
-        return np.asarray(peaks(self.tree, self.cell) % self.cell.period)
+        return self.domain.folded(peaks(self.tree, self.domain))
 
 
 def along(jet: Jet, axis: int) -> Values:

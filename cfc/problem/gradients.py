@@ -10,8 +10,8 @@ from cfc.arrays import EPSILON, Floats, Values, rms
 from cfc.errors import InputError
 from cfc.formulas import calculus
 from cfc.problem.callables import Function, PythonField
-from cfc.problem.cell import Cell
 from cfc.problem.checks import find_jump
+from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula, show_point
 from cfc.problem.grid import Grid
 from cfc.problem.interpolant import Interpolant
@@ -40,17 +40,17 @@ class Gradient:
 class PartialDerivative(PythonField):
     """That of a Python function, by its own gradient or by differences."""
 
-    def __init__(self, name: str, potential: PythonField, axis: int, cell: Cell) -> None:
+    def __init__(self, name: str, potential: PythonField, axis: int, domain: Domain) -> None:
         self.potential, self.axis = potential, axis
-        super().__init__(name, Function(lambda x: potential.slope(x, axis)), cell, 1)
+        super().__init__(name, Function(lambda x: potential.slope(x, axis)), domain, 1)
         if potential.function.gradient is None:
-            count = max(_COORDINATES // len(cell.period), 64)
-            x = cell.origin + cell.period * FIXED.points(Use.ERROR, len(cell.period), range(count))
+            count = max(_COORDINATES // domain.dim, 64)
+            x = domain.origin + domain.widths * FIXED.points(Use.ERROR, domain.dim, range(count))
             usual, finer = potential.slope(x, axis), potential.slope(x, axis, finer=4)
             self.precision = max(rms(usual - finer) / (rms(usual) or 1.0), EPSILON)
 
 
-def partial_derivatives(potential: Field, cell: Cell) -> dict[int, Field]:
+def partial_derivatives(potential: Field, domain: Domain) -> dict[int, Field]:
     """Return the derivative along each axis that a function may depend on."""
 
     def name(axis: int) -> str:
@@ -60,32 +60,34 @@ def partial_derivatives(potential: Field, cell: Cell) -> dict[int, Field]:
         return {j: potential.derivative(name(j), j) for j in potential.axes.tolist()}
     if isinstance(potential, Formula):
         if not potential.smooth:
-            _require_continuous(Formula(potential.name, potential.tree), cell)
+            _require_continuous(Formula(potential.name, potential.tree), domain)
         tree = potential.tree
-        return {j: Formula(name(j), calculus.derivative(tree, j), cell) for j in tree.axes.tolist()}
+        return {
+            j: Formula(name(j), calculus.derivative(tree, j), domain) for j in tree.axes.tolist()
+        }
     assert isinstance(potential, PythonField)
     # Differences at the ends of a repeated cell must not wrap round, or a tilt would look a jump.
-    bare = PythonField(potential.name, potential.function, replace(cell, repeat=False), 1)
-    _require_continuous(bare, cell)
+    bare = PythonField(potential.name, potential.function, replace(domain, repeat=False), 1)
+    _require_continuous(bare, domain)
     axes = bare.jet(
-        cell.origin + cell.period * FIXED.points(Use.ERROR, len(cell.period), range(256))
+        domain.origin + domain.widths * FIXED.points(Use.ERROR, domain.dim, range(256))
     ).axes
-    return {j: PartialDerivative(name(j), bare, j, cell) for j in axes.tolist()}
+    return {j: PartialDerivative(name(j), bare, j, domain) for j in axes.tolist()}
 
 
-def _require_continuous(potential: Field, cell: Cell) -> None:
+def _require_continuous(potential: Field, domain: Domain) -> None:
     """Refuse a jump, whose infinite force the derivatives at points would leave out."""
-    overhang = 0.0 if cell.repeat else _OVERHANG
+    overhang = 0.0 if domain.repeat else _OVERHANG
 
     def folded(x: Floats) -> Floats:
         """Run to and fro across the cell, so that a tilt makes no jump."""
-        across = np.abs(2 * x / cell.period - 1) * (1 + 2 * overhang) - overhang
-        return np.asarray(cell.origin + cell.period * across)
+        across = np.abs(2 * x / domain.widths - 1) * (1 + 2 * overhang) - overhang
+        return np.asarray(domain.origin + domain.widths * across)
 
     def values(x: Floats) -> Values:
         return potential(folded(x))
 
-    if (point := find_jump(values, cell.period, None)) is not None:
+    if (point := find_jump(values, Domain.torus(domain.widths), None)) is not None:
         raise InputError(
             f"{potential.name}: it jumps at {show_point(folded(point))}, where its gradient would "
             "be infinite. Make the step a steep ramp, for example with tanh."

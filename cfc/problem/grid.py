@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cfc.arrays import EPSILON, Floats, Integers, Values, as_array, precision_of, rms
 from cfc.errors import InputError, brief, count, flag, number
 from cfc.problem import endpoints
-from cfc.problem.cell import Cell
+from cfc.problem.domain import Domain
 
 _SIX_DIGITS = 6e-6
 """The relative rounding of coordinates that were printed briefly, or held in single precision."""
@@ -126,7 +126,7 @@ def nodes_of_table(
     return Nodes(array, np.arange(len(period)), np.array([s.first for s in spacings]), precision)
 
 
-def nodes_of(grid: Grid, cell: Cell, name: str) -> Nodes:
+def nodes_of(grid: Grid, domain: Domain, name: str) -> Nodes:
     """Check a user's grid."""
     pixels, smoothing = flag("pixels", grid.pixels), number("smoothing", grid.smoothing)
     if pixels and smoothing:
@@ -134,7 +134,7 @@ def nodes_of(grid: Grid, cell: Cell, name: str) -> Nodes:
     if pixels and grid.endpoint:
         raise InputError("pixels tile the cell, so none repeats another. Remove endpoint.")
     values, precision = _checked_values(grid.values, 1 if pixels else 2)
-    axes = checked_axes(grid.axes, values.ndim, len(cell.period))
+    axes = checked_axes(grid.axes, values.ndim, domain.dim)
     centred = grid.centred is not None and flag("centred", grid.centred)
     coordinates = [None] * values.ndim if grid.coordinates is None else list(grid.coordinates)
     if len(coordinates) != values.ndim:
@@ -150,11 +150,11 @@ def nodes_of(grid: Grid, cell: Cell, name: str) -> Nodes:
         repeated = [False] * values.ndim
     first = np.empty(values.ndim)
     for position, (axis, given) in enumerate(zip(axes, coordinates, strict=True)):
-        length, n, endpoint = cell.period[axis], values.shape[position], repeated[position]
+        length, n, endpoint = domain.widths[axis], values.shape[position], repeated[position]
         if given is None:
             steps = (np.arange(n) + 0.5 * centred) / (n - endpoint)
             spacing = Spacing(
-                np.arange(n) % (n - endpoint), n - endpoint, cell.origin[axis] / length + steps[0]
+                np.arange(n) % (n - endpoint), n - endpoint, domain.origin[axis] / length + steps[0]
             )
         else:
             spacing = _checked_spacing(given, n, axis, length)

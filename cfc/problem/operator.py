@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from cfc.arrays import Complexes, Floats, Integers, Values, rms
+from cfc.axes.product import ProductBasis
 from cfc.formulas.tree import Jet
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.fields import Field, along
 from cfc.problem.terms import Terms
-from cfc.sampling import FIXED, Use
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,21 +23,17 @@ class Operator(Terms[Field]):
         """Whether every coefficient is real."""
         return not any(field.complex for field in self.coefficients)
 
-    def probe(self, size: int) -> Floats:
-        """Return fixed random points of the cell, for inspecting functions."""
-        return self.period * FIXED.points(Use.INSPECTION, self.dim, range(size))
-
     @cached_property
     def shift(self) -> float:
         """The typical ratio of reaction to diffusion."""
         if self.reaction is None:
             return 0.0
-        x = self.probe(256)
+        x = self.domain.probe(256)
         return rms(self.reaction(x)) / max(rms(field(x)) for field in self.diagonal) or 1.0
 
     def scales(self, indices: IndexSet) -> Floats:
-        """Return w = |2 pi nu / period|^2 + shift, so that L(F / w) is of the size of a."""
-        squares = (2 * np.pi * indices.frequencies / self.period[indices.axes]) ** 2
+        """Return w = mean |grad F|^2 + shift, so that L(F / w) is of the size of a."""
+        squares = self.domain.basis.stiffness(indices) / self.widths[indices.axes] ** 2
         scales = squares.sum(axis=1) + self.shift
         return np.where(scales > 0, scales, 1.0)
 
@@ -48,7 +44,7 @@ class Operator(Terms[Field]):
 
     def at(self, points: Floats) -> "SampledOperator":
         """Evaluate the coefficients at points of the unit cell."""
-        x = points * self.period
+        x = self.domain.points(points)
         diffusion, drifts = [], {axis: field(x) for axis, field in self.advection.items()}
         for term in self.diffusion:
             jet, trial_of = term.coefficient.jet(x), dict(term.entries)
@@ -91,6 +87,11 @@ class SampledOperator:
         return replace(self, diffusion=diffusion, drift=drift, reaction=reaction)
 
     @property
+    def basis(self) -> ProductBasis:
+        """That of the domain."""
+        return self.source.domain.basis
+
+    @property
     def diagonal(self) -> Values:
         """The rows of `diffusion` for `source.diagonal`."""
         return self.diffusion[: len(self.source.diagonal)]
@@ -114,23 +115,24 @@ class SampledOperator:
         return replace(self, drift=drifts, drift_of_axis=np.arange(len(k)) + 1, reaction=reaction)
 
     def symbols(self, axes: Integers, frequencies: Integers) -> Complexes:
-        """Return a_j k^2 + i g_j k for waves of one variable each, with k = 2 pi nu / period.
+        """Return (-a_j phi'' + g_j phi') / phi, for basis functions phi of one variable each.
 
-        For any wave F, L F is F times the sum of the symbols of its factors and the coupled ones.
+        For a product F of such factors, L F / F is the sum of their symbols and the coupled ones.
         """
-        k = (2 * np.pi * frequencies / self.source.period[axes])[:, None]
-        symbols = 1j * k * self.drift[self.drift_of_axis[axes]]
-        symbols += k**2 * self.diffusion[self.source.term_of_axis[axes]]
+        basis, widths = self.basis, self.source.widths[axes, None]
+        first, second = (basis.derivative_ratio(n, self.points, axes, frequencies) for n in (1, 2))
+        symbols = first / widths * self.drift[self.drift_of_axis[axes]]
+        symbols -= second / widths**2 * self.diffusion[self.source.term_of_axis[axes]]
         return np.asarray(symbols)
 
     def add_coupled_symbols(self, indices: IndexSet, symbols: Complexes) -> None:
-        """Add the part of L F / F that belongs to no single factor of each wave F."""
+        """Add the part of L F / F that belongs to no single factor of each product F."""
         if self.reaction is not None:
             symbols += self.reaction
-        period = self.source.period
-        for (i, j), a in self.off_diagonal:
-            products = 8 * np.pi**2 / (period[i] * period[j]) * indices.along(i) * indices.along(j)
-            symbols += products[:, None] * a
+        basis, widths = self.basis, self.source.widths
+        for pair, a in self.off_diagonal:
+            left, right = (basis.slope_ratio(self.points, indices, j) / widths[j] for j in pair)
+            symbols -= 2 * left * right * a
 
     def apply(self, jet: Jet, mixed: Callable[[int, int], Values]) -> Values:
         """Return L u from the derivatives of u. `mixed` gives those along two axes."""

@@ -10,7 +10,7 @@ import numpy as np
 from cfc.arrays import Floats, Values
 from cfc.formulas import algebra, structure
 from cfc.formulas.tree import Call, Node, Power, Product
-from cfc.problem.cell import Cell
+from cfc.problem.domain import Domain
 from cfc.sampling import FIXED, Use
 
 _POINTS = 256
@@ -23,11 +23,11 @@ _POLE = 1e-8
 """An operand that doubles within this part of a period is taken to vanish there."""
 
 
-def peaks(tree: Node, cell: Cell) -> Floats:
+def peaks(tree: Node, domain: Domain) -> Floats:
     """Return points of the cell, one a row, at the peaks of a formula's parts."""
-    search = _Search(cell)
+    search = _Search(domain)
     with np.errstate(all="ignore"):
-        return np.array(search.peaks(tree)).reshape(-1, len(cell.period))
+        return np.array(search.peaks(tree)).reshape(-1, domain.dim)
 
 
 def _can_be_steep(node: Node) -> bool:
@@ -48,12 +48,12 @@ def _departures(values: Values, usual: Values) -> Floats:
 
 
 class _Search:
-    def __init__(self, cell: Cell) -> None:
-        self.cell = cell
+    def __init__(self, domain: Domain) -> None:
+        self.domain = domain
         self.critical: dict[Node, list[Floats]] = {}
-        unit = FIXED.points(Use.INSPECTION, len(cell.period), range(_POINTS))
-        self.x = cell.origin + cell.period * unit
-        self.nudges = _NUDGES[:, None] * cell.period * (2 * unit[: len(_NUDGES)] - 1)
+        unit = FIXED.points(Use.INSPECTION, domain.dim, range(_POINTS))
+        self.x = domain.origin + domain.widths * unit
+        self.nudges = _NUDGES[:, None] * domain.widths * (2 * unit[: len(_NUDGES)] - 1)
 
     def peaks(self, node: Node) -> list[Floats]:
         """Return the peaks of a node and of its parts."""
@@ -97,7 +97,7 @@ class _Search:
 
     def _best(self, node: Node, candidates: list[Floats], *, about_zero: bool = False) -> Floats:
         tries = np.vstack(
-            [*(self.cell.inside(point + self.nudges) for point in candidates), self.x]
+            [*(self.domain.inside(point + self.nudges) for point in candidates), self.x]
         )
         values = node.value(tries)
         usual = np.zeros(1) if about_zero else values[-_POINTS:]
@@ -118,7 +118,7 @@ class _Search:
 
         values = np.nan_to_num(node.value(self.x), nan=np.inf)
         point, axes = self.x[values.argmin()].copy(), node.axes
-        low, length = self.cell.origin[axes], self.cell.period[axes]
+        low, length = self.domain.origin[axes], self.domain.widths[axes]
         scale = float(np.abs(values[np.isfinite(values)]).max(initial=0.0)) or 1.0
 
         def goal(unit: Floats) -> tuple[float, Floats]:

@@ -13,7 +13,7 @@ from typing import Generic, NamedTuple, Self, TypeVar
 import numpy as np
 
 from cfc.arrays import Floats, Integers
-from cfc.problem.cell import Cell
+from cfc.problem.domain import Domain
 
 C = TypeVar("C")
 D = TypeVar("D")
@@ -54,18 +54,18 @@ def lower_terms(advection: Mapping[int, C], reaction: C | None) -> list[Term[C]]
 class Terms(Generic[C]):
     """An operator. The terms of the diffusion come first, and those on its diagonal lead."""
 
-    cell: Cell
+    domain: Domain
     terms: Sequence[Term[C]]
 
     @property
     def dim(self) -> int:
         """The number of variables."""
-        return len(self.cell.period)
+        return self.domain.dim
 
     @property
-    def period(self) -> Floats:
+    def widths(self) -> Floats:
         """The length of each axis."""
-        return self.cell.period
+        return self.domain.widths
 
     @property
     def coefficients(self) -> list[C]:

@@ -17,8 +17,8 @@ from cfc.accuracy.assessment import Assessment, ratio
 from cfc.accuracy.convergence import Round
 from cfc.accuracy.outcome import Status
 from cfc.arrays import EPSILON, norm, rms
-from cfc.collocation.series import Series
 from cfc.errors import ConvergenceWarning, warn
+from cfc.expansions.series import Series
 from cfc.problem.equation import Equation, Problem
 from cfc.quantities import weights
 from cfc.quantities.one_variable.line import Line
@@ -70,7 +70,7 @@ def stationary_density(
         If the status is not "converged", or the result is negative beyond its error.
     """
     request = Request.of("stationary_density", problem, tolerance, solver)
-    cell_volume = volume(request.equation.cell.period)
+    cell_volume = volume(request.equation.domain.widths)
     with one_thread():
         by_waves = partial(request.attempted, partial(_density, progress=progress))
         attempt = request.by_quadrature_or_waves(partial(_by_quadrature, request), by_waves)
@@ -89,7 +89,7 @@ def stationary_density(
         error = _CAUTION * negative
     exhausted = attempt.full or len(whole) > request.solver.max_terms
     status, message = request.outcome(attempt._replace(error=error, full=exhausted))
-    series = replace(series, coefficients=series.coefficients / cell_volume)
+    series = series.scaled(1 / cell_volume)
     accuracy = Assessment(residual, None, _NOTE, error, None)
     plain = Equation(request.equation.operator, None)
     recovery = Recovery(series, Status(status), message)
@@ -197,7 +197,7 @@ def _at_fresh_points(equation: Equation, rho: Series) -> tuple[float, float]:
     """Return the residual over the size of div(b) rho, and the negative part over the norm."""
     points = FIXED.points(Use.RESIDUAL, equation.dim, range(_FRESH_POINTS))
     values = rho(points)
-    compression = equation.operator.divergence(points * equation.cell.period) * values
+    compression = equation.operator.divergence(points * equation.domain.widths) * values
     residual = rms(rho(equation.operator.at(points)) + compression)
     relative = 0.0 if equation.incompressible else ratio(residual, rms(compression))
     return relative, rms(np.minimum(values, 0)) / rho.norm

@@ -74,7 +74,7 @@ def _needed(series: SeriesEquation, count: int) -> np.ndarray:
     needed = series.active.copy()
     for row in range(len(series.diagonal)):
         idle = np.flatnonzero(~series.active & (series.term_of_axis == row))
-        needed[idle[np.argsort(-series.period[idle], kind="stable")[: count // 2]]] = True
+        needed[idle[np.argsort(-series.widths[idle], kind="stable")[: count // 2]]] = True
     needed[0] |= not needed.any()
     return needed
 
@@ -93,7 +93,7 @@ def _restricted(
 
     terms = [Term(own(a), placed(i), placed(j)) for a, i, j in series.terms if placed(j)]
     terms += [] if reaction is None else [Term(own(reaction))]
-    return SeriesEquation.of_operator(series.period[axes], terms, series.least_diffusion[axes])
+    return SeriesEquation.of_operator(series.widths[axes], terms, series.least_diffusion[axes])
 
 
 def lowest_sums(spectra: Sequence[Floats]) -> Iterator[tuple[int, ...]]:

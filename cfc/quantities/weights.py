@@ -114,7 +114,7 @@ def half_weight(potential: Spectrum, accuracy: Accuracy) -> Spectrum:
 
 def _over_diffusion(request: Request) -> dict[int, Field]:
     """Return the entries of the inverse of a, times the real part of b."""
-    operator, cell = request.equation.operator, request.equation.cell
+    operator, cell = request.equation.operator, request.equation.domain
     coupled = sorted({axis for term in operator.off_diagonal for axis in term.test})
     fields: dict[int, Field] = {}
     for axis in sorted({*operator.advection, *coupled}):
@@ -152,7 +152,7 @@ def potential_of(request: Request, accuracy: float) -> Potential:
     potential = replace(divergence, coefficients=-divergence.coefficients / squares).as_exact()
     none = Spectrum.constant(series.dim, 0.0)
     misfits = [
-        total([slopes.get(j, none), potential.derivative(j).scaled(-1 / series.period[j])])
+        total([slopes.get(j, none), potential.derivative(j).scaled(-1 / series.widths[j])])
         for j in {*slopes, *potential.axes.tolist()}
     ]
     size, misfit = (norm(np.array([s.norm for s in parts])) for parts in (slopes.values(), misfits))

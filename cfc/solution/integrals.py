@@ -1,13 +1,14 @@
 """Integrals of a series over the cell, or over some of its variables, from its coefficients."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cfc.arrays import Floats
-from cfc.collocation.series import Series
 from cfc.errors import ConvergenceWarning, InputError, warn
-from cfc.index_sets.sparse import packed
+from cfc.expansions.base import Expansion
 from cfc.problem.arguments import FieldMaker, Scalar
-from cfc.problem.cell import Cell
+from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.spectra.expander import Expander
 from cfc.spectra.spectrum import Spectrum, inner_product, sparse_indices
@@ -29,10 +30,10 @@ def volume(period: Floats) -> float:
     return float(np.prod(period))
 
 
-def weighted_mean(series: Series, weight: Scalar, period: Floats, origin: Floats) -> complex:
-    """Return the mean of a series times a weight, which is taken as given on the cell."""
-    cell = Cell(period, origin, repeat=True)
-    maker = FieldMaker(cell, {}, has_origin=True)
+def weighted_mean(u: Expansion, weight: Scalar, domain: Domain) -> complex:
+    """Return the mean of a function times a weight, which is taken as given on the cell."""
+    assert domain.basis.periodic, "the weight is expanded in waves"
+    maker = FieldMaker(replace(domain, repeat=True), {}, has_origin=True)
     field = maker.field("weight", weight, 0)
     expander = Expander(Equation(maker.operator(1.0, None, None), field), _TERMS, _EVALUATIONS)
     w = expander.forcing.series(_ACCURACY, _TERMS)
@@ -48,16 +49,6 @@ def weighted_mean(series: Series, weight: Scalar, period: Floats, origin: Floats
             f"{w.error.h_minus_2 / w.norm:.0e} of the norms. Smooth it.",
             ConvergenceWarning,
         )
-    whole = series.expanded()
+    whole = u.expanded()
     mean = inner_product(Spectrum.of(sparse_indices(whole.indices), whole.coefficients, False), w)
-    return mean.real if series.real and w.real else mean
-
-
-def averaged(series: Series, axes: list[int]) -> Series:
-    """Return a series in some axes, in their order: its mean over the others."""
-    indices = series.indices
-    place = np.full(indices.dim, -1, np.int32)
-    place[axes] = np.arange(len(axes))
-    kept = ((place[indices.axes] >= 0) | (indices.frequencies == 0)).all(axis=1)
-    own = packed(len(axes), place[indices.axes[kept]], indices.frequencies[kept])
-    return Series(own, series.coefficients[kept], series.real).compacted()
+    return mean.real if u.real and w.real else mean

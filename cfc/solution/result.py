@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 from cfc.accuracy.assessment import Assessment, ratio, relative_bound
 from cfc.accuracy.outcome import Outcome, Status, judged
 from cfc.arrays import Complexes, Floats, Integers, Values, as_points
-from cfc.collocation.series import Series
+from cfc.expansions.base import Expansion
+from cfc.expansions.series import Series
 from cfc.problem.arguments import Scalar
+from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.solution.slices import distinct_axes, grid_axes, held_point
 
@@ -52,7 +54,7 @@ class Solution:
         The solver's own figures, such as the duality gap.
     """
 
-    _series: Series
+    _expansion: Expansion
     period: Floats
     origin: Floats
     removed_mean: complex | None
@@ -74,12 +76,12 @@ class Solution:
 
     @cached_property
     def _whole(self) -> Series:
-        return self._series.expanded()
+        return self._expansion.expanded()
 
     @property
     def terms(self) -> int:
         """The number of Fourier terms."""
-        return self._series.terms
+        return self._expansion.terms
 
     @property
     def indices(self) -> Integers:
@@ -95,15 +97,15 @@ class Solution:
         return self._whole.coefficients.copy()
 
     def _unit(self, x: ArrayLike) -> Floats:
-        return np.asarray(as_points("x", x, self.dim) / self.period % 1)
+        return domain_of(self).unit(as_points("x", x, self.dim))
 
     def __call__(self, x: ArrayLike) -> Values:
         """Evaluate at points of shape (k, dim). The k values are real for a real problem."""
-        return self._series(self._unit(x))
+        return self._expansion(self._unit(x))
 
     def gradient(self, x: ArrayLike) -> Values:
         """Return the gradient at points of shape (k, dim), with that shape."""
-        return np.asarray(self._series.gradient(self._unit(x)) / self.period)
+        return np.asarray(self._expansion.gradient(self._unit(x)) / self.period)
 
     def on_grid(
         self,
@@ -123,22 +125,25 @@ class Solution:
             Where the other variables are held: one number, a point of shape (dim,), or a map from
             some axes to numbers, with the rest at 0.
         """
+        return self._expansion.on_grid(*self._grid(shape, axes, at))
+
+    def _grid(
+        self,
+        shape: int | Sequence[int],
+        axes: int | Sequence[int] | None,
+        at: ArrayLike | Mapping[int, float],
+    ) -> tuple[list[int], list[int], Floats]:
         sides, along = grid_axes(shape, axes, self.dim)
         first = held_point(at, self.dim).copy()
         first[0, along] = self.origin[along]
-        return self._series.on_grid(sides, along, self._unit(first)[0])
+        return sides, along, self._unit(first)[0]
 
     def variance_shares(self) -> Floats:
         """Return each variable's share of the variance of u. The shares add up to 1.
 
         A term in several variables is split evenly among them, which gives the Shapley effects.
         """
-        indices, sizes = self._series.indices, np.abs(self._series.coefficients)
-        sizes = np.where(indices.lengths > 0, sizes, 0.0)
-        each = (sizes / (sizes.max(initial=0.0) or 1.0)) ** 2 / np.maximum(indices.lengths, 1)
-        weights = each[:, None] * (indices.frequencies != 0)
-        shares = np.bincount(indices.axes.ravel(), weights.ravel(), self.dim)
-        return np.asarray(shares / (shares.sum() or 1.0))
+        return self._expansion.variance_shares()
 
     def integral(self, weight: Scalar | None = None) -> complex:
         """Return the integral over the cell, of u or of u times a weight such as "cos(x1)".
@@ -149,22 +154,22 @@ class Solution:
 
         size = integrals.volume(self.period)
         if weight is None:
-            return size * self._series.mean
-        return size * integrals.weighted_mean(self._series, weight, self.period, self.origin)
+            return size * self._expansion.mean
+        return size * integrals.weighted_mean(self._expansion, weight, domain_of(self))
 
     def marginal(self, axes: int | Sequence[int]) -> "Solution":
         """Integrate out all variables but these, which count from 0 and keep the order given."""
         from cfc.solution import integrals
 
         kept = distinct_axes(axes, self.dim)
-        series = integrals.averaged(self._series, kept)
+        averaged = self._expansion.averaged(kept)
         # Averaging cannot enlarge the error, but it can shrink the function.
-        growth = ratio(self._series.norm, series.norm)
+        growth = ratio(self._expansion.norm, averaged.norm)
         size = integrals.volume(np.delete(self.period, kept))
         bound = None if self.error_bound is None else _grown(self.error_bound, growth)
         return replace(
             self,
-            _series=replace(series, coefficients=size * series.coefficients),
+            _expansion=averaged.scaled(size),
             period=self.period[kept],
             origin=self.origin[kept],
             error_bound=bound,
@@ -214,8 +219,8 @@ def solution_of(
     mean = float(removed_mean.real) if equation.real else complex(removed_mean)
     return Solution(
         recovery.series,
-        equation.cell.period,
-        equation.cell.origin,
+        equation.domain.widths,
+        equation.domain.origin,
         mean if equation.remove_mean else None,
         recovery.status,
         recovery.message,
@@ -237,10 +242,15 @@ def with_status(solution: Solution, outcome: Outcome, tolerance: float) -> Solut
     return replace(solution, status=status, message=message)
 
 
-def partial_derivatives(solution: Solution) -> Iterator[Solution]:
-    """Yield du/dx1, du/dx2 and so on, for evaluation only."""
-    for series, length in zip(solution._series.derivatives(), solution.period, strict=True):
-        yield replace(solution, _series=replace(series, coefficients=series.coefficients / length))
+def domain_of(solution: Solution) -> Domain:
+    """Return the domain of a solution."""
+    return Domain(solution.period, solution.origin, basis=solution._expansion.basis)
+
+
+def gradient_on_grid(u: Solution, size: int, axes: list[int], at: Floats) -> list[Values]:
+    """Return du/dx1, du/dx2 and so on, where `on_grid` gives u."""
+    slopes = u._expansion.gradient_on_grid(*u._grid(size, axes, at))
+    return [slope / length for slope, length in zip(slopes, u.period, strict=True)]
 
 
 def _grown(error: float, growth: float) -> float:
@@ -252,11 +262,12 @@ def solution_contents(
     u: Solution, prefix: str = ""
 ) -> tuple[dict[str, Any], list[tuple[str, Values]]]:
     """Return what is stored of a solution: plain values, and arrays whose names have a prefix."""
-    from cfc.storage.series import series_arrays
+    from cfc.storage.series import basis_record
 
     record = {each.name: getattr(u, each.name) for each in fields(u)[_FIRST_PLAIN_FIELD:]}
-    record |= {"dim": u.dim, "real": u._series.real, "details": dict(u.details)}
-    arrays = [*series_arrays(u._series), ("period", u.period), ("origin", u.origin)]
+    record |= {"dim": u.dim, "real": u._expansion.real, "details": dict(u.details)}
+    record |= basis_record(u._expansion.basis)
+    arrays = [*u._expansion.arrays(), ("period", u.period), ("origin", u.origin)]
     if u.removed_mean is not None:
         arrays.append(("removed_mean", np.array(u.removed_mean)))
     return record, [(prefix + name, array) for name, array in arrays]

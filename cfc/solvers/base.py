@@ -18,16 +18,16 @@ DEFAULT_TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class Goal:
-    """The arguments of `cfc.solve`. Of the first three, at most one is given."""
+    """The arguments of `cfc.solve`. At most one of tolerance, samples and points is given."""
 
-    tolerance: float | None
-    samples: int | None
-    points: ArrayLike | None
-    max_samples: int | None
-    index_set: IndexSet | ArrayLike | None
     streams: Streams
-    sampling: str
-    progress: Callable[[Solution], object] | None
+    tolerance: float | None = None
+    samples: int | None = None
+    points: ArrayLike | None = None
+    max_samples: int | None = None
+    index_set: IndexSet | ArrayLike | None = None
+    sampling: str = "uniform"
+    progress: Callable[[Solution], object] | None = None
 
 
 class Shape(NamedTuple):

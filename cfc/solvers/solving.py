@@ -79,7 +79,7 @@ def solve(
     if not chosen.fits_points and equation.data is not None and not scattered:
         equation = equation.interpolated()
     tolerance = _checked_tolerance(equation, samples, points, tolerance, max_samples)
-    goal = Goal(tolerance, samples, points, max_samples, index_set, streams, sampling, progress)
+    goal = Goal(streams, tolerance, samples, points, max_samples, index_set, sampling, progress)
     return _announced(chosen.solve(equation, goal), tolerance)
 
 

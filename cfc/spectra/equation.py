@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from cfc.arrays import EPSILON, Complexes, Flags, Floats, Values, norm
-from cfc.problem.cell import Cell
+from cfc.problem.domain import Domain
 from cfc.problem.terms import Term, Terms
 from cfc.spectra.spectrum import Indices, Spectrum, largest, merged, stacked, total
 from cfc.spectra.stencil import Stencil
@@ -56,7 +56,7 @@ class SeriesEquation(Terms[Spectrum]):
     ) -> "SeriesEquation":
         """Return an equation with no forcing."""
         zero = Spectrum.constant(len(period), 0.0)
-        return cls(Cell.of_lengths(period), terms, least_diffusion, zero)
+        return cls(Domain.torus(period), terms, least_diffusion, zero)
 
     @property
     def has_mean(self) -> bool:
@@ -75,7 +75,7 @@ class SeriesEquation(Terms[Spectrum]):
     def divergence(self, vector: Mapping[int, Spectrum]) -> Spectrum:
         """Return the divergence of a field that is given by axis."""
         slopes = [
-            part.as_exact().derivative(j).scaled(1 / self.period[j]) for j, part in vector.items()
+            part.as_exact().derivative(j).scaled(1 / self.widths[j]) for j, part in vector.items()
         ]
         return total(slopes or [Spectrum.constant(self.dim, 0.0)])
 
@@ -87,7 +87,7 @@ class SeriesEquation(Terms[Spectrum]):
     @cached_property
     def wavenumbers(self) -> Floats:
         """2 pi / period."""
-        return np.asarray(2 * np.pi / self.period)
+        return np.asarray(2 * np.pi / self.widths)
 
     @cached_property
     def metric(self) -> Floats:

@@ -35,7 +35,7 @@ class Expander:
     def __init__(self, equation: Equation, most_terms: int, evaluations: int) -> None:
         self.equation, self.most_terms, self.evaluations = equation, most_terms, evaluations
         operator = equation.operator
-        self.period, self._harmonics = operator.period, Harmonics(equation.cell)
+        self.period, self._harmonics = operator.widths, Harmonics(equation.domain)
         self._parts: Known = {}
         """The series of parts of formulas, which often recur from one function to the next."""
         self.coefficients = [self.source(t.coefficient, weak=not t.test) for t in operator.terms]
@@ -93,7 +93,7 @@ class Expander:
         diffusion = self.equation.operator.mapped(lambda _: Spectrum.constant(len(least), least[0]))
         forcing = self._divided_forcing.series(relative, self.most_terms)
         terms = diffusion + lower_terms(drifts, None)
-        return SeriesEquation(self.equation.cell, terms, least, forcing)
+        return SeriesEquation(self.equation.domain, terms, least, forcing)
 
     @property
     def removed_mean(self) -> complex:

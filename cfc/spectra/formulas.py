@@ -47,7 +47,7 @@ class Expansion:
 
     def sampled(self, node: Node) -> Sampled:
         """Return a formula as a function on the unit cell, repeated."""
-        cell, bare = self.harmonics.cell, self.harmonics.phases(node).bare
+        cell, bare = self.harmonics.domain, self.harmonics.phases(node).bare
         field = Formula(self.name, node, cell)
 
         def values(y: Floats) -> Values:

@@ -10,7 +10,7 @@ from scipy import sparse
 from cfc.formulas import structure
 from cfc.formulas.tree import Call, Constant, Node, Power, Product, Sum, Variable
 from cfc.index_sets.sparse import MAX_FREQUENCY
-from cfc.problem.cell import Cell
+from cfc.problem.domain import Domain
 from cfc.spectra.spectrum import Indices, Spectrum
 
 Index = tuple[tuple[int, int], ...]
@@ -36,8 +36,8 @@ class Phases(NamedTuple):
 class Harmonics:
     """Reads formulas on a cell."""
 
-    def __init__(self, cell: Cell) -> None:
-        self.cell, self.period = cell, cell.period
+    def __init__(self, domain: Domain) -> None:
+        self.domain, self.period = domain, domain.widths
         # A node is kept with its result, so that its id is not given to another.
         self._polynomials: dict[int, tuple[Node, Polynomial | None]] = {}
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cfc.arrays import Complexes, Flags, Floats, Integers, Values, norm
-from cfc.collocation.series import Series
+from cfc.expansions.series import Series
 from cfc.index_sets.sparse import IndexSet
 from cfc.memory import require_memory
 from cfc.spectra.series_error import SeriesError

@@ -1,14 +1,13 @@
-"""Index sets and series as named arrays."""
+"""Index sets and expansions as they are stored."""
 
-from cfc.arrays import Values
-from cfc.collocation.series import Series
+from dataclasses import asdict
+from typing import Any
+
+from cfc.axes.base import KINDS
+from cfc.axes.product import ProductBasis
+from cfc.expansions.series import Series
 from cfc.index_sets.sparse import IndexSet
 from cfc.storage.container import Stored
-
-
-def index_arrays(indices: IndexSet) -> list[tuple[str, Values]]:
-    """Name the arrays of an index set."""
-    return [("axes", indices.axes), ("frequencies", indices.frequencies)]
 
 
 def stored_indices(stored: Stored) -> IndexSet:
@@ -16,13 +15,14 @@ def stored_indices(stored: Stored) -> IndexSet:
     return IndexSet(stored.parameters["dim"], stored["axes"], stored["frequencies"])
 
 
-def series_arrays(series: Series) -> list[tuple[str, Values]]:
-    """Name the arrays of a series, as a plain sum of exponentials."""
-    whole = series.expanded()
-    return [*index_arrays(whole.indices), ("coefficients", whole.coefficients)]
+def basis_record(basis: ProductBasis) -> dict[str, Any]:
+    """Return the parameters that name the axes which are not periodic."""
+    bounded = [[j, kind.name, asdict(kind)] for j, kind in basis.bounded.items()]
+    return {"bounded": bounded} if bounded else {}
 
 
 def stored_series(stored: Stored) -> Series:
-    """Read a series; the file's parameters give `dim` and `real`."""
-    real = stored.parameters["real"]
-    return Series(stored_indices(stored), stored["coefficients"], real).compacted()
+    """Read a series; the file's parameters give `dim`, `real` and any `basis_record`."""
+    real, bounded = stored.parameters["real"], stored.parameters.get("bounded", [])
+    basis = ProductBasis({j: KINDS[name](**options) for j, name, options in bounded})
+    return Series(stored_indices(stored), stored["coefficients"], real, basis).compacted()

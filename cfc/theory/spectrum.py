@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import BLOCK_ENTRIES, Complexes, Floats, blocks, rms
-from cfc.collocation.series import Series
 from cfc.collocation.system import System
 from cfc.errors import InputError
+from cfc.expansions.series import Series
 from cfc.formulas.tree import Constant
 from cfc.index_sets.sparse import IndexSet, packed
-from cfc.problem.cell import Cell
+from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula
 from cfc.problem.operator import Operator
 from cfc.problem.terms import Term
@@ -44,7 +44,7 @@ class DiffusionSeries(NamedTuple):
 
 def require_plain_diffusion(operator: Operator) -> None:
     """Refuse an operator that the theory does not cover."""
-    if len(operator.terms) > 1 or np.ptp(operator.period):
+    if len(operator.terms) > 1 or np.ptp(operator.widths):
         raise InputError(
             "problem: the theory is for -div(a grad u) with one coefficient a and equal periods. "
             "Remove advection, reaction, tensors and values by axis to check the diffusion alone."
@@ -54,10 +54,10 @@ def require_plain_diffusion(operator: Operator) -> None:
 def spectrum_of(operator: Operator) -> DiffusionSeries:
     """Expand the coefficient: by FFT in few variables, and by the adaptive solver in many."""
     require_plain_diffusion(operator)
-    field, x = operator.diagonal[0], operator.probe(256)
+    field, x = operator.diagonal[0], operator.domain.probe(256)
 
     def misfit(series: Series) -> float:
-        return rms(series(x / operator.period) - field(x)) / rms(field(x))
+        return rms(series(x / operator.widths) - field(x)) / rms(field(x))
 
     jet = field.jet(x)
     axes = jet.axes[jet.first.any(axis=1)] if jet.first.any() else np.array([0])
@@ -83,7 +83,7 @@ def _on_grid(field: Field, operator: Operator, axes: np.ndarray, size: int) -> S
     for rows in blocks(len(values), BLOCK_ENTRIES // operator.dim):
         x = np.full((rows.stop - rows.start, operator.dim), 0.3)
         x[:, axes] = np.column_stack(np.unravel_index(range(rows.start, rows.stop), shape)) / size
-        values[rows] = field(x * operator.period)
+        values[rows] = field(x * operator.widths)
     coefficients = np.fft.fftn(values.reshape(shape), norm="forward")
     floor = max(
         _NEGLIGIBLE * np.abs(coefficients).max(),
@@ -99,7 +99,7 @@ def _fitted(field: Field, operator: Operator) -> Series:
     """Solve L u = a for an L that is the identity, but for a diffusion far below rounding."""
     faint: Term[Field] = operator.terms[0].with_coefficient(Formula("diffusion", Constant(1e-30)))
     terms: list[Term[Field]] = [faint, Term(Formula("reaction", Constant(1.0)))]
-    identity = Operator(Cell.of_lengths(np.ones(operator.dim)), terms)
+    identity = Operator(Domain.torus(np.ones(operator.dim)), terms)
     points = FIXED.points(Use.FIT, operator.dim, range(2048))
-    system = System(identity.at(points), field(points * operator.period))
+    system = System(identity.at(points), field(points * operator.widths))
     return Adaptive().recover(system).series.expanded()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import cfc
-from cfc.collocation.series import Series
+from cfc.expansions.series import Series
 from cfc.index_sets.sparse import from_dense
 from cfc.sums.box import BoxSum
 from cfc.sums.phases import PhaseSum

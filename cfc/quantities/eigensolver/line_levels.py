@@ -28,7 +28,7 @@ def line_levels(
     equation = request.equation
     if equation.smooth or (axis := _only_axis(equation)) is None:
         return None
-    w, scale = 2 * np.pi / equation.cell.period, float(equation.metric.min())
+    w, scale = 2 * np.pi / equation.domain.widths, float(equation.metric.min())
     whole_waves, allowed = np.rint(bloch / w).astype(int), request.tolerance * scale / 2
     line, shortest = Line(equation, axis), bloch - whole_waves * w
     if (found := element_pairs(line, count, float(shortest[axis]), allowed, progress)) is None:
@@ -66,7 +66,7 @@ def _idle(equation: Equation, axes: np.ndarray) -> SeriesEquation:
     for a in np.unique(least):
         own = tuple(np.flatnonzero(least == a).tolist())
         terms.append(Term(Spectrum.constant(len(axes), a), own, own))
-    return SeriesEquation.of_operator(equation.cell.period[axes], [*terms, Term(zero)], least)
+    return SeriesEquation.of_operator(equation.domain.widths[axes], [*terms, Term(zero)], least)
 
 
 def _as_pairs(request: Request, line: Line, found: ElementPairs) -> Pairs:

@@ -35,12 +35,12 @@ class Line:
     @property
     def length(self) -> float:
         """The period."""
-        return float(self.equation.cell.period[self.axis])
+        return float(self.equation.domain.widths[self.axis])
 
     @property
     def start(self) -> float:
         """Where the cell starts."""
-        return float(self.equation.cell.origin[self.axis])
+        return float(self.equation.domain.origin[self.axis])
 
     def values(self, field: Field | None, x: Floats) -> Values:
         """Return a function's values, finite or not, at places of any shape."""
@@ -48,7 +48,7 @@ class Line:
             return np.zeros(x.shape)
         places, dim = x.reshape(-1, 1) % self.length, self.equation.dim
         own_axis = isinstance(field, Formula) and {*field.tree.axes.tolist()} <= {self.axis}
-        copied = not own_axis or self.equation.cell.repeat
+        copied = not own_axis or self.equation.domain.repeat
         parts = []
         for rows in blocks(len(places), BLOCK_ENTRIES // (dim if copied else 1)):
             points = np.broadcast_to(places[rows], (len(places[rows]), dim))
@@ -96,7 +96,7 @@ class Line:
 
     @cached_property
     def _point(self) -> Floats:
-        return np.asarray(self.equation.operator.probe(1)[0])
+        return np.asarray(self.equation.domain.probe(1)[0])
 
     @cached_property
     def _fields(self) -> list[Field | None]:

@@ -5,16 +5,16 @@ then standing waves. Whichever does best on held-out samples is fitted to all of
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from cfc.accuracy.outcome import Status
 from cfc.arrays import rms
-from cfc.collocation.series import Series
 from cfc.collocation.system import System
 from cfc.errors import InputError, count
+from cfc.expansions.series import Series
 from cfc.memory import require_memory
 from cfc.solution.result import Recovery
 from cfc.solvers.base import Cost, Shape
@@ -96,8 +96,7 @@ class Adaptive(CollocationSolver):
             family = Standing(family.operator, system.real, centre)
             if (other := self._search(family, samples, system)).misfit < best.misfit:
                 best, model = other, self._finished(family, samples, system, other)
-        series = _series(model)
-        series = replace(series, coefficients=series.coefficients * size)
+        series = _series(model).scaled(size)
         if best.misfit <= _resolved(system):
             return Recovery(series)
         left = f"The search left a relative residual of {best.misfit:.1e} on held-out samples"

@@ -93,7 +93,8 @@ def _matrix(system: System, indices: IndexSet) -> Complexes:
     require_memory(
         "samples: the matrix A", 48 * len(indices) * system.samples, "Take fewer samples."
     )
-    own, opposite = positions(indices, system.indices), positions(-indices, system.indices)
+    own = positions(indices, system.indices)
+    opposite = positions(system.operator.basis.conjugate(indices), system.indices)
     parts = system.parts[np.where(own >= 0, own, opposite)]
     matrix = parts[:, 0] + 1j * np.where(own >= 0, 1, -1)[:, None] * parts[:, 1]
     matrix[(own < 0) & (opposite < 0)] = 0  # without a reaction, constants are mapped to zero

@@ -15,9 +15,9 @@ from cfc.accuracy.spectral_gap import spectral_gap
 from cfc.arrays import Floats, Values, rms
 from cfc.collocation.assembly import Basis
 from cfc.collocation.reference import reference_solution
-from cfc.collocation.series import Series
 from cfc.collocation.system import System
 from cfc.errors import InputError
+from cfc.expansions.series import Series
 from cfc.index_sets.sparse import IndexSet, as_index_set
 from cfc.problem.design import Design
 from cfc.problem.equation import Equation

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfc.accuracy.assessment import Mean
 from cfc.arrays import DEVIATIONS, rms
-from cfc.collocation.series import Series
+from cfc.expansions.series import Series
 from cfc.problem.equation import Equation
 from cfc.spectra.expander import Expander
 

@@ -53,7 +53,7 @@ def given_points(equation: Equation, points: ArrayLike) -> Floats:
     """Return a user's points in the unit cell."""
     if equation.data is not None:
         raise InputError("points: measured data bring their own. Remove points, or give samples.")
-    unit = unit_cell("points", as_points("points", points, equation.dim), equation.operator.period)
+    unit = unit_cell("points", as_points("points", points, equation.dim), equation.operator.widths)
     if not len(unit):
         raise InputError("points: there are none. Give at least one.")
     # Solvers hold out rows by position, which needs a random order.
@@ -70,6 +70,7 @@ def drawn(equation: Equation, goal: Goal, counts: list[int]) -> Samples:
             points, forcing = equation.data.points[rows], equation.data.values[rows]
         else:
             new = streams.points(Use.FIT, equation.dim, range(len(points), size), sampling)
+            new = equation.domain.basis.draw(new)
             points, forcing = np.vstack([points, new]), np.append(forcing, equation.forcing(new))
         yield points, forcing
 

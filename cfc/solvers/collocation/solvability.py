@@ -10,8 +10,8 @@ import numpy as np
 
 from cfc.accuracy.assessment import Assessor
 from cfc.arrays import Floats, Values, rms
-from cfc.collocation.series import Series
 from cfc.collocation.system import System
+from cfc.expansions.series import Series
 from cfc.problem import checks
 from cfc.problem.equation import Equation
 from cfc.problem.interpolant import Interpolant

@@ -117,7 +117,7 @@ class ErrorBound:
 
     @cached_property
     def _points(self) -> Floats:
-        return self.equation.operator.probe(_POINTS)
+        return self.equation.domain.probe(_POINTS)
 
     @cached_property
     def _spread(self) -> float:

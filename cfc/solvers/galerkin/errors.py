@@ -1,13 +1,13 @@
 """A Galerkin solution's accuracy: from its residual's spectrum, and checked at fresh points."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from cfc.accuracy.assessment import ROUNDING, Assessment, Assessor, ratio, relative_bound
 from cfc.arrays import EPSILON, Values, rms, upper_rms
-from cfc.collocation.series import Series
+from cfc.expansions.series import Series
 from cfc.solvers.galerkin.bound import ErrorBound
 from cfc.solvers.galerkin.residual import ErrorWeights, Residual
 from cfc.solvers.galerkin.space import Pruned
@@ -111,7 +111,7 @@ class ErrorModel:
     ) -> Verdict:
         """Check a solution at fresh points, which neither the solver nor the series have seen."""
         assessor = self.assessor
-        series = replace(pruned.series, coefficients=self.unit * pruned.series.coefficients)
+        series = pruned.series.scaled(self.unit)
         sample = assessor.telling_sample(series, removed)
         at_points = assessor.judged(series, sample)
         sampled: Values = sample.residuals / self.unit

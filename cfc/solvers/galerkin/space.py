@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from cfc.arrays import EPSILON, Complexes, Floats, Integers, Values, norm
-from cfc.collocation.series import Series
+from cfc.expansions.series import Series
 from cfc.solvers.galerkin.residual import ErrorWeights, Residual
 from cfc.spectra.equation import Norms
 from cfc.spectra.spectrum import Indices, Spectrum, as_series, keys_of, largest, stacked

@@ -40,5 +40,5 @@ def _surfaces(task: FigureTask) -> Figure:
     for title, problem in problems.items():
         equation = restored_equation(problem)
         assert equation.exact is not None
-        functions.append((title, equation.exact, equation.cell))
+        functions.append((title, equation.exact, equation.domain))
     return draw_surfaces(functions, task.plot.title)

@@ -1,7 +1,6 @@
 """Store an index set."""
 
 from cfc.index_sets.families import make_index_set
-from cfc.storage.series import index_arrays
 from cfc.sweep.running.script import numerical
 from cfc.sweep.running.tasks import IndexSetTask
 from cfc.sweep.store import files
@@ -11,4 +10,4 @@ def store_index_set(task: IndexSetTask) -> None:
     """Build the set that the parameters describe."""
     with numerical():
         indices = make_index_set(task.parameters)
-    files.write(task, "index_set", index_arrays(indices))
+    files.write(task, "index_set", indices.arrays())

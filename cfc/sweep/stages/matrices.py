@@ -5,10 +5,9 @@ import itertools
 from cfc.arrays import Floats
 from cfc.collocation.assembly import Basis, assemble
 from cfc.inputs.problems import restored_equation
-from cfc.storage.series import index_arrays
 from cfc.sweep.running.script import numerical
 from cfc.sweep.running.tasks import MatricesTask
-from cfc.sweep.stages.points import points_of
+from cfc.sweep.stages.points import fitted_points
 from cfc.sweep.store import files
 
 
@@ -19,9 +18,9 @@ def store_matrices(task: MatricesTask) -> None:
     columns = Basis.of(index_set, equation.fitted_operator, equation.real).stored
 
     def matrix(run: int) -> Floats:
-        points = points_of(task.inputs.points, task.draws, equation.data, run, task.block.rows)
+        points = fitted_points(task.inputs.points, task.draws, equation, run, task.block.rows)
         with numerical():
             return assemble(equation.fitted_operator.at(points), columns)
 
     arrays = ((f"run{run}", matrix(run)) for run in task.block.runs)
-    files.write(task, "matrix", itertools.chain(index_arrays(columns), arrays))
+    files.write(task, "matrix", itertools.chain(columns.arrays(), arrays))

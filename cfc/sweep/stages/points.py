@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from cfc.arrays import Floats
 from cfc.inputs.problems import restored_equation
 from cfc.problem.data import DataForcing
+from cfc.problem.equation import Equation
 from cfc.sampling import Streams, Use
 from cfc.sweep.running.script import numerical
 from cfc.sweep.running.tasks import Draws, PointsTask
@@ -19,6 +20,14 @@ def store_points(task: PointsTask) -> None:
         for run in task.block.runs
     )
     files.write(task, "points", arrays)
+
+
+def fitted_points(
+    paths: Sequence[str], draws: Draws, equation: Equation, run: int, rows: range
+) -> Floats:
+    """Return the points of an equation. The stored ones are uniform, and serve any domain."""
+    points = points_of(paths, draws, equation.data, run, rows)
+    return points if equation.data else equation.domain.basis.draw(points)
 
 
 def points_of(

@@ -3,7 +3,6 @@
 from cfc.collocation.assembly import Basis
 from cfc.collocation.reference import reference_solution
 from cfc.inputs.problems import restored_equation
-from cfc.storage.series import series_arrays
 from cfc.sweep.running.script import numerical
 from cfc.sweep.running.tasks import ReferenceTask
 from cfc.sweep.store import files
@@ -16,4 +15,4 @@ def store_reference(task: ReferenceTask) -> None:
     with numerical():
         basis = Basis.of(index_set, equation.fitted_operator, equation.real)
         series = reference_solution(equation, basis)
-    files.write(task, "reference", series_arrays(series), dim=equation.dim, real=series.real)
+    files.write(task, "reference", series.arrays(), dim=equation.dim, real=series.real)

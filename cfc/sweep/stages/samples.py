@@ -18,7 +18,7 @@ from cfc.storage.series import stored_series
 from cfc.sweep.running.solvers import restored_solver
 from cfc.sweep.running.tasks import Draws, Inputs, Recipe, SolvesTask
 from cfc.sweep.stages.cells import cells_of, peak_mb
-from cfc.sweep.stages.points import points_of
+from cfc.sweep.stages.points import fitted_points
 from cfc.sweep.store import files
 from cfc.sweep.store.digests import canonical
 from cfc.sweep.store.rows import Row, kept
@@ -47,7 +47,7 @@ class Fits:
     ) -> None:
         self.fitter, equation = fitter, fitter.equation
         self.assessor = fitter.assessor(Streams.of_run(draws.seed, run))
-        self.points = points_of(inputs.points, draws, equation.data, run, range(most))
+        self.points = fitted_points(inputs.points, draws, equation, run, range(most))
         self.matrix = files.read_rows(inputs.matrices, "matrix", run, range(matrix_rows), axis=2)
         self._forcing: Values | None = None
 

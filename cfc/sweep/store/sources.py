@@ -43,19 +43,19 @@ class SweptProblem:
                 f"x{j + 1}": self._identity(field) for j, field in operator.advection.items()
             },
             "reaction": self._identity(operator.reaction),
-            "axes": digest(operator.term_of_axis.tolist(), operator.period.tolist()),
+            "axes": digest(operator.term_of_axis.tolist(), operator.widths.tolist()),
         }
         # Keys that most problems do without are left out, so that stored names stay as they are.
         if operator.off_diagonal:
             self.operator["mixed"] = {
                 f"x{i + 1},x{j + 1}": self._identity(a) for a, (i, j), _ in operator.off_diagonal
             }
-        if equation.cell.repeat and equation.cell.origin.any():
-            self.operator["origin"] = digest(equation.cell.origin.tolist())
+        if equation.domain.repeat and equation.domain.origin.any():
+            self.operator["origin"] = digest(equation.domain.origin.tolist())
         self.identity = {
             "operator": self.operator,
             "exact" if equation.exact else "forcing": self._identity(equation.source) or self.data,
-            "repeat_cell": equation.cell.repeat,
+            "repeat_cell": equation.domain.repeat,
         }
         if equation.remove_mean:
             self.identity["remove_mean"] = True

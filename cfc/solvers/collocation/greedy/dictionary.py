@@ -9,7 +9,7 @@ from cfc.arrays import Complexes, Floats, Integers, Values, blocks
 from cfc.collocation.assembly import assemble
 from cfc.collocation.system import System
 from cfc.collocation.transform import Transform
-from cfc.collocation.waves import tiles
+from cfc.expansions.tables import tiles
 from cfc.index_sets.sparse import positions
 from cfc.solvers.collocation.factorisation import squares, times_few
 
@@ -99,7 +99,7 @@ class FreeColumns(Columns):
     def __init__(self, system: System, memory: float) -> None:
         self._system = system
         energies = np.zeros(len(system.indices))
-        for columns, _, tile in tiles(system.indices, system.operator):
+        for columns, _, tile in tiles(system.operator.basis, system.indices, system.operator):
             energies[columns] += np.vecdot(tile, tile).real
         self._transform = Transform(system.operator, system.indices, np.complex64, memory)
         self._weights = (self._transform.scale * _inverse_roots(energies)).astype(np.float32)
@@ -124,7 +124,7 @@ class Dictionary(ABC):
 
     def __init__(self, columns: Columns, system: System) -> None:
         self.source = columns
-        self.indices = system.indices
+        self.indices, self.basis = system.indices, system.operator.basis
 
     @abstractmethod
     def scores(self, residuals: Values) -> Values:
@@ -199,7 +199,7 @@ class RealPairs(Dictionary):
         return self._spread(atoms, weights[:, 0] - 1j * weights[:, 1])
 
     def charges(self, atoms: Integers) -> Integers:
-        return np.where(self.indices.lengths[atoms] > 0, 2, 1)
+        return 1 + np.abs(self.basis.signs(self.indices[atoms]))
 
 
 class RealSingles(Dictionary):
@@ -258,13 +258,14 @@ class ComplexSingles(Dictionary):
 
 
 class ComplexPairs(ComplexSingles):
-    """A complex system in pairs +-nu. An index without a partner pairs with a zero column."""
+    """A complex system in conjugate pairs. An index without a partner pairs with a zero column."""
 
     width = 2
 
     def __init__(self, columns: Columns, system: System) -> None:
         super().__init__(columns, system)
-        own, partner = np.arange(len(self.indices)), positions(-self.indices, self.indices)
+        own = np.arange(len(self.indices))
+        partner = positions(self.basis.conjugate(self.indices), self.indices)
         partner = np.where(partner < 0, own, partner)
         self.pairs = np.column_stack([own, partner])[own <= partner]
         self.paired = self.pairs[:, 0] != self.pairs[:, 1]

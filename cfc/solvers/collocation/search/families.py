@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import Complexes, Floats, Integers, Values, blocks
+from cfc.axes.product import WAVES
 from cfc.collocation.assembly import assemble
-from cfc.collocation.series import Series
-from cfc.collocation.waves import Factors, table
+from cfc.expansions.series import Series
+from cfc.expansions.tables import Factors, table
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.operator import Operator, SampledOperator
@@ -115,7 +116,7 @@ class Travelling(Family):
         self.width = 2 if real else 1
 
     def waves(self, atoms: IndexSet, points: Floats) -> Values:
-        return table(-atoms, points, np.complex64)
+        return table(WAVES, -atoms, points, np.complex64)
 
     def columns(self, atoms: IndexSet, operator: SampledOperator) -> Values:
         parts = assemble(operator, atoms)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfc.arrays import Complexes, Floats
-from cfc.collocation.series import Series
+from cfc.expansions.series import Series
 from cfc.index_sets import sparse
 from cfc.problem.operator import Operator
 

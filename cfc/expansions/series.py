@@ -1,15 +1,16 @@
-"""Finite Fourier series on the unit cell."""
+"""Finite series on the unit cell. Those of waves alone have fast sums."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from cfc.arrays import Floats, Integers, Values, blocks, rms
-from cfc.collocation.waves import WaveCache, tiles
+from cfc.arrays import Flags, Floats, Integers, Values, blocks, rms
+from cfc.axes.product import WAVES, ProductBasis
+from cfc.expansions.tables import WaveCache, tiles
 from cfc.formulas.tree import Jet
-from cfc.index_sets.sparse import IndexSet, concatenate, first_occurrences, leading_positive
+from cfc.index_sets.sparse import IndexSet, concatenate, first_occurrences, packed
 from cfc.problem.operator import SampledOperator
 from cfc.sums.box import BoxSum
 from cfc.sums.phases import PhaseSum
@@ -26,26 +27,27 @@ _WORTH_COMPILING = 2e8
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """The sum of coefficients * exp(2 pi i indices . y), or, if `real`, its real part."""
+    """The sum of coefficients * F_indices(y), or, if `real`, its real part."""
 
     indices: IndexSet
     coefficients: Values
     real: bool
+    basis: ProductBasis = WAVES
 
     def __call__(self, at: Floats | SampledOperator, cache: WaveCache | None = None) -> Values:
         """Return u at points of the unit cell, or L u at the points of a sampled operator."""
         if self._fast_sum(len(at)) is None:
             total = np.zeros(len(at), np.complex128)
-            for columns, rows, tile in tiles(self.indices, at, cache):
+            for columns, rows, tile in tiles(self.basis, self.indices, at, cache):
                 total[rows] += self.coefficients[columns] @ tile
             return self._typed(total)
         if not isinstance(at, SampledOperator):
             return self._jet(at, derivatives=False).value
         value, axes, first, second = self._jet(at.points, derivatives=True)
-        period = at.source.period[axes, None]
+        period = at.source.widths[axes, None]
 
         def mixed(i: int, j: int) -> Values:
-            k = 2 * np.pi / at.source.period
+            k = 2 * np.pi / at.source.widths
             factors = -k[i] * k[j] * self.indices.along(i) * self.indices.along(j)
             kept = factors != 0
             part = Series(self.indices[kept], (factors * self.coefficients)[kept], self.real)
@@ -55,19 +57,22 @@ class Series:
 
     def gradient(self, points: Floats) -> Values:
         """Return the gradient at points of the unit cell, with their shape."""
-        gradient = np.zeros(points.shape, np.float64 if self.real else np.complex128)
+        gradient = np.zeros(points.shape, np.complex128)
         if self._fast_sum(len(points), passes=len(self.axes)) is None:
-            for axis, derivative in enumerate(self.derivatives()):
-                if len(derivative.indices):
-                    gradient[:, axis] = derivative(points)
+            for axis, part in enumerate(self._by_axis()):
+                for columns, rows, tile in tiles(self.basis, part.indices, points):
+                    ratios = self.basis.slope_ratio(points[rows], part.indices[columns], axis)
+                    gradient[rows, axis] += part.coefficients[columns] @ (tile * ratios)
         else:
             for rows in blocks(len(points), 2**22 // len(self.axes)):
                 jet = self._jet(points[rows], derivatives=True, passes=len(self.axes))
                 gradient[rows, jet.axes] = jet.first.T
-        return gradient
+        return self._typed(gradient)
 
     def on_grid(self, shape: Sequence[int], axes: Sequence[int], first: Floats) -> Values:
-        """Return the values from the point `first` on, in steps of 1 / n along some axes."""
+        """Return the values on a regular grid along some axes, from the point `first` on."""
+        if not self.basis.periodic:
+            return self(self.basis.grid(shape, axes, first)).reshape(shape)
         indices = self.indices
         turns = (indices.frequencies * first[indices.axes] % 1).sum(axis=1)
         # On n nodes the frequencies k and k + n are the same wave.
@@ -76,21 +81,45 @@ class Series:
         np.add.at(folded, bins, self.coefficients * np.exp(2j * np.pi * turns))
         return self._typed(np.fft.ifftn(folded, norm="forward"))
 
+    def gradient_on_grid(
+        self, shape: Sequence[int], axes: Sequence[int], first: Floats
+    ) -> Iterator[Values]:
+        """Yield the derivative along each axis, on that grid."""
+        if not self.basis.periodic:
+            yield from self.gradient(self.basis.grid(shape, axes, first)).T.reshape(-1, *shape)
+            return
+        for axis, part in enumerate(self._by_axis()):
+            yield part.scaled(2j * np.pi * part.indices.along(axis)).on_grid(shape, axes, first)
+
     @cached_property
     def axes(self) -> Integers:
         """The axes that the function depends on."""
         return np.flatnonzero(np.bincount(self.indices.axes[self.indices.frequencies != 0]))
 
     @property
+    def _paired(self) -> Flags:
+        """Which terms of a compacted series stand for themselves and their conjugates."""
+        return np.asarray(self.real & (self.basis.signs(self.indices) != 0))
+
+    @property
     def terms(self) -> int:
-        """The number of terms of a compacted series, counting both of each pair +-nu."""
-        return len(self.indices) + self.real * int(np.count_nonzero(self.indices.lengths))
+        """The number of terms of a compacted series, counting both of each pair."""
+        return len(self.indices) + int(self._paired.sum())
 
     @cached_property
     def norm(self) -> float:
         """The L2 norm of a compacted series, by Parseval's identity."""
-        shares = np.where(self.real & (self.indices.lengths > 0), np.sqrt(0.5), 1.0)
+        shares = np.where(self._paired, np.sqrt(0.5), 1.0)
         return rms(self.coefficients * shares) * float(np.sqrt(len(shares)))
+
+    def variance_shares(self) -> Floats:
+        """Split the variance of each term evenly among its variables."""
+        indices, sizes = self.indices, np.abs(self.coefficients)
+        sizes = np.where(indices.lengths > 0, sizes, 0.0)
+        each = (sizes / (sizes.max(initial=0.0) or 1.0)) ** 2 / (1 + self._paired)
+        weights = (each / np.maximum(indices.lengths, 1))[:, None] * (indices.frequencies != 0)
+        shares = np.bincount(indices.axes.ravel(), weights.ravel(), indices.dim)
+        return np.asarray(shares / (shares.sum() or 1.0))
 
     def _typed(self, values: Values) -> Values:
         return values.real.copy() if self.real else values
@@ -103,6 +132,8 @@ class Series:
 
     def _fast_sum(self, points: int, passes: int = 1) -> BoxSum | PhaseSum | TreeSum | None:
         """Choose a method that beats summing wave by wave, `passes` times, if one does."""
+        if not self.basis.periodic:
+            return None
         if len(self.indices) >= _LONG and points >= _MANY_POINTS and self._box is not None:
             return self._box
         if self.indices.lengths.sum() > _WIDE * len(self.indices):
@@ -119,21 +150,32 @@ class Series:
     def _tree(self) -> TreeSum:
         return TreeSum(self.indices, self.coefficients)
 
-    def derivatives(self) -> Iterator["Series"]:
-        """Yield the derivative along each axis of the unit cell."""
+    def _by_axis(self) -> Iterator["Series"]:
+        """Yield the terms that depend on each axis."""
         rows, slots = np.nonzero(self.indices.frequencies)
         axes = self.indices.axes[rows, slots]
-        order = np.argsort(axes, kind="stable")
         ends = np.cumsum(np.bincount(axes, minlength=self.indices.dim))
-        for entries in np.split(order, ends[:-1]):
-            terms = rows[entries]
-            slopes = 2j * np.pi * self.indices.frequencies[terms, slots[entries]]
-            yield Series(self.indices[terms], slopes * self.coefficients[terms], self.real)
+        return map(self._rows, np.split(rows[np.argsort(axes, kind="stable")], ends[:-1]))
+
+    def _rows(self, rows: Integers | Flags) -> "Series":
+        return replace(self, indices=self.indices[rows], coefficients=self.coefficients[rows])
+
+    def scaled(self, factor: float | Values) -> "Series":
+        """Return a multiple, or the series with a factor on each term."""
+        return replace(self, coefficients=factor * self.coefficients)
 
     def without_mean(self) -> "Series":
         """Return the function less its mean."""
-        varying = self.indices.lengths > 0
-        return Series(self.indices[varying], self.coefficients[varying], self.real)
+        return self._rows(self.indices.lengths > 0)
+
+    def averaged(self, axes: list[int]) -> "Series":
+        """Return a series in some axes, in their order: its mean over the others."""
+        place = np.full(self.indices.dim, -1, np.int32)
+        place[axes] = np.arange(len(axes))
+        idle = self.indices.frequencies == 0
+        kept = self._rows(((place[self.indices.axes] >= 0) | idle).all(axis=1))
+        own = packed(len(axes), place[kept.indices.axes], kept.indices.frequencies)
+        return Series(own, kept.coefficients, self.real, self.basis.restricted(axes)).compacted()
 
     @property
     def mean(self) -> complex:
@@ -142,21 +184,25 @@ class Series:
         return mean.real if self.real else mean
 
     def compacted(self) -> "Series":
-        """Merge repeats and drop zeros. A real series keeps one index of each pair +-nu."""
-        indices, coefficients = self.indices, self.coefficients.astype(np.complex128)
+        """Merge repeats and drop zeros. A real series keeps one of each pair of conjugates."""
+        indices, values = self.indices, self.coefficients.astype(np.complex128)
         if self.real:
-            coefficients = np.where(
-                indices.frequencies[:, 0] < 0, coefficients.conj(), coefficients
-            )
-            coefficients = np.where(indices.lengths == 0, coefficients.real, coefficients)
-            indices = leading_positive(indices)
-        merged = np.zeros_like(coefficients)
-        np.add.at(merged, first_occurrences(indices), coefficients)
-        return Series(indices[merged != 0], merged[merged != 0], self.real)
+            signs = self.basis.signs(indices)
+            values = np.select([signs < 0, signs == 0], [values.conj(), values.real], values)
+            indices = self.basis.conjugate(indices, signs < 0)
+        merged = np.zeros_like(values)
+        np.add.at(merged, first_occurrences(indices), values)
+        return replace(self, indices=indices, coefficients=merged)._rows(merged != 0)
 
     def expanded(self) -> "Series":
         """Return the same function as a plain sum over distinct indices."""
         if not self.real:
             return self.compacted()
         halves = np.concatenate([self.coefficients, self.coefficients.conj()]) / 2
-        return Series(concatenate([self.indices, -self.indices]), halves, False).compacted()
+        indices = concatenate([self.indices, self.basis.conjugate(self.indices)])
+        return Series(indices, halves, False, self.basis).compacted()
+
+    def arrays(self) -> list[tuple[str, Values]]:
+        """Return what is stored: the plain sum."""
+        whole = self.expanded()
+        return [*whole.indices.arrays(), ("coefficients", whole.coefficients)]

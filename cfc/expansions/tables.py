@@ -1,4 +1,4 @@
-"""Fourier waves F = exp(2 pi i nu . y), and L F, as products of one-variable tables.
+"""The basis functions F, such as exp(2 pi i nu . y), and L F, as products of one-variable tables.
 
 Every step is elementwise, so an entry does not depend on which other rows or columns are made.
 """
@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from cfc.arrays import Complexes, Floats, Integers, Values, blocks
+from cfc.axes.product import ProductBasis
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.operator import SampledOperator
-from cfc.sums.waves import wave_table
 
 _TABLE_ENTRIES = 2**20
 _TILE_ENTRIES, _TILE_POINTS = 2**14, 2048
@@ -46,7 +46,7 @@ class WaveCache:
         self._rows: dict[tuple[int, int], int] = {}
         self._tables: Complexes = np.empty((2, _TABLE_ENTRIES // max(len(at), 1), len(at)), complex)
 
-    def look_up(self, factors: Factors) -> tuple[Integers, Complexes] | None:
+    def look_up(self, basis: ProductBasis, factors: Factors) -> tuple[Integers, Complexes] | None:
         """Return each factor's row, and the two tables; or None if they have no room."""
         keys = list(zip(factors.axes.tolist(), factors.frequencies.tolist(), strict=True))
         new = [place for place, key in enumerate(keys) if key not in self._rows]
@@ -54,42 +54,49 @@ class WaveCache:
         if rows.stop > self._tables.shape[1]:
             return None
         if new:
-            made = _tables(self.at, factors.axes[new], factors.frequencies[new])
+            made = _tables(basis, self.at, factors.axes[new], factors.frequencies[new])
             self._tables[: len(made), rows.start : rows.stop] = made
             self._rows.update(zip((keys[place] for place in new), rows, strict=True))
         return np.array([self._rows[key] for key in keys], int), self._tables
 
 
-def _tables(at: Floats | SampledOperator, axes: Integers, frequencies: Integers) -> list[Complexes]:
+def _tables(
+    basis: ProductBasis, at: Floats | SampledOperator, axes: Integers, frequencies: Integers
+) -> list[Complexes]:
     """Return one-variable waves and, at the points of an operator, their symbols."""
     if isinstance(at, SampledOperator):
-        return [wave_table(at.points, axes, frequencies), at.symbols(axes, frequencies)]
-    return [wave_table(at, axes, frequencies)]
+        return [basis.functions(at.points, axes, frequencies), at.symbols(axes, frequencies)]
+    return [basis.functions(at, axes, frequencies)]
 
 
-def table(indices: IndexSet, at: Floats | SampledOperator, dtype: DTypeLike) -> Values:
+def table(
+    basis: ProductBasis, indices: IndexSet, at: Floats | SampledOperator, dtype: DTypeLike
+) -> Values:
     """Return F at points, or L F at those of an operator: shape (len(indices), m)."""
     values = np.empty((len(indices), len(at)), dtype)
-    for columns, rows, tile in tiles(indices, at):
+    for columns, rows, tile in tiles(basis, indices, at):
         values[columns, rows] = tile
     return values
 
 
 def tiles(
-    indices: IndexSet, at: Floats | SampledOperator, cache: WaveCache | None = None
+    basis: ProductBasis,
+    indices: IndexSet,
+    at: Floats | SampledOperator,
+    cache: WaveCache | None = None,
 ) -> Iterator[tuple[slice, slice, Complexes]]:
     """Yield (indices, points, values) in tiles that fit the cache, with one index a row.
 
     The values are F at plain points, and L F at the points of a sampled operator.
     """
     factors = Factors.of(indices)
-    cached = cache.look_up(factors) if cache else None
+    cached = cache.look_up(basis, factors) if cache else None
     all_slots = factors.slots if cached is None else cached[0][factors.slots]
     for rows in blocks(len(at), min(_TABLE_ENTRIES // max(len(factors.axes), 1), _TILE_POINTS)):
         here = at[rows]
         operator = here if isinstance(here, SampledOperator) else None
         tables = (
-            _tables(here, factors.axes, factors.frequencies)
+            _tables(basis, here, factors.axes, factors.frequencies)
             if cached is None
             else cached[1][..., rows]
         )

@@ -1,0 +1,1 @@
+"""What depends on the basis along one variable, and products of such bases."""

@@ -1,0 +1,56 @@
+"""A kind of axis: a basis of functions on [0, 1], and what happens at its ends."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from cfc.arrays import Floats, Integers, Values
+
+KINDS: dict[str, type["Axis"]] = {}
+"""By the names under which they are stored."""
+
+
+@dataclass(frozen=True)
+class Axis(ABC):
+    """Its functions phi_k are orthonormal, and phi_0 = 1.
+
+    On a periodic axis k is any whole number, and phi_-k is the conjugate of phi_k. On any other,
+    k is at least 0 and the functions are real. The defaults here are for an axis with two ends.
+    """
+
+    name: ClassVar[str]
+    periodic: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        KINDS[cls.name] = cls
+
+    @abstractmethod
+    def functions(self, points: Floats, axes: Integers, k: Integers) -> Values:
+        """Return phi_k[n] at `points[:, axes[n]]`, in row n."""
+
+    @abstractmethod
+    def derivative_ratios(self, points: Floats, axes: Integers, k: Integers) -> list[Values]:
+        """Return phi' / phi and phi'' / phi, in shapes that broadcast to that of `functions`."""
+
+    @abstractmethod
+    def stiffness(self, k: Integers) -> Floats:
+        """Return the mean of |phi_k'|^2."""
+
+    @property
+    @abstractmethod
+    def least_eigenvalue(self) -> float:
+        """That of -d^2/dt^2, but for 0: the constant in Poincare's inequality."""
+
+    def draw(self, uniform: Floats) -> Floats:
+        """Turn uniform random numbers into the coordinates at which to fit."""
+        return uniform
+
+    def nodes(self, count: int) -> Floats:
+        """Return a regular grid."""
+        return np.linspace(0, 1, count)
+
+    def inside(self, t: Floats, length: Floats | float) -> Floats:
+        """Move coordinates into [0, length]."""
+        return np.clip(t, 0, length)

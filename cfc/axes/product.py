@@ -1,0 +1,118 @@
+"""The products F_nu(y) of phi_nu_j(y_j) over the axes j, on the unit cell."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from cfc.arrays import Flags, Floats, Integers, Values
+from cfc.axes.base import Axis
+from cfc.axes.periodic import PERIODIC
+from cfc.index_sets.sparse import IndexSet
+
+_Selection: TypeAlias = Flags | slice
+
+
+@dataclass(frozen=True)
+class ProductBasis:
+    """Asks each kind of axis once, for all the variables of that kind."""
+
+    bounded: Mapping[int, Axis] = field(default_factory=dict)
+    """The axes that are not periodic."""
+
+    def __getitem__(self, axis: int) -> Axis:
+        return self.bounded.get(axis, PERIODIC)
+
+    @property
+    def periodic(self) -> bool:
+        """Whether every axis is."""
+        return not self.bounded
+
+    def wraps(self, axes: Integers) -> Flags:
+        """Say which of some axes are periodic."""
+        return ~np.isin(axes, list(self.bounded))
+
+    def restricted(self, axes: Sequence[int]) -> "ProductBasis":
+        """Return the basis in some axes, in their order."""
+        return ProductBasis({n: self[j] for n, j in enumerate(axes) if j in self.bounded})
+
+    def _kinds(self, axes: Integers) -> Iterator[tuple[Axis, Flags]]:
+        yield PERIODIC, self.wraps(axes)
+        for kind in set(self.bounded.values()):
+            yield kind, np.isin(axes, [j for j, own in self.bounded.items() if own == kind])
+
+    def _joined(
+        self, axes: Integers, shape: tuple[int, ...], ask: Callable[[Axis, _Selection], Any]
+    ) -> Values:
+        """Return an array whose leading indices are those of `axes`, with each kind's answers."""
+        if self.periodic:
+            return np.asarray(ask(PERIODIC, slice(None)))
+        answers = [(own, ask(kind, own)) for kind, own in self._kinds(axes)]
+        joined = np.empty(shape, np.result_type(*(answer for _, answer in answers)))
+        for own, answer in answers:
+            joined[own] = answer
+        return joined
+
+    def functions(self, points: Floats, axes: Integers, k: Integers) -> Values:
+        """See `Axis.functions`."""
+        shape = len(k), len(points)
+        return self._joined(axes, shape, lambda a, own: a.functions(points, axes[own], k[own]))
+
+    def derivative_ratio(self, order: int, points: Floats, axes: Integers, k: Integers) -> Values:
+        """Return the first or the second of `Axis.derivative_ratios`."""
+
+        def ratio(kind: Axis, own: _Selection) -> Values:
+            return kind.derivative_ratios(points, axes[own], k[own])[order - 1]
+
+        return self._joined(axes, (len(k), len(points)), ratio)
+
+    def slope_ratio(self, points: Floats, indices: IndexSet, axis: int) -> Values:
+        """Return (dF / dy_axis) / F, with one index a row."""
+        return self.derivative_ratio(1, points, np.full(len(indices), axis), indices.along(axis))
+
+    def stiffness(self, indices: IndexSet) -> Floats:
+        """Return that of each entry of some indices."""
+        k = indices.frequencies
+        return self._joined(indices.axes, k.shape, lambda kind, own: kind.stiffness(k[own]))
+
+    def draw(self, uniform: Floats) -> Floats:
+        """Turn uniform random points into those at which to fit."""
+        axes, rows = np.arange(uniform.shape[1]), uniform.T
+        return self._joined(axes, rows.shape, lambda kind, own: kind.draw(rows[own])).T
+
+    def inside(self, points: Floats, lengths: Floats) -> Floats:
+        """Move points, whose last index is the axis, into the box from 0 to `lengths`."""
+
+        def moved(kind: Axis, own: _Selection) -> Floats:
+            return kind.inside(points[..., own], lengths[own]).T
+
+        return self._joined(np.arange(len(lengths)), points.T.shape, moved).T
+
+    def grid(self, shape: Sequence[int], axes: Sequence[int], first: Floats) -> Floats:
+        """Return the points of a regular grid along some axes, from the point `first` on."""
+        points = np.tile(first, (math.prod(shape), 1))
+        for axis, count, steps in zip(axes, shape, np.indices(shape), strict=True):
+            points[:, axis] += self[axis].nodes(count)[steps.ravel()]
+        return points
+
+    def holds(self, indices: IndexSet) -> Flags:
+        """Say which indices stand for a function."""
+        return np.asarray((self.wraps(indices.axes) | (indices.frequencies >= 0)).all(axis=1))
+
+    def signs(self, indices: IndexSet) -> Integers:
+        """Return 0 for a real F, and otherwise 1 and -1 for F and its conjugate."""
+        if self.periodic:
+            return np.sign(indices.frequencies[:, 0])
+        waves = indices.frequencies * self.wraps(indices.axes)
+        return np.asarray(np.sign(waves[np.arange(len(waves)), (waves != 0).argmax(axis=1)]))
+
+    def conjugate(self, indices: IndexSet, which: Flags | bool = True) -> IndexSet:
+        """Return the indices of the conjugate functions: of all, or of some rows."""
+        flipped = np.reshape(which, (-1, 1)) & (self.periodic or self.wraps(indices.axes))
+        k = indices.frequencies
+        return replace(indices, frequencies=np.where(flipped, -k, k))
+
+
+WAVES = ProductBasis()
