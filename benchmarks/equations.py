@@ -12,7 +12,7 @@ Arguments = dict[str, Any]
 
 
 class Equation(NamedTuple):
-    """`norm` is the root mean square of the solution, from an FFT solve or another peer."""
+    """`norm` is the root mean square of the solution. A comment by each gives its source."""
 
     arguments: Arguments
     norm: float
@@ -31,15 +31,19 @@ _ROTORS = "0.5*sum(cos(2*pi*(x[j] - x[j + 1])) for j in range(1, d)) + 0.5*cos(2
 
 # fmt: off
 EQUATIONS = {
+    # An FFT solve (fft_peer) gives every digit on 32^3 and on 64^3 nodes.
     "cell3d": Equation(
         {"dim": 3, "diffusion": f"exp({_CELL})", "forcing": "sin(2*pi*x1)"},
         1.804082242927e-2, 1e-9,
     ),
+    # An FFT solve (fft_peer) gives every digit on 32^3 and on 64^3 nodes.
     "bump3d": Equation({"dim": 3, "reaction": 1, "forcing": _BUMP}, 2.095588832506e-3, 1e-11),
+    # An FFT solve (fft_peer) gives every digit on 4,096 and on 16,384 nodes.
     "laminate": Equation(
         {"dim": 1, "diffusion": "6 + 5*tanh(100*sin(2*pi*x1))", "forcing": "sin(2*pi*x1)"},
         1.027535781862e-2, 1e-9,
     ),
+    # An FFT solve (fft_peer) gives every digit on 128^2 and on 192^2 nodes.
     "cellular_flow": Equation(
         {
             "dim": 2, "period": 2 * np.pi, "diffusion": 0.01, "forcing": "-sin(x1)*cos(x2)",
@@ -47,6 +51,7 @@ EQUATIONS = {
         },
         8.9453737145e-1, 1e-9,
     ),
+    # An FFT solve (fft_peer) gives every digit on 32^3 and on 48^3 nodes.
     "abc_flow": Equation(
         {
             "dim": 3, "period": 2 * np.pi, "diffusion": 0.1, "forcing": "-sin(x3) - cos(x2)",
@@ -56,9 +61,13 @@ EQUATIONS = {
         },
         4.4479728855, 1e-8,
     ),
+    # An FFT solve of the equation divided by a, in the variables x1 and x_j - x_j-1, gives every
+    # digit on 11^6 nodes. On 9^6 nodes it differs by a relative 3e-7.
     "rotors6": Equation(
         {"dim": 6, "diffusion": f"exp({_ROTORS})", "forcing": "sin(2*pi*x1)"}, 1.7176658e-2, 1e-6
     ),
+    # From a solve outside cfc with 141,000 terms. torchTT 0.5 agrees with it to 2e-9, so the
+    # last digits rest on that one solve.
     "chain20": Equation(
         {
             "dim": 20, "period": 2 * np.pi, "reaction": 1, "forcing": "sin(x1)",
@@ -66,6 +75,8 @@ EQUATIONS = {
         },
         3.52712591229e-1, 1e-8,
     ),
+    # A tridiagonal solve on the waves q + n k, |n| <= 20, gives every digit, where q is the
+    # forcing's frequency and k the diffusion's.
     "high_frequency": Equation(
         {
             "dim": 100,
@@ -74,6 +85,8 @@ EQUATIONS = {
         },
         5.578354601e-8, 1e-10,
     ),
+    # An independent tensor-train solve to 2e-12 and torchTT 0.5 both confirm ten digits. Their
+    # resolutions were not recorded.
     "every_variable": Equation(
         {
             "dim": 20, "forcing": "sin(2*pi*x1)",
@@ -81,6 +94,8 @@ EQUATIONS = {
         },
         1.79818125612e-2, 5e-6,
     ),
+    # An independent tensor-train solve to 1e-11 and torchTT 0.5 both confirm ten digits. Their
+    # resolutions were not recorded.
     "decaying": Equation(
         {
             "dim": 20, "forcing": "sin(2*pi*x1)*cos(2*pi*x2)",

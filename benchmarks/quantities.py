@@ -32,7 +32,10 @@ DIFFUSIVITIES: dict[str, tuple[Arguments, float]] = {
         {"dim": 1, "period": TAU, "advection": ["sin(x1)"]},
         special.i0(1) ** -2,
     ),
+    # For the shear flow sin(x2), D11 = a + 1 / (2 a).
     "Taylor": ({"dim": 2, "period": TAU, "diffusion": 0.1, "advection": ["sin(x2)", 0]}, 5.1),
+    # These three are a (1 + the mean of |grad chi|^2), with the corrector chi from an FFT solve
+    # (fft_peer). It gives every digit on 64^2, 192^2 and 32^3 nodes, in this order.
     "cellular flow, 0.1": (_CELLULAR | {"diffusion": 0.1}, 0.341657450339),
     "cellular flow, 0.01": (_CELLULAR | {"diffusion": 0.01}, 0.10693459673),
     "ABC flow": (_ABC | {"diffusion": 0.5}, 1.870991374259),
@@ -47,12 +50,21 @@ def _cosines(weights: Any) -> str:
     return " + ".join(f"{float(c)!r}*cos(x{j})" for j, c in enumerate(weights, 1))
 
 
+def _lowest(depths: Any) -> float:
+    """Return the lowest value for a sum of c_j cos(x_j): each axis has Mathieu's a_0(2 c_j) / 4."""
+    return float(special.mathieu_a(0, 2 * depths).sum() / 4)
+
+
 EIGENVALUES: dict[str, tuple[Arguments, list[float]]] = {
-    "lowest, d = 5": ({"dim": 5, "reaction": _cosines(_DEPTHS[:5])}, [-0.054018930536326]),
-    "lowest, d = 10": ({"dim": 10, "reaction": _cosines(_DEPTHS)}, [-0.098087448866409]),
+    "lowest, d = 5": ({"dim": 5, "reaction": _cosines(_DEPTHS[:5])}, [_lowest(_DEPTHS[:5])]),
+    "lowest, d = 10": ({"dim": 10, "reaction": _cosines(_DEPTHS)}, [_lowest(_DEPTHS)]),
     "double well, d = 10": (
         {"dim": 10, "reaction": _WELLS},
-        [value - 9 * 0.004994543800532 for value in (-0.265878033862262, 0.186016321403442)],
+        # An axis with the potential 2 q cos(2 x) has Mathieu's values a_0(q) < b_1(q) < ...
+        [
+            special.mathieu_a(0, 0.75) + 9 * special.mathieu_a(0, 0.1),
+            special.mathieu_b(1, 0.75) + 9 * special.mathieu_a(0, 0.1),
+        ],
     ),
 }
 """On a period of 2 pi."""

@@ -82,6 +82,7 @@ def test_eval(call, here):
 def test_check(call, here):
     (here / "p.yaml").write_text("problem: {dim: 2, diffusion: a3}\nindex_set: {order: 15}")
     report = call("check p.yaml")
+    # The Gram matrix's extreme eigenvalues, by the trapezoidal rule on 64^2 nodes in plain NumPy.
     assert "b = 1.18002174, B = 2.14537737" in report
     assert "sufficient and not necessary" in report
     assert json.loads(call("check p.yaml --json"))["covered"] == {"omp": False, "qcbp": False}
@@ -178,6 +179,7 @@ def test_a_centred_cell_a_tensor_and_a_grid_file(call, here):
 @pytest.mark.parametrize(
     ("compute", "key", "value", "line"),
     [
+        # The line shows D11 = 1 / I0(1)^2, by Lifson and Jackson's formula.
         ("effective_diffusivity", "tensor", [[special.i0(1) ** -2, 0], [0, 1]], "0.62386"),
         ("eigenpairs\ncount: 2", "values", [0, 1], "lambda2"),
         ("stationary_density", "error_bound", None, "x1 100.0%"),

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import special
 
 import cfc
 from tests.helpers import TAU, points, quiet_solve
@@ -19,6 +20,7 @@ def test_a_centred_cell_keeps_its_negative_half(here, forcing, options):
     assert "[-10, 10)" in repr(problem)
     cfc.solve(problem, rng=0, **options).save("u.h5")
     u = cfc.load("u.h5")
+    # SciPy's quad of the forcing times the Green's function cosh(10 - |x - y|) / (2 sinh 10).
     assert u([-5.0]) == pytest.approx(-0.4381177546, rel=1e-6)
     assert u.on_grid(4) == pytest.approx(u([-10, -5, 0, 5]))
 
@@ -85,7 +87,7 @@ def test_the_mean_of_scattered_data_is_fitted(solver):
 def test_a_compressible_flow_loses_its_weighted_mean(options):
     problem = cfc.Problem(1, 1, "cos(x)", advection=["3*sin(x)"], period=TAU, remove_mean=True)
     u = cfc.solve(problem, rng=0, **options)
-    assert u.removed_mean == pytest.approx(0.80998529395650, rel=1e-9)  # I1(3) / I0(3)
+    assert u.removed_mean == pytest.approx(special.i1(3) / special.i0(3), rel=1e-9)
 
 
 BUMPS = [
@@ -137,7 +139,7 @@ def test_a_bump_that_only_the_checks_saw_counts_too(options):
         ({"diffusion": lambda x: 2.0, "forcing": "sin(2*pi*x)"}, 1 / (2 * TAU**2)),
         ({"forcing": "heaviside(sin(2*pi*x), 0.5) - 0.5"}, 1 / 64),
         ({"forcing": "np.where(sin(2*pi*x) > 0, 0.5, -0.5)"}, 1 / 64),
-        ({"exact": "erf(sin(2*pi*x))"}, 0.8427008),
+        ({"exact": "erf(sin(2*pi*x))"}, special.erf(1)),
         ({"exact": "where(sin(2*pi*x) > 0, sin(2*pi*x)^3, sin(2*pi*x)^3)"}, 1),
     ],
 )

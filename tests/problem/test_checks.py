@@ -49,7 +49,7 @@ def test_mistakes_are_refused_with_evidence(arguments, evidence):
         {"forcing": "sin(800*pi*x1)"},
         {"forcing": "sin(pi*x1)*cos(pi*x1)"},
         {"forcing": "sign(sin(2*pi*x1))"},
-        {"forcing": "exp(sin(2*pi*x1)) - 1.2660658777520084"},
+        {"forcing": "exp(sin(2*pi*x1)) - 1.2660658777520084"},  # the mean, I0(1)
         {"forcing": "exp(40*(cos(2*pi*x1) - 1))*sin(2*pi*x2)"},
         {"forcing": 0},
         {"forcing": 1, "reaction": 2},

@@ -101,6 +101,8 @@ def test_a_blur_that_moves_the_diffusivity_warns_and_keeps_its_result():
     wall = np.ones((96, 4))
     wall[40:44] = 1e-3
     problem = cfc.Problem(2, cfc.Grid(wall, centred=True, smoothing=1.5))
+    # 0.02346 is the wall's harmonic mean, 96 / 4092. That of the blurred wall is 3655% larger,
+    # which the message rounds to two digits.
     with pytest.warns(cfc.InputWarning, match="moves D11 by at least 3700%.* 0.02346 for the"):
         result = cfc.effective_diffusivity(problem, tolerance=1e-3)
     blurred = gaussian_filter(wall, 1.5, mode="wrap", truncate=8)

@@ -34,6 +34,10 @@ def test_every_symmetry_of_mathieus_equation():
     values = np.array([u.on_grid(64) for u in pairs.functions])
     np.testing.assert_allclose(values @ values.T / 64, np.eye(7), atol=1e-10)
     assert values[0].min() > 0
+    for number, found in enumerate(values):  # ce_0, se_1, ce_1, se_2, ..., of mean square 1 / 2
+        mathieu = special.mathieu_sem if number % 2 else special.mathieu_cem
+        wave = np.sqrt(2) * mathieu((number + 1) // 2, 5, 360 * np.arange(64) / 64)[0]
+        np.testing.assert_allclose(found, np.sign(found @ wave) * wave, rtol=0, atol=1e-7)
 
 
 @settings(max_examples=25)

@@ -13,7 +13,7 @@ from cfc.quantities.images import diffusivity, enclosure, network
 from tests.helpers import ROOT
 
 SQUARE = np.kron([[10, 1], [1, 1]], np.ones((8, 8), int))
-OBNOSOV = np.sqrt(31 / 13)
+OBNOSOV = np.sqrt(31 / 13)  # Obnosov's sqrt((1 + 3 s) / (3 + s)), for the contrast s = 10
 
 
 def solved(image, period=1.0, dim=None, axes=None, **options):
@@ -203,6 +203,7 @@ def test_a_log_normal_field_to_one_percent():
     g = np.fft.ifft2((1 + 100 * np.add.outer(k**2, k**2)) ** -0.75 * noise).real
     image = np.exp(2 * (g - g.mean()) / g.std())
     result = solved(image, tolerance=0.01)
+    # From finite_volumes with each pixel cut 4 x 4, which is not yet the limit of fine cuts.
     assert result.tensor.diagonal() == pytest.approx([0.948, 0.828], rel=0.01)
     assert_encloses(result, finite_volumes(image, [1, 1], 8))
 

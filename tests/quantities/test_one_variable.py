@@ -7,15 +7,21 @@ from hypothesis import strategies as st
 from scipy import integrate, linalg, optimize, special
 
 import cfc
+from benchmarks.fft_peer import distance
 from tests.helpers import TAU
 
 
-def half_trace(value, layers):
-    """Of the matrix that takes (u, a u') across layers (width, a, c). It is cos(k) at a value."""
+def transfer(value, layers):
+    """The matrix that takes (u, a u') across layers (width, a, c)."""
     matrix = np.eye(2)
     for width, a, c in layers:
         matrix = linalg.expm(width * np.array([[0, 1 / a], [c - value, 0]])) @ matrix
-    return np.trace(matrix) / 2
+    return matrix
+
+
+def half_trace(value, layers):
+    """Of the transfer matrix. It is cos(k) at a value."""
+    return np.trace(transfer(value, layers)) / 2
 
 
 def layered(layers, column):
@@ -37,6 +43,13 @@ def test_kronig_and_penney():
     assert (np.abs(pairs.values - roots) <= pairs.error_estimates + 1e-12).all()
     values = np.array([u.on_grid(512) for u in pairs.functions])
     np.testing.assert_allclose(values @ values.T / 512, np.eye(3), atol=1e-7)
+    # About x = 0 the functions are even, odd and even, so (u, a u') starts along an axis.
+    edges, x = np.array([0, 0.4, 0.6, 1]), np.arange(32) / 32
+    crossed = [[*zip(np.diff(edges.clip(max=y)), [0.5] * 3, [0, 100, 0], strict=True)] for y in x]
+    for u, root, start in zip(pairs.functions, roots, (0, 1, 0), strict=True):
+        truth = np.array([transfer(root, part)[0, start] for part in crossed])
+        found = u.on_grid(len(x))
+        assert distance(found, truth * (found @ truth) / (truth @ truth)) < 1e-6
 
 
 @settings(max_examples=5)
@@ -88,13 +101,17 @@ def test_a_deep_washboard(temperature, dim):
 
 def test_a_diffusivity_that_underflows_is_not_called_converged():
     problem = cfc.Problem(1, 0.002, advection=["-sin(x)"], period=TAU)
+    # Lifson and Jackson's formula gives 0.002 / I0(500)^2 = 10^-433.4965.
     with pytest.warns(cfc.ConvergenceWarning, match=r"10\^-433\.49.* too small"):
         assert cfc.effective_diffusivity(problem).status == "stalled"
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_ratchet_whose_force_jumps_at_the_seam(sign):
-    """The values are those of Reimann and others' (2001) first-passage quadrature."""
+    """The values are those of Reimann and others' (2001) first-passage quadrature.
+
+    The midpoint rule on 2^20 nodes gives 5.980646e-12 and 1.285417e-3.
+    """
     drag = 7.5398223686e-10
     flow = [f"{sign}*2.5e-13*(sin({sign}*x/2e-8) + 4)/{drag}"]
     cell = {"period": 6e-7, "origin": -3e-7, "repeat_cell": True}
@@ -124,6 +141,7 @@ def test_a_tilted_washboard_with_a_varying_diffusion_against_a_dense_matrix():
 def test_a_thin_layer_between_the_nodes_is_found():
     problem = cfc.Problem(1, "where(abs(x - 0.37) < 2e-4, 1e-4, 1)", repeat_cell=True)
     result = cfc.effective_diffusivity(problem, tolerance=1e-9)
+    # The harmonic mean, for a layer of width 4e-4.
     assert result.tensor[0, 0] == pytest.approx(1 / (4 + 0.9996), rel=1e-9)
 
 

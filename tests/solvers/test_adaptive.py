@@ -103,7 +103,8 @@ def test_what_the_search_misses_is_reported(missed):
 def test_a_steep_laminate_from_samples_alone():
     problem = cfc.Problem(4, "6 + 5*tanh(100*sin(2*pi*x3))", "sin(2*pi*x3)")
     u = quiet_solve(problem, samples=4096, rng=0)
-    assert u([[0, 0, 0.75, 0]]) == pytest.approx(-0.0178615293, rel=1e-4)  # by quadrature
+    # From integrating the equation twice, by the midpoint rule on 2^18 nodes.
+    assert u([[0, 0, 0.75, 0]]) == pytest.approx(-0.0178615293, rel=1e-4)
 
 
 def test_columns_that_are_nearly_dependent_as_a_block():

@@ -1,4 +1,5 @@
 import re
+from functools import cache
 
 import numpy as np
 import pytest
@@ -13,6 +14,33 @@ from benchmarks.fft_peer import distance, grid_solution
 from cfc.accuracy.spectral_gap import lowest_waves
 from tests.helpers import TAU, points, quiet_solve, true_error
 
+SIDES = {"cell3d": 32, "bump3d": 48, "laminate": 8192, "cellular_flow": 128, "abc_flow": 32}
+"""Of grids on which the FFT solve is well within each equation's tolerance."""
+
+
+@cache
+def fft_solution(name):
+    arguments, _, tolerance = EQUATIONS[name]
+    return grid_solution(arguments, [SIDES[name]] * arguments["dim"], tolerance / 30)
+
+
+def high_frequency_solution(x):
+    """A sum of sines of frequency q + n k. With q . k = 0, their system is this tridiagonal one."""
+    q, k, n = np.array([17, 250, -133]), np.array([311, -207, 95, 402]), np.arange(-20, 21)
+    beside = 0.3 * (q @ q + n[:-1] * n[1:] * (k @ k))
+    matrix = np.diag(4 * (q @ q + n**2 * (k @ k))) + np.diag(beside, 1) + np.diag(beside, -1)
+    phases = (x[:, [0, 49, 98]] @ q)[:, None] + np.outer(x[:, [2, 40, 76, 89]] @ k, n)
+    return np.sin(TAU * phases) @ np.linalg.solve(TAU**2 * matrix, 1.0 * (n == 0))
+
+
+def error_at_points(u, name):
+    """Against an independent solution. A norm alone would pass a wrong sign, shift or axis."""
+    if name == "high_frequency":
+        x = points(200, 100)
+        return distance(u(x), high_frequency_solution(x))
+    truth = fft_solution(name)
+    return distance(u.on_grid(truth.shape, axes=range(truth.ndim), at=0.3), truth)
+
 
 @pytest.mark.parametrize("name", [*list(EQUATIONS)[:5], "chain20", "high_frequency"])
 def test_published_norms(name):
@@ -20,6 +48,8 @@ def test_published_norms(name):
     u = cfc.solve(cfc.Problem(**arguments), tolerance=tolerance, rng=0)
     assert (u.status, u.solver, u.samples) == ("converged", "galerkin", 0)
     assert np.linalg.norm(u.coefficients) == pytest.approx(norm, rel=max(tolerance, 1e-10), abs=0)
+    if name != "chain20":  # no grid holds its 20 coupled variables
+        assert error_at_points(u, name) <= tolerance
 
 
 @pytest.mark.parametrize("name", ["cell3d", "high_frequency"])
@@ -27,6 +57,7 @@ def test_python_functions_among_idle_variables(name):
     arguments, norm, tolerance = EQUATIONS[name]
     u = cfc.solve(cfc.Problem(**with_functions(arguments | {"dim": 100})), tolerance=tolerance)
     assert np.linalg.norm(u.coefficients) == pytest.approx(norm, rel=tolerance, abs=0)
+    assert error_at_points(u, name) <= tolerance
 
 
 def test_a_steep_laminate_against_quadrature():
@@ -84,7 +115,11 @@ def test_a_derived_forcing_in_many_variables():
 def test_a_gaussian_in_a_repeated_cell():
     forcing = "exp(-25*((x1-1)^2 + (x2-1)^2 + (x3-1)^2)) - pi^1.5/1000"
     u = cfc.solve(cfc.Problem(3, forcing=forcing, period=2, repeat_cell=True))
-    assert u([[1, 1, 1]]) == pytest.approx(0.015027, abs=1e-6)
+    # The Gaussian's Fourier series, divided by |k|^2 and summed at its centre: 0.0150267.
+    squares = sum(k**2 for k in np.ix_(*[np.pi * np.arange(-16, 17)] * 3))
+    squares = squares[squares > 0]
+    centre = np.pi**1.5 / 1000 * np.sum(np.exp(-squares / 100) / squares)
+    assert u([[1, 1, 1]]) == pytest.approx(centre, abs=1e-6)
 
 
 def test_a_jump_in_the_forcing_converges_slowly_and_says_so():

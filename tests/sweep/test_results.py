@@ -10,7 +10,7 @@ from cfc.sweep.results import figures
 from cfc.sweep.results.charts import draw_chart
 from cfc.sweep.running import workers
 from cfc.sweep.store import files
-from tests.helpers import ROOT, a3, read_csv
+from tests.helpers import ROOT, TAU, a3, read_csv
 from tests.workflow.driver import SMALL, planned, run_stages
 
 
@@ -49,12 +49,17 @@ def test_an_error_plot_shows_the_table_the_size_the_best_terms_and_failures(here
     assert figure.axes[0].lines[-1].get_xdata()[0] == len(cfc.hyperbolic_cross(2, 8))
 
 
+# Wang and Brugiapaglia (2024) require c sqrt(1 + (2 pi)^2 (k^2 + 1)) < sqrt(2) - 1.
+LARGEST_C = (np.sqrt(2) - 1) / np.sqrt(1 + 2 * TAU**2)  # for k = 1
+LARGEST_K = np.sqrt((((np.sqrt(2) - 1) / 0.02) ** 2 - 1) / TAU**2 - 1)  # for c = 0.02
+
+
 @pytest.mark.parametrize(
     ("x", "parameters", "expected"),
     [
-        ("k", {"c": 0.02, "k": [1, 3, 6]}, np.sqrt(3.2924**2 - 1)),
-        ("c", {"c": [0.01, 0.3], "k": 1}, 0.046323),
-        ("c", {"c": [0.01, 0.1, 0.9], "k": 1}, 0.046323),
+        ("k", {"c": 0.02, "k": [1, 3, 6]}, LARGEST_K),
+        ("c", {"c": [0.01, 0.3], "k": 1}, LARGEST_C),
+        ("c", {"c": [0.01, 0.1, 0.9], "k": 1}, LARGEST_C),
     ],
 )
 def test_the_threshold_is_the_papers(here, x, parameters, expected):

@@ -33,6 +33,7 @@ def test_the_gram_matrix_equals_quadrature(diffusion):
     ("diffusion", "expected"), [("a3", (1.18002174, 2.14537737)), ("a2", (0.39163474, 1.95938985))]
 )
 def test_known_eigenvalues(diffusion, expected):
+    """The Gram matrix by the trapezoidal rule on 64^2 nodes, in plain NumPy, gives every digit."""
     report = theory.check(problem(diffusion), cfc.hyperbolic_cross(2, 15))
     assert report.eigenvalues == pytest.approx(expected, abs=1e-8)
     assert not any(report.covered.values())
@@ -52,7 +53,9 @@ def test_the_papers_thresholds():
         condition = theory.check(problem(COSINES, **parameters), [[1, 0]]).sparse
         return condition.value / condition.limit
 
-    assert 0.02 / ratio(c=0.02, k=1) == pytest.approx(0.046323, abs=1e-6)
+    # Wang and Brugiapaglia (2024) require c sqrt(1 + (2 pi)^2 (k^2 + 1)) < sqrt(2) - 1.
+    largest = (np.sqrt(2) - 1) / np.sqrt(1 + 8 * np.pi**2)
+    assert 0.02 / ratio(c=0.02, k=1) == pytest.approx(largest, abs=1e-6)
     assert ratio(c=0.02, k=3) < 1 < ratio(c=0.02, k=4)
 
 
