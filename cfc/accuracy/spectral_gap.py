@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cfc.accuracy.amplification import EDGE, Amplification
-from cfc.arrays import EPSILON, Floats, Integers, runs
+from cfc.arrays import EPSILON, Floats, Integers, norm, runs
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Indices, Keys, as_indices, keys_of, largest, squared_lengths
 from cfc.spectra.stencil import Stencil
@@ -27,6 +27,8 @@ _MOST_WAVES = {1: 12_800, 2: 12_800, 3: 3200}
 _MOST_OTHERWISE = 1200
 """By the number of active variables for a short stencil; and for a matrix that fills in."""
 _TERMS = 2000
+_MINOR_TERMS = 0.1
+"""Terms that together are this part of the operator's variation do not shape the solution."""
 _MOST_AXES = 100
 _MOST_SHIFTS = 20_000
 _HARMLESS, _DECAYED = 10.0, 0.01
@@ -102,15 +104,14 @@ class _Matrix(NamedTuple):
 
 def spectral_gap(equation: SeriesEquation) -> SpectralGap:
     """Estimate the gap, and what the inverse of L does to a residual."""
-    c, lowest = equation.reaction, float(equation.metric.min())
     scale = float((np.abs(equation.mean_diffusion) * equation.wavenumbers**2).min())
-    scale += 0.0 if c is None else c.norm
+    scale += equation.c.norm
     stencil = equation.leading_terms(_TERMS)
     first = _Matrix.of(equation, stencil, _FIRST_WAVES)
     if len(first.keys):
         last, measured = _resolved(equation, stencil, first)
     else:
-        last, measured = first, Amplification(np.array([lowest]), np.ones(1), scale)
+        last, measured = first, Amplification(equation.metric.min(keepdims=True), np.ones(1), scale)
     gap = measured.gap
     has_idle = equation.has_mean and not equation.active.all()
     if has_idle:
@@ -126,7 +127,7 @@ def spectral_gap(equation: SeriesEquation) -> SpectralGap:
         )
     waves = _waves_below(equation, max(measured.resonant, float(measured.levels[-1])))
     measured = measured._replace(gap=max(measured.gap, EPSILON * scale), waves=waves)
-    return SpectralGap(gap, scale, measured, c is not None)
+    return SpectralGap(gap, scale, measured, equation.reaction is not None)
 
 
 def _resolved(
@@ -156,10 +157,8 @@ def _resolved(
 
 def _resonant_damping(equation: SeriesEquation) -> float:
     """Return the most damping that a negative reaction can cancel: about its lowest value."""
-    c = equation.reaction
-    if c is None or not equation.has_mean:
-        return 0.0
-    return max(2 * c.variation - c.mean.real, 0.0)
+    c = equation.c
+    return max(2 * c.variation - c.mean.real, 0.0) if equation.has_mean else 0.0
 
 
 def _advective_damping(equation: SeriesEquation) -> float:
@@ -170,7 +169,10 @@ def _advective_damping(equation: SeriesEquation) -> float:
 
 def _coefficient_damping(equation: SeriesEquation) -> float:
     """Return the damping of the highest waves that make up the operator's variation."""
-    return float(squared_lengths(equation.strong_indices, equation.metric).max(initial=0.0))
+    sizes = equation.term_sizes(0.0)
+    sizes[0] = 0
+    strong = largest(sizes, _MINOR_TERMS * norm(sizes), len(sizes))
+    return float(squared_lengths(equation.stencil.indices, equation.metric)[strong].max(initial=0))
 
 
 def _waves_below(equation: SeriesEquation, damping: float) -> float:
@@ -187,14 +189,12 @@ def _likely_gap(equation: SeriesEquation, resonant: float) -> float:
     Among n eigenvalues, the nearest lies about 1 / n of their range from zero, and its function
     takes 1 / sqrt(n) of a residual. Weak coefficients leave each near its value for their means.
     """
-    c = equation.reaction
-    assert c is not None
+    c = equation.c
     usual = resonant / np.sqrt(_waves_below(equation, resonant))
     gap = max(_UNLUCKY * float(usual), abs(c.mean.imag) / 2)
-    if equation.advection or equation.off_diagonal or any(a.variation for a in equation.diagonal):
-        return gap
     weights = equation.mean_diffusion * equation.wavenumbers**2
-    if weights.imag.any():
+    plain = not (equation.advection or equation.off_diagonal or equation.diffusion_spread)
+    if not plain or weights.imag.any():
         return gap
     distance = np.abs(_sums_of_squares(weights.real, resonant) + c.mean).min()
     return max(gap, float(distance - c.amplitude))

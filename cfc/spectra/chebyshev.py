@@ -23,18 +23,16 @@ def composed(
     size = rms(outer(seen))
     spare = accuracy.relative * size / 2
     centre, radius, coefficients, error = _interpolant(outer, inner, seen, spare)
-    scaled = inner.plus(-centre).scaled(1 / radius)
+    scaled = inner.as_exact().plus(-centre).scaled(1 / radius)
     slope = rms(np.diff(outer(np.sort(seen)))) / (rms(np.diff(np.sort(seen))) or 1.0)
     error += slope * inner.error.l2
-    scaled = scaled.as_exact()
     # Clenshaw's recurrence starts from the smallest coefficient, so its early series are short.
     later = last = Spectrum.constant(inner.dim, 0.0)
     each = spare / np.sqrt(len(coefficients))
     for degree in reversed(range(len(coefficients))):
         relative = each / (2 * scaled.norm * last.norm or 1.0)
-        step = product(scaled, last, accuracy._replace(relative=relative)).scaled(
-            2 if degree else 1
-        )
+        step = product(scaled, last, accuracy._replace(relative=relative))
+        step = step.scaled(2 if degree else 1)
         error = float(np.hypot(error, step.error.l2))
         constant = Spectrum.constant(inner.dim, coefficients[degree])
         later, last = last, total([step, later.scaled(-1), constant]).as_exact()
@@ -49,12 +47,11 @@ def _interpolant(
     The sum of the moduli bounds the range for sure, but can take in a singularity of g that P never
     reaches. Narrower intervals are then tried, at the risk of points that they leave out.
     """
-    reach = float(np.abs(inner.coefficients).sum()) - abs(inner.mean)
     nodes = np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
     tries = []
     for margin in _MARGINS:
-        low = seen.min() + margin * (inner.mean.real - reach - seen.min())
-        high = seen.max() + margin * (inner.mean.real + reach - seen.max())
+        low = seen.min() + margin * (inner.mean.real - inner.amplitude - seen.min())
+        high = seen.max() + margin * (inner.mean.real + inner.amplitude - seen.max())
         centre, radius = (high + low) / 2, (high - low) / 2 or 1.0
         values = outer(centre + radius * nodes)
         if not np.isfinite(values).all():

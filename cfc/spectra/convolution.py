@@ -41,7 +41,6 @@ class Pairing(NamedTuple):
     products: int
     skipped: float
     """The 2-norm of the products of sizes that are not made."""
-    largest_skipped: float
 
     @classmethod
     def of(cls, waves: Floats, terms: Floats, spare: float, most_products: float) -> "Pairing":
@@ -59,16 +58,9 @@ class Pairing(NamedTuple):
         energies = by_level((waves / units[0]) ** 2, (terms / units[1]) ** 2)
         beyond = units[0] * units[1] * np.sqrt(np.cumsum(energies[::-1])[::-1][1 : _LEVELS + 1])
         enough = np.count_nonzero(beyond[:-1] > spare)
-        top = waves.max(initial=0.0) * terms.max(initial=0.0)
         affordable = int(np.count_nonzero(counts <= most_products)) - 1
         depth = max(min(int(enough), affordable), 0)
-        return cls(
-            levels,
-            depth - term_levels,
-            int(counts[depth]),
-            float(beyond[depth]),
-            float(top / 2.0 ** (depth + 1)),
-        )
+        return cls(levels, depth - term_levels, int(counts[depth]), float(beyond[depth]))
 
     def with_all_waves(self, terms: Integers) -> "Pairing":
         """Return the pairing in which some terms meet every wave, even those of size zero."""
@@ -136,19 +128,14 @@ class Convolution:
 
     @cached_property
     def _waves(self) -> kernels.Waves:
-        stencil, indices = self.stencil, self.stencil.extended(self.indices)
+        indices = self.stencil.extended(self.indices)
         return kernels.Waves(
             self.keys,
-            squared_lengths(self.indices, stencil.weights),
+            squared_lengths(self.indices, self.stencil.weights),
             indices.indptr.astype(np.int64),
             indices.indices.astype(np.int32, copy=False),
             indices.data.astype(np.float64),
         )
-
-    @cached_property
-    def _terms(self) -> kernels.Terms:
-        stencil = self.stencil
-        return kernels.Terms(stencil.keys, stencil.plain, stencil.common, *stencil.entries)
 
     def sums(
         self,
@@ -188,8 +175,8 @@ class Convolution:
             result.terms[:size] = -1
             table = np.full(2 << room.bit_length(), -1, np.int32)
             size = kernels.add_products(
-                self._waves, self._terms, lists, begins, lengths, coefficients, squares, metric,
-                table, size, keys, values, result.squares, result.waves, result.terms,
+                self._waves, self.stencil.for_kernels, lists, begins, lengths, coefficients,
+                squares, metric, table, size, *result,
             )  # fmt: skip
             yield span / ranges / 2**64, len(own.keys), result.rows(slice(size))
 
@@ -197,8 +184,8 @@ class Convolution:
         """Return the indices of terms of a result that are no seeds."""
         return self.indices[sums.waves] + self.stencil.indices[sums.terms]
 
-    def matrix(self, pairing: Pairing, targets: Keys) -> list[Indices]:
-        """Return SciPy COO arrays whose sum takes coefficients to those of ascending targets."""
+    def matrix(self, pairing: Pairing, targets: Keys) -> list[sparse.coo_array]:
+        """Return matrices whose sum takes coefficients to those of ascending targets."""
         members, starts, stops = pairing.lists()
         used = np.flatnonzero(stops > starts)
         # Keys are spread evenly, so their leading bits tell nearly where each stands.
@@ -214,7 +201,7 @@ class Convolution:
             rows, columns = np.empty((2, room), np.int32)
             values = np.empty(room, np.complex128)
             size = kernels.fill_matrix(
-                self._waves, self._terms, lists, targets, buckets, shift,
+                self._waves, self.stencil.for_kernels, lists, targets, buckets, shift,
                 self.stencil.linear.shape[1], rows, columns, values,
             )  # fmt: skip
             entries = values[:size].copy(), (rows[:size].copy(), columns[:size].copy())

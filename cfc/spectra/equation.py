@@ -9,16 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cfc.arrays import EPSILON, Complexes, Flags, Floats, Values, norm
+from cfc.arrays import EPSILON, Complexes, Flags, Floats, norm
 from cfc.problem.domain import Domain
 from cfc.problem.terms import Term, Terms
-from cfc.spectra.spectrum import Indices, Spectrum, largest, merged, stacked, total
+from cfc.spectra.spectrum import Spectrum, largest, stacked, total
 from cfc.spectra.stencil import Stencil
 
 _OVERLAP = 3.0
 """A coefficient's error and the solution's gradient can both be largest in the same place."""
-_WEAK_TERMS = 0.1
-"""Terms that together are this part of the variation do not shape the solution."""
 
 
 class Norms(NamedTuple):
@@ -104,10 +102,20 @@ class SeriesEquation(Terms[Spectrum]):
         """The mean diffusion over the least, on the axis where that is smallest."""
         return float(np.maximum(np.abs(self.mean_diffusion) / self.least_diffusion, 1).min())
 
+    @cached_property
+    def diffusion_spread(self) -> float:
+        """The variation of a_j over its mean, on the axis where that is largest."""
+        return max(a.variation / abs(a.mean) for a in self.diagonal)
+
+    @cached_property
+    def c(self) -> Spectrum:
+        """The reaction, or zero."""
+        return Spectrum.constant(self.dim, 0.0) if self.reaction is None else self.reaction
+
     @property
     def mean_reaction(self) -> complex:
         """The mean of c."""
-        return 0j if self.reaction is None else self.reaction.mean
+        return self.c.mean
 
     def by_axis(self, measure: Callable[[Spectrum], complex]) -> Complexes:
         """Return a measure of the advection along each axis, which is 0 where there is none."""
@@ -133,36 +141,28 @@ class SeriesEquation(Terms[Spectrum]):
         on, beside, _ = np.split(relative, [len(self.diagonal), len(self.diffusion)])
         flux = (float(on.max()) + 2 * norm(beside)) * u.energy
 
-        def harm(errors: Values, weak_errors: Values, size: float, slope: float) -> float:
-            strong = norm(errors) * size
-            return min(strong, norm(weak_errors) * (size + slope / lowest)) if weak else strong
+        def effect(l2: float, h_minus_1: float, size: float, slope: float) -> float:
+            return min(l2 * size, h_minus_1 * (size + slope / lowest)) if weak else l2 * size
 
-        scales = np.sqrt(self.least_diffusion)
-        speeds = self.by_axis(lambda b: b.error.l2), self.by_axis(lambda b: b.error.h_minus_1)
-        source = harm(speeds[0] / scales, speeds[1] / scales, u.energy, u.curvature)
-        if (c := self.reaction) is not None:
-            source += harm(np.array([c.error.l2]), np.array([c.error.h_minus_1]), u.value, u.energy)
+        speeds = self._speed(lambda b: b.error.l2), self._speed(lambda b: b.error.h_minus_1)
+        source = effect(*speeds, u.energy, u.curvature)
+        source += effect(self.c.error.l2, self.c.error.h_minus_1, u.value, u.energy)
         return Defect(_OVERLAP * flux, _OVERLAP * source)
 
     def rounding(self, u: Norms) -> float:
         """Return the residual from rounding the terms that can cancel against the diffusion."""
-        speeds = np.abs(self.by_axis(lambda b: b.variation)) / np.sqrt(self.least_diffusion)
-        reaction = 0.0 if self.reaction is None else self.reaction.norm
-        return EPSILON * (norm(speeds) * u.energy + reaction * u.value)
+        return EPSILON * (self._speed(lambda b: b.variation) * u.energy + self.c.norm * u.value)
+
+    def _speed(self, measure: Callable[[Spectrum], float]) -> float:
+        """Return the 2-norm over the axes of a measure of b_j, over the root of the least a_j."""
+        return norm(self.by_axis(measure) / np.sqrt(self.least_diffusion))
 
     @cached_property
     def stencil(self) -> Stencil:
         """L = -a_j d^2/dx_j^2 + (b_j - da_j/dx_j) d/dx_j + c, with the zero index first."""
         parts = [Spectrum.constant(self.dim, 1.0), *self.coefficients]
-        all_keys = np.concatenate([part.keys for part in parts])
-        first, _ = merged(all_keys, np.zeros(len(all_keys)))
-        indices, keys = stacked([part.indices for part in parts])[first], all_keys[first]
-
-        def spread(part: Spectrum | None) -> Complexes:
-            values = np.zeros(len(keys), np.complex128)
-            if part is not None:
-                values[np.searchsorted(keys, part.keys)] = part.coefficients
-            return values
+        keys, first = np.unique(np.concatenate([part.keys for part in parts]), return_index=True)
+        indices = stacked([part.indices for part in parts])[first]
 
         def table(entries: list[tuple[Spectrum, int, complex]]) -> sparse.csr_array:
             """Put each series, times a factor, in the column of an axis."""
@@ -175,7 +175,7 @@ class SeriesEquation(Terms[Spectrum]):
 
         k = self.wavenumbers
         row = int(np.bincount(self.term_of_axis).argmax())
-        common, weights = spread(self.diagonal[row]), k**2 * (self.term_of_axis == row)
+        common, weights = self.diagonal[row].at(keys), k**2 * (self.term_of_axis == row)
         others = np.flatnonzero(self.term_of_axis != row).tolist()
         quadratic = table([(self.diffusion_along(j), j, k[j] ** 2) for j in others])
         # -da/dx_j d/dx_j takes nu to nu + mu with the factor a_mu k_j^2 mu_j nu_j.
@@ -185,12 +185,12 @@ class SeriesEquation(Terms[Spectrum]):
         # The entry a_ij gives a_mu k_i k_j (2 nu_i nu_j + mu_i nu_j + mu_j nu_i).
         products = []
         for a, (i, j), _ in self.off_diagonal:
-            products.append(2 * k[i] * k[j] * spread(a))
+            products.append(2 * k[i] * k[j] * a.at(keys))
             swap = sparse.csr_array(([0.5, 0.5], ([i, j], [j, i])), (self.dim, self.dim))
             linear = linear + sparse.diags_array(products[-1]) @ indices @ swap
         columns = [sparse.csr_array(column[:, None]) for column in products]
         linear = sparse.hstack([linear, *columns], "csr")
-        plain, pairs = spread(self.reaction), tuple(term.test for term in self.off_diagonal)
+        plain, pairs = self.c.at(keys), tuple(term.test for term in self.off_diagonal)
         return Stencil(indices, keys, plain, common, quadratic, linear, weights, pairs)
 
     def term_sizes(self, shift: float) -> Floats:
@@ -200,14 +200,6 @@ class SeriesEquation(Terms[Spectrum]):
         for part, scale in zip(self.coefficients, scales, strict=True):
             squares[np.searchsorted(keys, part.keys)] += np.abs(part.coefficients / scale) ** 2
         return np.sqrt(squares)
-
-    @cached_property
-    def strong_indices(self) -> Indices:
-        """The indices of the terms that make up nearly all of the operator's variation."""
-        sizes = self.term_sizes(0.0)
-        sizes[0] = 0
-        strong = largest(sizes, _WEAK_TERMS * norm(sizes), len(sizes)) & (sizes > 0)
-        return self.stencil.indices[np.flatnonzero(strong)]
 
     def leading_terms(self, count: int) -> Stencil:
         """Return the operator of the zero index and at most so many of the strongest terms."""

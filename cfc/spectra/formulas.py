@@ -32,10 +32,8 @@ _BUDGET = 4 * MOST_POINTS
 _FEWEST_POINTS = {1: 2**12, 2: 2**14}
 _FEWEST_OTHERWISE = 2**15
 """Grids that cost about a millisecond, and show peaks that a few random lines would miss."""
-_ALWAYS_ON_A_GRID = 2
+_ALWAYS_ON_A_GRID, _ALWAYS_IF_ROUGH = 2, 3
 """In so few phases, a grid that is too coarse still beats algebra on series that are too short."""
-_NEAR_ENOUGH = 1.5
-"""A series made for an error up to this many times as large is used again."""
 
 
 class Expansion:
@@ -73,7 +71,7 @@ class Expansion:
             return self.harmonics.spectrum(polynomial, not node.complex)
         if node in self._known:
             asked, spectrum = self._known[node]
-            if asked.relative <= _NEAR_ENOUGH * accuracy.relative and asked.weak <= accuracy.weak:
+            if asked.relative <= accuracy.relative and asked.in_h_minus_2 <= accuracy.in_h_minus_2:
                 return spectrum
         spectrum = self._expanded(node, accuracy)
         if not node.complex and not spectrum.real:
@@ -120,29 +118,23 @@ class Expansion:
             return None
         function = self.sampled(node)
         shape = wanted_shape(function, sublattice, accuracy)
-        too_large = math.prod(shape) > MOST_POINTS
-        if (
-            too_large
-            and (node.smooth or sublattice.rank > 3)
-            and sublattice.rank > _ALWAYS_ON_A_GRID
-        ):
+        always = _ALWAYS_ON_A_GRID if node.smooth else _ALWAYS_IF_ROUGH
+        if sublattice.rank > always and math.prod(shape) > MOST_POINTS:
             return None
         if isinstance(node, Product) and self._has_fast_factor(node, sublattice):
             return None
         fewest = _FEWEST_POINTS.get(sublattice.rank, _FEWEST_OTHERWISE)
-        return function.verified(grid_series(function, sublattice, shape, accuracy, fewest))
+        return grid_series(function, sublattice, shape, accuracy, fewest)
 
     def _has_fast_factor(self, node: Product, sublattice: Sublattice) -> bool:
         """Say whether a factor's exact waves alone would take much of the largest grid."""
         waves = [self.harmonics.polynomial(factor) or {} for factor in structure.factors(node)]
         phases = [index for wave in waves for index in wave]
-        highest = np.abs(sublattice.coordinates(self.harmonics.indices(phases))).max(
-            axis=0, initial=0
-        )
+        highest = sublattice.band(self.harmonics.indices(phases))
         return math.prod((8 * highest + 1).tolist()) > MOST_POINTS // 64
 
     def _by_algebra(self, node: Node, accuracy: Accuracy) -> Spectrum:
-        strong = accuracy._replace(weak=False)
+        in_l2 = accuracy._replace(in_h_minus_2=False)
         if self.harmonics.phases(node).bare and not isinstance(node, Product):
             return SampledExpansion(self.sampled(node), node.axes).series(accuracy)
         match node:
@@ -151,21 +143,20 @@ class Expansion:
             case Part(operand, "conj"):
                 return self.series(operand, accuracy).conjugate()
             case Part(operand, part):
-                return (
-                    self.series(operand, accuracy).scaled(1 if part == "real" else -1j).real_part()
-                )
+                whole = self.series(operand, accuracy)
+                return whole.real_part() if part == "real" else whole.imaginary_part()
             case Power(operand, exponent) if 0 < exponent <= 8 and exponent == int(exponent):
-                return self._product([operand] * int(exponent), strong)
+                return self._product([operand] * int(exponent), in_l2)
             case Call(operand, "exp") if _varying(terms := structure.terms(operand)) > 1:
-                return self._exponential(terms, strong)
+                return self._exponential(terms, in_l2)
             case Call(operand, "sin" | "cos" as function) if self._is_real_sum(operand):
                 turned = [algebra.multiply([Constant(1j), t]) for t in structure.terms(operand)]
-                wave = self._exponential(turned, strong)
-                return wave.scaled(1 if function == "cos" else -1j).real_part()
+                wave = self._exponential(turned, in_l2)
+                return wave.real_part() if function == "cos" else wave.imaginary_part()
             case Call(operand) | Power(operand) | Slope(operand) if not operand.complex:
-                inner = self.series(operand, strong._replace(relative=accuracy.relative / 8))
+                inner = self.series(operand, in_l2._replace(relative=accuracy.relative / 8))
                 values = self.sampled(operand).probes[1]
-                return composed(_outer_function(node), inner, values, strong)
+                return composed(_outer_function(node), inner, values, in_l2)
         return SampledExpansion(self.sampled(node), node.axes).series(accuracy)
 
     def _is_real_sum(self, node: Node) -> bool:
@@ -173,14 +164,12 @@ class Expansion:
 
     def _product(self, factors: list[Node], accuracy: Accuracy) -> Spectrum:
         each = accuracy.shared(2 * len(factors))
-        strong = each._replace(weak=False)
-        # Only beside factors in other variables does an H^-2 error stay weak.
-        apart = len(structure.connected(factors)) == len(factors)
+        # Only beside factors in other variables does an H^-2 error stay as small.
+        if len(structure.connected(factors)) < len(factors):
+            each = each._replace(in_h_minus_2=False)
         # Short series go first, so that the long products are few.
-        parts = sorted((self.series(f, each if apart else strong) for f in factors), key=len)
-        head = reduce(
-            lambda left, right: product(left, right, each if apart else strong), parts[:-1]
-        )
+        parts = sorted((self.series(factor, each) for factor in factors), key=len)
+        head = reduce(lambda left, right: product(left, right, each), parts[:-1])
         return product(head, parts[-1], accuracy.shared(2))
 
     def _exponential(self, terms: list[Node], accuracy: Accuracy) -> Spectrum:

@@ -11,8 +11,6 @@ from cfc.spectra.spectrum import Accuracy, Spectrum, total
 from cfc.spectra.sublattice import Sublattice
 
 _FEWEST_POINTS = 2**12
-_LOW_BAND = 32
-"""A function that needs no more points than this along an axis has no high frequency there."""
 MOST_GRID_AXES = 6
 """Beyond this, even the coarsest useful grid is too large."""
 _SPARSE_TRIAL = 2**17
@@ -43,28 +41,21 @@ class SampledExpansion:
         fits = math.prod(shape) <= min(MOST_POINTS, function.left // 2)
         if len(axes) > MOST_PHASES and not fits:
             return self._search.series(accuracy, function.left)
-        tries = []
-        if max(shape) > _LOW_BAND and (not fits or math.prod(shape) > 8 * _SPARSE_TRIAL):
-            tries.append(self._search.series(accuracy, min(_SPARSE_TRIAL, function.left // 4)))
-            if _is_enough(tries[0], accuracy):
-                return tries[0]
+        if fits and math.prod(shape) <= 8 * _SPARSE_TRIAL:
+            return grid_series(function, sublattice, shape, accuracy, _FEWEST_POINTS)
+        trial = self._search.series(accuracy, min(_SPARSE_TRIAL, function.left // 4))
+        if trial.error.l2 <= 2 * accuracy.relative * trial.norm + rounding(trial):
+            return trial
         on_grid = grid_series(function, sublattice, shape, accuracy, _FEWEST_POINTS)
-        on_grid = function.verified(on_grid)
-        if (
-            tries
-            and tries[0].error.h_minus_2 < on_grid.error.h_minus_2
-            and _agree(tries[0], on_grid)
-        ):
-            tries.append(self._search.series(accuracy, function.left))  # it is fairly sparse
-        credible = [on_grid, *(sparse for sparse in tries if _agree(sparse, on_grid))]
-        return min(credible, key=lambda spectrum: spectrum.error.h_minus_2)
+        if not _is_better(trial, on_grid):
+            return on_grid
+        longer = self._search.series(accuracy, function.left)  # the function is fairly sparse
+        improved = _is_better(longer, on_grid) and longer.error.h_minus_2 < trial.error.h_minus_2
+        return longer if improved else trial
 
 
-def _agree(sparse: Spectrum, on_grid: Spectrum) -> bool:
-    """Say whether the lattices have missed nothing that the grid saw, such as a narrow peak."""
+def _is_better(sparse: Spectrum, on_grid: Spectrum) -> bool:
+    """Say whether lattices beat a grid, and missed nothing that it saw, such as a narrow peak."""
     difference = total([sparse, on_grid.scaled(-1.0)])
-    return difference.norm <= _DISAGREEMENT * difference.error.l2 + rounding(on_grid)
-
-
-def _is_enough(spectrum: Spectrum, accuracy: Accuracy) -> bool:
-    return spectrum.error.l2 <= 2 * accuracy.relative * spectrum.norm + rounding(spectrum)
+    agree = difference.norm <= _DISAGREEMENT * difference.error.l2 + rounding(on_grid)
+    return agree and sparse.error.h_minus_2 < on_grid.error.h_minus_2

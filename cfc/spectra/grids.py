@@ -6,7 +6,7 @@ are what the series lacks, and also what aliasing adds to the coefficients that 
 """
 
 import math
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 from scipy import fft
@@ -27,8 +27,6 @@ _TAIL = 4.0
 """What lies beyond the edge and its aliases, over what lies in it, for the slow decay of a jump."""
 _ALIASES = 2.0
 """A coefficient has an alias on either side."""
-_WORTH_REFINING = 1.5
-"""A finer grid must have this many times the points."""
 _LINES = 4
 _LONGEST_LINE = 2**13
 _SMALLEST = 8
@@ -56,9 +54,8 @@ def _line_size(
         phases = np.repeat(starts, size + 1, axis=0)
         phases[:, phase] += np.tile(steps, _LINES)
         points = phases % 1 @ sublattice.inverse[sublattice.axes].T
-        values = function.along(len(points), sublattice.axes, points.__getitem__).reshape(
-            _LINES, -1
-        )
+        values = function.along(len(points), sublattice.axes, points.__getitem__)
+        values = values.reshape(_LINES, -1)
         coefficients = fft.fft(values[:, :-1], norm="forward")
         frequencies = fft.fftfreq(size, 1 / size)
         between = coefficients @ np.exp(2j * np.pi * frequencies * steps[-1])
@@ -72,35 +69,28 @@ def _line_size(
 
 
 def grid_series(
-    function: Sampled,
-    sublattice: Sublattice,
-    shape: list[int],
-    accuracy: Accuracy,
-    fewest_points: int,
+    function: Sampled, sublattice: Sublattice, shape: list[int], accuracy: Accuracy, fewest: int
 ) -> Spectrum:
     """Sample a function on ever finer grids, starting from about this shape.
 
-    `fewest_points` is the grid that is cheap enough to spend on looking for narrow peaks.
+    A grid of `fewest` points is cheap enough to spend on looking for narrow peaks.
     """
     most = min(MOST_POINTS, function.left // 2)
-    shape = _within(shape, min(fewest_points, most), most // 4 if math.prod(shape) > most else most)
+    shape = _within(shape, min(fewest, most), most // 4 if math.prod(shape) > most else most)
     while True:
         transform = _Transform(_values(function, sublattice, shape), sublattice, function.precision)
-        errors = [transform.beyond(phase) for phase in range(sublattice.rank)]
-        level = accuracy.slack * accuracy.relative * transform.l2
-        coarse = [accuracy.counted(e) > level and e.peak > transform.noise for e in errors]
+        level, noise = accuracy.slack * accuracy.relative * transform.l2, transform.noise
+        coarse = [accuracy.counted(e) > level and e.peak > noise for e in transform.errors]
         finer = [2 * n if grow else n for n, grow in zip(shape, coarse, strict=True)]
         finer = _within(finer, 1, min(MOST_POINTS, function.left))
-        if not any(coarse) or math.prod(finer) < _WORTH_REFINING * math.prod(shape):
-            return transform.series(accuracy, reduce(SeriesError.beside, errors))
+        if not any(coarse) or math.prod(finer) <= math.prod(shape):
+            return function.verified(transform.series(accuracy))
         shape = finer
 
 
 def series_on_grid(values: Values, sublattice: Sublattice, accuracy: Accuracy) -> Spectrum:
     """Return the series of a function from its values at the cell centres of one grid."""
-    transform = _Transform(values, sublattice, EPSILON)
-    errors = map(transform.beyond, range(sublattice.rank))
-    return transform.series(accuracy, reduce(SeriesError.beside, errors))
+    return _Transform(values, sublattice, EPSILON).series(accuracy)
 
 
 class _Transform:
@@ -116,22 +106,20 @@ class _Transform:
         # With several variables in a phase, |nu|^2 is at least a part of the squares' sum.
         least = float(np.linalg.eigvalsh(sublattice.basis @ sublattice.basis.T.astype(float))[0])
         self.squares = reduce(np.add.outer, [least * part**2.0 for part in self.frequencies])
+        self._unit_error = norm(1 / np.maximum(self.squares, 1))
+        """The H^-2 error if every coefficient is off by 1."""
+        self.errors = [self._beyond(phase) for phase in range(sublattice.rank)]
 
-    def beyond(self, phase: int) -> SeriesError:
+    def _beyond(self, phase: int) -> SeriesError:
         """Estimate the error due to the frequencies beyond the grid along one phase."""
         near = np.abs(self.frequencies[phase]) >= _EDGE * (self.shape[phase] // 2)
         edge = np.compress(near, self.sizes, axis=phase)
         whole, peak = _TAIL * norm(edge), _ALIASES * float(edge.max())
-        return SeriesError(whole, min(whole, self._spread * peak), peak)
+        return SeriesError(whole, min(whole, self._unit_error * peak), peak)
 
-    @cached_property
-    def _spread(self) -> float:
-        """The H^-2 error if every coefficient is off by 1."""
-        return norm(1 / np.maximum(self.squares, 1))
-
-    def series(self, accuracy: Accuracy, error: SeriesError) -> Spectrum:
+    def series(self, accuracy: Accuracy) -> Spectrum:
         """Return the terms that an accuracy needs."""
-        sizes, shape = self.sizes, self.shape
+        sizes, shape, error = self.sizes, self.shape, reduce(SeriesError.beside, self.errors)
         for phase, n in enumerate(shape):  # the highest frequency of an even grid has no sign
             sizes[(slice(None),) * phase + (n // 2,)] = 0
         accuracy = accuracy._replace(relative=max(accuracy.relative, self.noise / (self.l2 or 1)))

@@ -5,13 +5,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from cfc.formulas import structure
 from cfc.formulas.tree import Call, Constant, Node, Power, Product, Sum, Variable
 from cfc.index_sets.sparse import MAX_FREQUENCY
 from cfc.problem.domain import Domain
-from cfc.spectra.spectrum import Indices, Spectrum
+from cfc.spectra.spectrum import Indices, Spectrum, csr_indices
 
 Index = tuple[tuple[int, int], ...]
 """The pairs (axis, frequency) of the nonzero entries, ascending."""
@@ -60,8 +59,8 @@ class Harmonics:
     def indices(self, indices: list[Index]) -> Indices:
         """Return indices as an array."""
         entries = np.array([entry for index in indices for entry in index], np.int64).reshape(-1, 2)
-        arrays = entries[:, 1].copy(), entries[:, 0], np.cumsum([0, *map(len, indices)])
-        return sparse.csr_array(arrays, shape=(len(indices), len(self.period)))
+        starts = np.cumsum([0, *map(len, indices)])
+        return csr_indices(entries[:, 1].copy(), entries[:, 0], starts, len(self.period))
 
     def spectrum(self, polynomial: Polynomial, real: bool) -> Spectrum:
         """Return a polynomial as an exact series."""
@@ -84,11 +83,9 @@ class Harmonics:
                 return result
             case Product(left, right):
                 return _product(self.polynomial(left), self.polynomial(right))
-            case Power(operand, exponent) if 0 < exponent <= _HIGHEST_POWER and exponent == int(
-                exponent
-            ):
+            case Power(operand, n) if 0 < n <= _HIGHEST_POWER and n == int(n):
                 power = base = self.polynomial(operand)
-                for _ in range(int(exponent) - 1):
+                for _ in range(int(n) - 1):
                     power = _product(power, base)
                 return power
         return None

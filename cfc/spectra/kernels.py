@@ -51,26 +51,12 @@ def find_runs(
     lists: Lists, keys: Keys, low: np.uint64, last: np.uint64, begins: Integers, lengths: Integers
 ) -> None:
     """Find the cyclic run of each list whose keys, plus its term's, lie from `low` to `last`."""
-    member_keys = lists.keys
     for n in range(len(lists.terms)):
-        start, stop = lists.starts[n], lists.stops[n]
-        first_key, last_key = low - keys[lists.terms[n]], last - keys[lists.terms[n]]
-        begin, right = start, stop
-        while begin < right:
-            middle = (begin + right) // 2
-            if member_keys[middle] < first_key:
-                begin = middle + 1
-            else:
-                right = middle
-        end, right = start, stop
-        while end < right:
-            middle = (end + right) // 2
-            if member_keys[middle] <= last_key:
-                end = middle + 1
-            else:
-                right = middle
-        begins[n] = begin
-        lengths[n] = end - begin if first_key <= last_key else end - begin + stop - start
+        run, own_key = lists.keys[lists.starts[n] : lists.stops[n]], keys[lists.terms[n]]
+        begin = np.searchsorted(run, low - own_key)
+        end = np.searchsorted(run, last - own_key, side="right")
+        begins[n] = lists.starts[n] + begin
+        lengths[n] = end - begin if low - own_key <= last - own_key else end - begin + len(run)
 
 
 @kernel

@@ -19,7 +19,15 @@ from cfc.arrays import DEVIATIONS, EPSILON, Complexes, Floats, Integers, norm, r
 from cfc.sampling import FIXED, Use
 from cfc.spectra.sampled import Sampled, rounding
 from cfc.spectra.series_error import SeriesError
-from cfc.spectra.spectrum import Accuracy, Indices, Spectrum, as_indices, squared_lengths, stacked
+from cfc.spectra.spectrum import (
+    Accuracy,
+    Indices,
+    Spectrum,
+    as_indices,
+    csr_indices,
+    squared_lengths,
+    stacked,
+)
 
 _FIRST_SIZE = 64
 _FITTING_LATTICES = 3
@@ -27,12 +35,12 @@ _FITTING_LATTICES = 3
 _FITTED_ROUNDS = 3
 """The lattices of earlier rounds are too small to add much to a fit."""
 _FIRST_BAND = 16
-"""A move by 1 / band tells apart frequencies below band / 2. A short move is easily drowned."""
+"""A move by 1 / band tells apart frequencies below band / 2. Noise hides a short move."""
 _WIDENING = 16
 _WIDEST_BAND = 2**28
 _ALONE = 0.2
 """A wave has its bin to itself if moves change the bin's modulus by less than this part."""
-_BARREN_ROUNDS = 3
+_MOST_STALLS = 3
 """Rounds in a row, on large lattices, that may fail to lower the misfit by a tenth."""
 _LARGE = 4096
 _PROGRESS = 0.9
@@ -47,17 +55,17 @@ class _Lattice:
     generator: Integers
     shift: Floats
 
-    def bins(self, indices: Indices) -> Integers:
-        return np.asarray(indices @ self.generator % self.size)
+    @classmethod
+    def random(cls, rng: np.random.Generator, size: int, axes: Integers, dim: int) -> "_Lattice":
+        generator, shift = np.zeros(dim, np.int64), np.zeros(dim)
+        generator[axes], shift[axes] = rng.integers(1, size, len(axes)), rng.random(len(axes))
+        return cls(size, generator, shift)
 
-    def turns(self, indices: Indices) -> Complexes:
-        return np.asarray(np.exp(2j * np.pi * (indices @ self.shift % 1)))
-
-    def matrix(self, indices: Indices) -> Indices:
+    def matrix(self, indices: Indices) -> sparse.csc_array:
         """Return the matrix that takes coefficients to bins."""
-        columns = np.arange(indices.shape[0] + 1)
-        entries = self.turns(indices), self.bins(indices), columns
-        return sparse.csc_array(entries, shape=(self.size, indices.shape[0]))
+        turns = np.exp(2j * np.pi * (indices @ self.shift % 1))
+        entries = turns, indices @ self.generator % self.size, np.arange(len(turns) + 1)
+        return sparse.csc_array(entries, shape=(self.size, len(turns)))
 
     def measured(self, function: Sampled, axes: Integers, moves: Floats) -> Complexes:
         """Return the bins of the lattice, and then of its copy moved along each axis."""
@@ -77,12 +85,12 @@ class LatticeSearch:
 
     def __init__(self, function: Sampled, axes: Integers) -> None:
         self.function, self.axes = function, axes
-        self.generator = FIXED.generator(Use.SERIES)
+        self.rng = FIXED.generator(Use.SERIES)
         mean = Spectrum.constant(function.dim, function.probes[1].mean())
         self.found = replace(mean, real=function.real)
         self.misfit = function.misfit(self.found)
-        self.evidence: list[tuple[_Lattice, Complexes]] = []
-        self.size, self.band, self.barren = _FIRST_SIZE, _FIRST_BAND, 0
+        self.data: list[tuple[_Lattice, Complexes]] = []
+        self.size, self.band, self.stalls = _FIRST_SIZE, _FIRST_BAND, 0
 
     def series(self, accuracy: Accuracy, budget: int) -> Spectrum:
         """Search on, with at most `budget` further evaluations."""
@@ -91,12 +99,12 @@ class LatticeSearch:
         while rms(self.misfit) > max(wanted, _noise(function, self.found)):
             affordable = (stop - function.used) // (len(self.axes) + 1 + _FITTING_LATTICES)
             size = _prime_below(min(self.size, affordable, 2 * accuracy.most_terms))
-            if size < max(len(self.found), 3) or self.barren == _BARREN_ROUNDS:
+            if size < max(len(self.found), 3) or self.stalls == _MOST_STALLS:
                 break
             self._round(size)
         if rms(self.misfit) <= rounding(self.found):
             # Each coefficient still carries the rounding of the values, averaged over the points.
-            points = sum(lattice.size for lattice, _ in self.evidence) or len(self.misfit)
+            points = sum(lattice.size for lattice, _ in self.data) or len(self.misfit)
             noise = np.full(len(self.found), DEVIATIONS * rms(self.misfit) / math.sqrt(points))
             squares = squared_lengths(self.found.indices)
             return self.found.with_error(SeriesError.of_terms(noise, squares))
@@ -104,24 +112,23 @@ class LatticeSearch:
 
     def _round(self, size: int) -> None:
         function, axes, band = self.function, self.axes, self.band
-        first, *others = (
-            _random(self.generator, size, axes, function.dim) for _ in range(1 + _FITTING_LATTICES)
-        )
+        first = _Lattice.random(self.rng, size, axes, function.dim)
         bins = first.measured(function, axes, np.full(len(axes), 1 / band))
-        self.evidence.append((first, bins[0].copy()))
-        self.evidence += [(each, each.measured(function, axes, np.zeros(0))[0]) for each in others]
-        del self.evidence[: -_FITTED_ROUNDS * (1 + _FITTING_LATTICES)]
+        self.data.append((first, bins[0].copy()))
+        for _ in range(_FITTING_LATTICES):
+            other = _Lattice.random(self.rng, size, axes, function.dim)
+            self.data.append((other, other.measured(function, axes, np.zeros(0))[0]))
+        del self.data[: -_FITTED_ROUNDS * (1 + _FITTING_LATTICES)]
         _subtract(self.found, first, axes, band, bins)
         new, too_narrow = _read(first, axes, band, bins, _noise(function, self.found))
-        self.found = _fitted(self.found, new, self.evidence)
+        self.found = _fitted(self.found, new, self.data)
         before, self.misfit = rms(self.misfit), function.misfit(self.found)
-        self.barren = (
-            self.barren + 1 if size > _LARGE and rms(self.misfit) > _PROGRESS * before else 0
-        )
+        stalled = size > _LARGE and rms(self.misfit) > _PROGRESS * before
+        self.stalls = self.stalls + 1 if stalled else 0
         if too_narrow and band < _WIDEST_BAND:
             self.band, self.size = band * _WIDENING, size + 1
         else:
-            self.band, self.size = max(band // 2, _FIRST_BAND), max(2 * size, 3 * len(self.found))
+            self.band, self.size = max(band // 2, _FIRST_BAND), 2 * size
 
 
 def _noise(function: Sampled, found: Spectrum) -> float:
@@ -137,25 +144,14 @@ def _prime_below(limit: int) -> int:
     return 0
 
 
-def _random(generator: np.random.Generator, size: int, axes: Integers, dim: int) -> _Lattice:
-    direction, shift = np.zeros(dim, np.int64), np.zeros(dim)
-    direction[axes] = generator.integers(1, size, len(axes))
-    shift[axes] = generator.random(len(axes))
-    return _Lattice(size, direction, shift)
-
-
 def _subtract(
     found: Spectrum, lattice: _Lattice, axes: Integers, band: int, bins: Complexes
 ) -> None:
     """Take the known terms out of the bins of a lattice and of its moved copies."""
-    places, terms = lattice.bins(found.indices), found.coefficients * lattice.turns(found.indices)
-    bins -= lattice.matrix(found.indices) @ found.coefficients
-    columns = found.indices.tocsc()
+    matrix = lattice.matrix(found.indices)
+    bins[0] -= matrix @ found.coefficients
     for row, axis in zip(bins[1:], axes, strict=True):
-        entries = slice(columns.indptr[axis], columns.indptr[axis + 1])
-        moved = columns.indices[entries]
-        change = np.exp(2j * np.pi * columns.data[entries] / band) - 1
-        np.subtract.at(row, places[moved], terms[moved] * change)
+        row -= matrix @ (found.coefficients * np.exp(2j * np.pi * found.along(axis) / band))
 
 
 def _read(
@@ -174,27 +170,24 @@ def _read(
     clear = (unsteady < _ALONE / band) & (np.abs(exact - entries).max(axis=0, initial=0) < _ALONE)
     energy = sizes[places] ** 2
     too_narrow = energy[clear & ~right].sum() > energy[right].sum()
-    chosen = as_indices(entries[:, right & (unsteady < 3 * _ALONE)].T)
-    arrays = chosen.data, axes[chosen.indices], chosen.indptr
-    return sparse.csr_array(arrays, shape=(chosen.shape[0], len(lattice.shift))), bool(too_narrow)
+    rows = as_indices(entries[:, right].T)
+    new = csr_indices(rows.data, axes[rows.indices], rows.indptr, len(lattice.shift))
+    return new, bool(too_narrow)
 
 
-def _fitted(found: Spectrum, new: Indices, evidence: list[tuple[_Lattice, Complexes]]) -> Spectrum:
+def _fitted(found: Spectrum, new: Indices, data: list[tuple[_Lattice, Complexes]]) -> Spectrum:
     """Fit the known and the new indices to the bins, and drop those that noise would explain."""
     new = stacked([new, -new]) if found.real else new
     # The ones only keep the new indices from being dropped as zeros.
-    marks = Spectrum.of(
-        stacked([found.indices, new]), np.ones(len(found) + new.shape[0]), found.real
-    )
-    start = np.zeros(len(marks), np.complex128)
-    start[np.searchsorted(marks.keys, found.keys)] = found.coefficients
+    indices = stacked([found.indices, new])
+    marks = Spectrum.of(indices, np.ones(indices.shape[0]), found.real)
+    start = found.at(marks.keys)
     # Larger lattices have less of the missing terms in each bin, and so count for more.
     matrix = sparse.vstack(
-        [math.sqrt(each.size) * each.matrix(marks.indices) for each, _ in evidence], "csr"
+        [math.sqrt(each.size) * each.matrix(marks.indices) for each, _ in data], "csr"
     )
-    bins = np.concatenate([math.sqrt(lattice.size) * values for lattice, values in evidence])
-    for _ in range(2):  # the second pass removes the first one's rounding
-        start += lsqr(matrix, bins - matrix @ start, atol=1e-8, btol=1e-8, iter_lim=40)[0]
+    bins = np.concatenate([math.sqrt(lattice.size) * values for lattice, values in data])
+    start += lsqr(matrix, bins - matrix @ start, atol=1e-8, btol=1e-8, iter_lim=40)[0]
     noise = norm(bins - matrix @ start) / len(bins)
     kept = np.abs(start) > max(4 * noise, EPSILON * norm(start))
     return Spectrum.of(marks.indices, start * kept, found.real)

@@ -2,23 +2,14 @@
 
 import numpy as np
 
-from cfc.arrays import norm
+from cfc.arrays import norm, runs
 from cfc.spectra.convolution import Convolution, Pairing, Sums
 from cfc.spectra.series_error import SeriesError
-from cfc.spectra.spectrum import (
-    NEGATIVE,
-    Accuracy,
-    Spectrum,
-    largest,
-    merged,
-    squared_lengths,
-)
+from cfc.spectra.spectrum import NEGATIVE, Accuracy, Spectrum, largest, merged, squared_lengths
 from cfc.spectra.stencil import Stencil
 
 _FEW_PRODUCTS = 2**20
 """Up to this many, sorting them all is quicker than loading the compiled loops."""
-_PILED_UP = 100
-"""Skipped products that land on one wave add up to at most this many times the largest."""
 _PRODUCTS_A_TERM = 30
 """The work that one product of series may take, for each term that the result may have."""
 
@@ -39,24 +30,14 @@ def product(left: Spectrum, right: Spectrum, accuracy: Accuracy) -> Spectrum:
         sums, dropped = _largest_sums(convolution, long, pairing, accuracy, 4 * spare)
     result = Spectrum.of(convolution.indices_of(sums), sums.values, real)
     skipped = SeriesError.anywhere(pairing.skipped)
-    skipped = skipped._replace(peak=min(skipped.peak, _PILED_UP * pairing.largest_skipped))
-    carried = _carried(left, right).plus(_carried(right, left))
-    both = left.error.l2 * right.error.l2
-    if _apart(left, right):
-        both_errors = SeriesError(
-            both, left.error.h_minus_1 * right.error.h_minus_1, left.error.peak * right.error.peak
-        )
-    else:
-        both_errors = SeriesError.anywhere(both)
-    carried = carried.plus(both_errors)
+    carried = _carried(left, right).plus(_carried(right, left)).plus(_second_order(left, right))
     return result.with_error(skipped.beside(dropped).beside(carried)).pruned(accuracy)
 
 
 def _sorted_sums(long: Spectrum, short: Spectrum, pairing: Pairing, real: bool) -> Sums:
     members, starts, stops = pairing.lists()
-    lengths = stops - starts
-    terms = np.repeat(np.arange(len(short)), lengths)
-    waves = members[np.arange(len(terms)) + (starts - np.cumsum(lengths) + lengths)[terms]]
+    terms, places = runs(stops - starts)
+    waves = members[starts[terms] + places]
     keys = long.keys[waves] + short.keys[terms]
     if real:
         half = keys < NEGATIVE
@@ -73,7 +54,7 @@ def _largest_sums(
     for width, _, sums in convolution.sums(long.coefficients, pairing, np.ones(long.dim)):
         # Keys are random, so each range may take its share of the terms and of the error.
         sizes = np.abs(sums.values)
-        ranked = sizes / np.maximum(sums.squares, 1) if accuracy.weak else sizes
+        ranked = sizes / np.maximum(sums.squares, 1) if accuracy.in_h_minus_2 else sizes
         kept = largest(ranked, spare * np.sqrt(width), int(width * accuracy.most_terms) + 100)
         lost = SeriesError.of_terms(sizes[~kept], sums.squares[~kept])
         peak = max(dropped.peak, lost.peak)
@@ -88,6 +69,14 @@ def _apart(left: Spectrum, right: Spectrum) -> bool:
     return len(left.axes) > 0 < len(right.axes) and not np.intersect1d(left.axes, right.axes).size
 
 
+def _second_order(left: Spectrum, right: Spectrum) -> SeriesError:
+    """Return the product of two factors' errors."""
+    a, b = left.error, right.error
+    if _apart(left, right):
+        return SeriesError(a.l2 * b.l2, a.h_minus_1 * b.h_minus_1, a.peak * b.peak)
+    return SeriesError.anywhere(a.l2 * b.l2)
+
+
 def _carried(inexact: Spectrum, other: Spectrum) -> SeriesError:
     """Return what one factor's error does to a product. The wave mu can lower |nu| by |mu|."""
     error, sizes = inexact.error, np.abs(other.coefficients)
@@ -95,5 +84,5 @@ def _carried(inexact: Spectrum, other: Spectrum) -> SeriesError:
     if not whole or _apart(inexact, other):
         return SeriesError(whole, error.h_minus_2 * other.norm, error.peak * sizes.max(initial=0.0))
     reach = (1 + np.sqrt(squared_lengths(other.indices))) ** 2
-    weak = min(error.h_minus_2 * norm(reach * sizes), whole)
-    return SeriesError(whole, weak, min(error.peak * float(sizes.sum()), whole))
+    h_minus_2 = min(error.h_minus_2 * norm(reach * sizes), whole)
+    return SeriesError(whole, h_minus_2, min(error.peak * float(sizes.sum()), whole))

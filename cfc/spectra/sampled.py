@@ -17,9 +17,9 @@ _PROBES = 512
 _WORK_ENTRIES = 2**18
 _ROUNDINGS = 8
 """How many roundings of its value and of its phases an evaluation may carry."""
-_TOWERING = 10
+_PEAK_HEIGHT = 10
 """A value this many times a series' whole variation is of a peak, and not of a jump."""
-_SURPRISE = 3
+_CONTRADICTION = 3
 """A misfit this many times the estimated error shows that the estimate missed something."""
 
 
@@ -108,15 +108,13 @@ class Sampled:
     def verified(self, spectrum: Spectrum) -> Spectrum:
         """Return a series with errors that the probes and the peaks do not contradict."""
         misfit = self.misfit(spectrum)
-        if rms(misfit) > _SURPRISE * spectrum.error.l2 + rounding(spectrum):
+        if rms(misfit) > _CONTRADICTION * spectrum.error.l2 + rounding(spectrum):
             spectrum = replace(spectrum, error=SeriesError.anywhere(upper_rms(misfit)))
         points, values = self.peaks
         heights = np.abs(values - spectrum.mean)
         misses = np.abs(values - spectrum.series()(points))
-        towering = heights > _TOWERING * (
-            spectrum.variation + spectrum.error.l2 + rounding(spectrum)
-        )
-        if (lost := misses[towering & (misses > heights / 2)]).size:
+        usual = spectrum.variation + spectrum.error.l2 + rounding(spectrum)
+        if (lost := misses[(heights > _PEAK_HEIGHT * usual) & (misses > heights / 2)]).size:
             # The probes missed such a peak, which limits its volume.
             error = SeriesError.anywhere(float(lost.max()) / np.sqrt(len(misfit)))
             spectrum = spectrum.with_error(error)

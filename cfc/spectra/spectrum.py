@@ -9,7 +9,7 @@ both are negligible.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, reduce
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, cast, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,16 +22,38 @@ from cfc.memory import require_memory
 from cfc.spectra.series_error import SeriesError
 
 Keys = NDArray[np.uint64]
-Indices: TypeAlias = sparse.csr_array
-"""Of whole numbers, with one index a row."""
+_Rows = Integers | Flags | slice
+
+
+class Indices(Protocol):
+    """A SciPy CSR array of whole numbers, with one index a row. SciPy's own class has no types."""
+
+    shape: tuple[int, int]
+    data: Integers
+    indices: Integers
+    indptr: Integers
+
+    def __getitem__(self, key: _Rows | tuple[slice, _Rows]) -> "Indices": ...
+    def __neg__(self) -> "Indices": ...
+    def __abs__(self) -> "Indices": ...
+    def __add__(self, other: "Indices") -> "Indices": ...
+    def __sub__(self, other: "Indices") -> "Indices": ...
+    @overload
+    def __matmul__(self, other: "Indices") -> "Indices": ...
+    @overload
+    def __matmul__(self, other: Values) -> Values: ...
+    def multiply(self, other: "Indices") -> "Indices": ...
+    def sorted_indices(self) -> "Indices": ...
+    def toarray(self) -> Integers: ...
+
 
 NEGATIVE = np.uint64(2**63)
 """Of each pair +-nu, one key is below this. A real series is determined by that half."""
 
 
 _EXACT = SeriesError()
-_NEGLIGIBLE_BESIDE = 0.1
-"""Terms that together are this part of the error that is already there carry no information."""
+_NEGLIGIBLE_PART = 0.1
+"""Terms that together are this part of a series' existing error carry no information."""
 
 
 class Accuracy(NamedTuple):
@@ -39,7 +61,7 @@ class Accuracy(NamedTuple):
 
     relative: float
     most_terms: int
-    weak: bool = False
+    in_h_minus_2: bool = False
     """Whether the H^-2 error will do, as it does for a function that is not differentiated."""
     slack: float = 1.0
     """A grid that misses the accuracy by less than this factor is not worth refining."""
@@ -50,12 +72,12 @@ class Accuracy(NamedTuple):
 
     def counted(self, error: SeriesError) -> float:
         """Return the size of an error that is held to this accuracy."""
-        return error.h_minus_2 if self.weak else error.l2
+        return error.h_minus_2 if self.in_h_minus_2 else error.l2
 
     def needed(self, sizes: Floats, squares: Floats, whole: float, error: SeriesError) -> Flags:
-        """Choose among terms of these moduli and |nu|^2, in a function of some norm and error."""
-        spare = max(self.relative * whole / 2, _NEGLIGIBLE_BESIDE * error.h_minus_2)
-        ranked = sizes / np.maximum(squares, 1) if self.weak else sizes
+        """Choose among terms of these moduli and |nu|^2, in a function of norm `whole`."""
+        spare = max(self.relative * whole / 2, _NEGLIGIBLE_PART * error.h_minus_2)
+        ranked = sizes / np.maximum(squares, 1) if self.in_h_minus_2 else sizes
         return largest(ranked, spare, self.most_terms)
 
 
@@ -73,20 +95,25 @@ def keys_of(indices: Indices) -> Keys:
 
 def as_indices(rows: Integers) -> Indices:
     """Return the rows of a dense array."""
-    return sparse.csr_array(rows, dtype=np.int64)
+    return cast(Indices, sparse.csr_array(rows, dtype=np.int64))
+
+
+def csr_indices(frequencies: Integers, axes: Integers, starts: Integers, dim: int) -> Indices:
+    """Return the indices whose nonzero entries are listed row by row, each row from its start."""
+    shape = len(starts) - 1, dim
+    return cast(Indices, sparse.csr_array((frequencies, axes, starts), shape, np.int64))
 
 
 def sparse_indices(indices: IndexSet) -> Indices:
     """Return the indices of a set."""
     used = indices.frequencies != 0
     starts = np.concatenate([[0], np.cumsum(indices.lengths)])
-    arrays = indices.frequencies[used].astype(np.int64), indices.axes[used], starts
-    return sparse.csr_array(arrays, shape=(len(indices), indices.dim))
+    return csr_indices(indices.frequencies[used], indices.axes[used], starts, indices.dim)
 
 
 def stacked(parts: Sequence[Indices]) -> Indices:
     """Return several lists of indices, one after another."""
-    return sparse.vstack(parts, format="csr", dtype=np.int64)
+    return cast(Indices, sparse.vstack(parts, format="csr", dtype=np.int64))
 
 
 def squared_lengths(indices: Indices, weights: Floats | None = None) -> Floats:
@@ -98,8 +125,9 @@ def squared_lengths(indices: Indices, weights: Floats | None = None) -> Floats:
 
 def highest_frequencies(indices: Indices) -> Integers:
     """Return the largest modulus along each axis."""
-    zero = as_indices(np.zeros((1, indices.shape[1]), int))
-    return np.asarray(abs(stacked([zero, indices])).max(axis=0).toarray())
+    highest = np.zeros(indices.shape[1], np.int64)
+    np.maximum.at(highest, indices.indices, np.abs(indices.data))
+    return highest
 
 
 def mirrored(indices: Indices, keys: Keys) -> tuple[Indices, Keys]:
@@ -209,6 +237,16 @@ class Spectrum:
         """The axes that the series depends on."""
         return np.flatnonzero(np.bincount(self.indices.indices))
 
+    def along(self, axis: int) -> Integers:
+        """Return each term's frequency along an axis."""
+        return np.asarray(self.indices @ (np.arange(self.dim) == axis), np.int64)
+
+    def at(self, keys: Keys) -> Complexes:
+        """Return the coefficients at ascending keys, which include those of the series."""
+        values = np.zeros(len(keys), np.complex128)
+        values[np.searchsorted(keys, self.keys)] = self.coefficients
+        return values
+
     def rows(self, kept: Flags) -> "Spectrum":
         """Return some of the terms, with the errors unchanged."""
         rows = np.flatnonzero(kept)
@@ -246,7 +284,7 @@ class Spectrum:
 
     def derivative(self, axis: int) -> "Spectrum":
         """Return the derivative of an exact series along an axis of the unit cell."""
-        frequencies = self.indices @ (np.arange(self.dim) == axis).astype(np.int64)
+        frequencies = self.along(axis)
         slopes = replace(self, coefficients=2j * np.pi * frequencies * self.coefficients)
         return slopes.rows(frequencies != 0)
 
@@ -305,8 +343,6 @@ def as_series(indices: Indices, coefficients: Complexes, real: bool) -> Series:
 
 def total(parts: Sequence[Spectrum]) -> Spectrum:
     """Return the sum of some series."""
-    if len(parts) == 1:
-        return parts[0]
     indices = stacked([part.indices for part in parts])
     coefficients = np.concatenate([part.coefficients for part in parts])
     result = Spectrum.of(indices, coefficients, all(part.real for part in parts))

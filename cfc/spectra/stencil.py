@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from cfc.arrays import Complexes, Floats, Integers
+from cfc.arrays import Complexes, Floats, Integers, Values
+from cfc.spectra import kernels
 from cfc.spectra.spectrum import Indices, Keys, Spectrum, look_up, squared_lengths
 
 _SHORT = 32
@@ -52,58 +54,43 @@ class Stencil:
 
     def terms(self, rows: Integers) -> "Stencil":
         """Return the operator of some of the terms."""
-        return Stencil(
-            self.indices[rows],
-            self.keys[rows],
-            self.plain[rows],
-            self.common[rows],
-            self.quadratic[rows],
-            self.linear[rows],
-            self.weights,
-            self.pairs,
-        )
+        vectors = self.keys[rows], self.plain[rows], self.common[rows]
+        tables = self.quadratic[rows], self.linear[rows]
+        return Stencil(self.indices[rows], *vectors, *tables, self.weights, self.pairs)
 
     def extended(self, indices: Indices) -> Indices:
         """Return indices with their further entries for `pairs`."""
         if not self.pairs:
             return indices
         left, right = np.array(self.pairs).T
-        return sparse.hstack([indices, indices[:, left].multiply(indices[:, right])], "csr")
-
-    def _padded(self, table: sparse.csr_array) -> sparse.csr_array:
-        return sparse.csr_array((table.data, table.indices, table.indptr), self.linear.shape)
+        products = indices[:, left].multiply(indices[:, right])
+        return cast(Indices, sparse.hstack([indices, products], "csr"))
 
     @cached_property
-    def entries(self) -> tuple[Integers, Integers, Complexes, Complexes, Floats]:
-        """The two tables and the indices on one CSR pattern: its starts, its axes, their values."""
-        quadratic, indices = self._padded(self.quadratic), self._padded(self.indices)
-        pattern = (abs(quadratic) + abs(self.linear) + abs(indices)).tocsr()
-        rows = np.repeat(np.arange(len(self)), np.diff(pattern.indptr))
-
-        def values(table: sparse.csr_array, dtype: type) -> Complexes:
-            if not table.nnz:
-                return np.zeros(len(rows), dtype)
-            return np.asarray(table[rows, pattern.indices], dtype)
-
-        return (
-            pattern.indptr.astype(np.int64),
-            pattern.indices.astype(np.int64),
-            values(quadratic, np.complex128),
-            values(self.linear, np.complex128),
-            values(indices, np.float64).real,
+    def for_kernels(self) -> kernels.Terms:
+        """The two tables and the indices on one CSR pattern."""
+        quadratic, linear, indices = (
+            sparse.csr_array((table.data, table.indices, table.indptr), self.linear.shape)
+            for table in (self.quadratic, self.linear, self.indices)
         )
+        pattern = (abs(quadratic) + abs(linear) + abs(indices)).tocsr()
+        starts, axes = pattern.indptr.astype(np.int64), pattern.indices.astype(np.int64)
+        rows = np.repeat(np.arange(len(self)), np.diff(starts))
 
-    def factors(self, indices: Indices) -> Complexes:
-        """Return the factor of every term for a few waves: shape (waves, terms)."""
-        waves = indices.astype(np.float64)
-        by_axis = waves.multiply(waves) @ self.quadratic.T + self.extended(waves) @ self.linear.T
-        shared = np.outer(squared_lengths(indices, self.weights), self.common)
-        return np.asarray(self.plain + shared + by_axis.toarray())
+        def values(table: sparse.csr_array, dtype: type) -> Values:
+            return np.asarray(table[rows, axes] if table.nnz else np.zeros(len(rows)), dtype)
+
+        tables = values(quadratic, complex), values(linear, complex), values(indices, float)
+        return kernels.Terms(self.keys, self.plain, self.common, starts, axes, *tables)
 
     def block(self, indices: Indices, keys: Keys) -> sparse.csc_array:
         """Return the Galerkin matrix of a few waves, whose keys ascend."""
+        by_axis = indices.multiply(indices) @ self.quadratic.T
+        by_axis += self.extended(indices) @ self.linear.T
+        shared = np.outer(squared_lengths(indices, self.weights), self.common)
+        factors = self.plain + shared + by_axis.toarray()
         targets, found = look_up(keys[:, None] + self.keys, keys)
-        entries = self.factors(indices)[found], (targets[found], np.nonzero(found)[0])
+        entries = factors[found], (targets[found], np.nonzero(found)[0])
         return sparse.csc_array(entries, shape=(len(keys), len(keys)))
 
 

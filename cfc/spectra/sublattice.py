@@ -42,7 +42,7 @@ class Sublattice:
         best, least = None, math.inf
         for sublattice in sublattices:
             coordinates = sublattice.coordinates(indices)
-            if (as_indices(coordinates) @ as_indices(sublattice.basis) != indices).nnz:
+            if (sublattice.indices(coordinates) - indices).data.any():
                 continue
             strides = np.gcd.reduce(coordinates, axis=0)
             volume = math.prod((2 * np.abs(coordinates).max(axis=0) // strides + 1).tolist())
@@ -70,6 +70,10 @@ class Sublattice:
         """Return the coordinates of indices that the sublattice holds: shape (n, rank)."""
         return np.asarray(np.rint(indices @ self.inverse), np.int64)
 
+    def band(self, indices: Indices) -> Integers:
+        """Return the largest modulus of each coordinate, over some indices."""
+        return np.asarray(np.abs(self.coordinates(indices)).max(axis=0, initial=0))
+
     def indices(self, coordinates: Integers) -> Indices:
         """Return the indices that have these coordinates."""
         return as_indices(coordinates) @ as_indices(self.basis)
@@ -83,7 +87,7 @@ def _independent(indices: Indices, most: int) -> Integers | None:
     while (outside := remainder > _WHOLE**2 * whole).any():
         if len(basis) == most:
             return None
-        row = indices[[int(outside.argmax())]].toarray()[0]
+        row = indices[np.flatnonzero(outside)[:1]].toarray()[0]
         basis = np.vstack([basis, row // np.gcd.reduce(row)])
         orthonormal = np.linalg.qr(basis.T.astype(np.float64))[0]
         remainder = whole - np.sum((indices @ orthonormal) ** 2, axis=1)

@@ -68,7 +68,7 @@ class ErrorBound:
         skipped, mean = _COHERENCE * residual.skipped, abs(residual.mean)
         if self.divided:
             return self._of_divided(mean, twice + skipped / self._poincare**0.5)
-        if series.advection or (series.reaction is not None and series.reaction.variation):
+        if series.advection or series.c.variation:
             mean += skipped * (self._poincare + self.shift) ** 0.5
         return self._of_norms(mean, once, twice, skipped, series)
 

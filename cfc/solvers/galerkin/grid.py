@@ -30,9 +30,10 @@ _FIRST_BAND = 4
 _GROWTH = (1.15, 2.0)
 _HIGH_CONTRAST = 5.0
 """From this ratio of the largest diffusion to the least, the costlier preconditioner pays."""
-_SLOWEST_FALL, _STRETCH, _WORTH_RESIZING = 1.01, 1.3, 1.02
-"""The least fall assumed over half a band; how far growth may overshoot its limit to save a round;
-and the least growth of the box."""
+_SLOWEST_FALL = 1.01
+"""The least factor by which the coefficients are taken to fall over half a band."""
+_STRETCH = 1.3
+"""How far growth may overshoot its limit to save a round."""
 
 
 def grid_sublattice(equation: SeriesEquation) -> Sublattice | None:
@@ -41,12 +42,11 @@ def grid_sublattice(equation: SeriesEquation) -> Sublattice | None:
     wide = sum(map(len, equation.coefficients)) > _WIDE_STENCIL
     indices = stacked([part.indices for part in parts])
     sizes = np.concatenate([np.abs(part.coefficients) / (part.norm or 1.0) for part in parts])
-    sublattice = Sublattice.spanning(
-        indices[np.argsort(-sizes)], _MOST_PHASES if wide else _ALWAYS_PHASES
-    )
+    most = _MOST_PHASES if wide else _ALWAYS_PHASES
+    sublattice = Sublattice.spanning(indices[np.argsort(-sizes)], most)
     if sublattice is None:
         return None
-    volume = _volume(np.abs(sublattice.coordinates(indices)).max(axis=0, initial=0))
+    volume = _volume(sublattice.band(indices))
     return sublattice if volume <= max(_SMALL_BOX, _EMPTIEST * len(sizes)) else None
 
 
@@ -71,13 +71,13 @@ class GridSpace(Space):
         equation, forcing = self.equation, self.equation.forcing
         self._forcing = sublattice.coordinates(forcing.indices)
         self._forcing_damping = squared_lengths(forcing.indices, equation.metric)
-        self._reach = np.max([self._band(part, 0.0) for part in equation.coefficients], axis=0)
+        self._reach = sublattice.band(stacked([part.indices for part in equation.coefficients]))
         """The highest frequencies of the coefficients."""
         self._errors = np.zeros(self.rank)
         """For each phase, the error due to what lies beyond the band along it."""
         effects = np.abs(forcing.coefficients) / self.error_weights.typical(self._forcing_damping)
-        driving = self._forcing[largest(effects, _FIRST_ERROR * norm(effects), len(effects))]
-        band = np.abs(driving).max(axis=0, initial=0)
+        driving = largest(effects, _FIRST_ERROR * norm(effects), len(effects))
+        band = sublattice.band(forcing.indices[driving])
         bands = [self._band(part, _FIRST_ERROR) for part in equation.coefficients]
         # A diffusion that is cut short by more than its least value is no longer positive.
         least = _POSITIVE * float(equation.least_diffusion.min())
@@ -100,12 +100,7 @@ class GridSpace(Space):
         return self._form(weights, list(self.coordinates.T))
 
     def linear(self, weights: Complexes) -> Complexes:
-        return np.asarray(
-            sum(
-                w * m
-                for w, m in zip(self.sublattice.basis @ weights, self.coordinates.T, strict=True)
-            )
-        )
+        return np.asarray(self.coordinates @ (self.sublattice.basis @ weights))
 
     def approximate_operator(self) -> Callable[[Complexes], Complexes]:
         return lambda u: self._operator(u) + self.symbol * u
@@ -140,17 +135,15 @@ class GridSpace(Space):
         squares += self.error_weights.squared_norms(far_energies, far_damping)
         energies = self.error_weights.squared_effects(energies, damping)
         far_energies = self.error_weights.squared_effects(far_energies, far_damping)
-        u, outside = self.norms(), far_energies.sum()
+        u = self.norms()
+        beyond = [np.abs(f.ravel()) > b for f, b in zip(frequencies, self.band, strict=True)]
         for phase, band in enumerate(self.band):
-            beyond = np.flatnonzero(np.abs(frequencies[phase]) > band)
             along = np.abs(self._forcing[far, phase]) > band
-            own = np.take(energies, beyond, axis=phase).sum()
+            own = np.compress(beyond[phase], energies, axis=phase).sum()
             unseen = self.error_weights.error_of_skipped(self._unseen(grid, u, [phase]))
             self._errors[phase] = np.sqrt(own + far_energies[along].sum() + unseen**2)
-        energies[
-            np.ix_(*(np.abs(f.ravel()) <= b for f, b in zip(frequencies, self.band, strict=True)))
-        ] = 0
-        outside = float(np.sqrt(outside + energies.sum()))
+        energies[np.ix_(*(~flags for flags in beyond))] = 0
+        outside = float(np.sqrt(far_energies.sum() + energies.sum()))
         skipped = self._unseen(grid, u, list(range(self.rank)))
         # Only a larger box brings in the coefficients' terms beyond the grid.
         outside = float(np.hypot(outside, self.error_weights.error_of_skipped(skipped)))
@@ -169,25 +162,23 @@ class GridSpace(Space):
                 continue
             profile = np.bincount(np.abs(self.coordinates[:, phase]), energies)
             upper_half = float(np.sqrt(self.copies * profile[old // 2 + 1 :].sum()))
-            rate = rates[phase] = np.log(max(upper_half / self._errors[phase], _SLOWEST_FALL)) / (
-                old - old // 2
-            )
-            needed = old + 1 + np.log(max(2 * self._errors[phase] / share, 1.0)) / rate
+            fall = max(upper_half / self._errors[phase], _SLOWEST_FALL)
+            rates[phase] = np.log(fall) / (old - old // 2)
+            needed = old + 1 + np.log(max(2 * self._errors[phase] / share, 1.0)) / rates[phase]
             # Short of the goal, leave the last step long enough to be worth taking.
             if _GROWTH[1] * old < needed < _STRETCH * _GROWTH[1] * old:
                 band[phase] = math.ceil(needed)
             else:
                 band[phase] = math.ceil(np.clip(needed, _GROWTH[0] * old, _GROWTH[1] * old))
         band = self._affordable(band)
-        if _volume(band) < _WORTH_RESIZING * _volume(self.band):
+        if _volume(band) == _volume(self.band):
             return None
         expected = norm(self._errors * np.exp(-rates * (band - self.band)))
         self._resize(band)
         return expected
 
     def include(self, indices: Indices) -> bool:
-        band = np.abs(self.sublattice.coordinates(indices)).max(axis=0, initial=0)
-        band = np.maximum(band, self.band)
+        band = np.maximum(self.sublattice.band(indices), self.band)
         if fits := _volume(band) <= self.most_terms:
             self._resize(band)
         return fits
@@ -216,29 +207,26 @@ class GridSpace(Space):
         grid = FourierGrid((2 * band + 1 + padding).tolist(), self.real)
         self._operator = GridOperator(self.equation, self.sublattice, grid, coordinates)
         self._prepare()
-        self._resistance = self._inverse_diffusion()
+        self._reciprocal = self._reciprocal_operator()
         forcing = grid.laid_out(self._forcing, self.equation.forcing.coefficients)
         self.rhs = forcing.ravel()[self._operator.places]
         if u.any():
             self.rhs -= self.approximate_operator()(u)
 
-    def _inverse_diffusion(self) -> GridOperator | None:
+    def _reciprocal_operator(self) -> GridOperator | None:
         """Return -div(mean(a)^2 / a grad u), for one diffusion a of high contrast."""
         equation = self.equation
         if len(equation.diffusion) > 1 or not self._operator.diffusion:
             return None
         (metric, variation), mean = self._operator.diffusion[0], equation.diagonal[0].mean
-        values = variation + (mean.real if self.real else mean)
+        mean = mean.real if self.real else mean
+        values, least = variation + mean, equation.least_diffusion[0]
         # A series that is cut short can dip below the least value of its function.
-        values = np.where(
-            values.real < equation.least_diffusion[0], equation.least_diffusion[0], values
-        )
+        values[values.real < least] = least
         if np.abs(values).max() < _HIGH_CONTRAST * np.abs(values).min():
             return None
         self._mean_diffusion = mean * self.quadratic(equation.wavenumbers**2)
-        return self._operator.with_diffusion(
-            metric, (mean.real if self.real else mean) ** 2 / values
-        )
+        return self._operator.with_diffusion(metric, mean**2 / values)
 
     def _smooth(self, residual: Complexes) -> Complexes:
         """Take the flux that the mean operator gives, and divide it by the true diffusion.
@@ -246,9 +234,9 @@ class GridSpace(Space):
         In one dimension this is all but the exact inverse, however steep the coefficient.
         """
         first = super()._smooth(residual)
-        if self._resistance is None:
+        if self._reciprocal is None:
             return first
-        return super()._smooth(self._resistance(first) + residual - self._mean_diffusion * first)
+        return super()._smooth(self._reciprocal(first) + residual - self._mean_diffusion * first)
 
     def _form(self, weights: Floats, coordinates: list[Floats]) -> Floats:
         """Return the sum over j of weights[j] nu_j^2 at coordinates, which broadcast."""
@@ -262,9 +250,7 @@ class GridSpace(Space):
         """Return the highest frequencies of a series, but for terms of this relative size."""
         sizes = np.abs(spectrum.coefficients)
         kept = largest(sizes, relative * spectrum.norm, len(sizes))
-        return np.asarray(
-            np.abs(self.sublattice.coordinates(spectrum.indices)[kept]).max(axis=0, initial=0)
-        )
+        return self.sublattice.band(spectrum.indices[kept])
 
     def _unseen(self, grid: FourierGrid, u: Norms, phases: list[int]) -> float:
         """Return the effect of the coefficients' terms beyond a grid's band along some phases."""

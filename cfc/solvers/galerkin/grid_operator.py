@@ -46,11 +46,8 @@ class FourierGrid:
 
     def values(self, coefficients: Complexes) -> Values:
         """Return the values of a series, whose array is used up."""
-        if self.real:
-            return np.asarray(
-                fft.irfftn(coefficients, self.shape, norm="forward", overwrite_x=True)
-            )
-        return np.asarray(fft.ifftn(coefficients, norm="forward", overwrite_x=True))
+        inverse = fft.irfftn if self.real else fft.ifftn
+        return np.asarray(inverse(coefficients, self.shape, norm="forward", overwrite_x=True))
 
     def coefficients(self, values: Values) -> Complexes:
         """Return the coefficients of values."""
@@ -72,7 +69,7 @@ class GridOperator:
     ) -> None:
         self.sublattice, self.grid = sublattice, grid
         self.places = grid.places(coordinates)
-        self.slopes = [1j * column for column in coordinates.T]
+        self.slopes = [1j * frequencies for frequencies in grid.frequencies()]
         # Of a real series, the layout holds both of a pair where the last coordinate is zero.
         twice = (coordinates[:, -1] == 0) & coordinates.any(axis=1) & grid.real
         self.twice, self.opposites = np.flatnonzero(twice), grid.places(-coordinates[twice])
@@ -87,14 +84,12 @@ class GridOperator:
             parts = [b.scaled(wave[j]) for j, b in equation.advection.items() if wave[j]]
             if any(part.variation for part in parts):
                 self.advection[phase] = self.variation(total(parts))
-        c = equation.reaction
-        self.reaction = self.variation(c) if c is not None and c.variation else None
+        self.reaction = self.variation(equation.c) if equation.c.variation else None
 
     def variation(self, spectrum: Spectrum) -> Values:
         """Return the values of a series less its mean."""
-        array = self.grid.laid_out(
-            self.sublattice.coordinates(spectrum.indices), spectrum.coefficients
-        )
+        coordinates = self.sublattice.coordinates(spectrum.indices)
+        array = self.grid.laid_out(coordinates, spectrum.coefficients)
         array.flat[0] = 0
         return self.grid.values(array)
 
@@ -105,37 +100,26 @@ class GridOperator:
         array[self.opposites] = u[self.twice].conj()
         return array.reshape(self.grid.layout)
 
-    def _parts(self, u: Complexes) -> list[Complexes | None]:
-        """Return the layouts of the flux along each phase, and last of the other terms."""
-        phases, diffusion = range(self.sublattice.rank), self.diffusion
-        needed = [p for p in phases if p in self.advection or any(m[p].any() for m, _ in diffusion)]
-        gradient = {p: self.grid.values(self.spread(self.slopes[p] * u)) for p in needed}
-        sums = [
-            [(m[p, q] * gradient[q]) * a for m, a in diffusion for q in phases if m[p, q]]
-            for p in phases
-        ]
-        sums.append([b * gradient[p] for p, b in self.advection.items()])
-        if self.reaction is not None:
-            sums[-1].append(self.reaction * self.grid.values(self.spread(u)))
-        return [self.grid.coefficients(reduce(np.add, terms)) if terms else None for terms in sums]
-
     def __call__(self, u: Complexes) -> Complexes:
         """Return the result on the waves."""
-        *fluxes, source = self._parts(u)
-        result = np.zeros_like(u) if source is None else source.ravel()[self.places]
-        for slope, flux in zip(self.slopes, fluxes, strict=True):
-            if flux is not None:
-                result -= slope * flux.ravel()[self.places]
-        return result
+        return self.everywhere(u).ravel()[self.places]
 
     def everywhere(self, u: Complexes) -> Complexes:
         """Return the layout of the result."""
-        *fluxes, source = self._parts(u)
-        result = np.zeros(self.grid.layout, np.complex128) if source is None else source
-        for frequencies, flux in zip(self.grid.frequencies(), fluxes, strict=True):
-            if flux is not None:
-                flux *= 1j * frequencies
-                result -= flux
+        grid, diffusion, layout = self.grid, self.diffusion, self.spread(u)
+        gradient = {
+            p: grid.values(slope * layout)
+            for p, slope in enumerate(self.slopes)
+            if p in self.advection or any(m[p].any() for m, _ in diffusion)
+        }
+        source = [b * gradient[p] for p, b in self.advection.items()]
+        if self.reaction is not None:
+            source.append(self.reaction * grid.values(layout))
+        result = grid.coefficients(reduce(np.add, source)) if source else np.zeros_like(layout)
+        for p, slope in enumerate(self.slopes):
+            flux = [m[p, q] * gradient[q] * a for m, a in diffusion for q in gradient if m[p, q]]
+            if flux:
+                result -= slope * grid.coefficients(reduce(np.add, flux))
         return result
 
     def with_diffusion(self, metric: Floats, values: Values) -> "GridOperator":

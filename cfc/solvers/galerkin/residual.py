@@ -53,9 +53,7 @@ class ErrorWeights:
         if reaction.real >= 0:
             return np.asarray(diffusion + abs(reaction))
         # Near a resonance, the variation of the coefficients decides how small L is.
-        assert equation.reaction is not None
-        spread = max(a.variation / abs(a.mean) for a in equation.diagonal)
-        variation = min(spread, 0.5) * diffusion + equation.reaction.variation
+        variation = min(equation.diffusion_spread, 0.5) * diffusion + equation.c.variation
         return np.asarray(np.maximum(np.abs(diffusion + reaction) - variation, self.gap))
 
     def squared_effects(self, energies: Floats, damping: Floats) -> Floats:

@@ -210,11 +210,11 @@ class Space(ABC):
         return correction
 
     def informative(self, residual: Residual) -> Integers:
-        """Return the waves whose terms the error of the solution does not drown."""
+        """Return the waves whose terms the error of the solution does not outweigh."""
         sizes, gains = np.abs(self.u), self._gains()
-        part, rounding = _UNINFORMATIVE / np.sqrt(self.copies), EPSILON
-        error = np.hypot(residual.inside, residual.outside) + rounding * residual.solution.value
-        misfit = residual.norms[0] + rounding * self.size(gains * sizes)
+        part = _UNINFORMATIVE / np.sqrt(self.copies)
+        error = np.hypot(residual.inside, residual.outside) + EPSILON * residual.solution.value
+        misfit = residual.norms[0] + EPSILON * self.size(gains * sizes)
         kept = largest(sizes, part * error, len(sizes))
         kept |= largest(gains * sizes, part * misfit, len(sizes))
         return np.flatnonzero(kept & (sizes > 0))
@@ -238,19 +238,17 @@ class Space(ABC):
         diffusion = np.array([a.norm for a in equation.diagonal])[equation.term_of_axis]
         gains = self.quadratic(diffusion * equation.wavenumbers**2)
         gains += np.sqrt(self.quadratic(speeds**2))
-        return gains + (0.0 if equation.reaction is None else equation.reaction.norm)
+        return gains + equation.c.norm
 
     def _smooth(self, residual: Complexes) -> Complexes:
         return np.asarray(residual * self._inverse_symbol)
 
     def _prepare(self) -> None:
         """Make the preconditioner, after the waves have changed."""
-        equation, k = self.equation, self.equation.wavenumbers
+        equation, k, c = self.equation, self.equation.wavenumbers, self.equation.c
         self.damping = self.quadratic(equation.metric)
         diffusion = self.quadratic(equation.mean_diffusion.real * k**2)
-        symbol = diffusion + equation.mean_reaction
-        if equation.mean_diffusion.imag.any():
-            symbol += 1j * self.quadratic(equation.mean_diffusion.imag * k**2)
+        symbol = diffusion + 1j * self.quadratic(equation.mean_diffusion.imag * k**2) + c.mean
         for a, (i, j), _ in equation.off_diagonal:
             k_i, k_j = (self.linear(k * (np.arange(equation.dim) == n) + 0j) for n in (i, j))
             symbol += 2 * a.mean * k_i * k_j
@@ -258,19 +256,16 @@ class Space(ABC):
             symbol += self.linear(1j * k * equation.by_axis(lambda b: b.mean))
         self.symbol = symbol
         """L at each wave, if the coefficients were their means."""
-        spread = max(a.variation / abs(a.mean) for a in equation.diagonal)
-        unevenness = 0.0 if equation.reaction is None else equation.reaction.variation
-        floor = _RESONANT * (min(spread, 1.0) * diffusion + unevenness)
+        floor = _RESONANT * (equation.diffusion_spread * diffusion + c.variation)
         safe = np.where(np.abs(symbol) < floor, floor, symbol)
         # A wave that the operator annihilates gets no correction.
-        scale = diffusion + abs(equation.mean_reaction)
-        null = np.abs(safe) <= 16 * EPSILON * scale
+        null = np.abs(safe) <= 16 * EPSILON * (diffusion + abs(c.mean))
         self._inverse_symbol = np.where(null, 0, 1 / np.where(null, 1, safe))
-        swirl = np.abs(equation.by_axis(lambda b: b.variation)) * k
-        lower_order = np.sqrt(self.quadratic(swirl**2)) + unevenness
-        if spread or unevenness or swirl.any():
-            lower_order += max(-equation.mean_reaction.real, 0.0)
-        damped = diffusion + max(equation.mean_reaction.real, 0.0)
+        speeds = np.abs(equation.by_axis(lambda b: b.variation)) * k
+        lower_order = np.sqrt(self.quadratic(speeds**2)) + c.variation
+        if equation.diffusion_spread or c.variation or speeds.any():
+            lower_order += max(-c.mean.real, 0.0)
+        damped = diffusion + max(c.mean.real, 0.0)
         self._dominated = 1 + np.flatnonzero((lower_order > _DOMINANT * damped)[1:])
         self._block = self._factorised() if self._blocks and len(self._dominated) else None
 

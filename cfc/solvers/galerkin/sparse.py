@@ -6,6 +6,7 @@ Each round adds the waves outside the set that would remove most of the error (D
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from cfc.arrays import Complexes, Floats, Integers, Values, norm
 from cfc.solvers.galerkin.residual import ErrorWeights, Residual
@@ -14,7 +15,6 @@ from cfc.spectra.convolution import Convolution, Pairing, Seeds, Sums
 from cfc.spectra.spectrum import (
     NEGATIVE,
     Indices,
-    Keys,
     as_indices,
     keys_of,
     largest,
@@ -62,10 +62,8 @@ class SparseSpace(Space):
         equation = self.equation
         self.rank = len(np.unique(np.concatenate([part.axes for part in equation.coefficients])))
         self._term_sizes = equation.term_sizes(error_weights.shift)
-        forcing = equation.forcing
-        self._forcing = Seeds(
-            forcing.keys, forcing.coefficients, squared_lengths(forcing.indices, equation.metric)
-        )
+        f = equation.forcing
+        self._forcing = Seeds(f.keys, f.coefficients, squared_lengths(f.indices, equation.metric))
         self._outside = [np.inf, np.inf]
         """The outside error in each round."""
         self._indices = as_indices(np.zeros((1, equation.dim), int))
@@ -101,13 +99,11 @@ class SparseSpace(Space):
 
     def operator(self, spare: float) -> Callable[[Complexes], Complexes]:
         """Every term that is kept meets every wave, so that a symmetric operator stays so."""
-        work = max(_RESIDUAL_PRODUCTS * self.terms, 5 * _SMALL_WORK)
-        kept = largest(
-            self._term_sizes, np.sqrt(spare / self.error_weights.lowest) / 10, work // self.terms
-        )
+        negligible = np.sqrt(spare / self.error_weights.lowest) / 10
+        kept = largest(self._term_sizes, negligible, self._most_products // self.terms)
         kept[0] = True
         levels = np.zeros(len(self._convolution.keys), int)
-        return self._matrix(Pairing(levels, np.where(kept, 0, -1), 0, 0.0, 0.0))
+        return self._matrix(Pairing(levels, np.where(kept, 0, -1), 0, 0.0))
 
     def _matrix(self, pairing: Pairing) -> Callable[[Complexes], Complexes]:
         parts = self._convolution.matrix(pairing, self.keys)
@@ -122,16 +118,15 @@ class SparseSpace(Space):
 
     def residual(self, spare: float) -> Residual:
         error_weights = self.error_weights
-        work = self.thoroughness * max(_RESIDUAL_PRODUCTS * self.terms, 5 * _SMALL_WORK)
+        work = self.thoroughness * self._most_products
         spare *= np.sqrt(error_weights.lowest)
         pairing = Pairing.of(self._wave_sizes(), self._term_sizes, spare, work)
         pairing = pairing.with_all_waves(np.zeros(1, int))
         room = self._room()
         squares, outside, candidates = np.zeros(4), 0.0, []
         self.rhs, done = np.empty_like(self.u), 0
-        ranges = self._convolution.sums(
-            -self._whole(self.u), pairing, self.equation.metric, self._own_seeds(), self._forcing
-        )
+        seeds = Seeds(self.keys, self.eigenvalue * self.u, self.damping), self._forcing
+        ranges = self._convolution.sums(-self._whole(self.u), pairing, self.equation.metric, *seeds)
         for width, own, sums in ranges:
             self.rhs[done : done + own] = sums.values[:own]
             energies = sums.values.real**2 + sums.values.imag**2
@@ -154,7 +149,7 @@ class SparseSpace(Space):
 
     def enlarge(self, goal: float) -> float | None:
         candidates, room = self._candidates, self._room()
-        if room <= len(self.u) // 100:
+        if room == 0:
             return None
         effects = np.abs(candidates.values) / self.error_weights.typical(candidates.squares)
         order = np.argsort(-effects)[: min(room, np.count_nonzero(effects))]
@@ -188,9 +183,7 @@ class SparseSpace(Space):
         steps = self.equation.leading_terms(_LAYER_TERMS).indices
         layers, known = [indices], np.sort(keys_of(indices))
         while len(known) < wanted and len(layers) < _MOST_LAYERS and layers[-1].shape[0]:
-            waves, terms = np.divmod(
-                np.arange(layers[-1].shape[0] * steps.shape[0]), steps.shape[0]
-            )
+            waves, terms = np.indices((layers[-1].shape[0], steps.shape[0])).reshape(2, -1)
             layer, _ = self._in_our_half(layers[-1][waves] + steps[terms], np.zeros(len(waves)))
             keys, first = np.unique(keys_of(layer), return_index=True)
             new = ~look_up(keys, self.keys)[1] & ~look_up(keys, known)[1]
@@ -203,9 +196,8 @@ class SparseSpace(Space):
         if not self.real:
             return indices, values
         flipped = keys_of(indices) >= NEGATIVE
-        indices = indices.copy()
-        indices.data *= np.repeat(np.where(flipped, -1, 1), np.diff(indices.indptr))
-        return indices, np.where(flipped, values.conj(), values)
+        signs = sparse.diags_array(np.where(flipped, -1, 1), dtype=np.int64)
+        return signs @ indices, np.where(flipped, values.conj(), values)
 
     def _add(self, indices: Indices, u: Complexes, rhs: Complexes) -> None:
         keys = np.concatenate([self.keys, keys_of(indices)])
@@ -217,10 +209,12 @@ class SparseSpace(Space):
 
     def _prepare(self) -> None:
         super()._prepare()
-        whole: tuple[Indices, Keys] = self._indices, self.keys
-        if self.real:
-            whole = mirrored(*whole)
+        whole = mirrored(self._indices, self.keys) if self.real else (self._indices, self.keys)
         self._convolution = Convolution(self.equation.stencil, *whole, self.real)
+
+    @property
+    def _most_products(self) -> int:
+        return max(_RESIDUAL_PRODUCTS * self.terms, 5 * _SMALL_WORK)
 
     def _room(self) -> int:
         """Return how many waves the next round may add."""
@@ -234,6 +228,3 @@ class SparseSpace(Space):
     def _wave_sizes(self) -> Floats:
         stiffness = np.maximum(self.damping + self.error_weights.shift, self.error_weights.lowest)
         return self._whole(np.abs(self.u) * np.sqrt(stiffness))
-
-    def _own_seeds(self) -> Seeds:
-        return Seeds(self.keys, self.eigenvalue * self.u, self.damping)
