@@ -25,9 +25,10 @@ from cfc.threads import one_thread
 RESIDUAL_POINTS = 2048
 ERROR_POINTS = 4096
 _FEWEST = 20
-_UNHEARD_OF = 30
+"""With fewer rows held out, there is no bound."""
+_OUTLIER = 30
 """A residual of this many times the largest at the fresh points is of a peak that they missed."""
-_MISSED = 3
+_PEAK_WEIGHT = 3
 _RESOLVED = 1e-3
 _LINES = 32
 _FAR = 128
@@ -167,10 +168,10 @@ class Assessor:
 
     def assess(self, series: Series, fitted: System, removed: Mean) -> Assessment:
         """Measure a fit to the forcing less a constant."""
-        sample = self.telling_sample(series, removed.value, fitted)
+        sample = self.pooled_sample(series, removed.value, fitted)
         return self.judged(series, sample, removed.doubt)
 
-    def telling_sample(
+    def pooled_sample(
         self, series: Series, removed: complex, fitted: System | None = None
     ) -> Sample:
         """Return the residuals at the fresh points, and at any others that show these too small.
@@ -190,9 +191,9 @@ class Assessor:
         if fitted is not None and self._peaks is not None:
             there, values = self._peaks
             peaks = values - removed - series(there)
-            if np.abs(peaks).max() > _UNHEARD_OF * (np.abs(fresh).max() + self._floor(series)):
+            if np.abs(peaks).max() > _OUTLIER * (np.abs(fresh).max() + self._floor(series)):
                 # A peak that every fresh point missed weighs no more than a few of them.
-                residuals = np.concatenate([sample.residuals, np.tile(peaks, _MISSED)])
+                residuals = np.concatenate([sample.residuals, np.tile(peaks, _PEAK_WEIGHT)])
                 sample = Sample(residuals, max(sample.size, rms(residuals)))
         return sample
 
@@ -206,7 +207,7 @@ class Assessor:
 
     @cached_property
     def obstacle_at_points(self) -> str:
-        """Why the fresh points cannot speak for the whole cell, if they cannot."""
+        """Why the fresh points do not represent the whole cell, if they cannot."""
         data = self.equation.data
         if not self.coercivity.pointwise:
             return self.coercivity.obstacle
@@ -220,18 +221,15 @@ class Assessor:
         """Say why a bound is absent or infinite, and name a nearly singular operator."""
         note = "The residual allows an error as large as the solution." if bound == np.inf else ""
         if bound is None:
-            note = (
-                f"There is no error bound: {self.coercivity.obstacle or self.obstacle_at_points}."
-            )
+            obstacle = self.coercivity.obstacle or self.obstacle_at_points
+            note = f"There is no error bound: {obstacle}."
         return " ".join(filter(None, [note, self.remark, _on_grids(self.equation)]))
 
     def _bound(self, series: Series, residuals: Values, doubt: float) -> float | None:
         if self.coercivity.obstacle or self.obstacle_at_points:
             return None
         mean = residuals.mean()
-        varying = (
-            upper_rms(residuals - mean) + self._floor(series) + 2 * self._beyond_the_grid(series)
-        )
+        varying = upper_rms(residuals - mean) + self._floor(series) + 2 * self._aliased(series)
         mean_bound = abs(mean) + doubt + DEVIATIONS * varying / np.sqrt(len(residuals))
         return relative_bound(self.coercivity.error(float(mean_bound), varying), series.norm)
 
@@ -253,14 +251,15 @@ class Assessor:
         cancelled = 0.0 if operator.reaction is None else rms(np.minimum(operator.reaction.real, 0))
         return inexact * rms(forcing) + EPSILON * cancelled * series.norm
 
-    def _beyond_the_grid(self, series: Series) -> float:
+    def _aliased(self, series: Series) -> float:
         """Return the size of the part of L u that gridded measurements are too coarse to see.
 
         At their points it passes for lower frequencies, so the residual there misses it twice.
         """
         data, energy = self.equation.data, 0.0
-        for axis in data.design.gridded_axes.tolist() if data else []:
-            assert data is not None
+        if data is None:
+            return 0.0
+        for axis in data.design.gridded_axes.tolist():
             highest = int(data.design.highest_frequency[axis])
             own = np.abs(series.indices.frequencies[series.indices.axes == axis]).max(initial=0)
             if highest > 4 * own + _FAR:

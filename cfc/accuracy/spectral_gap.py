@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 
 from cfc.accuracy.amplification import EDGE, Amplification
 from cfc.arrays import EPSILON, Floats, Integers, norm, runs
-from cfc.spectra.equation import SeriesEquation
+from cfc.spectra.equation import MATRIX_TERMS, SeriesEquation
 from cfc.spectra.spectrum import Indices, Keys, as_indices, keys_of, largest, squared_lengths
 from cfc.spectra.stencil import Stencil
 
@@ -26,20 +26,20 @@ _FIRST_WAVES, _GROWTH = 200, 4
 _MOST_WAVES = {1: 12_800, 2: 12_800, 3: 3200}
 _MOST_OTHERWISE = 1200
 """By the number of active variables for a short stencil; and for a matrix that fills in."""
-_TERMS = 2000
 _MINOR_TERMS = 0.1
 """Terms that together are this part of the operator's variation do not shape the solution."""
 _MOST_AXES = 100
 _MOST_SHIFTS = 20_000
-_HARMLESS, _DECAYED = 10.0, 0.01
+"""The most values of the idle variables' damping that are tried for a resonance."""
+_SMALL_FACTOR, _DECAYED = 10.0, 0.01
 """A matrix resolves L if the factor at its edge is so small, or this part of the greatest."""
 _SETTLED = 1.5
-"""Where advection outweighs diffusion at its edge, its gap must also be this near the last one."""
-_UNLUCKY = 0.03
+"""If advection outweighs diffusion at a matrix's edge, two gaps in a row must agree this well."""
+_GAP_SAFETY = 0.03
 """Eigenvalues that were not looked at may be nearer to zero than is usual, by this factor."""
-_MOST_SHARING = 1e6
+_MOST_RESIDUAL_WAVES = 1e6
 """No residual is spread over more waves."""
-_CLEAR = 2.0
+_RESONANCE_MARGIN = 2.0
 """From this many times the resonant damping, the reaction cancels at most half the diffusion."""
 
 
@@ -87,14 +87,14 @@ class _Matrix(NamedTuple):
     damping: Floats
 
     @classmethod
-    def of(cls, equation: SeriesEquation, stencil: Stencil, count: int) -> "_Matrix":
+    def of(cls, equation: SeriesEquation, count: int) -> "_Matrix":
         axes = np.flatnonzero(equation.active)
         indices = lowest_waves(axes, equation.metric, count, _MOST_AXES)
         keys = keys_of(indices)
         rows = np.argsort(keys)[int(not equation.has_mean) :]
         indices, keys = indices[rows], keys[rows]
         damping = squared_lengths(indices, equation.metric)
-        return cls(indices, keys, stencil.block(indices, keys), damping)
+        return cls(indices, keys, equation.matrix_stencil.block(indices, keys), damping)
 
     @property
     def edge(self) -> float:
@@ -106,10 +106,9 @@ def spectral_gap(equation: SeriesEquation) -> SpectralGap:
     """Estimate the gap, and what the inverse of L does to a residual."""
     scale = float((np.abs(equation.mean_diffusion) * equation.wavenumbers**2).min())
     scale += equation.c.norm
-    stencil = equation.leading_terms(_TERMS)
-    first = _Matrix.of(equation, stencil, _FIRST_WAVES)
+    first = _Matrix.of(equation, _FIRST_WAVES)
     if len(first.keys):
-        last, measured = _resolved(equation, stencil, first)
+        last, measured = _resolved(equation, first)
     else:
         last, measured = first, Amplification(equation.metric.min(keepdims=True), np.ones(1), scale)
     gap = measured.gap
@@ -121,37 +120,35 @@ def spectral_gap(equation: SeriesEquation) -> SpectralGap:
     missed = equation.active.any() and resonant > (first if excites_idle else last).edge
     if resonant and (missed or excites_idle):
         measured = measured._replace(
-            factors=np.maximum(measured.factors, _CLEAR),
+            factors=np.maximum(measured.factors, _RESONANCE_MARGIN),
             gap=min(gap, _likely_gap(equation, resonant)) if missed else gap,
-            resonant=_CLEAR * resonant,
+            resonant=_RESONANCE_MARGIN * resonant,
         )
     waves = _waves_below(equation, max(measured.resonant, float(measured.levels[-1])))
     measured = measured._replace(gap=max(measured.gap, EPSILON * scale), waves=waves)
     return SpectralGap(gap, scale, measured, equation.reaction is not None)
 
 
-def _resolved(
-    equation: SeriesEquation, stencil: Stencil, matrix: _Matrix
-) -> tuple[_Matrix, Amplification]:
-    """Enlarge a matrix until it speaks for L, or can grow no more."""
-    most, lowest = _MOST_OTHERWISE, float(equation.metric.min())
-    if stencil.is_short:
+def _resolved(equation: SeriesEquation, matrix: _Matrix) -> tuple[_Matrix, Amplification]:
+    """Enlarge a matrix until it resolves L, or can grow no more."""
+    most = _MOST_OTHERWISE
+    if equation.matrix_stencil.is_short:
         most = _MOST_WAVES.get(int(equation.active.sum()), most)
     varying = _coefficient_damping(equation)
     needed = max(varying, _resonant_damping(equation))
     count, earlier_gap = _FIRST_WAVES, 0.0
-    measured = Amplification.of(matrix.entries, matrix.damping, lowest)
+    measured = Amplification.of(matrix.entries, matrix.damping, equation.metric.min())
     while count < most and equation.active.any():
-        decayed = measured.factors[-1] <= max(_HARMLESS, _DECAYED * measured.factors[0])
+        decayed = measured.factors[-1] <= max(_SMALL_FACTOR, _DECAYED * measured.factors[0])
         settled = earlier_gap / _SETTLED <= measured.gap <= earlier_gap * _SETTLED
         diffusive = matrix.edge >= _advective_damping(equation)
         if decayed and matrix.edge >= needed and (settled or diffusive):
             break
         count = min(_GROWTH * count, most)
-        larger = _Matrix.of(equation, stencil, count)
+        larger = _Matrix.of(equation, count)
         if len(larger.keys) > len(matrix.keys):
             matrix, earlier_gap = larger, measured.gap
-            measured = Amplification.of(matrix.entries, matrix.damping, lowest)
+            measured = Amplification.of(matrix.entries, matrix.damping, equation.metric.min())
     return matrix, measured if matrix.edge >= varying else measured.flat()
 
 
@@ -180,7 +177,7 @@ def _waves_below(equation: SeriesEquation, damping: float) -> float:
     moving = equation.active.copy()
     moving[equation.forcing.axes] = True
     sides = 1 + 2 * np.floor(np.sqrt(damping / equation.metric[moving]))
-    return float(np.exp(min(np.log(sides).sum(), np.log(_MOST_SHARING))))
+    return float(np.exp(min(np.log(sides).sum(), np.log(_MOST_RESIDUAL_WAVES))))
 
 
 def _likely_gap(equation: SeriesEquation, resonant: float) -> float:
@@ -191,7 +188,7 @@ def _likely_gap(equation: SeriesEquation, resonant: float) -> float:
     """
     c = equation.c
     usual = resonant / np.sqrt(_waves_below(equation, resonant))
-    gap = max(_UNLUCKY * float(usual), abs(c.mean.imag) / 2)
+    gap = max(_GAP_SAFETY * float(usual), abs(c.mean.imag) / 2)
     weights = equation.mean_diffusion * equation.wavenumbers**2
     plain = not (equation.advection or equation.off_diagonal or equation.diffusion_spread)
     if not plain or weights.imag.any():
@@ -206,7 +203,7 @@ def _gap_with_idle(equation: SeriesEquation, lowest: _Matrix) -> float:
     weights = equation.mean_diffusion[idle] * equation.wavenumbers[idle] ** 2
     if len(equation.diagonal) == 1:
         a = equation.diagonal[0]
-        a = a.rows(largest(np.abs(a.coefficients), 0.0, _TERMS)).scaled(1 / a.mean)
+        a = a.rows(largest(np.abs(a.coefficients), 0.0, MATRIX_TERMS)).scaled(1 / a.mean)
         mass = Stencil.multiplying(a).block(lowest.indices, lowest.keys)
         matrix = linalg.solve(mass.toarray(), matrix)
     direction = weights[0] / abs(weights[0])

@@ -92,7 +92,7 @@ class Sums(NamedTuple):
 
     def rows(self, kept: Integers | Flags | slice) -> "Sums":
         """Return some of the terms."""
-        return Sums(*(column[kept] for column in self))  # type: ignore[arg-type]
+        return Sums._make(column[kept] for column in self)
 
     @classmethod
     def joined(cls, parts: list["Sums"]) -> "Sums":

@@ -17,6 +17,8 @@ from cfc.spectra.stencil import Stencil
 
 _OVERLAP = 3.0
 """A coefficient's error and the solution's gradient can both be largest in the same place."""
+MATRIX_TERMS = 2000
+"""The most terms of an operator that enter a matrix which is factorised."""
 
 
 class Norms(NamedTuple):
@@ -33,7 +35,7 @@ class Defect(NamedTuple):
     flux: float
     """The L2 norm of the flux over the square root of the least diffusion."""
     source: float
-    """The size of a wave of the lowest frequency that would do as much harm."""
+    """The size of a wave of the lowest frequency that would cause as much error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,12 +136,13 @@ class SeriesEquation(Terms[Spectrum]):
     def defect(self, u: Norms, *, weak: bool = True) -> Defect:
         """Estimate what the errors of the operator's series do to a function of these norms.
 
-        A factor of frequency K can lower a frequency by K, so H^-2 errors meet one derivative more.
+        With `weak`, their H^-1 norms count where that gives less. A factor of frequency K can lower
+        a frequency by K, so those meet one more derivative of the function.
         """
         lowest = float(np.sqrt(self.metric.min()))
         relative = np.array([a.error.l2 for a in self.coefficients]) / self._scales(1.0)
-        on, beside, _ = np.split(relative, [len(self.diagonal), len(self.diffusion)])
-        flux = (float(on.max()) + 2 * norm(beside)) * u.energy
+        on, off, _ = np.split(relative, [len(self.diagonal), len(self.diffusion)])
+        flux = (float(on.max()) + 2 * norm(off)) * u.energy
 
         def effect(l2: float, h_minus_1: float, size: float, slope: float) -> float:
             return min(l2 * size, h_minus_1 * (size + slope / lowest)) if weak else l2 * size
@@ -200,6 +203,11 @@ class SeriesEquation(Terms[Spectrum]):
         for part, scale in zip(self.coefficients, scales, strict=True):
             squares[np.searchsorted(keys, part.keys)] += np.abs(part.coefficients / scale) ** 2
         return np.sqrt(squares)
+
+    @cached_property
+    def matrix_stencil(self) -> Stencil:
+        """The operator as it enters a matrix of the lowest waves."""
+        return self.leading_terms(MATRIX_TERMS)
 
     def leading_terms(self, count: int) -> Stencil:
         """Return the operator of the zero index and at most so many of the strongest terms."""

@@ -33,7 +33,7 @@ _FEWEST_POINTS = {1: 2**12, 2: 2**14}
 _FEWEST_OTHERWISE = 2**15
 """Grids that cost about a millisecond, and show peaks that a few random lines would miss."""
 _ALWAYS_ON_A_GRID, _ALWAYS_IF_ROUGH = 2, 3
-"""In so few phases, a grid that is too coarse still beats algebra on series that are too short."""
+"""In so few phases, a coarse grid beats algebra on short series: for smooth and rough formulas."""
 
 
 class Expansion:

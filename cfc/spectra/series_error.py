@@ -26,7 +26,7 @@ class SeriesError(NamedTuple):
 
     @classmethod
     def anywhere(cls, size: float) -> "SeriesError":
-        """Return the error of an error that may lie on any one wave."""
+        """Return an error of this size that may lie on any one wave."""
         return cls(size, size, size)
 
     @property

@@ -169,6 +169,26 @@ def test_what_the_inverse_amplifies(arguments, band, tolerance):
     assert distance(u.on_grid(truth.shape), truth) <= u.error_estimate <= tolerance
 
 
+@pytest.mark.parametrize(
+    ("dim", "reaction", "forcing", "tolerance"),
+    [
+        (3, "-41 + 5*cos(x1)*cos(x2) + cos(x3)", "exp(cos(x1) + sin(x2 + x3))", 1e-4),
+        pytest.param(
+            3,
+            "-100 - 30*cos(x1)*cos(x2) + 9*cos(x3)",
+            "exp(cos(x1) + sin(x2 + x3))",
+            1e-3,
+            marks=pytest.mark.slow,
+        ),
+        (2, 1, "sin(300*x1 + 301*x2)*exp(cos(x1)*sin(x2))", 1e-8),
+    ],
+    ids=["mean operator vanishes", "block must grow", "fast factor"],
+)
+def test_equations_that_stall_without_a_special_case(dim, reaction, forcing, tolerance):
+    problem = cfc.Problem(dim, forcing=forcing, reaction=reaction, period=TAU)
+    assert cfc.solve(problem, tolerance=tolerance, solver="galerkin").status == "converged"
+
+
 def test_helmholtz_with_a_jump_in_the_forcing():
     problem = cfc.Problem(1, forcing="sign(sin(x))", reaction=-400.5, period=TAU)
     u = cfc.solve(problem, tolerance=0.01)

@@ -96,7 +96,7 @@ class ErrorBound:
         """Bound the response to a flux, and to a residual by its mean, H^-1 and H^-2 norms."""
         mean = 0.0 if self.coercivity.constant is None else mean
         by_energy = self._response(mean, 0.0, once + flux)
-        if not twice or series.off_diagonal or not self._saw_every_layer(series):
+        if not twice or series.off_diagonal or not self._points_resolve_diffusion(series):
             return by_energy
         remainder = self._remainder
         source = remainder.source * twice
@@ -108,7 +108,7 @@ class ErrorBound:
         varying = source + flux * np.sqrt(max(self.coercivity.varying, self._poincare))
         return self.coercivity.error(0.0 if self.coercivity.constant is None else mean, varying)
 
-    def _saw_every_layer(self, series: SeriesEquation) -> bool:
+    def _points_resolve_diffusion(self, series: SeriesEquation) -> bool:
         if len(series.diagonal) > 1:
             return True
         a = series.diagonal[0]
@@ -148,5 +148,5 @@ class ErrorBound:
             flux = sum(np.abs(weight * g) ** 2 for g in drift.values()) / jet.value.real
             source = jet.second.sum(axis=0) if self.divided else weight * decay - self.shift
             by_axis, slope = np.zeros(1), norm(jet.first) / np.sqrt(len(x))
-        peaks = (_UNSEEN_PEAK * float(np.abs(v).max()) for v in (np.sqrt(flux), source, by_axis))
-        return Remainder(*peaks, slope)  # type: ignore[call-arg]
+        peaks = [_UNSEEN_PEAK * float(np.abs(v).max()) for v in (np.sqrt(flux), source, by_axis)]
+        return Remainder._make([*peaks, slope])

@@ -14,7 +14,7 @@ from cfc.solvers.galerkin.space import Pruned
 from cfc.spectra.sampled import rounding
 from cfc.spectra.spectrum import squared_lengths
 
-_CAUTION = 3.0
+_SAFETY_FACTOR = 3.0
 """Where no bound exists, the estimate decides the status, and is raised by this factor."""
 _CONTRADICTION = 3.0
 """Fresh points that show this many times the residual that the series account for refute them."""
@@ -91,7 +91,7 @@ class ErrorModel:
         if self.inequality is None:
             amplification = self.error_weights.amplification
             assert amplification is not None
-            waves = max(_CAUTION * waves, self.error_weights.worst_error(residual))
+            waves = max(_SAFETY_FACTOR * waves, self.error_weights.worst_error(residual))
             strong = series.defect(u, weak=False)
             inexact = amplification.of_series(series.forcing.error, strong, defect)
             inexact += series.rounding(u) / self.error_weights.gap + ROUNDING * u.value
@@ -112,7 +112,7 @@ class ErrorModel:
         """Check a solution at fresh points, which neither the solver nor the series have seen."""
         assessor = self.assessor
         series = pruned.series.scaled(self.unit)
-        sample = assessor.telling_sample(series, removed)
+        sample = assessor.pooled_sample(series, removed)
         at_points = assessor.judged(series, sample)
         sampled: Values = sample.residuals / self.unit
         if self.inequality is not None and self.inequality.divided:
@@ -121,7 +121,7 @@ class ErrorModel:
         if not self.removes_residual_mean:
             sampled = sampled - residual.mean
         known = float(np.hypot(residual.norms[0], pruned.dropped_residual))
-        refuted = rms(sampled) > _CONTRADICTION * (known + self._unknown(residual, pruned))
+        refuted = rms(sampled) > _CONTRADICTION * (known + self._unresolved(residual, pruned))
         error = split.waves.measure + split.series.measure + pruned.dropped
         likely = np.hypot(split.waves.estimate + split.series.estimate, pruned.dropped)
         estimate = max(ratio(float(likely), split.size), EPSILON)
@@ -143,8 +143,8 @@ class ErrorModel:
         )
         return Verdict(series, accuracy, refuted)
 
-    def _unknown(self, residual: Residual, pruned: Pruned) -> float:
-        """Return the L2 norm of the residual that the spectrum knows of without holding it."""
+    def _unresolved(self, residual: Residual, pruned: Pruned) -> float:
+        """Return the L2 norm of the residual that the series' errors and rounding may add."""
         series, u = self.error_weights.equation, residual.solution
         highest = max(
             squared_lengths(part.indices, series.metric).max(initial=0.0)

@@ -11,18 +11,17 @@ from cfc.solvers.galerkin.grid_operator import FourierGrid, GridOperator
 from cfc.solvers.galerkin.residual import ErrorWeights, Residual
 from cfc.solvers.galerkin.space import Space
 from cfc.spectra.equation import Norms, SeriesEquation
-from cfc.spectra.series_error import SeriesError
+from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.spectrum import Indices, Spectrum, largest, squared_lengths, stacked
 from cfc.spectra.sublattice import Sublattice
 
 _ALWAYS_PHASES = 3
-_MOST_PHASES = 4
 _WIDE_STENCIL = 200
 """With more terms than this, an FFT beats term-by-term products in four phases too."""
 _SMALL_BOX = 2**15
-_EMPTIEST = 100
-"""Entries of a larger box for each term of the series that it must hold."""
-_CORNERS = 3
+_ENTRIES_A_TERM = 100
+"""A box beyond _SMALL_BOX may have so many entries for each term of the equation's series."""
+_SURPLUS = 3
 """A box may have this many times max_terms, since most of its waves end up negligible."""
 _FIRST_ERROR = 0.01
 _POSITIVE = 0.1
@@ -42,12 +41,12 @@ def grid_sublattice(equation: SeriesEquation) -> Sublattice | None:
     wide = sum(map(len, equation.coefficients)) > _WIDE_STENCIL
     indices = stacked([part.indices for part in parts])
     sizes = np.concatenate([np.abs(part.coefficients) / (part.norm or 1.0) for part in parts])
-    most = _MOST_PHASES if wide else _ALWAYS_PHASES
+    most = MOST_PHASES if wide else _ALWAYS_PHASES
     sublattice = Sublattice.spanning(indices[np.argsort(-sizes)], most)
     if sublattice is None:
         return None
     volume = _volume(sublattice.band(indices))
-    return sublattice if volume <= max(_SMALL_BOX, _EMPTIEST * len(sizes)) else None
+    return sublattice if volume <= max(_SMALL_BOX, _ENTRIES_A_TERM * len(sizes)) else None
 
 
 def _volume(band: Integers) -> int:
@@ -89,7 +88,7 @@ class GridSpace(Space):
 
     @property
     def most_terms(self) -> int:
-        return max(_CORNERS * self.max_terms, _SMALL_BOX)
+        return max(_SURPLUS * self.max_terms, _SMALL_BOX)
 
     def indices(self, rows: Integers) -> Indices:
         return self.sublattice.indices(self.coordinates[rows])
@@ -140,11 +139,11 @@ class GridSpace(Space):
         for phase, band in enumerate(self.band):
             along = np.abs(self._forcing[far, phase]) > band
             own = np.compress(beyond[phase], energies, axis=phase).sum()
-            unseen = self.error_weights.error_of_skipped(self._unseen(grid, u, [phase]))
-            self._errors[phase] = np.sqrt(own + far_energies[along].sum() + unseen**2)
+            cut = self.error_weights.error_of_skipped(self._truncation(grid, u, [phase]))
+            self._errors[phase] = np.sqrt(own + far_energies[along].sum() + cut**2)
         energies[np.ix_(*(~flags for flags in beyond))] = 0
         outside = float(np.sqrt(far_energies.sum() + energies.sum()))
-        skipped = self._unseen(grid, u, list(range(self.rank)))
+        skipped = self._truncation(grid, u, list(range(self.rank)))
         # Only a larger box brings in the coefficients' terms beyond the grid.
         outside = float(np.hypot(outside, self.error_weights.error_of_skipped(skipped)))
         inside = self.size(self.precondition(self.rhs))
@@ -252,7 +251,7 @@ class GridSpace(Space):
         kept = largest(sizes, relative * spectrum.norm, len(sizes))
         return self.sublattice.band(spectrum.indices[kept])
 
-    def _unseen(self, grid: FourierGrid, u: Norms, phases: list[int]) -> float:
+    def _truncation(self, grid: FourierGrid, u: Norms, phases: list[int]) -> float:
         """Return the effect of the coefficients' terms beyond a grid's band along some phases."""
         if (self._reach <= grid.band)[phases].all():
             return 0.0
@@ -260,9 +259,7 @@ class GridSpace(Space):
         def cut(spectrum: Spectrum) -> Spectrum:
             coordinates = self.sublattice.coordinates(spectrum.indices)
             lost = (np.abs(coordinates) > grid.band)[:, phases].any(axis=1)
-            sizes = np.abs(spectrum.coefficients[lost])
-            squares = squared_lengths(spectrum.indices)[lost]
-            return spectrum.as_exact().with_error(SeriesError.of_terms(sizes, squares))
+            return replace(spectrum, error=spectrum.rows(lost).as_error())
 
         defect = replace(self.equation, terms=self.equation.mapped(cut)).defect(u)
         return defect.flux + defect.source / float(np.sqrt(self.equation.metric.min()))

@@ -9,7 +9,6 @@ advection or a negative reaction can outweigh diffusion, it solves with their ow
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from cfc.expansions.series import Series
 from cfc.solvers.galerkin.residual import ErrorWeights, Residual
 from cfc.spectra.equation import Norms
 from cfc.spectra.spectrum import Indices, Spectrum, as_series, keys_of, largest, stacked
-from cfc.spectra.stencil import Stencil, sparse_lu
+from cfc.spectra.stencil import sparse_lu
 
 _DOMINANT = 0.25
 """Lower-order terms of this size beside the diffusion slow the iteration down."""
@@ -28,7 +27,6 @@ _FIRST_BLOCK = 600
 """Waves whose matrix is factorised in some 20 ms even if it is full."""
 _BLOCK_GROWTH = 4
 """The block grows by this factor whenever the Krylov method runs out of steps."""
-_BLOCK_TERMS = 2000
 _DENSE_BLOCK = 3000
 _SPARSE_BLOCK = {1: 1_000_000, 2: 300_000, 3: 20_000}
 """Waves whose matrix is factorised in seconds: if it is full, and by phases for a short stencil."""
@@ -269,19 +267,15 @@ class Space(ABC):
         self._dominated = 1 + np.flatnonzero((lower_order > _DOMINANT * damped)[1:])
         self._block = self._factorised() if self._blocks and len(self._dominated) else None
 
-    @cached_property
-    def _block_stencil(self) -> Stencil:
-        return self.equation.leading_terms(_BLOCK_TERMS)
-
     @property
     def _largest_block(self) -> int:
-        short = self._block_stencil.is_short
+        short = self.equation.matrix_stencil.is_short
         most = _SPARSE_BLOCK.get(self.rank, _DENSE_BLOCK) if short else _DENSE_BLOCK
         return min(most, self.copies * len(self._dominated))
 
     def _factorised(self) -> tuple[Integers, Callable[[Complexes], Complexes]] | None:
         """Return the lowest of the dominated waves, and a solver for their own matrix."""
-        stencil, most = self._block_stencil, self._block_size
+        stencil, most = self.equation.matrix_stencil, self._block_size
         if stencil.is_short and self.rank <= _ALWAYS_WHOLE:
             most = self.terms
         rows = self._dominated[np.argsort(self.damping[self._dominated], kind="stable")]
