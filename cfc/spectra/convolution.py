@@ -41,6 +41,7 @@ class Pairing(NamedTuple):
     products: int
     skipped: float
     """The 2-norm of the products of sizes that are not made."""
+    largest_skipped: float
 
     @classmethod
     def of(cls, waves: Floats, terms: Floats, spare: float, most_products: float) -> "Pairing":
@@ -60,7 +61,8 @@ class Pairing(NamedTuple):
         enough = np.count_nonzero(beyond[:-1] > spare)
         affordable = int(np.count_nonzero(counts <= most_products)) - 1
         depth = max(min(int(enough), affordable), 0)
-        return cls(levels, depth - term_levels, int(counts[depth]), float(beyond[depth]))
+        top = float(waves.max(initial=0.0) * terms.max(initial=0.0)) / 2.0 ** (depth + 1)
+        return cls(levels, depth - term_levels, int(counts[depth]), float(beyond[depth]), top)
 
     def with_all_waves(self, terms: Integers) -> "Pairing":
         """Return the pairing in which some terms meet every wave, even those of size zero."""

@@ -187,7 +187,8 @@ def _fitted(found: Spectrum, new: Indices, data: list[tuple[_Lattice, Complexes]
         [math.sqrt(each.size) * each.matrix(marks.indices) for each, _ in data], "csr"
     )
     bins = np.concatenate([math.sqrt(lattice.size) * values for lattice, values in data])
-    start += lsqr(matrix, bins - matrix @ start, atol=1e-8, btol=1e-8, iter_lim=40)[0]
+    for _ in range(2):  # the second pass removes the first one's rounding
+        start += lsqr(matrix, bins - matrix @ start, atol=1e-8, btol=1e-8, iter_lim=40)[0]
     noise = norm(bins - matrix @ start) / len(bins)
     kept = np.abs(start) > max(4 * noise, EPSILON * norm(start))
     return Spectrum.of(marks.indices, start * kept, found.real)

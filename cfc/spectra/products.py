@@ -10,6 +10,8 @@ from cfc.spectra.stencil import Stencil
 
 _FEW_PRODUCTS = 2**20
 """Up to this many, sorting them all is quicker than loading the compiled loops."""
+_PILED_UP = 100
+"""Skipped products that land on one wave add up to at most this many times the largest."""
 _PRODUCTS_A_TERM = 30
 """The work that one product of series may take, for each term that the result may have."""
 
@@ -30,6 +32,7 @@ def product(left: Spectrum, right: Spectrum, accuracy: Accuracy) -> Spectrum:
         sums, dropped = _largest_sums(convolution, long, pairing, accuracy, 4 * spare)
     result = Spectrum.of(convolution.indices_of(sums), sums.values, real)
     skipped = SeriesError.anywhere(pairing.skipped)
+    skipped = skipped._replace(peak=min(skipped.peak, _PILED_UP * pairing.largest_skipped))
     carried = _carried(left, right).plus(_carried(right, left)).plus(_second_order(left, right))
     return result.with_error(skipped.beside(dropped).beside(carried)).pruned(accuracy)
 

@@ -343,6 +343,8 @@ def as_series(indices: Indices, coefficients: Complexes, real: bool) -> Series:
 
 def total(parts: Sequence[Spectrum]) -> Spectrum:
     """Return the sum of some series."""
+    if len(parts) == 1:
+        return parts[0]
     indices = stacked([part.indices for part in parts])
     coefficients = np.concatenate([part.coefficients for part in parts])
     result = Spectrum.of(indices, coefficients, all(part.real for part in parts))

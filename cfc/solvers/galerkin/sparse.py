@@ -103,7 +103,7 @@ class SparseSpace(Space):
         kept = largest(self._term_sizes, negligible, self._most_products // self.terms)
         kept[0] = True
         levels = np.zeros(len(self._convolution.keys), int)
-        return self._matrix(Pairing(levels, np.where(kept, 0, -1), 0, 0.0))
+        return self._matrix(Pairing(levels, np.where(kept, 0, -1), 0, 0.0, 0.0))
 
     def _matrix(self, pairing: Pairing) -> Callable[[Complexes], Complexes]:
         parts = self._convolution.matrix(pairing, self.keys)
