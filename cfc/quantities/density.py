@@ -6,16 +6,14 @@ variables, that series costs far less than a solve; and between deep wells, it l
 In one variable, the density is a quadrature.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from cfc.accuracy import convergence
 from cfc.accuracy.assessment import Assessment, ratio
-from cfc.accuracy.convergence import Round
-from cfc.accuracy.outcome import Status
+from cfc.accuracy.outcome import Status, Termination
 from cfc.arrays import EPSILON, norm, rms
 from cfc.errors import ConvergenceWarning, warn
 from cfc.expansions.series import Series
@@ -24,11 +22,13 @@ from cfc.quantities import weights
 from cfc.quantities.one_variable.line import Line
 from cfc.quantities.one_variable.transport import transport
 from cfc.quantities.request import Attempt, Request
-from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
+from cfc.quantities.unknowns import Unknown
 from cfc.sampling import FIXED, Use
 from cfc.solution.integrals import volume
 from cfc.solution.result import Recovery, Solution, solution_of
+from cfc.solvers import convergence
 from cfc.solvers.base import Solver
+from cfc.solvers.refinement import NEGLIGIBLE, Progress, Round, refine
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.spectrum import Accuracy, Spectrum
@@ -37,6 +37,8 @@ from cfc.threads import one_thread
 _CAUTION = 2.0
 _AIM = 0.5
 """A round aims at this part of the error that would just do."""
+_UNPRUNED = 0.9
+"""The part of the tolerance that is met before small terms are dropped."""
 _COARSEST = 0.1
 """Terms are dropped, and iterations ended, as for this error at most. If the series or rounding
 alone cause more, further rounds are futile."""
@@ -139,9 +141,7 @@ def _by_quadrature(request: Request) -> Attempt[Spectrum] | None:
     )
 
 
-def _density(
-    request: Request, progress: Callable[[int, float], object] | None
-) -> Attempt[Spectrum]:
+def _density(request: Request, progress: Progress) -> Attempt[Spectrum]:
     """Return the density of mean 1."""
     if len({j for b in request.series.advection.values() for j in b.axes}) > MOST_PHASES:
         return _of_gradient_flow(request) or _solved(request, progress)
@@ -170,27 +170,30 @@ def _of_gradient_flow(request: Request) -> Attempt[Spectrum] | None:
     return Attempt(rho.as_exact().scaled(1 / rho.mean.real), error, by_series, full)
 
 
-def _solved(request: Request, progress: Callable[[int, float], object] | None) -> Attempt[Spectrum]:
+def _solved(request: Request, progress: Progress) -> Attempt[Spectrum]:
     w = fluctuation(request.series, request.solver.max_terms)
-    rounds: list[Round] = []
-    goal, by_series = request.tolerance, 0.0
-    for _ in range(MOST_ROUNDS):
+    tolerance = _UNPRUNED * request.tolerance
+
+    def step(rounds: Sequence[Round[None]]) -> Round[None] | Termination:
+        goal, by_series = request.tolerance, 0.0
+        if rounds:
+            last, by_series = rounds[-1], rounds[-1].floor
+            if by_series > _COARSEST:
+                return Termination.ROUGH_FUNCTION
+            if w.full and w.inside < w.outside:
+                return Termination.MAX_TERMS
+            allowed = max(tolerance - by_series, NEGLIGIBLE * by_series)
+            goal = _AIM * last.indicator * allowed / (last.error - by_series)
         w.refine(goal, min(max(goal, w.outside**2), _COARSEST) / 3)
         indicator = float(np.hypot(w.inside, w.outside))
         by_waves = _CAUTION * convergence.calibration(rounds, indicator, w.change) * indicator
         by_waves = max(by_waves, w.worst_error)
         if not rounds or by_waves <= request.tolerance:
             by_series = inexactness(w)
-        rounds.append(Round(w.space.terms, indicator, w.change, by_waves, by_waves))
-        if progress is not None:
-            progress(w.space.terms, by_waves + by_series)
-        allowed = max(0.9 * request.tolerance - by_series, by_series / 10)
-        if by_waves <= allowed or (w.full and w.inside < w.outside) or convergence.is_stuck(rounds):
-            break
-        if convergence.is_at_rounding(rounds, 1.0) or by_series > _COARSEST:
-            break
-        goal = _AIM * indicator * allowed / by_waves
-    return Attempt(density_of(w), by_waves + by_series, by_series, w.full)
+        return Round(None, w.space.terms, by_waves + by_series, by_series, indicator, w.change)
+
+    last = refine(step, tolerance, progress)[0][-1]
+    return Attempt(density_of(w), last.error, last.floor, w.full)
 
 
 def _at_fresh_points(equation: Equation, rho: Series) -> tuple[float, float]:

@@ -10,7 +10,7 @@ which is the usual <(e_i + grad chi_i) . a (e_j + grad chi_j) rho>, after an int
 This form is linear in the correctors, so on Galerkin solutions its error is the square of theirs.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cfc.accuracy.convergence import NEAR_ROUNDING
+from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Cause, Termination
 from cfc.arrays import EPSILON, Floats, Integers, norm
 from cfc.memory import require_memory
@@ -30,8 +30,9 @@ from cfc.quantities.one_variable.line import Line
 from cfc.quantities.one_variable.transport import transport
 from cfc.quantities.request import Attempt, Request, require_suitable
 from cfc.quantities.results import Diffusivity
-from cfc.quantities.unknowns import MOST_ROUNDS, Unknown
+from cfc.quantities.unknowns import Unknown
 from cfc.solvers.base import DEFAULT_TOLERANCE, Solver
+from cfc.solvers.refinement import NEAR_ROUNDING, Progress, Round, refine
 from cfc.solvers.registry import as_solver
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.products import product
@@ -45,7 +46,6 @@ _STEP = (1e-4, 0.3)
 """The least and the most of the correctors' error that a round aims to leave."""
 _DEPENDENT = 1e-13
 """A drift whose square is within this part of the others' span needs no corrector of its own."""
-_FUTILE_ROUNDS = 3
 
 
 def effective_diffusivity(
@@ -107,9 +107,7 @@ class _Motion(NamedTuple):
     terms: int
 
 
-def _by_groups(
-    request: Request, progress: Callable[[int, float], object] | None
-) -> Attempt[tuple[Floats, Floats, int]]:
+def _by_groups(request: Request, progress: Progress) -> Attempt[tuple[Floats, Floats, int]]:
     """Return the tensor, the velocity and the most terms, from each group of variables alone."""
     dim = request.equation.dim
     every: Integers = np.arange(dim)
@@ -132,15 +130,14 @@ def _by_groups(
     return Attempt((tensor, velocity, terms), *worst[1:])
 
 
-def _of_group(
-    request: Request, group: separation.Group, progress: Callable[[int, float], object] | None
-) -> Attempt[_Motion]:
+def _of_group(request: Request, group: separation.Group, progress: Progress) -> Attempt[_Motion]:
     """Solve a group by quadrature if it can be."""
     series = group.equation
 
     def by_waves() -> Attempt[_Motion]:
-        solved = _converged(_CellProblems(request, series), progress)
-        return Attempt(_Motion(*solved.result[:3]), *solved[1:])
+        cell = _CellProblems(request, series)
+        last = refine(cell.step, request.tolerance, progress)[0][-1]
+        return Attempt(_Motion(*last.result[:3]), last.error, last.result.by_series, cell.full)
 
     varying = np.unique(np.concatenate([part.axes for part in series.coefficients])).tolist()
     shear = any(b.variation for axis, b in series.advection.items() if [axis] != varying)
@@ -170,27 +167,6 @@ def _by_quadrature(request: Request, axes: Integers, place: int) -> Attempt[_Mot
     return Attempt(result, found.error, 0.0, False, line.cause)
 
 
-def _converged(
-    cell: "_CellProblems", progress: Callable[[int, float], object] | None
-) -> Attempt["_State"]:
-    tolerance, step = cell.request.tolerance, _STEP[1]
-    states: list[_State] = []
-    for _ in range(MOST_ROUNDS):
-        states.append(cell.refined(step, states[-1].amplification if states else 1.0))
-        last, by_waves = states[-1], _estimate(states, cell.speed)
-        error = by_waves + last.by_series
-        if progress is not None:
-            progress(cell.terms, error)
-        futile = len(states) > _FUTILE_ROUNDS and _gains_nothing(states[-1 - _FUTILE_ROUNDS], last)
-        # Too few waves can give a negative diagonal, and then nothing is known of the series' part.
-        telling = last.tensor.diagonal().min() > 0 or last.outside < NEAR_ROUNDING
-        drowned = telling and by_waves <= last.by_series / 3
-        if error <= tolerance or drowned or futile or cell.full or cell.singular:
-            break
-        step = float(np.clip(np.sqrt(tolerance / by_waves) / 3, *_STEP))
-    return Attempt(last, error, last.by_series, cell.full)
-
-
 class _State(NamedTuple):
     """The result of one round. The errors are relative."""
 
@@ -205,11 +181,6 @@ class _State(NamedTuple):
     by_series: float
     resting: float = 0.0
     """The largest outside error of a function that this round need not have improved."""
-
-
-def _gains_nothing(earlier: _State, later: _State) -> bool:
-    at_rounding = later.outside < 100 * EPSILON
-    return (at_rounding or later.terms == earlier.terms) and later.inside > earlier.inside / 2
 
 
 def _change(earlier: _State, later: _State, speed: float) -> float:
@@ -264,12 +235,26 @@ class _CellProblems:
         """Whether the least accurate function has no room to grow."""
         return bool(self.unknowns) and max(self.unknowns, key=lambda u: u.outside).full
 
-    @property
-    def singular(self) -> bool:
-        """Whether the flow holds regions so far apart that rounding decides the density."""
-        return bool(self.w and self.w.spectral_gap and self.w.spectral_gap.singular)
+    def step(self, rounds: Sequence[Round[_State]]) -> Round[_State] | Termination:
+        """Refine each function, towards what the last round's error calls for."""
+        part, amplification = _STEP[1], 1.0
+        if rounds:
+            if self.full:
+                return Termination.MAX_TERMS
+            # A flow can hold regions so far apart that rounding decides the density.
+            if self.w and self.w.spectral_gap and self.w.spectral_gap.singular:
+                return Termination.ILL_CONDITIONED
+            last = rounds[-1]
+            by_waves, amplification = last.error - last.result.by_series, last.result.amplification
+            part = float(np.clip(np.sqrt(ratio(self.request.tolerance, by_waves)) / 3, *_STEP))
+        state = self._refined(part, amplification)
+        error = _estimate([*(past.result for past in rounds), state], self.speed) + state.by_series
+        # Too few waves can give a negative diagonal, and then nothing is known of the series' part.
+        telling = state.tensor.diagonal().min() > 0 or state.outside < NEAR_ROUNDING
+        floor, indicator = state.by_series if telling else 0.0, max(state.inside, state.outside)
+        return Round(state, self.terms, error, floor, indicator)
 
-    def refined(self, step: float, amplification: float) -> _State:
+    def _refined(self, step: float, amplification: float) -> _State:
         """Lower each error to about the part `step` of itself."""
         goal = step * max((unknown.outside for unknown in self.unknowns), default=0.0)
         negligible = self.request.tolerance / (10 * _CAUTION * amplification)

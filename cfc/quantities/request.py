@@ -1,19 +1,19 @@
 """What the calls of this package share: their arguments, their series and their warning."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
-from cfc.accuracy.convergence import NEAR_ROUNDING
 from cfc.accuracy.outcome import Cause, Outcome, Status, Termination, announce, judged
 from cfc.arrays import EPSILON
 from cfc.errors import InputError, number
 from cfc.problem.equation import Equation, Problem, equation_of
 from cfc.solvers.base import Solver
 from cfc.solvers.galerkin.causes import too_few_terms, too_rough
-from cfc.solvers.galerkin.refinement import expander_for
+from cfc.solvers.galerkin.rounds import expander_for
 from cfc.solvers.galerkin.solver import Galerkin
+from cfc.solvers.refinement import NEAR_ROUNDING, Round, refine
 from cfc.solvers.registry import as_solver
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.expander import Expander
@@ -23,7 +23,6 @@ _SERIES_SHARE = 0.1
 _LOOSEST = 1e-2
 _ROUNDING = 1e-10
 """An error that stops falling below this is put down to rounding."""
-_ATTEMPTS = 3
 
 T = TypeVar("T")
 
@@ -88,16 +87,21 @@ class Request:
 
     def attempted(self, compute: Callable[["Request"], Attempt[T]]) -> Attempt[T]:
         """Compute a result, and again from finer series while they hold its error up."""
-        request, attempt = self, compute(self)
-        for _ in range(_ATTEMPTS - 1):
-            if attempt.error <= self.tolerance or attempt.by_series <= attempt.error / 2:
-                break
-            wanted = _SERIES_SHARE * self.tolerance / attempt.by_series
-            if (accuracy := self.expander.sharpened(request.accuracy, wanted)) is None:
-                break
-            request = replace(request, accuracy=accuracy)
-            attempt = compute(request)
-        return attempt
+        accuracies = [self.accuracy]
+
+        def step(rounds: Sequence[Round[Attempt[T]]]) -> Round[Attempt[T]] | Termination:
+            if rounds:
+                last = rounds[-1].result
+                if last.by_series <= last.error / 2:
+                    return Termination.STAGNATION
+                wanted = _SERIES_SHARE * self.tolerance / last.by_series
+                if (finer := self.expander.sharpened(accuracies[-1], wanted)) is None:
+                    return Termination.ROUGH_FUNCTION
+                accuracies.append(finer)
+            attempt = compute(replace(self, accuracy=accuracies[-1]) if rounds else self)
+            return Round(attempt, len(rounds), attempt.error)
+
+        return refine(step, self.tolerance)[0][-1].result
 
     def by_quadrature_or_waves(
         self, by_quadrature: Callable[[], Attempt[T] | None], by_waves: Callable[[], Attempt[T]]

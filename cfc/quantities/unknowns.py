@@ -8,20 +8,15 @@ from cfc.accuracy.spectral_gap import spectral_gap
 from cfc.arrays import EPSILON
 from cfc.solvers.galerkin.grid import GridSpace, grid_sublattice
 from cfc.solvers.galerkin.residual import ErrorWeights
-from cfc.solvers.galerkin.space import Space
+from cfc.solvers.galerkin.space import SKIPPED, Space, correction_aim
 from cfc.solvers.galerkin.sparse import SparseSpace
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Spectrum
 
-MOST_ROUNDS = 60
 _MOST_CORRECTIONS = 6
-_SKIPPED = 0.05
-"""The part of the expected error that skipped products may cause."""
 _MORE_THOROUGH, _MOST_THOROUGH = 4, 16
 _GAIN = 0.5
 """A correction that leaves more than this part of the error is the last that is worth making."""
-_REDUCTIONS = (1e-9, 0.1)
-"""The least and the most of the error that one correction aims to leave."""
 
 
 class Unknown:
@@ -89,19 +84,17 @@ class Unknown:
         started = self.residual.solution.value > 0 or not self.residual.inside
         if self._skips_too_much(outside):
             self.space.thoroughness *= _MORE_THOROUGH
-            self.residual = self.space.residual(_SKIPPED * outside * size)
+            self.residual = self.space.residual(SKIPPED * outside * size)
         elif started and self.outside > max(outside, EPSILON):
             enlarged = self.space.enlarge(outside * size)
             self.full = enlarged is None
             expected = expected if enlarged is None else enlarged
-        spare = _SKIPPED * min(max(expected, outside * size), inside * size / _SKIPPED**2)
+        spare = SKIPPED * min(max(expected, outside * size), inside * size / SKIPPED**2)
         error, change = np.hypot(self.residual.inside, self.residual.outside), 0.0
         for _ in range(_MOST_CORRECTIONS):
             if error <= inside * self._size:
                 break
-            change += self.space.correct(
-                float(np.clip(inside * self._size / error / 3, *_REDUCTIONS))
-            )
+            change += self.space.correct(correction_aim(inside * self._size / 3, error))
             self.residual = self.space.residual(spare)
             before, error = error, self.residual.inside
             if error > _GAIN * before:

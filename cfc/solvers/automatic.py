@@ -17,14 +17,14 @@ from cfc.solution.result import Solution, measure, with_status
 from cfc.solvers.base import Cost, Goal, Shape, Solver
 from cfc.solvers.collocation.adaptive import Adaptive
 from cfc.solvers.collocation.fitting import Fitter
-from cfc.solvers.collocation.refinement import (
+from cfc.solvers.collocation.rounds import (
     DEFAULT_MAX_SAMPLES,
     doublings,
     drawn,
     fits,
     to_tolerance,
 )
-from cfc.solvers.galerkin.refinement import Refinement, expander_for, first_accuracy
+from cfc.solvers.galerkin.rounds import Refinement, expander_for, first_accuracy
 from cfc.solvers.galerkin.solver import Galerkin
 from cfc.threads import one_thread
 

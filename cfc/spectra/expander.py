@@ -69,7 +69,7 @@ class Expander:
         accuracy = max(min(relative, reached) * factor, EPSILON)
         if accuracy >= relative:
             return None
-        improved = [s.best is not s.series(accuracy, self.most_terms) for s in sources]
+        improved = [source.improve(accuracy, self.most_terms) for source in sources]
         return accuracy if any(improved) else None
 
     def operator_series(self, relative: float) -> SeriesEquation:

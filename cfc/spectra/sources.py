@@ -43,22 +43,26 @@ class Source:
         """That of the best series so far."""
         return np.inf if self.best is None else self.error(self.best)
 
-    @property
-    def _improvable(self) -> bool:
-        return not self.limited and not self.gridded
-
     def series(self, relative: float, most_terms: int) -> Spectrum:
         """Return a series of this relative error, or the best that can be had."""
-        if self.best is None or (self._improvable and self.relative_error > relative):
-            if not self.many_variables:
-                relative = max(_CHEAP_DIGITS * relative, EPSILON)
-            slack = 1.0 if self.many_variables or self.best is not None else _SHORTFALL
-            new = self.make(Accuracy(relative, most_terms, self.weak, slack))
-            better = self.best is None or self.error(new) < self.relative_error / 2
-            self.limited = not better or self.error(new) > _SHORTFALL * relative
-            if self.best is None or self.error(new) < self.relative_error:
-                self.best = new
+        self.improve(relative, most_terms)
+        assert self.best is not None
         return self.best
+
+    def improve(self, relative: float, most_terms: int) -> bool:
+        """Make a series of this relative error if there is none, and say if it is a better one."""
+        before = self.relative_error
+        if self.best is not None and (self.limited or self.gridded or before <= relative):
+            return False
+        if not self.many_variables:
+            relative = max(_CHEAP_DIGITS * relative, EPSILON)
+        slack = 1.0 if self.many_variables or self.best is not None else _SHORTFALL
+        new = self.make(Accuracy(relative, most_terms, self.weak, slack))
+        after, first = self.error(new), self.best is None
+        self.limited = after > _SHORTFALL * relative or not (first or after < before / 2)
+        if first or after < before:
+            self.best = new
+        return self.best is new
 
     def unpruned(self, most_terms: int) -> bool:
         """Make a rough series again, with the terms that only a resonance makes matter.

@@ -20,7 +20,7 @@ import numpy as np
 from cfc.arrays import Complexes, Floats, Values
 from cfc.quantities.eigensolver.preconditioner import Preconditioner
 from cfc.quantities.eigensolver.ritz import Ritz
-from cfc.quantities.unknowns import MOST_ROUNDS
+from cfc.solvers.refinement import MOST_ROUNDS
 from cfc.spectra.spectrum import Indices, keys_of
 
 _TRIALS, _LOSS = 4, 0.025
@@ -44,11 +44,12 @@ def check_with_noise(
     ritz: Ritz, level: float, low_waves: Indices, clearance: float, spare: float
 ) -> Verdict:
     """Test a level of the lifted operator, leaving out terms that move a value by under `spare`."""
-    space, rng = ritz.space, np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     if not ritz.include(low_waves):
         return Verdict.NO_ROOM
     low_keys = keys_of(low_waves)
     for _ in range(_TRIALS):
+        space = ritz.space
         is_low = np.isin(keys_of(space.indices(np.arange(len(space.u)))), low_keys)
         noise = space.from_vector(rng.standard_normal(space.terms))
         forcing = is_low * noise * np.sqrt(_largest_energies(ritz))
@@ -84,7 +85,8 @@ def _check(ritz: Ritz, level: float, forcing: Complexes, clearance: float, spare
         if verdict != Verdict.COMPLETE:
             return verdict
         allowed, lowest = _LOSS * clearance, space.error_weights.lowest
-        residual = space.residual_of(x, level, np.sqrt(allowed / lowest) / 10)
+        space = space.holding(x, level)
+        residual = space.residual(np.sqrt(allowed / lowest) / 10)
         inside = space.size(
             (space.damping > 0) * space.rhs / np.sqrt(np.maximum(space.damping, lowest))
         )
@@ -93,7 +95,7 @@ def _check(ritz: Ritz, level: float, forcing: Complexes, clearance: float, spare
             return Verdict.COMPLETE
         if space.enlarge(residual.outside * np.sqrt(allowed / loss) / 2) is None:
             return Verdict.NO_ROOM
-        ritz.carry_over()
+        ritz.move_to(space)
         x, forcing = space.carried_over(x), space.carried_over(forcing)
     return Verdict.UNDECIDED
 

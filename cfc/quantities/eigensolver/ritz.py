@@ -7,21 +7,22 @@ an eigenfunction that the set does not hint at: `completeness` looks for those.
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import lobpcg
 
+from cfc.accuracy.outcome import Termination
 from cfc.accuracy.spectral_gap import lowest_waves
 from cfc.arrays import EPSILON, Complexes, Floats, Values
 from cfc.quantities.eigensolver import hermitian
 from cfc.quantities.eigensolver.preconditioner import Preconditioner, preconditioner
-from cfc.quantities.unknowns import MOST_ROUNDS
 from cfc.solvers.galerkin.grid import GridSpace
 from cfc.solvers.galerkin.residual import ErrorWeights
 from cfc.solvers.galerkin.space import Space
 from cfc.solvers.galerkin.sparse import SparseSpace
+from cfc.solvers.refinement import Progress, Round, refine
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Indices, highest_frequencies, stacked
 from cfc.spectra.sublattice import Sublattice
@@ -44,8 +45,8 @@ _CAUTION = 2.0
 _APART = 4.0
 """A pair lies higher for sure if its distance is this many times its error."""
 _ITERATIONS = 60
-_PROGRESS = 0.9
-"""A round that keeps more than this part of the shortfall is futile."""
+_PROGRESS, _PATIENCE = 0.9, 5
+"""Refinement ends once so many rounds in a row have kept more than this part of the shortfall."""
 _DEEPEST_ROUND = 1e-4
 """No round iterates to less than this part of the error, since new waves would undo it."""
 
@@ -81,12 +82,19 @@ class Ritz:
         """The error that rounding leaves in a value."""
         return 20 * EPSILON * (abs(self.lift) + float(np.abs(self.values[: self.count]).max()))
 
-    def refine(
-        self, allowed: float, tolerance: float, progress: Callable[[int, float], object] | None
-    ) -> None:
+    def refine(self, allowed: float, tolerance: float, progress: Progress) -> None:
         """Find values to the absolute error `allowed`, and functions to `tolerance` if cheap."""
-        count, best, futile = self.count, np.inf, 0
-        for _ in range(MOST_ROUNDS):
+        count = self.count
+
+        def step(rounds: Sequence[Round[Floats]]) -> Round[Floats] | Termination:
+            """Return each pair's error over what is allowed it, after adding waves."""
+            errors = [past.error for past in rounds]
+            earlier, recent = errors[:-_PATIENCE], errors[-_PATIENCE:]
+            if earlier and min(recent) >= _PROGRESS * min(earlier):
+                return Termination.STAGNATION
+            if rounds and (self.full or not self._enlarge(rounds[-1].result)):
+                self.full = True
+                return Termination.MAX_TERMS
             self._solve(allowed)
             distances = (self.values - self.values[count - 1]) / _APART
             shortfalls = np.sqrt(self.errors / np.maximum(distances, max(allowed, self.rounding)))
@@ -95,21 +103,19 @@ class Ritz:
                 shortfalls[:count] = np.maximum(shortfalls[:count], precise)
             if progress is not None:
                 progress(self.space.terms, float(self.errors[:count].max()))
-            futile = 0 if shortfalls.max() < _PROGRESS * best else futile + 1
-            best = min(best, shortfalls.max())
-            if shortfalls.max() <= 1 or self.full or futile > 4:
-                return
-            self.full = not self._enlarge(shortfalls)
+            return Round(shortfalls, self.space.terms, shortfalls.max())
+
+        refine(step, 1.0)
 
     def include(self, indices: Indices) -> bool:
         """Add some waves to the set, and say if there was room."""
         if fits := self.space.include(indices):
-            self.carry_over()
+            self.move_to(self.space)
         return fits
 
-    def carry_over(self) -> None:
-        """Move the vectors to the set, after it has grown."""
-        self.vectors = [self.space.carried_over(u) for u in self.vectors]
+    def move_to(self, space: Space) -> None:
+        """Carry the vectors over to the set after it has grown."""
+        self.space, self.vectors = space, [space.carried_over(u) for u in self.vectors]
 
     def preconditioner(self) -> Preconditioner:
         """Return an approximate inverse of the operator, shifted to just below its lowest value."""
@@ -145,19 +151,19 @@ class Ritz:
         # Uneven weights keep the residuals of a symmetric family from cancelling.
         weights *= 1 + np.sqrt(np.arange(len(weights)) + 2) % 1
         mixture = (weights / weights.max()) @ np.array(self.vectors[: len(weights)])
-        outside = self.space.residual_of(mixture, 0.0, 0.0).outside
-        if self.space.enlarge(outside / (2 * shortfalls.max())) is None:
+        space = self.space.holding(mixture)
+        if space.enlarge(space.residual(0.0).outside / (2 * shortfalls.max())) is None:
             return False
-        self.carry_over()
+        self.move_to(space)
         return True
 
     def _measured(
         self, quotient: float, u: Complexes, allowed: float
     ) -> tuple[float, float, float]:
         """Return a unit vector's Rayleigh quotient, and the uncalibrated errors of both."""
-        space = self.space
+        space = self.space.holding(u, quotient)
         lowest = space.error_weights.lowest
-        residual = space.residual_of(u, quotient, allowed / lowest / 10)
+        residual = space.residual(allowed / lowest / 10)
         value = quotient - np.vdot(space.as_vector(u), space.as_vector(space.rhs)).real
         squares = residual.norms[1] ** 2 + abs(residual.mean) ** 2 / lowest + residual.skipped**2
         return value, squares, math.hypot(residual.inside, residual.outside)

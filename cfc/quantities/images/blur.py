@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from decimal import ROUND_DOWN, ROUND_HALF_EVEN, ROUND_UP, Context
 
 import numpy as np
 
@@ -59,9 +60,9 @@ def _beside_image(material: Material, result: Diffusivity, tolerance: float) -> 
             break
     i, j = np.unravel_index((least if certain else most).argmax(), least.shape)
     low, high = (bounds.mean[i, j] + sign * _half_widths(bounds)[i, j] for sign in (-1, 1))
-    move = f"moves D{i + 1}{j + 1} by at least {_percent(least[i, j])}"
+    move = f"moves D{i + 1}{j + 1} by at least {_percent(least[i, j], ROUND_DOWN)}"
     if not certain:
-        move = f"may move D{i + 1}{j + 1} by up to {_percent(most[i, j])}"
+        move = f"may move D{i + 1}{j + 1} by up to {_percent(most[i, j], ROUND_UP)}"
     if not bounds.upper[i, i] * bounds.upper[j, j]:
         move = f"makes it conduct along x{(j if bounds.upper[i, i] else i) + 1}"
     sharp = f"{low:.5g}" if f"{low:.5g}" == f"{high:.5g}" else f"between {low:.5g} and {high:.5g}"
@@ -113,5 +114,5 @@ def _by_doubling(tensor: Floats, wider: Floats, tolerance: float) -> str:
     )
 
 
-def _percent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g}%"
+def _percent(share: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    return f"{float(Context(2, rounding).create_decimal(100 * share)):g}%"

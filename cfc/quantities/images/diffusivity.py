@@ -1,7 +1,5 @@
 """`effective_diffusivity` for an image."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from cfc.accuracy.outcome import Cause, Outcome, Status, Termination, announce, judged
@@ -9,8 +7,9 @@ from cfc.errors import number
 from cfc.memory import memory_limit
 from cfc.problem.pixels import Pixels
 from cfc.quantities.images.enclosure import Bounds, Material
-from cfc.quantities.images.refinement import refined
+from cfc.quantities.images.rounds import refined
 from cfc.quantities.results import Diffusivity
+from cfc.solvers.refinement import Progress
 from cfc.threads import one_thread
 
 OWN_PIXELS = 1.0
@@ -21,9 +20,7 @@ _MOST_PIXELS = 2**31 - 2**8
 """Nodes are numbered in 32 bits."""
 
 
-def image_diffusivity(
-    image: Pixels, tolerance: float | None, progress: Callable[[int, float], object] | None
-) -> Diffusivity:
+def image_diffusivity(image: Pixels, tolerance: float | None, progress: Progress) -> Diffusivity:
     """Return the mean of the bounds, with their gap as the error estimate."""
     goal = OWN_PIXELS if tolerance is None else number("tolerance", tolerance, positive=True)
 
@@ -35,21 +32,22 @@ def image_diffusivity(
 
     with one_thread():
         material = Material(image.values, image.axes, image.period)
-        bounds = refined(material, goal, most_pixels, progress)
-    status, message = _outcome(bounds, goal)
+        bounds, termination = refined(material, goal, most_pixels, progress)
+    status, message = _outcome(bounds, termination, goal)
     announce(status, message)
     figures = bounds.mean, np.zeros(material.dim), bounds.gap
     return Diffusivity(*figures, status, message, bounds.pixels, bounds.lower, bounds.upper)
 
 
-def _outcome(bounds: Bounds, tolerance: float) -> tuple[Status, str]:
+def _outcome(
+    bounds: Bounds, termination: Termination | None, tolerance: float
+) -> tuple[Status, str]:
     uncut, gap = tolerance >= OWN_PIXELS, f"The gap between the bounds is {bounds.gap:.1e}"
-    termination = Termination.UNCUT if uncut else Termination.MEMORY
-    if not bounds.solved or bounds.at_rounding:
-        termination = Termination.ROUNDING if bounds.solved else Termination.UNFINISHED
     subject = f"With {bounds.pixels:,} pixels the error"
     doubt = f"{gap}." if uncut and not bounds.solved and bounds.gap <= tolerance else ""
-    outcome = Outcome(Cause(termination), bounds.gap, subject=subject, doubt=doubt)
+    outcome = Outcome(
+        Cause(termination or Termination.UNFINISHED), bounds.gap, subject=subject, doubt=doubt
+    )
     status, message = judged(outcome, tolerance)
     if status == Status.CONVERGED and uncut and not bounds.at_rounding:
         message = f"{gap} on the image's own pixels. A smaller tolerance cuts them."

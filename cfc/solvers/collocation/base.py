@@ -9,7 +9,7 @@ from cfc.problem.design import Design
 from cfc.problem.equation import Equation
 from cfc.solution.result import Recovery, Solution
 from cfc.solvers.base import Goal, Shape, Solver
-from cfc.solvers.collocation import refinement
+from cfc.solvers.collocation import rounds
 from cfc.solvers.collocation.fitting import Fitter
 
 
@@ -21,16 +21,16 @@ class CollocationSolver(Solver):
 
     def solve(self, equation: Equation, goal: Goal) -> Solution:
         if goal.points is None:
-            design, sets = None, refinement.drawn(equation, goal, refinement.sizes(equation, goal))
+            design, sets = None, rounds.drawn(equation, goal, rounds.sizes(equation, goal))
         else:
-            design = Design(refinement.given_points(equation, goal.points))
+            design = Design(rounds.given_points(equation, goal.points))
             sets = iter([(design.points, equation.forcing(design.points))])
         fitter = Fitter.of(equation, self, goal.index_set, design)
         assessor = fitter.assessor(goal.streams)
-        fits = refinement.fits(fitter, assessor, sets, goal)
+        fits = rounds.fits(fitter, assessor, sets, goal)
         if goal.tolerance is None:
             return next(fits)
-        return refinement.to_tolerance(fits, fitter, assessor, goal.tolerance)
+        return rounds.to_tolerance(fits, fitter, assessor, goal.tolerance)
 
     @abstractmethod
     def recover(self, system: System) -> Recovery:

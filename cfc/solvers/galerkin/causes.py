@@ -2,8 +2,8 @@
 
 import math
 
-from cfc.accuracy.convergence import Forecast
 from cfc.accuracy.outcome import Cause, Termination, rounded_up
+from cfc.solvers.convergence import Forecast
 from cfc.spectra.sources import Source
 
 _FEASIBLE_TERMS = 2e7
@@ -12,7 +12,7 @@ _FEASIBLE_TERMS = 2e7
 
 def too_few_terms(max_terms: int, tolerance: float, forecast: Forecast | None) -> Cause:
     """Say how many terms a tolerance needs, if the rate of convergence is known."""
-    if forecast is None or not math.isfinite(forecast.last.measure):
+    if forecast is None or not math.isfinite(forecast.error):
         return Cause(Termination.MAX_TERMS, {"max_terms": max_terms})
     needed = max(forecast.terms_for(tolerance), max_terms)
     figures = {"rate": forecast.rate, "max_terms": max_terms, "needed": rounded_up(needed)}

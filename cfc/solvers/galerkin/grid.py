@@ -140,7 +140,7 @@ class GridSpace(Space):
         squares += self.error_weights.squared_norms(far_energies, far_damping)
         energies = self.error_weights.squared_effects(energies, damping)
         far_energies = self.error_weights.squared_effects(far_energies, far_damping)
-        u, outside = self.norms(), far_energies.sum()
+        u, outside, self._errors = self.norms(), far_energies.sum(), np.zeros(self.rank)
         for phase, band in enumerate(self.band):
             beyond = np.flatnonzero(np.abs(frequencies[phase]) > band)
             along = np.abs(self._forcing[far, phase]) > band

@@ -7,7 +7,7 @@ from cfc.errors import InputError, count
 from cfc.problem.equation import Equation
 from cfc.solution.result import Solution
 from cfc.solvers.base import Cost, Goal, Shape, Solver
-from cfc.solvers.galerkin.refinement import Refinement, expander_for
+from cfc.solvers.galerkin.rounds import Refinement, expander_for
 from cfc.threads import one_thread
 
 MAX_TERMS = 100_000_000

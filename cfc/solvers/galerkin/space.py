@@ -7,10 +7,11 @@ The preconditioner divides by the operator's value for mean coefficients. On the
 advection or a negative reaction can outweigh diffusion, it solves with their own matrix instead.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gcrotmk
@@ -22,6 +23,11 @@ from cfc.spectra.equation import Norms
 from cfc.spectra.spectrum import Indices, Spectrum, as_series, keys_of, largest, stacked
 from cfc.spectra.stencil import Stencil, sparse_lu
 
+SKIPPED = 0.05
+"""The part of the expected error that the products skipped in a residual may cause."""
+
+_REDUCTION = (1e-9, 0.1)
+"""What one run of the Krylov method is asked for, at the most and at the least."""
 _DOMINANT = 0.25
 """Lower-order terms of this size beside the diffusion slow the iteration down."""
 _FIRST_BLOCK = 600
@@ -43,6 +49,11 @@ _MODEST = 0.1
 """A reduction that rounding does not stand in the way of."""
 _UNINFORMATIVE = 0.3
 """Terms that together are this part of the error, and of the residual, are dropped at the end."""
+
+
+def correction_aim(wanted: float, error: float) -> float:
+    """Return the factor by which one correction is to lower an error."""
+    return float(np.clip(wanted / (error or 1.0), *_REDUCTION))
 
 
 class Pruned(NamedTuple):
@@ -116,10 +127,11 @@ class Space(ABC):
     def include(self, indices: Indices) -> bool:
         """Add some waves, and say if there was room."""
 
-    def residual_of(self, u: Complexes, eigenvalue: float, spare: float) -> Residual:
-        """Take a function as the solution, and return its `residual` under L less an eigenvalue."""
-        self.u, self.eigenvalue = u, eigenvalue
-        return self.residual(spare)
+    def holding(self, u: Complexes, eigenvalue: float = 0.0) -> Self:
+        """Return the same waves with another function on them, for L less an eigenvalue."""
+        other = copy.copy(self)
+        other.u, other.eigenvalue = u, eigenvalue
+        return other
 
     @property
     def terms(self) -> int:

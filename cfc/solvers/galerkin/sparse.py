@@ -66,8 +66,8 @@ class SparseSpace(Space):
         self._forcing = Seeds(
             forcing.keys, forcing.coefficients, squared_lengths(forcing.indices, equation.metric)
         )
-        self._outside = [np.inf, np.inf]
-        """The outside error in each round."""
+        self._outside = np.inf, np.inf
+        """The outside errors of the last two residuals."""
         self._indices = as_indices(np.zeros((1, equation.dim), int))
         self.keys = np.zeros(1, np.uint64)
         self.u, self.rhs = np.zeros((2, 1), np.complex128)
@@ -147,7 +147,7 @@ class SparseSpace(Space):
             least = np.sort(effects)[-share] if len(effects) > share else 0.0
             candidates.append(sums.rows(own + np.flatnonzero((effects >= least) & (effects > 0))))
         self._candidates = Sums.joined(candidates)
-        self._outside.append(float(np.sqrt(self.copies * outside)))
+        self._outside = self._outside[1], float(np.sqrt(self.copies * outside))
         inside = self.size(self.precondition(self.rhs))
         norms, mean = np.sqrt(self.copies * squares), complex(self.rhs[0])
         return Residual(mean, norms, inside, self._outside[-1], pairing.skipped, self.norms())
@@ -158,7 +158,7 @@ class SparseSpace(Space):
             return None
         effects = np.abs(candidates.values) / self.error_weights.typical(candidates.squares)
         order = np.argsort(-effects)[: min(room, np.count_nonzero(effects))]
-        before, outside = self._outside[-2:]
+        before, outside = self._outside
         left = outside**2 - self.copies * np.cumsum(effects[order] ** 2)
         needed = 1 + np.count_nonzero(left > max(goal / 2, _LEFT_OUT * outside) ** 2)
         wanted = min(int((_FEW - 1) * len(self.u)) + _LAYER_TERMS, room)

@@ -9,7 +9,7 @@ from cfc.accuracy.assessment import ERROR_POINTS, RESIDUAL_POINTS
 from cfc.config.sweep import Dask
 from cfc.solvers.base import Cost, Shape, Solver
 from cfc.solvers.collocation.base import CollocationSolver
-from cfc.solvers.collocation.refinement import DEFAULT_MAX_SAMPLES
+from cfc.solvers.collocation.rounds import DEFAULT_MAX_SAMPLES
 from cfc.sweep.running.tasks import DaskSettings, Inputs, Recipe, SolvesTask
 from cfc.sweep.store import revisions
 from cfc.sweep.store.blocks import Block, by_runs

@@ -4,27 +4,28 @@ A round measures the residual, adds waves where it is large, and corrects the so
 of the equation are made more accurate if they are what holds the error up.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from cfc.accuracy import convergence
-from cfc.accuracy.assessment import Assessor
-from cfc.accuracy.convergence import Round
+from cfc.accuracy.assessment import Assessor, ratio
 from cfc.accuracy.outcome import Cause, Outcome, Status, Termination
 from cfc.accuracy.spectral_gap import spectral_gap
 from cfc.arrays import EPSILON
 from cfc.problem import checks
 from cfc.problem.equation import Equation
 from cfc.solution.result import Recovery, Solution, measure, solution_of, with_status
+from cfc.solvers import convergence
 from cfc.solvers.base import Goal
 from cfc.solvers.galerkin import causes
 from cfc.solvers.galerkin.bound import ErrorBound
 from cfc.solvers.galerkin.errors import ErrorModel, ErrorSplit
 from cfc.solvers.galerkin.grid import GridSpace, grid_sublattice
 from cfc.solvers.galerkin.residual import ErrorWeights
-from cfc.solvers.galerkin.space import Space
+from cfc.solvers.galerkin.space import SKIPPED, Space, correction_aim
 from cfc.solvers.galerkin.sparse import SparseSpace
+from cfc.solvers.refinement import GAIN, NEAR_ROUNDING, NEGLIGIBLE, Round, refine, was_futile
 from cfc.spectra.expander import Expander
 
 MAX_EVALUATIONS = 10**7
@@ -41,25 +42,20 @@ _FEWEST_SERIES_TERMS = 100_000
 """A function's series may have this many times max_terms, and never needs to have fewer than so."""
 _SERIES_LIMIT = 0.5
 """The part of the tolerance that the errors of the series may take before they are made again."""
-_MINOR = 0.3
-"""Beside another cause of error, one of this relative size is not worth lowering."""
-_NEGLIGIBLE_BESIDE = 0.05
-"""An error of this size beside that of the series, whose estimates are generous, is negligible."""
 _AIM = 0.7
 """A round aims at this part of the error that would just do, so that it need not be repeated."""
-_SKIPPED = 0.05
-"""The part of the expected error that skipped products may cause."""
+_MINOR = 0.3
+"""Beside another cause of error, one of this relative size is not worth lowering."""
 _UNSOLVED = 10
 """An inside error of this many times the outside one makes the latter too unreliable to follow."""
-_REDUCTION = (1e-9, 0.1)
-"""What one run of the Krylov method is asked for, at the most and at the least."""
 _EMPTY_BOX = 0.25
 """A full box whose useful terms are below this part of max_terms gives way to a sparse set."""
 _NEAR_MISS = 1000
 """A tolerance that the budget would miss by less than this factor gets the whole budget."""
 _RETRIAL = 100
 """After a refutation, the error falls by this factor before the points are asked again."""
-_MOST_ROUNDS = 200
+
+_Rounds = Sequence[Round[None]]
 
 
 def expander_for(equation: Equation, max_terms: int, evaluations: int | None) -> Expander:
@@ -86,27 +82,23 @@ class Refinement:
         self.accuracy = first_accuracy(self.tolerance)
         self.termination = Termination.STAGNATION
         """Why the tolerance was missed, if it was."""
+        self._shown: Solution | None = None
         self._start()
 
     def run(self) -> Solution:
         """Refine, and return the last solution with its status."""
-        shown, termination, progress = None, None, self.progress
-        for _ in range(_MOST_ROUNDS):
-            if self._is_accurate() or (termination := self._contradiction()):
-                break
-            if self._series_dominate() and self._tightened():
-                continue
-            if termination := self._obstacle():
-                break
-            if progress is not None and self.split.size:
-                progress(shown := self._checked())
-            if termination := self._advance():
-                break
+        rounds, termination = refine(self._step, self.tolerance)
         self._require_balance()
-        solution = self._finished(termination or Termination.STAGNATION)
-        if progress is not None and shown is not self._solution:
-            progress(solution)
+        solution = self._finished(rounds, termination or Termination.STAGNATION)
+        if self.progress is not None and self._shown is not self._solution:
+            self.progress(solution)
         return solution
+
+    def _step(self, rounds: _Rounds) -> Round[None] | Termination:
+        last = (self._obstacle(rounds) or self._advance(rounds)) if rounds else self._measured([])
+        while isinstance(last, Round) and last.error > self.tolerance and self._tightened():
+            last = self._measured([])._replace(restarted=True)
+        return last
 
     def _start(self) -> None:
         """Make the series to the current accuracy, and a first space."""
@@ -132,7 +124,7 @@ class Refinement:
                 series, self.inequality.shift, 1 / coercivity.error(1.0, 1.0)
             )
         self.error_model = ErrorModel(assessor, error_weights, self.inequality, unit)
-        self.rounds: list[Round] = []
+        self._count, self._contradicted = 0, False
         self._refuting = np.inf
         """The residual at points when they last refuted the spectrum."""
         self._excess = 1.0
@@ -143,17 +135,18 @@ class Refinement:
         else:
             self.space = GridSpace(error_weights, self.max_terms, sublattice)
             self.space.correct(_LOOSEST)
-        self._read(change=0.0, spare=0.0)
 
-    def _read(self, change: float, spare: float) -> None:
+    def _measured(self, rounds: _Rounds, change: float = 0.0, spare: float = 0.0) -> Round[None]:
         """Measure the residual after a correction of size `change`."""
         self.residual = self.space.residual(spare)
         indicator = self.error_model.indicator(self.residual)
-        calibration = convergence.calibration(self.rounds, indicator, change)
+        calibration = convergence.calibration(rounds, indicator, change)
         self.split: ErrorSplit = self.error_model.split(self.residual, calibration)
-        figures = self.split.estimate, self._excess * self.split.measure
-        self.rounds.append(Round(self.space.terms, indicator, change, *figures))
         self._solution: Solution | None = None
+        self._count += 1
+        error, size = self._confirmed_error(), self.split.size
+        floor = self._excess * ratio(self.split.series.measure, size)
+        return Round(None, self.space.terms, error, floor, indicator, change, size)
 
     def _checked(self) -> Solution:
         """Return the current solution, with its accuracy as fresh points confirm it."""
@@ -166,7 +159,7 @@ class Refinement:
             series, assessment, self._refuted = self.error_model.verdict(
                 pruned, self.residual, self.split, removed
             )
-            details = {"rounds": len(self.rounds)}
+            details = {"rounds": self._count}
             recovery = Recovery(series, Status.BUDGET_EXHAUSTED, details=details)
             self._solution = solution_of(
                 self.equation,
@@ -178,46 +171,35 @@ class Refinement:
             )
         return self._solution
 
-    @property
-    def _may_be_accurate(self) -> bool:
-        """Whether the residual's spectrum makes a check at fresh points worth its time."""
+    def _confirmed_error(self) -> float:
+        """Return the error by the residual's spectrum or, once that would do, by fresh points."""
+        error = self._excess * self.split.measure
         # For a divided equation, the points can give a better bound than the spectrum.
         divided = self.inequality is not None and self.inequality.divided
-        last = self.rounds[-1]
-        return (last.estimate if divided and self._excess == 1 else last.measure) <= self.tolerance
-
-    def _is_accurate(self) -> bool:
-        return self._may_be_accurate and measure(self._checked()) <= self.tolerance
-
-    def _contradiction(self) -> Termination | None:
-        """Aim lower after a solution has failed its check, unless that is in vain."""
-        if not self._may_be_accurate:
-            return None
-        reached, last = measure(self._checked()), self.rounds[-1]
-        if self._refuted:
+        if (self.split.estimate if divided and self._excess == 1 else error) > self.tolerance:
+            return error
+        error = measure(self._checked())
+        if self._refuted and error > self.tolerance:
             # A point may have hit a narrow peak of the residual, which more waves would flatten.
             before, self._refuting = self._refuting, self._checked().residual
-            if self._refuting > _AIM * before or not self.split.measure:
-                return Termination.MISSED_FEATURE
-            reached = _RETRIAL * self.tolerance
-        if np.isfinite(reached) and self.split.measure:
-            self._excess = reached / self.split.measure
-            self.rounds[-1] = last._replace(measure=reached)
-        return None
+            self._contradicted = self._refuting > GAIN * before or not self.split.measure
+            error = _RETRIAL * self.tolerance
+        if np.isfinite(error) and self.split.measure:
+            self._excess = error / self.split.measure
+        return error
 
     @property
     def _allowed(self) -> float:
         """The absolute error, as the residual's spectrum measures it, that meets the tolerance."""
         return self.tolerance * self.split.size / self._excess
 
-    def _series_dominate(self) -> bool:
-        """Say whether the series' errors count, with a solution good enough to tell."""
-        waves, series, size = self.split
-        return waves.estimate < _MINOR * size and series.measure > _SERIES_LIMIT * self._allowed
-
     def _tightened(self) -> bool:
-        """Start again from more accurate series, if there are any."""
-        wanted = _SERIES_SHARE * self._allowed / self.split.series.measure
+        """Start again from more accurate series, if their errors count and there are any."""
+        waves, series, size = self.split
+        telling = waves.estimate < _MINOR * size and not self._contradicted
+        if not telling or series.measure <= _SERIES_LIMIT * self._allowed:
+            return False
+        wanted = _SERIES_SHARE * self._allowed / series.measure
         expander = self.expander
         if (accuracy := expander.sharpened(self.accuracy, wanted)) is not None:
             self.accuracy = accuracy
@@ -226,52 +208,40 @@ class Refinement:
         self._start()
         return True
 
-    def _obstacle(self) -> Termination | None:
+    def _obstacle(self, rounds: _Rounds) -> Termination | None:
         """Return a reason why further rounds would not meet the tolerance."""
-        waves, series, size = self.split
-        last = self.rounds[-1]
-        if self.error_model.assessor.singular and len(self.rounds) > 1:
+        if self._contradicted:
+            return Termination.MISSED_FEATURE
+        if self.error_model.assessor.singular and len(rounds) > 1:
             return Termination.UNVERIFIABLE
-        if series.measure > self._allowed and waves.measure <= _NEGLIGIBLE_BESIDE * series.measure:
-            sources = self.expander.sources
-            rough = max((s.relative_error for s in sources if not s.is_at_rounding), default=0.0)
-            return (
-                Termination.ROUGH_FUNCTION
-                if rough > convergence.NEAR_ROUNDING
-                else Termination.ROUNDING
-            )
-        if convergence.is_at_rounding(self.rounds, size):
-            return Termination.ROUNDING
-        if convergence.is_stuck(self.rounds):
-            return Termination.STAGNATION
-        budget = self.space.most_terms
-        forecast = convergence.firm_forecast(self.rounds, budget)
-        if forecast is None or not forecast.out_of_reach(last.measure, self.tolerance, budget):
+        budget, estimate = self.space.most_terms, self.split.estimate
+        forecast = convergence.firm_forecast(rounds, budget)
+        if forecast is None or not forecast.out_of_reach(forecast.error, self.tolerance, budget):
             return None
         # Where only the bound is out of reach, the solution itself is still made good enough.
-        hopeless = forecast.out_of_reach(last.estimate, _NEAR_MISS * self.tolerance, budget)
-        return Termination.MAX_TERMS if hopeless or last.estimate <= _AIM * self.tolerance else None
+        hopeless = forecast.out_of_reach(estimate, _NEAR_MISS * self.tolerance, budget)
+        return Termination.MAX_TERMS if hopeless or estimate <= _AIM * self.tolerance else None
 
-    def _advance(self) -> Termination | None:
+    def _advance(self, rounds: _Rounds) -> Round[None] | Termination:
         """Enlarge the space if that is called for, and correct the solution on it."""
-        waves, series, _ = self.split
-        residual, indicator = self.residual, self.rounds[-1].indicator
-        allowed = max(self._allowed - series.measure, _NEGLIGIBLE_BESIDE * series.measure)
+        waves, series, size = self.split
+        if self.progress is not None and size:
+            self._shown = self._checked()
+            self.progress(self._shown)
+        residual, indicator, moved = self.residual, rounds[-1].indicator, False
+        allowed = max(self._allowed - series.measure, NEGLIGIBLE * series.measure)
         goal = indicator * _AIM * min(allowed / (waves.measure or 1.0), 1.0)
         expected: float | None = residual.outside
-        settled = _UNSOLVED * residual.outside > residual.inside or convergence.was_futile(
-            self.rounds
-        )
+        settled = _UNSOLVED * residual.outside > residual.inside or was_futile(rounds)
         if settled and residual.outside > _MINOR * goal:
             expected = self.space.enlarge(goal)
         if expected is None:
-            if residual.inside <= _MINOR * residual.outside and not self._left_the_box():
+            if residual.inside <= _MINOR * residual.outside and not (moved := self._left_the_box()):
                 return Termination.MAX_TERMS
             expected = residual.outside
         expected = max(expected, goal)
-        reduction = float(np.clip(_MINOR * expected / (indicator or 1.0), *_REDUCTION))
-        self._read(self.space.correct(reduction), _SKIPPED * expected)
-        return None
+        change = self.space.correct(correction_aim(_MINOR * expected, indicator))
+        return self._measured(rounds, change, SKIPPED * expected)._replace(restarted=moved)
 
     def _left_the_box(self) -> bool:
         """Move from a box that is full, but mostly of negligible waves, to a sparse set."""
@@ -282,8 +252,7 @@ class Refinement:
             return False
         start = self.space.indices(rows), self.space.u[rows]
         self.space = SparseSpace(self.space.error_weights, self.max_terms, start)
-        self.rounds = self.rounds[-1:]
-        self.space.residual(_SKIPPED * self.residual.outside)
+        self.space.residual(SKIPPED * self.residual.outside)
         return True
 
     def _require_zero_mean(self) -> None:
@@ -309,9 +278,13 @@ class Refinement:
                 self.error_model.unit * (mean.real if series.real else mean)
             )
 
-    def _finished(self, termination: Termination) -> Solution:
+    def _finished(self, rounds: _Rounds, termination: Termination) -> Solution:
         solution, assessor = self._checked(), self.error_model.assessor
         error, doubt = measure(solution), solution.bound_note if assessor.singular else ""
+        sources = self.expander.sources
+        rough = [s for s in sources if s.relative_error > NEAR_ROUNDING and not s.is_at_rounding]
+        if termination == Termination.ROUGH_FUNCTION and not rough:
+            termination = Termination.ROUNDING
         if assessor.singular:
             termination = Termination.UNVERIFIABLE
         elif self._refuted and termination != Termination.ROUGH_FUNCTION:
@@ -320,11 +293,12 @@ class Refinement:
             termination = Termination.MAX_TERMS  # the set holds more terms than may be returned
         self.termination, cause, attainable = termination, Cause(termination), None
         if termination == Termination.ROUGH_FUNCTION:
-            cause = causes.too_rough(max(self.expander.sources, key=lambda s: s.relative_error))
+            cause = causes.too_rough(max(sources, key=lambda s: s.relative_error))
         elif termination == Termination.MAX_TERMS:
-            if (forecast := convergence.forecast(self.rounds)) is not None:
-                last = forecast.last._replace(terms=min(self.space.terms, self.max_terms))
-                forecast = forecast._replace(last=last._replace(measure=error))
+            if (forecast := convergence.forecast(rounds)) is not None:
+                forecast = forecast._replace(
+                    terms=min(self.space.terms, self.max_terms), error=error
+                )
                 if (best := error * forecast.factor(self.max_terms)) < error / 2:
                     attainable = best
             cause = causes.too_few_terms(self.max_terms, self.tolerance, forecast)

@@ -1,7 +1,7 @@
 """A solve by collocation: one fit, or fits to ever more samples until a tolerance is met."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 
 import numpy as np
@@ -17,6 +17,7 @@ from cfc.sampling import MAX_SAMPLES, Use
 from cfc.solution.result import Solution, measure, with_status
 from cfc.solvers.base import Goal
 from cfc.solvers.collocation.fitting import Fitter
+from cfc.solvers.refinement import NEAR_ROUNDING, Round, refine, was_futile
 from cfc.threads import one_thread
 
 Samples = Iterator[tuple[Floats, Values]]
@@ -25,9 +26,6 @@ DEFAULT_MAX_SAMPLES = 4096
 _FIRST_SAMPLES = 128
 _THREADS_PAY = 2048
 """From this many samples, a fit is long enough in large matrix products to gain from threads."""
-_LEVEL = 0.7
-"""A residual that keeps this part of its size when the samples quadruple has levelled off."""
-_ROUNDING_RESIDUAL = 1e-13
 _DETERMINED = 4
 """Samples for each index, with which a fit is as good as its index set allows."""
 
@@ -89,16 +87,22 @@ def to_tolerance(
     solutions: Iterator[Solution], fitter: Fitter, assessor: Assessor, tolerance: float
 ) -> Solution:
     """Take fits until one meets the tolerance or more would not help, and return the best."""
-    # Where the points cannot speak for the whole cell, there is only the residual to go by.
-    error = (lambda u: u.residual) if assessor.obstacle_at_points else measure
-    tried: list[Solution] = []
-    for solution in solutions:
-        tried.append(solution)
-        futile = assessor.singular or _at_rounding(tried) or _at_truncation(tried, fitter)
-        if error(solution) <= tolerance or futile:
-            break
-    best = min(tried, key=lambda u: (error(u), u.residual))
-    termination, doubt = _termination(tried, fitter), ""
+    basis = fitter.basis
+
+    def step(rounds: Sequence[Round[Solution]]) -> Round[Solution] | Termination:
+        if rounds and assessor.singular:
+            return Termination.UNVERIFIABLE
+        if basis and _levelled_off(rounds) and rounds[-3].size >= _DETERMINED * len(basis.indices):
+            return Termination.INDEX_SET
+        if (u := next(solutions, None)) is None:
+            return Termination.MAX_SAMPLES
+        # Where the points cannot speak for the whole cell, there is only the residual to go by.
+        error = u.residual if assessor.obstacle_at_points else measure(u)
+        return Round(u, u.samples, error, indicator=u.residual)
+
+    rounds, _ = refine(step, tolerance)
+    best = min(rounds, key=lambda each: (each.error, each.indicator)).result
+    termination, doubt = _termination(rounds, fitter), ""
     if assessor.singular:
         termination, doubt = Termination.UNVERIFIABLE, best.bound_note
     elif assessor.obstacle_at_points:
@@ -107,35 +111,23 @@ def to_tolerance(
             f"{best.bound_note} So the tolerance cannot be confirmed; the residual, "
             f"{best.residual:.1e}, was held to it instead."
         )
-    errors = best.error_estimate, best.error_bound, f"After {tried[-1].samples:,} samples the error"
+    errors = best.error_estimate, best.error_bound, f"After {rounds[-1].size:,} samples the error"
     outcome = Outcome(Cause(termination), *errors, doubt, "" if doubt else assessor.remark)
     return with_status(best, outcome, tolerance)
 
 
-def _levelled_off(tried: list[Solution]) -> bool:
-    return len(tried) > 2 and tried[-1].residual > _LEVEL * tried[-3].residual
+def _levelled_off(rounds: Sequence[Round[Solution]]) -> bool:
+    """Say whether four times the samples have gained nothing."""
+    return was_futile(rounds, 2)
 
 
-def _at_rounding(tried: list[Solution]) -> bool:
-    return _levelled_off(tried) and tried[-1].residual < _ROUNDING_RESIDUAL
-
-
-def _at_truncation(tried: list[Solution], fitter: Fitter) -> bool:
-    basis = fitter.basis
-    return (
-        basis is not None
-        and _levelled_off(tried)
-        and tried[-3].samples >= _DETERMINED * len(basis.indices)
-    )
-
-
-def _termination(tried: list[Solution], fitter: Fitter) -> Termination:
+def _termination(rounds: Sequence[Round[Solution]], fitter: Fitter) -> Termination:
     """Say what keeps the error from falling further."""
-    data, basis, last = fitter.equation.data, fitter.basis, tried[-1]
-    if last.residual < _ROUNDING_RESIDUAL:
+    data, basis, last = fitter.equation.data, fitter.basis, rounds[-1].result
+    if last.residual < NEAR_ROUNDING:
         return Termination.SAMPLES_AT_ROUNDING
-    if basis and (_levelled_off(tried) or last.samples >= _DETERMINED * len(basis.indices)):
+    if basis and (_levelled_off(rounds) or last.samples >= _DETERMINED * len(basis.indices)):
         return Termination.INDEX_SET
     if data is not None:
         return Termination.ALL_ROWS if last.samples == data.capacity else Termination.SOME_ROWS
-    return Termination.SAMPLES_IN_VAIN if _levelled_off(tried) else Termination.MAX_SAMPLES
+    return Termination.SAMPLES_IN_VAIN if _levelled_off(rounds) else Termination.MAX_SAMPLES
