@@ -103,12 +103,12 @@ def test_a_blur_that_moves_the_diffusivity_warns_and_keeps_its_result():
     problem = cfc.Problem(2, cfc.Grid(wall, centred=True, smoothing=1.5))
     # 0.02346 is the wall's harmonic mean, 96 / 4092. That of the blurred wall is 3655% larger,
     # which the message rounds to two digits.
-    with pytest.warns(cfc.InputWarning, match="moves D11 by at least 3700%.* 0.02346 for the"):
+    with pytest.warns(cfc.InputWarning, match="moves D11 by at least 3600%.* 0.02346 for the"):
         result = cfc.effective_diffusivity(problem, tolerance=1e-3)
     blurred = gaussian_filter(wall, 1.5, mode="wrap", truncate=8)
     assert result.tensor[0, 0] == pytest.approx(1 / np.mean(1 / blurred), rel=1e-3)
     assert result.status == "converged"
-    assert "3700%" in result.message
+    assert "3600%" in result.message
 
 
 def test_a_blur_within_the_tolerance_does_not_warn():
