@@ -27,9 +27,10 @@ def refined(
         """Return the bounds for a finer cut, whose fineness is the round's size."""
         gaps, fineness = {past.size: past.error for past in rounds}, 1
         if rounds:
-            last, fineness, room = rounds[-1].result, rounds[-1].size, most_pixels()
+            last, fineness = rounds[-1].result, rounds[-1].size
             if not last.solved or last.at_rounding:
                 return Termination.ROUNDING if last.solved else Termination.UNFINISHED
+            room = most_pixels()
             finest = bisect_right(range(1, int(room) + 1), room, key=material.size)
             likely, hopeful = _rates(material, gaps)
             if finest <= fineness or last.gap * (fineness / finest) ** hopeful > tolerance:
