@@ -5,39 +5,22 @@ from functools import partial
 from typing import Any
 
 from cfc.config.ranges import is_range
-from cfc.config.values import TEXT, Schema, as_flag, kind, plain, sweep
+from cfc.config.values import TEXT, Kind, Schema, as_flag, plain, sweep
 from cfc.errors import InputError, brief, choice, number, suggestion
 from cfc.inputs import code
-from cfc.inputs.functions import GRID_KEYS, LAYOUTS
+from cfc.inputs.functions import LAYOUTS
 from cfc.inputs.phases import checked_phases
 from cfc.problem.arguments import refuse_oblique_cell
 
-FILE_KEYS = ("file", "name", "layout", "phases", *GRID_KEYS)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".npz", ".h5", ".mat", ".nc", ".xlsx")
 _IMAGE_SUFFIXES = (".png", ".tif", ".tiff")
 
 SCALAR = {"type": ["string", "number"]}
-_FILE = {
-    "type": "object",
-    "properties": {
-        "file": {"type": "string"},
-        "name": {"type": "string"},
-        "layout": {"enum": list(LAYOUTS)},
-        "axes": {"type": ["array", "string"], "items": {"type": "string"}},
-        "centred": {"type": "boolean"},
-        "endpoint": {"type": "boolean"},
-        "smoothing": {"type": "number"},
-        "pixels": {"type": "boolean"},
-        "phases": {"type": "object", "additionalProperties": {"type": "number"}},
-    },
-    "required": ["file"],
-}
 CODE = {
     "type": "object",
     "properties": {"function": {"type": "string"}},
     "required": ["function"],
 }
-_FUNCTION = {"anyOf": [SCALAR, _FILE, CODE]}
 
 
 def _or_by_axis(schema: Schema) -> Schema:
@@ -58,16 +41,19 @@ def _formula(value: Any) -> Any:
 
 def python_function(reference: Any) -> str:
     """Return the name of a user's function, if it is well formed and may be run."""
-    if not isinstance(reference, str):
-        raise InputError(f'function: got {brief(reference)}. Write it like "model.py:a".')
     code.split_reference(reference)
     code.require_consent(reference)
-    return reference
+    return str(reference)
+
+
+def refuse_bare_function(value: Any) -> None:
+    """Refuse the name of a Python function where a formula or another name is expected."""
+    if isinstance(value, str) and ".py:" in value:
+        raise InputError(f'to use Python code, write {{function: "{value[:200]}"}}.')
 
 
 def _formula_or_code(value: Any) -> Any:
-    if isinstance(value, str) and ".py:" in value:
-        raise InputError(f'to use Python code, write {{function: "{value[:200]}"}}.')
+    refuse_bare_function(value)
     if not (isinstance(value, Mapping) and "function" in value):
         return _formula(value)
     for key in value.keys() - {"function"}:
@@ -86,21 +72,11 @@ def _function(value: Any) -> Any:
 def _file(value: Mapping[Any, Any]) -> dict[str, Any]:
     if not isinstance(value.get("file"), str):
         raise InputError(f"got {brief(value)}. Give a formula, or {{file: samples.csv}}.")
-    checks: dict[str, Callable[[Any], Any]] = {
-        "file": str,
-        "name": TEXT.func,  # type: ignore[dict-item]
-        "layout": partial(choice, "layout", known=LAYOUTS),
-        "axes": _axes,
-        "centred": partial(as_flag, name="centred"),
-        "endpoint": partial(as_flag, name="endpoint"),
-        "smoothing": lambda width: plain(number("smoothing", plain(width))),
-        "pixels": partial(as_flag, name="pixels"),
-        "phases": _phases,
-    }
     for key in value:
-        if key not in checks:
-            raise InputError(f"the key {brief(key)} is not known. {suggestion(str(key), checks)}")
-    return {key: check(value[key]) for key, check in checks.items() if key in value}
+        if key not in FILE_KEYS:
+            hint = suggestion(str(key), FILE_KEYS)
+            raise InputError(f"the key {brief(key)} is not known. {hint}")
+    return {key: check(value[key]) for key, (check, _) in FILE_KEYS.items() if key in value}
 
 
 def _phases(value: Any) -> dict[str, float]:
@@ -162,15 +138,31 @@ def _diffusion(value: Any) -> Any:
     return _by_axis(_function, value)
 
 
-_ROWS = {"type": "array", "items": {"type": "array", "items": _FUNCTION}}
-_DIFFUSIONS: Any = sweep(kind(_diffusion, {"anyOf": [_or_by_axis(_FUNCTION), _ROWS]}))
+FILE_KEYS: dict[str, tuple[Callable[[Any], Any], Schema]] = {
+    "file": (str, {"type": "string"}),
+    "name": (TEXT, {"type": "string"}),
+    "layout": (partial(choice, "layout", known=LAYOUTS), {"enum": list(LAYOUTS)}),
+    "axes": (_axes, {"type": ["array", "string"], "items": {"type": "string"}}),
+    "centred": (partial(as_flag, name="centred"), {"type": "boolean"}),
+    "endpoint": (partial(as_flag, name="endpoint"), {"type": "boolean"}),
+    "smoothing": (lambda width: plain(number("smoothing", plain(width))), {"type": "number"}),
+    "pixels": (partial(as_flag, name="pixels"), {"type": "boolean"}),
+    "phases": (_phases, {"type": "object", "additionalProperties": {"type": "number"}}),
+}
+"""The check and the schema of each key of {file: ...}."""
 
-FORMULA_OR_CODE = kind(_formula_or_code, {"anyOf": [SCALAR, CODE]})
-FUNCTION = kind(_function, _FUNCTION)
-LENGTHS = kind(partial(_by_axis, _formula), _or_by_axis(SCALAR))
-PERIOD = kind(_period, _or_by_axis(SCALAR))
-VECTOR = kind(_vector, {"anyOf": [_or_by_axis(SCALAR), {"type": "array", "items": SCALAR}]})
-ADVECTION = kind(_advection, _or_by_axis(_FUNCTION))
-DIFFUSIONS = kind(
-    lambda value: _DIFFUSIONS.func([value] if _is_rows(value) else value), _DIFFUSIONS.schema
+_FILE_PROPERTIES = {key: schema for key, (_, schema) in FILE_KEYS.items()}
+_FILE = {"type": "object", "properties": _FILE_PROPERTIES, "required": ["file"]}
+_FUNCTION = {"anyOf": [SCALAR, _FILE, CODE]}
+_ROWS = {"type": "array", "items": {"type": "array", "items": _FUNCTION}}
+_DIFFUSIONS = sweep(Kind(_diffusion, {"anyOf": [_or_by_axis(_FUNCTION), _ROWS]}))
+
+FORMULA_OR_CODE = Kind(_formula_or_code, {"anyOf": [SCALAR, CODE]})
+FUNCTION = Kind(_function, _FUNCTION)
+LENGTHS = Kind(partial(_by_axis, _formula), _or_by_axis(SCALAR))
+PERIOD = Kind(_period, _or_by_axis(SCALAR))
+VECTOR = Kind(_vector, {"anyOf": [_or_by_axis(SCALAR), {"type": "array", "items": SCALAR}]})
+ADVECTION = Kind(_advection, _or_by_axis(_FUNCTION))
+DIFFUSIONS = Kind(
+    lambda value: _DIFFUSIONS([value] if _is_rows(value) else value), _DIFFUSIONS.schema
 )

@@ -9,25 +9,17 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from cfc.config import functions
-from cfc.config.values import REAL, Flag, Section, kind, sweep, whole, word
+from cfc.config.values import REAL, Flag, Kind, Section, sweep, whole, word
 from cfc.errors import InputError, brief
 from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
 from cfc.index_sets.families import FAMILIES, choose_order
 from cfc.index_sets.sparse import MAX_DIM
+from cfc.quantities.computing import COMPUTES
+from cfc.quantities.eigen import MAX_COUNT
 
 _OTHER_RANGES = re.compile(r"\s*([\w.]*(space|range)\(|[-+.\de ]+:)")
 """As NumPy and MATLAB write them."""
-
-
-def require_for_quantity(section: Any, *unused: str) -> None:
-    """Refuse the keys that do not go with a section's `compute`."""
-    for key in ("count", "bloch") if section.compute != "eigenpairs" else ():
-        if key in section.model_fields_set:
-            raise InputError(f"{key}: it goes with 'compute: eigenpairs'. Add that, or remove it.")
-    for key in unused if section.compute != "solution" else ():
-        if getattr(section, key) is not None:
-            raise InputError(f"{key}: {section.compute} works to a tolerance alone. Remove it.")
 
 
 def _parameter(value: Any) -> Any:
@@ -35,7 +27,7 @@ def _parameter(value: Any) -> Any:
     if isinstance(value, str) and _OTHER_RANGES.match(value):
         raise InputError(f"got {brief(value)}. Write a range as {{from: 1, to: 2, count: 5}}.")
     tree = parse(value, 1, {}) if isinstance(value, str) and "d" not in value else None
-    return REAL.func(tree.number if isinstance(tree, Constant) else value)  # type: ignore[call-arg]
+    return REAL(tree.number if isinstance(tree, Constant) else value)
 
 
 class ProblemSection(Section):
@@ -57,7 +49,7 @@ class ProblemSection(Section):
     Or `{gradient: V}`, where V is one of those."""
     reaction: Annotated[list[Any], sweep(functions.FUNCTION)] | None = None
     """c: a formula, a file or a function. Without it, u has mean zero. A list sweeps."""
-    parameters: dict[str, Annotated[list[float], sweep(kind(_parameter, functions.SCALAR))]] = {}  # noqa: RUF012
+    parameters: dict[str, Annotated[list[float], sweep(Kind(_parameter, functions.SCALAR))]] = {}  # noqa: RUF012
     """Numbers that formulas use by name, also in `advection` and `period`. A list sweeps."""
     period: Annotated[Any, functions.PERIOD] = 1
     """The length of the cell: a number, a formula such as `2*pi`, or a map by axis."""
@@ -94,6 +86,31 @@ class ProblemSection(Section):
                 yield dict(zip(lists, values, strict=True)) | fixed | {"parameters": parameters}
 
 
+class Computation(Section):
+    """A problem, and what to compute of it."""
+
+    problem: ProblemSection
+    """The equation."""
+    compute: Annotated[str, word(*COMPUTES)] = "solution"
+    """[What is wanted](../docs/quantities.md) of it."""
+    count: Annotated[int, whole(1, MAX_COUNT)] = 1
+    """How many eigenpairs."""
+    bloch: Annotated[Any, functions.VECTOR] | None = None
+    """The Bloch vector of the eigenpairs: a list with one entry an axis, or a map by axis. The
+    entries are numbers or formulas, which may use parameters."""
+
+    def _require_for_quantity(self, *unused: str) -> None:
+        """Refuse the keys that do not go with `compute`."""
+        for key in ("count", "bloch"):
+            if self.compute != "eigenpairs" and key in self.model_fields_set:
+                raise InputError(
+                    f"{key}: it goes with 'compute: eigenpairs'. Add that, or remove it."
+                )
+        for key in unused:
+            if self.compute != "solution" and getattr(self, key) is not None:
+                raise InputError(f"{key}: {self.compute} works to a tolerance alone. Remove it.")
+
+
 class IndexSetSection(Section):
     """The frequencies to choose from. Give one of `order`, `max_size` and `indices`."""
 
@@ -121,8 +138,8 @@ class IndexSetSection(Section):
         """Describe each set in `dim` dimensions, as `make_index_set` takes it."""
         if self.indices is not None:
             return [{"dim": dim, "indices": self.indices}]
-        orders = [choose_order(self.kind, dim, order, None) for order in (self.order or [])[:most]]
-        orders += [
-            choose_order(self.kind, dim, None, size) for size in (self.max_size or [])[:most]
-        ]
+        if self.order:
+            orders = [choose_order(self.kind, dim, order, None) for order in self.order[:most]]
+        else:
+            orders = [choose_order(self.kind, dim, None, n) for n in (self.max_size or [])[:most]]
         return [{"dim": dim, "kind": self.kind, "order": order} for order in dict.fromkeys(orders)]

@@ -36,7 +36,7 @@ def _anchored(value: Any, folder: Path) -> Any:
         return [_anchored(item, folder) for item in value]
     if not isinstance(value, Mapping):
         return value
-    if isinstance(value.get("file"), str) and value.keys() <= {*FILE_KEYS}:
+    if isinstance(value.get("file"), str) and value.keys() <= FILE_KEYS.keys():
         return {**value, "file": str(folder.absolute() / os.path.expanduser(value["file"]))}
     if ".py:" in str(function := value.get("function")) and isinstance(function, str):
         return {**value, "function": str(folder.absolute() / os.path.expanduser(function))}

@@ -1,31 +1,19 @@
 """The file that `cfc solve` and `cfc check` read."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from cfc.config.functions import VECTOR
-from cfc.config.problem import IndexSetSection, ProblemSection, require_for_quantity
+from cfc.config.problem import Computation, IndexSetSection
 from cfc.config.solvers import SOLVER, SolverChoice
-from cfc.config.values import Positive, Section, whole, word
+from cfc.config.values import Positive, whole, word
 from cfc.errors import InputError
-from cfc.quantities.computing import COMPUTES
-from cfc.quantities.eigen import MAX_COUNT
 from cfc.sampling import MAX_SAMPLES, SAMPLINGS
 
 
-class Single(Section):
+class Single(Computation):
     """One problem, for `cfc solve` and `cfc check`. Its lists may not sweep."""
 
-    problem: ProblemSection
-    """The equation."""
-    compute: Annotated[str, word(*COMPUTES)] = "solution"
-    """[What is wanted](../docs/quantities.md) of it."""
-    count: Annotated[int, whole(1, MAX_COUNT)] = 1
-    """How many eigenpairs."""
-    bloch: Annotated[Any, VECTOR] | None = None
-    """The Bloch vector of the eigenpairs: a list with one entry an axis, or a map by axis. The
-    entries are numbers or formulas, which may use parameters."""
     samples: Annotated[int, whole(1, MAX_SAMPLES)] | None = None
     """The number of points to fit."""
     tolerance: Positive | None = None
@@ -52,5 +40,5 @@ class Single(Section):
                 "file is for one problem. Give one value, and values by axis as a map such as "
                 "{x1: ..., x2: ...}; or use `cfc run`."
             )
-        require_for_quantity(self, "samples", "max_samples", "index_set")
+        self._require_for_quantity("samples", "max_samples", "index_set")
         return self

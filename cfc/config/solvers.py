@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cfc.config import functions
-from cfc.config.values import TEXT, kind, plain
+from cfc.config.values import TEXT, Kind, plain
 from cfc.errors import InputError, brief
 from cfc.inputs.code import load_function
 from cfc.solvers.base import Solver
@@ -25,14 +25,12 @@ class SolverChoice:
 
 def _solver(value: Any) -> SolverChoice:
     entry = dict(value) if isinstance(value, Mapping) else {"name": value}
-    as_text: Any = TEXT.func
-    label = None if (given := entry.pop("label", None)) is None else as_text(given)
+    label = None if (given := entry.pop("label", None)) is None else TEXT(given)
     if "function" in entry:
         return _own_solver(entry, label)
     if not isinstance(name := entry.pop("name", None), str):
         raise InputError(f"got {brief(value)}. Give a name such as omp, or {{name: omp, ...}}.")
-    if ".py:" in name:
-        raise InputError(f'to use Python code, write {{function: "{name[:200]}"}}.')
+    functions.refuse_bare_function(name)
     words = {"yes": True, "no": False}
     options = {
         str(key): words.get(str(entry[key]).lower(), plain(entry[key]))
@@ -57,4 +55,4 @@ def _own_solver(entry: dict[str, Any], label: str | None) -> SolverChoice:
 
 _NAMES = {"enum": list(SOLVERS)}
 _ENTRY = {"type": "object", "properties": {"name": _NAMES}, "required": ["name"]}
-SOLVER = kind(_solver, {"anyOf": [_NAMES, _ENTRY, functions.CODE]})
+SOLVER = Kind(_solver, {"anyOf": [_NAMES, _ENTRY, functions.CODE]})

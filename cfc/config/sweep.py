@@ -5,25 +5,22 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from cfc.config.functions import VECTOR
-from cfc.config.problem import IndexSetSection, ProblemSection, require_for_quantity
+from cfc.config.problem import Computation, IndexSetSection
 from cfc.config.solvers import SOLVER, SolverChoice
 from cfc.config.values import (
     POSITIVE,
     TEXT,
     FileName,
     Flag,
+    Kind,
     Positive,
     Section,
     Text,
-    kind,
     sweep,
     whole,
     word,
 )
 from cfc.errors import InputError, number
-from cfc.quantities.computing import COMPUTES
-from cfc.quantities.eigen import MAX_COUNT
 from cfc.sampling import MAX_SAMPLES, SAMPLINGS
 from cfc.solvers.base import DEFAULT_TOLERANCE
 
@@ -69,18 +66,9 @@ _Plots = Annotated[
 ]
 
 
-class Experiment(Section):
+class Experiment(Computation):
     """Every combination of its problems, index sets, solvers and samples, `runs` times each."""
 
-    problem: ProblemSection
-    """The equation."""
-    compute: Annotated[str, word(*COMPUTES)] = "solution"
-    """[What is wanted](../docs/quantities.md) of it."""
-    count: Annotated[int, whole(1, MAX_COUNT)] = 1
-    """How many eigenpairs."""
-    bloch: Annotated[Any, VECTOR] | None = None
-    """The Bloch vector of the eigenpairs: a list with one entry an axis, or a map by axis. The
-    entries are numbers or formulas, which may use parameters."""
     index_set: IndexSetSection | None = None
     """Every solver but `galerkin` and `adaptive` needs one."""
     samples: Annotated[list[int], sweep(whole(1, MAX_SAMPLES))] | None = None
@@ -108,7 +96,7 @@ class Experiment(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        require_for_quantity(self, "samples", "index_set")
+        self._require_for_quantity("samples", "index_set")
         if self.samples and self.tolerance:
             raise InputError("samples, tolerance: give only one. Use two experiments for both.")
         if self.samples is None and not self.tolerances and self.solvers != []:
@@ -166,7 +154,7 @@ class Config(Section):
     """If false, each solve assembles its own matrix and none takes disk space."""
     job_seconds: Positive = 60
     """The estimated length at which a batch of solves is cut into another job."""
-    local_seconds: Annotated[float, kind(lambda v: number("", v), {"type": "number"})] = 2
+    local_seconds: Annotated[float, Kind(lambda v: number("", v), {"type": "number"})] = 2
     """On a cluster, jobs estimated to be shorter than this are not submitted but run locally. Short
     jobs also share processes, unless this is 0."""
     dask: Dask = Dask()

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, TypeVar
 
@@ -28,55 +29,55 @@ def plain(value: Any) -> Any:
     return value
 
 
-def kind(check: Callable[[Any], Any], schema: Schema) -> PlainValidator:
-    """Return the annotation of a value that `check` returns or refuses."""
-    return _Described(lambda value: check(plain(value)), schema)
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """The annotation of a value that `check` returns or refuses."""
 
+    check: Callable[[Any], Any]
+    schema: Schema
 
-class _Described(PlainValidator):
-    def __init__(self, check: Callable[[Any], Any], schema: Schema) -> None:
-        super().__init__(check)
-        object.__setattr__(self, "schema", schema)
+    def __call__(self, value: Any) -> Any:
+        return self.check(plain(value))
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return PlainValidator(self.__call__).__get_pydantic_core_schema__(source, handler)
 
     def __get_pydantic_json_schema__(self, *_: Any) -> Schema:
-        return dict(vars(self)["schema"])
+        return dict(self.schema)
 
 
-def sweep(one: PlainValidator, *, empty: bool = False, numeric: bool = True) -> PlainValidator:
+def sweep(one: Kind, *, empty: bool = False, numeric: bool = True) -> Kind:
     """Return the annotation of one value or a list, which becomes a list without repeats.
 
     Where the values may be `numeric`, a range stands for its own.
     """
-    check: Any = one.func
-    schema = vars(one)["schema"]
 
     def listed(value: Any) -> list[Any]:
         if numeric and is_range(value):
-            return range_values(
-                value, partial(as_flag, name="log"), whole=schema.get("type") == "integer"
-            )
+            integers = one.schema.get("type") == "integer"
+            return range_values(value, partial(as_flag, name="log"), whole=integers)
         return [value]
 
     def each(value: Any) -> list[Any]:
         if value == [] and not empty:
             raise InputError("the list is empty. Give at least one value.")
         entries = value if isinstance(value, list) else [value]
-        items = (check(item) for entry in entries for item in listed(entry))
+        items = (one(item) for entry in entries for item in listed(entry))
         return list({repr(item): item for item in items}.values())
 
-    entry = {"anyOf": [schema, RANGE_SCHEMA]} if numeric else schema
-    return kind(each, {"anyOf": [entry, {"type": "array", "items": entry}]})
+    entry = {"anyOf": [one.schema, RANGE_SCHEMA]} if numeric else one.schema
+    return Kind(each, {"anyOf": [entry, {"type": "array", "items": entry}]})
 
 
-def whole(minimum: int = 1, maximum: float = math.inf) -> PlainValidator:
+def whole(minimum: int = 1, maximum: float = math.inf) -> Kind:
     """A whole number within limits."""
     schema = {"type": "integer", "minimum": minimum}
-    return kind(lambda value: errors.count("", value, minimum, maximum), schema)
+    return Kind(lambda value: errors.count("", value, minimum, maximum), schema)
 
 
-def word(*known: str) -> PlainValidator:
+def word(*known: str) -> Kind:
     """One of some words, in any case."""
-    return kind(lambda value: errors.choice("", value, known), {"enum": list(known)})
+    return Kind(lambda value: errors.choice("", value, known), {"enum": list(known)})
 
 
 def as_flag(value: Any, name: str = "") -> bool:
@@ -109,13 +110,13 @@ def file_name(value: Any) -> str:
     return str(value)
 
 
-REAL = kind(_real, {"type": "number"})
-POSITIVE = kind(lambda value: errors.number("", value, positive=True), {"type": "number"})
-TEXT = kind(_text, {"type": "string"})
-Flag = Annotated[bool, kind(as_flag, {"type": "boolean"})]
+REAL = Kind(_real, {"type": "number"})
+POSITIVE = Kind(lambda value: errors.number("", value, positive=True), {"type": "number"})
+TEXT = Kind(_text, {"type": "string"})
+Flag = Annotated[bool, Kind(as_flag, {"type": "boolean"})]
 Positive = Annotated[float, POSITIVE]
 Text = Annotated[str, TEXT]
-FileName = Annotated[str, kind(file_name, {"type": "string"})]
+FileName = Annotated[str, Kind(file_name, {"type": "string"})]
 
 
 class Section(BaseModel):
