@@ -49,6 +49,11 @@ def as_number(cell: str) -> complex | None:
         return None
 
 
+def count_numbers(cells: list[str]) -> int:
+    """Count the cells that spell numbers."""
+    return sum(as_number(cell) is not None for cell in cells)
+
+
 def finite_numbers(cells: list[tuple[int, str]]) -> Values:
     """Return the numbers in some cells, each given with its line."""
     numbers = np.array([_finite(*cell) for cell in cells])

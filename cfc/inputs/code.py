@@ -35,9 +35,9 @@ def require_consent(reference: str) -> None:
         )
 
 
-def split_reference(reference: str) -> tuple[Path, str]:
+def split_reference(reference: object) -> tuple[Path, str]:
     """Return the file and the name."""
-    path, _, name = reference.rpartition(":")
+    path, _, name = (reference if isinstance(reference, str) else "").rpartition(":")
     if not path.endswith(".py") or not name.isidentifier():
         raise InputError(f'function: got {brief(reference)}. Write it like "model.py:a".')
     return Path(path), name

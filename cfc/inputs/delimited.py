@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cfc.arrays import Values
 from cfc.errors import InputError, brief
-from cfc.inputs.cells import COMMENT, DELIMITERS, TOP_LINES, as_number, finite_numbers, split
+from cfc.inputs.cells import COMMENT, DELIMITERS, TOP_LINES, count_numbers, finite_numbers, split
 from cfc.inputs.columns import Wanted, column_name, counts_rows
 
 _UNIT = re.compile(r"-?|\[.*\]|\([^0-9].*\)|[^\W\d][^.,]{0,15}|°")
@@ -62,11 +62,7 @@ def _fits(lines: list[str], layout: _Layout) -> bool:
     assert layout.header is not None
     first = next((cells for _, cells in _rows(lines, layout) if not _is_units(cells)), [])
     numbered = first[:1] == ["1"] and len(first) == len(layout.header) + 1
-    return (numbered or len(first) == len(layout.header)) and _has_number(first)
-
-
-def _has_number(cells: list[str]) -> bool:
-    return any(as_number(cell) is not None for cell in cells)
+    return (numbered or len(first) == len(layout.header)) and count_numbers(first) > 0
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -78,7 +74,7 @@ def _bare_rows(lines: list[str], wanted: Wanted) -> _Layout:
     for index, line in enumerate(lines):
         for delimiter in DELIMITERS:
             cells = split(line, delimiter)
-            if len(cells) >= len(wanted.names) and None not in map(as_number, cells):
+            if count_numbers(cells) == len(cells) >= len(wanted.names):
                 counting = [str(column) for column in range(len(cells))]
                 if len(cells) > 2 and cells == counting:  # pandas' names for unnamed columns
                     return _Layout(delimiter, index + 1, None)
@@ -96,8 +92,7 @@ def _require_title(line: str, delimiter: str, width: int, wanted: Wanted) -> Non
     aligned = max(width - 1, 2) <= len(cells) <= width
     # Between spaces, a few words are more likely a title than a header.
     header = (aligned and (delimiter != " " or any(names))) or (len(cells) > 1 and all(names))
-    numbers = sum(as_number(cell) is not None for cell in cells)
-    row = numbers >= (1 if aligned else width) and not COMMENT.match(line.lstrip())
+    row = count_numbers(cells) >= (1 if aligned else width) and not COMMENT.match(line.lstrip())
     if header or row:
         raise InputError(
             f"{brief(line)} is neither a row of {width} numbers nor a header with the names "

@@ -49,6 +49,10 @@ def _too_large() -> InputError:
     )
 
 
+def _fault(node: yaml.Node, message: str) -> InputError:
+    return InputError(f"line {node.start_mark.line + 1}: {message}")
+
+
 def _unique(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     result: dict[str, Any] = {}
     for key, value in pairs:
@@ -68,7 +72,6 @@ class _Builder:
         self.left -= 1 + (len(node.value) // 100 if isinstance(node.value, str) else 0)
         if self.left < 0 or depth > _MAX_DEPTH:
             raise _too_large()
-        where = f"line {node.start_mark.line + 1}"
         kind = node.tag.removeprefix(_TAG)
         if isinstance(node, yaml.SequenceNode) and kind == "seq":
             return [self.value(item, depth + 1) for item in node.value]
@@ -77,23 +80,20 @@ class _Builder:
         try:
             return _SCALARS[kind](node.value.strip())
         except (KeyError, ValueError, AttributeError):
-            raise InputError(
-                f"{where}: the tag {brief(node.tag)} is not read. Remove it."
-            ) from None
+            raise _fault(node, f"the tag {brief(node.tag)} is not read. Remove it.") from None
 
     def mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}
         for key, value in node.value:
-            where = f"line {key.start_mark.line + 1}"
             if not isinstance(key, yaml.ScalarNode):
-                raise InputError(f"{where}: a key is a list or a map. Write it as a word.")
+                raise _fault(key, "a key is a list or a map. Write it as a word.")
             if (name := key.value.strip()) in own:
-                raise InputError(f"{where}: the key {brief(name)} is a duplicate. Keep only one.")
+                raise _fault(key, f"the key {brief(name)} is a duplicate. Keep only one.")
             own[name] = self.value(value, depth)
         merged = own.pop("<<", [])
         for base in merged if isinstance(merged, list) else [merged]:
             if not isinstance(base, dict):
-                raise InputError(f"line {node.start_mark.line + 1}: << merges maps. Give it one.")
+                raise _fault(node, "<< merges maps. Give it one.")
             own = base | own
         return own
 

@@ -47,7 +47,7 @@ def read_function(entry: Mapping[str, Any], dim: int, *, forcing: bool) -> Measu
         order = None if axes is None else checked_axes(axes, len(axes), dim).tolist()
         reader = _Reader(Wanted(dim, values=True, name=name), layout, forcing, order)
         either = "endpoint" in options and "layout" not in entry  # a table's ends can repeat too
-        found = reader.gridded_table_or_else(content) if either else reader.read(content)
+        found = reader.read_preferring_table(content) if either else reader.read(content)
         if forcing and not options and not phases:
             return coordinates.scattered_if_uneven(found, dim) if isinstance(found, Grid) else found
         found = _as_grid(found, dim)
@@ -88,7 +88,7 @@ class _Reader:
         """Interpret a file's contents."""
         return self._of_text(content) if isinstance(content, str) else self._of_arrays(content)
 
-    def gridded_table_or_else(self, content: str | Arrays) -> Measurements | Grid:
+    def read_preferring_table(self, content: str | Arrays) -> Measurements | Grid:
         """Read a table that is a complete grid if they are one, and otherwise as usual."""
         with suppress(InputError):
             return _as_grid(replace(self, layout="table").read(content), self.wanted.dim)

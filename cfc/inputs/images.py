@@ -6,13 +6,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError, InputWarning, brief, warn
-from cfc.inputs.arrays import Array
+from cfc.inputs.arrays import Array, decoding
 from cfc.inputs.formats import SIGNATURE_BYTES, Format, format_of
 from cfc.inputs.phases import with_phases
 from cfc.inputs.text import read_bytes
@@ -40,14 +39,11 @@ def read_image(path: str | os.PathLike[str], phases: Mapping[int, float] | None 
             raise InputError(f"it is {format_of(start)}. Give a PNG or TIFF file.")
         if start.startswith(b"\xff\xd8"):
             raise InputError(f"it is a JPEG image, whose compression changes labels. {_REMEDY}")
-        labels = _png(Path(path), start) if start.startswith(b"\x89PNG") else _tiff(Path(path))
+        with decoding("it is an image, but"):
+            labels = _png(Path(path), start) if start.startswith(b"\x89PNG") else _tiff(Path(path))
         return labels if phases is None else with_phases(labels, phases)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
-    except (MemoryError, Warning):
-        raise
-    except Exception as error:  # the decoders raise many kinds
-        raise InputError(f"{path}: it is an image, but is damaged ({error}). {_REMEDY}") from None
 
 
 def is_image(path: Path) -> bool:
@@ -138,7 +134,7 @@ def _grey(channels: Values, *, alpha: bool) -> Values:
     return channels[..., 0]
 
 
-def _warn_if_other_greys(path: Path, indices: Values, colours: Any) -> None:
+def _warn_if_other_greys(path: Path, indices: Values, colours: Values) -> None:
     """Warn where a palette image looks like a greyscale one with other labels."""
     used = np.unique(indices).astype(int)
     shown = colours[used]

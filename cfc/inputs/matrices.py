@@ -11,10 +11,10 @@ import numpy as np
 
 from cfc.arrays import Floats, Values
 from cfc.errors import InputError, InputWarning, warn
-from cfc.inputs import cells
+from cfc.inputs.cells import COMMENT, DELIMITERS, TOP_LINES, count_numbers, finite_numbers, split
 from cfc.inputs.columns import column_name, counts_rows
 
-_SPOILT = re.compile(r"#.*|n/?a|null|none|\?|[-+]?[0-9.]+[^\W\de]\w*", re.IGNORECASE)
+_BAD_CELL = re.compile(r"#.*|n/?a|null|none|\?|[-+]?[0-9.]+[^\W\de]\w*", re.IGNORECASE)
 """A cell that marks a missing value, or is a mistyped number."""
 _FEWEST_LABELS = 3
 """Fewer coordinates beside a name are in order too often by chance, as in a mistyped row."""
@@ -49,13 +49,12 @@ def parse_matrix(text: str) -> Matrix | None:
         for k, line in enumerate(lines, 1)
         if line.strip(" \t,;") and not _is_comment(line)
     ]
-    for start, (_, line) in enumerate(used[: cells.TOP_LINES]):
-        for delimiter in cells.DELIMITERS:
-            filled = [cell for cell in cells.split(line, delimiter) if cell]
-            if (delimiter in line.strip(" ") or delimiter == " ") and 0 < _numbers(filled) == len(
-                filled
-            ):
-                rows = [_Row(number, cells.split(each, delimiter)) for number, each in used]
+    for start, (_, line) in enumerate(used[:TOP_LINES]):
+        for delimiter in DELIMITERS:
+            filled = [cell for cell in split(line, delimiter) if cell]
+            separates = delimiter in line.strip(" ") or delimiter == " "
+            if separates and 0 < count_numbers(filled) == len(filled):
+                rows = [_Row(number, split(each, delimiter)) for number, each in used]
                 try:
                     return _below_titles(rows[:start], rows[start:], lines)
                 except InputError as error:
@@ -66,13 +65,9 @@ def parse_matrix(text: str) -> Matrix | None:
 def _is_comment(line: str) -> bool:
     """A spreadsheet's error, in any language, starts with # too, and has numbers beside it."""
     first, *others = re.split("[\t;,|]", line.strip(" \t;,"))
-    if re.fullmatch(r"#[^\s\d.+-]\S*", first) and 0 < _numbers(others) == len(others):
+    if re.fullmatch(r"#[^\s\d.+-]\S*", first) and 0 < count_numbers(others) == len(others):
         return False
-    return bool(cells.COMMENT.match(re.split("[\t;,| ]", line.lstrip())[0]))
-
-
-def _numbers(row: list[str]) -> int:
-    return sum(cells.as_number(cell) is not None for cell in row)
+    return bool(COMMENT.match(re.split("[\t;,| ]", line.lstrip())[0]))
 
 
 def _below_titles(titles: list[_Row], rows: list[_Row], lines: list[str]) -> Matrix | None:
@@ -81,14 +76,14 @@ def _below_titles(titles: list[_Row], rows: list[_Row], lines: list[str]) -> Mat
     width, above = len(rows[0].cells), [_Row(line, own[margin:]) for line, own in titles[-2:]]
     # pandas writes the name of the rows in the corner, or below it if the columns' name is there.
     below = above.pop().cells[0] if len(above) == 2 and len(above[1].cells) == 1 else ""
-    labelled = bool(above) and width > _FEWEST_LABELS and _numbers(above[-1].cells[1:]) == width - 1
+    labelled = bool(above) and count_numbers(above[-1].cells[1:]) == width - 1 >= _FEWEST_LABELS
     if labelled:
         rows.insert(0, above[-1])
         titles = [title for title in titles if title.line < above[-1].line]
     for line, own in titles:
         spelled = own if width > 1 else re.split("[\t;,| ]+", lines[line - 1].strip())[:1]
-        gaps = sum(bool(_SPOILT.fullmatch(cell)) for cell in spelled)
-        if _numbers(spelled) + gaps >= max(width / 2, min(width, 2)):
+        gaps = sum(bool(_BAD_CELL.fullmatch(cell)) for cell in spelled)
+        if count_numbers(spelled) + gaps >= max(width / 2, min(width, 2)):
             raise InputError(
                 f"line {line} looks like a row, and is not all numbers. Make it a full row, with "
                 "any note elsewhere, or start it with # if it is a title."
@@ -103,9 +98,8 @@ def _below_titles(titles: list[_Row], rows: list[_Row], lines: list[str]) -> Mat
         return Matrix(values[1:] if counted else values)  # pandas' names for unnamed columns
     corner, rows[0] = rows[0].cells[0], _Row(rows[0].line, ["0", *rows[0].cells[1:]])
     names = [below, corner] if labelled and below else [*re.split(r" *[\\/] *", corner), ""]
-    return _bordered(
-        _values(rows, lines, padded=True, bordered=True), rows[0].line, corner, (names[0], names[1])
-    )
+    values = _values(rows, lines, padded=True, bordered=True)
+    return _bordered(values, rows[0].line, corner, (names[0], names[1]))
 
 
 def _values(rows: list[_Row], lines: list[str], *, padded: bool, bordered: bool = False) -> Values:
@@ -119,7 +113,7 @@ def _values(rows: list[_Row], lines: list[str], *, padded: bool, bordered: bool 
     if not bordered:  # with coordinates, a lost row shows as an uneven step
         _require_no_gap([row.line for row in rows], width, lines, padded)
     used = [(line, cell) for line, own in rows for cell in own]
-    return cells.finite_numbers(used).reshape(-1, width)
+    return finite_numbers(used).reshape(-1, width)
 
 
 def _require_no_gap(numbers: list[int], width: int, lines: list[str], padded: bool) -> None:

@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from dataclasses import dataclass
+from posixpath import basename
 
 import numpy as np
 
@@ -39,21 +40,18 @@ def _group(path: str) -> str:
     return path.rpartition("/")[0]
 
 
-def _own_name(path: str) -> str:
-    return path.rpartition("/")[2]
-
-
 def coordinates_in(arrays: Arrays, dim: int) -> dict[str, int]:
     """Return the variable of each array that holds coordinates, by its name or by its `axis`."""
+    if len(arrays) < 2:
+        return {}
     found: dict[str, int] = {}
-    for group in {*map(_group, arrays)} if len(arrays) > 1 else ():
-        paths = {_own_name(path): path for path in arrays if _group(path) == group}
+    for group in {*map(_group, arrays)}:
+        paths = {basename(path): path for path in arrays if _group(path) == group}
         found |= {paths[name]: axis for name, axis in coordinate_axes(list(paths), dim).items()}
     for path, array in arrays.items():
-        name = array.axis or (
-            _own_name(path) if array.auxiliary and array.shape[-1:] != (2,) else ""
-        )
-        if (axis := variable_named(name)) is not None and len(arrays) > 1:
+        by_name = array.auxiliary and array.shape[-1:] != (2,)
+        name = array.axis or (basename(path) if by_name else "")
+        if (axis := variable_named(name)) is not None:
             found[path] = axis
     return found
 
@@ -64,7 +62,7 @@ def values_among(arrays: Arrays, name: str | None, dim: int, *, forcing: bool) -
     if name is not None:
         spellings = name, name.strip("/"), name.replace(".", "/")
         found = [path for path in spellings if path in arrays][:1]
-        found = found or [path for path in arrays if _own_name(path) == name]
+        found = found or [path for path in arrays if basename(path) == name]
         if len(found) != 1:
             raise InputError(
                 f"it has {len(found) or 'no'} array{'s' * bool(found)} of numbers named "
@@ -74,7 +72,7 @@ def values_among(arrays: Arrays, name: str | None, dim: int, *, forcing: bool) -
     scales = {each.scale for array in arrays.values() for each in array.dimensions}
     others = scales | coordinates_in(arrays, dim).keys()
     candidates = [path for path in arrays if path not in others and not arrays[path].auxiliary]
-    called_f = [path for path in candidates if column_name(_own_name(path)) == "f"]
+    called_f = [path for path in candidates if column_name(basename(path)) == "f"]
     if len(candidates) == 1 or (forcing and len(called_f) == 1):
         return (called_f or candidates)[0]
     raise InputError(f"it has the arrays {known}. Choose the values with `name`.")
@@ -136,12 +134,9 @@ def is_product(array: Array, coordinates: dict[int, Array]) -> bool:
     vectors = all(max(other.shape) == math.prod(other.shape) for other in coordinates.values())
     scattered = len(_long(array)) < len(coordinates) or len({*keys}) < len(keys)
     named = any(each.scale or variable_named(each.name) is not None for each in _long(array))
-    return (
-        bool(array.dimensions)
-        and vectors
-        and not scattered
-        and bool(named or keys or not coordinates)
-    )
+    if not array.dimensions or not vectors or scattered:
+        return False
+    return bool(named or keys or not coordinates)
 
 
 def aligned(other: Array, array: Array) -> Values:
@@ -163,7 +158,7 @@ def by_dimensions(
     along = {_long(other)[0].key: axis for axis, other in coordinates.items() if _long(other)}
     if order is None:
         hints = [
-            {variable_named(each.name), variable_named(_own_name(each.scale)), along.get(each.key)}
+            {variable_named(each.name), variable_named(basename(each.scale)), along.get(each.key)}
             - {None}
             for each in dimensions
         ]

@@ -19,10 +19,10 @@ from cfc.arrays import Values
 from cfc.errors import InputError, InputWarning, warn
 from cfc.inputs.arrays import Array, Arrays, Dimension
 from cfc.inputs.readers import netcdf
+from cfc.inputs.readers.matlab import NUMERIC_CLASSES
 
 _MOST_LINKS, _MOST_OBJECTS = 16, 100_000
 """In one chain, as in the library; and in one file, each counted once for every path to it."""
-_MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def open_hdf5(path: Path, *, matlab: bool = False) -> Iterator[Arrays]:
         yield {name: array for name, array in zip(names, arrays, strict=True) if array}
 
 
-def _is_plain_netcdf(root: Any) -> bool:
+def _is_plain_netcdf(root: h5py.Group) -> bool:
     """Say whether netCDF4 wrote a file, and would find nothing in it that names another."""
     links: list[tuple[bytes, int]] = []
     root.id.links.visit(lambda name, info: links.append((name, info.type)), info=True)
@@ -62,7 +62,7 @@ def _is_octaves(item: Any) -> bool:
     return isinstance(item, h5py.Dataset) and "OCTAVE_NEW_FORMAT" in item.parent.attrs
 
 
-def _scales(item: Any) -> Iterator[Any]:
+def _scales(item: h5py.Dataset) -> Iterator[h5py.Dataset | None]:
     """Yield each axis's first scale, or None. Copying and deleting leave dead references."""
     for axis in item.dims if item.shape else ():
         try:
@@ -89,7 +89,7 @@ class _Files:
             )
         return path
 
-    def opened(self, name: str) -> Any:
+    def opened(self, name: str) -> h5py.Group:
         """Return the root of a file."""
         try:
             file = h5py.File(self.beside(name), "r")
@@ -119,9 +119,9 @@ class _Files:
     ) -> Iterator[tuple[str, Any]]:
         """Yield each dataset, each of MATLAB's sparse arrays, and the refusal of each bad link."""
         for name in (name for name in group if isinstance(name, str) and name[0] != "#"):
-            if (objects := self._objects + 1) > _MOST_OBJECTS:
+            self._objects += 1
+            if self._objects > _MOST_OBJECTS:
                 raise InputError(f"it has over {_MOST_OBJECTS:,} objects. Save the array alone.")
-            self._objects = objects
             try:
                 item = self.followed(group, name)
             except InputError as error:
@@ -131,7 +131,7 @@ class _Files:
             elif item not in (group, *above):
                 yield from self.walk(item, f"{prefix}{name}/", (group, *above))
 
-    def checked(self, item: Any, links: int = 0) -> Any:
+    def checked(self, item: h5py.Dataset, links: int = 0) -> h5py.Dataset:
         """Return a dataset, once it is known that all its values can be had."""
         _require_filters(item)
         if item.is_virtual:
@@ -158,7 +158,7 @@ class _Files:
         return _reopened(item, self.folder) if item.external else item
 
 
-def _warn_if_unwritten(item: Any) -> None:
+def _warn_if_unwritten(item: h5py.Dataset) -> None:
     """Compressed chunks count as partly allocated, so they are counted."""
     chunks = math.prod(
         -(-n // size) for n, size in zip(item.shape, item.chunks or item.shape, strict=True)
@@ -178,7 +178,7 @@ def _blocks(selection: Any) -> list[tuple[slice, ...]]:
     return [tuple(map(slice, first, last + 1)) for first, last in corners]
 
 
-def _holds(part: Any, source: Any) -> bool:
+def _holds(part: h5py.Dataset, source: Any) -> bool:
     """Say whether a dataset is as large as a virtual one takes it to be."""
     if source.src_space.get_select_type() != h5py.h5s.SEL_HYPERSLABS:
         return bool(part.size >= source.vspace.get_select_npoints())
@@ -186,7 +186,7 @@ def _holds(part: Any, source: Any) -> bool:
     return len(last) == part.ndim and all(map(int.__lt__, last, part.shape))
 
 
-def _reopened(item: Any, folder: Path) -> Any:
+def _reopened(item: h5py.Dataset, folder: Path) -> h5py.Dataset:
     """Look for external storage beside the file, and not in the working directory."""
     access, parent, name = h5py.h5p.create(h5py.h5p.DATASET_ACCESS), item.parent, item.name
     access.set_efile_prefix(os.fsencode(folder))
@@ -194,7 +194,7 @@ def _reopened(item: Any, folder: Path) -> Any:
     return h5py.Dataset(h5py.h5d.open(parent.id, name.encode(), dapl=access))
 
 
-def _require_filters(item: Any) -> None:
+def _require_filters(item: h5py.Dataset) -> None:
     creation = item.id.get_create_plist()
     for code, _, _, name in map(creation.get_filter, range(creation.get_nfilters())):
         if not h5py.h5z.filter_avail(code):
@@ -207,7 +207,7 @@ def _require_filters(item: Any) -> None:
             )
 
 
-def _text(item: Any, attribute: str) -> str:
+def _text(item: h5py.Dataset, attribute: str) -> str:
     value = item.attrs.get(attribute, "")
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
@@ -223,12 +223,10 @@ def _array(
     if not isinstance(item, h5py.Dataset) or not item.shape:
         return None
     kind = _text(item, "MATLAB_class") or "double"
-    numeric = (item.dtype.kind in "biufc" or item.dtype.names) and kind.startswith(_MATLAB_NUMBERS)
-    if (
-        not numeric
-        or "MATLAB_empty" in item.attrs
-        or "not a netCDF variable" in _text(item, "NAME")
-    ):
+    numeric = (item.dtype.kind in "biufc" or item.dtype.names) and kind.startswith(NUMERIC_CLASSES)
+    if not numeric or "MATLAB_empty" in item.attrs:
+        return None
+    if "not a netCDF variable" in _text(item, "NAME"):
         return None
     if matlab or _is_octaves(item):
         return Array(item.shape[::-1], lambda: _values(files, item).T, item.dtype.itemsize)
@@ -244,7 +242,7 @@ def _array(
     return Array(item.shape, partial(_values, files, item), item.dtype.itemsize, named, axis_name)
 
 
-def _values(files: _Files, item: Any) -> Values:
+def _values(files: _Files, item: h5py.Dataset) -> Values:
     attributes = {key: item.attrs[key] for key in netcdf.CONVENTIONS if key in item.attrs}
     name, values = item.name.rpartition("/")[2], files.checked(item)[()]
     if values.dtype.names == ("real", "imag"):
@@ -254,7 +252,7 @@ def _values(files: _Files, item: Any) -> Values:
     return np.asarray(values)
 
 
-def _sparse(files: _Files, group: Any, shape: tuple[int, int]) -> Values:
+def _sparse(files: _Files, group: h5py.Group, shape: tuple[int, int]) -> Values:
     """MATLAB stores compressed columns, and of a matrix of zeros only where they start."""
     from scipy.sparse import csc_array
 

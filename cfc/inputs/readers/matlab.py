@@ -4,7 +4,7 @@ import io
 import re
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,9 @@ from cfc.errors import InputError
 from cfc.inputs import cells
 from cfc.inputs.arrays import Array, Arrays, require_size
 
-_NUMBERS = ("double", "single", "logical", "int", "uint", "sparse")
+NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
+"""How the names of MATLAB's classes of numbers start."""
+
 _HEADER_BYTES, _COMPRESSED = 128, 15
 _OCTAVE_VARIABLE = re.compile(r"^# name: (.*)\n# type: (.*)\n", re.MULTILINE)
 
@@ -38,7 +40,7 @@ def open_matlab(path: Path) -> Iterator[Arrays]:
         for part in parts:
             for name, shape, kind in matlab.whosmat(part):
                 load = partial(_loaded, part, name)
-                if kind.startswith(_NUMBERS):
+                if kind.startswith((*NUMERIC_CLASSES, "sparse")):
                     arrays[name] = Array(shape, lambda load=load: _dense(load()))  # type: ignore[misc]
                 elif kind == "struct":
                     arrays |= _struct(name, shape, load)
@@ -68,7 +70,7 @@ def _dense(value: Any) -> Values:
     return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
 
 
-def _struct(name: str, shape: tuple[int, ...], load: Any) -> Arrays:
+def _struct(name: str, shape: tuple[int, ...], load: Callable[[], Values]) -> Arrays:
     """A struct must be unpacked to be listed. One that is too large spoils no other variable."""
     try:
         require_size(f"its struct {name}", 8 * int(np.prod(shape, dtype=float)))

@@ -170,10 +170,8 @@ def by_conventions(name: str, stored: Values, attributes: Mapping[str, Any]) -> 
         elif key not in _MISSING:
             typed[key] = np.ravel(value)[0] * 1.0
         else:
-            with (
-                suppress(TypeError, ValueError),
-                np.errstate(over="ignore"),
-            ):  # a word marks no number
+            # A word marks no number.
+            with suppress(TypeError, ValueError), np.errstate(over="ignore"):
                 numbers = np.ravel(value)
                 typed[key] = numbers.astype(dtype) if floating else numbers + 0
     with _dataset("conventions", mode="w", memory=0) as dataset:

@@ -42,9 +42,8 @@ def _arrays(openers: dict[str, Callable[[], IO[bytes]]]) -> Arrays:
     for name, opener in openers.items():
         with opener() as file:
             first = npy.read_magic(file) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
-                file
-            )
+            read_header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+            shape, _, dtype = read_header(file)
         if (dtype.kind in "biufc" or dtype.names) and not dtype.hasobject:
             arrays[name] = Array(shape, partial(read, name), dtype.itemsize)
     return arrays
