@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cfc.arrays import Integers
+from cfc.arrays import Integers, runs
 from cfc.errors import InputError, count
 from cfc.index_sets.sparse import MAX_DIM, IndexSet, as_index_set, concatenate
 from cfc.memory import require_memory
@@ -135,8 +135,7 @@ def build(family: str, dim: int, order: int) -> IndexSet:
     free_axis = np.zeros(1, np.int32)
     levels = []
     while (children := (dim - free_axis) * 2 * (budget - reserve)).any():
-        parent = np.repeat(np.arange(len(budget)), children)
-        rank = np.arange(len(parent)) - np.repeat(np.cumsum(children) - children, children)
+        parent, rank = runs(children)
         step, entry = np.divmod(rank.astype(np.int32), 2 * (budget - reserve)[parent])
         magnitude = entry // 2 + 1
         axes = np.column_stack([axes[parent], free_axis[parent] + step])

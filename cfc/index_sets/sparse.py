@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
 
-from cfc.arrays import Integers, as_array
+from cfc.arrays import Flags, Integers, as_array
 from cfc.errors import InputError
 from cfc.memory import require_memory
 
@@ -34,7 +33,7 @@ class IndexSet:
     def __repr__(self) -> str:
         return f"IndexSet(dim={self.dim}, size={len(self)})"
 
-    def __getitem__(self, rows: slice | NDArray[Any]) -> "IndexSet":
+    def __getitem__(self, rows: slice | Integers | Flags) -> "IndexSet":
         if not isinstance(rows, slice | np.ndarray):
             raise TypeError("Use np.asarray(index_set) to reach single indices.")
         return IndexSet(self.dim, self.axes[rows], self.frequencies[rows])
@@ -99,9 +98,14 @@ def first_occurrences(indices: IndexSet) -> Integers:
     return first
 
 
+def is_first(indices: IndexSet) -> Flags:
+    """Say of each index whether no equal one comes before it."""
+    return np.equal(first_occurrences(indices), np.arange(len(indices)))
+
+
 def distinct(indices: IndexSet) -> IndexSet:
     """Return the indices without repeats, in their order."""
-    return indices[first_occurrences(indices) == np.arange(len(indices))]
+    return indices[is_first(indices)]
 
 
 def positions(indices: IndexSet, within: IndexSet) -> Integers:

@@ -9,7 +9,7 @@ line, the more slowly the more groups wait to enter. The method may fail, and sa
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from cfc.arrays import Floats, Integers, Values
+from cfc.arrays import Complexes, Flags, Floats, Integers
 from cfc.solvers.collocation.convex.program import (
     GAP_ACCEPTED,
     GAP_SOUGHT,
@@ -100,7 +100,7 @@ def solve_by_active_set(program: Program) -> Answer | None:
     return best if best.within(GAP_ACCEPTED / 100) else None
 
 
-def _choose(program: Program, excess: Floats, used: Values, lam: float) -> tuple[Values, float]:
+def _choose(program: Program, excess: Floats, used: Flags, lam: float) -> tuple[Flags, float]:
     """Return which groups are active next, and the factor by which lam may fall.
 
     `excess` is how far each group is above the threshold. If none is, the best is raised to be.
@@ -116,7 +116,7 @@ def _choose(program: Program, excess: Floats, used: Values, lam: float) -> tuple
     return chosen, _FALL ** min(room / max(len(entering), 1), 1)
 
 
-def _add_blocks(matrix: Floats, left: Values, right: Values) -> None:
+def _add_blocks(matrix: Floats, left: Complexes, right: Complexes) -> None:
     """Add the outer product of two complex numbers, as 2-vectors, to each diagonal block."""
     flat, size = matrix.ravel(), len(matrix)
     flat[:: 2 * size + 2] += left.real * right.real

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfc.arrays import Values
+from cfc.arrays import Flags
 from cfc.solvers.collocation.convex.minimise import minimise
 from cfc.solvers.collocation.convex.program import ROUNDING, Program, norm
 
@@ -30,7 +30,7 @@ def cross_validated_eta(program: Program, samples: int, backend: str) -> float:
     return best_eta
 
 
-def _held_out(program: Program, held: Values, eta: float, backend: str) -> float:
+def _held_out(program: Program, held: Flags, eta: float, backend: str) -> float:
     columns = np.compress(~held, program.columns, axis=1)
     share = float(np.sqrt(np.mean(~held)))
     fitted = replace(program, columns=columns, target=program.target[~held], eta=eta * share)

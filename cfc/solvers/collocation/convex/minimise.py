@@ -70,9 +70,8 @@ def _iterated(
 def _may_be_sparse(program: Program) -> bool:
     """Say whether the active set is worth a try: the smaller eta, the longer it takes to fail."""
     narrow = 1 < len(program.columns) / len(program.target) <= 4
-    return program.penalty is not None or program.eta > (
-        _SPARSE_ETA_IF_NARROW if narrow else _SPARSE_ETA
-    )
+    least = _SPARSE_ETA_IF_NARROW if narrow else _SPARSE_ETA
+    return program.penalty is not None or program.eta > least
 
 
 def _smaller(program: Program, reduced: Reduced) -> Program:

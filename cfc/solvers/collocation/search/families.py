@@ -41,7 +41,7 @@ def largest_first(*parts: Sized) -> Sized:
     sizes = np.concatenate([part.sizes for part in parts])
     order = np.argsort(-sizes, kind="stable")
     indices = sparse.concatenate([part.indices for part in parts])[order]
-    first = sparse.first_occurrences(indices) == np.arange(len(indices))
+    first = sparse.is_first(indices)
     return Sized(indices[first], sizes[order][first])
 
 
@@ -96,7 +96,7 @@ class Family(ABC):
     def terms(self, atoms: IndexSet) -> Integers:
         """Return how many complex exponentials each atom holds."""
 
-    def standing_out(self, candidates: float | Values) -> Values:
+    def gain_threshold(self, candidates: float | Values) -> Values:
         """Return a gain, in noise variances, that the best of so many idle atoms seldom has."""
         return np.asarray((np.log1p(candidates) + 1) * (2 if self.real else 1))
 

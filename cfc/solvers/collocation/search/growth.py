@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Integers, Values, blocks
+from cfc.arrays import Floats, Integers, blocks
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
 from cfc.solvers.collocation.search.families import Sized, Travelling, largest_first
@@ -115,18 +115,18 @@ class Growth:
                 self.scanned[level] = energy
         return 0
 
-    def _neighbours(self, batch: int) -> tuple[Pool, Values]:
+    def _neighbours(self, batch: int) -> tuple[Pool, Floats]:
         """Return the candidates of a round, and the gains with which they would stand out."""
         family = self.model.family
         region = near(family, self.strong) if len(self.strong.sizes) else lowest(family)
         nearby = self._pool(region, 2 * batch + _SPARE_CANDIDATES)
         # A weak variable is no neighbour of anything, so low frequencies always take part.
         low = self._pool(lowest(family), _LOW_CANDIDATES)
-        low_thresholds = np.minimum(low.thresholds, family.standing_out(low.atoms.dim))
+        low_thresholds = np.minimum(low.thresholds, family.gain_threshold(low.atoms.dim))
         atoms = sparse.concatenate([nearby.atoms, low.atoms])
         pool = Pool(atoms, np.append(nearby.thresholds, low_thresholds))
         rivals = min(region.size, _SUMS_AN_ATOM * batch)
-        return pool, np.maximum(pool.thresholds, family.standing_out(rivals))
+        return pool, np.maximum(pool.thresholds, family.gain_threshold(rivals))
 
     def round(self, *, bold: bool, stuck: bool = False) -> tuple[int, int]:
         """Add atoms. Return how many stood out and, if `bold`, how many were merely the best."""
@@ -160,7 +160,8 @@ class Growth:
         """Drop idle atoms, and those of less significance; if `lazily`, only many at once."""
         model = self.model
         varying = model.atoms.lengths > 0
-        kept = (model.significance() >= max(least, float(model.family.standing_out(0)))) | ~varying
+        threshold = max(least, float(model.family.gain_threshold(0)))
+        kept = (model.significance() >= threshold) | ~varying
         strong = kept & varying
         sizes = model.sizes()[strong]
         self.strong = largest_first(Sized(model.atoms[strong], sizes / sizes.max(initial=0.0)))
@@ -171,14 +172,14 @@ class Growth:
     def validated(self, held_out: Samples) -> Checkpoint:
         """Grow while the held-out residual falls, and return the best state."""
         model = self.model
-        best, misses = Checkpoint(float(np.sqrt(model.misfits(held_out).mean())), model.atoms), 0
+        best, misses = Checkpoint(model.misfit(held_out), model.atoms), 0
         for _ in range(_MAX_ROUNDS):
             if misses >= _PATIENCE or model.exhausted:
                 break
             if (stuck := misses > 0) and best.misfit < _NEAR_ROUNDING:
                 break
             added = sum(self.round(bold=True, stuck=stuck))
-            misfit = float(np.sqrt(model.misfits(held_out).mean()))
+            misfit = model.misfit(held_out)
             if misfit < _PROGRESS * best.misfit:
                 misses = 0
             elif len(model.atoms) < _FEW:

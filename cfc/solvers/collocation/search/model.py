@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Floats, Values
+from cfc.arrays import Flags, Floats, Values
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.operator import SampledOperator
@@ -63,7 +63,7 @@ class Model:
     def _variance(self, energy: float, columns: int) -> float:
         return max(energy / max(len(self.fit.residual) - columns, 1), self.rounding**2)
 
-    def extend(self, pool: IndexSet, least_gain: float | Values, most: int) -> int:
+    def extend(self, pool: IndexSet, least_gain: float | Floats, most: int) -> int:
         """Add up to `most` atoms of a pool, each the one that lowers the residual most.
 
         A gain counts by its excess over `least_gain` noise variances.
@@ -92,15 +92,12 @@ class Model:
                 self.capped = True
                 break
             for part in range(width):
-                if trial.outside[width * pick + part] > _INDEPENDENT and trial.take(
-                    width * pick + part
-                ):
+                column = width * pick + part
+                if trial.outside[column] > _INDEPENDENT and trial.take(column):
                     slots.append(width * (len(self.atoms) + len(picks)) + part)
             picks.append(pick)
-            energy, room = (
-                max(energy - gains[pick], _DEEPEST_FALL * self.energy),
-                room - terms[pick],
-            )
+            energy = max(energy - gains[pick], _DEEPEST_FALL * self.energy)
+            room -= terms[pick]
         trial.commit()
         self.atoms = sparse.concatenate([self.atoms, pool[np.array(picks, int)]])
         self.slots = np.append(self.slots, np.array(slots, int))
@@ -119,7 +116,7 @@ class Model:
         losses = self._by_atom(self.fit.losses()).sum(axis=1)
         return np.asarray(losses / self._variance(self.energy, self.fit.size))
 
-    def keep(self, kept: Values) -> None:
+    def keep(self, kept: Flags) -> None:
         """Drop the atoms where `kept` is false."""
         owner, part = np.divmod(self.slots, self.family.width)
         self.fit.keep(kept[owner])
@@ -136,9 +133,10 @@ class Model:
             np.linalg.norm(self.weights(), axis=1) / self.family.operator.scales(self.atoms)
         )
 
-    def misfits(self, samples: Samples) -> Floats:
-        """Return the squared residuals on other samples."""
-        if not len(self.atoms):
-            return squares(samples.forcing)
-        columns = self.family.columns(self.atoms, samples.operator)
-        return squares(samples.forcing - self.weights().ravel() @ columns)
+    def misfit(self, samples: Samples) -> float:
+        """Return the root mean square of the residual on other samples."""
+        residual = samples.forcing
+        if len(self.atoms):
+            columns = self.family.columns(self.atoms, samples.operator)
+            residual = residual - self.weights().ravel() @ columns
+        return float(np.sqrt(squares(residual).mean()))

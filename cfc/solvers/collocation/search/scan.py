@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Floats, Values, blocks
+from cfc.arrays import Flags, Floats, Integers, Values, blocks
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
 from cfc.solvers.collocation.factorisation import squares
@@ -48,7 +48,7 @@ class Pool(NamedTuple):
     atoms: IndexSet
     thresholds: Floats
 
-    def take(self, rows: slice | Values) -> "Pool":
+    def take(self, rows: slice | Integers | Flags) -> "Pool":
         """Return some of the candidates."""
         return Pool(self.atoms[rows], self.thresholds[rows])
 
@@ -67,8 +67,8 @@ def near(family: Family, support: Sized) -> Region:
     level = np.minimum(-_LEVELS_AN_E_FOLD * logarithms, _LAST_LEVEL).astype(int)
     ranks = np.cumsum(np.bincount(level.ravel()))
     likely = _LIKELY_AN_ATOM * (len(support.sizes) + _LIKELY_AN_ATOM)
-    steep = family.standing_out(0) * (0.5 + 4 * np.log1p((ranks / likely) ** 2))
-    thresholds = np.minimum(steep, 2 * family.standing_out(ranks)).astype(np.float32)
+    steep = family.gain_threshold(0) * (0.5 + 4 * np.log1p((ranks / likely) ** 2))
+    thresholds = np.minimum(steep, 2 * family.gain_threshold(ranks)).astype(np.float32)
     return Region(heads.indices[kept], tails.indices, thresholds[level])
 
 
@@ -150,10 +150,10 @@ def best_sums(family: Family, region: Region, points: Floats, residual: Values, 
         head, tail = np.divmod(best[merit.ravel()[best] > -np.inf], len(tails))
         found.append(sparse.add(heads[head], tails[tail]))
         merits.append(merit[head, tail])
-        alike = np.full(len(head), family.standing_out(region.size))
+        alike = np.full(len(head), family.gain_threshold(region.size))
         thresholds.append(
             alike if region.thresholds is None else region.thresholds[part][head, tail]
         )
     order = np.argsort(-np.concatenate(merits), kind="stable")[:count]
     pool = Pool(family.canonical(sparse.concatenate(found)), np.concatenate(thresholds)).take(order)
-    return pool.take(sparse.first_occurrences(pool.atoms) == np.arange(len(order)))
+    return pool.take(sparse.is_first(pool.atoms))

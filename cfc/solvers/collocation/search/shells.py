@@ -52,7 +52,7 @@ def by_shells(growth: Growth, held_out: Samples, stopped: Checkpoint, found: Mod
             variance, misses = left, 0
         elif operator.source.scales(shell).max() > layer**2:
             misses += 1
-        if (misfit := float(np.sqrt(model.misfits(held_out).mean()))) < _GAIN * best.misfit:
+        if (misfit := model.misfit(held_out)) < _GAIN * best.misfit:
             best = Checkpoint(misfit, model.atoms)
     return best
 
