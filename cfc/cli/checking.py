@@ -1,6 +1,6 @@
 """`cfc check`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from cfc.theory.report import Report, check
 _DEFAULT_SIZE = 1000
 
 
-def _reports(sections: list[Single | Experiment]) -> Iterator[tuple[dict[str, Any], Report]]:
+def _reports(sections: Iterable[Single | Experiment]) -> Iterator[tuple[dict[str, Any], Report]]:
     seen = set()
     for section in sections:
         for arguments in section.problem.expanded():
@@ -38,16 +38,16 @@ def check_file(file: Path, as_json: bool) -> None:
     """Report on each distinct coefficient and index set of a file."""
     document = read_documents([file], {})
     sweep = "experiments" in document
-    sections: list[Single | Experiment]
-    sections = (
-        [*checked(Config, document).experiments.values()] if sweep else [checked(Single, document)]
-    )
+    if sweep:
+        reports = _reports(checked(Config, document).experiments.values())
+    else:
+        reports = _reports([checked(Single, document)])
     if as_json:
         records = [
             {"problem": labels, **asdict(report), "covered": report.covered}
-            for labels, report in _reports(sections)
+            for labels, report in reports
         ]
         print_json(records if sweep else records[0])
         return
-    for index, (labels, report) in enumerate(_reports(sections)):
+    for index, (labels, report) in enumerate(reports):
         print("\n" * bool(index) + f"Diffusion: {described(labels, list(labels))}\n{report}")

@@ -15,13 +15,13 @@ def clean_store(configs: list[Path], matrices: bool, unused: bool, delete: bool)
     """List, or delete, the matrices or all that no config refers to."""
     if not (matrices or unused) or (configs and not unused):
         raise InputError("clean: give --matrices, or --unused with the configs to keep, or both.")
-    doomed = tidying.stored_datasets(["matrices"] if matrices else [])
+    removable = tidying.stored_datasets(["matrices"] if matrices else [])
     if unused:
         kept = _referred_to(configs)
-        doomed |= {
+        removable |= {
             name: path for name, path in tidying.stored_datasets().items() if name not in kept
         }
-    sizes = {path: tidying.size_of(path) for path in doomed.values()}
+    sizes = {path: tidying.size_of(path) for path in removable.values()}
     for path, size in sizes.items():
         print(f"{show_bytes(size):>10}  {path}")
     if delete:

@@ -28,35 +28,23 @@ def show_status(folder: Path, configs: list[Path], as_json: bool) -> None:
             for r in running
         ]
     elif configs or last is None:
-        reports = [("No workflow is running. The config leaves this", *_planned(folder, configs))]
+        planned = _planned(folder, configs, time.time() if last is None else last.started)
+        reports = [("No workflow is running. The config leaves this", *planned)]
     else:
         title = f"No workflow is running. The last started on {time.ctime(last.started)}"
         reports = [(title, Progress(folder, last.work, last.started), last.solved)]
-    records = []
-    for title, progress, solved in reports:
+    for _, progress, _ in reports:
         progress.refresh()
         for stage in progress.stages.values():  # the log of a killed job still says that it runs
             stage.running *= bool(running)
-        done, total = progress.solves
-        records.append(
-            {
-                "running": bool(running),
-                "solves": {
-                    "done": solved + done,
-                    "total": solved + total,
-                    "failed": progress.failed_solves,
-                },
-                "stages": {name: vars(stage) for name, stage in progress.stages.items()},
-                "errors": progress.errors,
-            }
-        )
-        if not as_json:
-            _print(f"{title}: {headline(progress)}." if running else f"{title}.", progress, solved)
     if as_json:
-        print_json(records)
+        print_json([_record(progress, solved, bool(running)) for _, progress, solved in reports])
+        return
+    for title, progress, solved in reports:
+        _print(f"{title}: {headline(progress)}." if running else f"{title}.", progress, solved)
 
 
-def _planned(folder: Path, configs: list[Path]) -> tuple[Progress, int]:
+def _planned(folder: Path, configs: list[Path], started: float) -> tuple[Progress, int]:
     if not configs:
         if (own := own_config(folder)) is None:
             raise InputError(
@@ -68,10 +56,21 @@ def _planned(folder: Path, configs: list[Path]) -> tuple[Progress, int]:
     with contextlib.chdir(folder):
         plan = Plan(checked(Config, document))
         work = [plan.work(path) for path in [*plan.pending, *plan.stale]]
-    last = locks.last_run(folder)
-    started = time.time() if last is None else last.started
-    progress = Progress(folder, work, started, all_missing=True)
-    return progress, max(plan.rows - sum(each.solves for each in work), 0)
+    return Progress(folder, work, started, all_missing=True), plan.solved(work)
+
+
+def _record(progress: Progress, solved: int, running: bool) -> dict[str, object]:
+    done, total = progress.solves
+    return {
+        "running": running,
+        "solves": {
+            "done": solved + done,
+            "total": solved + total,
+            "failed": progress.failed_solves,
+        },
+        "stages": {name: vars(stage) for name, stage in progress.stages.items()},
+        "errors": progress.errors,
+    }
 
 
 def _print(title: str, progress: Progress, solved: int) -> None:

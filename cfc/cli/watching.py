@@ -1,6 +1,5 @@
 """What a person sees of a running workflow: the plan, the progress, and the outcome."""
 
-import csv
 import itertools
 import os
 import signal
@@ -21,7 +20,7 @@ from rich.text import Text
 from cfc.sweep import session
 from cfc.sweep.planning.outputs import is_stale
 from cfc.sweep.planning.plan import Plan
-from cfc.sweep.results.labels import varying
+from cfc.sweep.results.labels import read_table, varying
 from cfc.sweep.results.tables import NOTES, STATISTICS
 from cfc.sweep.running.locks import RunRecord
 from cfc.sweep.running.progress import Progress
@@ -52,7 +51,7 @@ def headline(progress: Progress) -> str:
     return f"{text}; about {show_duration(left)} left" if left else text
 
 
-def stage_table(progress: Progress, caption: str | None = None) -> Table:
+def stage_table(progress: Progress, caption: str) -> Table:
     """Return a bar for each stage."""
     table = Table.grid(padding=(0, 2))
     table.caption, table.caption_justify, table.caption_style = caption, "left", "none"
@@ -140,7 +139,8 @@ class _Watcher:
         print(*lines, sep="\n", file=self.stream, flush=True)
 
     def _report(self, folder: Path, figures: list[str], experiments: int) -> None:
-        place, rows = os.path.relpath(folder), _read_rows(folder / "summary.csv")
+        place, summary = os.path.relpath(folder), folder / "summary.csv"
+        rows = list(read_table(summary)) if summary.exists() else []
         most = max(_MOST_ROWS // experiments, 3)
         if rows:
             self.console.print(_summary_table(f"{place}/summary.csv", rows, most))
@@ -150,19 +150,10 @@ class _Watcher:
                     f"{number:,} solve{'s' * (number > 1)} {what}. {place}/runs.csv gives the "
                     "causes."
                 )
-        if drawn := [
-            f"{place}/{name}.png" for name in figures if (folder / f"{name}.png").exists()
-        ]:
+        drawn = [f"{place}/{name}.png" for name in figures if (folder / f"{name}.png").exists()]
+        if drawn:
             self._say(f"Figures, also as PDF: {', '.join(drawn)}")
         self._say("")
-
-
-def _read_rows(path: Path) -> list[dict[str, str]]:
-    if not path.exists():
-        return []
-    csv.field_size_limit(2**24)
-    with path.open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def _summary_table(title: str, rows: list[dict[str, str]], most: int) -> Table:

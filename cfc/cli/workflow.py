@@ -17,13 +17,13 @@ from cfc.storage.atomic import replacing
 from cfc.sweep.planning.plan import MIRRORED_FOLDER
 from cfc.sweep.store.digests import digest
 
-_LOOKING = (
+_READ_ONLY = (
     *("dryrun", "dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "lint"),
     *("list_rules", "list_target_rules", "list_changes", "list_untracked", "list_conda_envs"),
     *("list_input_changes", "list_params_changes", "print_compilation"),
 )
 """Options with which Snakemake changes nothing, as its parser names them."""
-_SPEAKING = (
+_OWN_OUTPUT = (
     *("report", "reporter", "unlock", "delete_all_output", "delete_temp_output", "touch"),
     *("cleanup_metadata", "cleanup_shadow", "archive", "containerize", "generate_unit_tests"),
     *("conda_create_envs_only", "conda_cleanup_envs", "logger", "debug", "debug_dag"),
@@ -50,14 +50,14 @@ def run_workflow(arguments: list[str], verbose: bool) -> None:
         packaged = workflow_folder() / "profiles" / own.profile
         is_users = Path(own.profile).exists() or not packaged.exists()
         options += ["--profile", own.profile if is_users else str(packaged)]
-    from snakemake.cli import get_argument_parser
+    from snakemake.cli import get_argument_parser, main
 
     given = get_argument_parser().parse_known_args(rest)[0]
     if not (given.cores or given.jobs or given.executor or given.profile or own.profile):
         options += ["--cores", "all"]
-    looking = any(getattr(given, name) for name in _LOOKING) or given.executor == "dryrun"
-    speaking = any(getattr(given, name) for name in _SPEAKING) or given.quiet is not None
-    with _places(own.directory.absolute(), looking) as (folder, copies):
+    read_only = any(getattr(given, name) for name in _READ_ONLY) or given.executor == "dryrun"
+    own_output = any(getattr(given, name) for name in _OWN_OUTPUT) or given.quiet is not None
+    with _places(own.directory.absolute(), read_only) as (folder, copies):
         # Snakemake's own reader fails on files that ours accepts. The copy also lets the config be
         # edited while cluster jobs, which each read it, are queued.
         copy = copies / f"cfc-config-{digest(document)}.json"
@@ -66,20 +66,14 @@ def run_workflow(arguments: list[str], verbose: bool) -> None:
                 text = json.dumps({"experiments": None} | document, ensure_ascii=False)
                 temporary.write_text(text, "utf-8")
         command = ["--configfile", str(copy), "--directory", str(folder), *options, *rest]
-        if looking or verbose or speaking:
-            _snakemake(command)
+        sys.argv = ["snakemake", *command]
+        if read_only or verbose or own_output:
+            main(command)
         else:
             from cfc.cli.watching import watched
 
             with watched(folder):
-                _snakemake(command)
-
-
-def _snakemake(command: list[str]) -> None:
-    from snakemake.cli import main
-
-    sys.argv = ["snakemake", *command]
-    main(command)
+                main(command)
 
 
 def _overrides(entries: list[str]) -> dict[str, Any]:
@@ -99,9 +93,9 @@ def _overrides(entries: list[str]) -> dict[str, Any]:
 
 
 @contextmanager
-def _places(folder: Path, looking: bool) -> Iterator[tuple[Path, Path]]:
+def _places(folder: Path, read_only: bool) -> Iterator[tuple[Path, Path]]:
     """Yield the folder in which Snakemake works, and the one for the copy of the config."""
-    if not looking:
+    if not read_only:
         try:
             (folder / ".snakemake").mkdir(parents=True, exist_ok=True)
         except OSError as error:

@@ -33,10 +33,6 @@ _LONGEST_ATTRIBUTE = 60_000
 """HDF5 holds an attribute of fixed length in a header of 64 KiB."""
 
 
-def _version(kind: str) -> int:
-    return _LATER_VERSIONS.get(kind, FORMAT_VERSION)
-
-
 def _checksum(array: Values) -> int:
     layout = zlib.crc32(f"{array.dtype.str}{array.shape}".encode())
     return zlib.crc32(np.ascontiguousarray(array).ravel().view(np.uint8).data, layout)
@@ -79,32 +75,26 @@ def write(
     """Store named arrays, taking one at a time."""
     with replacing(path) as temporary, _Sink(temporary, "r+") as sink:
         with h5py.File(sink, "w") as file:
-            _fill(file, sink, kind, parameters, arrays)
+            checksums = {}
+            for name, array in arrays:
+                checksums[name] = _checksum(array)
+                with _LOCK:
+                    file.create_dataset(name, data=array, track_times=False)
+                sink.check()
+            _write_header(file, kind, parameters, checksums)
         sink.check()
 
 
-def _fill(
-    file: h5py.File,
-    sink: _Sink,
-    kind: str,
-    parameters: Mapping[str, Any],
-    arrays: Iterable[tuple[str, Values]],
+def _write_header(
+    file: h5py.File, kind: str, parameters: Mapping[str, Any], checksums: dict[str, int]
 ) -> None:
-    checksums = {}
-    for name, array in arrays:
-        checksums[name] = _checksum(array)
-        with _LOCK:
-            file.create_dataset(name, data=array, track_times=False)
-        sink.check()
     texts = (json.dumps(part, sort_keys=True) for part in (parameters, checksums))
-    header = dict(zip(_HEADER, (kind, _version(kind), __version__, *texts), strict=True))
+    version = _LATER_VERSIONS.get(kind, FORMAT_VERSION)
+    header = dict(zip(_HEADER, (kind, version, __version__, *texts), strict=True))
     # Strings of fixed length: HDF5 can hang on a damaged heap of variable ones.
     for name, value in header.items():
-        file.attrs[name] = (
-            np.bytes_(value)
-            if len(str(value)) < _LONGEST_ATTRIBUTE and isinstance(value, str)
-            else value
-        )
+        short_text = isinstance(value, str) and len(value) < _LONGEST_ATTRIBUTE
+        file.attrs[name] = np.bytes_(value) if short_text else value
     file.attrs["header_checksum"] = _header_checksum(header)
 
 

@@ -71,5 +71,5 @@ class Internals:
     def planned_jobs(self) -> Iterator[PlannedJob]:
         """Yield the jobs that will run. Call this once the graph is built."""
         for job in self._workflow.dag.needrun_jobs():
-            files = (list(map(str, paths)) for paths in (job.input, job.output))
-            yield PlannedJob(next(files), next(files), job.threads, dict(job.resources.items()))
+            inputs, outputs = list(map(str, job.input)), list(map(str, job.output))
+            yield PlannedJob(inputs, outputs, job.threads, dict(job.resources.items()))

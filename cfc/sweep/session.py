@@ -168,8 +168,7 @@ class Session:
         known = (path for path in writes if path.startswith(STORE) or path in self.plan.results)
         work = [self.plan.work(path) for path in known if path == self.job(path).outputs[0]]
         work.sort(key=lambda each: [*STAGES, "tables", "figures"].index(each.stage))
-        solved = max(self.plan.rows - sum(each.solves for each in work), 0)
-        lock = locks.FolderLock(reads, writes, work, solved)
+        lock = locks.FolderLock(reads, writes, work, self.plan.solved(work))
         with _refusing():
             if MIRRORED_FOLDER in os.environ:
                 raise InputError(

@@ -28,7 +28,7 @@ from cfc.sweep.store.digests import canonical
 from cfc.sweep.store.kinds import IndexFile
 from cfc.sweep.store.rows import value_columns
 from cfc.sweep.store.solves import BY_TOLERANCE, Solves
-from cfc.sweep.store.sources import SweptIndexSet, SweptProblem
+from cfc.sweep.store.sources import SweptProblem
 
 MAX_PROBLEMS = 20_000
 MAX_SOLVES = 10_000_000
@@ -80,13 +80,10 @@ def expand(config: Config) -> list[ExperimentPlan]:
             _require_within_limits(section)
             setups = list(_setups(section, config.trial, problems))
             samples = tuple(sorted(section.samples or [])[: config.trial])
-            block = Block(
-                range(section.run_count)[: config.trial],
-                BY_TOLERANCE if section.tolerances else samples,
-            )
-            experiments.append(
-                ExperimentPlan(name, section, setups, _cases(config, section, setups, block), block)
-            )
+            items = BY_TOLERANCE if section.tolerances else samples
+            block = Block(range(section.run_count)[: config.trial], items)
+            cases = _cases(config, section, setups, block)
+            experiments.append(ExperimentPlan(name, section, setups, cases, block))
             _require_free_names(experiments[-1])
         except InputError as error:
             raise InputError(f"experiments.{name}: {error}") from None
@@ -125,14 +122,15 @@ def _as_typed(value: Any, *, whole_paths: bool = False) -> Any:
     )
 
 
-def _has_namesakes(values: list[Any]) -> bool:
+def _look_alike(values: list[Any]) -> bool:
+    """Say whether two would get one label, as files of one name in two folders do."""
     return len(set(map(_as_typed, values))) < len(values)
 
 
 def _setups(
     section: Experiment, most: int | None, problems: dict[str, SweptProblem]
 ) -> Iterator[Setup]:
-    namesakes = {name: _has_namesakes(getattr(section.problem, name) or []) for name in _TYPED}
+    ambiguous = {name: _look_alike(getattr(section.problem, name) or []) for name in _TYPED}
     for arguments in section.problem.expanded(most):
         if (key := canonical(arguments)) not in problems:
             problems[key] = _checked_problem(arguments)
@@ -141,16 +139,16 @@ def _setups(
             problem.equation.require_no_pixels()
         labels = {"dim": problem.dim, "order": None, "size": None, "exact": None}
         for name in _TYPED & arguments.keys():
-            labels[name] = _as_typed(arguments[name], whole_paths=namesakes[name])
+            labels[name] = _as_typed(arguments[name], whole_paths=ambiguous[name])
         labels |= arguments["parameters"]
         if section.index_set is None:
             yield Setup(labels, problem, None)
             continue
-        for indices in map(SweptIndexSet, section.index_set.expanded(problem.dim, most)):
+        for index_file in map(IndexFile, section.index_set.expanded(problem.dim, most)):
             if problem.data:
-                basis_for(problem.equation, make_index_set(indices.description))
-            sized = labels | {"order": indices.order, "size": indices.size}
-            yield Setup(sized, problem, IndexFile(indices))
+                basis_for(problem.equation, make_index_set(index_file.description))
+            sized = labels | {"order": index_file.order, "size": index_file.size}
+            yield Setup(sized, problem, index_file)
 
 
 def _checked_problem(arguments: dict[str, Any]) -> SweptProblem:
@@ -233,7 +231,7 @@ def _cases(config: Config, section: Experiment, setups: list[Setup], block: Bloc
         )
         flags = config.store_matrices, section.measure_memory, section.keep_solutions
         solves = Solves(problem, solver, recipe, index_file, *flags, config.dask)
-        cases[canonical(labels)] = Case(labels, _furthest(solves, block))
+        cases[canonical(labels)] = Case(labels, _most_finished(solves, block))
     return list(cases.values())
 
 
@@ -242,7 +240,7 @@ def _bloch(section: Experiment, problem: SweptProblem) -> dict[str, float] | Non
     return {f"x{j}": k for j, k in enumerate(vector.tolist(), 1) if k} or None
 
 
-def _furthest(solves: Solves, block: Block) -> Solves:
+def _most_finished(solves: Solves, block: Block) -> Solves:
     """Take the same solves with their solutions kept instead, if more of those are finished."""
 
     def lacking(dataset: Solves) -> int:

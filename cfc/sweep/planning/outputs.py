@@ -77,10 +77,8 @@ def figure_job(experiment: ExperimentPlan, name: str, plot: PlotOptions, tables:
     if plot.best_terms or plot.threshold:
         modules.append("cfc.sweep.results.overlays")
     stamp = digest(list(vars(task).values()), tables_stamp, code_digest(*modules))
-    reading = max(
-        (source.cost(WHOLE).memory for source in sources if source and plot.kind == "index_set"),
-        default=0,
-    )
+    index_files = filter(None, sources) if plot.kind == "index_set" else ()
+    reading = max((file.cost(WHOLE).memory for file in index_files), default=0)
     cost = _FIGURE._replace(memory=_FIGURE.memory + _BYTES_A_POINT * rows + reading)
     inputs = {
         "table": [table] if table else [],

@@ -55,15 +55,12 @@ class Plan:
         """The job behind each file in results/."""
         jobs: list[Job] = []
         for name, experiment in self.experiments.items():
-            tables = (
-                outputs.tables_job(experiment, self.store, self.config.seed)
-                if experiment.cases
-                else None
-            )
-            jobs += [tables] if tables else []
-            jobs += [
-                outputs.figure_job(experiment, *named, tables) for named in self.plots[name].items()
-            ]
+            tables = None
+            if experiment.cases:
+                tables = outputs.tables_job(experiment, self.store, self.config.seed)
+                jobs.append(tables)
+            for figure, plot in self.plots[name].items():
+                jobs.append(outputs.figure_job(experiment, figure, plot, tables))
         return {path: job for job in jobs for path in job.outputs}
 
     @cached_property
@@ -100,13 +97,10 @@ class Plan:
         """Describe the making of a file, for showing progress."""
         job = self.job(path)
         (task,) = job.tasks
-        stage = (
-            path.split("/")[1]
-            if path.startswith(STORE)
-            else "tables"
-            if isinstance(task, TablesTask)
-            else "figures"
-        )
+        if path.startswith(STORE):
+            stage = path.split("/")[1]
+        else:
+            stage = "tables" if isinstance(task, TablesTask) else "figures"
         solves = task.block.size if isinstance(task, SolvesTask) else 0
         return Work(stage, path, task.log, solves, _START_SECONDS + job.cost.seconds)
 
@@ -115,16 +109,18 @@ class Plan:
         """The rows of all tables."""
         return sum(len(each.cases) * each.block.size for each in self.experiments.values())
 
+    def solved(self, work: Iterable[Work]) -> int:
+        """Count the rows that are finished, given the work that is left."""
+        return max(self.rows - sum(each.solves for each in work), 0)
+
     def dropped_figures(self) -> list[str]:
         """Return the figures that cfc drew for these experiments, and that they no longer have."""
-        drawn = (
-            path for name in self.experiments for path in sorted(Path(RESULTS, name).glob("*.png"))
-        )
-        unlisted = (path for path in drawn if path.as_posix() not in self.results)
-        dropped = (path for path in unlisted if FIGURE_STAMP in outputs.start_of(path))
-        return [
-            str(path.with_suffix(f".{suffix}")) for path in dropped for suffix in outputs.FORMATS
-        ]
+        dropped = []
+        for name in self.experiments:
+            for path in sorted(Path(RESULTS, name).glob("*.png")):
+                if path.as_posix() not in self.results and FIGURE_STAMP in outputs.start_of(path):
+                    dropped += [str(path.with_suffix(f".{suffix}")) for suffix in outputs.FORMATS]
+        return dropped
 
     def _disk(self, paths: Iterable[str]) -> float:
         return sum(self.pending[path].cost.disk for path in paths if path in self.pending)

@@ -79,27 +79,22 @@ def _require_columns(experiment: ExperimentPlan, plot: PlotOptions) -> None:
 
 def _require_possible(experiment: ExperimentPlan, plot: PlotOptions) -> None:
     section, curves = experiment.section, plot.kind not in PICTURES
-    obstacles = {
-        "kind: it needs solves. Add solvers, or plot index_set or surface.": curves
-        and not experiment.cases,
-        "kind: it needs an index_set. Add one.": (plot.kind == "index_set" or plot.best_terms)
-        and not section.index_set,
-        "kind: it needs an exact solution. Give one.": plot.kind == "surface"
-        and not section.problem.exact,
-        "kind: it needs 'measure_memory: true' in the experiment. Add that.": plot.kind == "memory"
-        and not section.measure_memory,
-        "y: it goes with the kind value, and `compute` in the experiment. Add those.": (
-            plot.kind == "value" or plot.y
+    if curves and not experiment.cases:
+        raise InputError("kind: it needs solves. Add solvers, or plot index_set or surface.")
+    if (plot.kind == "index_set" or plot.best_terms) and not section.index_set:
+        raise InputError("kind: it needs an index_set. Add one.")
+    if plot.kind == "surface" and not section.problem.exact:
+        raise InputError("kind: it needs an exact solution. Give one.")
+    if plot.kind == "memory" and not section.measure_memory:
+        raise InputError("kind: it needs 'measure_memory: true' in the experiment. Add that.")
+    if (plot.kind == "value" or plot.y) and not (plot.kind == "value" and experiment.values):
+        raise InputError(
+            "y: it goes with the kind value, and `compute` in the experiment. Add those."
         )
-        and not (plot.kind == "value" and experiment.values),
-        "best_terms: it goes with the kind error and 'x: samples'. Remove it.": plot.best_terms
-        and (plot.kind, plot.x) != ("error", "samples"),
-        "threshold: it needs a parameter as x. Name one, or remove it.": plot.threshold
-        and not (curves and plot.x in section.problem.parameters),
-    }
-    for message, applies in obstacles.items():
-        if applies:
-            raise InputError(message)
+    if plot.best_terms and (plot.kind, plot.x) != ("error", "samples"):
+        raise InputError("best_terms: it goes with the kind error and 'x: samples'. Remove it.")
+    if plot.threshold and not (curves and plot.x in section.problem.parameters):
+        raise InputError("threshold: it needs a parameter as x. Name one, or remove it.")
     for setup in experiment.setups:
         if plot.best_terms:
             require_formula(setup.problem.equation)

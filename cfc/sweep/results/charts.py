@@ -1,6 +1,5 @@
 """From an experiment's tables to panels of curves."""
 
-import csv
 import itertools
 import math
 from collections import defaultdict
@@ -15,7 +14,7 @@ from cfc.errors import InputError
 from cfc.formulas.parse import parse
 from cfc.plots.curves import Curve, Panel, draw_curves
 from cfc.plots.style import look_of
-from cfc.sweep.results.labels import BAND, Point, cell, described, varying
+from cfc.sweep.results.labels import BAND, Point, cell, described, read_table, varying
 from cfc.sweep.running.tasks import BANDS, FigureTask
 
 Line = Mapping[str, str]
@@ -66,13 +65,12 @@ def draw_chart(task: FigureTask) -> Figure:
 
 def _lines(task: FigureTask) -> list[Line]:
     assert task.table is not None
-    csv.field_size_limit(2**24)
+    if task.plot.kind not in _PER_RUN:
+        return list(read_table(task.table))
+    # A table of runs is long, and its messages are not needed.
     wanted = {*task.shown[0].labels, "solver", "sampling", "samples", "tolerance", "terms"}
     wanted |= {"seconds", "memory_mb"}
-    with open(task.table, encoding="utf-8", newline="") as file:
-        if task.plot.kind in _PER_RUN:  # a table of runs is long, and its messages are not needed
-            return [{k: v for k, v in line.items() if k in wanted} for line in csv.DictReader(file)]
-        return list(csv.DictReader(file))
+    return [{k: v for k, v in line.items() if k in wanted} for line in read_table(task.table)]
 
 
 def _grouped(points: Iterable[Point], names: Sequence[str]) -> list[list[Point]]:
@@ -92,6 +90,7 @@ def _points(task: FigureTask, lines: list[Line]) -> Iterator[Point]:
     solvers = {cell(label): label for label in task.solvers}
     goal = "tolerance" if "tolerance" in lines[0] and "tolerance" not in setups[0] else "samples"
     key = [*setups[0], "solver", "sampling", goal]
+    column = task.plot.x
     for _, alike in itertools.groupby(lines, lambda line: [line.get(name) for name in key]):
         group = list(alike)
         line, heights = group[0], _heights(task, group)
@@ -99,11 +98,7 @@ def _points(task: FigureTask, lines: list[Line]) -> Iterator[Point]:
         own |= {goal: int(line[goal]) if goal == "samples" else float(line[goal])}  # type: ignore[dict-item]
         for place in places[tuple(line[name] for name in names)]:
             labels = {**setups[place], **own}
-            x = (
-                float(line[task.plot.x] or "nan")
-                if task.plot.x in _MEASURED
-                else labels[task.plot.x]
-            )
+            x = float(line[column] or "nan") if column in _MEASURED else labels[column]
             if x is not None and line["order"] in ("", cell(labels["order"])):
                 yield Point(labels, [x, *heights], place, int(line["size"] or 0))
 

@@ -1,7 +1,9 @@
 """The cells that say which problem a row belongs to."""
 
+import csv
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from cfc.sweep.running.tasks import Labels
@@ -33,6 +35,13 @@ def cell(value: Any) -> str:
     if isinstance(value, str):
         return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@", "'")) else value
     return "" if value is None or math.isnan(value) else repr(value).removesuffix(".0")
+
+
+def read_table(path: str | Path) -> Iterator[dict[str, str]]:
+    """Yield the rows of runs.csv or summary.csv. A cell may hold a long formula."""
+    csv.field_size_limit(2**24)
+    with open(path, encoding="utf-8", newline="") as file:
+        yield from csv.DictReader(file)
 
 
 def varying(rows: Sequence[Labels]) -> list[str]:

@@ -1,9 +1,12 @@
 """The solution behind a row of runs.csv: from the store if it was kept, and else computed again."""
 
 import json
+import math
 import os
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from cfc.errors import StorageError, count
 from cfc.inputs import code
@@ -37,24 +40,19 @@ def load_row(folder: str | os.PathLike[str], row: int) -> Result:
     except (ValueError, KeyError, TypeError):
         raise StorageError(f"{path}: damaged. Delete it, and run the workflow again.") from None
     if version != FORMAT_VERSION:
-        remedy = (
-            "Upgrade cfc."
-            if version > FORMAT_VERSION
-            else "Run the workflow again, to renew the tables."
-        )
+        newer = version > FORMAT_VERSION
+        remedy = "Upgrade cfc." if newer else "Run the workflow again, to renew the tables."
         raise StorageError(
             f"{path}: it has format version {version}, and this needs {FORMAT_VERSION}. {remedy}"
         )
-    case, rest = divmod(
-        count("row", row, 0, len(cases) * len(samples) * runs - 1), len(samples) * runs
-    )
-    item, run = samples[rest // runs], rest % runs
+    shape = len(cases), len(samples), runs
+    case, place, run = map(int, np.unravel_index(count("row", row, 0, math.prod(shape) - 1), shape))
     stored_in = Path(os.path.abspath(folder)).parents[1] / STORE / cases[case]["stored_in"]
-    if (result := _kept(stored_in, run, item)) is not None:
+    if (result := _kept(stored_in, run, samples[place])) is not None:
         return result
     moved = _moved(cases[case], record.get("folder"), stored_in.parents[2])
     recipe = Recipe.from_json({name: moved[name] for name in Recipe._fields if name in moved})
-    return _computed(recipe, run, item)
+    return _computed(recipe, run, samples[place])
 
 
 def _moved(value: Any, old: str | None, new: Path) -> Any:
@@ -78,9 +76,8 @@ def _kept(folder: Path, run: int, item: int) -> Result | None:
 
 
 def _computed(recipe: Recipe, run: int, samples: int) -> Result:
-    for function in filter(
-        None, [recipe.solver.function, *named_in(recipe.problem.arguments, "function")]
-    ):
+    functions = [recipe.solver.function, *named_in(recipe.problem.arguments, "function")]
+    for function in filter(None, functions):
         code.require_consent(function)
     with one_thread():  # as in the sweep, so that the numbers agree to the last digit
         if recipe.tolerance is not None:

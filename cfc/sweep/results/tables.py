@@ -27,16 +27,8 @@ FORMAT_VERSION = 2
 _LEADING = ("dim", "order", "size", "diffusion", "exact", "solver", "samples")
 STATISTICS = ("runs", "failed", "geometric_mean", "geometric_std", "success_rate")
 NOTES = ("measure", "unconverged")
-RESERVED_COLUMNS = {
-    *_LEADING,
-    *STATISTICS,
-    *NOTES,
-    *COLUMNS,
-    "run",
-    "forcing",
-    "reaction",
-    "sampling",
-}
+_OTHERS = ("run", "forcing", "reaction", "sampling")
+RESERVED_COLUMNS = {*_LEADING, *STATISTICS, *NOTES, *COLUMNS, *_OTHERS}
 # Parameters have always been free to take this name. Where one does, it keeps the column.
 RESERVED_COLUMNS.remove("error_estimate")
 
@@ -107,19 +99,16 @@ def _write_tables(task: TablesTask, runs_file: TextIO, summary_file: TextIO) -> 
     yield header
     failures = 0
     for case in task.cases:
-        columns = _gathered(task, case, stored)
+        columns, measure = _gathered(task, case, stored), _measure(case)
         for place, m in enumerate(task.samples):
-            row = {**case.labels, "samples": m, "measure": _measure(case)}
+            row = {**case.labels, "samples": m, "measure": measure}
             start = [cell(row[name]) for name in (*_LEADING, *swept)]
-            for run, rest in enumerate(
-                zip(*(columns[n][place].tolist() for n in results), strict=True)
-            ):
+            by_run = zip(*(columns[name][place].tolist() for name in results), strict=True)
+            for run, rest in enumerate(by_run):
                 if medians:
                     start[_LEADING.index("samples")] = cell(columns["samples"][place, run].item())
                 runs.writerow([*start, run, *map(cell, rest)])
-            row |= statistics(
-                columns[_measure(case)][place], columns["status"][place], task.success_below
-            )
+            row |= statistics(columns[measure][place], columns["status"][place], task.success_below)
             row |= {name: _median(columns[name][place]) for name in medians}
             failures += row["failed"]
             summary.writerow(cell(row[name]) for name in header)

@@ -56,7 +56,7 @@ def map_on_cluster(
                 if client.nthreads():
                     last_worker = time.monotonic()
                 elif waiting:
-                    _require_hope(settings, logs, time.monotonic() - last_worker)
+                    _check_absent_workers(settings, logs, time.monotonic() - last_worker)
             return list(client.gather(futures))
 
 
@@ -70,7 +70,7 @@ def _with_same_code(
     return function(run)
 
 
-def _require_hope(settings: DaskSettings, logs: Path, waited: float) -> None:
+def _check_absent_workers(settings: DaskSettings, logs: Path, waited: float) -> None:
     """Fail with the cause if, with no worker there, none is likely to come."""
     for log in sorted(logs.glob("*")):
         text = log.read_text(errors="replace")

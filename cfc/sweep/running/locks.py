@@ -112,6 +112,5 @@ class FolderLock:
 
 
 def _clash(writer: RunRecord, other: RunRecord) -> bool:
-    return EVERYTHING in writer.writes or not {*writer.writes}.isdisjoint(
-        [*other.reads, *other.writes]
-    )
+    used = {*other.reads, *other.writes}
+    return EVERYTHING in writer.writes or not used.isdisjoint(writer.writes)

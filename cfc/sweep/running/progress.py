@@ -49,14 +49,13 @@ class Progress:
             stage.total += 1
             if work.path not in self._done:
                 log = self._fresh_text(work.log)
+                last_line = log.strip().rpartition("\n")[2]
                 if log.startswith(FAILED):
-                    errors[work.log] = log.strip().rpartition("\n")[2]
+                    errors[work.log] = last_line
                 elif self._is_fresh(work.path) and log != RUNNING and not self.all_missing:
                     self._done.add(work.path)
                     with suppress(ValueError, KeyError):
-                        self.failed_solves += json.loads(log.strip().rpartition("\n")[2])[
-                            "failed_solves"
-                        ]
+                        self.failed_solves += json.loads(last_line)["failed_solves"]
                 stage.running += log == RUNNING
                 stage.failed += work.log in errors
             stage.done += work.path in self._done

@@ -43,9 +43,8 @@ class Store:
 
     def _holding(self, dataset: Dataset) -> _Holding:
         if dataset.name not in self._holdings:
-            self._holdings[dataset.name] = _Holding(
-                dataset, held_blocks(dataset.name, dataset.single)
-            )
+            held = held_blocks(dataset.name, dataset.single)
+            self._holdings[dataset.name] = _Holding(dataset, held)
         return self._holdings[dataset.name]
 
     def _want(self, dataset: Dataset, block: Block) -> None:

@@ -79,7 +79,8 @@ class Dataset(ABC):
     ) -> tuple[list[str], str, dict[str, Any], Block, Inputs]:
         """Return the fields of a `StoreTask`."""
         path = self.path(block)
-        return [path], log_of(path), self.parameters, block, inputs
+        log = f"logs/{path.removeprefix(f'{STORE}/').removesuffix('.h5')}.log"
+        return [path], log, self.parameters, block, inputs
 
     @abstractmethod
     def cost(self, block: Block) -> CostEstimate:
@@ -89,8 +90,3 @@ class Dataset(ABC):
         """Cut a block into jobs of about so many seconds."""
         one = self.cost(Block(range(1), block.items))
         return by_runs(block, min(seconds / one.seconds, _FILE_BYTES / one.disk))
-
-
-def log_of(path: str) -> str:
-    """Return the log of the job that makes a file of the store."""
-    return f"logs/{path.removeprefix(f'{STORE}/').removesuffix('.h5')}.log"

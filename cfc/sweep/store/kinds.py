@@ -5,9 +5,12 @@ Their costs are rough upper estimates, fitted to the logs of the ready configs.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
+from cfc.collocation.assembly import Basis
 from cfc.collocation.reference import reference_memory
+from cfc.index_sets import families
+from cfc.problem.equation import Equation
 from cfc.sweep.running.tasks import (
     Draws,
     IndexSetTask,
@@ -18,7 +21,7 @@ from cfc.sweep.running.tasks import (
 )
 from cfc.sweep.store.blocks import Block
 from cfc.sweep.store.dataset import WHOLE, CostEstimate, Dataset, Sources
-from cfc.sweep.store.sources import SweptIndexSet, SweptProblem
+from cfc.sweep.store.sources import SweptProblem
 
 HEADER_BYTES = 1e4
 _ARRAY_BYTES = 1e3
@@ -34,27 +37,64 @@ _SECONDS_A_CUBE, _SECONDS_A_SQUARE = 1.2e-9, 5e-7
 """The last two are of a reference's columns: for its normal equations, and for assembling them."""
 
 
+class Columns(NamedTuple):
+    """How many columns of a matrix are stored, and how many a solver sees."""
+
+    stored: int
+    solved: int
+
+
 @dataclass
 class IndexFile(Dataset):
-    """An index set."""
+    """An index set, which is built for planning only if its indices are a user's own."""
 
     stage, single = "index_sets", True
-    indices: SweptIndexSet
+    description: dict[str, Any]
+
+    @property
+    def order(self) -> int | None:
+        """The order, in a family."""
+        return self.description.get("order")
+
+    @cached_property
+    def size(self) -> int:
+        """The number of indices."""
+        if self.order is None:
+            return len(families.make_index_set(self.description))
+        return families.size(self.description["kind"], self.description["dim"], self.order)
+
+    @property
+    def _width(self) -> int:
+        """A bound on the nonzero entries of an index."""
+        dim = int(self.description["dim"])
+        if self.description.get("kind") == "hyperbolic_cross":
+            return min(dim, int(self.description["order"]).bit_length() - 1)
+        return dim if self.order is None else min(dim, self.size.bit_length())
+
+    def columns(self, equation: Equation) -> Columns:
+        """Count the columns that `Basis.of` gives."""
+        if self.order is None:
+            indices = families.make_index_set(self.description)
+            basis = Basis.of(indices, equation.fitted_operator, equation.real)
+            return Columns(len(basis.stored), len(basis.indices))
+        constant = equation.fitted_operator.reaction is not None
+        halved = (equation.operator.real, equation.real)
+        return Columns(*(self.size // (2 if half else 1) + constant for half in halved))
 
     @property
     def prefix(self) -> str:
-        return self.indices.prefix
+        return f"d{self.description['dim']}-{'own' if self.order is None else f'n{self.order}'}"
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return self.indices.description
+        return self.description
 
     def task(self, block: Block, inputs: Inputs) -> IndexSetTask:
         return IndexSetTask(*self._common(block, inputs))
 
     def cost(self, block: Block) -> CostEstimate:
-        size = self.indices.size
-        disk = HEADER_BYTES + 8 * self.indices.width * size
+        size = self.size
+        disk = HEADER_BYTES + 8 * self._width * size
         return CostEstimate(_SECONDS_A_RUN + _SECONDS_AN_INDEX * size, _BYTES_AN_INDEX * size, disk)
 
 
@@ -100,7 +140,7 @@ class Matrices(Dataset):
 
     @cached_property
     def _columns(self) -> int:
-        return self.index_file.indices.columns(self.problem.equation).stored
+        return self.index_file.columns(self.problem.equation).stored
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -154,7 +194,7 @@ class Reference(Dataset):
         return ReferenceTask(*self._common(block, inputs), *own)
 
     def cost(self, block: Block) -> CostEstimate:
-        columns = self.index_file.indices.columns(self.problem.equation).solved
+        columns = self.index_file.columns(self.problem.equation).solved
         memory = (1 if self.problem.equation.real else 2) * reference_memory(columns)
         normal_equations, assembly = _SECONDS_A_CUBE * columns**3, _SECONDS_A_SQUARE * columns**2
         disk = self.index_file.cost(WHOLE).disk + 32 * columns

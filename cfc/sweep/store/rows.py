@@ -69,10 +69,8 @@ def row_arrays(block: Block, runs: Sequence[Sequence[Row]]) -> Iterator[tuple[st
     for name in (*COLUMNS, *more):
         cells = [[row.cells.get(name) for row in rows] for rows in runs]
         if name in TEXTS:
-            yield (
-                name,
-                np.array([[str(c or "").encode(errors="replace") for c in row] for row in cells]).T,
-            )
+            texts = [[str(c or "").encode(errors="replace") for c in row] for row in cells]
+            yield name, np.array(texts).T
         else:
             yield name, np.array(cells, np.float64).T
     for run, rows in zip(block.runs, runs, strict=True):

@@ -120,8 +120,7 @@ class Solves(Dataset):
 
     @cached_property
     def _columns(self) -> int:
-        equation = self.problem.equation
-        return self.index_file.indices.columns(equation).solved if self.index_file else 0
+        return self.index_file.columns(self.problem.equation).solved if self.index_file else 0
 
     def _shape(self, samples: int) -> Shape:
         samples = samples or DEFAULT_MAX_SAMPLES
@@ -173,14 +172,11 @@ class Solves(Dataset):
         seconds = sum(cost.seconds + _SECONDS_A_SOLVE for cost in costs)
         seconds *= 3 if self.measure_memory else 1
         seconds += fresh * (_SECONDS_A_WAVE * waves + _SECONDS_A_COORDINATE * dim)
-        kept = (
-            sum(_BYTES_A_KEPT_TERM * n + _BYTES_A_KEPT_SOLUTION for n in terms)
-            if self.keep_solutions
-            else 0
-        )
-        memory = (
-            max(cost.memory for cost in costs) + self.problem.memory + _WORKING_BYTES + _NUMBA_BYTES
-        )
+        kept = 0.0
+        if self.keep_solutions:
+            kept = sum(_BYTES_A_KEPT_TERM * n + _BYTES_A_KEPT_SOLUTION for n in terms)
+        solving = max(cost.memory for cost in costs)
+        memory = solving + self.problem.memory + _WORKING_BYTES + _NUMBA_BYTES
         memory += 32 * self._matrix_rows(block) * self._columns + runs * kept
         memory += _BYTES_A_COORDINATE * (fresh + max(block.items)) * dim
         memory += self.index_file.cost(WHOLE).memory if self.index_file else 0
@@ -189,19 +185,19 @@ class Solves(Dataset):
 
     def split(self, block: Block, seconds: float) -> list[Block]:
         """Group the numbers of samples as far as one run allows, and cut each group by runs."""
-        groups: list[list[int]] = []
+
+        def fits(group: tuple[int, ...]) -> bool:
+            few = len(group) <= _MOST_SAMPLE_SIZES
+            return few and self.cost(Block(range(1), group)).seconds <= seconds
+
+        groups: list[tuple[int, ...]] = []
         for m in block.items:
-            longer = Block(range(1), (*groups[-1], m)) if groups else None
-            if (
-                longer
-                and len(longer.items) <= _MOST_SAMPLE_SIZES
-                and self.cost(longer).seconds <= seconds
-            ):
-                groups[-1].append(m)
+            if groups and fits((*groups[-1], m)):
+                groups[-1] += (m,)
             else:
-                groups.append([m])
+                groups.append((m,))
         parts = []
-        for group in map(tuple, groups):
+        for group in groups:
             one = self.cost(Block(range(1), group))
             most = min(seconds / one.seconds, _MOST_SOLVES / len(group), _FILE_BYTES / one.disk)
             parts += by_runs(Block(block.runs, group), most)

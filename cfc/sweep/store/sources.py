@@ -1,20 +1,12 @@
-"""The problems and index sets of a sweep, checked, and described for naming and sizing files."""
+"""The problems of a sweep, checked, and described for naming and sizing files."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
-from cfc.collocation.assembly import Basis
-from cfc.index_sets import families
 from cfc.inputs import code
-from cfc.inputs.problems import (
-    fingerprints,
-    make_problem,
-    named_in,
-    record_of,
-)
+from cfc.inputs.problems import fingerprints, make_problem, named_in, record_of
 from cfc.problem.callables import PythonField
-from cfc.problem.equation import Equation, equation_of
+from cfc.problem.equation import equation_of
 from cfc.problem.fields import Field, Formula
 from cfc.problem.gradients import PartialDerivative
 from cfc.problem.interpolant import BYTES_A_NODE, Interpolant
@@ -88,52 +80,3 @@ class SweptProblem:
         if len(formulas) < len(fields) or self.data:
             return self.dim
         return len({axis for formula in formulas for axis in formula.tree.axes})
-
-
-class Columns(NamedTuple):
-    """How many columns of a matrix are stored, and how many a solver sees."""
-
-    stored: int
-    solved: int
-
-
-@dataclass(frozen=True)
-class SweptIndexSet:
-    """An index set, which is built only if its indices are a user's own."""
-
-    description: dict[str, Any]
-
-    @property
-    def order(self) -> int | None:
-        """The order, in a family."""
-        return self.description.get("order")
-
-    @cached_property
-    def size(self) -> int:
-        """The number of indices."""
-        if self.order is None:
-            return len(families.make_index_set(self.description))
-        return families.size(self.description["kind"], self.description["dim"], self.order)
-
-    @property
-    def width(self) -> int:
-        """A bound on the nonzero entries of an index."""
-        dim = int(self.description["dim"])
-        if self.description.get("kind") == "hyperbolic_cross":
-            return min(dim, int(self.description["order"]).bit_length() - 1)
-        return dim if self.order is None else min(dim, self.size.bit_length())
-
-    @property
-    def prefix(self) -> str:
-        """A readable name."""
-        return f"d{self.description['dim']}-{'own' if self.order is None else f'n{self.order}'}"
-
-    def columns(self, equation: Equation) -> Columns:
-        """Count the columns that `Basis.of` gives."""
-        if self.order is None:
-            indices = families.make_index_set(self.description)
-            basis = Basis.of(indices, equation.fitted_operator, equation.real)
-            return Columns(len(basis.stored), len(basis.indices))
-        constant = equation.fitted_operator.reaction is not None
-        halved = (equation.operator.real, equation.real)
-        return Columns(*(self.size // (2 if half else 1) + constant for half in halved))
