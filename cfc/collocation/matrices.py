@@ -49,8 +49,7 @@ def collocation_operator(
         return Series(indices[used], (z.ravel() * weights)[used], False, operator.basis)(operator)
 
     def adjoint(r: Values) -> Values:
-        return np.asarray(
-            transform(r.reshape(1, -1).conj())[0].conj() * (transform.scale * weights)
-        )
+        sums = transform(r.reshape(1, -1).conj())[0].conj()
+        return np.asarray(sums * (transform.scale * weights))
 
     return LinearOperator((len(operator), len(indices)), forward, adjoint, dtype=np.complex128)

@@ -60,10 +60,6 @@ class System:
         stored = self.load() if self.load else assemble(self.operator, self.basis.stored)
         return self.basis.unfolded(np.ascontiguousarray(stored))
 
-    def load_matrix(self) -> Floats:
-        """Make `parts` now, so that a solver's time leaves it out."""
-        return self.parts
-
     def series(self, z: Values, indices: IndexSet | None = None) -> Series:
         """Return the function with coefficients z on the system's columns, or on `indices`."""
         indices = self.indices if indices is None else indices

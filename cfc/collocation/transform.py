@@ -39,7 +39,6 @@ class Transform:
     ) -> None:
         self.operator, self.indices = operator, indices
         self.dtype = np.dtype(dtype)
-        self.size = len(indices)
         rows, last = np.arange(len(indices)), np.maximum(indices.lengths - 1, 0)
         heads = without_slot(indices, last)
         first, head_of = np.unique(first_occurrences(heads), return_inverse=True)
@@ -90,7 +89,7 @@ class Transform:
         if self.operator.source.off_diagonal:  # a tensor couples the head with the tail
             return self._wave_by_wave(vectors)
         doubled = np.hstack([vectors, vectors], dtype=self.dtype)
-        sums = np.empty((len(vectors), self.size), self.dtype)
+        sums = np.empty((len(vectors), len(self.indices)), self.dtype)
         for block in self.blocks:
             heads, tails = self._heads(block.heads), self._tails(block.tails)
             for vector, row in zip(doubled, sums, strict=True):
@@ -98,7 +97,7 @@ class Transform:
         return sums
 
     def _wave_by_wave(self, vectors: Values) -> Values:
-        sums = np.zeros((len(vectors), self.size), np.complex128)
+        sums = np.zeros((len(vectors), len(self.indices)), np.complex128)
         for columns, rows, tile in tiles(self.operator.basis, self.indices, self.operator):
             sums[:, columns] += vectors[:, rows] @ tile.T
         return (sums / self.scale).astype(self.dtype)

@@ -114,12 +114,6 @@ def positions(indices: IndexSet, within: IndexSet) -> Integers:
     return np.where(first < len(within), first, -1)
 
 
-def leading_positive(indices: IndexSet) -> IndexSet:
-    """Replace each index by whichever of it and its negative has a positive first entry."""
-    signs = np.sign(indices.frequencies[:, :1])
-    return IndexSet(indices.dim, indices.axes, indices.frequencies * signs)
-
-
 def packed(dim: int, axes: Integers, frequencies: Integers) -> IndexSet:
     """Return indices from entries on distinct axes, in any order and with zeros anywhere."""
     order = np.argsort(np.where(frequencies == 0, dim, axes), axis=1, kind="stable")

@@ -14,13 +14,12 @@ from cfc.accuracy.outcome import Status
 from cfc.arrays import rms
 from cfc.collocation.system import System
 from cfc.errors import InputError, count
-from cfc.expansions.series import Series
 from cfc.memory import require_memory
 from cfc.solution.result import Recovery
 from cfc.solvers.base import Cost, Shape
 from cfc.solvers.collocation.base import CollocationSolver
 from cfc.solvers.collocation.search.families import Family, Standing, Travelling
-from cfc.solvers.collocation.search.growth import Checkpoint, Growth
+from cfc.solvers.collocation.search.growth import Growth
 from cfc.solvers.collocation.search.model import MOST_COLUMNS, Model, Samples
 from cfc.solvers.collocation.search.shells import by_shells
 from cfc.solvers.collocation.search.symmetry import centre_of_symmetry
@@ -79,24 +78,28 @@ class Adaptive(CollocationSolver):
             "samples: the search", _BYTES_A_SAMPLE * system.samples, "Take fewer samples."
         )
         samples, size = _equilibrated(system)
+        held = int(np.clip(system.samples // _HELD_SHARE, 1, _MOST_HELD))
+        fitted, held_out = samples.rows(slice(-held)), samples.rows(slice(-held, None))
+
+        def growth(family: Family, rows: Samples) -> Growth:
+            return Growth(Model(family, rows, self.max_terms or math.inf), system.highest_frequency)
+
         family: Family = Travelling(system.operator.source, system.real)
-        best = self._search(family, samples, system)
-        model = self._finished(family, samples, system, best)
+        best = growth(family, fitted).validated(held_out)
+        model = growth(family, samples).finish(best.atoms)
         unfinished = max(_FINISHED, _ROUNDINGS * system.precision)
         if best.misfit > unfinished:
-            held = _held(system)
-            growth = self._growth(family, samples.rows(slice(-held)), system)
-            shells = by_shells(growth, samples.rows(slice(-held, None)), best, model)
+            shells = by_shells(growth(family, fitted), held_out, best, model)
             if shells.misfit < best.misfit:
-                best, model = shells, self._finished(family, samples, system, shells)
+                best, model = shells, growth(family, samples).finish(shells.atoms)
         # Standing waves are products over the axes, which a tensor would couple.
         if best.misfit > unfinished and not family.operator.off_diagonal:
             noise = best.misfit / math.sqrt(system.samples - model.fit.size + 1)
-            centre = centre_of_symmetry(_series(model), family.operator, noise)
+            centre = centre_of_symmetry(model.series(), family.operator, noise)
             family = Standing(family.operator, system.real, centre)
-            if (other := self._search(family, samples, system)).misfit < best.misfit:
-                best, model = other, self._finished(family, samples, system, other)
-        series = _series(model).scaled(size)
+            if (other := growth(family, fitted).validated(held_out)).misfit < best.misfit:
+                best, model = other, growth(family, samples).finish(other.atoms)
+        series = model.series().scaled(size)
         if best.misfit <= _resolved(system):
             return Recovery(series)
         left = f"The search left a relative residual of {best.misfit:.1e} on held-out samples"
@@ -109,34 +112,10 @@ class Adaptive(CollocationSolver):
             "the result by error_bound. More samples may help.",
         )
 
-    def _growth(self, family: Family, samples: Samples, system: System) -> Growth:
-        return Growth(Model(family, samples, self.max_terms or math.inf), system.highest_frequency)
-
-    def _search(self, family: Family, samples: Samples, system: System) -> Checkpoint:
-        held = _held(system)
-        growth = self._growth(family, samples.rows(slice(-held)), system)
-        return growth.validated(samples.rows(slice(-held, None)))
-
-    def _finished(
-        self, family: Family, samples: Samples, system: System, best: Checkpoint
-    ) -> Model:
-        growth = self._growth(family, samples, system)
-        growth.finish(best.atoms)
-        return growth.model
-
-
-def _held(system: System) -> int:
-    """Return how many samples decide when a search stops."""
-    return int(np.clip(system.samples // _HELD_SHARE, 1, _MOST_HELD))
-
 
 def _resolved(system: System) -> float:
     """Values in single precision are fitted to that, with room for the rounding of their points."""
     return max(RESOLVED, _ROUNDINGS * system.precision)
-
-
-def _series(model: Model) -> Series:
-    return model.family.series(model.atoms, model.weights())
 
 
 def _equilibrated(system: System) -> tuple[Samples, float]:

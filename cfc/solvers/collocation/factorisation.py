@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import get_lapack_funcs, solve_triangular
 
-from cfc.arrays import Floats, Values, blocks
+from cfc.arrays import Flags, Floats, Values, blocks
 
 DEPENDENT = 1e-10
 """A unit column whose part outside the fit has a smaller squared norm adds nothing."""
@@ -52,13 +52,17 @@ class Fit:
 
     def append(self, columns: Values, overlaps: Values) -> None:
         """Add independent unit columns, by block Gram-Schmidt, twice where once lost digits."""
-        old, new = self.size, self.size + len(columns)
-        self._reserve(new)
+        self._reserve(self.size + len(columns))
         q, lower = self._orthonormal(columns, overlaps)
         if np.abs(lower.diagonal()).min() < _CANCELLED:
             again = self.overlaps(q)
             q, correction = self._orthonormal(q, again)
             overlaps, lower = overlaps + lower @ again, lower @ correction
+        self._extend(q, overlaps, lower)
+
+    def _extend(self, q: Values, overlaps: Values, lower: Values) -> None:
+        """Add rows to Q, and to T as its two blocks, and take their part out of the residual."""
+        old, new = self.size, self.size + len(q)
         self._q[old:new], self._t[old:new, :old], self._t[old:new, old:new] = q, overlaps, lower
         self._weights[old:new] = q.conj() @ self.residual
         self.residual = self.residual - self._weights[old:new] @ q
@@ -89,18 +93,14 @@ class Fit:
         """Keep the first columns."""
         self.residual, self.size = self.history([size])[0], size
 
-    def keep(self, kept: Values) -> None:
+    def keep(self, kept: Flags) -> None:
         """Keep the columns where `kept` is true. Those before the first gap stay as they are."""
         start = int(np.argmin(np.append(kept, False)))
         rows = self._t[: self.size, : self.size][kept][start:]
         unitary, upper = np.linalg.qr(rows[:, start:].T)
         q = unitary.T @ self._q[start : self.size]
         self.truncate(start)
-        end = start + len(rows)
-        self._q[start:end], self._t[start:end, :start] = q, rows[:, :start]
-        self._t[start:end, start:end] = upper.T
-        self._weights[start:end] = q.conj() @ self.residual
-        self.residual, self.size = self.residual - self._weights[start:end] @ q, end
+        self._extend(q, rows[:, :start], upper.T)
 
     def coefficients(self) -> Values:
         """Return the least-squares coefficients of the columns."""

@@ -121,7 +121,7 @@ class Fitter:
     def fit(self, system: System, assessor: Assessor) -> tuple[Solution, float]:
         """Return the solution of a system, and the seconds that the solver alone took."""
         if self.solver.uses_matrix(Shape.of(system)):
-            system.load_matrix()
+            _ = system.parts  # made now, so that the solver's time leaves it out
         start = time.perf_counter()
         recovery = self.solver.recover(system)
         seconds = time.perf_counter() - start

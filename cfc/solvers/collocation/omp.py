@@ -77,9 +77,8 @@ class OMP(CollocationSolver):
             return Cost(seconds, copies * shape.matrix_bytes + fit)
         tables = min(2e6 * self.memory_mb, shape.matrix_bytes)
         seconds = steps * (per_step + shape.matrix_bytes / costs.STREAMED_BYTES)
-        return Cost(
-            seconds, tables + fit + _BYTES_A_FREE_COLUMN * shape.columns + _FREE_WORKING_BYTES
-        )
+        memory = tables + fit + _BYTES_A_FREE_COLUMN * shape.columns + _FREE_WORKING_BYTES
+        return Cost(seconds, memory)
 
     def recover(self, system: System) -> Recovery:
         shape = Shape.of(system)

@@ -26,15 +26,14 @@ def require_solvable(system: System, series: Series, assessor: Assessor) -> None
     equation = assessor.equation
     if equation.operator.reaction is not None or equation.exact or equation.roughness:
         return
-    on_a_grid = (
-        equation.data.interpolant if equation.data else isinstance(equation.source, Interpolant)
-    )
+    data = equation.data
+    on_a_grid = data.interpolant if data else isinstance(equation.source, Interpolant)
     if equation.remove_mean or (on_a_grid and equation.incompressible):  # its mean is known
         return
     residuals, size = assessor.residuals(series), rms(assessor.fresh[1])
     if rms(residuals) <= checks.NEGLIGIBLE_MEAN * size:
         return
-    if equation.data is None and equation.incompressible:
+    if data is None and equation.incompressible:
         if checks.significant_mean(residuals, size):
             checks.require_zero_mean(lambda y: _residuals(equation, series, y), equation.dim, size)
     elif equation.operator.real and system.samples >= 16:

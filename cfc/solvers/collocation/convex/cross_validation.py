@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfc.arrays import Flags
+from cfc.arrays import Flags, norm
 from cfc.solvers.collocation.convex.minimise import minimise
-from cfc.solvers.collocation.convex.program import ROUNDING, Program, norm
+from cfc.solvers.collocation.convex.program import ROUNDING, Program
 
 FOLDS = 5
 _FAST_STEP, _SLOW_STEP, _RAPID, _TRACKING = 4, 1.6, 0.6, 1.5

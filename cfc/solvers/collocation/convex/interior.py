@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from cfc.arrays import Floats
+from cfc.arrays import Floats, norm
 from cfc.solvers.collocation.convex.cones import Scaling
-from cfc.solvers.collocation.convex.program import ROUNDING, Program, group_norms, norm
+from cfc.solvers.collocation.convex.program import ROUNDING, Program, group_norms
 
 _MAX_STEPS = 60
 _SHIFTS = (0.0, 1e-15, 1e-13, 1e-10)

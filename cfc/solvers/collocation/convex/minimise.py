@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from cfc.arrays import Floats
+from cfc.arrays import Floats, norm
 from cfc.solvers.collocation.convex.active_set import solve_by_active_set
 from cfc.solvers.collocation.convex.cvxpy_backend import cvxpy_points
 from cfc.solvers.collocation.convex.interior import interior_points
-from cfc.solvers.collocation.convex.program import GAP_SOUGHT, Answer, Program, group_norms, norm
+from cfc.solvers.collocation.convex.program import GAP_SOUGHT, Answer, Program, group_norms
 from cfc.solvers.collocation.real_form import Reduced, reduce
 
 BACKENDS = ("native", "cvxpy")

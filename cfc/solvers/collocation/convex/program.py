@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Floats
+from cfc.arrays import Floats, norm
 
 GAP_SOUGHT = 1e-8
 GAP_ACCEPTED = 1e-6
@@ -27,11 +27,6 @@ _SLACK = 1e-9
 def group_norms(x: Floats) -> Floats:
     """Return ||x_j|| for consecutive pairs."""
     return np.abs(np.ascontiguousarray(x).view(np.complex128))
-
-
-def norm(vector: Floats) -> float:
-    """Return the Euclidean norm."""
-    return float(np.sqrt(vector @ vector))
 
 
 class Answer(NamedTuple):

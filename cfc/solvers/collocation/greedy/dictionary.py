@@ -76,10 +76,8 @@ class StoredColumns(Columns):
         return self._normalised(times_few(self._rows, vectors).T)
 
     def gram(self, which: Integers) -> tuple[Values, Values]:
-        rows, scales = (
-            np.concatenate([2 * which, 2 * which + 1]),
-            np.tile(self.inverse_norms[which], 2),
-        )
+        rows = np.concatenate([2 * which, 2 * which + 1])
+        scales = np.tile(self.inverse_norms[which], 2)
         self._gram_rows += len(rows)
         if self._gram_rows < _WHOLE_GRAM * len(self._rows):
             return self.products(self._rows[rows] * scales[:, None])
@@ -102,10 +100,9 @@ class FreeColumns(Columns):
         for columns, _, tile in tiles(system.operator.basis, system.indices, system.operator):
             energies[columns] += np.vecdot(tile, tile).real
         self._transform = Transform(system.operator, system.indices, np.complex64, memory)
-        self._weights = (self._transform.scale * _inverse_roots(energies)).astype(np.float32)
-        self.inverse_norms = system.operator.source.scales(system.indices) * _inverse_roots(
-            energies
-        )
+        roots = _inverse_roots(energies)
+        self._weights = (self._transform.scale * roots).astype(np.float32)
+        self.inverse_norms = system.operator.source.scales(system.indices) * roots
 
     def parts(self, which: Integers) -> Floats:
         return assemble(self._system.operator, self._system.indices[which])
@@ -167,7 +164,7 @@ def _parts_of(vectors: Values) -> Floats:
     return np.concatenate([vectors.real, vectors.imag])
 
 
-def _four(real: Values, imag: Values) -> tuple[Values, Values, Values, Values]:
+def _split_products(real: Values, imag: Values) -> tuple[Values, Values, Values, Values]:
     """Split the products of Phi with `_parts_of` vectors: Re Re, Im Im, Re Im and Im Re."""
     k = len(real) // 2
     return real[:k], imag[k:], real[k:], imag[:k]
@@ -206,15 +203,15 @@ class RealSingles(Dictionary):
     """A real system column by column: atom j is Phi_j, and atom n + j its conjugate."""
 
     def scores(self, residuals: Values) -> Values:
-        rr, ii, ri, ir = _four(*self.source.screen(_parts_of(residuals)))
+        rr, ii, ri, ir = _split_products(*self.source.screen(_parts_of(residuals)))
         return np.hstack([(rr + ii) ** 2 + (ri - ir) ** 2, (rr - ii) ** 2 + (ri + ir) ** 2])
 
     def products(self, vectors: Values) -> Values:
-        return self._joined(*_four(*self.source.products(_parts_of(vectors))))
+        return self._joined(*_split_products(*self.source.products(_parts_of(vectors))))
 
     def gram_rows(self, atoms: Integers) -> Values:
         mirrored, which = np.divmod(atoms, len(self.indices))
-        rr, ii, ri, ir = _four(*self.source.gram(which))
+        rr, ii, ri, ir = _split_products(*self.source.gram(which))
         signs = 1.0 - 2 * mirrored[:, None]
         return self._joined(rr, signs * ii, signs * ri, ir)
 
@@ -239,15 +236,15 @@ class ComplexSingles(Dictionary):
     """A complex system column by column."""
 
     def scores(self, residuals: Values) -> Values:
-        rr, ii, ri, ir = _four(*self.source.screen(_parts_of(residuals)))
+        rr, ii, ri, ir = _split_products(*self.source.screen(_parts_of(residuals)))
         return np.asarray((rr + ii) ** 2 + (ri - ir) ** 2)
 
     def products(self, vectors: Values) -> Values:
-        rr, ii, ri, ir = _four(*self.source.products(_parts_of(vectors)))
+        rr, ii, ri, ir = _split_products(*self.source.products(_parts_of(vectors)))
         return np.asarray(rr + ii + 1j * (ir - ri))
 
     def gram_rows(self, atoms: Integers) -> Values:
-        rr, ii, ri, ir = _four(*self.source.gram(atoms))
+        rr, ii, ri, ir = _split_products(*self.source.gram(atoms))
         return np.asarray(rr + ii + 1j * (ir - ri))
 
     def columns(self, atoms: Integers) -> Values:

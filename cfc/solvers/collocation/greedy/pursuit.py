@@ -72,10 +72,8 @@ class Pursuit:
 
     def _guess(self, first: int, scores: Values, length: int) -> tuple[list[int], list[int]]:
         """Take up to `length` steps; return their atoms and the fit's size after each."""
-        width, count = (
-            self.dictionary.width,
-            min(2 * length + _SPARE + len(scores) // _ATOMS_A_GUESS, _LARGEST_POOL, len(scores)),
-        )
+        width, wanted = self.dictionary.width, 2 * length + _SPARE + len(scores) // _ATOMS_A_GUESS
+        count = min(wanted, _LARGEST_POOL, len(scores))
         best = np.argpartition(scores, -count)[-count:]
         pool = np.append(first, best[best != first])
         columns = self.dictionary.columns(pool)

@@ -60,9 +60,8 @@ def _by_parity(tails: Sized, atoms: IndexSet) -> Sized:
     """Expect little of a cosine whose frequency has shown only as a sine, and the reverse."""
     seen = sparse.singles(atoms.dim, atoms.axes, atoms.frequencies)
     own, other = (sparse.positions(each, seen) >= 0 for each in (tails.indices, -tails.indices))
-    return largest_first(
-        Sized(tails.indices, tails.sizes * np.where(other & ~own, _OTHER_PARITY, 1))
-    )
+    factors = np.where(other & ~own, _OTHER_PARITY, 1)
+    return largest_first(Sized(tails.indices, tails.sizes * factors))
 
 
 class Family(ABC):
@@ -139,7 +138,9 @@ class Travelling(Family):
         return np.where(atoms.lengths > 0, self.width, 1)
 
     def canonical(self, atoms: IndexSet) -> IndexSet:
-        return sparse.leading_positive(atoms) if self.real else atoms
+        """In a real problem nu and -nu are one atom, named with a positive first entry."""
+        signs = np.sign(atoms.frequencies[:, :1]) if self.real else 1
+        return IndexSet(atoms.dim, atoms.axes, atoms.frequencies * signs)
 
 
 class Standing(Family):
@@ -155,9 +156,8 @@ class Standing(Family):
     def _phases(self, axes: Integers, frequencies: Integers) -> Complexes:
         """Return p such that each factor is Re(p exp(2 pi i |k| y))."""
         turn = np.exp(-2j * np.pi * np.abs(frequencies) * self.centre[axes])
-        return np.asarray(
-            np.select([frequencies > 0, frequencies < 0], [2**0.5, -(2**0.5) * 1j], 1) * turn
-        )
+        amplitude = np.select([frequencies > 0, frequencies < 0], [2**0.5, -(2**0.5) * 1j], 1)
+        return np.asarray(amplitude * turn)
 
     def _table(self, factors: Factors, points: Floats) -> Complexes:
         waves = wave_table(points, factors.axes, np.abs(factors.frequencies))
@@ -182,9 +182,8 @@ class Standing(Family):
             applied += operator.symbols(factors.axes, -np.abs(factors.frequencies)) * waves.conj()
             applied /= 2
         plain, scales = waves.real.copy(), self.operator.scales(atoms)[:, None]
-        columns: Values = np.empty(
-            (len(atoms), len(operator)), np.float64 if self.real else np.complex128
-        )
+        dtype = np.float64 if self.real else np.complex128
+        columns: Values = np.empty((len(atoms), len(operator)), dtype)
         for part in blocks(len(atoms), 2**15 // len(operator)):
             slots = factors.slots[part, : max(atoms.lengths[part].max(), 1)].T
             value, image = plain[slots[0]], applied[slots[0]]
@@ -213,9 +212,8 @@ class Standing(Family):
     def neighbourhood(self, support: Sized) -> tuple[Sized, Sized]:
         atoms, (factors, sizes) = support.indices, _factors(support)
         heads = [Sized(sparse.zero_index(atoms.dim), np.ones(1)), support]
-        for slot, (axes, frequencies) in enumerate(
-            zip(atoms.axes.T, atoms.frequencies.T, strict=True)
-        ):
+        for slot in range(atoms.axes.shape[1]):
+            axes, frequencies = atoms.axes[:, slot], atoms.frequencies[:, slot]
             place = sparse.positions(sparse.singles(atoms.dim, axes, np.abs(frequencies)), factors)
             parents = support.sizes / np.append(sizes, 1.0)[place]
             heads.append(Sized(sparse.without_slot(atoms, slot), parents))

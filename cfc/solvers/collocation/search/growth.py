@@ -193,8 +193,8 @@ class Growth:
                 break
         return best
 
-    def finish(self, atoms: IndexSet) -> None:
-        """Fit given atoms, then add and keep only those that clearly matter."""
+    def finish(self, atoms: IndexSet) -> Model:
+        """Fit given atoms, add and keep only those that clearly matter, and return the model."""
         model = self.model
         for part in blocks(len(atoms), _LARGEST_BATCH):
             model.extend(atoms[part], 0.0, len(atoms))
@@ -210,3 +210,4 @@ class Growth:
         # Near rounding level, drop what adds no more than rounding does to each sample.
         samples = len(model.fit.residual)
         self.prune(samples if model.energy < _ROUNDING_ENERGY * samples else 0)
+        return model

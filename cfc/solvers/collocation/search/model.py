@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import Flags, Floats, Values
+from cfc.expansions.series import Series
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.operator import SampledOperator
@@ -129,9 +130,12 @@ class Model:
 
     def sizes(self) -> Floats:
         """Return the size of each atom's Fourier coefficient, up to a common factor."""
-        return np.asarray(
-            np.linalg.norm(self.weights(), axis=1) / self.family.operator.scales(self.atoms)
-        )
+        scales = self.family.operator.scales(self.atoms)
+        return np.asarray(np.linalg.norm(self.weights(), axis=1) / scales)
+
+    def series(self) -> Series:
+        """Return the fitted function."""
+        return self.family.series(self.atoms, self.weights())
 
     def misfit(self, samples: Samples) -> float:
         """Return the root mean square of the residual on other samples."""

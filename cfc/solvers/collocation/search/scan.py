@@ -150,10 +150,10 @@ def best_sums(family: Family, region: Region, points: Floats, residual: Values, 
         head, tail = np.divmod(best[merit.ravel()[best] > -np.inf], len(tails))
         found.append(sparse.add(heads[head], tails[tail]))
         merits.append(merit[head, tail])
-        alike = np.full(len(head), family.gain_threshold(region.size))
-        thresholds.append(
-            alike if region.thresholds is None else region.thresholds[part][head, tail]
-        )
+        if region.thresholds is None:
+            thresholds.append(np.full(len(head), family.gain_threshold(region.size)))
+        else:
+            thresholds.append(region.thresholds[part][head, tail])
     order = np.argsort(-np.concatenate(merits), kind="stable")[:count]
     pool = Pool(family.canonical(sparse.concatenate(found)), np.concatenate(thresholds)).take(order)
     return pool.take(sparse.is_first(pool.atoms))

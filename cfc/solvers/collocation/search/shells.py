@@ -59,10 +59,9 @@ def by_shells(growth: Growth, held_out: Samples, stopped: Checkpoint, found: Mod
 
 def _lowest(growth: Growth, sublattice: Sublattice, count: int) -> IndexSet:
     """Return so many atoms of a sublattice, nearest to zero first."""
-    radius = int(np.ceil(count ** (1 / sublattice.rank)))
-    box: Integers = (
-        np.indices((2 * radius + 1,) * sublattice.rank).reshape(sublattice.rank, -1).T - radius
-    )
+    rank = sublattice.rank
+    radius = int(np.ceil(count ** (1 / rank)))
+    box: Integers = np.indices((2 * radius + 1,) * rank).reshape(rank, -1).T - radius
     coordinates = box[np.argsort((box**2).sum(axis=1), kind="stable")[1:]]
     indices = coordinates @ sublattice.basis
     if growth.highest is not None:
