@@ -37,6 +37,6 @@ rule remove_dropped_figures:
     conda:
         "../envs/cfc.yaml"
     params:
-        figures=session.dropped_figures,
+        figures=session.plan.dropped_figures,
     script:
         "../scripts/remove_figures.py"

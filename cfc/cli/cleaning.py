@@ -44,5 +44,5 @@ def _referred_to(configs: list[Path]) -> set[str]:
     names: set[str] = set()
     for path in configs:
         print(f"Keeping what {path} refers to.")
-        names |= Plan(checked(Config, read_documents([path], {}))).store.names
+        names.update(Plan(checked(Config, read_documents([path], {}))).store.datasets)
     return names

@@ -61,16 +61,9 @@ def _planned(folder: Path, configs: list[Path], started: float) -> tuple[Progres
 
 def _record(progress: Progress, solved: int, running: bool) -> dict[str, object]:
     done, total = progress.solves
-    return {
-        "running": running,
-        "solves": {
-            "done": solved + done,
-            "total": solved + total,
-            "failed": progress.failed_solves,
-        },
-        "stages": {name: vars(stage) for name, stage in progress.stages.items()},
-        "errors": progress.errors,
-    }
+    solves = {"done": solved + done, "total": solved + total, "failed": progress.failed_solves}
+    stages = {name: vars(stage) for name, stage in progress.stages.items()}
+    return {"running": running, "solves": solves, "stages": stages, "errors": progress.errors}
 
 
 def _print(title: str, progress: Progress, solved: int) -> None:

@@ -76,25 +76,16 @@ def _of_diffusivity(result: Diffusivity) -> dict[str, str]:
     def lines(matrix: Floats) -> str:
         return f"\n{'':<{_LABEL_WIDTH}}".join(map(line, matrix[:_MOST_AXES]))
 
+    rows = {"status": str(result.status), "estimate": f"{result.error_estimate:.1e}"}
     if result.lower is not None and result.upper is not None:
-        return {
-            "status": result.status,
-            "estimate": f"{result.error_estimate:.1e}",
-            "pixels": f"{result.terms:,}",
-            "tensor": lines(result.tensor),
-            "lower": lines(result.lower),
-            "upper": lines(result.upper),
-            "note": result.message,
-        }
-    hidden = len(result.velocity) > _MOST_AXES
-    return {
-        "status": result.status,
-        "estimate": f"{result.error_estimate:.1e}",
-        "terms": f"{result.terms:,}",
-        "tensor": lines(result.tensor),
-        "velocity": line(result.velocity),
-        "note": f"These are x1 to x{_MOST_AXES}. --json and --out give all." if hidden else "",
-    }
+        rows |= {"pixels": f"{result.terms:,}", "tensor": lines(result.tensor)}
+        rows |= {"lower": lines(result.lower), "upper": lines(result.upper)}
+        return rows | {"note": result.message}
+    rows |= {"terms": f"{result.terms:,}", "tensor": lines(result.tensor)}
+    rows["velocity"] = line(result.velocity)
+    if len(result.velocity) > _MOST_AXES:
+        rows["note"] = f"These are x1 to x{_MOST_AXES}. --json and --out give all."
+    return rows
 
 
 def _of_eigenpairs(pairs: Eigenpairs) -> dict[str, str]:

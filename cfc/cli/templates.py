@@ -10,9 +10,8 @@ from cfc.storage.atomic import replacing
 def write_template(kind: str, path: Path | None) -> None:
     """Copy a packaged config, never over an existing file."""
     folder = workflow_folder() / "config"
-    sources = {
-        file.stem: file for file in [*folder.glob("*.yaml"), *folder.glob("templates/*.yaml")]
-    }
+    files = [*folder.glob("*.yaml"), *folder.glob("templates/*.yaml")]
+    sources = {file.stem: file for file in files}
     kind = choice("--ready", kind.removesuffix(".yaml"), sources)
     command = "cfc solve" if kind == "problem" else "cfc run --cores 2 --configfile"
     path = path or Path()

@@ -33,7 +33,7 @@ _REFUSED = 2
 _MOST_ROWS, _MOST_RESULTS = 24, 5
 _MOST_ERRORS = 10
 _LOG_TAIL = 25
-_UNSHOWN = (*STATISTICS, *NOTES, "seconds")
+_HIDDEN_COLUMNS = (*STATISTICS, *NOTES, "seconds")
 
 
 def show_duration(seconds: float) -> str:
@@ -162,7 +162,7 @@ def _summary_table(title: str, rows: list[dict[str, str]], most: int) -> Table:
     after = list(rows[0])[list(rows[0]).index(NOTES[-1]) + 1 :]
     swept.update(after[:_MOST_RESULTS])  # terms, seconds and a quantity's first values
     swept.difference_update(after[_MOST_RESULTS:])
-    names = [name for name in rows[0] if name in swept and name not in _UNSHOWN]
+    names = [name for name in rows[0] if name in swept and name not in _HIDDEN_COLUMNS]
     if len(rows) > most and "tolerance" not in rows[0]:
         largest = max(int(row["samples"]) for row in rows)
         shown = [row for row in rows if int(row["samples"]) == largest][:most]

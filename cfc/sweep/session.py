@@ -51,7 +51,7 @@ def _stream() -> TextIO:
 
 
 @contextmanager
-def _refusing() -> Iterator[None]:
+def _exiting_on_bad_input() -> Iterator[None]:
     try:
         with plain_warnings(_stream()):
             yield
@@ -66,11 +66,11 @@ class Session:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self.snakemake = snakemake = Internals(workflow)
         self.allows_code = has_consent()
-        with _refusing():
+        with _exiting_on_bad_input():
             self.plan = Plan(checked(Config, self._document(config)))
             if snakemake.is_main_process:
                 print(self.plan.summary(), file=_stream(), flush=True)
-        self.job, self._steered = cache(self._job), False
+        self.job, self._stale_marked = cache(self._job), False
         if snakemake.is_main_process and not snakemake.is_module:
             snakemake.on_unlock(lambda: locks.unlock(Path()))
             if not snakemake.submits_jobs:
@@ -123,24 +123,18 @@ class Session:
                 result += [Batch(self, rule, k, job) for k, job in enumerate(joined, 1)]
         return result
 
-    @cached_property
-    def dropped_figures(self) -> list[str]:
-        """The figures that the config no longer lists."""
-        return self.plan.dropped_figures()
-
     @property
     def tidied(self) -> list[str]:
-        """The mark that they have been removed, if there are any."""
-        dropped = [
-            (path, os.path.getmtime(path)) for path in self.dropped_figures if os.path.exists(path)
-        ]
+        """The mark that the figures which the config no longer lists have been removed, if any."""
+        present = filter(os.path.exists, self.plan.dropped_figures)
+        dropped = [(path, os.path.getmtime(path)) for path in present]
         return [f".snakemake/cfc/tidied-{digest(dropped)}"] if dropped else []
 
     def inputs(self, job: Job, role: str) -> list[Any]:
         """Return a job's inputs of one role. The plan, and not their times, says what is stale."""
         from snakemake.io import ancient
 
-        self._steer()
+        self._mark_stale()
         paths = job.inputs.get(role, [])
         if not os.path.exists(job.outputs[0]):
             return list(paths)
@@ -150,10 +144,10 @@ class Session:
         newer = {path for path in paths if os.path.exists(path) and os.path.getmtime(path) > made}
         return [ancient(path) if path in newer else path for path in paths]
 
-    def _steer(self) -> None:
+    def _mark_stale(self) -> None:
         """Tell Snakemake what is stale, as soon as it starts on the graph."""
-        if not self._steered and self.snakemake.is_main_process:
-            self._steered = True
+        if not self._stale_marked and self.snakemake.is_main_process:
+            self._stale_marked = True
             self.snakemake.force(path for path in self.plan.stale if os.path.exists(path))
             for batch in self.batches:
                 self.snakemake.count_as(batch.name, batch.rule)
@@ -169,7 +163,7 @@ class Session:
         work = [self.plan.work(path) for path in known if path == self.job(path).outputs[0]]
         work.sort(key=lambda each: [*STAGES, "tables", "figures"].index(each.stage))
         lock = locks.FolderLock(reads, writes, work, self.plan.solved(work))
-        with _refusing():
+        with _exiting_on_bad_input():
             if MIRRORED_FOLDER in os.environ:
                 raise InputError(
                     "run: these arguments would compute in a copy of the folder that is meant for "

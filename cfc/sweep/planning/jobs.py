@@ -30,7 +30,7 @@ _SECONDS_WORTH_A_THREAD = 0.5
 _SMALL_BYTES = 1.2e9
 _FEW_JOBS = 6
 """Up to so many short jobs of a stage are not worth joining, where no queue is to be spared."""
-_LOCAL_PATIENCE = 10
+_LOCAL_FACTOR = 10
 """Without a cluster, jobs of this many times local_seconds still count as short."""
 _BATCH_SHARE = 2 / 3
 """Of job_seconds. Batches run last, and a long one would leave the other cores idle."""
@@ -93,7 +93,7 @@ def batches(
     stage: str, jobs: Iterable[Job], config: Config, cores: int, cluster: bool
 ) -> list[Job]:
     """Join a stage's short jobs, each of which would spend more on starting than on its work."""
-    limit = config.local_seconds * (1 if cluster else _LOCAL_PATIENCE)
+    limit = config.local_seconds * (1 if cluster else _LOCAL_FACTOR)
     short = [
         job
         for job in jobs

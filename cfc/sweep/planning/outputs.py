@@ -80,10 +80,8 @@ def figure_job(experiment: ExperimentPlan, name: str, plot: PlotOptions, tables:
     index_files = filter(None, sources) if plot.kind == "index_set" else ()
     reading = max((file.cost(WHOLE).memory for file in index_files), default=0)
     cost = _FIGURE._replace(memory=_FIGURE.memory + _BYTES_A_POINT * rows + reading)
-    inputs = {
-        "table": [table] if table else [],
-        "sources": sorted({s.source for s in shown if s.source}),
-    }
+    stored = sorted({each.source for each in shown if each.source})
+    inputs = {"table": [table] if table else [], "sources": stored}
     return Job([replace(task, stamp=stamp)], inputs, cost)
 
 

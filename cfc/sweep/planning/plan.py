@@ -19,6 +19,7 @@ from cfc.sweep.running.tasks import FIGURE_STAMP, SolvesTask, TablesTask
 from cfc.sweep.store.blocks import Block
 from cfc.sweep.store.contents import Store, held_blocks
 from cfc.sweep.store.dataset import STAGES, STORE, WHOLE, Dataset
+from cfc.sweep.store.solves import Solves
 from cfc.sweep.store.tidying import RESULTS
 
 MIRRORED_FOLDER = "CFC_MIRRORED_FOLDER"
@@ -113,8 +114,9 @@ class Plan:
         """Count the rows that are finished, given the work that is left."""
         return max(self.rows - sum(each.solves for each in work), 0)
 
+    @cached_property
     def dropped_figures(self) -> list[str]:
-        """Return the figures that cfc drew for these experiments, and that they no longer have."""
+        """The figures that cfc drew for these experiments, and that they no longer have."""
         dropped = []
         for name in self.experiments:
             for path in sorted(Path(RESULTS, name).glob("*.png")):
@@ -143,11 +145,8 @@ class Plan:
 
     def _upgrade_notes(self) -> list[str]:
         repeated: Counter[str] = Counter()
-        unfinished = {dataset.name for dataset, _ in self.store.pending.values()}
-        every = {
-            case.solves.name: case.solves for e in self.experiments.values() for case in e.cases
-        }
-        for solves in (every[name] for name in sorted(unfinished & every.keys())):
+        pending = {dataset.name: dataset for dataset, _ in self.store.pending.values()}
+        for solves in (each for _, each in sorted(pending.items()) if isinstance(each, Solves)):
             for known in reversed(range(len(solves.changes))):
                 if blocks := held_blocks(solves.name_after(known)):
                     reasons = "; ".join(change.reason for change in solves.changes[known:])

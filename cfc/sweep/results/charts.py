@@ -139,9 +139,8 @@ def _panel(
         name = look_of(solver).name if labels["solver"] == solver else labels["solver"]
         variant = solvers[:index].count(solver) if solvers.count(solver) > 1 else None
         label = ", ".join(filter(None, [name, described(labels, within)]))
-        panel.curves.append(
-            Curve(label, solver, variant, np.array(sorted(p.numbers for p in group)))
-        )
+        numbers = np.array(sorted(point.numbers for point in group))
+        panel.curves.append(Curve(label, solver, variant, numbers))
     if plot.x == "samples" and plot.kind == "error":
         largest = max(point.labels["samples"] for point in points)
         sizes = sorted({point.size for point in points if 0 < point.size <= 4 * largest})

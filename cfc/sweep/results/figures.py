@@ -32,9 +32,8 @@ def _index_sets(task: FigureTask) -> Figure:
 
 def _surfaces(task: FigureTask) -> Figure:
     irrelevant = ("exact", "diffusion", "reaction", "order", "size")
-    swept = [
-        name for name in varying([shown.labels for shown in task.shown]) if name not in irrelevant
-    ]
+    labels = [shown.labels for shown in task.shown]
+    swept = [name for name in varying(labels) if name not in irrelevant]
     problems = {described(shown.labels, ["exact", *swept]): shown.problem for shown in task.shown}
     functions = []
     for title, problem in problems.items():

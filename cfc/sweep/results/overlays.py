@@ -63,6 +63,5 @@ def crossings(x: Floats, ratios: Floats) -> Iterator[float]:
         degree = len(x[near]) - 1
         curve = np.polynomial.Polynomial.fit(x[near], ratios[near] ** degree - 1, degree)
         ends = x[left : left + 2]
-        yield float(
-            brentq(curve, *ends) if curve(ends).prod() < 0 else ends[abs(curve(ends)).argmin()]
-        )
+        changes_sign = curve(ends).prod() < 0
+        yield float(brentq(curve, *ends) if changes_sign else ends[abs(curve(ends)).argmin()])

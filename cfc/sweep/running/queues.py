@@ -14,14 +14,14 @@ import sys
 
 RUNNING, SUCCESS, FAILED = "running", "success", "failed"
 
-_PATIENCE_SECONDS = 60
+_TIMEOUT_SECONDS = 60
 _SLURM_FAILURES = "BOOT_FAIL CANCELLED DEADLINE FAILED NODE_FAIL OUT_OF_MEMORY PREEMPTED TIMEOUT"
 
 
 def _ask(*command: str) -> tuple[bool, str]:
     """Return whether a command succeeded, and all that it printed."""
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=_PATIENCE_SECONDS)
+        done = subprocess.run(command, capture_output=True, text=True, timeout=_TIMEOUT_SECONDS)
     except (OSError, subprocess.TimeoutExpired):
         return False, ""
     return done.returncode == 0, done.stdout + done.stderr

@@ -15,10 +15,8 @@ from cfc.sweep.store import files
 def store_points(task: PointsTask) -> None:
     """Store some rows of some runs."""
     data = restored_equation(task.measured).data if task.measured else None
-    arrays = (
-        (f"run{run}", points_of((), task.draws, data, run, task.block.rows))
-        for run in task.block.runs
-    )
+    runs, rows = task.block.runs, task.block.rows
+    arrays = ((f"run{run}", _drawn(task.draws, data, run, rows)) for run in runs)
     files.write(task, "points", arrays)
 
 
@@ -26,16 +24,13 @@ def fitted_points(
     paths: Sequence[str], draws: Draws, equation: Equation, run: int, rows: range
 ) -> Floats:
     """Return the points of an equation. The stored ones are uniform, and serve any domain."""
-    points = points_of(paths, draws, equation.data, run, rows)
+    if (points := files.read_rows(paths, "points", run, rows, axis=0)) is None:
+        points = _drawn(draws, equation.data, run, rows)
     return points if equation.data else equation.domain.basis.draw(points)
 
 
-def points_of(
-    paths: Sequence[str], draws: Draws, data: DataForcing | None, run: int, rows: range
-) -> Floats:
-    """Read some rows of a run's stream, or of its shuffle of measured points, or else draw them."""
-    if (stored := files.read_rows(paths, "points", run, rows, axis=0)) is not None:
-        return stored
+def _drawn(draws: Draws, data: DataForcing | None, run: int, rows: range) -> Floats:
+    """Return some rows of a run's stream, or of its shuffle of measured points."""
     with numerical():
         streams = Streams.of_run(draws.seed, run)
         if data is None:

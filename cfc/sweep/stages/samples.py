@@ -1,5 +1,6 @@
 """The rows of a sweep by samples: fits to stored points, with stored matrices."""
 
+import pickle
 import threading
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,10 +21,9 @@ from cfc.sweep.running.tasks import Draws, Inputs, Recipe, SolvesTask
 from cfc.sweep.stages.cells import cells_of, peak_mb
 from cfc.sweep.stages.points import fitted_points
 from cfc.sweep.store import files
-from cfc.sweep.store.digests import canonical
 from cfc.sweep.store.rows import Row, kept
 
-_PREPARING = threading.Lock()
+_FITTER_LOCK = threading.Lock()
 
 
 def fitter_of(recipe: Recipe, inputs: Inputs) -> Fitter:
@@ -67,31 +67,18 @@ class Fits:
         return self.fitter.system(self.points[:samples], self._forcing[:samples].copy(), load)
 
 
-class _Key:
-    """Makes a recipe and its inputs hashable, by their contents."""
-
-    def __init__(self, recipe: Recipe, inputs: Inputs) -> None:
-        self.recipe, self.inputs, self._text = recipe, inputs, canonical([recipe, inputs])
-
-    def __hash__(self) -> int:
-        return hash(self._text)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Key) and self._text == other._text
-
-
 @lru_cache(maxsize=2)
-def _shared(key: _Key) -> Fitter:
-    return fitter_of(key.recipe, key.inputs)
+def _shared_fitter(arguments: bytes) -> Fitter:
+    """The arguments of `fitter_of` hold lists and maps, so they are pickled to serve as a key."""
+    return fitter_of(*pickle.loads(arguments))
 
 
 def fits_of(task: SolvesTask, run: int) -> Fits:
     """Return the fits of one run of a task."""
-    with _PREPARING:
-        fitter = _shared(_Key(task.recipe, task.inputs))
-    return Fits(
-        fitter, task.recipe.draws, task.inputs, run, max(task.block.items), task.matrix_rows
-    )
+    recipe, inputs = task.recipe, task.inputs
+    with _FITTER_LOCK:
+        fitter = _shared_fitter(pickle.dumps((recipe, inputs)))
+    return Fits(fitter, recipe.draws, inputs, run, max(task.block.items), task.matrix_rows)
 
 
 def fitted_row(task: SolvesTask, fits: Fits, samples: int) -> Row:
@@ -100,7 +87,6 @@ def fitted_row(task: SolvesTask, fits: Fits, samples: int) -> Row:
     solution, seconds = fits.fitter.fit(system, fits.assessor)
     cells = cells_of(solution) | {"seconds": seconds}
     if task.measure_memory:
-        cells["memory_mb"] = peak_mb(
-            partial(fits.fitter.solver.recover, replace(system, load=None))
-        )
+        recover = partial(fits.fitter.solver.recover, replace(system, load=None))
+        cells["memory_mb"] = peak_mb(recover)
     return Row(cells, kept("solution", *solution_contents(solution)) if task.keep_solutions else ())

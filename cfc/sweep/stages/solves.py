@@ -18,7 +18,7 @@ from cfc.sweep.store import files
 from cfc.sweep.store.rows import Row, row_arrays
 
 # tracemalloc sees every thread of a process.
-_ALONE = threading.Lock()
+_MEMORY_LOCK = threading.Lock()
 
 
 def store_solves(task: SolvesTask) -> list[str]:
@@ -30,7 +30,7 @@ def store_solves(task: SolvesTask) -> list[str]:
 
 def solve_run(task: SolvesTask, run: int) -> list[Row]:
     """Return a row for each item of the task's block."""
-    with _ALONE if task.measure_memory else nullcontext():
+    with _MEMORY_LOCK if task.measure_memory else nullcontext():
         if task.recipe.tolerance is not None:
             from cfc.sweep.stages.tolerances import tolerance_row
 

@@ -33,7 +33,7 @@ _IGNORED = (
     "cfc.threads",
     "cfc.version",
 )
-_UNSEEN = ("annotation", "ctx", "kind", "returns", "type_comment")
+_IGNORED_FIELDS = ("annotation", "ctx", "kind", "returns", "type_comment")
 
 
 def canonical(value: object) -> str:
@@ -46,18 +46,18 @@ def digest(*values: object) -> str:
     return hashlib.sha256(canonical(values).encode()).hexdigest()[:16]
 
 
-def _essence(node: object) -> object:
+def _normalised(node: object) -> object:
     """Return syntax as plain values, alike in all Pythons, without docs, types and messages."""
     if isinstance(node, list):
-        return [_essence(item) for item in node if not _is_text(item)]
+        return [_normalised(item) for item in node if not _is_docstring(item)]
     if not isinstance(node, ast.AST):
         return repr(node)
     fields = [] if isinstance(node, ast.Raise) else ast.iter_fields(node)
-    kept = ((name, value) for name, value in fields if name not in _UNSEEN and value != [])
-    return [type(node).__name__, {name: _essence(v) for name, v in kept if v is not None}]
+    kept = ((name, value) for name, value in fields if name not in _IGNORED_FIELDS and value != [])
+    return [type(node).__name__, {name: _normalised(v) for name, v in kept if v is not None}]
 
 
-def _is_text(node: object) -> bool:
+def _is_docstring(node: object) -> bool:
     """Say whether a node is a docstring."""
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
@@ -81,7 +81,7 @@ def _module(name: str) -> tuple[str, list[str]]:
     tree = syntax.parse(_source(name).read_bytes())
     own = (n for n in _imports(tree) if n.startswith("cfc.") and not n.startswith(_IGNORED))
     # On a file system that ignores case, the class Series would pass for a module.
-    return digest(_essence(tree)), [n for n in own if n.islower() and _source(n).is_file()]
+    return digest(_normalised(tree)), [n for n in own if n.islower() and _source(n).is_file()]
 
 
 @cache

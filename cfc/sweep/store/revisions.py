@@ -48,11 +48,8 @@ def _has_hidden_peaks(_: Recipe, equation: Equation) -> bool:
 
 def _is_hard_line(recipe: Recipe, equation: Equation) -> bool:
     hard = bool(equation.operator.advection) or not equation.smooth
-    return (
-        recipe.compute in ("effective_diffusivity", "stationary_density")
-        and equation.dim == 1
-        and hard
-    )
+    transport = recipe.compute in ("effective_diffusivity", "stationary_density")
+    return transport and equation.dim == 1 and hard
 
 
 def _lacked_the_gap(recipe: Recipe, equation: Equation) -> bool:

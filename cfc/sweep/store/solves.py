@@ -110,9 +110,8 @@ class Solves(Dataset):
 
     def name_after(self, changes: int) -> str:
         """Return the name in the release that had only the first so many changes."""
-        return self._named(
-            revisions.code_name(self.solver.name, self.modules, self.changes[:changes])
-        )
+        code = revisions.code_name(self.solver.name, self.modules, self.changes[:changes])
+        return self._named(code)
 
     def twin(self) -> "Solves":
         """Return the same solves with their solutions kept, if they are not, and the reverse."""
