@@ -97,7 +97,7 @@ def load_function(reference: str) -> Callable[..., Any]:
     with _LOCK:
         digest = _digest(path)
         if _LOADED.get(path, ("",))[0] != digest:
-            _require_no_namesakes([path, *filter(Path.exists, _LOADED)])
+            _require_unambiguous_imports([path, *filter(Path.exists, _LOADED)])
             _LOADED[path] = digest, _executed(path)
         names = vars(_LOADED[path][1])
     if name not in names:
@@ -110,7 +110,7 @@ def load_function(reference: str) -> Callable[..., Any]:
     return function
 
 
-def _require_no_namesakes(paths: list[Path]) -> None:
+def _require_unambiguous_imports(paths: list[Path]) -> None:
     """Refuse an import inside a function that could find another folder's module when it runs."""
     folders = {path.parent for path in paths}
     for path in paths if len(folders) > 1 else []:
@@ -145,12 +145,9 @@ def _executed(path: Path) -> ModuleType:
     try:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        line = [
-            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
-        ]
-        raise InputError(
-            f"{path}: line {line[-1] if line else '?'} raised {error!r}. Correct it."
-        ) from error
+        frames = traceback.extract_tb(error.__traceback__)
+        line = next((f.lineno for f in reversed(frames) if f.filename == str(path)), "?")
+        raise InputError(f"{path}: line {line} raised {error!r}. Correct it.") from error
     finally:
         sys.dont_write_bytecode = usual
     return module

@@ -32,9 +32,8 @@ def axis_named(name: str) -> int | None:
 def with_letters(names: list[str], dim: int) -> list[str]:
     """Read y and z as x2 and x3, in up to three variables, unless those have their own names."""
     letters = {"y": "x2", "z": "x3"} if dim == 3 else {"y": "x2"} if dim == 2 else {}
-    return [
-        letters[name] if name in letters and letters[name] not in names else name for name in names
-    ]
+    free = {letter: name for letter, name in letters.items() if name not in names}
+    return [free.get(name, name) for name in names]
 
 
 def counts_rows(column: Values) -> bool:

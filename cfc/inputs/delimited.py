@@ -41,13 +41,8 @@ def _layout(lines: list[str], wanted: Wanted) -> _Layout:
         for delimiter in DELIMITERS:
             header = _headings(line, delimiter)
             names = set(wanted.plain_names(header))
-            only_x = (
-                wanted.dim == 1
-                and not comment
-                and "x1" in names
-                and delimiter != " "
-                and len(header) > 1
-            )
+            separated = not comment and delimiter != " " and len(header) > 1
+            only_x = wanted.dim == 1 and "x1" in names and separated
             if len(names & {*wanted.names}) < min(len(wanted.names), 2) and not only_x:
                 continue
             for between_cells in DELIMITERS if comment else [delimiter]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError, InputWarning, brief, warn
-from cfc.inputs.arrays import Array, decoding
+from cfc.inputs.arrays import Array
 from cfc.inputs.formats import SIGNATURE_BYTES, Format, format_of
 from cfc.inputs.phases import with_phases
 from cfc.inputs.text import read_bytes
@@ -39,11 +39,14 @@ def read_image(path: str | os.PathLike[str], phases: Mapping[int, float] | None 
             raise InputError(f"it is {format_of(start)}. Give a PNG or TIFF file.")
         if start.startswith(b"\xff\xd8"):
             raise InputError(f"it is a JPEG image, whose compression changes labels. {_REMEDY}")
-        with decoding("it is an image, but"):
-            labels = _png(Path(path), start) if start.startswith(b"\x89PNG") else _tiff(Path(path))
+        labels = _png(Path(path), start) if start.startswith(b"\x89PNG") else _tiff(Path(path))
         return labels if phases is None else with_phases(labels, phases)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
+    except (MemoryError, Warning):
+        raise
+    except Exception as error:  # the decoders raise many kinds
+        raise InputError(f"{path}: it is an image, but is damaged ({error}). {_REMEDY}") from None
 
 
 def is_image(path: Path) -> bool:
@@ -71,7 +74,7 @@ def _png(path: Path, start: bytes) -> Values:
 def _tiff(path: Path) -> Values:
     import tifffile
 
-    with _complaints_raised(), tifffile.TiffFile(path) as file:
+    with _logged_errors_raised(), tifffile.TiffFile(path) as file:
         # Pages that were written one at a time are each a series of their own.
         series = [each for each in file.series if not each.keyframe.is_reduced]
         if len({(each.shape, each.dtype) for each in series}) != 1:
@@ -100,14 +103,14 @@ def _tiff(path: Path) -> Values:
 
 
 @contextmanager
-def _complaints_raised() -> Iterator[None]:
+def _logged_errors_raised() -> Iterator[None]:
     """Raise what tifffile only logs: it reads a file that is cut short as a shorter stack."""
-    complaints: list[str] = []
+    messages: list[str] = []
 
     def note(record: logging.LogRecord) -> bool:
         about_a_tag = record.levelno < logging.ERROR and "TiffTag" in record.getMessage()
         if record.levelno >= logging.WARNING and not about_a_tag:
-            complaints.append(record.getMessage())
+            messages.append(record.getMessage())
         return False
 
     logger = logging.getLogger("tifffile")
@@ -119,8 +122,8 @@ def _complaints_raised() -> Iterator[None]:
     finally:
         logger.removeFilter(note)
         logger.setLevel(level)
-    if complaints:
-        raise ValueError(complaints[0])
+    if messages:
+        raise ValueError(messages[0])
 
 
 def _grey(channels: Values, *, alpha: bool) -> Values:

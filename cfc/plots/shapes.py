@@ -13,6 +13,7 @@ from cfc.problem.domain import Domain
 
 ELSEWHERE = 0.3
 """Where the other variables are held, as a part of the period: sines vanish at 0 and 1/2."""
+_NODES = 101
 
 
 def draw_index_sets(sets: list[tuple[str, IndexSet]], title: str | None) -> Figure:
@@ -32,16 +33,13 @@ def draw_index_sets(sets: list[tuple[str, IndexSet]], title: str | None) -> Figu
 
 
 def _section(
-    function: Callable[[Floats], Values], domain: Domain, axes: list[int], size: int
+    function: Callable[[Floats], Values], domain: Domain, shown: int
 ) -> tuple[list[Floats], Floats]:
-    """Return a grid over some axes and the real part of a function on it."""
-    mesh = list(
-        np.meshgrid(
-            *(domain.origin[axis] + np.linspace(0, domain.widths[axis], size) for axis in axes)
-        )
-    )
+    """Return a grid over the first axes and the real part of a function on it."""
+    nodes = (domain.origin[j] + np.linspace(0, domain.widths[j], _NODES) for j in range(shown))
+    mesh = list(np.meshgrid(*nodes))
     x = np.tile(domain.origin + ELSEWHERE * domain.widths, (mesh[0].size, 1))
-    x[:, axes] = np.column_stack([part.ravel() for part in mesh])
+    x[:, :shown] = np.column_stack([part.ravel() for part in mesh])
     return mesh, function(x).real.reshape(mesh[0].shape)
 
 
@@ -58,10 +56,10 @@ def draw_surfaces(
     titles = [name + held_note(domain.dim, 1 + solid) for name, _, domain in functions]
     figure, axes = grid(titles, title, subplot_kw={"projection": "3d"} if solid else {})
     for (_, function, domain), ax in zip(functions, axes, strict=False):
-        mesh, values = _section(function, domain, [0, 1][: 1 + solid], 101)
+        mesh, values = _section(function, domain, 1 + solid)
         if solid:
             style = {"cmap": "viridis", "linewidth": 0, "antialiased": False, "rasterized": True}
-            ax.plot_surface(*mesh, values, rcount=101, ccount=101, **style)
+            ax.plot_surface(*mesh, values, rcount=_NODES, ccount=_NODES, **style)
             ax.set(xlabel="$x_1$", ylabel="$x_2$", zlabel="$u$")
             ax.set_box_aspect(None, zoom=0.88)
         else:

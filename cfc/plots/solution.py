@@ -1,8 +1,7 @@
 """A look at one solution."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cfc.arrays import Floats
@@ -50,7 +49,7 @@ def draw_solution(u: Solution) -> Figure:
     return figure
 
 
-def draw_main_slice(figure: Figure, ax: Any, u: Solution) -> None:
+def draw_main_slice(figure: Figure, ax: Axes, u: Solution) -> None:
     """Draw a function over the two variables that matter most, or over its only one."""
     pair = sorted(np.argsort(-u.variance_shares(), kind="stable")[:2].tolist())
     mesh, values = _section(u, pair, 128)

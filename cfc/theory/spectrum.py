@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import BLOCK_ENTRIES, Complexes, Floats, blocks, rms
+from cfc.arrays import BLOCK_ENTRIES, Complexes, Floats, Integers, blocks, rms
 from cfc.collocation.system import System
 from cfc.errors import InputError
 from cfc.expansions.series import Series
@@ -77,7 +77,7 @@ def spectrum_of(operator: Operator) -> DiffusionSeries:
     return DiffusionSeries(mean, series.indices[order], series.coefficients[order], misfit(series))
 
 
-def _on_grid(field: Field, operator: Operator, axes: np.ndarray, size: int) -> Series:
+def _on_grid(field: Field, operator: Operator, axes: Integers, size: int) -> Series:
     shape = (size,) * len(axes)
     values = np.empty(math.prod(shape), np.complex128)
     for rows in blocks(len(values), BLOCK_ENTRIES // operator.dim):
@@ -85,11 +85,8 @@ def _on_grid(field: Field, operator: Operator, axes: np.ndarray, size: int) -> S
         x[:, axes] = np.column_stack(np.unravel_index(range(rows.start, rows.stop), shape)) / size
         values[rows] = field(x * operator.widths)
     coefficients = np.fft.fftn(values.reshape(shape), norm="forward")
-    floor = max(
-        _NEGLIGIBLE * np.abs(coefficients).max(),
-        np.sort(np.abs(coefficients).ravel())[-_MOST_TERMS:][0],
-    )
-    kept = np.abs(coefficients) >= floor
+    sizes = np.abs(coefficients)
+    kept = sizes >= max(_NEGLIGIBLE * sizes.max(), np.sort(sizes.ravel())[-_MOST_TERMS:][0])
     frequencies = ((np.argwhere(kept) + size // 2) % size - size // 2).astype(np.int32)
     indices = packed(operator.dim, np.broadcast_to(axes, frequencies.shape), frequencies)
     return Series(indices, coefficients[kept], real=False)

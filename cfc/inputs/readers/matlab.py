@@ -4,7 +4,7 @@ import io
 import re
 import struct
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -39,21 +39,20 @@ def open_matlab(path: Path) -> Iterator[Arrays]:
             ]
         for part in parts:
             for name, shape, kind in matlab.whosmat(part):
-                load = partial(_loaded, part, name)
                 if kind.startswith((*NUMERIC_CLASSES, "sparse")):
-                    arrays[name] = Array(shape, lambda load=load: _dense(load()))  # type: ignore[misc]
+                    arrays[name] = Array(shape, partial(_loaded, part, name))
                 elif kind == "struct":
-                    arrays |= _struct(name, shape, load)
+                    arrays |= _struct(part, name, shape)
         yield arrays
 
 
-def _loaded(file: IO[bytes], name: str) -> Any:
+def _loaded(file: IO[bytes], name: str) -> Values:
     from scipy.io import loadmat
 
     if isinstance(file, io.BytesIO):
         require_size(f"its variable {name}", _unpacked_bytes(file.getvalue()))
     file.seek(0)
-    return loadmat(file, variable_names=[name])[name]
+    return _dense(loadmat(file, variable_names=[name])[name])
 
 
 def _unpacked_bytes(part: bytes) -> int:
@@ -70,11 +69,11 @@ def _dense(value: Any) -> Values:
     return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
 
 
-def _struct(name: str, shape: tuple[int, ...], load: Callable[[], Values]) -> Arrays:
+def _struct(file: IO[bytes], name: str, shape: tuple[int, ...]) -> Arrays:
     """A struct must be unpacked to be listed. One that is too large spoils no other variable."""
     try:
         require_size(f"its struct {name}", 8 * int(np.prod(shape, dtype=float)))
-        return dict(_fields(name, load()))
+        return dict(_fields(name, _loaded(file, name)))
     except InputError as error:
         return {name: Array.refused(str(error))}
 
