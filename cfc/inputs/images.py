@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -75,7 +74,7 @@ def _png(path: Path, start: bytes) -> Values:
 def _tiff(path: Path) -> Values:
     import tifffile
 
-    with _complaints_raised(), tifffile.TiffFile(path) as file:
+    with _logged_errors_raised(), tifffile.TiffFile(path) as file:
         # Pages that were written one at a time are each a series of their own.
         series = [each for each in file.series if not each.keyframe.is_reduced]
         if len({(each.shape, each.dtype) for each in series}) != 1:
@@ -104,14 +103,14 @@ def _tiff(path: Path) -> Values:
 
 
 @contextmanager
-def _complaints_raised() -> Iterator[None]:
+def _logged_errors_raised() -> Iterator[None]:
     """Raise what tifffile only logs: it reads a file that is cut short as a shorter stack."""
-    complaints: list[str] = []
+    messages: list[str] = []
 
     def note(record: logging.LogRecord) -> bool:
         about_a_tag = record.levelno < logging.ERROR and "TiffTag" in record.getMessage()
         if record.levelno >= logging.WARNING and not about_a_tag:
-            complaints.append(record.getMessage())
+            messages.append(record.getMessage())
         return False
 
     logger = logging.getLogger("tifffile")
@@ -123,8 +122,8 @@ def _complaints_raised() -> Iterator[None]:
     finally:
         logger.removeFilter(note)
         logger.setLevel(level)
-    if complaints:
-        raise ValueError(complaints[0])
+    if messages:
+        raise ValueError(messages[0])
 
 
 def _grey(channels: Values, *, alpha: bool) -> Values:
@@ -138,7 +137,7 @@ def _grey(channels: Values, *, alpha: bool) -> Values:
     return channels[..., 0]
 
 
-def _warn_if_other_greys(path: Path, indices: Values, colours: Any) -> None:
+def _warn_if_other_greys(path: Path, indices: Values, colours: Values) -> None:
     """Warn where a palette image looks like a greyscale one with other labels."""
     used = np.unique(indices).astype(int)
     shown = colours[used]

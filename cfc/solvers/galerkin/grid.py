@@ -134,7 +134,7 @@ class GridSpace(Space):
         squares += self.error_weights.squared_norms(far_energies, far_damping)
         energies = self.error_weights.squared_effects(energies, damping)
         far_energies = self.error_weights.squared_effects(far_energies, far_damping)
-        u = self.norms()
+        u, self._errors = self.norms(), np.zeros(self.rank)
         beyond = [np.abs(f.ravel()) > b for f, b in zip(frequencies, self.band, strict=True)]
         for phase, band in enumerate(self.band):
             along = np.abs(self._forcing[far, phase]) > band

@@ -19,6 +19,7 @@ from cfc.sweep.running.tasks import FIGURE_STAMP, SolvesTask, TablesTask
 from cfc.sweep.store.blocks import Block
 from cfc.sweep.store.contents import Store, held_blocks
 from cfc.sweep.store.dataset import STAGES, STORE, WHOLE, Dataset
+from cfc.sweep.store.solves import Solves
 from cfc.sweep.store.tidying import RESULTS
 
 MIRRORED_FOLDER = "CFC_MIRRORED_FOLDER"
@@ -55,15 +56,12 @@ class Plan:
         """The job behind each file in results/."""
         jobs: list[Job] = []
         for name, experiment in self.experiments.items():
-            tables = (
-                outputs.tables_job(experiment, self.store, self.config.seed)
-                if experiment.cases
-                else None
-            )
-            jobs += [tables] if tables else []
-            jobs += [
-                outputs.figure_job(experiment, *named, tables) for named in self.plots[name].items()
-            ]
+            tables = None
+            if experiment.cases:
+                tables = outputs.tables_job(experiment, self.store, self.config.seed)
+                jobs.append(tables)
+            for figure, plot in self.plots[name].items():
+                jobs.append(outputs.figure_job(experiment, figure, plot, tables))
         return {path: job for job in jobs for path in job.outputs}
 
     @cached_property
@@ -100,13 +98,10 @@ class Plan:
         """Describe the making of a file, for showing progress."""
         job = self.job(path)
         (task,) = job.tasks
-        stage = (
-            path.split("/")[1]
-            if path.startswith(STORE)
-            else "tables"
-            if isinstance(task, TablesTask)
-            else "figures"
-        )
+        if path.startswith(STORE):
+            stage = path.split("/")[1]
+        else:
+            stage = "tables" if isinstance(task, TablesTask) else "figures"
         solves = task.block.size if isinstance(task, SolvesTask) else 0
         return Work(stage, path, task.log, solves, _START_SECONDS + job.cost.seconds)
 
@@ -115,16 +110,19 @@ class Plan:
         """The rows of all tables."""
         return sum(len(each.cases) * each.block.size for each in self.experiments.values())
 
+    def solved(self, work: Iterable[Work]) -> int:
+        """Count the rows that are finished, given the work that is left."""
+        return max(self.rows - sum(each.solves for each in work), 0)
+
+    @cached_property
     def dropped_figures(self) -> list[str]:
-        """Return the figures that cfc drew for these experiments, and that they no longer have."""
-        drawn = (
-            path for name in self.experiments for path in sorted(Path(RESULTS, name).glob("*.png"))
-        )
-        unlisted = (path for path in drawn if path.as_posix() not in self.results)
-        dropped = (path for path in unlisted if FIGURE_STAMP in outputs.start_of(path))
-        return [
-            str(path.with_suffix(f".{suffix}")) for path in dropped for suffix in outputs.FORMATS
-        ]
+        """The figures that cfc drew for these experiments, and that they no longer have."""
+        dropped = []
+        for name in self.experiments:
+            for path in sorted(Path(RESULTS, name).glob("*.png")):
+                if path.as_posix() not in self.results and FIGURE_STAMP in outputs.start_of(path):
+                    dropped += [str(path.with_suffix(f".{suffix}")) for suffix in outputs.FORMATS]
+        return dropped
 
     def _disk(self, paths: Iterable[str]) -> float:
         return sum(self.pending[path].cost.disk for path in paths if path in self.pending)
@@ -147,11 +145,8 @@ class Plan:
 
     def _upgrade_notes(self) -> list[str]:
         repeated: Counter[str] = Counter()
-        unfinished = {dataset.name for dataset, _ in self.store.pending.values()}
-        every = {
-            case.solves.name: case.solves for e in self.experiments.values() for case in e.cases
-        }
-        for solves in (every[name] for name in sorted(unfinished & every.keys())):
+        pending = {dataset.name: dataset for dataset, _ in self.store.pending.values()}
+        for solves in (each for _, each in sorted(pending.items()) if isinstance(each, Solves)):
             for known in reversed(range(len(solves.changes))):
                 if blocks := held_blocks(solves.name_after(known)):
                     reasons = "; ".join(change.reason for change in solves.changes[known:])

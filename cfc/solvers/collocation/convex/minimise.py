@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from cfc.arrays import Floats
+from cfc.arrays import Floats, norm
 from cfc.solvers.collocation.convex.active_set import solve_by_active_set
 from cfc.solvers.collocation.convex.cvxpy_backend import cvxpy_points
 from cfc.solvers.collocation.convex.interior import interior_points
-from cfc.solvers.collocation.convex.program import GAP_SOUGHT, Answer, Program, group_norms, norm
+from cfc.solvers.collocation.convex.program import GAP_SOUGHT, Answer, Program, group_norms
 from cfc.solvers.collocation.real_form import Reduced, reduce
 
 BACKENDS = ("native", "cvxpy")
@@ -70,9 +70,8 @@ def _iterated(
 def _may_be_sparse(program: Program) -> bool:
     """Say whether the active set is worth a try: the smaller eta, the longer it takes to fail."""
     narrow = 1 < len(program.columns) / len(program.target) <= 4
-    return program.penalty is not None or program.eta > (
-        _SPARSE_ETA_IF_NARROW if narrow else _SPARSE_ETA
-    )
+    least = _SPARSE_ETA_IF_NARROW if narrow else _SPARSE_ETA
+    return program.penalty is not None or program.eta > least
 
 
 def _smaller(program: Program, reduced: Reduced) -> Program:

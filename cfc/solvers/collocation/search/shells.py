@@ -52,17 +52,16 @@ def by_shells(growth: Growth, held_out: Samples, stopped: Checkpoint, found: Mod
             variance, misses = left, 0
         elif operator.source.scales(shell).max() > layer**2:
             misses += 1
-        if (misfit := float(np.sqrt(model.misfits(held_out).mean()))) < _GAIN * best.misfit:
+        if (misfit := model.misfit(held_out)) < _GAIN * best.misfit:
             best = Checkpoint(misfit, model.atoms)
     return best
 
 
 def _lowest(growth: Growth, sublattice: Sublattice, count: int) -> IndexSet:
     """Return so many atoms of a sublattice, nearest to zero first."""
-    radius = int(np.ceil(count ** (1 / sublattice.rank)))
-    box: Integers = (
-        np.indices((2 * radius + 1,) * sublattice.rank).reshape(sublattice.rank, -1).T - radius
-    )
+    rank = sublattice.rank
+    radius = int(np.ceil(count ** (1 / rank)))
+    box: Integers = np.indices((2 * radius + 1,) * rank).reshape(rank, -1).T - radius
     coordinates = box[np.argsort((box**2).sum(axis=1), kind="stable")[1:]]
     indices = coordinates @ sublattice.basis
     if growth.highest is not None:
