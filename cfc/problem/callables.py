@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,9 @@ from cfc.sampling import FIXED, Use
 
 _FIRST = (3 / 4, -3 / 20, 1 / 60)
 _SECOND = (3 / 2, -3 / 20, 1 / 90)
+"""The weights of the first and second central differences, at 1, 2 and 3 steps."""
 _STEPS = [2.0**-k for k in range(7, 24, 2)]
-_AGREED, _GRADIENT_SLACK = 1e-6, 1e-5
+_STEP_TOLERANCE, _GRADIENT_TOLERANCE = 1e-6, 1e-5
 """Relative differences: between two steps that resolve a function, and that a gradient may have."""
 
 
@@ -36,12 +37,11 @@ class Function:
 class PythonField(Field):
     """A user's function. `order` is the highest derivative that the equation takes of it."""
 
+    domain: Domain
+
     def __init__(self, name: str, function: Function, domain: Domain, order: int) -> None:
-        self.name = name
-        self.function = function
-        self.domain = self._domain = domain
-        self.widths = domain.widths
-        self.order = order
+        self.name, self.function, self.order = name, function, order
+        self.domain, self.widths = domain, domain.widths
         # With as many points as axes, a function that reads x[0] for x[:, 0] would pass.
         self._probe = domain.probe(33 if domain.dim == 32 else 32)
         values = self._called(function.value, self._probe, ())
@@ -57,11 +57,10 @@ class PythonField(Field):
     ) -> Values:
         what = f"{self.name}: the {'gradient' if tail else 'function'}"
         wanted = f"It must map points of shape {x.shape} to numbers of shape {(len(x), *tail)}"
+        points = self.domain.inside(x) if self.domain.repeat else x.copy()
         try:
             with np.errstate(all="ignore"):
-                result = np.asarray(
-                    function(self._domain.inside(x) if self._domain.repeat else x.copy())
-                )
+                result = np.asarray(function(points))
         except (IndexError, TypeError, ValueError) as error:
             raise InputError(f"{what} raised {brief(error)}. {wanted}.") from error
         if result.shape == () and self._ignores_points(function, result):
@@ -102,18 +101,11 @@ class PythonField(Field):
         if self.function.gradient is not None:
             return self._gradient(x)[:, axis]
         h = self._calibration[0] * self.widths[axis] / finer
-        rises = (
-            self.unchecked(_moved(x, axis, k * h)) - self.unchecked(_moved(x, axis, -k * h))
-            for k in (1, 2, 3)
-        )
-        return np.asarray(sum(w * rise for w, rise in zip(_FIRST, rises, strict=True)) / h)
+        return _central_difference(self.unchecked, x, axis, h)
 
     def mixed(self, x: Floats, i: int, j: int) -> Values:
-        h, total = self._calibration[0] * self.widths[i], np.zeros(len(x))
-        for k, weight in enumerate(_FIRST, 1):
-            ahead, behind = (along(self.jet(_moved(x, i, s * k * h)), j) for s in (1, -1))
-            total = total + weight / h * (ahead - behind)
-        return total
+        h = self._calibration[0] * self.widths[i]
+        return _central_difference(lambda y: along(self.jet(y), j), x, i, h)
 
     def _jet(self, x: Floats, step: float) -> Jet:
         if self.function.gradient is None:
@@ -123,9 +115,7 @@ class PythonField(Field):
         second = np.zeros((len(axes), len(x)), gradient.dtype)
         for row, axis in enumerate(axes.tolist() if self.order == 2 else []):
             h = step * self.widths[axis]
-            for k, weight in enumerate(_FIRST, 1):
-                ahead, behind = (self._gradient(_moved(x, axis, s * k * h)) for s in (1, -1))
-                second[row] += weight / h * (ahead[:, axis] - behind[:, axis])
+            second[row] = _central_difference(partial(self.slope, axis=axis), x, axis, h)
         return Jet(self.unchecked(x), axes, gradient.T[axes], second)
 
     def _differenced(self, x: Floats, step: float) -> Jet:
@@ -163,7 +153,7 @@ class PythonField(Field):
             fine = jet.second if self.order == 2 else jet.first
             if coarse is not None:
                 change = rms(fine - coarse) / (rms(fine) or 1.0)
-                if change > best[0] and best[0] < _AGREED:
+                if change > best[0] and best[0] < _STEP_TOLERANCE:
                     break
                 best = min(best, (change, step))
             coarse = fine
@@ -176,10 +166,8 @@ class PythonField(Field):
         for step in _STEPS[1::2]:
             jet = self._differenced(x, step)
             found = np.column_stack([along(jet, axis) for axis in range(x.shape[1])])
-            slack = _GRADIENT_SLACK * rms(found) + 10 * self.precision * rms(jet.value) / (
-                step * self.widths
-            )
-            wrong = np.abs(found - given) - slack
+            rounding = 10 * self.precision * rms(jet.value) / (step * self.widths)
+            wrong = np.abs(found - given) - (_GRADIENT_TOLERANCE * rms(found) + rounding)
             if (wrong <= 0).all():
                 return
             mismatches.append((wrong, found))
@@ -190,6 +178,11 @@ class PythonField(Field):
             f"{show_point(x[row])}, and differences give {found[row, axis]:.6g}. Correct the "
             "gradient, or leave it out."
         )
+
+
+def _central_difference(f: Callable[[Floats], Values], x: Floats, axis: int, h: float) -> Values:
+    rises = (f(_moved(x, axis, k * h)) - f(_moved(x, axis, -k * h)) for k in (1, 2, 3))
+    return np.asarray(sum(w * rise for w, rise in zip(_FIRST, rises, strict=True)) / h)
 
 
 def _moved(x: Floats, axis: int, distance: float) -> Floats:

@@ -10,9 +10,9 @@ from cfc.problem.domain import Domain
 
 _POINTS = 512
 _MOST_AXES = 8
-_SEAMLESS = 0.02
-"""A step between opposite faces that is small beside the function's variation."""
-_MUCH = 5
+_SMALL_JUMP = 0.02
+"""Between opposite faces, as a part of the function's variation."""
+_CLEAR_RATIO = 5
 
 
 def warn_if_centred(
@@ -50,10 +50,9 @@ def _suits_centring(
     both = np.concatenate([below, above])
     if not np.isfinite(both).all() or not np.isfinite(beyond).all():
         return False
-    allowed = _SEAMLESS * rms(both - both.mean())
+    allowed = _SMALL_JUMP * rms(both - both.mean())
     face = at(length / 2)
     if rms(below - beyond) <= allowed or rms(at(-length / 2) - face) > allowed:
         return False
-    return rms(at(0.0) - at(length)) > _MUCH * allowed or rms(below - face) > _MUCH * rms(
-        beyond - face
-    )
+    has_seam = rms(at(0.0) - at(length)) > _CLEAR_RATIO * allowed
+    return has_seam or rms(below - face) > _CLEAR_RATIO * rms(beyond - face)

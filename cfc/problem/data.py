@@ -16,12 +16,11 @@ from cfc.sampling import Streams, Use
 
 MIN_ROWS = 10
 
-_RANGES = {"0 to 2 pi": 2 * math.pi, "0 to 360": 360.0, "0 to 180": 180.0, "0 to pi": math.pi}
+_RANGES = {"2 pi": 2 * math.pi, "360": 360.0, "180": 180.0, "pi": math.pi}
 _HELD_SHARE, _MOST_HELD = 5, 2048
 """One point in so many is held out, up to as many as a formula gets fresh ones."""
-_TOO_WIDE, _NEARLY = 1.5, (0.8, 1.02)
-"""Points that span so many periods get a warning, which names a usual range that they nearly
-fill."""
+_TOO_WIDE = 1.5
+"""Points that span so many periods get a warning, which names a usual range that they fill."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ class DataForcing:
         self.design = Design(self.points)
         # Rows at one point stay together: a copy of a fitted row would be no test of the fit.
         _, self._site = np.unique(np.round(self.points, 12) % 1, axis=0, return_inverse=True)
-        self._sites = int(self._site.max(initial=-1)) + 1
+        self._sites = int(self._site.max()) + 1
         if self._sites < MIN_ROWS and nodes is None:
             raise InputError(
                 f"forcing: the table has {self._sites} distinct points. Give at least {MIN_ROWS}."
@@ -88,13 +87,9 @@ def unit_cell(field: str, points: Floats, period: Floats) -> Floats:
     spans = np.ptp(points, axis=0) if len(points) else np.zeros_like(period)
     axis = int(np.argmax(spans / period))
     if (span := spans[axis]) > _TOO_WIDE * period[axis]:
-        names = [
-            name
-            for name, length in _RANGES.items()
-            if _NEARLY[0] * length < span < _NEARLY[1] * length
-        ]
-        guess = f", which looks like {names[0]}" if names else ""
-        setting = names[0].removeprefix("0 to ").replace(" ", "*") if names else "its length"
+        names = [name for name, length in _RANGES.items() if 0.8 * length < span < 1.02 * length]
+        guess = f", which looks like 0 to {names[0]}" if names else ""
+        setting = names[0].replace(" ", "*") if names else "its length"
         warn(
             f"{field}: x{axis + 1} runs from {points[:, axis].min():.4g} to "
             f"{points[:, axis].max():.4g}{guess}, but its period is {period[axis]:.6g}, so the "

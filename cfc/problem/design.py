@@ -13,11 +13,11 @@ _TRIALS = 2048
 _MOST_AXES = 12
 _FEWEST_POINTS, _CHANCE = 10, 0.01
 """A random point counts as falling on one of the design this often."""
-_MORE_OFTEN, _NOISE = 1.3, 0.08
+_HIT_RATIO, _NOISE = 1.3, 0.08
 """A lattice has this many times the hits of shuffled axes, plus what chance gives in _TRIALS."""
 _WIDEST_GAP = 1.5
 """In steps. Evenly spaced coordinates leave no wider gap, and random ones soon do."""
-_TIGHTER_FOR_RANKS = 2.5
+_MOMENT_TO_CDF = 2.5
 """A distribution function scatters less than a moment of modulus 1 does."""
 
 
@@ -64,7 +64,7 @@ class Design:
             distances = tree.query(a + b - c, p=np.inf, distance_upper_bound=reach)[0]
             return float(np.isfinite(distances).mean())
 
-        return hits(slice(1)) > _MORE_OFTEN * hits(slice(None)) + _NOISE
+        return hits(slice(1)) > _HIT_RATIO * hits(slice(None)) + _NOISE
 
     @cached_property
     def unevenness(self) -> str:
@@ -75,7 +75,7 @@ class Design:
         allowed += 1 / (2 * self.highest_frequency.min() + 1)
         ranks = (np.arange(n)[:, None] + 0.5) / n
         gaps = np.abs(np.sort(self.points, axis=0) - ranks).max(axis=0)
-        if gaps.max() > allowed / _TIGHTER_FOR_RANKS:
+        if gaps.max() > allowed / _MOMENT_TO_CDF:
             return f"the measured points are not spread evenly along x{gaps.argmax() + 1}"
         waves = np.exp(2j * np.pi * self.points)
         for other in (waves, waves.conj()):

@@ -11,7 +11,7 @@ from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
 from cfc.problem.ringing import remedy_for
 
-_FAINTEST = 1e-7
+_RELATIVE_FLOOR = 1e-7
 """A minimum below this part of the typical size cannot be told from zero by a search."""
 
 
@@ -23,7 +23,7 @@ def least_diffusion(operator: Operator) -> Floats:
         return np.asarray(diagonal)
     eigenvalue = _LeastEigenvalue(operator, diagonal)
     value, point = least_real_part(eigenvalue, operator.domain)
-    if value <= _FAINTEST:
+    if value <= _RELATIVE_FLOOR:
         true = _LeastEigenvalue(operator, np.ones(operator.dim))(point[None])[0]
         raise InputError(
             f"diffusion: the tensor has the eigenvalue {true:.3g} at "
@@ -35,33 +35,33 @@ def least_diffusion(operator: Operator) -> Floats:
 
 
 def _least(field: Field, operator: Operator) -> float:
-    def floor(field: Field) -> float:
-        return _FAINTEST * rms(field(operator.domain.probe(64)))
+    domain, probe = operator.domain, operator.domain.probe(64)
 
-    def accepted(field: Field) -> bool:
-        return least_real_part(field, operator.domain).value > floor(field)
+    def accepted(trial: Field) -> bool:
+        return least_real_part(trial, domain).value > _RELATIVE_FLOOR * rms(trial(probe))
 
-    if len(operator.diagonal) > 1 and not field(operator.domain.probe(64)).any():
+    typical = rms(field(probe))
+    if len(operator.diagonal) > 1 and not typical:
         raise InputError(
             f"{field.name}: it is 0, and cfc needs some diffusion along every axis. So it cannot "
             "take a kinetic or other degenerate equation as it is. Give that axis a small "
             "diffusion, and lower it until the result stops changing."
         )
-    value, point = least_real_part(field, operator.domain)
-    if value > floor(field):
+    value, point = least_real_part(field, domain)
+    if value > _RELATIVE_FLOOR * typical:
         return value
-    place, remedy = show_point(operator.domain.inside(point)), "Raise it."
+    remedy = "Raise it."
     if isinstance(field, Interpolant):
         remedy = remedy_for(field, operator, accepted)
     raise InputError(
-        f"{field.name}: its real part is {value:.3g} at {place}. "
+        f"{field.name}: its real part is {value:.3g} at {show_point(domain.inside(point))}. "
         "It must be positive everywhere, and above 1e-7 of its typical size, for the equation to "
         f"be elliptic. {remedy}"
     )
 
 
 class _LeastEigenvalue(Field):
-    """That of the real part of the tensor, on the axes that it couples, over a diagonal matrix."""
+    """The least eigenvalue of the tensor's real part over a diagonal matrix, on coupled axes."""
 
     name, complex = "diffusion", False
 
@@ -74,15 +74,15 @@ class _LeastEigenvalue(Field):
             for i, field in operator.column(j).items()
             if i <= j
         ]
-        self.fields = list({id(entry[2]): entry[2] for entry in self.entries}.values())
+        self.fields = list(dict.fromkeys(field for _, _, field, _ in self.entries))
         self.constant = all(field.constant for field in self.fields)
 
     def _matrices(self, x: Floats) -> Floats:
         """Return the upper triangles."""
-        values = {id(field): field(x).real for field in self.fields}
+        values = {field: field(x).real for field in self.fields}
         matrices = np.zeros((len(x), len(self.axes), len(self.axes)))
         for row, column, field, scale in self.entries:
-            matrices[:, row, column] = scale * values[id(field)]
+            matrices[:, row, column] = scale * values[field]
         return matrices
 
     def unchecked(self, x: Floats) -> Values:
@@ -92,13 +92,11 @@ class _LeastEigenvalue(Field):
     def unchecked_jet(self, x: Floats) -> Jet:
         """An eigenvalue changes as the matrix does along its vector. Only slopes are given."""
         values, vectors = np.linalg.eigh(self._matrices(x), "U")
-        jets = {id(field): field.unchecked_jet(x) for field in self.fields}
-        first = np.zeros((self.dim, len(x)))
+        jets = {field: field.unchecked_jet(x) for field in self.fields}
+        first, lowest = np.zeros((self.dim, len(x))), vectors[:, :, 0]
         for row, column, field, scale in self.entries:
-            weight = (
-                (1 if row == column else 2) * scale * vectors[:, row, 0] * vectors[:, column, 0]
-            )
-            first[jets[id(field)].axes] += weight * jets[id(field)].first.real
+            weight = (1 if row == column else 2) * scale * lowest[:, row] * lowest[:, column]
+            first[jets[field].axes] += weight * jets[field].first.real
         return Jet(values[:, 0], np.arange(self.dim), first, np.zeros_like(first))
 
     def likely_minima(self) -> Floats:

@@ -65,7 +65,7 @@ def repeated_ends(values: Values, name: str) -> list[bool]:
 
 
 def _evidence(lines: Values) -> float:
-    """Return that for a repeated end along the first axis, in standard deviations of noise."""
+    """Return the evidence for a repeated end along axis 0, in standard deviations of noise."""
     # In noise, neighbours are no nearer than any two nodes, and near ends are chance.
     noise = len(lines) > _COARSE and rms(np.diff(lines, axis=0)) > rms(lines - lines.mean(axis=0))
     if len(lines) < 4 or mismatch(lines[0], lines[-1], lines) > (SAME if noise else _FAR):

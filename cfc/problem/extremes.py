@@ -1,17 +1,16 @@
 """The least value of a function on the cell, by sampling and then descent."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Floats, Values
+from cfc.arrays import Floats
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field
 
 _STARTS = 8
 _STEPS = 2.0 ** -np.arange(1, 13)
-_PROBES, _MOST_ITERATIONS, _SETTLED = 1024, 40, 1e-4
+_PROBES, _MOST_ITERATIONS, _TOLERANCE = 1024, 40, 1e-4
 """The descent ends when two iterations gain less than this part of the least value."""
 
 
@@ -29,7 +28,7 @@ def least_real_part(field: Field, domain: Domain) -> Minimum:
     values = field(x).real
     order = np.argsort(values)[:_STARTS]
     x, values = x[order], values[order]
-    spread = np.inf
+    previous_gain = np.inf
     for iteration in range(0 if field.constant else _MOST_ITERATIONS):
         jet = field.unchecked_jet(x)
         slope = np.zeros_like(x)
@@ -38,9 +37,9 @@ def least_real_part(field: Field, domain: Domain) -> Minimum:
         direction = np.sign(slope) if iteration % 2 else _unit(slope * domain.widths)
         x, lower = _line_search(field, x, values, -direction * domain.widths, domain)
         gain, values = float((values - lower).max()), lower
-        if gain + spread <= _SETTLED * abs(values.min()) or values.min() < 0:
+        if gain + previous_gain <= _TOLERANCE * abs(values.min()) or values.min() < 0:
             break
-        spread = gain
+        previous_gain = gain
     best = int(np.argmin(values))
     return Minimum(float(values[best]), x[best])
 
@@ -51,10 +50,10 @@ def _unit(vectors: Floats) -> Floats:
 
 
 def _line_search(
-    function: Callable[[Floats], Values], x: Floats, values: Floats, move: Floats, domain: Domain
+    field: Field, x: Floats, values: Floats, move: Floats, domain: Domain
 ) -> tuple[Floats, Floats]:
     trials = domain.folded(x + _STEPS[:, None, None] * move)
-    found = function(trials.reshape(-1, x.shape[1])).real.reshape(len(_STEPS), len(x))
+    found = field(trials.reshape(-1, x.shape[1])).real.reshape(len(_STEPS), len(x))
     trials, found = np.concatenate([x[None], trials]), np.concatenate([values[None], found])
     best, starts = found.argmin(axis=0), np.arange(len(x))
     return trials[best, starts], found[best, starts]

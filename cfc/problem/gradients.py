@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.arrays import EPSILON, Floats, Values, rms
+from cfc.arrays import EPSILON, Floats, rms
 from cfc.errors import InputError
 from cfc.formulas import calculus
 from cfc.problem.callables import Function, PythonField
@@ -18,7 +18,7 @@ from cfc.problem.interpolant import Interpolant
 from cfc.sampling import FIXED, Use
 
 _COORDINATES = 2**14
-"""Of the points at which two steps of differences are compared."""
+"""The number of coordinates of the points at which two steps of differences are compared."""
 _OVERHANG = 0.13
 """The part of a period by which a search for jumps passes the ends of the cell."""
 
@@ -38,7 +38,7 @@ class Gradient:
 
 
 class PartialDerivative(PythonField):
-    """That of a Python function, by its own gradient or by differences."""
+    """The derivative of a Python function along one axis, by its own gradient or by differences."""
 
     def __init__(self, name: str, potential: PythonField, axis: int, domain: Domain) -> None:
         self.potential, self.axis = potential, axis
@@ -69,10 +69,8 @@ def partial_derivatives(potential: Field, domain: Domain) -> dict[int, Field]:
     # Differences at the ends of a repeated cell must not wrap round, or a tilt would look a jump.
     bare = PythonField(potential.name, potential.function, replace(domain, repeat=False), 1)
     _require_continuous(bare, domain)
-    axes = bare.jet(
-        domain.origin + domain.widths * FIXED.points(Use.ERROR, domain.dim, range(256))
-    ).axes
-    return {j: PartialDerivative(name(j), bare, j, domain) for j in axes.tolist()}
+    x = domain.origin + domain.widths * FIXED.points(Use.ERROR, domain.dim, range(256))
+    return {j: PartialDerivative(name(j), bare, j, domain) for j in bare.jet(x).axes.tolist()}
 
 
 def _require_continuous(potential: Field, domain: Domain) -> None:
@@ -84,10 +82,8 @@ def _require_continuous(potential: Field, domain: Domain) -> None:
         across = np.abs(2 * x / domain.widths - 1) * (1 + 2 * overhang) - overhang
         return np.asarray(domain.origin + domain.widths * across)
 
-    def values(x: Floats) -> Values:
-        return potential(folded(x))
-
-    if (point := find_jump(values, Domain.torus(domain.widths), None)) is not None:
+    point = find_jump(lambda x: potential(folded(x)), Domain.torus(domain.widths), None)
+    if point is not None:
         raise InputError(
             f"{potential.name}: it jumps at {show_point(folded(point))}, where its gradient would "
             "be infinite. Make the step a steep ramp, for example with tanh."

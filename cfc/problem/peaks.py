@@ -17,7 +17,7 @@ _POINTS = 256
 _CONCENTRATED = 0.04
 """A part that varies at fewer than this share of the points may do more between them."""
 _MOST_SEARCHES = 24
-_NUDGES = 10.0 ** -np.arange(2, 10).repeat(4)
+_OFFSETS = 10.0 ** -np.arange(2, 10).repeat(4)
 """Moves, in periods, that take a point off a kink, or from the edge of a region into it."""
 _POLE = 1e-8
 """An operand that doubles within this part of a period is taken to vanish there."""
@@ -25,9 +25,8 @@ _POLE = 1e-8
 
 def peaks(tree: Node, domain: Domain) -> Floats:
     """Return points of the cell, one a row, at the peaks of a formula's parts."""
-    search = _Search(domain)
     with np.errstate(all="ignore"):
-        return np.array(search.peaks(tree)).reshape(-1, domain.dim)
+        return np.array(_Search(domain).peaks(tree)).reshape(-1, domain.dim)
 
 
 def _can_be_steep(node: Node) -> bool:
@@ -41,7 +40,7 @@ def _steep_parts(node: Node) -> list[Node]:
     return [*inner, node] if _can_be_steep(node) else inner
 
 
-def _departures(values: Values, usual: Values) -> Floats:
+def _deviations(values: Values, usual: Values) -> Floats:
     """Return how far values lie from the typical one of others. Those not finite count as 0."""
     sizes: Floats = np.abs(values - np.median(usual.real))
     return np.nan_to_num(sizes, nan=0.0, posinf=0.0)
@@ -53,7 +52,7 @@ class _Search:
         self.critical: dict[Node, list[Floats]] = {}
         unit = FIXED.points(Use.INSPECTION, domain.dim, range(_POINTS))
         self.x = domain.origin + domain.widths * unit
-        self.nudges = _NUDGES[:, None] * domain.widths * (2 * unit[: len(_NUDGES)] - 1)
+        self.offsets = _OFFSETS[:, None] * domain.widths * (2 * unit[: len(_OFFSETS)] - 1)
 
     def peaks(self, node: Node) -> list[Floats]:
         """Return the peaks of a node and of its parts."""
@@ -79,7 +78,7 @@ class _Search:
 
     def _is_concentrated(self, node: Node) -> bool:
         values = node.value(self.x)
-        sizes = _departures(values, values)
+        sizes = _deviations(values, values)
         if not sizes.any():
             return True
         energies = (sizes / sizes.max()) ** 2
@@ -90,18 +89,16 @@ class _Search:
         point: Floats = self.x[0].copy()
         for group in structure.connected(factors):
             node = algebra.multiply(group)
-            point[node.axes] = self._best(node, found + self._candidates(node), about_zero=True)[
-                node.axes
-            ]
+            best = self._best(node, found + self._candidates(node), about_zero=True)
+            point[node.axes] = best[node.axes]
         return point
 
     def _best(self, node: Node, candidates: list[Floats], *, about_zero: bool = False) -> Floats:
-        tries = np.vstack(
-            [*(self.domain.inside(point + self.nudges) for point in candidates), self.x]
-        )
+        nearby = [self.domain.inside(point + self.offsets) for point in candidates]
+        tries = np.vstack([*nearby, self.x])
         values = node.value(tries)
         usual = np.zeros(1) if about_zero else values[-_POINTS:]
-        return np.asarray(tries[_departures(values, usual).argmax()])
+        return np.asarray(tries[_deviations(values, usual).argmax()])
 
     def _critical_points(self, node: Node) -> list[Floats]:
         """Return where the operand of a node is least, greatest and nearest to zero."""
@@ -109,7 +106,7 @@ class _Search:
         goals = t, algebra.negate(t), Power(t, 2.0)
         points = [self._least(goal) for goal in goals]
         # At a pole the formula as a whole is either refused, or cancels and is unreliable.
-        around = t.value(np.vstack([points[2], points[2] + self.nudges[_NUDGES <= _POLE]]))
+        around = t.value(np.vstack([points[2], points[2] + self.offsets[_OFFSETS <= _POLE]]))
         vanishes = np.ptp(around) >= abs(around[0])
         return [] if isinstance(node, Power) and node.exponent < 0 and vanishes else points
 

@@ -1,7 +1,8 @@
 """Split a diffusion into its diagonal, as values by axis, and its other entries."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import TypeGuard
 
 import numpy as np
 
@@ -12,20 +13,17 @@ Entries = dict[tuple[int, int], object]
 _PAIR = re.compile(r"\s*[xX]_?([0-9]{1,9})\s*,\s*[xX]_?([0-9]{1,9})\s*")
 
 
-def is_matrix(value: object) -> bool:
-    """Say whether a value is a list of rows."""
-    rows = (
-        value
-        if isinstance(value, list | tuple | np.ndarray) and np.ndim(np.array(value, object))
-        else []
-    )
-    return len(rows) > 0 and all(isinstance(row, list | tuple | np.ndarray) for row in rows)
+def _is_list(value: object) -> TypeGuard[Sequence[object]]:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _is_matrix(value: object) -> TypeGuard[Sequence[Sequence[object]]]:
+    return _is_list(value) and len(value) > 0 and all(map(_is_list, value))
 
 
 def split_tensor(diffusion: object, dim: int) -> tuple[object, Entries]:
     """Return the diagonal, and the entries beside it as they were given."""
-    if is_matrix(diffusion):
-        assert isinstance(diffusion, list | tuple | np.ndarray)
+    if _is_matrix(diffusion):
         if len(diffusion) != dim or any(len(row) != dim for row in diffusion):
             raise InputError(
                 f"diffusion: got {brief(diffusion)}. Give a tensor as {dim} rows of {dim} entries, "

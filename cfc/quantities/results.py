@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from cfc.accuracy.outcome import Status
 from cfc.arrays import Floats, Values
 from cfc.solution.result import Solution, solution_contents, stored_solution
@@ -108,18 +106,16 @@ def stored_result(stored: "Stored", kind: str, record: dict[str, Any]) -> Result
     """Read what `result_contents` gave."""
     if kind == "solution":
         return stored_solution(stored, record)
-    ending = Status(record["status"]), record["message"]
+    outcome = Status(record["status"]), record["message"]
     if kind == "diffusivity":
         arrays = stored["tensor"], stored["velocity"]
         lower, upper = (stored[name] if name in stored else None for name in _BOUNDS)  # noqa: SIM401
         error, terms = record["error_estimate"], record["terms"]
-        return Diffusivity(*arrays, error, *ending, terms, lower, upper)
+        return Diffusivity(*arrays, error, *outcome, terms, lower, upper)
     functions = (
         stored_solution(stored, own, f"function{k}/") for k, own in enumerate(record["functions"])
     )
-    return Eigenpairs(
-        np.asarray(stored["values"]), tuple(functions), stored["error_estimates"], *ending
-    )
+    return Eigenpairs(stored["values"], tuple(functions), stored["error_estimates"], *outcome)
 
 
 def load_file(path: str | os.PathLike[str], kinds: Sequence[str] = KINDS) -> Result:

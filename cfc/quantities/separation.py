@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cfc.arrays import Floats, Integers
+from cfc.arrays import Flags, Floats, Integers
 from cfc.problem.terms import Term
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Spectrum
@@ -69,7 +69,7 @@ def _labels(series: SeriesEquation) -> Integers:
     return np.asarray(connected_components(incidence.T @ incidence, directed=False)[1])
 
 
-def _needed(series: SeriesEquation, count: int) -> np.ndarray:
+def _needed(series: SeriesEquation, count: int) -> Flags:
     """Idle variables of one diffusion differ only in period, so the longest few stand for all."""
     needed = series.active.copy()
     for row in range(len(series.diagonal)):

@@ -101,7 +101,7 @@ def exponential(potential: Spectrum, factor: float, accuracy: Accuracy) -> Spect
     return composed(lambda t: np.exp(factor * t), potential.as_exact(), seen, accuracy)
 
 
-def spread(potential: Spectrum) -> float:
+def magnification(potential: Spectrum) -> float:
     """Return about how much the factor exp(V / 2) can magnify a relative error."""
     values = potential.series()(FIXED.points(Use.ERROR, potential.dim, range(_PROBES)))
     return float(np.exp(min(np.ptp(values) / 2, -np.log(EPSILON))))

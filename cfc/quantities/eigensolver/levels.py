@@ -42,33 +42,30 @@ class Levels:
     values: Floats
     estimates: Floats
     groups: list[Integers]
-    """The axes of each."""
+    """The axes of each group."""
     picked: list[list[tuple[Pairs, int]]]
     potential: Spectrum | None
-    spread: float
-    whole_waves: Integers
-    """The index that was taken from the Bloch vector, to leave the shortest one that is alike."""
+    magnification: float
+    bloch_shift: Integers
+    """The index that was taken from the Bloch vector, to leave its shortest equivalent."""
 
     def functions(self, request: Request, by_series: float) -> Iterator[Eigenfunction]:
         """Multiply out the groups' functions, and the weight."""
         groups, dim = self.groups, request.equation.dim
         few = sum(map(len, groups)) <= MOST_PHASES
-        relative = request.tolerance / self.spread if few else np.sqrt(request.tolerance)
+        relative = request.tolerance / self.magnification if few else np.sqrt(request.tolerance)
         accuracy = Accuracy(max(relative / len(groups), EPSILON), request.solver.max_terms)
         weight = [] if self.potential is None else [weights.half_weight(self.potential, accuracy)]
         for one in self.picked:
-            factors = [
-                separation.lifted(p.functions[k], g, dim)
-                for g, (p, k) in zip(groups, one, strict=True)
-            ]
+            parts = zip(one, groups, strict=True)
+            factors = [separation.lifted(p.functions[k], axes, dim) for (p, k), axes in parts]
             u = reduce(lambda left, right: product(left, right, accuracy), factors + weight)
             own = sum(p.function_errors[k] for p, k in one)
             # A function that lies where the weight is large has its errors magnified there.
             magnified = own * max(weight[0].norm / u.norm - 1, 0.0) if weight else 0.0
             uncovered = magnified + u.error.l2 / u.norm
-            yield Eigenfunction(
-                u.shifted(-self.whole_waves), own + uncovered + by_series, uncovered
-            )
+            error = own + uncovered + by_series
+            yield Eigenfunction(u.shifted(-self.bloch_shift), error, uncovered)
 
 
 def levels(
@@ -77,8 +74,8 @@ def levels(
     """Find the lowest values for a Bloch vector."""
     symmetric, potential, current = weights.symmetric_form(request)
     series, w = hermitian.checked(symmetric), symmetric.wavenumbers
-    whole_waves = np.rint((bloch + hermitian.bloch_vector(series)) / w).astype(int)
-    series = hermitian.with_bloch_vector(series, bloch - whole_waves * w)
+    bloch_shift = np.rint((bloch + hermitian.bloch_vector(series)) / w).astype(int)
+    series = hermitian.with_bloch_vector(series, bloch - bloch_shift * w)
     groups, scale = separation.groups(series, count), float(series.metric.min())
     if count > 1 and max(len(group.axes) for group in groups) > MOST_EXCITED_AXES:
         raise InputError(
@@ -86,30 +83,20 @@ def levels(
             "states of its own, of which some could be skipped. Ask for one pair."
         )
     allowed = request.tolerance * scale / (2 * len(groups))
-    spread = 1.0 if potential is None else weights.spread(potential)
-    goals = allowed, request.tolerance / (len(groups) * spread), request.solver.max_terms
+    magnification = 1.0 if potential is None else weights.magnification(potential)
+    goals = allowed, request.tolerance / (len(groups) * magnification), request.solver.max_terms
     parts = [lowest_pairs(group.equation, count, *goals, progress) for group in groups]
     picked, values, own = lowest_choices(parts, count, series.mean_reaction.real)
-    by_series, by_current = _by_series(series, values), current.size * _speeds(series, values)
+    by_series, by_current = _operator_errors(series, values, current.size)
     estimates, scales = own + by_series + by_current, np.maximum(np.abs(values), scale)
     error = float((estimates / scales).max())
     noisy = Cause(Termination.CURRENT, {"share": current.share})
-    return Attempt(
-        Levels(
-            values,
-            estimates,
-            [group.axes for group in groups],
-            picked,
-            potential,
-            spread,
-            whole_waves,
-        ),
-        error,
-        float((by_series / scales).max()),
-        any(part.full for part in parts),
-        noisy if (by_current / scales).max() > error / 2 else None,
-        "" if all(part.complete for part in parts) else _INCOMPLETE,
-    )
+    cause = noisy if (by_current / scales).max() > error / 2 else None
+    axes = [group.axes for group in groups]
+    result = Levels(values, estimates, axes, picked, potential, magnification, bloch_shift)
+    full = any(part.full for part in parts)
+    doubt = "" if all(part.complete for part in parts) else _INCOMPLETE
+    return Attempt(result, error, float((by_series / scales).max()), full, cause, doubt)
 
 
 def lowest_choices(
@@ -123,22 +110,15 @@ def lowest_choices(
     return picked, np.maximum.accumulate(offset + sums), errors  # rounding can swap equal sums
 
 
-def _kinetic(series: SeriesEquation, values: Floats) -> Floats:
-    """Estimate the mean of a |grad u|^2 for the function of each value."""
+def _operator_errors(
+    series: SeriesEquation, values: Floats, current: float
+) -> tuple[Floats, Floats]:
+    """Estimate how far the series' errors move each value, and an advection of norm `current`."""
     assert series.reaction is not None
-    return np.asarray(np.abs(values - series.mean_reaction.real) + series.reaction.variation)
-
-
-def _speeds(series: SeriesEquation, values: Floats) -> Floats:
-    """Estimate how far an advection of norm 1 can move each value."""
-    return np.asarray(np.sqrt(_kinetic(series, values) / series.least_diffusion.min()))
-
-
-def _by_series(series: SeriesEquation, values: Floats) -> Floats:
-    """Estimate what the errors of the coefficients' series do to each value."""
-    assert series.reaction is not None
-    kinetic = _kinetic(series, values)
-    worst = max(a.error.l2 for a, _, _ in series.diffusion)
-    by_advection = norm(series.by_axis(lambda b: b.error.l2)) * _speeds(series, values)
+    # About the mean of a |grad u|^2, and then the norm of grad u, for the function of each value.
+    kinetic = np.abs(values - series.mean_reaction.real) + series.reaction.variation
+    slopes = np.sqrt(kinetic / series.least_diffusion.min())
+    by_diffusion = max(a.error.l2 for a, _, _ in series.diffusion) * slopes**2
+    by_advection = norm(series.by_axis(lambda b: b.error.l2)) * slopes
     by_reaction = (1 + np.sqrt(kinetic / series.metric.min())) * series.reaction.error.h_minus_1
-    return np.asarray(worst / series.least_diffusion.min() * kinetic + by_advection + by_reaction)
+    return by_diffusion + by_advection + by_reaction, current * slopes

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from cfc.arrays import Floats
+from cfc.arrays import Floats, Integers
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Formula
 from cfc.problem.terms import Term
@@ -29,8 +29,8 @@ def line_levels(
     if equation.smooth or (axis := _only_axis(equation)) is None:
         return None
     w, scale = 2 * np.pi / equation.domain.widths, float(equation.metric.min())
-    whole_waves, allowed = np.rint(bloch / w).astype(int), request.tolerance * scale / 2
-    line, shortest = Line(equation, axis), bloch - whole_waves * w
+    bloch_shift, allowed = np.rint(bloch / w).astype(int), request.tolerance * scale / 2
+    line, shortest = Line(equation, axis), bloch - bloch_shift * w
     if (found := element_pairs(line, count, float(shortest[axis]), allowed, progress)) is None:
         return None
     axes, parts, offset = [np.array([axis])], [_as_pairs(request, line, found)], 0.0
@@ -41,7 +41,7 @@ def line_levels(
             axes.append(others[group.axes])
             parts.append(lowest_pairs(group.equation, count, *goals))
     picked, values, estimates = lowest_choices(parts, count, offset)
-    levels = Levels(values, estimates, axes, picked, None, 1.0, whole_waves)
+    levels = Levels(values, estimates, axes, picked, None, 1.0, bloch_shift)
     error = float((estimates / np.maximum(np.abs(values), scale)).max())
     return Attempt(levels, error, 0.0, False, line.cause)
 
@@ -59,7 +59,7 @@ def _only_axis(equation: Equation) -> int | None:
     return axis if all(operator.diagonal[row].constant for row in rows) else None
 
 
-def _idle(equation: Equation, axes: np.ndarray) -> SeriesEquation:
+def _idle(equation: Equation, axes: Integers) -> SeriesEquation:
     """Return the operator along some axes whose diffusions are constant."""
     least, zero = equation.least_diffusion[axes], Spectrum.constant(len(axes), 0.0)
     terms = []

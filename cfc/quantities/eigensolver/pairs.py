@@ -40,7 +40,7 @@ def lowest_pairs(
     progress: Callable[[int, float], object] | None,
 ) -> Pairs:
     """Find values to the absolute error `allowed`, and functions to `tolerance` if cheap."""
-    ritz, verdict = Ritz(equation, count, max_terms), Verdict.UNDECIDED
+    ritz = Ritz(equation, count, max_terms)
     for _ in range(_RESTARTS + 1):
         ritz.refine(allowed, tolerance, progress)
         values, errors = ritz.values, ritz.errors[:count] + ritz.rounding
@@ -51,19 +51,12 @@ def lowest_pairs(
         errors[-1] = max(errors[-1], overlap)
         errors = np.maximum(errors, values[:count] - level)
         functions = [ritz.space.spectrum(u) for u in ritz.vectors[:count]]
-        pairs = Pairs(
-            values[:count] - ritz.lift,
-            errors,
-            functions,
-            ritz.function_errors[:count],
-            False,
-            False,
-        )
+        found = values[:count] - ritz.lift, errors, functions, ritz.function_errors[:count]
         verdict = _checked(ritz, level, allowed)
         if verdict != Verdict.MISSING:
             break
     full = ritz.full or verdict == Verdict.NO_ROOM
-    return pairs._replace(full=full, complete=verdict == Verdict.COMPLETE)
+    return Pairs(*found, full, verdict == Verdict.COMPLETE)
 
 
 def _checked(ritz: Ritz, level: float, allowed: float) -> Verdict:

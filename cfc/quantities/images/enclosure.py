@@ -57,17 +57,15 @@ class Material:
         self.dim, self.pixels, self.scale = len(period), values.size, float(values.max()) or 1.0
         varies = [(values != values.take([0], k)).any() for k in range(values.ndim)]
         self.axes = axes[varies]
-        image = np.asarray(
-            values[tuple(slice(None) if kept else 0 for kept in varies)] / self.scale
-        )
+        section = tuple(slice(None) if kept else 0 for kept in varies)
+        image = np.asarray(values[section] / self.scale)
         self.mean, self.strategy = float(image.mean()), Strategy(image.ndim)
         self.sides = period[self.axes] / image.shape
         self.directions = np.eye(image.ndim)
         """A basis of those in which it conducts, one a column."""
         if image.ndim > 1:
-            require_memory(
-                "diffusion: its image", BYTES_A_PIXEL * image.size, "Crop or coarsen it."
-            )
+            needed = BYTES_A_PIXEL * image.size
+            require_memory("diffusion: its image", needed, "Crop or coarsen it.")
             winds, windings = percolating(image > 0)
             image[~winds] = 0  # such a cluster carries no current, whatever corners it touches
             self.directions = period[self.axes, None] * windings
@@ -90,8 +88,8 @@ class Material:
         conducts = self.image.ndim == 1 and self.image.all()
         harmonic = 1 / np.mean(1 / self.image) if conducts else 0.0
         exact, rounding = harmonic * np.eye(self.directions.shape[1]), _rounding(self.image.shape)
-        pair = self._tensors(exact * (1 - rounding), exact * (1 + rounding), rounding)
-        report(bounds := Bounds(*pair, self.pixels, True, rounding))
+        lower, upper = exact * (1 - rounding), exact * (1 + rounding)
+        report(bounds := self._in_cell(lower, upper, self.pixels, rounding))
         return bounds
 
     def _by_networks(self, cuts: list[int], report: Callable[[Bounds], object]) -> Bounds:
@@ -109,17 +107,15 @@ class Material:
         while True:
             solved = centres.network.solve(accuracy, self.strategy)
             lower = centres.bound(rounding)
-            report(Bounds(*self._tensors(lower, upper, rounding), pixels))
+            report(self._in_cell(lower, upper, pixels, rounding))
             solved &= corners.network.solve(accuracy, self.strategy)
             upper = min(upper, corners.bound(rounding), key=np.trace)
-            report(
-                bounds := Bounds(*self._tensors(lower, upper, rounding), pixels, solved, rounding)
-            )
+            report(bounds := self._in_cell(lower, upper, pixels, rounding)._replace(solved=solved))
             if not solved or bounds.at_rounding or accuracy <= _ITERATION_SHARE * bounds.gap:
                 return bounds
             accuracy = min(accuracy, bounds.gap) * _ITERATION_SHARE / 2
 
-    def _tensors(self, lower: Floats, upper: Floats, rounding: float) -> tuple[Floats, Floats]:
+    def _in_cell(self, lower: Floats, upper: Floats, pixels: int, rounding: float) -> Bounds:
         """Turn bounds between the conducting directions into tensors of the whole cell."""
         dual = np.linalg.solve(self.directions.T @ self.directions, self.directions.T)
         tensors = []
@@ -127,7 +123,7 @@ class Material:
             tensor = self.mean * (1 + sign * rounding) * np.eye(self.dim)
             tensor[np.ix_(self.axes, self.axes)] = dual.T @ form @ dual
             tensors.append(self.scale * ((tensor + tensor.T) / 2))
-        return tensors[0], tensors[1]
+        return Bounds(tensors[0], tensors[1], pixels, rounding=rounding)
 
 
 def _rounding(shape: tuple[int, ...]) -> float:

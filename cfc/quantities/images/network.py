@@ -7,9 +7,9 @@ and along an axis k, of c (g_k + u[head] - u[tail])^2.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from cfc.arrays import Floats
-from cfc.compiled import kernel
 from cfc.memory import memory_limit
 from cfc.quantities.images.forest import Forest
 from cfc.quantities.images.graph import Graph
@@ -19,7 +19,7 @@ BYTES_A_PIXEL = 220
 """Of both networks and their potentials."""
 _MULTIGRID_BYTES = {2: 1000, 3: 2500}
 """What multigrid adds for each pixel, by the number of variables."""
-_PATIENCE = 150
+_TRIAL_STEPS = 150
 """So many steps with the FFT cost about as much as a solve by multigrid, with its setup."""
 _MOST_FFT_STEPS, _MOST_MULTIGRID_STEPS = 5000, 200
 _BETWEEN_CHECKS = 25
@@ -53,7 +53,9 @@ class Network:
         for row in range(len(self.drives)):
             if not (strategy.multigrid and fits):
                 inverse = laplacian_inverse(self.graph, self.weights)
-                done = self._iterate(row, inverse, accuracy, _PATIENCE if fits else _MOST_FFT_STEPS)
+                done = self._iterate(
+                    row, inverse, accuracy, _TRIAL_STEPS if fits else _MOST_FFT_STEPS
+                )
                 strategy.multigrid |= not done
             if strategy.multigrid and fits:
                 self._multigrid = self._multigrid or multigrid(self.graph, self.forest.children)
@@ -87,13 +89,7 @@ class Network:
             curvature = self.graph.inflow(p, np.zeros(3), work)
             if not 0 < curvature < np.inf:
                 break
-            _advance(size / curvature, p, work, u, r)
+            daxpy(p, u, a=size / curvature)  # in place, without a temporary array
+            daxpy(work, r, a=size / curvature)
             previous = size
         return False
-
-
-@kernel
-def _advance(length: float, direction: Floats, change: Floats, u: Floats, r: Floats) -> None:
-    for k in range(len(u)):
-        u[k] += length * direction[k]
-        r[k] += length * change[k]

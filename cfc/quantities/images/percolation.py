@@ -9,10 +9,12 @@ from collections import defaultdict
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cfc.arrays import Flags, Floats, Integers
 
 _Winding = tuple[int, ...]
+_Links = dict[int, list[tuple[int, int, int]]]
 
 
 def percolating(conducts: Flags) -> tuple[Flags, Floats]:
@@ -25,13 +27,13 @@ def percolating(conducts: Flags) -> tuple[Flags, Floats]:
     links, winds = _links(pieces), np.zeros(count + 1, bool)
     windings: set[_Winding] = set()
     while links:
-        cluster, own = _taken_cluster(links, conducts.ndim)
+        cluster, own = _pop_cluster(links, conducts.ndim)
         winds[cluster] = bool(own)
         windings |= own
     return winds[pieces], _echelon_basis(windings, conducts.ndim)
 
 
-def _links(pieces: Integers) -> dict[int, list[tuple[int, int, int]]]:
+def _links(pieces: Integers) -> _Links:
     """Return, for each piece, those that it meets across the cell's sides, with axis and sign."""
     links = defaultdict(list)
     for axis in range(pieces.ndim):
@@ -43,9 +45,7 @@ def _links(pieces: Integers) -> dict[int, list[tuple[int, int, int]]]:
     return links
 
 
-def _taken_cluster(
-    links: dict[int, list[tuple[int, int, int]]], dim: int
-) -> tuple[list[int], set[_Winding]]:
+def _pop_cluster(links: _Links, dim: int) -> tuple[list[int], set[_Winding]]:
     """Remove one cluster from the links. Return its pieces, and windings that span all of its."""
     cluster = [next(reversed(links))]
     cells, windings = {cluster[0]: (0,) * dim}, set()
@@ -63,7 +63,7 @@ def _taken_cluster(
 def _echelon_basis(windings: set[_Winding], dim: int) -> Floats:
     """Reduce in exact arithmetic, so that axes in the span come out as themselves."""
     rows = [np.array([Fraction(k) for k in winding]) for winding in sorted(windings)]
-    basis: list[np.ndarray] = []
+    basis: list[NDArray[np.object_]] = []
     for axis in range(dim):
         if (pivot := next((row / row[axis] for row in rows if row[axis]), None)) is not None:
             rows = [row - row[axis] * pivot for row in rows]

@@ -140,17 +140,12 @@ class Line:
         while True:
             places = self.length * np.arange(size) / size
             values = function(self.start + (places - self.start) % self.length)
-            frequencies, terms = (
-                fft.fftfreq(size, 1 / size).round(),
-                fft.fft(values, norm="forward"),
-            )
+            frequencies = fft.fftfreq(size, 1 / size).round()
+            terms = fft.fft(values, norm="forward")
             # At a kink the terms fall like 1 / nu^2, and what is beyond the upper half is less.
-            upper = np.abs(frequencies) >= size / 4
-            error = norm(terms[upper])
-            if (
-                error <= max(goal.relative / 2, 10 * EPSILON) * norm(terms)
-                or size > goal.most_terms
-            ):
+            error = norm(terms[np.abs(frequencies) >= size / 4])
+            allowed = max(goal.relative / 2, 10 * EPSILON) * norm(terms)
+            if error <= allowed or size > goal.most_terms:
                 break
             size *= 2
         kept = np.abs(frequencies) < size / 2
