@@ -36,7 +36,7 @@ _NOISY = 0.02
 """A drift of which up to this part is no gradient is taken for a measured or tabulated one."""
 _EVALUATIONS, _PROBES = 10**7, 256
 _LARGEST_GRID = 2**25
-"""Points, of which each takes some 60 bytes."""
+"""The limit on the points of a grid, of which each takes some 60 bytes."""
 
 
 class Potential(NamedTuple):
@@ -57,7 +57,7 @@ class Current(NamedTuple):
 
 def symmetric_form(request: Request) -> tuple[SeriesEquation, Spectrum | None, Current]:
     """Return the operator on phi, V if the advection has a real part, and what V leaves of that."""
-    series, accuracy = request.series, Accuracy(request.accuracy / 100, request.solver.max_terms)
+    series, accuracy = request.series, Accuracy(request.accuracy, request.solver.max_terms)
     reaction = series.reaction or Spectrum.constant(series.dim, 0.0)
     real = {axis: b if b.real else b.real_part() for axis, b in series.advection.items()}
     imaginary = {

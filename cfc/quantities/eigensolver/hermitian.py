@@ -20,8 +20,6 @@ _ROUNDING = 1000 * EPSILON
 def checked(series: SeriesEquation) -> SeriesEquation:
     """Return an operator with imaginary advection as exactly Hermitian, or refuse it."""
     assert series.reaction is not None
-    if series.real:
-        return series
     required = series.divergence(series.advection).scaled(0.5)
     excess = total([series.reaction, required.scaled(-1.0)]).imaginary_part()
     # Differentiating a series magnifies its error, so the excess is compared in the H^-1 norm.
@@ -61,8 +59,6 @@ def with_bloch_vector(series: SeriesEquation, k: Floats) -> SeriesEquation:
 def bloch_vector(series: SeriesEquation) -> Floats:
     """Return the k whose advection, -2i a k, has the mean of the given one."""
     drift = series.by_axis(lambda b: b.mean).imag
-    if not drift.any():
-        return np.zeros(series.dim)
     tensor = sparse.diags_array(series.mean_diffusion.real).tolil()
     for a, (i, j), _ in series.off_diagonal:
         tensor[i, j] = tensor[j, i] = a.mean.real

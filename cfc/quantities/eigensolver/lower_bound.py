@@ -26,7 +26,7 @@ _MARGIN = 0.25
 _SHARES = (0.05, 0.9)
 """The least and the most of the kinetic energy that is given up for a higher floor."""
 _MOST_ENTRIES = 2**25
-"""Of the dense array in which waves are listed."""
+"""The limit on the entries of the dense array in which waves are listed."""
 _OVERSAMPLING, _LARGEST_GRID = 4, 2**22
 
 
@@ -76,9 +76,8 @@ class LowerBound:
         mean = self.potential.mean.real
         if not len(potential):
             return self
-        sublattice = Sublattice.spanning(potential.indices, MOST_PHASES) or Sublattice.of_axes(
-            potential.axes, dim
-        )
+        sublattice = Sublattice.spanning(potential.indices, MOST_PHASES)
+        sublattice = sublattice or Sublattice.of_axes(potential.axes, dim)
         across = sublattice.basis @ self.form
         in_phases = across @ sublattice.basis.T
         along_phases = across.T @ np.linalg.solve(in_phases, across)
@@ -99,10 +98,10 @@ def lower_bound(equation: SeriesEquation, level: float) -> LowerBound:
     speeds = rest.by_axis(lambda b: np.abs(b.coefficients).sum()).real
     depth = norm(speeds) ** 2 / (4 * linalg.eigvalsh(tensor)[0])
     if depth:
-        share = _best_share(depth, depth + level - least_value(potential))
+        share = _best_share(depth, depth + level - _least_value(potential))
         tensor = (1 - share) * tensor
         potential = potential.plus(-depth / share)
-    return LowerBound(tensor * np.outer(w, w), k / w, least_value(potential), potential)
+    return LowerBound(tensor * np.outer(w, w), k / w, _least_value(potential), potential)
 
 
 def _best_share(binding: float, excitation: float) -> float:
@@ -124,7 +123,7 @@ def _least_tensor(equation: SeriesEquation) -> Floats:
     diagonal = np.diag(equation.least_diffusion)
     if not equation.off_diagonal:
         return diagonal
-    own = np.array([least_value(a) for a in equation.diagonal])[equation.term_of_axis]
+    own = np.array([_least_value(a) for a in equation.diagonal])[equation.term_of_axis]
     full = np.diag(own)
     for a, (i, j), _ in equation.off_diagonal:
         full[i, j] = full[j, i] = a.mean.real
@@ -133,7 +132,7 @@ def _least_tensor(equation: SeriesEquation) -> Floats:
     return full if ratios[0] > 0 and np.log(ratios).sum() > 0 else diagonal
 
 
-def least_value(function: Spectrum) -> float:
+def _least_value(function: Spectrum) -> float:
     """Return a number that a real function exceeds everywhere."""
     plain, axes = function.mean.real - function.amplitude, function.axes
     if not 0 < len(axes) <= MOST_PHASES:

@@ -14,8 +14,6 @@ from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Spectrum
 
 _RESTARTS = 8
-_FEW_WAVES = 100
-"""A check on so few low waves costs less than sharpening the bound that gave them."""
 
 
 class Pairs(NamedTuple):
@@ -69,7 +67,7 @@ def _checked(ritz: Ritz, level: float, allowed: float) -> Verdict:
         return Verdict.NO_ROOM
     bound = lower_bound(equation, level)
     waves = bound.low_waves(level, max_terms)
-    if not positive and (waves is None or waves.shape[0] > max(_FEW_WAVES, ritz.space.terms // 10)):
+    if not positive and (waves is None or waves.shape[0] > ritz.space.terms):
         ground_energy = partial(_ground_energy, level - bound.floor, max_terms)
         sharper = bound.sharpened(ritz.values[0], level, ground_energy)
         most = max_terms if waves is None else waves.shape[0]

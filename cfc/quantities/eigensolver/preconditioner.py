@@ -5,6 +5,7 @@ itself, whatever the contrast. Otherwise each wave is divided by the mean operat
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy import linalg, sparse
@@ -15,29 +16,24 @@ from cfc.solvers.galerkin.space import Space
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import keys_of, stacked
 
-_EASY = 30
+_WELL_CONDITIONED = 30
 """Up to this condition number, iterating costs less than factorising."""
 _MOST_ENTRIES = 2**24
-"""Of the sparse matrix, and of its band."""
+"""The limit on the entries of the sparse matrix, and on those of its band."""
 _MOST_PRODUCTS = 1e10
-"""In the factorisation, which then takes a second or two."""
-_STEPS_DOWN = 10.0 ** np.arange(8)
+"""The limit on the products in the factorisation, which then takes a second or two."""
 
 Preconditioner = Callable[[Values], Values]
 """Acts on each column of a matrix of the space's orthonormal coordinates."""
 
 
 def preconditioner(space: Space, lowest: float, distance: float) -> Preconditioner:
-    """Return a positive definite one. The shift moves down from a guess at the lowest value."""
-    if _condition(space.equation) > _EASY and (banded := _banded(space)) is not None:
+    """Return a positive definite inverse, shifted to `distance` below a guessed lowest value."""
+    if _condition(space.equation) > _WELL_CONDITIONED and (banded := _banded(space)) is not None:
         band, order = banded
-        diagonal = band[0].copy()
-        for step in _STEPS_DOWN:
-            band[0] = diagonal - (lowest - step * distance)
-            try:
-                factor = linalg.cholesky_banded(band, lower=True, check_finite=False)
-            except linalg.LinAlgError:
-                continue
+        band[0] -= lowest - distance
+        with suppress(linalg.LinAlgError):  # the shift is above the lowest value after all
+            factor = linalg.cholesky_banded(band, lower=True, check_finite=False)
             return lambda block: _solved(space, factor, order, block)
     symbol = space.by_coordinate(space.symbol.real)[:, None]
     return lambda block: block / symbol

@@ -62,7 +62,7 @@ class Material:
         self.mean, self.strategy = float(image.mean()), Strategy(image.ndim)
         self.sides = period[self.axes] / image.shape
         self.directions = np.eye(image.ndim)
-        """A basis of those in which it conducts, one a column."""
+        """A basis of the directions in which the image conducts, one a column."""
         if image.ndim > 1:
             needed = BYTES_A_PIXEL * image.size
             require_memory("diffusion: its image", needed, "Crop or coarsen it.")
@@ -82,7 +82,7 @@ class Material:
         return self.image.size * math.prod(self.cuts(fineness))
 
     def bounds(self, fineness: int, report: Callable[[Bounds], object]) -> Bounds:
-        """Return the bounds, and report them each time that one improves."""
+        """Return the bounds, and report them each time that one is computed."""
         if self.image.ndim > 1 and self.directions.size:
             return self._by_networks(self.cuts(fineness), report)
         conducts = self.image.ndim == 1 and self.image.all()
@@ -109,7 +109,7 @@ class Material:
             lower = centres.bound(rounding)
             report(self._in_cell(lower, upper, pixels, rounding))
             solved &= corners.network.solve(accuracy, self.strategy)
-            upper = min(upper, corners.bound(rounding), key=np.trace)
+            upper = corners.bound(rounding)
             report(bounds := self._in_cell(lower, upper, pixels, rounding)._replace(solved=solved))
             if not solved or bounds.at_rounding or accuracy <= _ITERATION_SHARE * bounds.gap:
                 return bounds

@@ -25,9 +25,9 @@ class Forest(NamedTuple):
     """The nodes that have a parent, each after its own."""
     parents: Integers
     conductances: Floats
-    """Of the edge from each of the children to its parent."""
+    """The conductance of the edge from each of the children to its parent."""
     ways: Integers
-    """From every node to its parent: 2 k forward along axis k of the grid, and 2 k + 1 back."""
+    """The step from each node to its parent: 2 k forward along axis k, and 2 k + 1 back."""
 
     @classmethod
     def of(cls, graph: Graph) -> "Forest":
@@ -42,18 +42,18 @@ class Forest(NamedTuple):
         linked = sparse.csr_array((links.conductances, links[:2]), (graph.size, graph.size))
         linked += linked.T
         listed = linked.indptr, linked.indices, linked.data, ranked(linked.data)
-        children, parents, edges, ways = _grown(
+        children, parents, edges, ways = _prim(
             np.array(graph.shape), grid, np.array([*map(ranked, grid)]), *listed
         )
         return cls(children, parents[children], edges[children], ways)
 
     def carry(self, residual: Floats) -> float:
         """Replace each residual by the flux from its node to the parent, and return the energy."""
-        return _carried(self.children, self.parents, self.conductances, residual)
+        return _subtree_sums(self.children, self.parents, self.conductances, residual)
 
 
 @kernel
-def _grown(
+def _prim(
     shape: Integers,
     conductances: Floats,
     ranks: Integers,
@@ -110,7 +110,9 @@ def _grown(
 
 
 @kernel
-def _carried(children: Integers, parents: Integers, conductances: Floats, flux: Floats) -> float:
+def _subtree_sums(
+    children: Integers, parents: Integers, conductances: Floats, flux: Floats
+) -> float:
     energy = 0.0
     for k in range(len(children) - 1, -1, -1):
         own = flux[children[k]]

@@ -29,7 +29,7 @@ class Graph(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the grid."""
+        """The shape of the grid."""
         return self.conductances.shape[1:]
 
     @property

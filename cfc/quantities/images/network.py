@@ -7,16 +7,16 @@ and along an axis k, of c (g_k + u[head] - u[tail])^2.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
 from cfc.arrays import Floats
+from cfc.compiled import kernel
 from cfc.memory import memory_limit
 from cfc.quantities.images.forest import Forest
 from cfc.quantities.images.graph import Graph
 from cfc.quantities.images.preconditioners import Preconditioner, laplacian_inverse, multigrid
 
 BYTES_A_PIXEL = 220
-"""Of both networks and their potentials."""
+"""The memory of both networks and their potentials."""
 _MULTIGRID_BYTES = {2: 1000, 3: 2500}
 """What multigrid adds for each pixel, by the number of variables."""
 _TRIAL_STEPS = 150
@@ -89,7 +89,13 @@ class Network:
             curvature = self.graph.inflow(p, np.zeros(3), work)
             if not 0 < curvature < np.inf:
                 break
-            daxpy(p, u, a=size / curvature)  # in place, without a temporary array
-            daxpy(work, r, a=size / curvature)
+            _advance(size / curvature, p, work, u, r)
             previous = size
         return False
+
+
+@kernel
+def _advance(length: float, direction: Floats, change: Floats, u: Floats, r: Floats) -> None:
+    for k in range(len(u)):
+        u[k] += length * direction[k]
+        r[k] += length * change[k]

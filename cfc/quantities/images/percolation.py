@@ -21,8 +21,6 @@ def percolating(conducts: Flags) -> tuple[Flags, Floats]:
     """Return the pixels whose clusters wind, and a basis of the windings, one a column."""
     from scipy.ndimage import label
 
-    if conducts.all():
-        return conducts, np.eye(conducts.ndim)
     pieces, count = label(conducts)
     links, winds = _links(pieces), np.zeros(count + 1, bool)
     windings: set[_Winding] = set()

@@ -93,7 +93,7 @@ def _contacts(conducts: Flags) -> tuple[Integers, Integers, Integers]:
     groups, further = _groups(), _groups().max(axis=1)[patterns].ravel()
     hosts = np.flatnonzero(further).repeat(further[further > 0])
     detached = np.zeros(conducts.shape, bool)
-    for bit, corner in enumerate(_CORNERS if len(hosts) else []):
+    for bit, corner in enumerate(_CORNERS):
         detached |= np.roll((groups[:, bit] > 0)[patterns], -corner, (0, 1, 2))
     pixels = np.flatnonzero(detached)
     require_memory("diffusion: its image", _BYTES_A_DETACHED_PIXEL * len(pixels), "Crop it.")

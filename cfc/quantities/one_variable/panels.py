@@ -31,7 +31,7 @@ class Panels:
 
     @cached_property
     def widths(self) -> Floats:
-        """Of each panel."""
+        """The width of each panel."""
         return np.diff(self.edges)
 
     @cached_property
@@ -61,13 +61,13 @@ class Panels:
         before = np.concatenate([[0], np.cumsum(self.integrals(values))[:-1]])
         return np.asarray(before[:, None] + self.from_left(values))
 
-    def holding(self, x: Floats) -> Integers:
+    def panel_of(self, x: Floats) -> Integers:
         """Return the panel of each point."""
         return np.clip(np.searchsorted(self.edges, x, "right") - 1, 0, len(self) - 1)
 
     def interpolated(self, values: Values, x: Floats, panel: Integers | None = None) -> Values:
         """Return the values at a list of points, by the polynomials of their own panels."""
-        panel = self.holding(x) if panel is None else panel
+        panel = self.panel_of(x) if panel is None else panel
         local = 2 * (x - self.edges[panel]) / self.widths[panel] - 1
         coefficients = (values @ _TO_LEGENDRE.T)[..., panel, :]
         return np.asarray((coefficients * legendre.legvander(local, NODES - 1)).sum(axis=-1))
@@ -94,7 +94,7 @@ def resolved(
             return None
         every, at_edges = np.arange(len(panels)), functions(panels.edges)
         x = np.concatenate([samples, panels.edges[:-1], panels.edges[1:]])
-        panel = np.concatenate([panels.holding(samples), every, every])
+        panel = np.concatenate([panels.panel_of(samples), every, every])
         true = np.hstack([sampled, at_edges[:, :-1], at_edges[:, 1:]])
         # A function may be undefined at a single point, as sin(x) / x is.
         true = np.where(np.isfinite(true), true, fitted := panels.interpolated(values, x, panel))

@@ -28,7 +28,7 @@ class Transport(NamedTuple):
 
     panels: Panels
     log_density: Floats
-    """At the nodes, of the density of mean 1."""
+    """The logarithm of the density of mean 1, at the nodes."""
     log_diffusivity: float
     velocity: float
     error: float = 0.0
@@ -51,14 +51,14 @@ def transport(line: Line) -> Transport | None:
     parts = np.floor(steepness / _STEEPEST) + 1
     if parts.sum() > _MOST_PANELS:
         return None
-    coarse, fine = (_on(panels.cut(k * parts.astype(int)), line) for k in (1, 2))
+    coarse, fine = (_quadrature(panels.cut(k * parts.astype(int)), line) for k in (1, 2))
     change = abs(fine.log_diffusivity - coarse.log_diffusivity)
     # An error in P, or in log a, is a relative one in the results.
     inexact = (line.misfit + np.sqrt(len(fine.panels)) * EPSILON) * (1 + steepness.sum())
     return fine._replace(error=change + float(inexact))
 
 
-def _on(panels: Panels, line: Line) -> Transport:
+def _quadrature(panels: Panels, line: Line) -> Transport:
     slope, log_a = line.slope(panels.nodes), np.log(line.diffusion(panels.nodes))
     potential, tilt = panels.antiderivative(slope), float(panels.integrals(slope).sum())
 
