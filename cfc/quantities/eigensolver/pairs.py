@@ -14,8 +14,6 @@ from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Spectrum
 
 _RESTARTS = 8
-_FEW_WAVES = 100
-"""A check on so few low waves costs less than sharpening the bound that gave them."""
 
 
 class Pairs(NamedTuple):
@@ -40,7 +38,7 @@ def lowest_pairs(
     progress: Callable[[int, float], object] | None,
 ) -> Pairs:
     """Find values to the absolute error `allowed`, and functions to `tolerance` if cheap."""
-    ritz, verdict = Ritz(equation, count, max_terms), Verdict.UNDECIDED
+    ritz = Ritz(equation, count, max_terms)
     for _ in range(_RESTARTS + 1):
         ritz.refine(allowed, tolerance, progress)
         values, errors = ritz.values, ritz.errors[:count] + ritz.rounding
@@ -51,19 +49,12 @@ def lowest_pairs(
         errors[-1] = max(errors[-1], overlap)
         errors = np.maximum(errors, values[:count] - level)
         functions = [ritz.space.spectrum(u) for u in ritz.vectors[:count]]
-        pairs = Pairs(
-            values[:count] - ritz.lift,
-            errors,
-            functions,
-            ritz.function_errors[:count],
-            False,
-            False,
-        )
+        found = values[:count] - ritz.lift, errors, functions, ritz.function_errors[:count]
         verdict = _checked(ritz, level, allowed)
         if verdict != Verdict.MISSING:
             break
     full = ritz.full or verdict == Verdict.NO_ROOM
-    return pairs._replace(full=full, complete=verdict == Verdict.COMPLETE)
+    return Pairs(*found, full, verdict == Verdict.COMPLETE)
 
 
 def _checked(ritz: Ritz, level: float, allowed: float) -> Verdict:
@@ -76,7 +67,7 @@ def _checked(ritz: Ritz, level: float, allowed: float) -> Verdict:
         return Verdict.NO_ROOM
     bound = lower_bound(equation, level)
     waves = bound.low_waves(level, max_terms)
-    if not positive and (waves is None or waves.shape[0] > max(_FEW_WAVES, ritz.space.terms // 10)):
+    if not positive and (waves is None or waves.shape[0] > ritz.space.terms):
         ground_energy = partial(_ground_energy, level - bound.floor, max_terms)
         sharper = bound.sharpened(ritz.values[0], level, ground_energy)
         most = max_terms if waves is None else waves.shape[0]

@@ -16,10 +16,10 @@ from cfc.quantities.images.graph import Graph
 from cfc.quantities.images.preconditioners import Preconditioner, laplacian_inverse, multigrid
 
 BYTES_A_PIXEL = 220
-"""Of both networks and their potentials."""
+"""The memory of both networks and their potentials."""
 _MULTIGRID_BYTES = {2: 1000, 3: 2500}
 """What multigrid adds for each pixel, by the number of variables."""
-_PATIENCE = 150
+_TRIAL_STEPS = 150
 """So many steps with the FFT cost about as much as a solve by multigrid, with its setup."""
 _MOST_FFT_STEPS, _MOST_MULTIGRID_STEPS = 5000, 200
 _BETWEEN_CHECKS = 25
@@ -53,7 +53,9 @@ class Network:
         for row in range(len(self.drives)):
             if not (strategy.multigrid and fits):
                 inverse = laplacian_inverse(self.graph, self.weights)
-                done = self._iterate(row, inverse, accuracy, _PATIENCE if fits else _MOST_FFT_STEPS)
+                done = self._iterate(
+                    row, inverse, accuracy, _TRIAL_STEPS if fits else _MOST_FFT_STEPS
+                )
                 strategy.multigrid |= not done
             if strategy.multigrid and fits:
                 self._multigrid = self._multigrid or multigrid(self.graph, self.forest.children)
