@@ -64,7 +64,7 @@ def refine(
             progress(last.size, last.error)
         if last.error <= tolerance:
             return rounds, None
-        if tolerance < last.floor < math.inf and last.error <= (1 + NEGLIGIBLE) * last.floor:
+        if tolerance < last.floor and last.error <= (1 + NEGLIGIBLE) * last.floor:
             return rounds, Termination.ROUGH_FUNCTION
         if last.indicator <= NEAR_ROUNDING * last.norm and was_futile(rounds):
             return rounds, Termination.ROUNDING

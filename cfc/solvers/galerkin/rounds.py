@@ -144,8 +144,10 @@ class Refinement:
         self.split: ErrorSplit = self.error_model.split(self.residual, calibration)
         self._solution: Solution | None = None
         self._count += 1
-        error, size = self._confirmed_error(), self.split.size
-        floor = self._excess * ratio(self.split.series.measure, size)
+        error, (waves, series, size) = self._confirmed_error(), self.split
+        floor = self._excess * ratio(series.measure, size)
+        if not size and waves.measure > NEGLIGIBLE * series.measure:
+            floor = 0.0  # both relative errors are infinite until there is a solution
         return Round(None, self.space.terms, error, floor, indicator, change, size)
 
     def _checked(self) -> Solution:
