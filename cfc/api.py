@@ -28,6 +28,7 @@ from cfc.solvers.collocation.qcbp import QCBP
 from cfc.solvers.collocation.sqrt_lasso import SqrtLasso
 from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.solving import solve
+from cfc.solvers.train.solver import TensorTrain
 
 __all__ = [
     "OMP",
@@ -49,6 +50,7 @@ __all__ = [
     "SqrtLasso",
     "Status",
     "StorageError",
+    "TensorTrain",
     "collocation_matrix",
     "collocation_operator",
     "effective_diffusivity",

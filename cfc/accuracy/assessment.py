@@ -17,6 +17,7 @@ from cfc.collocation.system import System
 from cfc.errors import InputError
 from cfc.expansions.series import Series
 from cfc.expansions.tables import WaveCache
+from cfc.expansions.train import Train
 from cfc.problem.equation import Equation
 from cfc.problem.operator import SampledOperator
 from cfc.sampling import Streams, Use
@@ -100,7 +101,7 @@ class Assessor:
         """Whether the residuals at points must be judged by the least singular value."""
         return not self.is_well_conditioned and self.coercivity.pointwise
 
-    def _values(self, series: Series, name: str, at: Floats | SampledOperator) -> Values:
+    def _values(self, series: Series | Train, name: str, at: Floats | SampledOperator) -> Values:
         """Evaluate at one of the sets of points, whose waves serve every solution."""
         if name not in self._caches:
             self._caches[name] = WaveCache(at)
@@ -146,7 +147,7 @@ class Assessor:
         except InputError:  # a singularity, which random points have been allowed to miss
             return None
 
-    def residuals(self, series: Series) -> Values:
+    def residuals(self, series: Series | Train) -> Values:
         """Return f - L u at the fresh points."""
         operator, forcing = self.fresh
         return np.asarray(forcing - self._values(series, "fresh", operator))
@@ -156,13 +157,13 @@ class Assessor:
         operator, forcing = self.seen
         return np.asarray(forcing - self._values(series, "seen", operator))
 
-    def error(self, series: Series) -> float | None:
+    def error(self, series: Series | Train) -> float | None:
         """Return the relative L2 error, up to a constant where the equation leaves one free."""
         if self.equation.exact is None:
             return None
         points, exact = self._truth
         difference = exact - self._values(series, "truth", points)
-        if self.equation.operator.reaction is None:
+        if self.equation.floating:
             exact, difference = exact - exact.mean(), difference - difference.mean()
         return ratio(rms(difference), rms(exact))
 
@@ -197,7 +198,7 @@ class Assessor:
                 sample = Sample(residuals, max(sample.size, rms(residuals)))
         return sample
 
-    def judged(self, series: Series, sample: Sample, doubt: float = 0.0) -> Assessment:
+    def judged(self, series: Series | Train, sample: Sample, doubt: float = 0.0) -> Assessment:
         """Measure a series by a sample of its residuals, whose mean may be off by `doubt`."""
         bound = self._bound(series, sample.residuals, doubt)
         estimate = self._estimate(series, sample.residuals, doubt / DEVIATIONS)
@@ -225,7 +226,7 @@ class Assessor:
             note = f"There is no error bound: {obstacle}."
         return " ".join(filter(None, [note, self.remark, _on_grids(self.equation)]))
 
-    def _bound(self, series: Series, residuals: Values, doubt: float) -> float | None:
+    def _bound(self, series: Series | Train, residuals: Values, doubt: float) -> float | None:
         if self.coercivity.obstacle or self.obstacle_at_points:
             return None
         mean = residuals.mean()
@@ -233,7 +234,7 @@ class Assessor:
         mean_bound = abs(mean) + doubt + DEVIATIONS * varying / np.sqrt(len(residuals))
         return relative_bound(self.coercivity.error(float(mean_bound), varying), series.norm)
 
-    def _estimate(self, series: Series, residuals: Values, doubt: float) -> float:
+    def _estimate(self, series: Series | Train, residuals: Values, doubt: float) -> float:
         """Return the error if all the residual lay on the wave that the operator shrinks most."""
         if not (self.coercivity.varying and self.coercivity.pointwise and len(residuals)):
             return np.inf
@@ -242,7 +243,7 @@ class Assessor:
         mean_size = np.hypot(abs(mean) + doubt, varying / np.sqrt(len(residuals)))
         return ratio(self.coercivity.error(float(mean_size), varying), series.norm)
 
-    def _floor(self, series: Series) -> float:
+    def _floor(self, series: Series | Train) -> float:
         """Return the residual that rounding and differences could hide."""
         operator, forcing = self.fresh
         inexact = ROUNDING + sum(f.derivative_error for f in self.equation.fields)
@@ -251,7 +252,7 @@ class Assessor:
         cancelled = 0.0 if operator.reaction is None else rms(np.minimum(operator.reaction.real, 0))
         return inexact * rms(forcing) + EPSILON * cancelled * series.norm
 
-    def _aliased(self, series: Series) -> float:
+    def _aliased(self, series: Series | Train) -> float:
         """Return the size of the part of L u that gridded measurements are too coarse to see.
 
         At their points it passes for lower frequencies, so the residual there misses it twice.
@@ -259,6 +260,7 @@ class Assessor:
         data, energy = self.equation.data, 0.0
         if data is None:
             return 0.0
+        assert isinstance(series, Series)
         for axis in data.design.gridded_axes.tolist():
             highest = int(data.design.highest_frequency[axis])
             own = np.abs(series.indices.frequencies[series.indices.axes == axis]).max(initial=0)

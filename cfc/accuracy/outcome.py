@@ -92,6 +92,39 @@ class Termination(Enum):
         "The galerkin solver did no better than this fit. Set max_samples to go on with the fit.",
     )
 
+    # Tensor trains.
+    MAX_RANK = (
+        _BUDGET,
+        "It needs ranks above max_rank = {max_rank}. Raise that, or order the variables so that "
+        "those which interact are neighbours.",
+    )
+    FUNCTION_RANK = (
+        _BUDGET,
+        "The {name} has no train that accurate within max_rank = {max_rank}, as with a kink, a jump "
+        "or a ridge across many axes, or noise in its values. Raise max_rank, or smooth it.",
+    )
+    MAX_DEGREE = (
+        _BUDGET,
+        "The degree {degree} along x{axis} does not resolve the solution, which has a thin layer or "
+        "fast oscillations. Raise max_degree, which is {max_degree}.",
+    )
+    SINGULAR_CORNER = (
+        _BUDGET,
+        "The error falls like degree^-{rate:.2g}, too slowly for max_degree = {max_degree}. The "
+        "solution is singular: at a corner or an edge where conditions meet, or where a function "
+        "has a kink or a jump.",
+    )
+    UNRESOLVED_FUNCTION = (
+        _BUDGET,
+        "The degree {degree} along x{axis} does not resolve the {name}, which has a jump, a kink, a "
+        "narrow peak or a high frequency. Smooth it, or raise max_degree, which is {max_degree}.",
+    )
+    TRAIN_MEMORY = (
+        _BUDGET,
+        "Higher degrees than {degree} would take too much memory, at these ranks and in this many "
+        "variables.",
+    )
+
     # Quantities.
     CURRENT = (
         _STALLED,

@@ -43,6 +43,17 @@ class Axis(ABC):
     def least_eigenvalue(self) -> float:
         """That of -d^2/dt^2, but for 0: the constant in Poincare's inequality."""
 
+    def table(self, t: Floats, size: int, order: int = 0) -> Floats:
+        """Return a derivative of the first real orthonormal functions, with one a column."""
+        where = t[:, None], np.zeros(size, int), np.arange(size)
+        ratio = self.derivative_ratios(*where)[order - 1] if order else 1.0
+        return np.asarray((self.functions(*where) * ratio).T)
+
+    def quadrature(self, count: int) -> tuple[Floats, Floats]:
+        """Return nodes, and weights that add up to 1."""
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        return (nodes + 1) / 2, weights / 2
+
     def draw(self, uniform: Floats) -> Floats:
         """Turn uniform random numbers into the coordinates at which to fit."""
         return uniform

@@ -17,7 +17,9 @@ from cfc.problem.operator import SampledOperator
 def _prepared(
     problem: Problem, index_set: IndexSet | ArrayLike, points: ArrayLike
 ) -> tuple[SampledOperator, IndexSet, Values]:
-    operator = equation_of(problem).operator
+    equation = equation_of(problem)
+    equation.require_periodic("the collocation matrix", "Remove it.")
+    operator = equation.operator
     indices = as_index_set(index_set, operator.dim)
     unit = operator.domain.unit(as_points("points", points, operator.dim))
     return operator.at(unit), indices, 1 / (operator.scales(indices) * np.sqrt(len(unit)))

@@ -23,7 +23,11 @@ class Expansion(Protocol):
 
     @property
     def terms(self) -> int:
-        """The number of coefficients."""
+        """The number of terms, which may be costly to count."""
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients that are held."""
 
     @property
     def norm(self) -> float:

@@ -106,6 +106,11 @@ class Series:
         """The number of terms of a compacted series, counting both of each pair."""
         return len(self.indices) + int(self._paired.sum())
 
+    @property
+    def size(self) -> int:
+        """The same as `terms`."""
+        return self.terms
+
     @cached_property
     def norm(self) -> float:
         """The L2 norm of a compacted series, by Parseval's identity."""

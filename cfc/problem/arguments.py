@@ -16,13 +16,16 @@ from cfc.errors import InputError, brief, is_finite, number
 from cfc.formulas import algebra
 from cfc.formulas.parse import is_reserved, parse
 from cfc.formulas.tree import Constant
+from cfc.problem.boundary import Boundary, Condition, Face, Written
 from cfc.problem.callables import Function, PythonField
 from cfc.problem.centring import warn_if_centred
+from cfc.problem.checks import require_periodic
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula
 from cfc.problem.gradients import Gradient, partial_derivatives
 from cfc.problem.grid import Grid, nodes_of
 from cfc.problem.interpolant import Interpolant
+from cfc.problem.manufactured import implied, require_met
 from cfc.problem.named import NAMES, named_formulas
 from cfc.problem.operator import Operator
 from cfc.problem.pixels import Pixels
@@ -34,6 +37,8 @@ ByAxis = Scalar | Mapping[str, Scalar] | Sequence[Scalar]
 Length = float | str
 Tensor = ByAxis | Sequence[Sequence[Scalar]]
 Period = Length | Mapping[str, Length] | Sequence[Length]
+Conditions = str | Mapping[str, Scalar | Mapping[str, Scalar]]
+Intervals = Sequence[Length] | Sequence[Sequence[Length]] | Mapping[str, Sequence[Length]]
 
 _FARTHEST_ORIGIN = 1e6
 """In periods. Further out, coordinates have too few digits left."""
@@ -147,6 +152,47 @@ def checked_cell(
     return Domain(lengths, starts, repeat)
 
 
+def checked_intervals(
+    domain: object, period: object, origin: object, dim: int, parameters: Mapping[str, complex]
+) -> tuple[list[float], list[float]]:
+    """Return the length and the start of each axis."""
+    if origin is not None or not (is_finite(period) and period == 1):
+        raise InputError("domain: it replaces period and origin. Remove those, or domain.")
+    rows = domain.tolist() if isinstance(domain, np.ndarray) else domain
+    if isinstance(rows, Mapping):
+        entries, default = _by_axis("domain", rows, dim)
+    elif isinstance(rows, list | tuple) and any(np.ndim(row) for row in rows):
+        if len(rows) != dim:
+            raise InputError(f"domain: got {len(rows)} intervals. Give one, or {dim}.")
+        entries, default = dict(enumerate(rows)), None
+    else:
+        entries, default = {}, rows
+    ends = np.tile(
+        _interval("domain", (0, 1) if default is None else default, dim, parameters), (dim, 1)
+    )
+    for axis, entry in entries.items():
+        ends[axis] = _interval(f"domain.x{axis + 1}", entry, dim, parameters)
+    return (ends[:, 1] - ends[:, 0]).tolist(), ends[:, 0].tolist()
+
+
+def _interval(name: str, given: object, dim: int, parameters: Mapping[str, complex]) -> list[float]:
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise InputError(f"{name}: got {brief(given)}. Give an interval, such as (0, 1).")
+    low, high = (checked_number(name, end, dim, parameters) for end in given)
+    if low >= high:
+        raise InputError(
+            f"{name}: the interval ({low:g}, {high:g}) is {'empty' if low == high else 'reversed'}."
+            " Give its lower end, and then a higher one."
+        )
+    if not max(1e-50, abs(low) / _FARTHEST_ORIGIN) <= high - low <= 1e50:
+        raise InputError(
+            f"{name}: the interval ({low!r}, {high!r}) is over a million lengths from 0, or its "
+            "length is not within 1e-50 to 1e50. Shift or scale the variable."
+        )
+    return [low, high]
+
+
 def checked_bloch(bloch: Period | None, dim: int, parameters: Mapping[str, complex]) -> Floats:
     """Return a Bloch vector, which is 0 on the axes that are left out."""
     if dim > 1 and not isinstance(bloch, Mapping | list | tuple | np.ndarray | None):
@@ -221,6 +267,36 @@ class FieldMaker:
             decay = None
         lower = lower_terms(self._advection(advection), decay)
         return Operator(self.domain, [*terms, *self._off_diagonal(beside), *lower])
+
+    def boundary(
+        self, written: Mapping[Face, Written], operator: Operator, exact: Field | None
+    ) -> Boundary:
+        """Return the conditions. Faces that share a formula share its field."""
+        formulas: dict[tuple[str, int], Field | None] = {}
+
+        def on(face: Face, name: str, given: object) -> Field | None:
+            if given is None or (name, id(given)) in formulas:
+                return formulas.get((name, id(given)))
+            own = replace(self, domain=face.of(self.domain))
+            field = own._field(name, given, 0)
+            if isinstance(field, Formula):
+                # It has no domain, so that nothing can move a point from one face to another.
+                shared = None if field.tree == Constant(0.0) else Formula(name, field.tree)
+                formulas[name, id(given)] = shared
+            if not self.domain.repeat and not isinstance(field, Interpolant):
+                require_periodic(field, own.domain)
+            return formulas.get((name, id(given)), field)
+
+        conditions = {}
+        for face, (name, essential, data, transfer) in written.items():
+            g = on(face, f"{name}.{'value' if essential else 'flux'}", data)
+            condition = Condition(essential, g, on(face, f"{name}.transfer", transfer))
+            if exact is not None and data is None:
+                condition = condition._replace(data=implied(operator, exact, face, condition))
+            elif exact is not None:
+                require_met(name, operator, exact, face, condition)
+            conditions[face] = condition
+        return conditions
 
     def _off_diagonal(self, entries: Entries) -> list[Term[Field]]:
         """Return the terms of the entries above the diagonal, with which any below must agree."""

@@ -45,8 +45,7 @@ def require_periodic(field: Field, domain: Domain) -> None:
                     f"it is {values[row]:.10g} at {show_point(x[row])} and {moved[row]:.10g} one "
                     f"period {way}. Write sin(2*pi*x1) for sin(x1), or set period, or set "
                     "repeat_cell to true to take it as given on one cell, from 0 or from origin, "
-                    "and repeated. cfc has no walls: for u = 0 on them, double the period, and "
-                    "reflect the coefficients evenly and the forcing oddly."
+                    "and repeated. For a box with walls, give a boundary, such as 'dirichlet'."
                 )
 
 
@@ -120,8 +119,18 @@ def mean_refusal(mean: complex, error: float) -> InputError:
     doubt = f" (standard error {error:.1g})" if error > NEGLIGIBLE_MEAN * abs(mean) else ""
     return InputError(
         f"forcing: its mean is {mean:.6g}{doubt}, and without a "
-        "reaction term a periodic solution exists only if the mean is zero. Set remove_mean to "
+        "reaction term, or a value on some face, a solution exists only if the mean is zero. Set "
+        "remove_mean to "
         "true, to solve for the forcing less its mean, or add a reaction."
+    )
+
+
+def imbalance_refusal(mean: complex) -> InputError:
+    """Return the refusal of a forcing and fluxes that no solution can balance."""
+    return InputError(
+        "forcing: no solution exists. With no reaction, and no value or transfer on any face, the "
+        f"forcing and the fluxes must balance, and they exceed that by a mean of {mean:.6g}. Set "
+        "remove_mean to true, to solve for the forcing less that mean, or add a reaction."
     )
 
 

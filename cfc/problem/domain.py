@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cfc.arrays import Floats
+from cfc.arrays import Floats, as_points
 from cfc.axes.product import WAVES, ProductBasis
+from cfc.errors import InputError
 from cfc.sampling import FIXED, Use
 
 _MOST_SHOWN = 3
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,19 @@ class Domain:
     def unit(self, x: Floats) -> Floats:
         """Return the points of the unit cell that stand for these."""
         return self.basis.inside((x - self._start) / self.widths, np.ones(self.dim))
+
+    def checked_unit(self, name: str, points: ArrayLike) -> Floats:
+        """Return `unit` for a user's points, which may pass an end only by rounding."""
+        x = as_points(name, points, self.dim)
+        axes = list(self.basis.bounded)
+        low, high = self.origin[axes], (self.origin + self.widths)[axes]
+        slack = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
+        for row, k in np.argwhere((x[:, axes] < low - slack) | (x[:, axes] > high + slack))[:1]:
+            raise InputError(
+                f"{name}: point {row + 1} has x{axes[k] + 1} = {x[row, axes[k]]:.15g}, outside the "
+                f"box, which runs from {low[k]:.15g} to {high[k]:.15g} there. Move it inside."
+            )
+        return self.unit(x)
 
     def inside(self, x: Floats) -> Floats:
         """Move points into the box: by whole periods, or to the nearest end."""

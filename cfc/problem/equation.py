@@ -1,24 +1,31 @@
-"""A periodic equation, checked when it is made."""
+"""An equation, checked when it is made."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks, rms
+from cfc.axes.interval import INTERVAL
+from cfc.axes.product import ProductBasis
 from cfc.errors import InputError, InputWarning, count, flag, warn
-from cfc.formulas.tree import Constant
+from cfc.formulas.tree import Constant, Node
 from cfc.index_sets.sparse import MAX_DIM
-from cfc.problem import checks, ellipticity
+from cfc.problem import checks, ellipticity, manufactured
 from cfc.problem.arguments import (
     ByAxis,
+    Conditions,
     FieldMaker,
+    Intervals,
     Period,
     Scalar,
     Tensor,
     checked_cell,
+    checked_intervals,
     checked_parameters,
 )
+from cfc.problem.boundary import Boundary, written_conditions
 from cfc.problem.data import DataForcing, Measurements
 from cfc.problem.fields import Field, Formula, show_point
 from cfc.problem.gradients import Gradient
@@ -37,7 +44,9 @@ _SOLENOIDAL = 1e-9
 
 
 class Problem:
-    """The equation -div(a grad u) + b . grad u + c u = f, periodic in `dim` variables.
+    """The equation -div(a grad u) + b . grad u + c u = f, on a box in `dim` variables.
+
+    Without `boundary`, every variable is periodic.
 
     Each function is a formula, a number, a name such as "a3", a vectorised function of a
     (k, dim) array, a `Function` that brings its gradient, or a `Grid`. Values by axis are a map
@@ -57,7 +66,15 @@ class Problem:
     advection
         b, by axis, or a `Gradient`. Axes left out have none.
     reaction
-        c. Without it, u is the solution of mean zero.
+        c. Without it, and with no value or transfer on any face, u is the solution of mean zero.
+    boundary
+        One condition for every face, or a map with keys such as "x1-", "x1+", "x2" (both ends) and
+        "default". {"value": g} is u = g, and {"flux": g, "transfer": h} is (a grad u) . n + h u = g
+        with n outward. "dirichlet" and "neumann" are those with zero data, or with the data that
+        `exact` implies. An axis with no condition is "periodic".
+    domain
+        The interval (low, high) of every variable, or one an axis. By default (0, 1). It replaces
+        `period` and `origin`.
     parameters
         Numbers that the formulas use by name.
     period
@@ -80,6 +97,8 @@ class Problem:
         exact: Scalar | None = None,
         advection: ByAxis | Gradient | None = None,
         reaction: Scalar | None = None,
+        boundary: Conditions | None = None,
+        domain: Intervals | None = None,
         parameters: Mapping[str, complex] | None = None,
         period: Period = 1.0,
         origin: Period | None = None,
@@ -96,17 +115,28 @@ class Problem:
                 "remove_mean: a forcing derived from exact needs no change. Remove it."
             )
         numbers = checked_parameters(parameters)
-        domain = checked_cell(period, origin, flag("repeat_cell", repeat_cell), self.dim, numbers)
-        maker = FieldMaker(domain, numbers, origin is not None)
+        written = {} if boundary is None else written_conditions(boundary, self.dim)
+        if domain is not None:
+            period, origin = checked_intervals(domain, period, origin, self.dim, numbers)
+        box = checked_cell(period, origin, flag("repeat_cell", repeat_cell), self.dim, numbers)
+        box = replace(box, basis=ProductBasis({face.axis: INTERVAL for face in written}))
+        maker = FieldMaker(box, numbers, origin is not None)
         operator = maker.operator(diffusion, advection, reaction)
         if isinstance(forcing, Measurements):
-            source: Field | DataForcing | None = DataForcing(forcing, domain.widths)
+            if written:
+                raise InputError(
+                    "forcing: measurements need a periodic cell. On a box, give a formula, a "
+                    "function or a cfc.Grid."
+                )
+            source: Field | DataForcing | None = DataForcing(forcing, box.widths)
         elif exact is None:
             source = None if forcing is None else maker.field("forcing", forcing, 0)
         else:
             source = maker.field("exact", exact, 2)
+        known = source if exact is not None and isinstance(source, Field) else None
+        conditions = maker.boundary(written, operator, known)
         flags = exact is not None, bool(remove_mean)
-        self._equation = Equation(operator, source, *flags, parameters=numbers)
+        self._equation = Equation(operator, source, *flags, numbers, conditions)
         self._equation.check()
 
     def __repr__(self) -> str:
@@ -127,7 +157,7 @@ def equation_of(problem: Problem, *, pixels: bool = False) -> "Equation":
 
 
 class Equation:
-    """The operator and the right-hand side of a problem."""
+    """The operator, the right-hand side and the boundary conditions of a problem."""
 
     def __init__(
         self,
@@ -136,10 +166,12 @@ class Equation:
         derived: bool = False,
         remove_mean: bool = False,
         parameters: Mapping[str, complex] | None = None,
+        boundary: Boundary | None = None,
     ) -> None:
         self.operator, self.parameters = operator, parameters or {}
-        self.dim = operator.dim
-        self.real = operator.real and not (source and source.complex)
+        self.dim, self.boundary = operator.dim, boundary or {}
+        on_faces = [f for _, *own in self.boundary.values() for f in own]
+        self.real = operator.real and not any(f and f.complex for f in (source, *on_faces))
         self.data = source if isinstance(source, DataForcing) else None
         self.source = source if isinstance(source, Field) else None
         self.exact = self.source if derived else None
@@ -163,6 +195,24 @@ class Equation:
         """Refuse an image, for work that needs the diffusion's series or its derivatives."""
         if self.image is not None:
             raise pixels_refusal(self.image.name, "for this computation")
+
+    def require_periodic(self, what: str, remedy: str) -> None:
+        """Refuse a box, for work that would pass over its boundary conditions."""
+        if self.boundary:
+            raise InputError(f"boundary: {what} is for periodic problems alone. {remedy}")
+
+    @cached_property
+    def floating(self) -> bool:
+        """Whether a constant may be added to any solution."""
+        held = any(c.essential or c.transfer for c in self.boundary.values())
+        return self.operator.reaction is None and not held
+
+    @cached_property
+    def forcing_formula(self) -> Node | None:
+        """f as a formula, if it is one or can be derived as one."""
+        if self.exact is not None:
+            return manufactured.forcing_formula(self.operator, self.exact)
+        return self.source.tree if isinstance(self.source, Formula) else None
 
     def interpolated(self) -> "Equation":
         """Return the equation for the interpolant of a table that is a complete grid."""
@@ -285,7 +335,9 @@ class Equation:
     @property
     def conserves_mean(self) -> bool:
         """Whether every L u has mean zero, so that f must."""
-        return self.operator.reaction is None and not self.roughness and self.incompressible
+        crossed = any(c.data for c in self.boundary.values())
+        crossed |= bool(self.boundary and self.operator.advection)
+        return self.floating and not crossed and not self.roughness and self.incompressible
 
     def check(self) -> None:
         """Refuse mathematical mistakes, with the evidence."""
@@ -297,7 +349,8 @@ class Equation:
             if not self.domain.repeat and not isinstance(field, Interpolant):
                 checks.require_periodic(field, self.domain)
         self.least_diffusion = ellipticity.least_diffusion(self.operator)
-        if self.roughness and not self.domain.repeat:
+        weak_form = self.domain.repeat or (self.boundary and self.exact is None)
+        if self.roughness and not weak_form:
             raise InputError(
                 f"{self.roughness}. Collocation cannot see the flux through a jump, and would "
                 "solve another equation. Smooth the jump, for example with tanh."

@@ -78,6 +78,7 @@ def effective_diffusivity(
         If the `smoothing` of a grid moves the tensor by more than the tolerance.
     """
     equation = equation_of(problem, pixels=True)
+    equation.require_periodic("effective_diffusivity", "Remove it.")
     if equation.image is not None:
         if solver is not None:
             require_suitable("effective_diffusivity", equation, as_solver(solver))

@@ -139,6 +139,7 @@ def require_suitable(name: str, equation: Equation, solver: Solver) -> None:
     """Refuse an operator for which a quantity has no meaning, or a solver that cannot give it."""
     if not isinstance(solver, Galerkin):
         raise InputError(f"solver: {name} works with galerkin alone. Leave the solver out.")
+    equation.require_periodic(name, "Remove it.")
     if name != "effective_diffusivity":
         equation.require_no_pixels()
     if equation.image is not None and solver != Galerkin():

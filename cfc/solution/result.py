@@ -4,36 +4,44 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cfc.accuracy.assessment import Assessment, ratio, relative_bound
 from cfc.accuracy.outcome import Outcome, Status, judged
-from cfc.arrays import Complexes, Floats, Integers, Values, as_points
+from cfc.arrays import Complexes, Floats, Integers, Values
+from cfc.errors import InputError
 from cfc.expansions.base import Expansion
 from cfc.expansions.series import Series
+from cfc.expansions.train import Train
 from cfc.problem.arguments import Scalar
+from cfc.problem.boundary import named_faces
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
+from cfc.solution.pointwise import Coarser, errors_at, warn_of_doubtful
 from cfc.solution.slices import distinct_axes, grid_axes, held_point
 
 if TYPE_CHECKING:
     from cfc.storage.container import Stored
 
-_FIRST_PLAIN_FIELD = 4
-"""The fields of a solution before this are stored as arrays, and the others as JSON."""
+_PLAIN_FIELDS = slice(4, -2)
+"""These fields of a solution are stored as JSON, and the others as arrays."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """u(x) = sum of coefficients * exp(2 pi i indices . x / period).
 
+    Along an axis with ends, an index k stands for sqrt(2 k + 1) times the Legendre polynomial of
+    that interval. Of a tensor train, `indices` and `coefficients` are the largest terms, up to a
+    million, and finding them takes seconds. The methods use the whole train.
+
     Attributes
     ----------
     period, origin
-        The cell. The origin places grids and plots; the formula above holds whatever it is.
+        The lengths of the axes, and where they start. The origin places grids and plots; the formula above holds whatever it is.
     removed_mean
         With `remove_mean`, the constant that was taken from the forcing.
     status, message
@@ -68,6 +76,9 @@ class Solution:
     error_estimate: float
     error: float | None
     details: Mapping[str, float]
+    _coarser: Coarser | None = None
+    _fluxes: Values | None = None
+    """The mean of (a grad u) . n over each face, as [axis, side]."""
 
     @property
     def dim(self) -> int:
@@ -80,7 +91,7 @@ class Solution:
 
     @property
     def terms(self) -> int:
-        """The number of Fourier terms."""
+        """The number of Fourier terms. Of a train on a box, the number of entries in its cores."""
         return self._expansion.terms
 
     @property
@@ -96,12 +107,45 @@ class Solution:
         """The Fourier coefficients, of shape (terms,)."""
         return self._whole.coefficients.copy()
 
-    def _unit(self, x: ArrayLike) -> Floats:
-        return domain_of(self).unit(as_points("x", x, self.dim))
+    def _unit(self, x: ArrayLike, name: str = "x") -> Floats:
+        return domain_of(self).checked_unit(name, x)
 
     def __call__(self, x: ArrayLike) -> Values:
-        """Evaluate at points of shape (k, dim). The k values are real for a real problem."""
-        return self._expansion(self._unit(x))
+        """Evaluate at points of shape (k, dim). The k values are real for a real problem.
+
+        It warns if a train's value is far less certain than the tolerance suggests.
+        """
+        u, points = self._expansion, self._unit(x)
+        values = u(points)
+        if self._coarser is not None:
+            errors = errors_at(points, values, u.norm, self.error_estimate, self._coarser)
+            level = max(self.error_estimate, self.details.get("tolerance", 0.0))
+            warn_of_doubtful(errors, values, u.norm, level)
+        return values
+
+    def error_at(self, x: ArrayLike) -> Floats:
+        """Return the likely absolute error of the values at points of shape (k, dim).
+
+        Only the solver "train" tells one point from another. The others give the typical error.
+        """
+        u, points = self._expansion, self._unit(x)
+        return errors_at(points, u(points), u.norm, self.error_estimate, self._coarser)
+
+    def flux(self, face: str) -> complex:
+        """Return the integral of (a grad u) . n over a face such as "x1+", with n outward.
+
+        "x1" gives the sum over both ends. As a derivative, it is less accurate than u.
+        """
+        from cfc.solution import integrals
+
+        faces = named_faces("face", face, self.dim)
+        axis = faces[0].axis
+        if self._expansion.basis[axis].periodic:
+            raise InputError(f"face: x{axis + 1} is periodic, and has no ends. Name another.")
+        if self._fluxes is None:
+            raise InputError("face: only the result of `solve` has fluxes. Call it on that.")
+        mean: complex = sum(self._fluxes[own].item() for own in faces)
+        return mean * integrals.volume(np.delete(self.period, axis))
 
     def gradient(self, x: ArrayLike) -> Values:
         """Return the gradient at points of shape (k, dim), with that shape."""
@@ -113,12 +157,13 @@ class Solution:
         axes: int | Sequence[int] | None = None,
         at: ArrayLike | Mapping[int, float] = 0.0,
     ) -> Values:
-        """Evaluate on a regular grid, by FFT. The values are exact however coarse the grid is.
+        """Evaluate on a regular grid. The values are exact however coarse the grid is.
 
         Parameters
         ----------
         shape
-            The number of nodes along each axis. Node i of n lies at origin + period * i / n.
+            The number of nodes along each axis. Node i of n lies at origin + period * i / n or,
+            along an axis with ends, at origin + period * i / (n - 1).
         axes
             The variables that the grid runs along, counted from 0. By default the first ones.
         at
@@ -136,7 +181,7 @@ class Solution:
         sides, along = grid_axes(shape, axes, self.dim)
         first = held_point(at, self.dim).copy()
         first[0, along] = self.origin[along]
-        return sides, along, self._unit(first)[0]
+        return sides, along, self._unit(first, "at")[0]
 
     def variance_shares(self) -> Floats:
         """Return each variable's share of the variance of u. The shares add up to 1.
@@ -175,6 +220,8 @@ class Solution:
             error_bound=bound,
             error_estimate=_grown(self.error_estimate, growth),
             error=None,
+            _coarser=None,
+            _fluxes=None,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -188,10 +235,11 @@ class Solution:
 
     def __repr__(self) -> str:
         bound = "None" if self.error_bound is None else f"{self.error_bound:.1e}"
-        return (
-            f"Solution(dim={self.dim}, status='{self.status}', samples={self.samples}, "
-            f"terms={self.terms}, residual={self.residual:.1e}, error_bound={bound})"
-        )
+        size = f"samples={self.samples}, terms={self._expansion.size}, residual={self.residual:.1e}"
+        if "rank" in self.details:
+            rank, degree = (int(self.details[name]) for name in ("rank", "degree"))
+            size = f"rank={rank}, degree={degree}, error_estimate={self.error_estimate:.1e}"
+        return f"Solution(dim={self.dim}, status='{self.status}', {size}, error_bound={bound})"
 
 
 @dataclass(frozen=True)
@@ -204,9 +252,18 @@ class Recovery:
     details: Mapping[str, float] = field(default_factory=dict)
 
 
+class TrainRecovery(NamedTuple):
+    """The same for a train, whose status is decided afterwards."""
+
+    series: Train
+    details: Mapping[str, float]
+    status: Status = Status.BUDGET_EXHAUSTED
+    message: str = ""
+
+
 def solution_of(
     equation: Equation,
-    recovery: Recovery,
+    recovery: Recovery | TrainRecovery,
     solver: str,
     samples: int,
     assessment: Assessment,
@@ -234,6 +291,11 @@ def solution_of(
 def measure(solution: Solution) -> float:
     """Return the figure that is held to a tolerance."""
     return solution.error_estimate if solution.error_bound is None else solution.error_bound
+
+
+def size_of(solution: Solution) -> int:
+    """Return the number of coefficients that a solution holds, which unlike `terms` is free."""
+    return solution._expansion.size
 
 
 def with_status(solution: Solution, outcome: Outcome, tolerance: float) -> Solution:
@@ -264,25 +326,34 @@ def solution_contents(
     """Return what is stored of a solution: plain values, and arrays whose names have a prefix."""
     from cfc.storage.series import basis_record
 
-    record = {each.name: getattr(u, each.name) for each in fields(u)[_FIRST_PLAIN_FIELD:]}
+    record = {each.name: getattr(u, each.name) for each in fields(u)[_PLAIN_FIELDS]}
     record |= {"dim": u.dim, "real": u._expansion.real, "details": dict(u.details)}
     record |= basis_record(u._expansion.basis)
     arrays = [*u._expansion.arrays(), ("period", u.period), ("origin", u.origin)]
     if u.removed_mean is not None:
         arrays.append(("removed_mean", np.array(u.removed_mean)))
+    if u._fluxes is not None:
+        arrays.append(("fluxes", u._fluxes))
+    if u._coarser is not None:
+        record["coarser_distance"] = u._coarser.distance
+        arrays += [(f"coarser_{name}", array) for name, array in u._coarser.train.arrays()]
     return record, [(prefix + name, array) for name, array in arrays]
 
 
 def stored_solution(stored: "Stored", record: dict[str, Any], prefix: str = "") -> Solution:
     """Read what `solution_contents` gave."""
-    from cfc.storage.series import stored_series
+    from cfc.storage.series import stored_series, stored_train
 
     own = stored.part(prefix, record)
     # Format version 1 has no estimate, and no origin.
     bound, period = record["error_bound"], own["period"]
     known: dict[str, Any] = {"error_estimate": np.inf if bound is None else bound, **record}
-    plain = {each.name: known[each.name] for each in fields(Solution)[_FIRST_PLAIN_FIELD:]}
+    plain = {each.name: known[each.name] for each in fields(Solution)[_PLAIN_FIELDS]}
     plain["status"] = Status(plain["status"])
     origin = own["origin"] if "origin" in own else np.zeros_like(period)
     mean = own["removed_mean"].item() if "removed_mean" in own else None
-    return Solution(stored_series(own), period, origin, mean, **plain)
+    if "coarser_cores" in own:
+        plain["_coarser"] = Coarser(stored_train(own, "coarser_"), record["coarser_distance"])
+    plain["_fluxes"] = own["fluxes"] if "fluxes" in own else None  # noqa: SIM401
+    expansion = stored_train(own) if "cores" in own else stored_series(own)
+    return Solution(expansion, period, origin, mean, **plain)

@@ -7,13 +7,17 @@ from typing import ClassVar, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from cfc.arrays import Floats
 from cfc.collocation.system import System
+from cfc.errors import InputError
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.equation import Equation
 from cfc.sampling import Streams
 from cfc.solution.result import Solution
 
 DEFAULT_TOLERANCE = 1e-6
+BY_TOLERANCE = "Give a tolerance, with no samples, points or index set, and leave the solver out."
+"""The remedy where a solver cannot take a box."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,20 @@ class Goal:
     index_set: IndexSet | ArrayLike | None = None
     sampling: str = "uniform"
     progress: Callable[[Solution], object] | None = None
+    at: Floats | None = None
+    """Points of the unit cell at which the tolerance must hold too."""
+
+
+def require_functions(solver: str, equation: Equation, goal: Goal) -> None:
+    """Refuse points and measurements, for a solver that evaluates the functions where it likes."""
+    if equation.data is not None:
+        raise InputError(
+            f"solver: {solver} needs the forcing as a function or on a complete grid, and this "
+            "one is scattered. Leave the solver out."
+        )
+    if goal.samples is not None or goal.points is not None:
+        name = "points" if goal.samples is None else "samples"
+        raise InputError(f"{name}: {solver} fits no points. Give a tolerance instead.")
 
 
 class Shape(NamedTuple):
@@ -64,6 +82,8 @@ class Solver(ABC):
 
     name: ClassVar[str]
     needs_index_set: ClassVar[bool] = False
+    holds_at_points: ClassVar[bool] = False
+    """Whether it heeds `Goal.at`."""
     fits_points: ClassVar[bool] = False
     """If not, it gets a table that is a complete grid as the interpolant of that."""
 

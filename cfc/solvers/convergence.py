@@ -38,11 +38,11 @@ class Forecast(NamedTuple):
         return self.terms * math.exp(min(exponent, 100.0))
 
 
-def _rates(rounds: Sequence[Round[T]]) -> list[float]:
+def _rates(rounds: Sequence[Round[T]], growth: float = _GROWTH) -> list[float]:
     """Return the rates of convergence between rounds of distinct sizes, the latest first."""
     rates, later = [], rounds[-1]
     for earlier in reversed(rounds[:-1]):
-        if _GROWTH * earlier.size <= later.size and earlier.indicator and later.indicator:
+        if growth * earlier.size <= later.size and earlier.indicator and later.indicator:
             gain = math.log(earlier.indicator / later.indicator)
             rates.append(gain / math.log(later.size / earlier.size))
             later = earlier
@@ -55,12 +55,15 @@ def forecast(rounds: Sequence[Round[T]]) -> Forecast | None:
     return Forecast(last.size, last.error, rates[0]) if rates and rates[0] > 0 else None
 
 
-def firm_forecast(rounds: Sequence[Round[T]], budget: int) -> Forecast | None:
+def firm_forecast(
+    rounds: Sequence[Round[T]], budget: int, growth: float = _GROWTH
+) -> Forecast | None:
     """Return a forecast that is safe to give up on."""
-    rates = _rates(rounds)
-    if rounds[-1].size < _EARLIEST * budget or len(rates) < 2:
+    rates, last = _rates(rounds, growth), rounds[-1]
+    if last.size < _EARLIEST * budget or len(rates) < 2:
         return None
-    return forecast(rounds) if rates[0] <= _OPTIMISM * rates[1] else None
+    steady = 0 < rates[0] <= _OPTIMISM * rates[1]
+    return Forecast(last.size, last.error, rates[0]) if steady else None
 
 
 def calibration(rounds: Sequence[Round[T]], indicator: float, change: float) -> float:

@@ -13,8 +13,17 @@ from cfc.solvers.collocation.omp import OMP
 from cfc.solvers.collocation.qcbp import QCBP
 from cfc.solvers.collocation.sqrt_lasso import SqrtLasso
 from cfc.solvers.galerkin.solver import Galerkin
+from cfc.solvers.train.solver import TensorTrain
 
-_REGISTERED: list[type[Solver]] = [OMP, QCBP, SqrtLasso, LeastSquares, Adaptive, Galerkin]
+_REGISTERED: list[type[Solver]] = [
+    OMP,
+    QCBP,
+    SqrtLasso,
+    LeastSquares,
+    Adaptive,
+    Galerkin,
+    TensorTrain,
+]
 SOLVERS = {solver.name: solver for solver in _REGISTERED}
 
 SolverLike = str | Solver | Callable[..., Any]

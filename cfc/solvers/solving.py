@@ -6,13 +6,14 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from cfc.accuracy.outcome import Status, announce
+from cfc.arrays import Floats
 from cfc.errors import ConvergenceWarning, InputError, choice, number, warn
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.equation import Equation, Problem, equation_of
 from cfc.sampling import SAMPLINGS, Seed, Streams
 from cfc.solution.result import Solution
 from cfc.solvers.automatic import Automatic
-from cfc.solvers.base import DEFAULT_TOLERANCE, Goal
+from cfc.solvers.base import DEFAULT_TOLERANCE, Goal, Solver
 from cfc.solvers.registry import SolverLike, choose_solver
 
 
@@ -28,8 +29,9 @@ def solve(
     sampling: str = "uniform",
     max_samples: int | None = None,
     progress: Callable[[Solution], object] | None = None,
+    at: ArrayLike | None = None,
 ) -> Solution:
-    """Solve a periodic equation.
+    """Solve an equation.
 
     Give at most one of `samples`, `points` and `tolerance`. With none, the tolerance is 1e-6, or,
     for scattered data, every row that is not held out is fitted.
@@ -49,8 +51,8 @@ def solve(
     solver
         A name, a solver object, or your own function z = fit(A, b), which needs an index set. By
         default "omp" with an index set, and "adaptive" with `samples`, `points`, `max_samples` or
-        scattered data. Otherwise "galerkin", or "adaptive" where that does better; the solution's
-        `solver` says which.
+        scattered data. Otherwise "train" on a box, and on a periodic cell "galerkin", or "train" or
+        "adaptive" where that does better; the solution's `solver` says which.
     rng
         A seed or a generator. A whole number gives run 0 of a sweep with that seed. For run r,
         pass `np.random.SeedSequence(seed, spawn_key=(r,))`.
@@ -61,6 +63,9 @@ def solve(
         which the series of a Python function is sampled: 10 million by default.
     progress
         Called with the solution of each round.
+    at
+        Points of shape (k, dim) at which the tolerance must hold too, relative to the value or, if
+        larger, to the root mean square of u. It needs the solver "train", and chooses it.
 
     Warns
     -----
@@ -75,12 +80,25 @@ def solve(
         own is not None for own in (samples, points, max_samples, index_set)
     )
     free = solver is None and not by_points
+    if solver is None and (at is not None or (free and equation.boundary)):
+        solver, free = "train", False
     chosen = Automatic() if free else choose_solver(solver, index_set is not None)
     if not chosen.fits_points and equation.data is not None and not scattered:
         equation = equation.interpolated()
     tolerance = _checked_tolerance(equation, samples, points, tolerance, max_samples)
     goal = Goal(streams, tolerance, samples, points, max_samples, index_set, sampling, progress)
+    if at is not None:
+        goal = replace(goal, at=_checked_at(at, equation, chosen))
     return _announced(chosen.solve(equation, goal), tolerance)
+
+
+def _checked_at(at: ArrayLike, equation: Equation, solver: Solver) -> Floats:
+    if not solver.holds_at_points:
+        raise InputError(f"at: {solver.title} cannot tell the error at a point. Use train.")
+    points = equation.domain.checked_unit("at", at)
+    if not len(points):
+        raise InputError("at: it has no points. Give at least one, or remove it.")
+    return points
 
 
 def _announced(solution: Solution, tolerance: float | None) -> Solution:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfc.arrays import EPSILON, Floats, Values
 from cfc.formulas import algebra, calculus, structure
-from cfc.formulas.tree import Call, Constant, Node, Part
+from cfc.formulas.tree import Call, Constant
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 from cfc.problem.interpolant import Interpolant
@@ -110,7 +110,7 @@ class Expander:
             return None
         factors = [part for part in structure.factors(a.tree) if not isinstance(part, Constant)]
         exponents = [f.operand for f in factors if isinstance(f, Call) and f.function == "exp"]
-        if not factors or len(exponents) < len(factors) or self._forcing_formula is None:
+        if not factors or len(exponents) < len(factors) or self.equation.forcing_formula is None:
             return None
         harmonics = self._harmonics
         if (polynomial := harmonics.polynomial(algebra.add(exponents))) is None:
@@ -123,8 +123,8 @@ class Expander:
         """f. If it is derived from an exact solution, this is all that a solver gets of that."""
         equation = self.equation
         assert equation.source is not None
-        if self._forcing_formula is not None:
-            return self.source(Formula(equation.source.name, self._forcing_formula))
+        if self.equation.forcing_formula is not None:
+            return self.source(Formula(equation.source.name, self.equation.forcing_formula))
         if equation.exact is None:
             return self.source(equation.source)
         precision = max(max(f.precision, f.derivative_error) for f in equation.fields)
@@ -132,7 +132,7 @@ class Expander:
 
     @cached_property
     def _divided_forcing(self) -> Source:
-        a, f = self.equation.operator.diagonal[0], self._forcing_formula
+        a, f = self.equation.operator.diagonal[0], self.equation.forcing_formula
         assert isinstance(a, Formula)
         assert f is not None
         if self.equation.exact is None:  # a negligible mean is left out, as it is without dividing
@@ -146,36 +146,6 @@ class Expander:
         ]
         least = Constant(float(self.equation.least_diffusion[0]))
         return self.source(Formula("forcing", algebra.multiply([least, f, *inverses])))
-
-    @cached_property
-    def _forcing_formula(self) -> Node | None:
-        """f as a formula, if it is one or can be derived as one."""
-        equation, operator = self.equation, self.equation.operator
-        if not isinstance(equation.source, Formula):
-            return None
-        if equation.exact is None:
-            return equation.source.tree
-        u = equation.source.tree
-        trees = {id(f): f.tree for f in operator.coefficients if isinstance(f, Formula)}
-        if any(id(field) not in trees for field in operator.coefficients):
-            return None
-        if not operator.real and structure.holds(u, Part):
-            return None
-
-        def tree(field: Field | None) -> Node:
-            return calculus.ZERO if field is None else trees[id(field)]
-
-        def drift(axis: int) -> Node:
-            slopes = [calculus.derivative(tree(a), j) for j, a in operator.column(axis).items()]
-            divergence = algebra.negate(calculus.total(slopes))
-            return calculus.total([tree(operator.advection.get(axis)), divergence])
-
-        parts = [calculus.elliptic(u, lambda axis: tree(operator.diffusion_along(axis)), drift)]
-        parts.append(algebra.multiply([tree(operator.reaction), u]))
-        for a, (i, j), _ in operator.off_diagonal:
-            twist = calculus.derivative(calculus.derivative(u, i), j)
-            parts.append(algebra.multiply([Constant(-2.0), tree(a), twist]))
-        return calculus.total(parts)
 
     def source(self, field: Field, weak: bool = True) -> Source:
         """Return the maker of one function's series."""

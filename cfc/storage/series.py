@@ -3,9 +3,12 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from cfc.axes.base import KINDS
 from cfc.axes.product import ProductBasis
 from cfc.expansions.series import Series
+from cfc.expansions.train import Train
 from cfc.index_sets.sparse import IndexSet
 from cfc.storage.container import Stored
 
@@ -21,8 +24,19 @@ def basis_record(basis: ProductBasis) -> dict[str, Any]:
     return {"bounded": bounded} if bounded else {}
 
 
+def _stored_basis(stored: Stored) -> ProductBasis:
+    bounded = stored.parameters.get("bounded", [])
+    return ProductBasis({j: KINDS[name](**options) for j, name, options in bounded})
+
+
 def stored_series(stored: Stored) -> Series:
     """Read a series; the file's parameters give `dim`, `real` and any `basis_record`."""
-    real, bounded = stored.parameters["real"], stored.parameters.get("bounded", [])
-    basis = ProductBasis({j: KINDS[name](**options) for j, name, options in bounded})
+    real, basis = stored.parameters["real"], _stored_basis(stored)
     return Series(stored_indices(stored), stored["coefficients"], real, basis).compacted()
+
+
+def stored_train(stored: Stored, prefix: str = "") -> Train:
+    """Read a train, whose arrays' names have a prefix."""
+    shapes = stored[f"{prefix}core_shapes"]
+    parts = np.split(stored[f"{prefix}cores"], np.cumsum(shapes.prod(axis=1))[:-1])
+    return Train(list(map(np.reshape, parts, shapes)), _stored_basis(stored))

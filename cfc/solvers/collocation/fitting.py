@@ -23,7 +23,7 @@ from cfc.problem.design import Design
 from cfc.problem.equation import Equation
 from cfc.sampling import FIXED, Streams
 from cfc.solution.result import Recovery, Solution, solution_of
-from cfc.solvers.base import Shape
+from cfc.solvers.base import BY_TOLERANCE, Shape
 from cfc.solvers.collocation.means import known_mean, without_fitted_mean
 from cfc.solvers.collocation.solvability import require_solvable
 from cfc.spectra.expander import Expander
@@ -81,6 +81,7 @@ class Fitter:
         reference: Series | None = None,
     ) -> "Fitter":
         """Prepare a solver. It computes the reference solution if it needs one and has none."""
+        equation.require_periodic("collocation", BY_TOLERANCE)
         design = equation.data.design if equation.data else design
         if index_set is None:
             require_no_aliases(equation, solver)

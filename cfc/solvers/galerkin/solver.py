@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from cfc.errors import InputError, count
+from cfc.errors import count
 from cfc.problem.equation import Equation
 from cfc.solution.result import Solution
-from cfc.solvers.base import Cost, Goal, Shape, Solver
+from cfc.solvers.base import Cost, Goal, Shape, Solver, require_functions
 from cfc.solvers.galerkin.rounds import Refinement, expander_for
 from cfc.threads import one_thread
 
@@ -39,14 +39,8 @@ class Galerkin(Solver):
         self._set(max_terms=count("max_terms", self.max_terms, 1, MAX_TERMS))
 
     def solve(self, equation: Equation, goal: Goal) -> Solution:
-        if equation.data is not None:
-            raise InputError(
-                "solver: galerkin needs the forcing as a function or on a complete grid, and this "
-                "one is scattered. Leave the solver out."
-            )
-        if goal.samples is not None or goal.points is not None:
-            name = "points" if goal.samples is None else "samples"
-            raise InputError(f"{name}: galerkin fits no points. Give a tolerance instead.")
+        equation.require_periodic("galerkin", "Leave the solver out.")
+        require_functions(self.name, equation, goal)
         evaluations = goal.max_samples
         if evaluations is not None:
             evaluations = count("max_samples", evaluations, 1, _MOST_EVALUATIONS)

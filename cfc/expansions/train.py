@@ -1,0 +1,201 @@
+"""A function on the unit cell whose coefficients form a tensor train."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks
+from cfc.axes.product import ProductBasis
+from cfc.expansions import cores as tt
+from cfc.expansions.largest import largest_terms
+from cfc.expansions.series import Series
+from cfc.formulas.tree import Jet
+from cfc.problem.operator import SampledOperator
+
+
+@dataclass(frozen=True, eq=False)
+class Train:
+    """The middle index of core j runs over the functions of `basis[j].table`, of which 0 is 1."""
+
+    cores: tt.Cores
+    basis: ProductBasis
+
+    @property
+    def real(self) -> bool:
+        """Whether the values are real."""
+        return not any(np.iscomplexobj(core) for core in self.cores)
+
+    @property
+    def size(self) -> int:
+        """The number of entries in the cores."""
+        return sum(core.size for core in self.cores)
+
+    @property
+    def terms(self) -> int:
+        """On a periodic cell the number of terms of `expanded`, and on a box `size`."""
+        return self._largest.terms if self.basis.periodic else self.size
+
+    @cached_property
+    def norm(self) -> float:
+        """The L2 norm."""
+        return tt.length(self.cores)
+
+    @property
+    def mean(self) -> complex:
+        """The mean."""
+        mean: complex = tt.entries(self.cores, np.zeros((1, len(self.cores)), int)).item()
+        return mean
+
+    def _matrices(self, axis: int, t: Floats, order: int = 0) -> Values:
+        """Return a core, or a derivative of it, at some coordinates, which run along axis 0."""
+        core = self.cores[axis]
+        table = self.basis[axis].table(t, core.shape[1], order)
+        return np.asarray(np.tensordot(table, core, (1, 1)))
+
+    def _blocks(self, points: Floats) -> Iterator[slice]:
+        each = max(max(len(core) ** 2 + core.shape[1] for core in self.cores), self._ranks // 4)
+        return blocks(len(points), BLOCK_ENTRIES // each)
+
+    @property
+    def _ranks(self) -> int:
+        return sum(map(len, self.cores))
+
+    def __call__(self, at: Floats | SampledOperator, cache: object = None) -> Values:
+        """Return u at points of the unit cell, or L u at the points of a sampled operator."""
+        if not isinstance(at, SampledOperator):
+            return self._derivative(at, {})
+        widths = at.source.widths
+
+        def mixed(i: int, j: int) -> Values:
+            return self._derivative(at.points, {i: 1, j: 1}) / (widths[i] * widths[j])
+
+        first, second = self._slopes(at.points, 2) / np.array([widths, widths**2])[:, :, None]
+        return at.apply(Jet(self(at.points), np.arange(len(widths)), first, second), mixed)
+
+    def _derivative(self, points: Floats, orders: Mapping[int, int]) -> Values:
+        values = np.empty(len(points), np.result_type(*self.cores))
+        for rows in self._blocks(points):
+            left = np.ones((1, 1, 1))
+            for axis, t in enumerate(points[rows].T):
+                left = left @ self._matrices(axis, t, orders.get(axis, 0))
+            values[rows] = left[:, 0, 0]
+        return values
+
+    def _slopes(self, points: Floats, orders: int) -> Values:
+        """Return the first so many derivatives along each axis, as [order, axis, point]."""
+        slopes = np.zeros((orders, *points.T.shape), np.result_type(*self.cores))
+        for rows in self._blocks(points):
+            columns, left, rights = list(enumerate(points[rows].T)), np.ones((1, 1, 1)), []
+            right = left
+            for axis, t in columns[::-1]:
+                rights.append(right)
+                right = self._matrices(axis, t) @ right
+            for axis, t in columns:
+                right = rights.pop()
+                for order in range(orders):
+                    slope = left @ self._matrices(axis, t, order + 1) @ right
+                    slopes[order, axis, rows] = slope[:, 0, 0]
+                left = left @ self._matrices(axis, t)
+        return slopes
+
+    def gradient(self, points: Floats) -> Values:
+        """Return the gradient at points of the unit cell, with their shape."""
+        return np.asarray(self._slopes(points, 1)[0].T)
+
+    def on_grid(
+        self, shape: Sequence[int], axes: Sequence[int], first: Floats, along: int | None = None
+    ) -> Values:
+        """Return the values, or a derivative, on a regular grid from the point `first` on."""
+        counts, array = dict(zip(axes, shape, strict=True)), np.ones(1)
+        for axis, start in enumerate(first):
+            t = start + (self.basis[axis].nodes(counts[axis]) if axis in counts else np.zeros(1))
+            array = np.tensordot(array, self._matrices(axis, t, int(axis == along)), (-1, 1))
+            array = array if axis in counts else array[..., 0, :]
+        return array[..., 0].transpose(np.argsort(np.argsort(axes)))
+
+    def gradient_on_grid(
+        self, shape: Sequence[int], axes: Sequence[int], first: Floats
+    ) -> Iterator[Values]:
+        """Yield the derivative along each axis, on that grid."""
+        return (self.on_grid(shape, axes, first, axis) for axis in range(len(first)))
+
+    def scaled(self, factor: float) -> "Train":
+        """Return a multiple."""
+        return replace(self, cores=tt.scaled(self.cores, factor))
+
+    def plus(self, constant: complex) -> "Train":
+        """Return the function with a constant added."""
+        ones = [np.ones((1, 1, 1))] * len(self.cores)
+        return replace(self, cores=list(tt.added(self.cores, tt.scaled(ones, constant))))
+
+    def averaged(self, axes: list[int]) -> "Train":
+        """Return a function of some axes, in their order: the mean over the others."""
+        kept, carried = [], np.ones((1, 1))
+        for axis, core in enumerate(self.cores):
+            if axis in axes:
+                kept.append(tt.left_product(carried, core))
+                carried = np.eye(core.shape[2])
+            else:
+                carried = carried @ core[:, 0]
+        kept[-1] = kept[-1] @ carried
+        return Train(_permuted(kept, np.argsort(axes).tolist()), self.basis.restricted(axes))
+
+    def variance_shares(self) -> Floats:
+        """Split the variance of each term evenly among its variables.
+
+        A term in k variables counts 1 / k, which is the integral of s^(k - 1) from 0 to 1. So each
+        function but the constant is weighted by s, and the shares are integrated over s.
+        """
+        cores = tt.right_orthogonal(self.plus(-self.mean).cores)
+        cores = tt.scaled(cores, 1 / (tt.length(cores) or 1.0))
+        # The integrand has the degree d - 1, and Gauss's rule resolves s^d with sqrt(d) nodes or so.
+        nodes, weights = np.polynomial.legendre.leggauss(6 + 3 * int(len(cores) ** 0.5))
+        shares = sum(w * _shares(cores, (s + 1) / 2) for s, w in zip(nodes, weights, strict=True))
+        shares = np.maximum(shares, 0.0)
+        return np.asarray(shares / (shares.sum() or 1.0))
+
+    @cached_property
+    def _largest(self) -> Series:
+        return largest_terms(self.cores, self.basis)
+
+    def expanded(self) -> Series:
+        """Return the largest terms, as a plain sum over distinct indices."""
+        return self._largest
+
+    def arrays(self) -> list[tuple[str, Values]]:
+        """Return what is stored: the cores one after another, and their shapes."""
+        shapes = np.array([core.shape for core in self.cores])
+        return [("core_shapes", shapes), ("cores", np.concatenate([c.ravel() for c in self.cores]))]
+
+
+def _permuted(cores: tt.Cores, places: list[int]) -> tt.Cores:
+    """Move each axis to its place, by swapping neighbours."""
+    for end in range(len(cores) - 1, 0, -1):
+        for k in range(end):
+            if places[k] > places[k + 1]:
+                pair = np.einsum("aib,bjc->ajic", cores[k], cores[k + 1], optimize=True)
+                cores[k], rest, _ = tt.truncated(pair.reshape(*pair.shape[:2], -1), 0.0)
+                cores[k + 1] = rest.reshape(-1, *pair.shape[2:])
+                places[k], places[k + 1] = places[k + 1], places[k]
+    return cores
+
+
+def _shares(cores: tt.Cores, s: float) -> Floats:
+    """Return for each axis the sum of |c|^2 s^(k - 1) over the terms that depend on it."""
+
+    def carried(gram: Values, core: Values) -> tuple[Values, Values]:
+        """Return the next Gram matrix, and its part that depends on this axis, without the s."""
+        product = tt.left_product(gram, core)
+        varying = np.tensordot(core[:, 1:].conj(), product[:, 1:], ((0, 1), (0, 1)))
+        return core[:, 0].conj().T @ product[:, 0] + s * varying, varying
+
+    rights = [np.ones((1, 1))]
+    for core in tt.reverse(cores):
+        rights.append(carried(rights[-1], core)[0])
+    left, shares = np.ones((1, 1)), []
+    for core, right in zip(cores, rights[-2::-1], strict=True):
+        left, varying = carried(left, core)
+        shares.append((varying * right).sum().real)
+    return np.array(shares)

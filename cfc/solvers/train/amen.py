@@ -1,0 +1,192 @@
+"""The alternating minimal energy method, AMEn (Dolgov and Savostyanov, 2014).
+
+With all cores but one held and orthonormal, A u = f projects to a small system for that core. A
+sweep solves those in turn. After each, the core is truncated, and widened by a few directions of
+the preconditioned residual, of which a second train z of low rank keeps track.
+
+The preconditioner is a sum of diagonal matrices, one an axis. Its projection is a sum of three
+small matrices, for the axes to the left, the core's own and those to the right.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import Floats, Values, norm
+from cfc.expansions import cores as tt
+from cfc.solvers.train.iteration import gmres, inverse_sums
+
+_MOST_SWEEPS, _FUTILE_SWEEPS = 100, 4
+_GAIN = 0.8
+_FEWEST_NEW = 4
+"""The rank of z is at least this, and grows with that of u."""
+_REDUCTION, _STEPS = 0.03, 30
+"""What the iteration on one core is asked for, and its most steps."""
+
+
+class Result(NamedTuple):
+    """A solution and its relative errors: from truncation, and in the last sweep's changes."""
+
+    cores: tt.Cores
+    dropped: float
+    change: float
+    sweeps: int
+
+
+class Site(NamedTuple):
+    """The cores of one axis: of A, as (test, next rank, rank, trial), of f, and of the model."""
+
+    operator: Values
+    rhs: Values
+    eigenvalues: Floats
+
+    def reversed(self) -> "Site":
+        """Return the same for a sweep in the other direction."""
+        operator = np.ascontiguousarray(self.operator.transpose(0, 2, 1, 3))
+        return Site(operator, self.rhs.T, self.eigenvalues)
+
+
+class Side:
+    """The axes on one side of a bond, tested by the cores of u or of z. u gives the trials."""
+
+    def __init__(self, operator: Values, rhs: Values, model: Values) -> None:
+        self.operator, self.rhs, self.model = operator, rhs, model
+
+    @classmethod
+    def empty(cls) -> "Side":
+        """Return that of no axes."""
+        return cls(np.ones((1, 1, 1)), np.ones((1, 1)), np.zeros((1, 1)))
+
+    @cached_property
+    def eigenpairs(self) -> tuple[Floats, Values]:
+        """Those of the model."""
+        return np.linalg.eigh(self.model)
+
+    def applied(self, site: Site, core: Values) -> Values:
+        """Return A u up to the next bond, with the indices (test, own test) and (A's, u's)."""
+        size, _, rank, _ = site.operator.shape
+        part = self.operator.reshape(-1, len(core)) @ core.reshape(len(core), -1)
+        part = site.operator.reshape(-1, rank * size) @ part.reshape(-1, rank * size, core.shape[2])
+        return np.asarray(part).reshape(len(self.operator) * size, -1)
+
+    def load(self, site: Site) -> Values:
+        """Return f up to the next bond, in the same way."""
+        return tt.left_product(self.rhs, site.rhs).reshape(-1, site.rhs.shape[2])
+
+    def extended(self, site: Site, test: Values, applied: Values, load: Values) -> "Side":
+        """Return the side of the next bond, from `applied` and `load`."""
+        adjoint = test.reshape(-1, test.shape[2]).conj().T
+        model = tt.left_product(self.model, test) + site.eigenvalues[:, None] * test
+        operator = (adjoint @ applied).reshape(len(adjoint), site.operator.shape[1], -1)
+        return Side(operator, adjoint @ load, adjoint @ model.reshape(-1, len(adjoint)))
+
+    def closed(self, applied: Values) -> Values:
+        """Complete what the other side has `applied`."""
+        return np.asarray(applied @ self.operator.reshape(len(self.operator), -1).T)
+
+
+class Local:
+    """The equations of one core, between two sides."""
+
+    def __init__(self, left: Side, site: Site, right: Side, shift: complex) -> None:
+        self.left, self.site, self.right = left, site, right
+        (before, self._p), (after, self._q) = left.eigenpairs, right.eigenpairs
+        self._inverse = inverse_sums([before, site.eigenvalues, after], shift)
+
+    def preconditioned(self, matrix: Values) -> Values:
+        """Apply the model's inverse to a core, in any shape."""
+        p, q, shape = self._p, self._q, self._inverse.shape
+        core = (p.conj().T @ matrix.reshape(len(p), -1)).reshape(-1, len(q)) @ q.conj()
+        core = (self._inverse.reshape(core.shape) * core) @ q.T
+        return np.asarray(p @ core.reshape(len(p), -1)).reshape(shape)
+
+    def residual(self, applied: Values, load: Values) -> Values:
+        """Return the preconditioned residual, from what the left side gives."""
+        return self.preconditioned(load @ self.right.rhs.T - self.right.closed(applied))
+
+    def __call__(self, core: Values) -> Values:
+        """Apply the preconditioned operator."""
+        return self.preconditioned(self.right.closed(self.left.applied(self.site, core)))
+
+
+class Sweeps:
+    """The trains u and z, and their sides at each bond. A sweep ends by reversing the axes."""
+
+    def __init__(self, sites: list[Site], shift: complex, guess: tt.Cores) -> None:
+        self.sites, self.shift, self.count = sites, shift, 0
+        self.rng = np.random.default_rng(0)
+        self.u = tt.right_orthogonal(guess)
+        self.sides = [(Side.empty(), Side.empty())] * (len(sites) + 1)
+        self._reverse()
+        for k, (site, core) in enumerate(zip(self.sites[:-1], self.u, strict=False)):
+            self._pass(
+                k,
+                core,
+                self._widened(np.zeros((len(self.sides[k][1].rhs), len(site.eigenvalues), 0)), k),
+            )
+        self._reverse()
+
+    def _reverse(self) -> None:
+        self.sites = [site.reversed() for site in self.sites[::-1]]
+        self.u, self.sides = tt.reverse(self.u), self.sides[::-1]
+
+    def _widened(self, z: Values, k: int) -> Values:
+        """Return an orthonormal core of z, with smooth random columns if it has too few."""
+        wanted = max(_FEWEST_NEW, self.u[k].shape[2] // 4)
+        if (missing := wanted - z.shape[2]) > 0:
+            noise = self.rng.standard_normal((*z.shape[:2], missing))
+            z = np.concatenate([z, noise / (1 + np.arange(z.shape[1]))[:, None] ** 2], axis=2)
+        return tt.orthonormal(z)[0]
+
+    def _pass(self, k: int, u: Values, z: Values) -> None:
+        """Make the left sides of the next bond."""
+        site = self.sites[k]
+        of_u, of_z = (
+            side.extended(site, test, side.applied(site, u), side.load(site))
+            for side, test in zip(self.sides[k], (u, z), strict=True)
+        )
+        self.sides[k + 1] = of_u, of_z
+
+    def sweep(self, share: float, max_rank: int) -> tuple[float, float]:
+        """Solve for each core and truncate it to `share`. Return the loss and the change."""
+        dropped, changes = [0.0], []
+        for k, site in enumerate(self.sites):
+            (left, z_left), (right, z_right) = self.sides[k : k + 2]
+            local, load, core = Local(left, site, right, self.shift), left.load(site), self.u[k]
+            residual = local.residual(left.applied(site, core), load)
+            goal = max(_REDUCTION * norm(residual), share * norm(core) / 4)
+            change = gmres(local, residual, goal, _STEPS)
+            self.u[k] = core = core + change
+            changes.append(max(norm(change), norm(residual)) / (norm(core) or 1.0))
+            if k == len(self.sites) - 1:
+                break
+            basis, rest, loss = tt.truncated(core, share, max_rank)
+            dropped.append(loss)
+            core = basis @ rest
+            new = Local(left, site, z_right, self.shift).residual(left.applied(site, core), load)
+            z = Local(z_left, site, z_right, self.shift).residual(
+                z_left.applied(site, core), z_left.load(site)
+            )
+            self.u[k], mixed = tt.orthonormal(np.concatenate([basis, new], axis=2))
+            self.u[k + 1] = tt.left_product(mixed[:, : len(rest)] @ rest, self.u[k + 1])
+            self._pass(k, self.u[k], self._widened(z, k))
+        self._reverse()
+        self.count += 1
+        return norm(np.array(dropped)), norm(np.array(changes))
+
+
+def solve_alternating(
+    sites: list[Site], shift: complex, guess: tt.Cores, accuracy: float, max_rank: int
+) -> Result:
+    """Sweep until the changes are within a relative accuracy, or stop falling."""
+    sweeps, share = Sweeps(sites, shift, guess), accuracy / 2 / math.sqrt(len(sites))
+    least, futile = math.inf, 0
+    while sweeps.count < _MOST_SWEEPS and futile < _FUTILE_SWEEPS:
+        dropped, change = sweeps.sweep(share, max_rank)
+        least, futile = min(least, change), 0 if change < _GAIN * least else futile + 1
+        if change <= max(accuracy, 2 * dropped) and sweeps.count > 1:
+            break
+    u = tt.reverse(sweeps.u) if sweeps.count % 2 else sweeps.u
+    return Result(tt.rounded(u, accuracy / 8, max_rank), dropped, change, sweeps.count)

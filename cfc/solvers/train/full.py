@@ -1,0 +1,89 @@
+"""The equations in a few variables, solved for the whole array of coefficients."""
+
+import math
+
+import numpy as np
+
+from cfc.arrays import Values, norm
+from cfc.expansions import cores as tt
+from cfc.problem.terms import Term
+from cfc.solvers.train import pieces
+from cfc.solvers.train.assembly import System
+from cfc.solvers.train.iteration import gmres, inverse_sums
+from cfc.solvers.train.pieces import Piece
+
+_MOST_STEPS, _KRYLOV_ENTRIES = 400, 2**25
+_MOST_CYCLES = 20
+
+
+def solve_whole(
+    system: System, rhs: tt.Cores, guess: tt.Cores | None, accuracy: float
+) -> tuple[tt.Cores, float]:
+    """Return the solution, and its relative error by the preconditioned residual."""
+    inverse, operator = inverse_sums(system.eigenvalues, system.shift), WholeOperator(system)
+    target = inverse * tt.as_array(rhs).astype(
+        np.float64 if system.model.equation.real else complex
+    )
+    u = np.zeros_like(target) if guess is None else tt.as_array(guess) + 0 * target
+    steps, before = min(_MOST_STEPS, _KRYLOV_ENTRIES // u.size), math.inf
+    for cycle in range(_MOST_CYCLES + 1):
+        residual = target - inverse * operator(u) if u.any() else target
+        error, size = norm(residual), norm(u) or norm(target)
+        if error <= accuracy / 2 * size or error > 0.9 * before or cycle == _MOST_CYCLES:
+            break
+        u, before = (
+            u + gmres(lambda v: inverse * operator(v), residual, accuracy / 8 * size, steps),
+            error,
+        )
+    return tt.from_array(u, accuracy / 4), math.hypot(error / (size or 1.0), accuracy / 4)
+
+
+class WholeOperator:
+    """Takes a function to the nodes, multiplies it by the coefficients, and tests the products."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.entries = system, []
+        terms = [*system.terms]
+        if system.transfers:
+            terms.append(Term(pieces.total(list(system.transfers.values()), system.ones)))
+        for term in terms:
+            values = self._values(term.coefficient)
+            pairs = zip(term.test or [None], term.trial or [None], strict=True)
+            self.entries += [(i, j, values) for i, j in pairs]
+
+    def _values(self, piece: Piece) -> Values:
+        ones = self.system.ones
+        plain = [core / ones[k][:, None] for k, core in enumerate(piece.cores, piece.first)]
+        return tt.as_array(plain)[(..., *[None] * (len(ones) - piece.end))]
+
+    def __call__(self, u: Values) -> Values:
+        """Return L u. Derivatives along different axes share the transforms that they can."""
+        spaces, needed = self.system.spaces, {j for _, j, _ in self.entries}
+        trials: dict[int | None, Values] = {None: u}
+        for k, own in enumerate(spaces):
+            slope = {k: _along(own.slopes, trials[None], k)} if k in needed else {}
+            last = k == len(spaces) - 1
+            trials = {
+                j: _along(own.values, v, k) for j, v in trials.items() if j in needed or not last
+            }
+            trials.update(slope.items())
+        tests: dict[int | None, Values] = {}
+        for i, j, values in self.entries:
+            tests[i] = tests[i] + values * trials[j] if i in tests else values * trials[j]
+        for k, own in reversed(list(enumerate(spaces))):
+            slope_part = _along(own.slopes.T, tests.pop(k), k)
+            tests = {i: _along(own.values.T, v, k) for i, v in tests.items()}
+            tests[None] = tests[None] + slope_part if None in tests else slope_part
+        if not self.system.anchor:
+            return tests[None]
+        constant = tt.as_array([v[None, :, None] for v in self.system.constant])
+        return np.asarray(tests[None] + self.system.anchor * np.vdot(constant, u) * constant)
+
+
+def _along(matrix: Values, array: Values, axis: int) -> Values:
+    """Multiply one axis of an array by a matrix."""
+    shape = (*array.shape[:axis], len(matrix), *array.shape[axis + 1 :])
+    if axis == array.ndim - 1:
+        return np.asarray(array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(shape)
+    stack = array.reshape(math.prod(array.shape[:axis]), array.shape[axis], -1)
+    return np.asarray(matrix @ stack).reshape(shape)

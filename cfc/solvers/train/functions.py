@@ -1,0 +1,191 @@
+"""The values of a function on a product of nodes, as a train.
+
+A formula becomes one through its sums and products. Any other part, and any Python function, is
+evaluated at every node if it has few variables, and otherwise by cross approximation. Whatever was
+not evaluated at every node is compared with the function at fresh ones.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import BLOCK_ENTRIES, Floats, Integers, Values, blocks, rms
+from cfc.expansions import cores as tt
+from cfc.formulas import algebra, structure
+from cfc.formulas.tree import Call, Node, Power, Product, Sum
+from cfc.problem.fields import Formula
+from cfc.sampling import FIXED, Use
+from cfc.solvers.train import pieces
+from cfc.solvers.train.cross import cross
+from cfc.solvers.train.pieces import Piece
+
+FEW_AXES, MOST_NODES = 3, 2**22
+"""An array within both limits is held whole."""
+_PROBES = 512
+_WIDEST_PRODUCT = 256
+"""A product of trains whose rank would exceed this is left to cross approximation."""
+
+
+class Function(NamedTuple):
+    """A function of the problem's points, which depends on no `axes` but these."""
+
+    name: str
+    values: Callable[[Floats], Values]
+    axes: Integers
+    tree: Node | None = None
+    precision: float = 0.0
+    """The relative noise in its values, beyond that of double precision."""
+    peaks: Floats = np.empty(0)
+
+    def times(self, other: "Function") -> "Function":
+        """Return the product, under this one's name."""
+        tree = self.tree and other.tree and algebra.multiply([self.tree, other.tree])
+        axes, precision = np.union1d(self.axes, other.axes), max(self.precision, other.precision)
+        return Function(
+            self.name, lambda x: self.values(x) * other.values(x), axes, tree, precision, self.peaks
+        )
+
+
+class Approximation(NamedTuple):
+    """A train, and its relative error at the nodes."""
+
+    piece: Piece
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Coordinates along some `axes` of a problem. Its other variables are held as in `point`.
+
+    A train holds values times `ones`, the roots of the weights, so that its norm is the L2 norm.
+    """
+
+    point: Floats
+    axes: Integers
+    coordinates: Sequence[Floats]
+    ones: Sequence[Floats]
+    max_rank: int
+
+    def on_face(self, place: int, side: int) -> "Nodes":
+        """Return the nodes at one end of the axis `axes[place]`."""
+        coordinates, ones = list(self.coordinates), list(self.ones)
+        coordinates[place], ones[place] = coordinates[place][[-side]], np.ones(1)
+        return replace(self, coordinates=coordinates, ones=ones)
+
+    def approximation(self, function: Function, relative: float) -> Approximation:
+        """Return a function's train, to a relative error if the ranks allow."""
+        relative, best = max(relative, function.precision), None
+        if function.tree is not None and not self._is_small(function):
+            piece = self._by_structure(function, function.tree, relative / len(function.axes))
+            best = Approximation(piece, self._misfit(function, piece, relative))
+            if best.error <= max(relative, len(function.axes) * tt.EXACT):
+                return best
+        piece = self._by_values(function, relative)
+        error = relative if self._is_small(function) else self._misfit(function, piece, relative)
+        return best if best and best.error < error else Approximation(piece, error)
+
+    def _places(self, function: Function) -> list[int]:
+        """Return the axes of the train on which a function depends, and at least one."""
+        return [self._place_of[j] for j in function.axes.tolist() if j in self._place_of] or [0]
+
+    @cached_property
+    def _place_of(self) -> dict[int, int]:
+        return {axis: place for place, axis in enumerate(self.axes.tolist())}
+
+    def _is_small(self, function: Function) -> bool:
+        sizes = [n for place in self._places(function) if (n := len(self.ones[place])) > 1]
+        return len(sizes) <= FEW_AXES and math.prod(sizes) <= MOST_NODES
+
+    def _by_structure(self, function: Function, node: Node, relative: float) -> Piece:
+        part = Function(function.name, Formula(function.name, node), node.axes, node)
+        part = part._replace(peaks=function.peaks)
+        if not self._is_small(part):
+            if isinstance(node, Sum):
+                terms = [self._by_structure(function, t, relative) for t in _by_axes(node)]
+                return pieces.total(terms, self.ones, relative)
+            if factors := _factors(node):
+                left, right = (self._by_structure(function, f, relative) for f in factors)
+                if pieces.product_rank(left, right) <= _WIDEST_PRODUCT:
+                    return pieces.product(left, right, self.ones, relative)
+        return self._by_values(part, relative)
+
+    def _by_values(self, function: Function, relative: float) -> Piece:
+        places = self._places(function)
+        sizes, ones = [len(self.ones[k]) for k in places], [self.ones[k] for k in places]
+
+        def entries(indices: Integers) -> Values:
+            return self._entries(function, places, indices)
+
+        if self._is_small(function):
+            values = entries(np.indices(sizes).reshape(len(sizes), -1).T).reshape(sizes)
+            cores = tt.from_array(values * reduce(np.multiply.outer, ones), relative)
+        else:
+            probes, rng = self._probes(function, places, Use.SERIES), FIXED.generator(Use.FIT)
+            cores = cross(entries, sizes, probes, relative / 2, self.max_rank, rng)
+            weighted = [core * one[:, None] for core, one in zip(cores, ones, strict=True)]
+            cores = tt.rounded(weighted, relative / 2)
+        own, filled = dict(zip(places, cores, strict=True)), [cores[0]]
+        for k in range(places[0] + 1, places[-1] + 1):
+            identity = np.eye(filled[-1].shape[2])[:, None, :]
+            filled.append(own[k] if k in own else identity * self.ones[k][:, None])
+        return Piece(places[0], filled)
+
+    def _entries(self, function: Function, places: list[int], indices: Integers) -> Values:
+        parts = []
+        for rows in blocks(len(indices), BLOCK_ENTRIES // len(self.point)):
+            x = np.tile(self.point, (rows.stop - rows.start, 1))
+            for k, own in zip(places, indices[rows].T, strict=True):
+                x[:, self.axes[k]] = self.coordinates[k][own]
+            parts.append(function.values(x))
+        return np.concatenate(parts)
+
+    def _probes(self, function: Function, places: list[int], use: Use) -> Integers:
+        """Return nodes that are drawn by their weights, and those nearest to any peaks."""
+        uniform = FIXED.points(use, len(places), range(_PROBES))
+        peaks, columns = function.peaks.reshape(-1, len(self.point)), []
+        for k, own in zip(places, uniform.T, strict=True):
+            drawn = np.searchsorted(np.cumsum(self.ones[k][:-1] ** 2), own)
+            nearest = np.abs(peaks[:, [self.axes[k]]] - self.coordinates[k]).argmin(axis=1)
+            columns.append(np.concatenate([drawn, nearest]))
+        return np.column_stack(columns)
+
+    def _misfit(self, function: Function, piece: Piece, relative: float) -> float:
+        """Return the relative error at fresh nodes, or half of what rounding was allowed."""
+        places = list(range(piece.first, piece.end))
+        indices = self._probes(function, places, Use.ERROR)
+        plain = [core / self.ones[k][:, None] for k, core in zip(places, piece.cores, strict=True)]
+        values = self._entries(function, places, indices)
+        misfit = rms(values - tt.entries(plain, indices))
+        return max(misfit / (max(rms(values), tt.length(piece.cores)) or 1.0), relative / 2)
+
+
+def _by_axes(node: Node) -> list[Node]:
+    """Return the terms of a sum, with those of the same variables together if those are few."""
+    groups: dict[object, list[Node]] = {}
+    for n, term in enumerate(structure.terms(node)):
+        groups.setdefault(tuple(term.axes) if len(term.axes) < FEW_AXES else n, []).append(term)
+    return [algebra.add(group) for group in groups.values()]
+
+
+def _factors(node: Node) -> list[Node]:
+    """Return two simpler factors of a formula, if it shows any."""
+    match node:
+        case Product(left, right):
+            return [left, right]
+        case Power(base, 2.0):
+            return [base, base]
+        case Call(exponent, "exp") if len(terms := _by_axes(exponent)) > 1:
+            terms.sort(key=lambda term: term.axes[:1].tolist())
+            halves = terms[: len(terms) // 2], terms[len(terms) // 2 :]
+            return [Call(algebra.add(half), "exp") for half in halves]
+    return []
+
+
+def is_separated(node: Node) -> bool:
+    """Say whether a formula consists of sums and products of functions of one variable."""
+    parts = node.children if isinstance(node, Sum) else _factors(node)
+    return len(node.axes) <= 1 or (bool(parts) and all(map(is_separated, parts)))

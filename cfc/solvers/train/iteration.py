@@ -1,0 +1,48 @@
+"""The Krylov iteration on one array, which is a core or the whole solution."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+from scipy import linalg
+
+from cfc.arrays import EPSILON, Floats, Values, norm
+
+
+def inverse_sums(eigenvalues: list[Floats], shift: complex) -> Values:
+    """Return 1 / (a_i + b_j + ... + shift): the inverse of the separable model."""
+    sums = reduce(np.add.outer, eigenvalues) + shift
+    floor = np.sqrt(EPSILON) * (abs(shift) + sum(abs(values[0]) for values in eigenvalues))
+    return np.asarray(1 / np.where(np.abs(sums) > floor, sums, floor or 1.0))
+
+
+def gmres(apply: Callable[[Values], Values], residual: Values, goal: float, steps: int) -> Values:
+    """Return the correction after one cycle, which ends when the residual has fallen to `goal`.
+
+    SciPy's costs more to set up than a typical core takes to solve.
+    """
+    size = norm(residual)
+    if size <= goal:
+        return np.zeros_like(residual)
+    basis = np.empty((steps + 1, residual.size), residual.dtype)
+    hessenberg = np.zeros((steps + 1, steps), residual.dtype)
+    basis[0], null = residual.ravel() / size, np.ones(steps + 1, residual.dtype)
+    for j in range(steps):
+        new = apply(basis[j].reshape(residual.shape)).ravel()
+        for _ in range(2):
+            parts = (basis[: j + 1] @ new.conj()).conj()
+            new = new - parts @ basis[: j + 1]
+            hessenberg[: j + 1, j] += parts
+        hessenberg[j + 1, j] = rest = norm(new)
+        if rest <= EPSILON * norm(hessenberg[:, j]):
+            break
+        # The least residual is that along the left null vector of the Hessenberg matrix.
+        null[j + 1] = -(null[: j + 1] @ hessenberg[: j + 1, j]) / rest
+        if size <= goal * norm(null[: j + 2]):
+            break
+        basis[j + 1] = new / rest
+    target = size * np.eye(j + 2, 1)[:, 0]
+    weights = linalg.lstsq(
+        hessenberg[: j + 2, : j + 1], target, lapack_driver="gelsy", check_finite=False
+    )[0]
+    return np.asarray(weights @ basis[: j + 1]).reshape(residual.shape)

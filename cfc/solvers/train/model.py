@@ -1,0 +1,125 @@
+"""An equation as the train solver reads it: its functions, and the axes that matter."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import EPSILON, Floats, Integers, Values
+from cfc.problem.boundary import Face
+from cfc.problem.domain import Domain
+from cfc.problem.equation import Equation
+from cfc.problem.fields import Field, Formula
+from cfc.problem.terms import Term
+from cfc.solvers.train.functions import Function
+from cfc.spectra.sampled import Sampled
+
+_EVALUATIONS = 10**7
+
+
+class End(NamedTuple):
+    """The condition on one face. None stands for 0."""
+
+    essential: bool
+    data: Function | None
+    transfer: Function | None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The solution is constant along all but `axes`. No term differentiates along another."""
+
+    equation: Equation
+    axes: Integers
+    terms: list[Term[Function]]
+    forcing: Function | None
+    ends: dict[Face, End]
+
+    @classmethod
+    def of(cls, equation: Equation, terms: Iterable[Term[Field]] | None = None) -> "Model":
+        """Read an equation, or the same with other terms."""
+        domain, known = equation.domain, {}
+
+        def read(field: Field, where: Domain = domain) -> Function:
+            if id(field) not in known:
+                known[id(field)] = function_of(field, where)
+            return known[id(field)]
+
+        given = equation.operator.terms if terms is None else terms
+        own = [term.with_coefficient(read(term.coefficient)) for term in given]
+        ends = {}
+        for face, (essential, *fields) in equation.boundary.items():
+            where = domain if fields[0] is equation.exact else face.of(domain)
+            ends[face] = End(
+                essential, *(read(field, where) if field else None for field in fields)
+            )
+        forcing = _forcing(equation)
+        axes = _active(own, forcing, ends)
+        kept = [_restricted(term, axes) for term in own]
+        ends = {face: end for face, end in ends.items() if face.axis in axes}
+        return cls(equation, np.array(sorted(axes)), list(filter(None, kept)), forcing, ends)
+
+    @property
+    def functions(self) -> list[Function]:
+        """Each function once."""
+        on_faces = (f for end in self.ends.values() for f in (end.data, end.transfer))
+        every = [*(term.coefficient for term in self.terms), self.forcing, *on_faces]
+        return list({id(function): function for function in every if function}.values())
+
+
+def function_of(field: Field, domain: Domain) -> Function:
+    """Read a field that is given on a domain, or on a face."""
+    if isinstance(field, Formula):
+        moved = domain.repeat and domain.origin.any()
+        peaks = field.peaks() if field.domain else Formula(field.name, field.tree, domain).peaks()
+        return Function(field.name, field, field.tree.axes, None if moved else field.tree, 0, peaks)
+    return _of_values(field.name, field, domain, field.precision)
+
+
+def _of_values(
+    name: str, values: Callable[[Floats], Values], domain: Domain, precision: float
+) -> Function:
+    sampled = Sampled(lambda y: values(domain.points(y)), domain.dim, _EVALUATIONS, precision)
+    return Function(name, values, sampled.active_axes(), None, precision * (precision > EPSILON))
+
+
+def _forcing(equation: Equation) -> Function | None:
+    domain = equation.domain
+    if (tree := equation.forcing_formula) is not None:
+        return function_of(Formula("forcing", tree, domain), domain)
+    if equation.exact is None:
+        return function_of(equation.source, domain) if equation.source else None
+
+    def values(x: Floats) -> Values:
+        return equation.forcing(domain.unit(x))
+
+    precision = max(max(field.precision, field.derivative_error) for field in equation.fields)
+    return _of_values("forcing", values, domain, precision)
+
+
+def _active(
+    terms: list[Term[Function]], forcing: Function | None, ends: dict[Face, End]
+) -> set[int]:
+    """Return the axes along which the data make u vary, and all that the operator couples to them."""
+    axes = set() if forcing is None else set(forcing.axes.tolist())
+    for face, end in ends.items():
+        axes.update([face.axis] if any(end) else [])
+    for function in {id(f): f for end in ends.values() for f in end[1:] if f}.values():
+        axes.update(function.axes.tolist())
+    while True:
+        count = len(axes)
+        for function, test, trial in terms:
+            if not trial or axes.intersection(trial):
+                axes.update(function.axes.tolist(), () if test == trial else test)
+        if len(axes) == count and axes:
+            return axes
+        axes = axes or {0}
+
+
+def _restricted(term: Term[Function], axes: set[int]) -> Term[Function] | None:
+    """Leave out the derivatives of u that vanish."""
+    function, test, trial = term
+    if trial and not axes.intersection(trial):
+        return None
+    return Term(function, *(tuple(j for j in own if j in axes) for own in (test, trial)))

@@ -1,0 +1,74 @@
+"""The tensor-train solver: its options and its entry."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from cfc.errors import InputError, count
+from cfc.problem.equation import Equation
+from cfc.solution.result import Solution
+from cfc.solvers.base import Cost, Goal, Shape, Solver, require_functions
+from cfc.solvers.train.functions import FEW_AXES
+from cfc.solvers.train.model import Model
+from cfc.solvers.train.rounds import MOST_ENTRIES, Refinement
+from cfc.threads import one_thread
+
+MOST_AXES = 2000
+_MOST_RANK, _MOST_DEGREE = 1000, 4096
+_BYTES_AN_ENTRY = 28
+"""The operator's cores are held in both directions, beside the solution and the Krylov vectors."""
+_SECONDS_AN_AXIS = 0.5
+
+
+@dataclass(frozen=True)
+class TensorTrain(Solver):
+    """Solve on any box, in polynomials and waves whose coefficients form a tensor train.
+
+    It needs formulas, or Python functions that are cheap to evaluate, and works to a tolerance.
+
+    Parameters
+    ----------
+    max_rank
+        The largest rank of the solution, and of each function of the equation, in more than three
+        variables.
+    max_degree
+        The highest degree along an axis. Along a periodic one, twice the highest frequency.
+    """
+
+    name: ClassVar[str] = "train"
+    holds_at_points: ClassVar[bool] = True
+
+    max_rank: int = 100
+    max_degree: int = 512
+
+    def __post_init__(self) -> None:
+        self._set(
+            max_rank=count("max_rank", self.max_rank, 1, _MOST_RANK),
+            max_degree=count("max_degree", self.max_degree, 4, _MOST_DEGREE),
+        )
+
+    def solve(self, equation: Equation, goal: Goal) -> Solution:
+        require_functions(self.name, equation, goal)
+        if goal.max_samples is not None:
+            raise InputError("max_samples: train has no such limit. Set max_rank or max_degree.")
+        with one_thread():
+            return Refinement(self.model(equation), self.max_rank, self.max_degree, goal).run()
+
+    def model(self, equation: Equation) -> Model:
+        """Read an equation, and refuse one that is too large."""
+        model = Model.of(equation)
+        if len(model.axes) > MOST_AXES:
+            raise InputError(
+                f"dim: the solution depends on {len(model.axes):,} variables, and train takes up to "
+                f"{MOST_AXES:,}. Lower dim."
+            )
+        return model
+
+    def most_terms(self, shape: Shape) -> int:
+        return min(shape.dim * self.max_rank**2 * self.max_degree, MOST_ENTRIES)
+
+    def cost(self, shape: Shape) -> Cost:
+        """Estimate a solve. Its ranks and degrees cannot be known, so memory allows for all."""
+        return Cost(
+            1.0 + _SECONDS_AN_AXIS * shape.dim * (shape.dim > FEW_AXES),
+            _BYTES_AN_ENTRY * MOST_ENTRIES,
+        )
