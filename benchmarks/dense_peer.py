@@ -478,9 +478,9 @@ class Products(NamedTuple):
         """Draw points by importance: choose a term, and each variable by its factor's square.
 
         Small terms are drawn more often than their norms ask, since a truncation errs in those.
-        About one variable a point is drawn evenly from the nodes, which crowd at the ends.
+        About three variables a point are drawn evenly from the nodes, which crowd at the edges.
         """
-        rng, even = np.random.default_rng(0), 1 / (len(self.lines) + 1)
+        rng, even = np.random.default_rng(0), 3 / (len(self.lines) + 3)
         sizes, ratios = np.abs(self.coefficients), []
         for w, table in self._pairs():
             squares = np.abs(table) ** 2 + 1e-100

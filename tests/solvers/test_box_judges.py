@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.box_problems import CUBE3, TORSION, torsion
+from benchmarks.box_problems import CUBE3, TORSION, hot_face, hot_face_solution, torsion
 from benchmarks.box_trust import random_problem
 from benchmarks.dense_peer import (
     Resolution,
@@ -61,9 +61,10 @@ def test_all_flux_takes_a_constant_from_the_forcing_and_has_mean_zero():
 
 
 def test_values_that_disagree_at_a_corner():
-    boundary = {"x1+": {"value": 1}, "default": "dirichlet"}
-    u = dense_solution({"dim": 2, "boundary": boundary})
+    u = dense_solution(hot_face(2))
     assert u(np.array([[0.5, 0.5]]))[0] == pytest.approx(0.25, abs=1e-9)
+    assert hot_face_solution(2).reference(300).error(u) < 1e-5
+    assert hot_face_solution(10).mean == pytest.approx(1 / 20, rel=1e-8)
 
 
 @pytest.mark.parametrize("dim", TORSION)
