@@ -95,18 +95,23 @@ class Termination(Enum):
     # Tensor trains.
     MAX_RANK = (
         _BUDGET,
-        "It needs ranks above max_rank = {max_rank}. Raise that, or order the variables so that "
-        "those which interact are neighbours.",
+        "It needs ranks above {max_rank}. Raise max_rank, as far as memory allows, or order the "
+        "variables so that those which interact are neighbours.",
     )
     FUNCTION_RANK = (
         _BUDGET,
-        "The {name} has no train that accurate within max_rank = {max_rank}, as with a kink, a jump "
-        "or a ridge across many axes, or noise in its values. Raise max_rank, or smooth it.",
+        "The {name} has no train that accurate within max_rank, as with a kink, a jump or a narrow "
+        "ridge across many axes, or noise in its values. Raise max_rank, or smooth it.",
+    )
+    BETWEEN_NODES = (
+        _BUDGET,
+        "Fresh points show a feature of the equation's functions that lies between the nodes of "
+        "degree {degree}. Widen it, or raise max_degree.",
     )
     MAX_DEGREE = (
         _BUDGET,
-        "The degree {degree} along x{axis} does not resolve the solution, which has a thin layer or "
-        "fast oscillations. Raise max_degree, which is {max_degree}.",
+        "The degree {degree} along x{axis} does not resolve the solution, which has a thin layer "
+        "or fast oscillations. Raise max_degree, which is {max_degree}.",
     )
     SINGULAR_CORNER = (
         _BUDGET,
@@ -116,8 +121,8 @@ class Termination(Enum):
     )
     UNRESOLVED_FUNCTION = (
         _BUDGET,
-        "The degree {degree} along x{axis} does not resolve the {name}, which has a jump, a kink, a "
-        "narrow peak or a high frequency. Smooth it, or raise max_degree, which is {max_degree}.",
+        "The degree {degree} along x{axis} does not resolve the {name}, which has a jump, a kink, "
+        "a narrow peak or a high frequency. Smooth it, or raise max_degree, which is {max_degree}.",
     )
     TRAIN_MEMORY = (
         _BUDGET,

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks
+from cfc.arrays import BLOCK_ENTRIES, Floats, Integers, Values, blocks
 from cfc.axes.product import ProductBasis
 from cfc.expansions import cores as tt
 from cfc.expansions.largest import largest_terms
@@ -69,10 +69,11 @@ class Train:
         widths = at.source.widths
 
         def mixed(i: int, j: int) -> Values:
-            return self._derivative(at.points, {i: 1, j: 1}) / (widths[i] * widths[j])
+            return self._derivative(at.points, {i: 1, j: 1}) / float(widths[i] * widths[j])
 
         first, second = self._slopes(at.points, 2) / np.array([widths, widths**2])[:, :, None]
-        return at.apply(Jet(self(at.points), np.arange(len(widths)), first, second), mixed)
+        axes: Integers = np.arange(len(widths))
+        return np.asarray(at.apply(Jet(self(at.points), axes, first, second), mixed))
 
     def _derivative(self, points: Floats, orders: Mapping[int, int]) -> Values:
         values = np.empty(len(points), np.result_type(*self.cores))
@@ -150,7 +151,7 @@ class Train:
         """
         cores = tt.right_orthogonal(self.plus(-self.mean).cores)
         cores = tt.scaled(cores, 1 / (tt.length(cores) or 1.0))
-        # The integrand has the degree d - 1, and Gauss's rule resolves s^d with sqrt(d) nodes or so.
+        # The integrand has the degree d - 1, and Gauss's rule resolves s^d with some sqrt(d) nodes.
         nodes, weights = np.polynomial.legendre.leggauss(6 + 3 * int(len(cores) ** 0.5))
         shares = sum(w * _shares(cores, (s + 1) / 2) for s, w in zip(nodes, weights, strict=True))
         shares = np.maximum(shares, 0.0)

@@ -1,50 +1,70 @@
-"""The error of a solution at single points, from its difference to a coarser one.
+"""The error of a train at single points, from what cruder copies of it lose there.
 
 In many variables a small L2 error says little at a special point, such as the centre of a box.
-There the error falls like a lower power of the L2 error. The difference between two solutions, at
-the point and in L2, shows that power, and so how much of the error the last step has left.
+There the error falls like a lower power of the L2 error. The distance to a cruder copy, at the
+point and in L2, shows that power, and so what the train itself still lacks. One copy has lower
+degrees, and one has lower ranks.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from cfc.arrays import EPSILON, Floats, Values
 from cfc.errors import ConvergenceWarning, warn
+from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
 
+_CRUDER = 100
+"""The copy of lower ranks has this many times the error of the train's own."""
 _SLOWEST = 0.9
-"""The last step is taken to have left at most this part of the error."""
+"""The train is taken to have at most this part of a copy's error."""
+_SURPRISE = 1000
+"""A value whose error is this many times the L2 error, or its square root, earns a warning."""
 
 
-class Coarser(NamedTuple):
-    """The solution of the round before, and its relative L2 distance from the last."""
+@dataclass(frozen=True, eq=False)
+class PointErrors:
+    """A train with its relative L2 error, and the part of that which is due to its ranks."""
 
-    train: Train
-    distance: float
+    u: Train
+    estimate: float
+    by_ranks: float
 
+    @cached_property
+    def _copies(self) -> list[tuple[tt.Cores, float, float]]:
+        """Each with its relative distance, and the train's own error of that kind."""
+        cores, ranks = self.u.cores, min(self.by_ranks, self.estimate)
+        lower = [core[:, : (2 * core.shape[1] + 2) // 3] for core in cores]
+        copies = (lower, self.estimate), (tt.rounded(cores, min(_CRUDER * ranks, 0.3)), ranks)
+        return [(copy, tt.distance(cores, copy) / self.u.norm, own) for copy, own in copies]
 
-def errors_at(
-    points: Floats, values: Values, norm: float, estimate: float, coarser: Coarser | None
-) -> Floats:
-    """Return the likely absolute errors of a function's values at points of the unit cell."""
-    scales = np.maximum(np.abs(values), norm)
-    if coarser is None or not norm or not np.isfinite(estimate):
-        return np.full(len(points), estimate * norm if norm else estimate and np.inf)
-    changes = np.abs(values - coarser.train(points))
-    overall = np.clip(coarser.distance + estimate, EPSILON, 0.5)
-    powers = np.clip(np.log(np.maximum(changes / scales, EPSILON)) / np.log(overall), 0.0, 1.0)
-    left = np.minimum((max(estimate, EPSILON) / overall) ** powers, _SLOWEST)
-    return np.asarray(np.hypot(changes * left / (1 - left), estimate * scales))
+    def scales(self, values: Values) -> Floats:
+        """Return what errors are relative to: each value or, if larger, the L2 norm."""
+        return np.asarray(np.maximum(np.abs(values), self.u.norm or 1.0))
 
+    def relative(self, points: Floats, values: Values) -> Floats:
+        """Return the likely errors from the degrees and from the ranks, in two rows."""
+        errors = np.outer([self.estimate, 0.0], np.ones(len(points)))
+        if not self.u.norm or not np.isfinite(self.estimate):
+            return errors
+        for row, (copy, distance, own) in zip(errors, self._copies, strict=True):
+            changes = np.abs(values - replace(self.u, cores=copy)(points)) / self.scales(values)
+            overall = np.clip(distance + own, EPSILON, 0.5)
+            powers = np.clip(np.log(np.maximum(changes, EPSILON)) / np.log(overall), 0.0, 1.0)
+            left = np.minimum((max(own, EPSILON) / overall) ** powers, _SLOWEST)
+            np.hypot(row, changes * left / (1 - left), out=row)
+        return errors
 
-def warn_of_doubtful(errors: Floats, values: Values, norm: float, level: float) -> None:
-    """Warn of values that are far less certain than a relative L2 error of `level` suggests."""
-    relative = errors / np.maximum(np.abs(values), norm or 1.0)
-    if (count := np.count_nonzero(relative > min(1000 * level, max(level**0.5, 10 * level)))) > 0:
-        warn(
-            f"The value at point {relative.argmax() + 1} may be off by {relative.max():.0e} of its "
-            f"size, though the L2 error is within {level:.0e}; {count:,} of {len(values):,} are far "
-            "less certain than that. See error_at, or give the points to solve as `at`.",
-            ConvergenceWarning,
-        )
+    def warn_if_doubtful(self, points: Floats, values: Values, tolerance: float) -> None:
+        """Warn of values that are far less certain than the tolerance suggests."""
+        errors, level = np.hypot(*self.relative(points, values)), max(self.estimate, tolerance)
+        count = np.count_nonzero(errors > min(_SURPRISE * level, max(level**0.5, 10 * level)))
+        if count:
+            warn(
+                f"The value at point {errors.argmax() + 1} may be off by {errors.max():.0e} of its "
+                f"size, though the L2 error is within {level:.0e}. Such doubt affects {count:,} of "
+                f"{len(values):,} points. See error_at, or give the points to solve as `at`.",
+                ConvergenceWarning,
+            )

@@ -20,13 +20,13 @@ from cfc.problem.arguments import Scalar
 from cfc.problem.boundary import named_faces
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
-from cfc.solution.pointwise import Coarser, errors_at, warn_of_doubtful
+from cfc.solution.pointwise import PointErrors
 from cfc.solution.slices import distinct_axes, grid_axes, held_point
 
 if TYPE_CHECKING:
     from cfc.storage.container import Stored
 
-_PLAIN_FIELDS = slice(4, -2)
+_PLAIN_FIELDS = slice(4, -1)
 """These fields of a solution are stored as JSON, and the others as arrays."""
 
 
@@ -41,7 +41,8 @@ class Solution:
     Attributes
     ----------
     period, origin
-        The lengths of the axes, and where they start. The origin places grids and plots; the formula above holds whatever it is.
+        The lengths of the axes, and where they start. Along a periodic axis the origin places grids
+        and plots, and the formula above holds whatever it is.
     removed_mean
         With `remove_mean`, the constant that was taken from the forcing.
     status, message
@@ -76,7 +77,6 @@ class Solution:
     error_estimate: float
     error: float | None
     details: Mapping[str, float]
-    _coarser: Coarser | None = None
     _fluxes: Values | None = None
     """The mean of (a grad u) . n over each face, as [axis, side]."""
 
@@ -115,12 +115,9 @@ class Solution:
 
         It warns if a train's value is far less certain than the tolerance suggests.
         """
-        u, points = self._expansion, self._unit(x)
-        values = u(points)
-        if self._coarser is not None:
-            errors = errors_at(points, values, u.norm, self.error_estimate, self._coarser)
-            level = max(self.error_estimate, self.details.get("tolerance", 0.0))
-            warn_of_doubtful(errors, values, u.norm, level)
+        values = self._expansion(points := self._unit(x))
+        if self._point_errors is not None:
+            self._point_errors.warn_if_doubtful(points, values, self.details.get("tolerance", 0.0))
         return values
 
     def error_at(self, x: ArrayLike) -> Floats:
@@ -128,8 +125,18 @@ class Solution:
 
         Only the solver "train" tells one point from another. The others give the typical error.
         """
-        u, points = self._expansion, self._unit(x)
-        return errors_at(points, u(points), u.norm, self.error_estimate, self._coarser)
+        points, model = self._unit(x), self._point_errors
+        if model is None:
+            return np.full(len(points), self.error_estimate * (self._expansion.norm or 1.0))
+        values = model.u(points)
+        return np.asarray(np.hypot(*model.relative(points, values)) * model.scales(values))
+
+    @cached_property
+    def _point_errors(self) -> PointErrors | None:
+        if not isinstance(self._expansion, Train):
+            return None
+        by_ranks = self.details.get("rank_error", self.error_estimate)
+        return PointErrors(self._expansion, self.error_estimate, by_ranks)
 
     def flux(self, face: str) -> complex:
         """Return the integral of (a grad u) . n over a face such as "x1+", with n outward.
@@ -220,7 +227,6 @@ class Solution:
             error_bound=bound,
             error_estimate=_grown(self.error_estimate, growth),
             error=None,
-            _coarser=None,
             _fluxes=None,
         )
 
@@ -298,6 +304,12 @@ def size_of(solution: Solution) -> int:
     return solution._expansion.size
 
 
+def relative_errors_at(solution: Solution, points: Floats) -> Floats:
+    """Return a train's errors from its degrees and from its ranks, at points of the unit cell."""
+    assert solution._point_errors is not None
+    return solution._point_errors.relative(points, solution._expansion(points))
+
+
 def with_status(solution: Solution, outcome: Outcome, tolerance: float) -> Solution:
     """Return a solution with the status and the message of an outcome."""
     status, message = judged(outcome, tolerance)
@@ -334,9 +346,6 @@ def solution_contents(
         arrays.append(("removed_mean", np.array(u.removed_mean)))
     if u._fluxes is not None:
         arrays.append(("fluxes", u._fluxes))
-    if u._coarser is not None:
-        record["coarser_distance"] = u._coarser.distance
-        arrays += [(f"coarser_{name}", array) for name, array in u._coarser.train.arrays()]
     return record, [(prefix + name, array) for name, array in arrays]
 
 
@@ -352,8 +361,6 @@ def stored_solution(stored: "Stored", record: dict[str, Any], prefix: str = "") 
     plain["status"] = Status(plain["status"])
     origin = own["origin"] if "origin" in own else np.zeros_like(period)
     mean = own["removed_mean"].item() if "removed_mean" in own else None
-    if "coarser_cores" in own:
-        plain["_coarser"] = Coarser(stored_train(own, "coarser_"), record["coarser_distance"])
     plain["_fluxes"] = own["fluxes"] if "fluxes" in own else None  # noqa: SIM401
     expansion = stored_train(own) if "cores" in own else stored_series(own)
     return Solution(expansion, period, origin, mean, **plain)

@@ -35,8 +35,8 @@ def stored_series(stored: Stored) -> Series:
     return Series(stored_indices(stored), stored["coefficients"], real, basis).compacted()
 
 
-def stored_train(stored: Stored, prefix: str = "") -> Train:
-    """Read a train, whose arrays' names have a prefix."""
-    shapes = stored[f"{prefix}core_shapes"]
-    parts = np.split(stored[f"{prefix}cores"], np.cumsum(shapes.prod(axis=1))[:-1])
+def stored_train(stored: Stored) -> Train:
+    """Read a train; the file's parameters give any `basis_record`."""
+    shapes = stored["core_shapes"]
+    parts = np.split(stored["cores"], np.cumsum(shapes.prod(axis=1))[:-1])
     return Train(list(map(np.reshape, parts, shapes)), _stored_basis(stored))

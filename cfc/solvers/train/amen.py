@@ -16,7 +16,7 @@ import numpy as np
 
 from cfc.arrays import Floats, Values, norm
 from cfc.expansions import cores as tt
-from cfc.solvers.train.iteration import gmres, inverse_sums
+from cfc.solvers.train.iteration import Solved, gmres, inverse_sums
 
 _MOST_SWEEPS, _FUTILE_SWEEPS = 100, 4
 _GAIN = 0.8
@@ -26,17 +26,8 @@ _REDUCTION, _STEPS = 0.03, 30
 """What the iteration on one core is asked for, and its most steps."""
 
 
-class Result(NamedTuple):
-    """A solution and its relative errors: from truncation, and in the last sweep's changes."""
-
-    cores: tt.Cores
-    dropped: float
-    change: float
-    sweeps: int
-
-
 class Site(NamedTuple):
-    """The cores of one axis: of A, as (test, next rank, rank, trial), of f, and of the model."""
+    """The cores of one axis: of A, as `forms.operator` gives it, of f, and of the model."""
 
     operator: Values
     rhs: Values
@@ -44,7 +35,7 @@ class Site(NamedTuple):
 
     def reversed(self) -> "Site":
         """Return the same for a sweep in the other direction."""
-        operator = np.ascontiguousarray(self.operator.transpose(0, 2, 1, 3))
+        operator = np.ascontiguousarray(self.operator.swapaxes(1, 2))
         return Site(operator, self.rhs.T, self.eigenvalues)
 
 
@@ -66,9 +57,13 @@ class Side:
 
     def applied(self, site: Site, core: Values) -> Values:
         """Return A u up to the next bond, with the indices (test, own test) and (A's, u's)."""
-        size, _, rank, _ = site.operator.shape
+        size, _, rank = site.operator.shape[:3]
         part = self.operator.reshape(-1, len(core)) @ core.reshape(len(core), -1)
-        part = site.operator.reshape(-1, rank * size) @ part.reshape(-1, rank * size, core.shape[2])
+        if site.operator.ndim == 3:
+            part = site.operator @ part.reshape(-1, rank, *core.shape[1:]).swapaxes(1, 2)
+        else:
+            matrix = site.operator.reshape(-1, rank * size)
+            part = matrix @ part.reshape(-1, rank * size, core.shape[2])
         return np.asarray(part).reshape(len(self.operator) * size, -1)
 
     def load(self, site: Site) -> Values:
@@ -120,12 +115,9 @@ class Sweeps:
         self.u = tt.right_orthogonal(guess)
         self.sides = [(Side.empty(), Side.empty())] * (len(sites) + 1)
         self._reverse()
-        for k, (site, core) in enumerate(zip(self.sites[:-1], self.u, strict=False)):
-            self._pass(
-                k,
-                core,
-                self._widened(np.zeros((len(self.sides[k][1].rhs), len(site.eigenvalues), 0)), k),
-            )
+        for k, site in enumerate(self.sites[:-1]):
+            empty = np.zeros((len(self.sides[k][1].rhs), len(site.eigenvalues), 0))
+            self._pass(k, self._widened(empty, k))
         self._reverse()
 
     def _reverse(self) -> None:
@@ -140,9 +132,9 @@ class Sweeps:
             z = np.concatenate([z, noise / (1 + np.arange(z.shape[1]))[:, None] ** 2], axis=2)
         return tt.orthonormal(z)[0]
 
-    def _pass(self, k: int, u: Values, z: Values) -> None:
+    def _pass(self, k: int, z: Values) -> None:
         """Make the left sides of the next bond."""
-        site = self.sites[k]
+        site, u = self.sites[k], self.u[k]
         of_u, of_z = (
             side.extended(site, test, side.applied(site, u), side.load(site))
             for side, test in zip(self.sides[k], (u, z), strict=True)
@@ -171,7 +163,7 @@ class Sweeps:
             )
             self.u[k], mixed = tt.orthonormal(np.concatenate([basis, new], axis=2))
             self.u[k + 1] = tt.left_product(mixed[:, : len(rest)] @ rest, self.u[k + 1])
-            self._pass(k, self.u[k], self._widened(z, k))
+            self._pass(k, self._widened(z, k))
         self._reverse()
         self.count += 1
         return norm(np.array(dropped)), norm(np.array(changes))
@@ -179,7 +171,7 @@ class Sweeps:
 
 def solve_alternating(
     sites: list[Site], shift: complex, guess: tt.Cores, accuracy: float, max_rank: int
-) -> Result:
+) -> Solved:
     """Sweep until the changes are within a relative accuracy, or stop falling."""
     sweeps, share = Sweeps(sites, shift, guess), accuracy / 2 / math.sqrt(len(sites))
     least, futile = math.inf, 0
@@ -189,4 +181,5 @@ def solve_alternating(
         if change <= max(accuracy, 2 * dropped) and sweeps.count > 1:
             break
     u = tt.reverse(sweeps.u) if sweeps.count % 2 else sweeps.u
-    return Result(tt.rounded(u, accuracy / 8, max_rank), dropped, change, sweeps.count)
+    limit = max_rank if dropped > accuracy and tt.rank(u) >= max_rank else None
+    return Solved(tt.rounded(u, accuracy / 8, max_rank), max(change, dropped), limit, sweeps.count)

@@ -1,8 +1,8 @@
 """What fresh points say of a train's error, without any of the solver's arrays.
 
 On the scales that the degrees resolve, the operator magnifies an error by at most about its symbol
-at the highest local wavenumber. So a residual over that symbol shows an error of at least that size,
-or a feature of the equation's functions that lies between the nodes.
+at the highest local wavenumber. So a residual over that symbol shows an error of at least that
+size, or a feature of the equation's functions that lies between the nodes.
 """
 
 from functools import cached_property
@@ -79,7 +79,7 @@ class Check:
         return result
 
     def _on_faces(self, u: Train) -> float:
-        """Return the error that the conditions show. It lies in a layer as thin as the first gap."""
+        """Return the error that the conditions show, in a layer as thin as the first gap."""
         if not self._faces:
             return 0.0
         points, operator = np.vstack(list(self._faces.values())), self.model.equation.operator

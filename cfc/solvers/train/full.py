@@ -8,22 +8,20 @@ from cfc.arrays import Values, norm
 from cfc.expansions import cores as tt
 from cfc.problem.terms import Term
 from cfc.solvers.train import pieces
-from cfc.solvers.train.assembly import System
-from cfc.solvers.train.iteration import gmres, inverse_sums
+from cfc.solvers.train.iteration import Solved, gmres, inverse_sums
 from cfc.solvers.train.pieces import Piece
+from cfc.solvers.train.system import System
 
 _MOST_STEPS, _KRYLOV_ENTRIES = 400, 2**25
 _MOST_CYCLES = 20
 
 
 def solve_whole(
-    system: System, rhs: tt.Cores, guess: tt.Cores | None, accuracy: float
-) -> tuple[tt.Cores, float]:
-    """Return the solution, and its relative error by the preconditioned residual."""
-    inverse, operator = inverse_sums(system.eigenvalues, system.shift), WholeOperator(system)
-    target = inverse * tt.as_array(rhs).astype(
-        np.float64 if system.model.equation.real else complex
-    )
+    operator: "WholeOperator", rhs: tt.Cores, guess: tt.Cores | None, accuracy: float
+) -> Solved:
+    """Iterate until the preconditioned residual is within a relative accuracy, or stops falling."""
+    inverse = inverse_sums(operator.system.eigenvalues, operator.system.shift)
+    target = inverse * tt.as_array(rhs)
     u = np.zeros_like(target) if guess is None else tt.as_array(guess) + 0 * target
     steps, before = min(_MOST_STEPS, _KRYLOV_ENTRIES // u.size), math.inf
     for cycle in range(_MOST_CYCLES + 1):
@@ -35,7 +33,7 @@ def solve_whole(
             u + gmres(lambda v: inverse * operator(v), residual, accuracy / 8 * size, steps),
             error,
         )
-    return tt.from_array(u, accuracy / 4), math.hypot(error / (size or 1.0), accuracy / 4)
+    return Solved(tt.from_array(u, accuracy / 4), math.hypot(error / (size or 1.0), accuracy / 4))
 
 
 class WholeOperator:
@@ -45,7 +43,7 @@ class WholeOperator:
         self.system, self.entries = system, []
         terms = [*system.terms]
         if system.transfers:
-            terms.append(Term(pieces.total(list(system.transfers.values()), system.ones)))
+            terms.append(Term(pieces.total([h for _, h in system.transfers], system.ones)))
         for term in terms:
             values = self._values(term.coefficient)
             pairs = zip(term.test or [None], term.trial or [None], strict=True)
@@ -76,7 +74,7 @@ class WholeOperator:
             tests[None] = tests[None] + slope_part if None in tests else slope_part
         if not self.system.anchor:
             return tests[None]
-        constant = tt.as_array([v[None, :, None] for v in self.system.constant])
+        constant = tt.as_array(self.system.constant)
         return np.asarray(tests[None] + self.system.anchor * np.vdot(constant, u) * constant)
 
 

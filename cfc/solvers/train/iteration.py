@@ -2,11 +2,23 @@
 
 from collections.abc import Callable
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from cfc.arrays import EPSILON, Floats, Values, norm
+from cfc.expansions import cores as tt
+
+
+class Solved(NamedTuple):
+    """Coordinates in a system's basis, and their relative error."""
+
+    cores: tt.Cores
+    error: float
+    rank_limit: int | None = None
+    """The limit on the ranks, if it holds that error up."""
+    sweeps: int = 0
 
 
 def inverse_sums(eigenvalues: list[Floats], shift: complex) -> Values:

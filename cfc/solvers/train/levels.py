@@ -1,78 +1,146 @@
 """One solve at given degrees and accuracy, and the parts of its error."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Floats, norm
+from cfc.arrays import Floats, Integers, norm
 from cfc.expansions import cores as tt
-from cfc.expansions.train import Train
-from cfc.solvers.train import spaces
+from cfc.sampling import FIXED, Use
+from cfc.solvers.train import forms
 from cfc.solvers.train.amen import Site, solve_alternating
-from cfc.solvers.train.assembly import System
-from cfc.solvers.train.full import solve_whole
-from cfc.solvers.train.functions import FEW_AXES, MOST_NODES
-from cfc.solvers.train.model import Model
+from cfc.solvers.train.full import WholeOperator, solve_whole
+from cfc.solvers.train.iteration import Solved
+from cfc.solvers.train.system import MOST_ENTRIES, Defect, System
 
 _SLOWEST_FALL = 0.9
 """Coefficients are taken to fall at least to this part over an eighth of the degrees."""
+_ROUGH = 0.05
+"""The accuracy of the solves that measure the inverse."""
 
 
-class Solved(NamedTuple):
-    """Coordinates in a system's basis, and their relative error."""
+class Conditioning(NamedTuple):
+    """What two steps of inverse iteration show of an operator."""
 
+    gap: float
+    """About its least singular value."""
+    amplification: float
+    """The error of a function over its preconditioned residual, where that is largest."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inverse:
+    """Solves a system for any right-hand side: as a full array if it can, and else by sweeps."""
+
+    system: System
+    max_rank: int
+
+    @cached_property
+    def _operator(self) -> WholeOperator | tt.Cores:
+        return WholeOperator(self.system) if self.system.is_whole else forms.operator(self.system)
+
+    @property
+    def rank(self) -> int:
+        """The largest rank that is allowed and fits in memory."""
+        return min(self.max_rank, math.isqrt(MOST_ENTRIES // sum(self.system.sizes)))
+
+    def __call__(self, rhs: tt.Cores, guess: tt.Cores | None, accuracy: float) -> Solved:
+        """Solve to a relative accuracy. The trains are in the system's coordinates."""
+        system = self.system
+        rhs = tt.scaled(rhs, 1.0 if system.model.equation.real else 1.0 + 0j)
+        if isinstance(self._operator, WholeOperator):
+            return solve_whole(self._operator, rhs, guess, accuracy)
+        if guess is None or not tt.length(guess):
+            guess = tt.scaled(tt.rounded(rhs, _ROUGH, self.rank), 0.0)
+        sites = list(map(Site, self._operator, rhs, system.eigenvalues))
+        guess = [core.astype(rhs[0].dtype, copy=False) for core in guess]
+        return solve_alternating(sites, system.shift, guess, accuracy, self.rank)
+
+    def conditioning(self) -> Conditioning:
+        """Iterate from a smooth function near 1, which has a part of each of the slowest modes."""
+        system, rng = self.system, FIXED.generator(Use.INSPECTION)
+        spread = 1 / math.sqrt(len(system.sizes))
+        u = []
+        for n in system.sizes:
+            core = spread * rng.standard_normal(n) / (1 + np.arange(n))
+            u.append(np.append(1.0, core[1:])[None, :, None])
+        u = system.coordinates(u)
+        for _ in range(2):
+            f = tt.scaled(u, 1 / (tt.length(u) or 1.0))
+            u = self(f, None, _ROUGH).cores
+        gain = tt.length(u) or math.inf
+        # On a smooth function the preconditioner is near its Rayleigh quotient.
+        pairs = zip(tt.spectra(u), system.eigenvalues, strict=True)
+        quotient = sum(float(own**2 @ values) for own, values in pairs) + system.shift
+        return Conditioning(1 / gain, max(gain * abs(quotient), 1.0))
+
+
+@dataclass(frozen=True)
+class Level:
+    """The solution of one round, and the parts of its relative error."""
+
+    sizes: Integers
+    accuracy: float
     cores: tt.Cores
-    error: float
-    capped: bool = False
-    """Whether the limit on the ranks holds that error up."""
-    sweeps: int = 0
+    """The coefficients, along the axes that matter."""
+    removed: complex
+    """The constant that was taken from the forcing."""
+    by_solver: float
+    """From the ranks and the iteration."""
+    rank_limit: int | None
+    """The limit on the ranks, if it holds that error up."""
+    defects: list[Defect]
+    tails: Floats
+    """Along each axis, the size of the terms that are left out."""
+    exponents: Floats
+    """Each tail falls like the degree to this negative power."""
+
+    @classmethod
+    def of(
+        cls, system: System, accuracy: float, cores: tt.Cores, solved: Solved, removed: complex = 0
+    ) -> "Level":
+        """Measure the coefficients of a solution."""
+        tails, exponents = np.array([_tail(spectrum) for spectrum in tt.spectra(cores)]).T
+        parts = solved.error, solved.rank_limit, system.defects, tails, exponents
+        return cls(np.array(system.sizes), accuracy, cores, removed, *parts)
+
+    @cached_property
+    def aliasing(self) -> Floats:
+        """Along each axis, the part that is due to the quadrature."""
+        sizes = np.zeros(len(self.sizes))
+        for defect in self.defects:
+            for k, size in defect.aliasing.items():
+                # A train's own error has coefficients of every degree.
+                sizes[k] = max(sizes[k], size if size > defect.at_nodes else 0.0)
+        return sizes
+
+    @property
+    def by_degree(self) -> Floats:
+        """The part that is due to each axis."""
+        return np.hypot(self.tails, self.aliasing)
+
+    @property
+    def by_functions(self) -> float:
+        """The part that is due to the ranks of the equation's functions."""
+        return max((defect.at_nodes for defect in self.defects), default=0.0)
+
+    @property
+    def by_accuracy(self) -> float:
+        """All parts but the degrees'."""
+        return math.hypot(self.by_solver, self.by_functions, tt.EXACT)
+
+    @property
+    def indicator(self) -> float:
+        """All parts together."""
+        return math.hypot(norm(self.by_degree), self.by_accuracy)
 
 
-def is_whole(sizes: Sequence[int]) -> bool:
-    """Say whether the solution is held as a full array."""
-    return len(sizes) <= FEW_AXES and math.prod(map(spaces.node_count, sizes)) <= MOST_NODES
-
-
-def solve_system(
-    system: System, rhs: tt.Cores, guess: tt.Cores | None, accuracy: float, max_rank: int
-) -> Solved:
-    """Solve to a relative accuracy, from the coefficients of an earlier solution if there is one."""
-    start = None if guess is None else system.coordinates(guess)
-    if is_whole(system.sizes):
-        return Solved(*solve_whole(system, rhs, start, accuracy))
-    operator = (np.ascontiguousarray(core.transpose(1, 3, 0, 2)) for core in system.operator())
-    sites = list(map(Site, operator, rhs, system.eigenvalues))
-    if start is None or not tt.length(start):
-        start = tt.scaled(tt.rounded(rhs, 0.1), 0.0)
-    dtype = np.float64 if system.model.equation.real else np.complex128
-    start = [core.astype(dtype) for core in start]
-    cores, dropped, change, sweeps = solve_alternating(
-        sites, system.shift, start, accuracy, max_rank
-    )
-    return Solved(cores, max(change, dropped), dropped > accuracy, sweeps)
-
-
-def tails(coefficients: tt.Cores) -> tuple[Floats, Floats]:
-    """Return, along each axis, the relative size of the terms left out, and their rate of decay.
-
-    Both extrapolate the highest two eighths of the degrees. The rate is by degree.
-    """
-    sizes, rates = [], []
-    for spectrum in tt.spectra(coefficients):
-        width = 2 * max(len(spectrum) // 16, 1)
-        last, before = norm(spectrum[-width:]), norm(spectrum[-2 * width : -width])
-        fall = min(last / before, _SLOWEST_FALL) if last and before else _SLOWEST_FALL
-        sizes.append(last * fall / math.sqrt(1 - fall**2))
-        rates.append(-math.log(fall) / width)
-    return np.array(sizes), np.array(rates)
-
-
-def as_train(model: Model, coefficients: tt.Cores) -> Train:
-    """Return a function of all variables, from its cores along those that matter."""
-    own, cores, rank = dict(zip(model.axes.tolist(), coefficients, strict=True)), [], 1
-    for axis in range(model.equation.dim):
-        cores.append(own[axis] if axis in own else np.eye(rank)[:, None, :])
-        rank = cores[-1].shape[2]
-    return Train(cores, model.equation.domain.basis)
+def _tail(spectrum: Floats) -> tuple[float, float]:
+    """Extrapolate the highest two eighths of some coefficients, in pairs of even and odd ones."""
+    width = 2 * max(len(spectrum) // 16, 1)
+    last, before = norm(spectrum[-width:]), norm(spectrum[-2 * width : -width])
+    fall = min(last / before, _SLOWEST_FALL) if last and before else _SLOWEST_FALL
+    return last * fall / math.sqrt(1 - fall**2), -math.log(fall) * (len(spectrum) / width - 1)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import EPSILON, Floats, Integers, Values
+from cfc.expansions import cores as tt
+from cfc.expansions.train import Train
 from cfc.problem.boundary import Face
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
@@ -51,14 +53,26 @@ class Model:
         ends = {}
         for face, (essential, *fields) in equation.boundary.items():
             where = domain if fields[0] is equation.exact else face.of(domain)
-            ends[face] = End(
-                essential, *(read(field, where) if field else None for field in fields)
-            )
+            g, h = (read(field, where) if field else None for field in fields)
+            ends[face] = End(essential, g, h)
         forcing = _forcing(equation)
         axes = _active(own, forcing, ends)
         kept = [_restricted(term, axes) for term in own]
         ends = {face: end for face, end in ends.items() if face.axis in axes}
         return cls(equation, np.array(sorted(axes)), list(filter(None, kept)), forcing, ends)
+
+    @property
+    def floating(self) -> bool:
+        """Whether the operator is singular for want of a hold on the mean."""
+        return self.equation.floating
+
+    def as_train(self, coefficients: tt.Cores) -> Train:
+        """Return a function of all variables, from its cores along those that matter."""
+        own, cores, rank = dict(zip(self.axes.tolist(), coefficients, strict=True)), [], 1
+        for axis in range(self.equation.dim):
+            cores.append(own[axis] if axis in own else np.eye(rank)[:, None, :])
+            rank = cores[-1].shape[2]
+        return Train(cores, self.equation.domain.basis)
 
     @property
     def functions(self) -> list[Function]:
@@ -101,7 +115,7 @@ def _forcing(equation: Equation) -> Function | None:
 def _active(
     terms: list[Term[Function]], forcing: Function | None, ends: dict[Face, End]
 ) -> set[int]:
-    """Return the axes along which the data make u vary, and all that the operator couples to them."""
+    """Return the axes along which the data vary u, and all that the operator couples to them."""
     axes = set() if forcing is None else set(forcing.axes.tolist())
     for face, end in ends.items():
         axes.update([face.axis] if any(end) else [])

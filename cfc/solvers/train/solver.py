@@ -9,13 +9,14 @@ from cfc.solution.result import Solution
 from cfc.solvers.base import Cost, Goal, Shape, Solver, require_functions
 from cfc.solvers.train.functions import FEW_AXES
 from cfc.solvers.train.model import Model
-from cfc.solvers.train.rounds import MOST_ENTRIES, Refinement
+from cfc.solvers.train.rounds import Refinement
+from cfc.solvers.train.system import MOST_ENTRIES
 from cfc.threads import one_thread
 
 MOST_AXES = 2000
 _MOST_RANK, _MOST_DEGREE = 1000, 4096
-_BYTES_AN_ENTRY = 28
-"""The operator's cores are held in both directions, beside the solution and the Krylov vectors."""
+_BYTES_AN_ENTRY = 56
+"""The operator and the solution are each held about three times, beside the Krylov vectors."""
 _SECONDS_AN_AXIS = 0.5
 
 
@@ -58,8 +59,8 @@ class TensorTrain(Solver):
         model = Model.of(equation)
         if len(model.axes) > MOST_AXES:
             raise InputError(
-                f"dim: the solution depends on {len(model.axes):,} variables, and train takes up to "
-                f"{MOST_AXES:,}. Lower dim."
+                f"dim: the solution depends on {len(model.axes):,} variables, and train takes "
+                f"up to {MOST_AXES:,}. Lower dim."
             )
         return model
 

@@ -57,9 +57,11 @@ def diagonalised(
     plain: Space, weight: Floats, diffusion: Floats, reaction: Floats
 ) -> tuple[Space, Floats]:
     """Return the eigenfunctions and values of -(a u')' + m c u = lambda m u, for the weight m."""
-    mass = plain.values.T @ (weight[:, None] * plain.values)
-    energy = plain.slopes.T @ (diffusion[:, None] * plain.slopes)
-    energy += plain.values.T @ ((weight * reaction)[:, None] * plain.values)
-    own = plain.combined(linalg.eigh(energy, mass)[1])
-    # Rayleigh quotients keep the digits that the lowest values lose beside the highest.
-    return own, diffusion @ own.slopes**2 + (weight * reaction) @ own.values**2
+    cholesky = np.linalg.cholesky(plain.values.T @ (weight[:, None] * plain.values))
+    own = plain.combined(linalg.solve_triangular(cholesky.T, np.eye(len(cholesky))))
+    # The singular values of the energy's root keep the digits that its lowest eigenvalues lose.
+    least = reaction.min()
+    parts = (diffusion, own.slopes), (weight * (reaction - least), own.values)
+    root = np.vstack([np.sqrt(factor)[:, None] * part for factor, part in parts if factor.any()])
+    _, sizes, vectors = np.linalg.svd(np.linalg.qr(root, mode="r"))
+    return own.combined(vectors[::-1].T), sizes[::-1] ** 2 + least

@@ -1,0 +1,188 @@
+"""The weak form as trains: the operator's cores, the boundary data's loads, and the fluxes.
+
+Each term is a train of its coefficient at the nodes. Along each axis the test and the trial
+function are differentiated or not, and the core has a block of nodes for each of those cases. So
+the terms add up, and are rounded, as plain trains do.
+"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from cfc.arrays import Floats, Values
+from cfc.expansions import cores as tt
+from cfc.problem.boundary import Face
+from cfc.problem.terms import Term
+from cfc.solvers.train import pieces
+from cfc.solvers.train.functions import Function, is_separated
+from cfc.solvers.train.pieces import Piece
+from cfc.solvers.train.spaces import Space
+from cfc.solvers.train.system import System
+
+_TEST, _TRIAL = 1, 2
+"""The number of a block is the sum of these, for the functions that are differentiated."""
+_OPERATOR, _LOAD = 4, 2
+"""The number of blocks."""
+_FEW_FACES = 6
+"""Data that more faces share become one train if they can, since each face takes a whole train."""
+
+
+def operator(system: System) -> tt.Cores:
+    """Return the matrix, as cores with the indices (test, next rank, rank, trial).
+
+    A core whose matrices are all diagonal lacks the last index.
+    """
+    transfers = [_in_blocks(system, h, _OPERATOR, {}) for _, h in system.transfers]
+    # Each order is rounded apart, since their units differ.
+    trains = [train for order in (2, 1, 0) for train in _of_order(system, order)]
+    trains += _total(system, transfers, _OPERATOR)
+    known: dict[object, Values] = {}
+    cores, last = [], len(system.ones) - 1
+    for k, core in enumerate(tt.added(*trains)):
+        if (key := (id(system.spaces[k]), core.shape, core.tobytes(), k in (0, last))) not in known:
+            matrices = _matrices(core, system.spaces[k], system.ones[k])
+            if system.anchor:
+                matrices = _with_mean(matrices, system.constant[k][0, :, 0], k, last, system.anchor)
+            known[key] = _compact(matrices, system.accuracy / len(system.ones))
+            system.reserve(known[key].size)
+        cores.append(known[key])
+    return cores
+
+
+def _of_order(system: System, order: int) -> list[tt.Cores]:
+    """Return the sum of the terms with so many derivatives, if there are any."""
+    parts = []
+    for term in system.terms:
+        c, test, trial = term
+        if bool(test) + bool(trial) != order:
+            continue
+        if len(test) > 1 and test == trial:
+            first, cores = c.spread(test[0], test[-1] + 1, system.ones)
+            special = {k - first: _block(cores[k - first], _OPERATOR, _TEST + _TRIAL) for k in test}
+            plain = [_block(core, _OPERATOR, 0) for core in cores]
+            parts.append(Piece(first, pieces.replaced_in_turn(plain, special)))
+            continue
+        for i, j in zip(test or [None], trial or [None], strict=True):
+            blocks = {k: _TEST * (k == i) + _TRIAL * (k == j) for k in (i, j) if k is not None}
+            parts.append(_in_blocks(system, c, _OPERATOR, blocks))
+    return _total(system, parts, _OPERATOR)
+
+
+def loads(system: System) -> list[tt.Cores]:
+    """Return the right-hand sides that the boundary data bring."""
+    fluxes = [
+        _in_blocks(system, system.on_face(end.data, face), _LOAD, {})
+        for face, end in system.model.ends.items()
+        if end.data and not end.essential
+    ]
+    values = [part for term in system.model.terms for part in _value_loads(system, term)]
+    trains = [train for parts in (fluxes, values) for train in _total(system, parts, _LOAD)]
+    return [list(map(_tested, train, system.spaces)) for train in trains]
+
+
+def _tested(core: Values, own: Space) -> Values:
+    return np.asarray(np.vstack([own.values, own.slopes]).T @ core)
+
+
+def _value_loads(system: System, term: Term[Function]) -> Iterator[Piece]:
+    """Yield the part of a term that is due to the values g, whose jumps are in the slopes."""
+    ends, groups = system.model.ends, dict[int, tuple[Function, list[Face]]]()
+    for face in (Face(axis, side) for axis in term.trial for side in (0, 1)):
+        if (end := ends.get(face)) and end.essential and end.data:
+            groups.setdefault(id(end.data), (end.data, []))[1].append(face)
+    tested = {j: {system.place[i]: _TEST} for i, j in term.entries}
+    for g, faces in groups.values():
+        product = g.times(term.coefficient)
+        if len(faces) > _FEW_FACES and product.tree and is_separated(product.tree):
+            yield _on_many_faces(system, product, faces)
+            continue
+        for face in faces:
+            first, cores = system.on_face(product, face)
+            piece = Piece(first, tt.scaled(cores, -face.normal))
+            yield _in_blocks(system, piece, _LOAD, tested.get(face.axis, {}))
+
+
+def _on_many_faces(system: System, product: Function, faces: list[Face]) -> Piece:
+    """Return the load of a diffusion times one formula, whose factors serve every face."""
+    cores = system.piece(product, system.closed).whole(system.ones)
+    special: dict[int, Values] = {}
+    for face in faces:
+        k = system.place[face.axis]
+        jump = -face.normal * system.point_mass(k, face.side) / system.ones[k]
+        special[k] = special.get(k, 0) + _block(cores[k] * jump[:, None], _LOAD, _TEST)
+    return Piece(0, pieces.replaced_in_turn([_block(core, _LOAD, 0) for core in cores], special))
+
+
+def fluxes(system: System, coefficients: tt.Cores) -> Values:
+    """Return the mean of (a grad u) . n over each face, as [axis, side].
+
+    That is the diffusion's form for the test function 1, with a delta function for its slope.
+    """
+    means, at_ends = [], []
+    for k, (form, core) in enumerate(zip(_of_order(system, 2)[0], coefficients, strict=True)):
+        kind, one = system.kinds[k], system.ones[k]
+        nodes, size = kind.quadrature(len(one))[0], core.shape[1]
+        tables = [kind.table(nodes, size, n) / system.widths[k] ** n for n in (0, 1)]
+        trial = np.stack([table @ core for table in tables], axis=1)
+        form = form.reshape(len(form), 2, 2, len(one), -1)
+        mean = np.tensordot(form[:, :, 0] * one[:, None], trial, ((1, 2), (1, 2)))
+        means.append(mean.transpose(0, 2, 1, 3).reshape(len(form) * len(core), -1))
+        ends = form[:, :, _TEST][:, :, [0, -1]] / (one[[0, -1]] * [-1, 1])[:, None]
+        ends = np.einsum("asqb,csqd->qacbd", ends, trial[:, :, [0, -1]])
+        at_ends.append(ends.reshape(2, *means[-1].shape))
+    rights, left, result = [np.ones(1)], np.ones(1), []
+    for mean in means[:0:-1]:
+        rights.append(mean @ rights[-1])
+    for mean, ends in zip(means, at_ends, strict=True):
+        result.append(ends @ rights.pop() @ left)
+        left = left @ mean
+    return np.array(result)
+
+
+def _block(core: Values, count: int, block: int) -> Values:
+    """Return a core with several times the nodes, which is zero but in one block."""
+    result = np.zeros((len(core), count, *core.shape[1:]), core.dtype)
+    result[:, block] = core
+    return result.reshape(len(core), -1, core.shape[2])
+
+
+def _in_blocks(system: System, piece: Piece, count: int, blocks: Mapping[int, int]) -> Piece:
+    """Put a piece's cores into the first block, or along some axes into others."""
+    axes = [piece.first, *blocks]
+    first, cores = piece.spread(min(axes), max(axes) + 1, system.ones)
+    return Piece(first, [_block(c, count, blocks.get(k, 0)) for k, c in enumerate(cores, first)])
+
+
+def _total(system: System, parts: list[Piece], count: int) -> list[tt.Cores]:
+    ones = [np.pad(one, (0, (count - 1) * len(one))) for one in system.ones] if parts else []
+    return [pieces.total(parts, ones).whole(ones)] if parts else []
+
+
+def _matrices(core: Values, own: Space, one: Floats) -> Values:
+    """Integrate a core against each pair of functions, to (rank, next rank, test, trial)."""
+    size = own.values.shape[1]
+    result = np.zeros((len(core), core.shape[2], size, size), core.dtype)
+    for block, part in enumerate(np.split(core, _OPERATOR, axis=1)):
+        rows, columns = np.nonzero(part.any(axis=1))
+        test, trial = (own.slopes if block & flag else own.values for flag in (_TEST, _TRIAL))
+        result[rows, columns] += (test.T * (part[rows, :, columns] / one)[:, None, :]) @ trial
+    return result
+
+
+def _with_mean(matrices: Values, means: Floats, k: int, last: int, anchor: float) -> Values:
+    """Add one rank, for the anchor times the mean of u."""
+    result = np.pad(matrices, ((0, int(k > 0)), (0, int(k < last)), (0, 0), (0, 0)))
+    result[-1, -1] += np.outer(means, means) * (anchor if k == 0 else 1.0)
+    return result
+
+
+def _compact(matrices: Values, relative: float) -> Values:
+    """Return a core in the order of `operator`, as diagonals if the rest is negligible."""
+    diagonals = np.einsum("abii->abi", matrices)
+    sizes = np.abs(diagonals)
+    # The constant function has no energy, so the next one sets the least scale.
+    scales = np.sqrt(np.maximum(sizes, np.sort(sizes)[..., 1:2]))
+    rest = np.abs(matrices) * (1 - np.eye(matrices.shape[-1]))
+    if (rest <= relative * scales[..., None] * scales[..., None, :]).all():
+        return np.ascontiguousarray(diagonals.T)
+    return np.ascontiguousarray(matrices.transpose(2, 1, 0, 3))

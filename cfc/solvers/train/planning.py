@@ -1,0 +1,129 @@
+"""The degrees and the accuracy of the next round, or the reason why none would help."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.accuracy.outcome import Cause, Termination
+from cfc.arrays import Floats, Integers, norm
+from cfc.expansions import cores as tt
+from cfc.solvers import convergence
+from cfc.solvers.convergence import Forecast
+from cfc.solvers.refinement import GAIN, NEAR_ROUNDING, Round
+from cfc.solvers.train.levels import Level
+
+_FIRST_SIZE, _FIRST_ACCURACY = 11, 1e-2
+_AIM = 0.5
+"""A round aims at this part of the error that would just do, so that it need not be repeated."""
+_DEEPEST = 1e-3
+"""No round aims below this part of the present error, since later ones would undo its work."""
+_LEAST_GROWTH, _GROWTH, _LAST_GROWTH = 1.2, 2.0, 2.6
+"""Of the degree in one round: at least, at most, and at most if that should finish it."""
+_ALGEBRAIC = 0.5
+"""An error that falls steadily, by at least this power of the degree, is that of a singularity."""
+
+
+class Plan(NamedTuple):
+    """The number of functions along each axis, and the relative accuracy of the ranks."""
+
+    sizes: Integers
+    accuracy: float
+
+
+class Demand(NamedTuple):
+    """What the tolerance allows of a `Level`'s errors, from the degrees and from the rest."""
+
+    by_degree: float
+    by_accuracy: float
+    refuted: bool = False
+    """Whether fresh points show an error that the parts miss. Then every degree is doubled."""
+
+
+def largest_size(max_degree: int) -> int:
+    """Sizes are odd, so that a periodic axis has the sine of each cosine."""
+    return max_degree + 1 - max_degree % 2
+
+
+def first_plan(axes: int, largest: int) -> Plan:
+    """Return a round that costs next to nothing."""
+    return Plan(np.full(axes, min(_FIRST_SIZE, largest)), _FIRST_ACCURACY)
+
+
+def next_plan(rounds: Sequence[Round[Level]], demand: Demand, largest: int) -> Plan | Termination:
+    """Lower each part of the error that exceeds its share."""
+    level = rounds[-1].result
+    # A limit that has been reached is a floor, below which the other parts are not worth lowering.
+    floors = {
+        Termination.MAX_DEGREE: norm(level.by_degree[level.sizes == largest]),
+        Termination.MAX_RANK: level.by_solver if level.rank_limit else 0.0,
+        Termination.FUNCTION_RANK: level.by_functions * (level.by_functions > level.accuracy),
+    }
+    cause = max(floors, key=floors.__getitem__)
+    if floors[cause] > max(GAIN * level.indicator, NEAR_ROUNDING) and len(rounds) > 1:
+        return cause
+    forecast = _algebraic(rounds, 2 * largest) if len(level.sizes) > 2 else None
+    if forecast and forecast.out_of_reach(norm(level.by_degree), demand.by_degree, largest):
+        return Termination.MAX_DEGREE
+    least = max(_DEEPEST * min(level.indicator, 1.0), floors[cause] / 3, tt.EXACT)
+    share = max(max(_AIM * demand.by_degree, least) / math.sqrt(len(level.sizes)), tt.EXACT)
+    exponents = _exponents(rounds)
+    growth = np.maximum(level.by_degree / share, 1.0) ** (1 / exponents)
+    growth = np.where(growth > _LAST_GROWTH, _GROWTH, np.maximum(growth, _LEAST_GROWTH))
+    growth[level.aliasing > level.tails] = _GROWTH
+    # A tail below the error of the ranks may be no more than its noise.
+    growth[norm(level.by_degree) < level.by_solver] = _LEAST_GROWTH
+    growth[level.by_degree <= share] = _LEAST_GROWTH if len(rounds) == 1 else 1.0
+    sizes = np.ceil(level.sizes * (_GROWTH if demand.refuted else growth)).astype(int)
+    sizes = np.minimum(sizes | 1, largest)
+    expected = norm(level.by_degree * (level.sizes / sizes) ** exponents)
+    accuracy = min(max(_AIM * demand.by_accuracy, least, expected / 100), level.accuracy)
+    if (sizes == level.sizes).all():
+        if demand.refuted or floors[Termination.MAX_DEGREE] > max(demand.by_degree, NEAR_ROUNDING):
+            return (
+                Termination.MAX_DEGREE
+                if accuracy >= GAIN * level.accuracy
+                else Plan(sizes, accuracy)
+            )
+        accuracy = min(accuracy, GAIN**2 * level.accuracy)
+    return Plan(sizes, accuracy)
+
+
+def _exponents(rounds: Sequence[Round[Level]]) -> Floats:
+    """Return the power by which each tail falls: in its spectrum, or since the round before."""
+    level, before = rounds[-1].result, rounds[-2:][0].result
+    with np.errstate(all="ignore"):
+        seen = np.log(before.tails / level.tails) / np.log(level.sizes / before.sizes)
+    return np.asarray(np.maximum(level.exponents, np.where(np.isfinite(seen), seen, 0.0)))
+
+
+def _algebraic(rounds: Sequence[Round[Level]], budget: int) -> Forecast | None:
+    """Return the forecast of an error that has fallen as one power, over two doublings."""
+    forecast = convergence.firm_forecast(rounds, budget, growth=0.95 * _GROWTH)
+    return forecast if forecast and forecast.rate >= _ALGEBRAIC else None
+
+
+def cause_of(
+    termination: Termination | None,
+    rounds: Sequence[Round[Level]],
+    axes: Integers,
+    largest: int,
+    refuted: bool = False,
+) -> Cause:
+    """Name what the rounds have run into. `axes` are the variables of the level's axes."""
+    level, termination = rounds[-1].result, termination or Termination.STAGNATION
+    k = int(level.by_degree.argmax())
+    figures = {"axis": axes[k] + 1, "degree": level.sizes[k] - 1, "max_degree": largest - 1}
+    if termination == Termination.MAX_RANK:
+        figures["max_rank"] = level.rank_limit
+    elif termination == Termination.FUNCTION_RANK:
+        figures["name"] = max(level.defects, key=lambda defect: defect.at_nodes).name
+    elif termination == Termination.MAX_DEGREE and refuted:
+        termination = Termination.BETWEEN_NODES
+    elif termination == Termination.MAX_DEGREE and level.aliasing[k] > level.tails[k]:
+        termination = Termination.UNRESOLVED_FUNCTION
+        figures["name"] = max(level.defects, key=lambda defect: defect.aliasing.get(k, 0.0)).name
+    elif termination == Termination.MAX_DEGREE and (forecast := _algebraic(rounds, 0)):
+        termination, figures["rate"] = Termination.SINGULAR_CORNER, forecast.rate
+    return Cause(termination, figures)

@@ -1,0 +1,165 @@
+"""A model's functions at the nodes of a product of spaces, and the bases of those spaces."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import EPSILON, Floats, norm
+from cfc.errors import TooLargeError
+from cfc.expansions import cores as tt
+from cfc.problem.boundary import Face
+from cfc.problem.terms import Term
+from cfc.solvers.train import spaces
+from cfc.solvers.train.functions import FEW_AXES, MOST_NODES, Function, Nodes
+from cfc.solvers.train.model import Model
+from cfc.solvers.train.pieces import Piece
+from cfc.solvers.train.separable import separable
+
+MOST_ENTRIES = 2**25
+"""Of the spaces and the operator's cores together, and of the solution. That bounds the memory."""
+
+
+class Defect(NamedTuple):
+    """How well a function's train stands for it. Both errors are relative."""
+
+    name: str
+    at_nodes: float
+    aliasing: dict[int, float]
+    """Along each axis, the size of the coefficients that the quadrature mistakes for low ones."""
+
+
+class System:
+    """So many functions along each axis of a model. Those axes count from 0 here.
+
+    Each basis diagonalises the `separable` operator, whose eigenvalues are the sums of one of the
+    `eigenvalues` from each axis, plus `shift`. That operator is the preconditioner.
+    """
+
+    def __init__(self, model: Model, sizes: Sequence[int], accuracy: float, max_rank: int) -> None:
+        self.model, self.sizes, self.accuracy = model, sizes, accuracy
+        domain, axes = model.equation.domain, model.axes.tolist()
+        self.kinds, self.widths = [domain.basis[j] for j in axes], domain.widths[axes]
+        self.place = {axis: k for k, axis in enumerate(axes)}
+        rules = [a.quadrature(spaces.node_count(n)) for a, n in zip(self.kinds, sizes, strict=True)]
+        self.ones = [np.sqrt(weights) for _, weights in rules]
+        start = domain.points(np.zeros(domain.dim))
+        x = [start[j] + domain.widths[j] * t for j, (t, _) in zip(axes, rules, strict=True)]
+        self.closed = Nodes(domain.probe(1)[0], model.axes, x, self.ones, max_rank)
+        """With the ends themselves, for boundary data."""
+        self.nodes = replace(self.closed, coordinates=list(map(_off_the_ends, x)))
+        self.defects: list[Defect] = []
+        self._entries = 0
+        self.terms = [
+            Term(self.piece(c), *(tuple(self.place[j] for j in own) for own in (test, trial)))
+            for c, test, trial in model.terms
+        ]
+        self.transfers = [
+            (self.place[face.axis], self.on_face(end.transfer, face))
+            for face, end in model.ends.items()
+            if end.transfer
+        ]
+        self._diagonalise()
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the solution is held as a full array."""
+        return len(self.ones) <= FEW_AXES and math.prod(map(len, self.ones)) <= MOST_NODES
+
+    def reserve(self, entries: int) -> None:
+        """Count an array that is kept, and refuse it beyond the limit."""
+        self._entries += entries
+        if self._entries > MOST_ENTRIES and not self.is_whole:
+            raise TooLargeError(
+                f"problem: at degree {max(self.sizes) - 1}, the operator's train has over "
+                f"{MOST_ENTRIES:,} entries. Simplify the coefficients, or lower max_rank or dim."
+            )
+
+    def piece(self, function: Function, nodes: Nodes | None = None) -> Piece:
+        """Return a function's train, and record its defect."""
+        piece, error = (nodes or self.nodes).approximation(function, self.accuracy)
+        if len(function.axes):
+            cores = [
+                spaces.transform(self.kinds[k], core.shape[1]) @ core if core.shape[1] > 1 else core
+                for k, core in enumerate(piece.cores, piece.first)
+            ]
+            aliasing = dict(enumerate(map(_aliasing, tt.spectra(cores)), piece.first))
+            self.defects.append(Defect(function.name, error, aliasing))
+        return piece
+
+    def on_face(self, function: Function, face: Face) -> Piece:
+        """Return a function on a face, as a mass at that end's nodes."""
+        k = self.place[face.axis]
+        nodes = self.closed.on_face(k, face.side)
+        first, cores = self.piece(function, nodes).spread(k, k + 1, nodes.ones)
+        cores[k - first] = cores[k - first] * self.point_mass(k, face.side)[:, None]
+        return Piece(first, cores)
+
+    def point_mass(self, k: int, side: int) -> Floats:
+        """Return the weighted values of a delta function at one end."""
+        mass = np.zeros_like(self.ones[k])
+        mass[-side] = 1 / (self.ones[k][-side] * self.widths[k])
+        return mass
+
+    def _diagonalise(self) -> None:
+        profiles, self.shift = separable(self.terms, self.transfers, self.ones)
+        self.weights = [profile.weight for profile in profiles]
+        """The bases are orthonormal under the product of these."""
+        known: dict[object, tuple[spaces.Space, Floats]] = {}
+        self.spaces: list[spaces.Space] = []
+        self.eigenvalues: list[Floats] = []
+        for k, (axis, profile) in enumerate(zip(self.model.axes.tolist(), profiles, strict=True)):
+            ends = [self.model.ends.get(Face(axis, side)) for side in (0, 1)]
+            held = {side: end.data for side, end in enumerate(ends) if end and end.essential}
+            zero = tuple(side for side, data in held.items() if data is None)
+            shape = self.kinds[k], self.sizes[k], zero, tuple(sorted(held.keys() - zero))
+            if (key := (shape, self.widths[k], np.array(profile).tobytes())) not in known:
+                plain = spaces.space(*shape)
+                plain = plain._replace(slopes=plain.slopes / self.widths[k])
+                known[key] = spaces.diagonalised(plain, *profile)
+                self.reserve(sum(matrix.size for matrix in plain))
+            self.spaces.append(known[key][0])
+            self.eigenvalues.append(known[key][1])
+        self.anchor = 0.0
+        """With no other hold on the mean of u, L u gains this multiple of it."""
+        if self.model.floating:
+            self.shift = self.anchor = min(float(values[1]) for values in self.eigenvalues)
+
+    @cached_property
+    def constant(self) -> tt.Cores:
+        """The means of the test functions."""
+        return self.tested([one[None, :, None] for one in self.ones])
+
+    def tested(self, cores: tt.Cores) -> tt.Cores:
+        """Integrate a function at the nodes against the test functions."""
+        return [own.values.T @ core for core, own in zip(cores, self.spaces, strict=True)]
+
+    def coordinates(self, coefficients: tt.Cores) -> tt.Cores:
+        """Project a train of coefficients in the axes' own bases, of no higher degrees."""
+        weighted = []
+        for kind, weight, core in zip(self.kinds, self.weights, coefficients, strict=True):
+            values = spaces.transform(kind, len(weight))[: core.shape[1]].T
+            weighted.append(weight[:, None] * (values @ core))
+        return self.tested(weighted)
+
+    def coefficients(self, u: tt.Cores) -> tt.Cores:
+        """Undo `coordinates`."""
+        return [own.coefficients @ core for core, own in zip(u, self.spaces, strict=True)]
+
+
+def _off_the_ends(x: Floats) -> Floats:
+    """Move nodes into the box by a rounding, for functions such as x log x and (x > 0)."""
+    margin = 2 * EPSILON * np.abs(x).max()
+    return np.clip(x, x[0] + margin, x[-1] - margin)
+
+
+def _aliasing(spectrum: Floats) -> float:
+    """Extrapolate one coefficient beyond the last, by the fall over the last quarter."""
+    if len(spectrum) == 1:
+        return 0.0
+    width, ends = max(len(spectrum) // 8, 2), (len(spectrum), 3 * len(spectrum) // 4)
+    last, before = (norm(spectrum[end - width : end]) for end in ends)
+    return last / math.sqrt(width) * min(last / (before or 1.0), 1.0)
