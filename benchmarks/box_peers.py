@@ -2,13 +2,15 @@
 
 The names are torsion20, bowl20, decaying and cube3. Install the peers with
 
-    pip install torch scikit-fem && pip install --no-build-isolation --no-binary torchtt torchtt
+    pip install torch scikit-fem
+    pip install --no-cache-dir --no-build-isolation --no-binary torchtt torchtt
 
 which also builds torchTT's faster C++ solver. Each side must reach the same true error. A peer is
-told the cheapest settings that do, which `tune` finds again, and torchTT's operator is written
-outside the timing. cfc starts from the formulas, and its time includes confirming the error.
+told the cheapest settings found to do so; `tune` tries their neighbours. torchTT's operator is
+written outside the timing. cfc starts from the formulas, and also confirms its error.
 """
 
+import importlib
 import itertools
 import sys
 import time
@@ -126,8 +128,8 @@ def finite_elements(
 
     A `grading` of 0 gives equal cells, and 1 gives Chebyshev's. `order` is that of the quadrature.
     """
-    import skfem
-    from skfem.helpers import dot, grad
+    skfem, helpers = map(importlib.import_module, ("skfem", "skfem.helpers"))
+    dot, grad = helpers.dot, helpers.grad
 
     def solve() -> tuple[Any, Array]:
         even = np.linspace(0, 1, cells + 1)
@@ -162,27 +164,35 @@ class Race(NamedTuple):
 
 
 RACES = {
-    "torsion20": Race(torsion(DIM), 1e-6, 3, (), ()),
-    "bowl20": Race(BOWL20[0], 1e-5, 3, (), ()),
-    "decaying": Race(EQUATIONS["decaying"].arguments, 1e-5, 3, (), ()),
-    "cube3": Race(CUBE3[0], 1e-4, 20, (), ()),
-}
+    "torsion20": Race(
+        torsion(DIM), 1e-6, 3, (56, 1e-6, 4, 6), ((52, 56), (3e-6, 1e-6), (4, 8), (5, 6))
+    ),
+    "bowl20": Race(BOWL20[0], 1e-5, 3, (40, 1e-5, 4, 6), ((38, 40), (2e-5, 1e-5), (4, 8), (5, 6))),
+    "decaying": Race(
+        EQUATIONS["decaying"].arguments, 1e-5, 3, (9, 3e-4, 2, 3),
+        ((8, 9), (1e-3, 3e-4), (2, 4), (2, 3, 4)),
+    ),
+    "cube3": Race(
+        CUBE3[0], 1e-4, 20, ("HexS2", 23, 0.5, 4),
+        (("HexS2", "Hex2", "TetP2"), (22, 23, 26), (0.5,), (2, 4)),
+    ),
+}  # fmt: skip
 
 
-def _solved(arguments: Arguments, tolerance: float) -> cfc.Solution:
-    return cfc.solve(cfc.Problem(**arguments), tolerance=tolerance, rng=0)
+def _solved(arguments: Arguments, tolerance: float, solver: str | None = None) -> cfc.Solution:
+    return cfc.solve(cfc.Problem(**arguments), tolerance=tolerance, solver=solver, rng=0)
 
 
 def _judged(name: str) -> tuple[Reference, Callable[..., Entrant]]:
     """Return the true solution, and what makes the peer from its settings."""
     arguments, error, *_ = RACES[name]
     if name == "cube3":
-        truth = dense_solution(arguments, resolution=Resolution(24))
+        truth = dense_solution(arguments, resolution=Resolution(24)).__call__
         return sampled(arguments, truth), partial(finite_elements, truth)
     reference = heat_solution(torsion(DIM), [{}]).reference(POINTS)
     if name != "torsion20":
         # No judge takes these. A finer solve stands in; the peer's error would show a fault in it.
-        finer = _solved(arguments, error / 30)
+        finer = _solved(arguments, error / 10, "train")
         if name == "decaying":
             reference = sampled(arguments, finer)
         else:  # the solution is much like that of `torsion`, whose points serve
@@ -206,8 +216,8 @@ def _row(name: str) -> list[object]:
     arguments, error, target, best, _ = RACES[name]
     reference, peer = _judged(name)
     entrant = peer(*best)
-    results = race({"cfc": partial(_solved, arguments, error), "peer": entrant.solve})
-    (ours, u), (theirs, result) = results["cfc"], results["peer"]
+    own_solve: Callable[[], Any] = partial(_solved, arguments, error)
+    (ours, u), (theirs, result) = race({"cfc": own_solve, "peer": entrant.solve}).values()
     own = u.status, f"{ours:.2f}", f"{reference.error(u):.1e}"
     figures = f"{theirs:.2f}", f"{entrant.error(result):.1e}", f"{theirs / ours:.2g}"
     return [name, f"{error:.0e}", *own, _peer_name(name), *figures, target]

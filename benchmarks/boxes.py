@@ -136,7 +136,7 @@ def _timed(compute: Callable[..., Any], arguments: Arguments, **options: Any) ->
 
 def _size(u: cfc.Solution) -> str:
     if "rank" in u.details:
-        return f"rank {u.details['rank']}, degree {u.details['degree']}"
+        return f"rank {u.details['rank']:.0f}, degree {u.details['degree']:.0f}"
     return f"{u.solver}, {u.terms:,} terms"
 
 
@@ -211,14 +211,14 @@ def _row(name: str) -> list[object]:
 def _to_limits(arguments: Arguments, rank: int, degree: int) -> tuple[str, int, float]:
     solver = cfc.TensorTrain(max_rank=rank, max_degree=degree)
     u, seconds = _timed(cfc.solve, arguments, tolerance=1e-13, solver=solver, rng=0)
-    return _size(u), u.details["sweeps"], seconds
+    return _size(u), int(u.details["sweeps"]), seconds
 
 
 def scaling() -> None:
     """Compare d = 20 with d = 200, where the limits on rank and degree end both solves."""
     rows = []
-    for name, problem, limits in (("torsion", torsion, (10, 24)), ("bowl", box.bowl, (10, 24))):
-        few, many = (in_fresh_process(_to_limits, problem(d), *limits)[0] for d in (20, 200))
+    for name, problem in (("torsion", torsion), ("bowl", box.bowl)):
+        few, many = (in_fresh_process(_to_limits, problem(d), 5, 24)[0] for d in (20, 200))
         texts = (
             f"{seconds:.2f} s, {sweeps} sweeps, {size}" for size, sweeps, seconds in (few, many)
         )

@@ -77,17 +77,18 @@ def next_plan(rounds: Sequence[Round[Level]], demand: Demand, largest: int) -> P
     growth[level.by_degree <= share] = _LEAST_GROWTH if len(rounds) == 1 else 1.0
     sizes = np.ceil(level.sizes * (_GROWTH if demand.refuted else growth)).astype(int)
     sizes = np.minimum(sizes | 1, largest)
+    accuracy = max(_AIM * demand.by_accuracy, _DEEPEST * level.accuracy, floors[cause] / 3)
     expected = norm(level.by_degree * (level.sizes / sizes) ** exponents)
-    accuracy = min(max(_AIM * demand.by_accuracy, least, expected / 100), level.accuracy)
-    if (sizes == level.sizes).all():
-        if demand.refuted or floors[Termination.MAX_DEGREE] > max(demand.by_degree, NEAR_ROUNDING):
-            return (
-                Termination.MAX_DEGREE
-                if accuracy >= GAIN * level.accuracy
-                else Plan(sizes, accuracy)
-            )
-        accuracy = min(accuracy, GAIN**2 * level.accuracy)
-    return Plan(sizes, accuracy)
+    if expected > demand.by_degree:  # the round will not be the last, and need only show its tails
+        accuracy = max(accuracy, expected / 100)
+    accuracy = float(np.clip(accuracy, tt.EXACT, level.accuracy))
+    if (sizes > level.sizes).any() or accuracy < GAIN * level.accuracy:
+        return Plan(sizes, accuracy)
+    if demand.refuted or floors[Termination.MAX_DEGREE] > max(demand.by_degree, NEAR_ROUNDING):
+        return Termination.MAX_DEGREE
+    if level.accuracy <= 2 * tt.EXACT:
+        return Termination.ROUNDING
+    return Plan(sizes, GAIN**2 * level.accuracy)
 
 
 def _exponents(rounds: Sequence[Round[Level]]) -> Floats:

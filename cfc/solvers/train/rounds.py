@@ -41,7 +41,7 @@ from cfc.solvers.train.system import System
 FUNCTION_SHARE = 0.1
 """The functions' trains are made to this part of the accuracy of the solution's."""
 CAUTION = 2.0
-_FRESH_COORDINATES, _FRESH_POINTS = 2**14, (128, 1024)
+_FRESH_COORDINATES, _FRESH_POINTS = 2**13, (128, 1024)
 """Fresh points cost as much as a sweep, so many variables get fewer."""
 _SINGULAR, _NEARLY_SINGULAR = 1e-10, 1e-4
 """Of the least singular value, over the size of the terms that cancel in it."""
