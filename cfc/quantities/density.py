@@ -13,15 +13,16 @@ from functools import partial
 import numpy as np
 
 from cfc.accuracy.assessment import Assessment, ratio
-from cfc.accuracy.outcome import Status, Termination
+from cfc.accuracy.outcome import Status, Termination, announce
 from cfc.arrays import EPSILON, norm, rms
-from cfc.errors import ConvergenceWarning, warn
+from cfc.errors import ConvergenceWarning, number, warn
 from cfc.expansions.series import Series
-from cfc.problem.equation import Equation, Problem
+from cfc.problem.equation import Equation, Problem, equation_of
 from cfc.quantities import weights
 from cfc.quantities.one_variable.line import Line
 from cfc.quantities.one_variable.transport import transport
-from cfc.quantities.request import Attempt, Request
+from cfc.quantities.request import Attempt, Request, require_suitable_operator
+from cfc.quantities.train_density import NOTE, density_model, train_density
 from cfc.quantities.unknowns import Unknown
 from cfc.sampling import FIXED, Use
 from cfc.solution.integrals import volume
@@ -29,6 +30,9 @@ from cfc.solution.result import Recovery, Solution, solution_of
 from cfc.solvers import convergence
 from cfc.solvers.base import Solver
 from cfc.solvers.refinement import NEGLIGIBLE, Progress, Round, refine
+from cfc.solvers.registry import as_solver
+from cfc.solvers.train.solver import TensorTrain
+from cfc.solvers.train.trial import TRIAL, suits_trains
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.spectrum import Accuracy, Spectrum
@@ -43,7 +47,6 @@ _COARSEST = 0.1
 """Terms are dropped, and iterations ended, as for this error at most. If the series or rounding
 alone cause more, further rounds are futile."""
 _FRESH_POINTS = 1024
-_NOTE = "There is no error bound for a density. The tolerance was judged by the error estimate."
 
 
 def stationary_density(
@@ -58,11 +61,13 @@ def stationary_density(
     Parameters
     ----------
     problem
-        Its diffusion a and advection b, which need not be a gradient. A forcing is ignored.
+        Its diffusion a and advection b, which need not be a gradient. The faces of a box must be
+        "neumann", and reflect the particles. A forcing is ignored.
     tolerance
         The relative L2 error to reach, by the estimate.
     solver
-        A `Galerkin`, to set `max_terms`.
+        A `Galerkin` or a `TensorTrain`, or its name. By default a train on a box, and where over
+        four variables with functions of low rank matter.
     progress
         Called after each round with the number of terms and the error estimate.
 
@@ -71,7 +76,28 @@ def stationary_density(
     ConvergenceWarning
         If the status is not "converged", or the result is negative beyond its error.
     """
-    request = Request.of("stationary_density", problem, tolerance, solver)
+    equation, tolerance = equation_of(problem), number("tolerance", tolerance, positive=True)
+    method = TensorTrain() if solver is None and equation.boundary else solver and as_solver(solver)
+    by_train = None
+    if isinstance(method, TensorTrain) or (solver is None and _has_many_phases(equation)):
+        require_suitable_operator("stationary_density", equation)
+        with one_thread():
+            model = density_model(equation)
+            if isinstance(method, TensorTrain) or suits_trains(model):
+                chosen = method if isinstance(method, TensorTrain) else TRIAL
+                by_train = train_density(model, chosen, tolerance, progress)
+        if by_train and (method or by_train.status == Status.CONVERGED):
+            announce(by_train.status, by_train.message)
+            return by_train
+    return _by_series(Request.of("stationary_density", problem, tolerance, solver), progress)
+
+
+def _has_many_phases(equation: Equation) -> bool:
+    """Say whether the drift is along more axes than a grid can take."""
+    return len(equation.operator.advection) > MOST_PHASES
+
+
+def _by_series(request: Request, progress: Progress) -> Solution:
     cell_volume = volume(request.equation.domain.widths)
     with one_thread():
         by_waves = partial(request.attempted, partial(_density, progress=progress))
@@ -92,7 +118,7 @@ def stationary_density(
     exhausted = attempt.full or len(whole) > request.solver.max_terms
     status, message = request.outcome(attempt._replace(error=error, full=exhausted))
     series = series.scaled(1 / cell_volume)
-    accuracy = Assessment(residual, None, _NOTE, error, None)
+    accuracy = Assessment(residual, None, NOTE, error, None)
     plain = Equation(request.equation.operator, None)
     recovery = Recovery(series, Status(status), message)
     return solution_of(

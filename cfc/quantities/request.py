@@ -15,6 +15,7 @@ from cfc.solvers.galerkin.rounds import expander_for
 from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.refinement import NEAR_ROUNDING, Round, refine
 from cfc.solvers.registry import as_solver
+from cfc.solvers.train.solver import TensorTrain
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.expander import Expander
 
@@ -137,13 +138,21 @@ class Request:
 
 def require_suitable(name: str, equation: Equation, solver: Solver) -> None:
     """Refuse an operator for which a quantity has no meaning, or a solver that cannot give it."""
+    if isinstance(solver, TensorTrain) and name != "effective_diffusivity":
+        return require_suitable_operator(name, equation)
     if not isinstance(solver, Galerkin):
-        raise InputError(f"solver: {name} works with galerkin alone. Leave the solver out.")
-    equation.require_periodic(name, "Remove it.")
+        known = "galerkin alone" if name == "effective_diffusivity" else "galerkin or train"
+        raise InputError(f"solver: {name} works with {known}. Leave the solver out.")
+    equation.require_periodic(f"{name} by galerkin", "Leave the solver out.")
     if name != "effective_diffusivity":
         equation.require_no_pixels()
     if equation.image is not None and solver != Galerkin():
         raise InputError("solver: an image has no Fourier terms to limit. Leave the solver out.")
+    return require_suitable_operator(name, equation)
+
+
+def require_suitable_operator(name: str, equation: Equation) -> None:
+    """Refuse an operator for which a quantity has no meaning."""
     operator = equation.operator
     real_ones = operator.diffusion if name == "eigenpairs" else operator.terms
     if complex_ones := [field.name for field, _, _ in real_ones if field.complex]:

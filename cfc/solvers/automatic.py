@@ -1,8 +1,11 @@
-"""The solver that is taken when none is named: Galerkin, or collocation where that does better.
+"""The solver that is taken when none is named.
 
-Galerkin needs the series of every function in the equation, and collocation only that of the
-solution. So collocation wins where a simple solution belongs to rough or intricate coefficients.
-A forcing that is rough on its own makes the solution so, and then it cannot win.
+On a box it is the train. On a periodic cell it is the Galerkin method, whose cost follows the
+length of the series. If the series of a function or of the solution turns out long, and the
+functions have trains of low rank, the train is tried before the Galerkin method goes on.
+
+Collocation needs the series of the solution alone. So it wins where a simple solution belongs to
+rough or intricate coefficients. A forcing that is rough on its own makes the solution so.
 """
 
 from collections.abc import Iterator
@@ -26,6 +29,9 @@ from cfc.solvers.collocation.rounds import (
 )
 from cfc.solvers.galerkin.rounds import Refinement, expander_for, first_accuracy
 from cfc.solvers.galerkin.solver import Galerkin
+from cfc.solvers.train.model import Model
+from cfc.solvers.train.solver import TensorTrain
+from cfc.solvers.train.trial import SHORT_SERIES, TRIAL, suits_trains
 from cfc.threads import one_thread
 
 _TRIAL_SAMPLES = 256
@@ -42,20 +48,23 @@ _TERMS_A_NODE = 2
 
 
 class Automatic(Solver):
-    """Solve by the Galerkin method. Try collocation, before or after, where it may win."""
+    """Choose among the Galerkin method, the train and collocation."""
 
     name: ClassVar[str] = "automatic"
+    holds_at_points: ClassVar[bool] = True
 
     def cost(self, shape: Shape) -> Cost:
         return Galerkin().cost(shape)
 
     def solve(self, equation: Equation, goal: Goal) -> Solution:
         assert goal.tolerance is not None
+        if equation.boundary or goal.at is not None:
+            return TensorTrain().solve(equation, goal)
         nodes = sum(field.nodes.values.size for field in equation.interpolants)
         max_terms, trial = max(Galerkin.max_terms, _TERMS_A_NODE * nodes), None
-        expander = expander_for(equation, max_terms, None)
+        expander, accuracy = expander_for(equation, max_terms, None), first_accuracy(goal.tolerance)
         with one_thread():
-            long_series = expander.has_long_coefficient(first_accuracy(goal.tolerance))
+            long_series = expander.has_long_coefficient(accuracy)
         can_collocate = not (equation.roughness or equation.shock)
         if can_collocate and long_series:
             # Galerkin can then take a minute, and the trial takes about a second.
@@ -63,10 +72,21 @@ class Automatic(Solver):
             if trial.status == Status.CONVERGED:
                 return trial
         with one_thread():
-            refinement = Refinement(expander, max_terms, goal)
-            solution = refinement.run()
+            solution = by_train = None
+            if not expander.outgrows(accuracy, SHORT_SERIES):
+                refinement = Refinement(expander, max_terms, goal)
+                solution = refinement.run_if_short(SHORT_SERIES)
+            if solution is None and can_collocate and suits_trains(Model.of(equation)):
+                by_train = TRIAL.solve(equation, goal)
+                if by_train.status == Status.CONVERGED:
+                    return by_train
+            if solution is None:
+                refinement = Refinement(expander, max_terms, goal)
+                solution = refinement.run()
         if solution.status == Status.CONVERGED:
             return solution
+        if by_train is not None and by_train.error_estimate < solution.error_estimate:
+            return by_train
         if can_collocate and _collocation_may_win(refinement):
             trial = _collocated(equation, goal, DEFAULT_MAX_SAMPLES)
         if trial is None or not _wins(trial, solution, goal.streams):

@@ -80,8 +80,6 @@ def solve(
         own is not None for own in (samples, points, max_samples, index_set)
     )
     free = solver is None and not by_points
-    if solver is None and (at is not None or (free and equation.boundary)):
-        solver, free = "train", False
     chosen = Automatic() if free else choose_solver(solver, index_set is not None)
     if not chosen.fits_points and equation.data is not None and not scattered:
         equation = equation.interpolated()

@@ -25,6 +25,7 @@ from cfc.spectra.sublattice import Sublattice
 
 _GRID_PHASES = 3
 """An exponential of more phases than this has so many terms that dividing by it pays."""
+_TRIAL_EVALUATIONS = 2**18
 _LOW_WAVES = 2
 """The H^-2 error of noise, over its largest coefficient: only the lowest few waves count."""
 
@@ -61,6 +62,15 @@ class Expander:
         if self.potential is None:
             self.operator_series(relative)
         return any(source.limited for source in self.coefficients)
+
+    def outgrows(self, relative: float, terms: int) -> bool:
+        """Say whether a function of many variables needs over so many terms, at little cost."""
+        trial = Expander(self.equation, terms, min(self.evaluations, _TRIAL_EVALUATIONS))
+        sources = trial.coefficients + ([trial.forcing] if self.equation.source else [])
+        for source in sources:
+            if source.intricate and source.improve(relative, terms) and source.limited:
+                return True
+        return False
 
     def sharpened(self, relative: float, factor: float) -> float | None:
         """Lower the series' errors by a factor. Return the new accuracy, if any has improved."""

@@ -87,7 +87,19 @@ class Refinement:
 
     def run(self) -> Solution:
         """Refine, and return the last solution with its status."""
-        rounds, termination = refine(self._step, self.tolerance)
+        return self._concluded(*refine(self._step, self.tolerance))
+
+    def run_if_short(self, terms: int) -> Solution | None:
+        """Refine, unless a sparse set of waves would outgrow so many terms."""
+
+        def step(rounds: _Rounds) -> Round[None] | Termination:
+            long = isinstance(self.space, SparseSpace) and self.space.terms > terms
+            return Termination.TRIAL if long else self._step(rounds)
+
+        rounds, termination = refine(step, self.tolerance)
+        return None if termination == Termination.TRIAL else self._concluded(rounds, termination)
+
+    def _concluded(self, rounds: _Rounds, termination: Termination | None) -> Solution:
         self._require_balance()
         solution = self._finished(rounds, termination or Termination.STAGNATION)
         if self.progress is not None and self._shown is not self._solution:

@@ -2,105 +2,112 @@
 
 On the scales that the degrees resolve, the operator magnifies an error by at most about its symbol
 at the highest local wavenumber. So a residual over that symbol shows an error of at least that
-size, or a feature of the equation's functions that lies between the nodes.
+size, or a feature of the equation's functions that lies between the nodes. Such a feature is no
+larger than a cell of the nodes, which is the weight of each peak that a formula shows.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from cfc.accuracy.assessment import Assessor
-from cfc.arrays import Floats, Values, rms
+from cfc.arrays import Floats, Values, norm, rms
 from cfc.errors import InputError
 from cfc.expansions.train import Train
 from cfc.problem.boundary import Face
 from cfc.problem.operator import SampledOperator
 from cfc.sampling import Use
+from cfc.solvers.train.functions import Function
 from cfc.solvers.train.model import Model
 
-_FACE_POINTS, _FEWEST_A_FACE = 1024, 2
+_FACE_POINTS, _FEWEST_A_FACE = 512, 2
 
 
 class Check:
-    """The fresh points of one solve, inside and on the faces, and the peaks that formulas show."""
+    """The fresh points of one solve, inside and on the faces."""
 
     def __init__(self, model: Model, assessor: Assessor) -> None:
         self.model, self.assessor, self.domain = model, assessor, model.equation.domain
 
     def least_error(self, u: Train, residuals: Values, removed: complex) -> float:
         """Return the absolute error that the points show. `residuals` are at the fresh ones."""
-        shown = residuals / self._symbol(u, self.assessor.fresh[0])
-        if self._peaks is not None:
-            there, forcing = self._peaks
-            shown = np.append(shown, (forcing - removed - u(there)) / self._symbol(u, there))
-        return max(rms(shown), self._on_faces(u))
+        return max(self.inside(u, residuals), self._at_peaks(u, removed), self._on_faces(u))
+
+    def inside(self, u: Train, residuals: Values) -> float:
+        """Return the part of that which the residuals show."""
+        return rms(residuals / self._symbol(u, self.assessor.fresh[0]))
 
     def _wavenumbers(self, u: Train, points: Floats) -> Floats:
-        """Return the highest that each axis resolves at each point: the gaps between its nodes."""
+        """Return pi over the gap between the nodes, along each axis of the unit cell."""
         sizes = np.array([core.shape[1] for core in u.cores])
         stretch = 1 / np.sqrt(np.maximum(points * (1 - points), sizes**-2.0))
         periodic = self.domain.basis.wraps(np.arange(len(sizes)))
-        return np.asarray(
-            (sizes > 1) * sizes * np.where(periodic, np.pi, stretch) / self.domain.widths
-        )
+        return np.asarray((sizes > 1) * sizes * np.where(periodic, np.pi, stretch))
 
     def _symbol(self, u: Train, at: SampledOperator) -> Floats:
-        k = self._wavenumbers(u, at.points).T
+        k = (self._wavenumbers(u, at.points) / self.domain.widths).T
         parts = np.abs(at.diffusion[at.source.term_of_axis]) * k**2
         parts += np.abs(at.drift[at.drift_of_axis]) * k
         return np.asarray(parts.sum(axis=0) + (0 if at.reaction is None else np.abs(at.reaction)))
 
-    @cached_property
-    def _peaks(self) -> tuple[SampledOperator, Values] | None:
-        equation = self.model.equation
-        x = np.vstack([f.peaks.reshape(-1, equation.dim) for f in self.model.functions])
-        points = self.domain.unit(x)
+    def _peaks(self, u: Train, functions: Sequence[Function | None]) -> tuple[Floats, Floats]:
+        """Return some functions' peaks in the unit cell, and the roots of their cells' volumes."""
+        points, weights = [np.empty((0, self.domain.dim))], [np.empty(0)]
+        for function in (f for f in functions if f and f.peaks.size):
+            points.append(self.domain.unit(function.peaks))
+            gaps = np.pi / np.maximum(self._wavenumbers(u, points[-1])[:, function.axes], np.pi)
+            weights.append(np.sqrt(gaps).prod(axis=1))
+        return np.vstack(points), np.concatenate(weights)
+
+    def _at_peaks(self, u: Train, removed: complex) -> float:
+        model, equation = self.model, self.model.equation
+        points, weights = self._peaks(u, [model.forcing, *(t.coefficient for t in model.terms)])
+        if not len(points):
+            return 0.0
         try:
-            return (equation.operator.at(points), equation.forcing(points)) if len(x) else None
+            there, forcing = equation.operator.at(points), equation.forcing(points)
         except InputError:  # a singularity, which random points have been allowed to miss
-            return None
+            return 0.0
+        return norm(weights * (forcing - removed - u(there)) / self._symbol(u, there))
 
     @cached_property
-    def _faces(self) -> dict[Face, Floats]:
-        """Points of the unit cell on each face whose condition has a function."""
-        ends = {face: end for face, end in self.model.ends.items() if end.data or end.transfer}
-        count, dim, result = (
-            max(_FACE_POINTS // (len(ends) or 1), _FEWEST_A_FACE),
-            self.domain.dim,
-            {},
+    def _drawn(self) -> dict[Face, Floats]:
+        """Random points for each face whose condition has a function."""
+        faces = [face for face, end in self.model.ends.items() if end.data or end.transfer]
+        count = max(_FACE_POINTS // (len(faces) or 1), _FEWEST_A_FACE)
+        drawn = self.assessor.streams.points(
+            Use.REFERENCE, self.domain.dim, range(count * len(faces))
         )
-        for n, (face, end) in enumerate(ends.items()):
-            drawn = self.assessor.streams.points(
-                Use.REFERENCE, dim, range(n * count, (n + 1) * count)
-            )
-            peaks = [self.domain.unit(f.peaks.reshape(-1, dim)) for f in end[1:] if f]
-            result[face] = np.vstack([drawn, *peaks])
-            result[face][:, face.axis] = face.side
-        return result
+        return dict(zip(faces, drawn.reshape(len(faces), count, self.domain.dim), strict=True))
 
     def _on_faces(self, u: Train) -> float:
         """Return the error that the conditions show, in a layer as thin as the first gap."""
-        if not self._faces:
+        faces, ends, points, weights = self._drawn, self.model.ends, [], []
+        if not faces:
             return 0.0
-        points, operator = np.vstack(list(self._faces.values())), self.model.equation.operator
-        ends = np.cumsum([len(own) for own in self._faces.values()])[:-1]
-        natural = any(not self.model.ends[face].essential for face in self._faces)
-        slopes = u.gradient(points) / self.domain.widths if natural else np.zeros_like(points)
-        parts = (np.split(array, ends) for array in (self.domain.points(points), u(points), slopes))
-        shown = []
-        for face, x, values, gradient in zip(self._faces, *parts, strict=True):
-            (essential, g, h), size = self.model.ends[face], u.cores[face.axis].shape[1]
-            misfit = g.values(x) if g else np.zeros(len(x))
-            if essential:
-                misfit = misfit - values
-            else:
-                a = {j: field(x) for j, field in operator.column(face.axis).items()}
-                transfer = h.values(x) if h else 0.0
-                misfit = (
-                    misfit - face.normal * sum(a[j] * gradient[:, j] for j in a) - transfer * values
-                )
-                misfit /= np.abs(a[face.axis]) * size**2 / self.domain.widths[face.axis] + np.abs(
-                    transfer
-                )
-            shown.append(misfit / size)
-        return rms(np.concatenate(shown))
+        for face, drawn in faces.items():
+            peaks, own = self._peaks(u, ends[face][1:])
+            points.append(np.vstack([drawn, peaks]))
+            points[-1][:, face.axis] = face.side
+            weights.append(np.append(np.full(len(drawn), len(drawn) ** -0.5), own))
+        every, cuts = np.vstack(points), np.cumsum([len(own) for own in points])[:-1]
+        natural = any(not ends[face].essential for face in faces)
+        slopes = u.gradient(every) / self.domain.widths if natural else np.zeros_like(every)
+        parts = (np.split(array, cuts) for array in (self.domain.points(every), u(every), slopes))
+        shown = [
+            norm(weight * self._misfit(u, face, *own))
+            for face, weight, *own in zip(faces, weights, *parts, strict=True)
+        ]
+        return rms(np.array(shown))
+
+    def _misfit(self, u: Train, face: Face, x: Floats, values: Values, gradient: Values) -> Values:
+        (essential, g, h), size = self.model.ends[face], u.cores[face.axis].shape[1]
+        given = g.values(x) if g else 0.0
+        if essential:
+            return np.asarray(given - values) / size
+        a = {j: field(x) for j, field in self.model.equation.operator.column(face.axis).items()}
+        transfer = h.values(x) if h else 0.0
+        flux = face.normal * sum(a[j] * gradient[:, j] for j in a) + transfer * values
+        symbol = np.abs(a[face.axis]) * size**2 / self.domain.widths[face.axis] + np.abs(transfer)
+        return np.asarray((given - flux) / symbol / size)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from cfc.arrays import BLOCK_ENTRIES, Integers, Values, blocks, rms
+from cfc.arrays import BLOCK_ENTRIES, Floats, Integers, Values, blocks, rms
 from cfc.expansions import cores as tt
 
 _MOST_SWEEPS, _FUTILE_SWEEPS = 40, 4
@@ -20,7 +20,7 @@ _FEWEST_NEW = 3
 
 def cross(
     entries: Callable[[Integers], Values],
-    sizes: list[int],
+    ones: list[Floats],
     probes: Integers,
     relative: float,
     max_rank: int,
@@ -29,10 +29,11 @@ def cross(
     """Return a train that meets a relative error at the `probes`, or the best that was found.
 
     `entries` takes indices, one a row. The probes are random ones, with those of any known peaks.
+    The train holds the entries times the weights `ones` along each axis.
     """
-    values, dim = entries(probes), len(sizes)
+    values, sizes, dim = entries(probes), list(map(len, ones)), len(ones)
     best, least, futile = [np.zeros((1, n, 1)) for n in sizes], np.inf, 0
-    share, size = relative / np.sqrt(dim), rms(values)
+    share = relative / np.sqrt(dim)
     columns, misfit = [np.empty((0, dim - 1 - k), int) for k in range(dim)], values
     for sweep in range(_MOST_SWEEPS):
         order = slice(None, None, -1 if sweep % 2 else 1)
@@ -51,15 +52,23 @@ def cross(
                 rows = rows[places]
             cores.append(fibres)
         columns, cores = chosen[::-1], tt.reverse(cores) if sweep % 2 else cores
-        misfit = values - tt.entries(cores, probes)
+        cores = [core * one[:, None] for core, one in zip(cores, ones, strict=True)]
+        misfit = misfits(cores, ones, probes, values)
         futile = 0 if rms(misfit) < least / 2 else futile + 1
         if rms(misfit) < least:
             best, least = cores, rms(misfit)
-        if (least <= relative * size and sweep) or futile >= _FUTILE_SWEEPS:
+        if (least <= relative and sweep) or futile >= _FUTILE_SWEEPS:
             break
         if futile:  # interpolation can magnify what truncation leaves out
             share /= 10
     return best
+
+
+def misfits(cores: tt.Cores, ones: list[Floats], indices: Integers, values: Values) -> Floats:
+    """Return a weighted train's errors, relative to each value or, if larger, to the L2 norm."""
+    plain = [core / one[:, None] for core, one in zip(cores, ones, strict=True)]
+    scales = np.maximum(np.abs(values), tt.length(cores) or np.abs(values).max() or 1.0)
+    return np.asarray(np.abs(values - tt.entries(plain, indices)) / scales)
 
 
 def _fibres(

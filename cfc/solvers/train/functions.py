@@ -20,7 +20,7 @@ from cfc.formulas.tree import Call, Node, Power, Product, Sum
 from cfc.problem.fields import Formula
 from cfc.sampling import FIXED, Use
 from cfc.solvers.train import pieces
-from cfc.solvers.train.cross import cross
+from cfc.solvers.train.cross import cross, misfits
 from cfc.solvers.train.pieces import Piece
 
 FEW_AXES, MOST_NODES = 3, 2**22
@@ -74,7 +74,9 @@ class Nodes:
         """Return the nodes at one end of the axis `axes[place]`."""
         coordinates, ones = list(self.coordinates), list(self.ones)
         coordinates[place], ones[place] = coordinates[place][[-side]], np.ones(1)
-        return replace(self, coordinates=coordinates, ones=ones)
+        point = self.point.copy()
+        point[self.axes[place]] = coordinates[place][0]
+        return replace(self, point=point, coordinates=coordinates, ones=ones)
 
     def approximation(self, function: Function, relative: float) -> Approximation:
         """Return a function's train, to a relative error if the ranks allow."""
@@ -125,9 +127,8 @@ class Nodes:
             cores = tt.from_array(values * reduce(np.multiply.outer, ones), relative)
         else:
             probes, rng = self._probes(function, places, Use.SERIES), FIXED.generator(Use.FIT)
-            cores = cross(entries, sizes, probes, relative / 2, self.max_rank, rng)
-            weighted = [core * one[:, None] for core, one in zip(cores, ones, strict=True)]
-            cores = tt.rounded(weighted, relative / 2)
+            cores = cross(entries, ones, probes, relative / 2, self.max_rank, rng)
+            cores = tt.rounded(cores, relative / 2)
         own, filled = dict(zip(places, cores, strict=True)), [cores[0]]
         for k in range(places[0] + 1, places[-1] + 1):
             identity = np.eye(filled[-1].shape[2])[:, None, :]
@@ -157,10 +158,8 @@ class Nodes:
         """Return the relative error at fresh nodes, or half of what rounding was allowed."""
         places = list(range(piece.first, piece.end))
         indices = self._probes(function, places, Use.ERROR)
-        plain = [core / self.ones[k][:, None] for k, core in zip(places, piece.cores, strict=True)]
-        values = self._entries(function, places, indices)
-        misfit = rms(values - tt.entries(plain, indices))
-        return max(misfit / (max(rms(values), tt.length(piece.cores)) or 1.0), relative / 2)
+        ones, values = [self.ones[k] for k in places], self._entries(function, places, indices)
+        return max(rms(misfits(piece.cores, ones, indices, values)), relative / 2)
 
 
 def _by_axes(node: Node) -> list[Node]:

@@ -52,7 +52,7 @@ class Model:
         own = [term.with_coefficient(read(term.coefficient)) for term in given]
         ends = {}
         for face, (essential, *fields) in equation.boundary.items():
-            where = domain if fields[0] is equation.exact else face.of(domain)
+            where = domain if essential and fields[0] is equation.exact else face.of(domain)
             g, h = (read(field, where) if field else None for field in fields)
             ends[face] = End(essential, g, h)
         forcing = _forcing(equation)
@@ -65,6 +65,12 @@ class Model:
     def floating(self) -> bool:
         """Whether the operator is singular for want of a hold on the mean."""
         return self.equation.floating
+
+    @property
+    def is_laplacian(self) -> bool:
+        """Whether the operator is a constant diffusion, which the preconditioner inverts."""
+        plain = all(test and test == trial and not len(a.axes) for a, test, trial in self.terms)
+        return plain and not any(end.transfer for end in self.ends.values())
 
     def as_train(self, coefficients: tt.Cores) -> Train:
         """Return a function of all variables, from its cores along those that matter."""

@@ -39,6 +39,8 @@ class Demand(NamedTuple):
     by_accuracy: float
     refuted: bool = False
     """Whether fresh points show an error that the parts miss. Then every degree is doubled."""
+    at_points: bool = False
+    """Whether the ranks spoil the values at some points, whatever the L2 error is."""
 
 
 def largest_size(max_degree: int) -> int:
@@ -61,11 +63,15 @@ def next_plan(rounds: Sequence[Round[Level]], demand: Demand, largest: int) -> P
         Termination.FUNCTION_RANK: level.by_functions * (level.by_functions > level.accuracy),
     }
     cause = max(floors, key=floors.__getitem__)
-    if floors[cause] > max(GAIN * level.indicator, NEAR_ROUNDING) and len(rounds) > 1:
-        return cause
+    end = cause if floors[cause] > max(GAIN * level.indicator, NEAR_ROUNDING) else None
     forecast = _algebraic(rounds, 2 * largest) if len(level.sizes) > 2 else None
     if forecast and forecast.out_of_reach(norm(level.by_degree), demand.by_degree, largest):
-        return Termination.MAX_DEGREE
+        end = Termination.MAX_DEGREE
+    accuracy = max(_AIM * demand.by_accuracy, _DEEPEST * level.accuracy, tt.EXACT)
+    if end == Termination.MAX_DEGREE and demand.at_points and accuracy < GAIN * level.accuracy:
+        return end if level.rank_limit else Plan(level.sizes, accuracy)
+    if end and len(rounds) > 1:
+        return end
     least = max(_DEEPEST * min(level.indicator, 1.0), floors[cause] / 3, tt.EXACT)
     share = max(max(_AIM * demand.by_degree, least) / math.sqrt(len(level.sizes)), tt.EXACT)
     exponents = _exponents(rounds)
@@ -77,11 +83,10 @@ def next_plan(rounds: Sequence[Round[Level]], demand: Demand, largest: int) -> P
     growth[level.by_degree <= share] = _LEAST_GROWTH if len(rounds) == 1 else 1.0
     sizes = np.ceil(level.sizes * (_GROWTH if demand.refuted else growth)).astype(int)
     sizes = np.minimum(sizes | 1, largest)
-    accuracy = max(_AIM * demand.by_accuracy, _DEEPEST * level.accuracy, floors[cause] / 3)
     expected = norm(level.by_degree * (level.sizes / sizes) ** exponents)
     if expected > demand.by_degree:  # the round will not be the last, and need only show its tails
         accuracy = max(accuracy, expected / 100)
-    accuracy = float(np.clip(accuracy, tt.EXACT, level.accuracy))
+    accuracy = min(max(accuracy, floors[cause] / 3), level.accuracy)
     if (sizes > level.sizes).any() or accuracy < GAIN * level.accuracy:
         return Plan(sizes, accuracy)
     if demand.refuted or floors[Termination.MAX_DEGREE] > max(demand.by_degree, NEAR_ROUNDING):

@@ -15,7 +15,7 @@ import numpy as np
 
 from cfc.accuracy.assessment import Assessment, Assessor, Sample, ratio
 from cfc.accuracy.outcome import Cause, Outcome, Termination
-from cfc.arrays import norm, rms
+from cfc.arrays import rms
 from cfc.errors import InputError, TooLargeError
 from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
@@ -43,6 +43,8 @@ FUNCTION_SHARE = 0.1
 CAUTION = 2.0
 _FRESH_COORDINATES, _FRESH_POINTS = 2**13, (128, 1024)
 """Fresh points cost as much as a sweep, so many variables get fewer."""
+_POINT_POWER = 1.25
+"""The error of the ranks must fall by about this power of the fall that a point needs."""
 _SINGULAR, _NEARLY_SINGULAR = 1e-10, 1e-4
 """Of the least singular value, over the size of the terms that cancel in it."""
 
@@ -55,10 +57,15 @@ class Verdict(NamedTuple):
     demand: Demand
     gap: float
     """The operator's least singular value, over the size of the terms that cancel in it."""
+    final: bool
+    """Whether the conditioning was measured, which is costly."""
 
 
 class Refinement:
-    """The state of one solve."""
+    """The state of one solve. A subclass may solve another equation for the same operator."""
+
+    stagnation = Termination.STAGNATION
+    """What is blamed if the rounds stop gaining."""
 
     def __init__(self, model: Model, max_rank: int, max_degree: int, goal: Goal) -> None:
         assert goal.tolerance is not None
@@ -74,7 +81,7 @@ class Refinement:
     def run(self) -> Solution:
         """Refine, and return the last solution with its status."""
         rounds, termination = refine(self._step, self.tolerance)
-        verdict = self._verdict or self._judged(rounds)
+        verdict = self._verdict if self._verdict and self._verdict.final else self._judged(rounds)
         self.require_solvable(rounds[-1].result, verdict)
         outcome = self._outcome(rounds, verdict, termination)
         solution = with_status(verdict.solution, outcome, self.tolerance)
@@ -93,7 +100,7 @@ class Refinement:
                 return planned
             plan = planned
             if self.goal.progress is not None:
-                self.goal.progress((verdict or self._judged(rounds)).solution)
+                self.goal.progress((verdict or self._judged(rounds, final=False)).solution)
         try:
             system = System(
                 self.model, plan.sizes.tolist(), FUNCTION_SHARE * plan.accuracy, self.max_rank
@@ -107,13 +114,15 @@ class Refinement:
         change = (
             ratio(tt.distance(level.cores, last.cores), tt.length(level.cores)) if last else 0.0
         )
-        estimate = CAUTION * convergence.calibration(rounds, indicator, change) * indicator
-        new = Round(level, int(level.sizes.max()), estimate, 0.0, indicator, change)
+        new = Round(level, int(level.sizes.max()), math.inf, 0.0, indicator, change)
+        estimate = _estimate([*rounds, new])
+        final = estimate <= self.tolerance
         # A solution that changes altogether may be running into a resonance.
-        if rounds and (estimate <= self.tolerance or (change > 0.5 and self._cancelling(system))):
-            self._verdict = self._judged([*rounds, new])
+        final |= change > 0.5 and self._cancelling(system) > 0
+        if rounds and (final or self.goal.at is not None):
+            self._verdict = self._judged([*rounds, new], final)
             return new._replace(error=self._verdict.error)
-        return new if rounds else new._replace(error=math.inf)
+        return new._replace(error=estimate) if rounds else new
 
     def solved(self, inverse: Inverse, accuracy: float, last: Level | None) -> Level:
         """Solve one round's system, from the solution of the round before."""
@@ -137,41 +146,50 @@ class Refinement:
 
     def _demand(self, rounds: Sequence[Round[Level]]) -> Demand:
         """Share the tolerance by the last round's ratio of its estimate to its parts."""
-        factor = rounds[-1].error / rounds[-1].indicator if len(rounds) > 1 else CAUTION
+        factor = _estimate(rounds) / rounds[-1].indicator if len(rounds) > 1 else CAUTION
         return Demand(self.tolerance / factor, self.tolerance / factor)
 
-    def _judged(self, rounds: Sequence[Round[Level]]) -> Verdict:
+    def _judged(self, rounds: Sequence[Round[Level]], final: bool = True) -> Verdict:
         """Check the last solution."""
-        level, system, tolerance = rounds[-1].result, self.inverse.system, self.tolerance
-        u, demand = self.model.as_train(level.cores), self._demand(rounds)
-        cancelling = self._cancelling(system)
-        exact = not cancelling and len(system.terms) == 1 and not len(self.model.terms[0][0].axes)
-        gap, amplification = Conditioning(1.0, 1.0) if exact else self.inverse.conditioning()
+        level, system = rounds[-1].result, self.inverse.system
+        cancelling = self._cancelling(system) if final else 0.0
+        measured = final and (cancelling or not self.model.is_laplacian)
+        gap, amplification = self.inverse.conditioning() if measured else Conditioning(1.0, 1.0)
         gap = gap / cancelling if cancelling else 1.0
-        by_accuracy = CAUTION * (amplification * level.by_accuracy + tt.EXACT / gap)
-        estimate = math.inf if gap < _SINGULAR else max(rounds[-1].error, by_accuracy)
-        assessment, refuted = self.assessment(u, level, estimate)
-        details = {"rounds": len(rounds), "sweeps": self.sweeps, "tolerance": tolerance}
-        details |= {"rank": tt.rank(u.cores), "degree": level.sizes.max() - 1}
-        details["rank_error"] = by_accuracy
-        recovery = TrainRecovery(u, details)
-        solution = solution_of(self.equation, recovery, "train", 0, assessment, level.removed)
-        if self.equation.boundary:
-            fluxes = np.zeros((self.equation.dim, 2), np.float64 if u.real else np.complex128)
-            fluxes[self.model.axes] = forms.fluxes(system, level.cores)
-            solution = replace(solution, _fluxes=fluxes)
+        by_ranks = CAUTION * (amplification * level.by_accuracy + ratio(tt.EXACT, gap))
+        estimate = math.inf if gap < _SINGULAR else max(_estimate(rounds), by_ranks)
+        solution, refuted = self._solution(rounds, estimate, by_ranks)
         # Each figure that exceeds the tolerance asks for its own part to fall by as much.
-        degrees, ranks = norm(level.by_degree), level.by_accuracy
-        excess = measure(solution) / estimate if 0 < estimate < math.inf else 1.0
-        by_degree = demand.by_degree / excess
-        by_rank = min(demand.by_accuracy, tolerance * ranks / by_accuracy) / excess
-        error = measure(solution)
+        error, tolerance = measure(solution), self.tolerance
+        excess = error / estimate if 0 < estimate < math.inf else 1.0
+        by_degree = self._demand(rounds).by_degree / excess
+        by_accuracy = min(by_degree, tolerance * level.by_accuracy / by_ranks / excess)
+        demand = Demand(by_degree, by_accuracy, refuted)
         if self.goal.at is not None:
             at_degrees, at_ranks = relative_errors_at(solution, self.goal.at).max(axis=1)
             error = max(error, math.hypot(at_degrees, at_ranks))
-            by_degree = min(by_degree, ratio(tolerance * max(degrees, ranks), at_degrees))
-            by_rank = min(by_rank, ranks * ratio(tolerance / 2, at_ranks) ** 1.5)
-        return Verdict(solution, error, Demand(by_degree, by_rank, refuted), gap)
+            by_degree = min(by_degree, ratio(tolerance * level.indicator, at_degrees))
+            fall = min(ratio(tolerance / 2, at_ranks), 1.0) ** _POINT_POWER
+            by_accuracy = min(by_accuracy, fall * level.by_accuracy)
+            demand = Demand(by_degree, by_accuracy, refuted, at_ranks > tolerance)
+        return Verdict(solution, error, demand, gap, final)
+
+    def _solution(
+        self, rounds: Sequence[Round[Level]], estimate: float, by_ranks: float
+    ) -> tuple[Solution, bool]:
+        """Return the last solution, and whether fresh points refute its estimate."""
+        level = rounds[-1].result
+        u = self.model.as_train(level.cores)
+        assessment, refuted = self.assessment(u, level, estimate)
+        details = {"rounds": len(rounds), "sweeps": self.sweeps, "tolerance": self.tolerance}
+        details |= {"rank": tt.rank(u.cores), "degree": level.sizes.max() - 1}
+        recovery = TrainRecovery(u, details | {"rank_error": by_ranks})
+        solution = solution_of(self.equation, recovery, "train", 0, assessment, level.removed)
+        if not self.equation.boundary:
+            return solution, refuted
+        fluxes = np.zeros((self.equation.dim, 2), np.float64 if u.real else np.complex128)
+        fluxes[self.model.axes] = forms.fluxes(self.inverse.system, level.cores)
+        return replace(solution, _fluxes=fluxes), refuted
 
     def _cancelling(self, system: System) -> float:
         """Return the size of a negative reaction or transfer, which could cancel the diffusion."""
@@ -218,6 +236,8 @@ class Refinement:
         solution, level, refuted = verdict.solution, rounds[-1].result, verdict.demand.refuted
         if verdict.gap < _SINGULAR:
             return Outcome(Cause(Termination.UNVERIFIABLE), math.inf, doubt=_RESONANCE)
+        if termination in (None, Termination.STAGNATION):
+            termination = self.stagnation
         cause = planning.cause_of(termination, rounds, self.model.axes, self.largest, refuted)
         subject = f"With degree {level.sizes.max() - 1} and rank {tt.rank(level.cores)} the error"
         errors = solution.error_estimate, solution.error_bound
@@ -227,6 +247,12 @@ class Refinement:
         if verdict.gap < _NEARLY_SINGULAR:
             remark = f"It is near a resonance, which magnifies errors {1 / verdict.gap:.0e} times."
         return Outcome(cause, *errors, subject, remark=remark)
+
+
+def _estimate(rounds: Sequence[Round[Level]]) -> float:
+    """Return the last round's relative error, from its parts and the changes so far."""
+    *earlier, last = rounds
+    return CAUTION * convergence.calibration(earlier, last.indicator, last.change) * last.indicator
 
 
 _RESONANCE = (

@@ -1,0 +1,93 @@
+"""The stationary density by tensor trains, on a box whose walls reflect or on a periodic cell.
+
+The weak form is the integral of (a grad rho - b rho) . grad v, whose natural condition is that no
+particle crosses a wall. With the anchor times the mean added, the right-hand side is the anchor.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cfc.accuracy.assessment import Assessment, ratio
+from cfc.accuracy.outcome import Termination
+from cfc.arrays import rms
+from cfc.errors import InputError
+from cfc.expansions import cores as tt
+from cfc.expansions.train import Train
+from cfc.formulas.tree import Constant
+from cfc.problem.equation import Equation
+from cfc.problem.fields import Formula
+from cfc.problem.terms import Term
+from cfc.sampling import FIXED
+from cfc.solution.integrals import volume
+from cfc.solution.result import Solution, size_of
+from cfc.solvers.base import Goal
+from cfc.solvers.refinement import NEAR_ROUNDING, Progress
+from cfc.solvers.train.levels import Inverse, Level
+from cfc.solvers.train.model import Model, function_of
+from cfc.solvers.train.rounds import CAUTION, Refinement, Verdict
+from cfc.solvers.train.solver import TensorTrain
+
+NOTE = "There is no error bound for a density. The tolerance was judged by the error estimate."
+
+
+def density_model(equation: Equation) -> Model:
+    """Return the equation of the density, in which the advection acts on the test function."""
+    for face, (essential, _, transfer) in equation.boundary.items():
+        if essential or transfer:
+            raise InputError(
+                f"boundary: the face {face} absorbs particles, so no density is stationary. Make "
+                "it 'neumann', which reflects them. For the density of those that survive, see "
+                "eigenpairs."
+            )
+    domain, operator = equation.domain, equation.operator
+    walls = {face: end._replace(data=None) for face, end in equation.boundary.items()}
+    zero, minus = (Formula("forcing", Constant(number), domain) for number in (0.0, -1.0))
+    terms = [*operator.diffusion, *(Term(b, (axis,)) for axis, b in operator.advection.items())]
+    model = Model.of(Equation(operator, zero, boundary=walls), terms)
+    signed = [
+        term if term.trial else term.with_coefficient(term[0].times(function_of(minus, domain)))
+        for term in model.terms
+    ]
+    return replace(model, terms=signed)
+
+
+def train_density(
+    model: Model, solver: TensorTrain, tolerance: float, progress: Progress
+) -> Solution:
+    """Return the density of integral 1, with its status."""
+
+    def report(u: Solution) -> None:
+        assert progress is not None
+        progress(size_of(u), u.error_estimate)
+
+    size = volume(model.equation.domain.widths)
+    goal = Goal(FIXED, tolerance, progress=report if progress else None)
+    rho = _Refinement(model, solver.max_rank, solver.max_degree, goal).run()
+    return replace(rho, _expansion=rho._expansion.scaled(1 / size), _fluxes=None)
+
+
+class _Refinement(Refinement):
+    stagnation = Termination.ILL_CONDITIONED
+
+    def solved(self, inverse: Inverse, accuracy: float, last: Level | None) -> Level:
+        system = inverse.system
+        guess = system.coordinates(last.cores) if last else None
+        solved = inverse(tt.scaled(system.constant, system.anchor), guess, accuracy)
+        self.sweeps += solved.sweeps
+        rho = Train(system.coefficients(solved.cores), self.equation.domain.basis)
+        return Level.of(system, accuracy, tt.scaled(rho.cores, 1 / rho.mean), solved)
+
+    def assessment(self, u: Train, level: Level, estimate: float) -> tuple[Assessment, bool]:
+        at, operator = self.assessor.fresh[0], self.equation.operator
+        values = u(at.points)
+        compression = operator.divergence(operator.domain.points(at.points)) * values
+        residuals = u(at) + compression
+        # A density is nowhere negative, so its negative part is an error.
+        shown = max(self.check.inside(u, residuals), rms(np.minimum(values, 0))) / u.norm
+        residual = 0.0 if self.equation.incompressible else ratio(rms(residuals), rms(compression))
+        assessment = Assessment(residual, None, NOTE, max(estimate, CAUTION * shown), None)
+        return assessment, shown > max(estimate, NEAR_ROUNDING)
+
+    def require_solvable(self, level: Level, verdict: Verdict) -> None:
+        """There is always a density."""

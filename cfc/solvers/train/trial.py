@@ -1,0 +1,28 @@
+"""Whether trains suit a periodic equation, found at the cost of one small system."""
+
+from cfc.errors import TooLargeError
+from cfc.expansions import cores as tt
+from cfc.solvers.train.functions import FEW_AXES
+from cfc.solvers.train.model import Model
+from cfc.solvers.train.solver import MOST_AXES, TensorTrain
+from cfc.solvers.train.system import System
+
+SHORT_SERIES = 20_000
+"""The Galerkin method takes about as long for so many terms as a typical train does in all."""
+TRIAL = TensorTrain(max_degree=128)
+"""A solution of higher frequencies than these is left to the Galerkin method."""
+_SIZE, _RANK, _ACCURACY = 49, 32, 1e-5
+
+
+def suits_trains(model: Model) -> bool:
+    """Say whether many variables matter, and every function has low frequencies and low ranks."""
+    if not FEW_AXES < len(model.axes) <= MOST_AXES:
+        return False
+    try:
+        system = System(model, [_SIZE] * len(model.axes), _ACCURACY, _RANK)
+    except TooLargeError:
+        return False
+    pieces = [term.coefficient for term in system.terms]
+    pieces += [system.piece(model.forcing)] if model.forcing else []
+    errors = (size for own in system.defects for size in (own.at_nodes, *own.aliasing.values()))
+    return max(errors, default=0.0) <= _ACCURACY and all(tt.rank(p.cores) < _RANK for p in pieces)
