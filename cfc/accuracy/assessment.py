@@ -20,6 +20,7 @@ from cfc.expansions.tables import WaveCache
 from cfc.expansions.train import Train
 from cfc.problem.equation import Equation
 from cfc.problem.operator import SampledOperator
+from cfc.problem.trigonometric import Trigonometric
 from cfc.sampling import Streams, Use
 from cfc.threads import one_thread
 
@@ -282,11 +283,14 @@ def _on_grids(equation: Equation) -> str:
         return ""
     roughest = max(equation.interpolants, key=lambda grid: grid.unresolved)
     looks = "resolved" if roughest.unresolved < _RESOLVED else "under-resolved or noisy"
-    return (
-        "This is the solution for the trigonometric interpolant of the gridded values, which look "
-        f"{looks}: the highest third of the frequencies holds {roughest.unresolved:.1e} of the "
-        f"variation of the {roughest.name}."
-    )
+    verdict = f"which look {looks}: {roughest.evidence} of the {roughest.name}."
+    if all(isinstance(grid, Trigonometric) for grid in equation.interpolants):
+        return f"This is the solution for the {roughest.kind} of the gridded values, {verdict}"
+    names: dict[str, dict[str, None]] = {}
+    for grid in equation.interpolants:
+        names.setdefault(grid.kind, {})[grid.name] = None
+    kinds = "; ".join(f"{', '.join(own)}: {kind}" for kind, own in names.items())
+    return f"This is the solution for interpolants ({kinds}) of the gridded values, {verdict}"
 
 
 def relative_bound(error: float, size: float) -> float:

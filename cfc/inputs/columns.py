@@ -49,11 +49,18 @@ class Wanted:
     values: bool
     name: str | None = None
     """The heading of the values, if the user has given it."""
+    without: int | None = None
+    """A variable that has no column, since the table lies in a face across it."""
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of those that hold coordinates."""
+        return [f"x{axis + 1}" for axis in range(self.dim) if axis != self.without]
 
     @property
     def names(self) -> list[str]:
         """Their names, in order."""
-        return [f"x{axis + 1}" for axis in range(self.dim)] + ["f"] * self.values
+        return self.variables + ["f"] * self.values
 
     def __str__(self) -> str:
         names = self.names
@@ -68,12 +75,13 @@ class Wanted:
         names = with_letters(plain, self.dim)
         others = [name for name in names if name not in _ROW_NUMBERS and not _AXIS.fullmatch(name)]
         chosen = None if self.name is None else column_name(self.name)
-        if chosen is None and len(others) == 1 and {*self.names[: self.dim]} <= {*names}:
+        if chosen is None and len(others) == 1 and {*self.variables} <= {*names}:
             chosen = others[0]
         if not self.values or chosen is None:
             return names
-        if others[self.dim : self.dim + 1] == [chosen] and not any(map(_AXIS.fullmatch, names)):
-            variables = dict(zip(others, self.names[: self.dim], strict=False))
+        count = len(self.variables)
+        if others[count : count + 1] == [chosen] and not any(map(_AXIS.fullmatch, names)):
+            variables = dict(zip(others, self.variables, strict=False))
             names = [variables.get(name, name) for name in names]
         return ["f" if name == chosen else "" if name == "f" else name for name in names]
 

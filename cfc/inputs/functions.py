@@ -29,12 +29,19 @@ LAYOUTS = ("table", "grid")
 
 _TALL = 10
 """A matrix with this many rows for each column may be a table, whatever its width."""
+_MOST_VARIABLES = 24
+"""No file is large enough for a complete grid in more."""
 _ENOUGH = 8
 """So many numbers do not lie near a line by chance."""
 
 
-def read_function(entry: Mapping[str, Any], dim: int, *, forcing: bool) -> Measurements | Grid:
-    """Read a config's {file: ...}. Only the forcing can be scattered."""
+def read_function(
+    entry: Mapping[str, Any], dim: int, *, forcing: bool, face: bool = False
+) -> Measurements | Grid:
+    """Read a config's {file: ...}. Only the forcing can be scattered.
+
+    Data for a `face` may lack one variable, whichever it is.
+    """
     options = {key: entry[key] for key in GRID_KEYS if key in entry}
     if is_image(Path(entry["file"])):
         return Grid(_image_values(entry), **options)
@@ -45,7 +52,7 @@ def read_function(entry: Mapping[str, Any], dim: int, *, forcing: bool) -> Measu
     with tables.contents(Path(entry["file"]), entry.get("name")) as (content, name):
         axes = options.get("axes")
         order = None if axes is None else checked_axes(axes, len(axes), dim).tolist()
-        reader = _Reader(Wanted(dim, values=True, name=name), layout, forcing, order)
+        reader = _Reader(Wanted(dim, values=True, name=name), layout, forcing, order, face)
         either = "endpoint" in options and "layout" not in entry  # a table's ends can repeat too
         found = reader.read_preferring_table(content) if either else reader.read(content)
         if forcing and not options and not phases:
@@ -83,10 +90,36 @@ class _Reader:
     forcing: bool
     order: list[int] | None
     """The variable along each axis of a grid, if the user has said."""
+    face: bool = False
 
     def read(self, content: str | Arrays) -> Measurements | Grid:
         """Interpret a file's contents."""
-        return self._of_text(content) if isinstance(content, str) else self._of_arrays(content)
+        try:
+            return self._of_text(content) if isinstance(content, str) else self._of_arrays(content)
+        except InputError:
+            if not self.face or self.layout == "grid" or not (grid := self._in_face(content)):
+                raise
+            return grid
+
+    def _in_face(self, content: str | Arrays) -> Grid | None:
+        """Read a table that lacks one variable. Without a header, it could lack any."""
+        dim, grids = self.wanted.dim, []
+        for without in range(dim) if 1 < dim <= _MOST_VARIABLES else ():
+            wanted = replace(self.wanted, without=without)
+            with suppress(InputError):
+                if isinstance(content, str):
+                    table = parse_table(content, wanted)
+                elif len(content) == 1:
+                    table = tables.table_of_array(next(iter(content.values())).read(), wanted)
+                else:
+                    return None
+                found = coordinates.measurements(table, Wanted(dim - 1, values=True))
+                axes = [axis for axis in range(dim) if axis != without]
+                grids.append(coordinates.grid_of_table(found, axes))
+            if len(grids) > 1:
+                whole = np.ndim(grids[0].values) == dim - 1
+                return replace(grids[0], axes=None) if whole else None
+        return grids[0] if grids else None
 
     def read_preferring_table(self, content: str | Arrays) -> Measurements | Grid:
         """Read a table that is a complete grid if they are one, and otherwise as usual."""
@@ -117,11 +150,17 @@ class _Reader:
         down, across = map(placing.variable_named, matrix.labels)
         if matrix.coordinates is None and down is across is None:
             return _bare_grid(matrix.values)
+        unnamed = down is across is None
+        if self.face and not self.order and not unnamed and None in (down, across):
+            raise InputError("it names one of its two variables. Name both, with `axes`.")
         down = int(across == 0) if down is None else down
         order = self.order or [down, int(down == 0) if across is None else across]
         labels = matrix.labels[0] or "row", matrix.labels[1] or "column"
         return placing.LabelledGrid(
-            matrix.values, axes=order, coordinates=matrix.coordinates, labels=labels
+            matrix.values,
+            axes=None if unnamed and not self.order else order,
+            coordinates=matrix.coordinates,
+            labels=labels,
         )
 
     def _of_arrays(self, arrays: Arrays) -> Measurements | Grid:
@@ -142,7 +181,7 @@ class _Reader:
                     "with `layout: table` or `layout: grid`."
                 )
         if placing.is_product(array, beside):
-            return placing.by_dimensions(array, arrays, beside, self.order, dim)
+            return placing.by_dimensions(array, arrays, beside, self.order, dim, face=self.face)
         if max(beside) >= dim:
             raise InputError(
                 f"it has coordinates for x{max(beside) + 1}, and dim = {dim}. Raise dim."

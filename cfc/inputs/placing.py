@@ -150,10 +150,19 @@ def aligned(other: Array, array: Array) -> Values:
 
 
 def by_dimensions(
-    array: Array, arrays: Arrays, coordinates: dict[int, Array], order: list[int] | None, dim: int
+    array: Array,
+    arrays: Arrays,
+    coordinates: dict[int, Array],
+    order: list[int] | None,
+    dim: int,
+    *,
+    face: bool = False,
 ) -> LabelledGrid:
-    """Place an array whose axes have names. `order` is the user's, if given."""
-    dimensions = _long(array)
+    """Place an array whose axes have names. `order` is the user's, if given.
+
+    If no axis is known as a variable, the grid names none, so that a face can take its own.
+    """
+    dimensions, unnamed = _long(array), False
     labels = tuple(each.name or f"axis {k}" for k, each in enumerate(dimensions, 1))
     along = {_long(other)[0].key: axis for axis, other in coordinates.items() if _long(other)}
     if order is None:
@@ -169,7 +178,9 @@ def by_dimensions(
             for position, (axis, each) in enumerate(zip(known, dimensions, strict=True))
         ]
         beyond = len(order) <= dim <= max(order, default=0)
-        if len({*order}) < len(order) or beyond or any(len(hint) > 1 for hint in hints):
+        unnamed = not any(hints)
+        partly = face and not unnamed and not all(hints) and len(order) < dim
+        if len({*order}) < len(order) or beyond or partly or any(len(hint) > 1 for hint in hints):
             raise InputError(
                 f"its axes are {', '.join(labels)}. Say which variable each is, with `axes`."
             )
@@ -182,4 +193,5 @@ def by_dimensions(
         if each.key not in along:  # a dimension's own scale may only count its nodes
             vector = arrays.get(each.scale, vector)
         vectors.append(None if vector is None else vector.read().ravel())
-    return LabelledGrid(np.squeeze(array.read()), axes=order, coordinates=vectors, labels=labels)
+    axes = None if unnamed else order
+    return LabelledGrid(np.squeeze(array.read()), axes=axes, coordinates=vectors, labels=labels)

@@ -16,21 +16,21 @@ from cfc.errors import InputError, brief, is_finite, number
 from cfc.formulas import algebra
 from cfc.formulas.parse import is_reserved, parse
 from cfc.formulas.tree import Constant
-from cfc.problem.boundary import Boundary, Condition, Face, Written
+from cfc.problem.boundary import Face
 from cfc.problem.callables import Function, PythonField
 from cfc.problem.centring import warn_if_centred
-from cfc.problem.checks import require_periodic
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula
 from cfc.problem.gradients import Gradient, partial_derivatives
 from cfc.problem.grid import Grid, nodes_of
 from cfc.problem.interpolant import Interpolant
-from cfc.problem.manufactured import implied, require_met
 from cfc.problem.named import NAMES, named_formulas
 from cfc.problem.operator import Operator
 from cfc.problem.pixels import Pixels
+from cfc.problem.spline import Spline, on_face
 from cfc.problem.tensors import Entries, split_tensor
 from cfc.problem.terms import Term, lower_terms
+from cfc.problem.trigonometric import Trigonometric
 
 Scalar = str | complex | Function | Grid | Callable[[Floats], ArrayLike]
 ByAxis = Scalar | Mapping[str, Scalar] | Sequence[Scalar]
@@ -40,9 +40,10 @@ Period = Length | Mapping[str, Length] | Sequence[Length]
 Conditions = str | Mapping[str, Scalar | Mapping[str, Scalar]]
 Intervals = Sequence[Length] | Sequence[Sequence[Length]] | Mapping[str, Sequence[Length]]
 
-_FARTHEST_ORIGIN = 1e6
+FARTHEST_ORIGIN = 1e6
 """In periods. Further out, coordinates have too few digits left."""
 _SYMMETRIC = 1e-12
+_LETTERS = {"x": "x1", "y": "x2", "z": "x3"}
 
 
 def checked_parameters(parameters: Mapping[str, complex] | None) -> dict[str, complex]:
@@ -63,7 +64,9 @@ def checked_parameters(parameters: Mapping[str, complex] | None) -> dict[str, co
     return {unicodedata.normalize("NFKC", name): value for name, value in parameters.items()}
 
 
-def _by_axis(name: str, value: object, dim: int) -> tuple[dict[int, object], object]:
+def by_axis(
+    name: str, value: object, dim: int, *, letters: bool = False
+) -> tuple[dict[int, object], object]:
     """Split a value into its entries for single axes and its default for the others."""
     if isinstance(value, list | tuple | np.ndarray):
         if np.ndim(np.array(value, object)) != 1 or len(value) != dim:
@@ -82,7 +85,8 @@ def _by_axis(name: str, value: object, dim: int) -> tuple[dict[int, object], obj
     for key, entry in value.items():
         if key == "default":
             continue
-        match = re.fullmatch(r"[xX]_?([0-9]{1,9})", str(key))
+        text = _LETTERS.get(str(key), key) if letters else key
+        match = re.fullmatch(r"[xX]_?([0-9]{1,9})", str(text))
         if not match or not 1 <= int(match[1]) <= dim or int(match[1]) - 1 in entries:
             raise InputError(
                 f"{name}: the key {brief(key)} is no axis, or is a repeat. Use x1 to x{dim}, once "
@@ -116,7 +120,7 @@ def _lengths(
 ) -> Floats:
     """Return a number for each axis, from numbers or from formulas for them."""
     length = partial(checked_number, name, dim=dim, parameters=parameters)
-    entries, default = _by_axis(name, given, dim)
+    entries, default = by_axis(name, given, dim)
     lengths = np.full(dim, usual if default is None else length(default))
     for axis, entry in entries.items():
         lengths[axis] = length(entry)
@@ -147,50 +151,9 @@ def checked_cell(
                 f"period: got {length}. Change units to bring it within 1e-50 to 1e50."
             )
     starts = _lengths("origin", origin, 0.0, dim, parameters)
-    if (np.abs(starts) > _FARTHEST_ORIGIN * lengths).any():
+    if (np.abs(starts) > FARTHEST_ORIGIN * lengths).any():
         raise InputError("origin: it is over a million periods from 0. Shift the variables.")
     return Domain(lengths, starts, repeat)
-
-
-def checked_intervals(
-    domain: object, period: object, origin: object, dim: int, parameters: Mapping[str, complex]
-) -> tuple[list[float], list[float]]:
-    """Return the length and the start of each axis."""
-    if origin is not None or not (is_finite(period) and period == 1):
-        raise InputError("domain: it replaces period and origin. Remove those, or domain.")
-    rows = domain.tolist() if isinstance(domain, np.ndarray) else domain
-    if isinstance(rows, Mapping):
-        entries, default = _by_axis("domain", rows, dim)
-    elif isinstance(rows, list | tuple) and any(np.ndim(row) for row in rows):
-        if len(rows) != dim:
-            raise InputError(f"domain: got {len(rows)} intervals. Give one, or {dim}.")
-        entries, default = dict(enumerate(rows)), None
-    else:
-        entries, default = {}, rows
-    ends = np.tile(
-        _interval("domain", (0, 1) if default is None else default, dim, parameters), (dim, 1)
-    )
-    for axis, entry in entries.items():
-        ends[axis] = _interval(f"domain.x{axis + 1}", entry, dim, parameters)
-    return (ends[:, 1] - ends[:, 0]).tolist(), ends[:, 0].tolist()
-
-
-def _interval(name: str, given: object, dim: int, parameters: Mapping[str, complex]) -> list[float]:
-    given = given.tolist() if isinstance(given, np.ndarray) else given
-    if not isinstance(given, list | tuple) or len(given) != 2:
-        raise InputError(f"{name}: got {brief(given)}. Give an interval, such as (0, 1).")
-    low, high = (checked_number(name, end, dim, parameters) for end in given)
-    if low >= high:
-        raise InputError(
-            f"{name}: the interval ({low:g}, {high:g}) is {'empty' if low == high else 'reversed'}."
-            " Give its lower end, and then a higher one."
-        )
-    if not max(1e-50, abs(low) / _FARTHEST_ORIGIN) <= high - low <= 1e50:
-        raise InputError(
-            f"{name}: the interval ({low!r}, {high!r}) is over a million lengths from 0, or its "
-            "length is not within 1e-50 to 1e50. Shift or scale the variable."
-        )
-    return [low, high]
 
 
 def checked_bloch(bloch: Period | None, dim: int, parameters: Mapping[str, complex]) -> Floats:
@@ -215,8 +178,9 @@ class FieldMaker:
         field = self._field(name, value, order)
         if self.domain.repeat and not self.has_origin:
             if isinstance(field, Formula):
-                warn_if_centred(name, field.unchecked, field.tree.axes, self.domain)
-            elif isinstance(field, PythonField):
+                axes = field.tree.axes[self.domain.wraps[field.tree.axes]]
+                warn_if_centred(name, field.unchecked, axes, self.domain)
+            elif isinstance(field, PythonField) and self.domain.basis.periodic:
                 bare = PythonField(name, field.function, replace(self.domain, repeat=False), 0)
                 warn_if_centred(name, bare.unchecked, np.arange(self.domain.dim), self.domain)
         return field
@@ -234,18 +198,32 @@ class FieldMaker:
                 return Formula(name, parse(value, dim, self.parameters, named), self.domain)
             if isinstance(value, numbers.Complex) and not isinstance(value, bool):
                 return Formula(name, algebra.constant(value))  # type: ignore[arg-type]
-            nodes = nodes_of(value, self.domain, name) if isinstance(value, Grid) else None
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        if nodes is not None and isinstance(value, Grid) and value.pixels:
-            return Pixels(name, nodes, self.domain.widths)
-        if nodes is not None and order < 2:
-            return Interpolant(name, nodes, self.domain.widths)
+        if isinstance(value, Grid) and (order < 2 or value.pixels):
+            return self.on_grid(name, value)
         raise InputError(
             f"{name}: got {brief(value)}. Give a formula, a number, a name such as 'a3', or a "
             "function of a (k, dim) array; or, but for exact, cfc.Grid(array); or, as the forcing, "
             "cfc.Measurements(points, values)."
         )
+
+    def on_grid(self, name: str, grid: Grid, face: Face | None = None) -> Field:
+        """Return the field that a grid stands for, in the whole domain or on one face."""
+        domain, across = self.domain, None if face is None else face.axis
+        try:
+            nodes = nodes_of(grid, domain, name, across=across, chosen=self.has_origin)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        if grid.pixels:
+            return Pixels(name, nodes, domain.widths)
+        nodes = nodes if face is None else on_face(nodes, *face)
+        if not len(nodes.axes):
+            return Formula(name, algebra.constant(nodes.values.item()))
+        if not nodes.bounded:
+            return Trigonometric(name, nodes, domain.widths)
+        on_diagonal = name.startswith("diffusion") and "," not in name
+        return Spline(name, nodes, domain, positive=on_diagonal)
 
     def operator(
         self, diffusion: Tensor, advection: ByAxis | Gradient | None, reaction: Scalar | None
@@ -253,7 +231,7 @@ class FieldMaker:
         """Return the operator with these coefficients, leaving out those that are zero."""
         dim = self.domain.dim
         diagonal, beside = split_tensor(diffusion, dim)
-        entries, default = _by_axis("diffusion", diagonal, dim)
+        entries, default = by_axis("diffusion", diagonal, dim)
         terms = [
             Term(self.field(f"diffusion.x{j + 1}", entry, 1), (j,), (j,))
             for j, entry in entries.items()
@@ -267,36 +245,6 @@ class FieldMaker:
             decay = None
         lower = lower_terms(self._advection(advection), decay)
         return Operator(self.domain, [*terms, *self._off_diagonal(beside), *lower])
-
-    def boundary(
-        self, written: Mapping[Face, Written], operator: Operator, exact: Field | None
-    ) -> Boundary:
-        """Return the conditions. Faces that share a formula share its field."""
-        formulas: dict[tuple[str, int], Field | None] = {}
-
-        def on(face: Face, name: str, given: object) -> Field | None:
-            if given is None or (name, id(given)) in formulas:
-                return formulas.get((name, id(given)))
-            own = replace(self, domain=face.of(self.domain))
-            field = own._field(name, given, 0)
-            if isinstance(field, Formula):
-                # It has no domain, so that nothing can move a point from one face to another.
-                shared = None if field.tree == Constant(0.0) else Formula(name, field.tree)
-                formulas[name, id(given)] = shared
-            if not self.domain.repeat and not isinstance(field, Interpolant):
-                require_periodic(field, own.domain)
-            return formulas.get((name, id(given)), field)
-
-        conditions = {}
-        for face, (name, essential, data, transfer) in written.items():
-            g = on(face, f"{name}.{'value' if essential else 'flux'}", data)
-            condition = Condition(essential, g, on(face, f"{name}.transfer", transfer))
-            if exact is not None and data is None:
-                condition = condition._replace(data=implied(operator, exact, face, condition))
-            elif exact is not None:
-                require_met(name, operator, exact, face, condition)
-            conditions[face] = condition
-        return conditions
 
     def _off_diagonal(self, entries: Entries) -> list[Term[Field]]:
         """Return the terms of the entries above the diagonal, with which any below must agree."""
@@ -327,7 +275,7 @@ class FieldMaker:
 
     def _components(self, advection: ByAxis | None) -> dict[int, Field]:
         dim = self.domain.dim
-        entries, default = _by_axis("advection", advection, dim)
+        entries, default = by_axis("advection", advection, dim)
         if default is not None:
             if dim > 1 and not isinstance(advection, Mapping):
                 raise InputError(
@@ -341,5 +289,5 @@ class FieldMaker:
         if isinstance(field, Formula):
             return field.tree == Constant(0.0)
         if isinstance(field, Interpolant):
-            return not field.nodes.values.any()
+            return field.vanishes
         return not field(self.domain.probe(4096)).any()

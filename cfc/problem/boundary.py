@@ -1,18 +1,31 @@
 """The conditions on the faces of a box, and how users write them."""
 
+import numbers
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from cfc.errors import InputError, brief, choice, suggestion
+from cfc.errors import InputError, brief, suggestion
+from cfc.problem.callables import Function
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field
+from cfc.problem.grid import Grid
 
 WORDS = ("dirichlet", "neumann", "periodic")
 KEYS = ("value", "flux", "transfer")
+_FACE = re.compile(r"(?:x_?\[?([0-9]{1,9})\]?|([xyz]))([-+]?)")
+_PLACES = re.compile(
+    "left|right|top|bottom|front|back|north|south|east|west|lower|upper|inlet|outlet|walls?|all"
+    "|others?|rest|else|def[a-z]*|[-+]?[0-9]+|[-+(']*[xyz].*"
+)
+"""Keys that were meant for faces."""
+_MEANT = {
+    "dirichlet": "{'value': g}",
+    "neumann": "{'flux': g}",
+    "robin": "{'flux': g, 'transfer': h}",
+}
 _EXAMPLES = "'dirichlet', 'neumann', 'periodic', {'value': g} or {'flux': g, 'transfer': h}"
 
 
@@ -29,10 +42,7 @@ class Face(NamedTuple):
 
     def of(self, domain: Domain) -> Domain:
         """Return the face as a box of no width along its axis."""
-        widths, origin = domain.widths.copy(), domain.origin.copy()
-        origin[self.axis] += self.side * widths[self.axis]
-        widths[self.axis] = 0
-        return replace(domain, widths=widths, origin=origin)
+        return domain.face(self.axis, self.side)
 
     def __str__(self) -> str:
         return f"x{self.axis + 1}{'-+'[self.side]}"
@@ -64,12 +74,20 @@ def written_conditions(boundary: object, dim: int) -> dict[Face, Written]:
     assert isinstance(by_key, Mapping)
     named: dict[Face, Written | None] = {}
     for key in (key for key in by_key if key != "default"):
+        if key in KEYS:
+            raise InputError(
+                f"boundary: the condition '{key}' stands among faces. Put it under a face, or "
+                f"under 'default', as in {{'default': {{'{key}': ...}}}}."
+            )
         for face in named_faces("boundary", key, dim):
             if face in named:
-                raise InputError(f"boundary: the face {face} has two conditions. Remove one.")
+                raise InputError(
+                    f"boundary: the face {face} has two conditions. Remove one, or name each end "
+                    "alone."
+                )
             named[face] = _written(f"boundary.{key}", by_key[key])
     name = "boundary.default" if named else "boundary"
-    default = None if by_key.get("default") is None else _written(name, by_key["default"])
+    default = _written(name, by_key["default"]) if "default" in by_key else None
     conditions: dict[Face, Written] = {}
     for axis in range(dim):
         ends = {face: named.get(face, default) for face in (Face(axis, 0), Face(axis, 1))}
@@ -86,35 +104,51 @@ def written_conditions(boundary: object, dim: int) -> dict[Face, Written]:
 
 def named_faces(field: str, key: object, dim: int) -> list[Face]:
     """Return the face that "x1+" names, or the two of "x1"."""
-    text = re.sub("^[xyz](?=[-+]?$)", lambda m: f"x{'xyz'.index(m[0]) + 1}", str(key).strip())
-    match = re.fullmatch(r"[xX]_?([0-9]{1,9})([-+]?)", text)
-    if not match or not 1 <= int(match[1]) <= dim:
+    match = _FACE.fullmatch(_plain(key))
+    axis = -1 if not match else int(match[1]) - 1 if match[1] else "xyz".index(match[2])
+    if not match or not 0 <= axis < dim:
+        others = " x1 is both its ends, and 'default' every other face." * (field == "boundary")
         raise InputError(
             f"{field}: {brief(key)} is no face. Write x1- for the lower end of x1, and x1+ for the "
-            f"upper, up to x{dim}."
+            f"upper, up to x{dim}.{others}"
         )
-    return [Face(int(match[1]) - 1, side) for side in (0, 1) if match[2] in ("", "-+"[side])]
+    return [Face(axis, side) for side in (0, 1) if match[3] in ("", "-+"[side])]
+
+
+def _plain(key: object) -> str:
+    return re.sub(r"(?<![0-9])\s|\s(?![0-9])", "", str(key)).lower().replace("\N{MINUS SIGN}", "-")
 
 
 def _is_by_face(boundary: object) -> bool:
     """Tell a map of faces from one condition, whose misspelt keys are then named as such."""
-    keys = map(str, boundary) if isinstance(boundary, Mapping) else ()
-    return any(re.fullmatch(r"default|[xyzX][-+_0-9 ]*", key.strip()) for key in keys)
+    return isinstance(boundary, Mapping) and any(_PLACES.fullmatch(_plain(k)) for k in boundary)
+
+
+def _is_function(entry: object) -> bool:
+    known = isinstance(entry, str | numbers.Complex | Function | Grid) or callable(entry)
+    return known and not isinstance(entry, bool)
 
 
 def _written(name: str, given: object) -> Written | None:
     if isinstance(given, str):
-        if given.strip().lower() == "robin":
-            raise InputError(f"{name}: write a Robin condition as {{'flux': g, 'transfer': h}}.")
-        word = choice(name, given, WORDS)
+        word = given.strip().lower()
+        if word == "robin":
+            raise InputError(f"{name}: write a Robin condition as {_MEANT[word]}.")
+        if word not in WORDS:
+            hint = suggestion(word, WORDS)
+            data = "" if hint.endswith("?") else " For u = g, write {'value': g}."
+            raise InputError(f"{name}: {brief(given)} is not known. {hint}{data}")
         return None if word == "periodic" else Written(name, word == "dirichlet")
     if not isinstance(given, Mapping) or not given:
-        raise InputError(f"{name}: got {brief(given)}. Give {_EXAMPLES}.")
+        several = isinstance(given, list | tuple | np.ndarray)
+        hint = " For several, give a map such as {'x1-': ..., 'x1+': ...}." * several
+        raise InputError(f"{name}: got {brief(given)}. Give {_EXAMPLES}.{hint}")
     for key, entry in given.items():
         if key not in KEYS:
-            hint = suggestion(str(key), KEYS)
-            raise InputError(f"{name}: the key {brief(key)} is no face and no condition. {hint}")
-        if entry is None or isinstance(entry, list | tuple | np.ndarray | Mapping):
+            meant = _MEANT.get(_plain(key))
+            hint = f"Write {meant}." if meant else suggestion(str(key), KEYS)
+            raise InputError(f"{name}: the key {brief(key)} is no part of a condition. {hint}")
+        if not _is_function(entry):
             raise InputError(
                 f"{name}.{key}: got {brief(entry)}. Give a number, a formula, a function or a "
                 "cfc.Grid."

@@ -10,13 +10,11 @@ from numpy.typing import ArrayLike
 from cfc.arrays import Floats, Values, precision_of, rms
 from cfc.errors import InputError, brief
 from cfc.formulas.tree import Jet
+from cfc.problem import differences
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, along, show_point
 from cfc.sampling import FIXED, Use
 
-_FIRST = (3 / 4, -3 / 20, 1 / 60)
-_SECOND = (3 / 2, -3 / 20, 1 / 90)
-"""The weights of the first and second central differences, at 1, 2 and 3 steps."""
 _STEPS = [2.0**-k for k in range(7, 24, 2)]
 _STEP_TOLERANCE, _GRADIENT_TOLERANCE = 1e-6, 1e-5
 """Relative differences: between two steps that resolve a function, and that a gradient may have."""
@@ -35,15 +33,20 @@ class Function:
 
 
 class PythonField(Field):
-    """A user's function. `order` is the highest derivative that the equation takes of it."""
+    """A user's function. `order` is the highest derivative that the equation takes of it.
+
+    On a box it is called at no point outside its domain, which may be a face.
+    """
 
     domain: Domain
 
-    def __init__(self, name: str, function: Function, domain: Domain, order: int) -> None:
+    def __init__(
+        self, name: str, function: Function, domain: Domain, order: int, probes: int = 32
+    ) -> None:
         self.name, self.function, self.order = name, function, order
         self.domain, self.widths = domain, domain.widths
         # With as many points as axes, a function that reads x[0] for x[:, 0] would pass.
-        self._probe = domain.probe(33 if domain.dim == 32 else 32)
+        self._probes = probes + (domain.dim == probes)
         values = self._called(function.value, self._probe, ())
         self.complex, self.precision = np.iscomplexobj(values), precision_of(values)
         if order:
@@ -52,12 +55,26 @@ class PythonField(Field):
             if function.gradient is not None:
                 self._check_gradient()
 
+    @property
+    def _probe(self) -> Floats:
+        return self.domain.probe(self._probes)
+
+    def _placed(self, x: Floats) -> Floats:
+        """Return a copy of the points, moved to where the function is given."""
+        if not self.domain.basis.periodic:
+            return self.domain.confined(x)
+        return self.domain.inside(x) if self.domain.repeat else x.copy()
+
+    def _ends(self, axis: int) -> differences.Ends:
+        domain = self.domain
+        return None if domain.wraps[axis] else (domain.origin[axis], domain.ends[axis])
+
     def _called(
         self, function: Callable[[Floats], ArrayLike], x: Floats, tail: tuple[int, ...]
     ) -> Values:
         what = f"{self.name}: the {'gradient' if tail else 'function'}"
         wanted = f"It must map points of shape {x.shape} to numbers of shape {(len(x), *tail)}"
-        points = self.domain.inside(x) if self.domain.repeat else x.copy()
+        points = self._placed(x)
         try:
             with np.errstate(all="ignore"):
                 result = np.asarray(function(points))
@@ -76,7 +93,8 @@ class PythonField(Field):
 
     def _ignores_points(self, function: Callable[[Floats], ArrayLike], result: Values) -> bool:
         """Tell a constant from a function of one point, or one that sums over all of them."""
-        return all(np.array_equal(function(x.copy()), result) for x in np.split(self._probe, [1]))
+        points = self._probe if self.domain.basis.periodic else self._placed(self._probe)
+        return all(np.array_equal(function(x.copy()), result) for x in np.split(points, [1]))
 
     def _typed(self, values: Values) -> Values:
         if values.dtype.kind == "c" and not self.complex:
@@ -101,11 +119,11 @@ class PythonField(Field):
         if self.function.gradient is not None:
             return self._gradient(x)[:, axis]
         h = self._calibration[0] * self.widths[axis] / finer
-        return _central_difference(self.unchecked, x, axis, h)
+        return differences.slope(self.unchecked, x, axis, h, self._ends(axis))
 
     def mixed(self, x: Floats, i: int, j: int) -> Values:
         h = self._calibration[0] * self.widths[i]
-        return _central_difference(lambda y: along(self.jet(y), j), x, i, h)
+        return differences.slope(lambda y: along(self.jet(y), j), x, i, h, self._ends(i))
 
     def _jet(self, x: Floats, step: float) -> Jet:
         if self.function.gradient is None:
@@ -114,8 +132,8 @@ class PythonField(Field):
         axes = np.flatnonzero(gradient.any(axis=0))
         second = np.zeros((len(axes), len(x)), gradient.dtype)
         for row, axis in enumerate(axes.tolist() if self.order == 2 else []):
-            h = step * self.widths[axis]
-            second[row] = _central_difference(partial(self.slope, axis=axis), x, axis, h)
+            h, slope = step * self.widths[axis], partial(self.slope, axis=axis)
+            second[row] = differences.slope(slope, x, axis, h, self._ends(axis))
         return Jet(self.unchecked(x), axes, gradient.T[axes], second)
 
     def _differenced(self, x: Floats, step: float) -> Jet:
@@ -124,17 +142,19 @@ class PythonField(Field):
         first, second = np.zeros((2, len(axes), len(x)), value.dtype)
         for row, axis in enumerate(axes):
             h = step * self.widths[axis]
-            for k in (1, 2, 3):
-                ahead, behind = (self.unchecked(_moved(x, axis, s * k * h)) for s in (1, -1))
-                first[row] += _FIRST[k - 1] / h * (ahead - behind)
-                second[row] += _SECOND[k - 1] / h**2 * ((ahead - value) + (behind - value))
+            first[row], second[row] = differences.slope_and_curvature(
+                self.unchecked, x, value, axis, h, self._ends(axis)
+            )
         return Jet(value, np.array(axes, int), first, second)
 
     def _active(self, x: Floats, value: Values, axes: range) -> list[int]:
         """Find, by halving, the axes along which a move changes the value at some point."""
         moved = x.copy()
         steps = FIXED.generator(Use.INSPECTION).uniform(1e-3, 1e-2, len(axes))
-        moved[:, axes.start : axes.stop] += steps * self.widths[axes.start : axes.stop]
+        own = slice(axes.start, axes.stop)
+        steps = steps * self.widths[own]
+        passes_end = ~self.domain.wraps[own] & (x[:, own] + steps > self.domain.ends[own])
+        moved[:, own] += np.where(passes_end, -steps, steps)
         if np.array_equal(self.unchecked(moved), value):
             return []
         if len(axes) <= 4:
@@ -178,14 +198,3 @@ class PythonField(Field):
             f"{show_point(x[row])}, and differences give {found[row, axis]:.6g}. Correct the "
             "gradient, or leave it out."
         )
-
-
-def _central_difference(f: Callable[[Floats], Values], x: Floats, axis: int, h: float) -> Values:
-    rises = (f(_moved(x, axis, k * h)) - f(_moved(x, axis, -k * h)) for k in (1, 2, 3))
-    return np.asarray(sum(w * rise for w, rise in zip(_FIRST, rises, strict=True)) / h)
-
-
-def _moved(x: Floats, axis: int, distance: float) -> Floats:
-    moved = x.copy()
-    moved[:, axis] += distance
-    return moved

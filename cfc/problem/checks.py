@@ -6,12 +6,17 @@ import numpy as np
 
 from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks, rms
 from cfc.errors import InputError
+from cfc.problem.callables import PythonField
 from cfc.problem.domain import Domain
-from cfc.problem.fields import Field, show_point
+from cfc.problem.fields import Field, Formula, show_point
 from cfc.sampling import FIXED, Use
 
 NEGLIGIBLE_MEAN = 1e-6
 """Relative to the forcing. A smaller mean, as from a rounded constant, stays in the residual."""
+MARGIN = 1e-6
+"""Jumps are not sought within this part of an axis from its ends, where a slope may be infinite."""
+_SEAM = 1e-6
+"""The two ends of a periodic axis agree to this part of a function's spread."""
 _NUDGE, _MISMATCH, _ROUNDINGS = 1e-12, 1e-9, 1e3
 """A function is periodic to within what so small a move does to it, this part of its spread, and so
 many roundings."""
@@ -22,12 +27,19 @@ _DEVIATIONS, _FEW_VALUES = 6, 100
 _MEAN_POINTS, _MEAN_COORDINATES = 2**18, 2**24
 
 
-def require_periodic(field: Field, domain: Domain) -> None:
-    """Refuse a function that changes when a periodic variable moves by its period."""
-    period = domain.widths * domain.basis.wraps(np.arange(domain.dim))
+def require_periodic(field: Field, domain: Domain, x: Floats | None = None) -> None:
+    """Refuse a function that changes when a periodic variable moves by its period, from `x`."""
+    period = domain.widths * domain.wraps
     if field.constant or not period.any():
         return
-    x = domain.probe(256)
+    if isinstance(field, Formula) and not domain.wraps[field.tree.axes].any():
+        return
+    if isinstance(field, PythonField) and not domain.basis.periodic:
+        _require_equal_ends(
+            field, domain, domain.probe(max(256, domain.dim)) if x is None else x.copy()
+        )
+        return
+    x = domain.probe(256) if x is None else x
     values = field(x)
     noise = np.abs(field(x + _NUDGE * period) - values).max()
     spread = np.abs(values - values.mean()).max()
@@ -35,7 +47,7 @@ def require_periodic(field: Field, domain: Domain) -> None:
     moves = FIXED.generator(Use.INSPECTION).integers(-1, 2, x.shape) * period
     if (np.abs(field.unchecked(x + moves) - values) <= allowed).all():
         return
-    for axis in range(domain.dim):
+    for axis in np.flatnonzero(period).tolist():
         for sign, way in ((1, "further"), (-1, "back")):
             moved = field.unchecked(x + sign * period * (np.arange(domain.dim) == axis))
             row = int(np.argmax(np.abs(moved - values)))
@@ -45,8 +57,35 @@ def require_periodic(field: Field, domain: Domain) -> None:
                     f"it is {values[row]:.10g} at {show_point(x[row])} and {moved[row]:.10g} one "
                     f"period {way}. Write sin(2*pi*x1) for sin(x1), or set period, or set "
                     "repeat_cell to true to take it as given on one cell, from 0 or from origin, "
-                    "and repeated. For a box with walls, give a boundary, such as 'dirichlet'."
+                    f"and repeated. {_walls(domain, axis)}"
                 )
+
+
+def _walls(domain: Domain, axis: int) -> str:
+    if domain.basis.periodic:
+        return "For a box with walls, give a boundary, such as 'dirichlet'."
+    return f"If x{axis + 1} has walls too, give it a condition in boundary."
+
+
+def _require_equal_ends(field: Field, domain: Domain, x: Floats) -> None:
+    """Compare the two ends of the periodic axes, for a function that is known in a box alone."""
+    # The faces of a large box get few points each, so each starts at another axis.
+    start = int(domain.widths.argmin()) * len(x)
+    rows, periodic = np.arange(len(x)), np.flatnonzero(domain.wraps)
+    axes, values = periodic[(start + rows) % len(periodic)], field(x)
+    found = []
+    for ends in (domain.origin, domain.ends):
+        x[rows, axes] = ends[axes]
+        found.append(field.unchecked(x))
+    allowed = _SEAM * np.abs(values - values.mean()).max()
+    allowed += _ROUNDINGS * field.precision * np.abs(values).max()
+    for row in np.flatnonzero(np.abs(found[1] - found[0]) > allowed)[:1]:
+        raise InputError(
+            f"{field.name}: not periodic in x{axes[row] + 1}: it is {found[1][row]:.10g} at "
+            f"{show_point(x[row])} and {found[0][row]:.10g} at the other end. Correct it or "
+            "domain, or set repeat_cell to true to repeat it with that jump. "
+            f"{_walls(domain, axes[row])}"
+        )
 
 
 def find_jump(
@@ -57,6 +96,15 @@ def find_jump(
     With an `axis`, the lines run along it.
     """
     dim, period = domain.dim, domain.widths
+    if not domain.basis.periodic:
+
+        def to_and_fro(y: Floats) -> Floats:
+            """Turn smoothly at the ends of the bounded axes, so that all axes are periodic."""
+            across = MARGIN + (1 - 2 * MARGIN) * np.sin(np.pi * y / period) ** 2
+            return np.where(domain.wraps, y, domain.origin + period * across)
+
+        point = find_jump(lambda y: function(to_and_fro(y)), Domain.torus(period), axis)
+        return None if point is None else to_and_fro(point)
     lines = domain.probe(32)
     direction = period * (0.5 + 0.5 * domain.unit(lines[::-1]))
     if axis is not None:
@@ -118,10 +166,9 @@ def mean_refusal(mean: complex, error: float) -> InputError:
     """Return the refusal of a forcing whose mean is not zero."""
     doubt = f" (standard error {error:.1g})" if error > NEGLIGIBLE_MEAN * abs(mean) else ""
     return InputError(
-        f"forcing: its mean is {mean:.6g}{doubt}, and without a "
-        "reaction term, or a value on some face, a solution exists only if the mean is zero. Set "
-        "remove_mean to "
-        "true, to solve for the forcing less its mean, or add a reaction."
+        f"forcing: its mean is {mean:.6g}{doubt}, and without a reaction term, or a value on some "
+        "face, a solution exists only if the mean is zero. Set remove_mean to true, to solve for "
+        "the forcing less its mean, or add a reaction."
     )
 
 

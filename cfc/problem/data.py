@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from cfc.arrays import Floats, Integers, Values, as_array, as_points, precision_of
 from cfc.errors import InputError, InputWarning, warn
 from cfc.problem.design import Design
-from cfc.problem.grid import nodes_of_table
-from cfc.problem.interpolant import Interpolant
+from cfc.problem.grid import Grid, nodes_of_table
+from cfc.problem.trigonometric import Trigonometric
 from cfc.sampling import Streams, Use
 
 MIN_ROWS = 10
@@ -19,6 +19,8 @@ MIN_ROWS = 10
 _RANGES = {"2 pi": 2 * math.pi, "360": 360.0, "180": 180.0, "pi": math.pi}
 _HELD_SHARE, _MOST_HELD = 5, 2048
 """One point in so many is held out, up to as many as a formula gets fresh ones."""
+_SAME = 1e-12
+"""Coordinates that differ by this part of their size are those of one node."""
 _TOO_WIDE = 1.5
 """Points that span so many periods get a warning, which names a usual range that they fill."""
 
@@ -44,7 +46,7 @@ class DataForcing:
         self.complex = self.values.dtype.kind == "c"
         self.points = unit_cell("forcing", points, period)
         nodes = nodes_of_table(points, self.values, period, self.precision)
-        self.interpolant = None if nodes is None else Interpolant("forcing", nodes, period)
+        self.interpolant = None if nodes is None else Trigonometric("forcing", nodes, period)
         """Set if the points are a complete grid."""
         self.design = Design(self.points)
         # Rows at one point stay together: a copy of a fitted row would be no test of the fit.
@@ -67,6 +69,29 @@ class DataForcing:
         order = np.argsort(rank, kind="stable")
         held = rank[order] < self._held_out
         return order[~held], order[held]
+
+
+def grid_on_box(data: Measurements, dim: int) -> Grid:
+    """Return the grid that measurements fill. A box takes no others."""
+    points = as_points("forcing", data.points, dim)
+    values, vectors, places = _checked_values(data.values, len(points)), [], []
+    for column in points.T:
+        levels = np.unique(column)
+        distinct = np.diff(levels, prepend=-np.inf) > _SAME * np.abs(levels).max(initial=0)
+        vectors.append(levels[distinct])
+        places.append(np.searchsorted(vectors[-1], column, side="right") - 1)
+    shape = [len(vector) for vector in vectors]
+    complete = min(shape) > 1 and math.prod(shape) == len(values)
+    if not complete or len(np.unique(np.ravel_multi_index(places, shape))) < len(values):
+        raise InputError(
+            f"forcing: its {len(values):,} measurements are no complete grid, and scattered ones "
+            "need a periodic cell. On a box, give every node of a grid once, or interpolate them, "
+            "for example by scipy.interpolate.RBFInterpolator, and give that function."
+        )
+    given = as_array("forcing", data.values)
+    array = np.empty(shape, given.dtype)
+    array[tuple(places)] = given
+    return Grid(array, coordinates=vectors)
 
 
 def _checked_values(values: ArrayLike, rows: int) -> Values:

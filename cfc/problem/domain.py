@@ -1,18 +1,25 @@
 """The domain: a box with a kind of axis for each variable."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.arrays import Floats, as_points
+from cfc.arrays import Flags, Floats, as_points
 from cfc.axes.product import WAVES, ProductBasis
 from cfc.errors import InputError
 from cfc.sampling import FIXED, Use
 
 _MOST_SHOWN = 3
 _ROUNDING = 1e-14
+_KEPT = 64
+"""Probes of up to so many points are kept, since every face of a box asks for the same."""
+
+
+@lru_cache(maxsize=8)
+def _probe(dim: int, size: int) -> Floats:
+    return FIXED.points(Use.INSPECTION, dim, range(size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +34,8 @@ class Domain:
     origin: Floats
     repeat: bool = False
     basis: ProductBasis = WAVES
+    given_ends: Floats | None = None
+    """The upper ends as they were written, which `origin + widths` may miss by a rounding."""
 
     @classmethod
     def torus(cls, period: Floats) -> "Domain":
@@ -39,8 +48,27 @@ class Domain:
         return len(self.widths)
 
     @cached_property
+    def wraps(self) -> Flags:
+        """Which axes are periodic."""
+        return self.basis.wraps(np.arange(self.dim))
+
+    @property
+    def ends(self) -> Floats:
+        """The upper end of each axis."""
+        return self.origin + self.widths if self.given_ends is None else self.given_ends
+
+    @cached_property
     def _start(self) -> Floats:
-        return np.where(self.basis.wraps(np.arange(self.dim)), 0.0, self.origin)
+        return np.where(self.wraps, 0.0, self.origin)
+
+    def face(self, axis: int, side: int) -> "Domain":
+        """Return the lower (0) or the upper (1) end of an axis, as a box of no width along it."""
+        widths, origin, ends = self.widths.copy(), self.origin.copy(), self.ends.copy()
+        origin[axis] = ends[axis] = (origin, ends)[side][axis]
+        widths[axis] = 0
+        face = replace(self, widths=widths, origin=origin, given_ends=ends)
+        vars(face)["wraps"] = self.wraps  # finding it again for each face takes quadratic time
+        return face
 
     @cached_property
     def least_eigenvalues(self) -> Floats:
@@ -54,7 +82,9 @@ class Domain:
 
     def probe(self, size: int) -> Floats:
         """Return fixed random points, for inspecting functions."""
-        return self.points(FIXED.points(Use.INSPECTION, self.dim, range(size)))
+        return self.points(
+            _probe(self.dim, size) if size <= _KEPT else _probe.__wrapped__(self.dim, size)
+        )
 
     def unit(self, x: Floats) -> Floats:
         """Return the points of the unit cell that stand for these."""
@@ -76,6 +106,15 @@ class Domain:
     def inside(self, x: Floats) -> Floats:
         """Move points into the box: by whole periods, or to the nearest end."""
         return self.origin + self.basis.inside(x - self.origin, self.widths)
+
+    def confined(self, x: Floats) -> Floats:
+        """Like `inside`, but without rounding: points inside stay, and none passes an end."""
+        if self.wraps.any():
+            x, own = x.copy(), x[..., self.wraps]
+            low, high = self.origin[self.wraps], self.ends[self.wraps]
+            wrapped = low + (own - low) % self.widths[self.wraps]
+            x[..., self.wraps] = np.where((own < low) | (own > high), wrapped, own)
+        return np.minimum(np.maximum(x, self.origin), self.ends)
 
     def folded(self, x: Floats) -> Floats:
         """Move points to where `points` puts them."""

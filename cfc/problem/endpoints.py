@@ -6,6 +6,7 @@ by their geometric mean, is the likelier one. This is Whittle's likelihood of a 
 """
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -46,19 +47,20 @@ def require_near(name: str, axis: int, difference: float) -> None:
         )
 
 
-def repeated_ends(values: Values, name: str) -> list[bool]:
-    """Say for each axis whether its last nodes repeat the first, and warn in doubt."""
+def repeated_ends(values: Values, name: str, periodic: Sequence[int]) -> list[bool]:
+    """Say which axes are `periodic` with last nodes that repeat the first, and warn in doubt."""
     lines = [np.moveaxis(values, axis, 0).reshape(n, -1) for axis, n in enumerate(values.shape)]
-    evidence = [_evidence(own) for own in lines]
+    evidence = [_evidence(own) if k in periodic else -np.inf for k, own in enumerate(lines)]
     near = [mismatch(own[0], own[-1], own) <= _NEAR for own in lines]
     if any(own > _CLEAR for own in itertools.compress(evidence, near)):
         # An axis that cannot tell was most likely made as the others were.
         return [own > -_CLEAR and meets for own, meets in zip(evidence, near, strict=True)]
     if any(map(_is_doubtful, lines, evidence)):
+        otherwise = "" if len(periodic) == values.ndim else "set centred "
         warn(
             f"{name}: the last nodes of its grid have about the values of the first, and are taken "
-            "as nodes of their own. Set endpoint to true if they repeat the first, or else to "
-            "false.",
+            "as nodes of their own. Set endpoint to true if they repeat the first, or else "
+            f"{otherwise}to false.",
             InputWarning,
         )
     return [False] * values.ndim

@@ -9,7 +9,7 @@ import numpy as np
 from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks, rms
 from cfc.axes.interval import INTERVAL
 from cfc.axes.product import ProductBasis
-from cfc.errors import InputError, InputWarning, count, flag, warn
+from cfc.errors import InputError, InputWarning, count, flag, is_finite, warn
 from cfc.formulas.tree import Constant, Node
 from cfc.index_sets.sparse import MAX_DIM
 from cfc.problem import checks, ellipticity, manufactured
@@ -22,16 +22,18 @@ from cfc.problem.arguments import (
     Scalar,
     Tensor,
     checked_cell,
-    checked_intervals,
     checked_parameters,
 )
 from cfc.problem.boundary import Boundary, written_conditions
-from cfc.problem.data import DataForcing, Measurements
+from cfc.problem.data import DataForcing, Measurements, grid_on_box
+from cfc.problem.faces import conditions_of
 from cfc.problem.fields import Field, Formula, show_point
 from cfc.problem.gradients import Gradient
 from cfc.problem.interpolant import Interpolant
+from cfc.problem.intervals import checked_ends, widths_between
 from cfc.problem.operator import Operator
 from cfc.problem.pixels import Pixels, pixels_refusal
+from cfc.problem.spline import Spline
 from cfc.sampling import FIXED, MAX_SAMPLES, Use
 
 _INSPECTED = 512
@@ -116,25 +118,28 @@ class Problem:
             )
         numbers = checked_parameters(parameters)
         written = {} if boundary is None else written_conditions(boundary, self.dim)
+        ends = None
         if domain is not None:
-            period, origin = checked_intervals(domain, period, origin, self.dim, numbers)
+            if origin is not None or not (is_finite(period) and period == 1):
+                raise InputError("domain: it replaces period and origin. Remove those, or domain.")
+            low, ends = checked_ends(domain, self.dim, numbers)
+            period, origin = widths_between(low, ends).tolist(), low.tolist()
         box = checked_cell(period, origin, flag("repeat_cell", repeat_cell), self.dim, numbers)
-        box = replace(box, basis=ProductBasis({face.axis: INTERVAL for face in written}))
+        if written:
+            basis = ProductBasis({face.axis: INTERVAL for face in written})
+            box = replace(box, basis=basis, given_ends=ends)
         maker = FieldMaker(box, numbers, origin is not None)
         operator = maker.operator(diffusion, advection, reaction)
+        if isinstance(forcing, Measurements) and written:
+            forcing = grid_on_box(forcing, self.dim)
         if isinstance(forcing, Measurements):
-            if written:
-                raise InputError(
-                    "forcing: measurements need a periodic cell. On a box, give a formula, a "
-                    "function or a cfc.Grid."
-                )
             source: Field | DataForcing | None = DataForcing(forcing, box.widths)
         elif exact is None:
             source = None if forcing is None else maker.field("forcing", forcing, 0)
         else:
             source = maker.field("exact", exact, 2)
         known = source if exact is not None and isinstance(source, Field) else None
-        conditions = maker.boundary(written, operator, known)
+        conditions = conditions_of(written, maker, operator, known)
         flags = exact is not None, bool(remove_mean)
         self._equation = Equation(operator, source, *flags, numbers, conditions)
         self._equation.check()
@@ -183,8 +188,9 @@ class Equation:
 
     @property
     def interpolants(self) -> list[Interpolant]:
-        """The functions that are given on grids."""
-        return [field for field in self.fields if isinstance(field, Interpolant)]
+        """The functions that are given on grids, in the domain or on its faces."""
+        on_faces = [field for _, *own in self.boundary.values() for field in own]
+        return [field for field in (*self.fields, *on_faces) if isinstance(field, Interpolant)]
 
     @property
     def image(self) -> Pixels | None:
@@ -350,6 +356,11 @@ class Equation:
                 checks.require_periodic(field, self.domain)
         self.least_diffusion = ellipticity.least_diffusion(self.operator)
         weak_form = self.domain.repeat or (self.boundary and self.exact is None)
+        if self.roughness and not weak_form and self.boundary:
+            raise InputError(
+                f"{self.roughness}, so no forcing can be derived from exact there. Give the "
+                "forcing in its place, or smooth the jump, for example with tanh."
+            )
         if self.roughness and not weak_form:
             raise InputError(
                 f"{self.roughness}. Collocation cannot see the flux through a jump, and would "
@@ -369,7 +380,15 @@ class Equation:
             if self.data is not None:
                 spectrum = np.fft.fftn(grid.nodes.values, norm="forward")
                 allowed += _NOISY_MEAN * float(np.median(np.abs(spectrum.ravel()[1:])))
-            if abs(grid.mean) > allowed:
+            doubt = 2 * abs(grid.mean - grid.rough_mean) if isinstance(grid, Spline) else 0.0
+            if allowed < abs(grid.mean) <= doubt:
+                self.remove_mean = True
+                warn(
+                    f"forcing: its mean, {grid.mean:.3g}, could be an error of interpolation, and "
+                    "is removed. Set remove_mean to true if that is meant.",
+                    InputWarning,
+                )
+            elif abs(grid.mean) > allowed:
                 raise checks.mean_refusal(grid.mean, 0.0)
         elif self.data is None:
             values = self.inspected[1]

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfc.arrays import EPSILON, Floats, rms
+from cfc.axes.interval import INTERVAL
+from cfc.axes.product import ProductBasis
 from cfc.errors import InputError
 from cfc.formulas import calculus
 from cfc.problem.callables import Function, PythonField
-from cfc.problem.checks import find_jump
+from cfc.problem.checks import MARGIN, find_jump
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula, show_point
 from cfc.problem.grid import Grid
@@ -20,7 +22,7 @@ from cfc.sampling import FIXED, Use
 _COORDINATES = 2**14
 """The number of coordinates of the points at which two steps of differences are compared."""
 _OVERHANG = 0.13
-"""The part of a period by which a search for jumps passes the ends of the cell."""
+"""The part of a period by which a search for jumps passes the ends of a periodic axis."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +69,18 @@ def partial_derivatives(potential: Field, domain: Domain) -> dict[int, Field]:
         }
     assert isinstance(potential, PythonField)
     # Differences at the ends of a repeated cell must not wrap round, or a tilt would look a jump.
-    bare = PythonField(potential.name, potential.function, replace(domain, repeat=False), 1)
-    _require_continuous(bare, domain)
+    cell = replace(domain, repeat=False)
+    if not domain.basis.periodic:  # on a box they may not pass those ends either
+        cell = replace(cell, basis=ProductBasis(dict.fromkeys(range(domain.dim), INTERVAL)))
+    bare = PythonField(potential.name, potential.function, cell, 1)
+    _require_continuous(bare, replace(cell, repeat=domain.repeat))
     x = domain.origin + domain.widths * FIXED.points(Use.ERROR, domain.dim, range(256))
     return {j: PartialDerivative(name(j), bare, j, domain) for j in bare.jet(x).axes.tolist()}
 
 
 def _require_continuous(potential: Field, domain: Domain) -> None:
     """Refuse a jump, whose infinite force the derivatives at points would leave out."""
-    overhang = 0.0 if domain.repeat else _OVERHANG
+    overhang = np.where(domain.wraps, 0.0 if domain.repeat else _OVERHANG, -MARGIN)
 
     def folded(x: Floats) -> Floats:
         """Run to and fro across the cell, so that a tilt makes no jump."""

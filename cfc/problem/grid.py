@@ -1,15 +1,16 @@
 """Values on a regular grid, in the ways that people hold them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cfc.arrays import EPSILON, Floats, Integers, Values, as_array, precision_of, rms
-from cfc.errors import InputError, brief, count, flag, number
+from cfc.errors import InputError, InputWarning, brief, count, flag, number, warn
 from cfc.problem import endpoints
 from cfc.problem.domain import Domain
 
@@ -17,26 +18,34 @@ _SIX_DIGITS = 6e-6
 """The relative rounding of coordinates that were printed briefly, or held in single precision."""
 _MOST_JITTER = 0.02
 """Coordinates that stray by more than this part of a step are not on a grid."""
+_WIDEST_MARGIN = 0.75
+"""In steps, between an end and the nearest node. The centre of a cell leaves about a half."""
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Values on a regular grid over the cell: those of a trigonometric interpolant, or pixels.
+    """Values on a grid over the cell: those of an interpolant, or pixels.
+
+    The interpolant is trigonometric along periodic axes. Along bounded ones it is a quintic spline,
+    which is limited wherever it would overshoot.
 
     Parameters
     ----------
     values
-        `values[i, j]` lies at (x1_i, x2_j), with x_i = origin + period * i / n.
+        `values[i, j]` lies at (x1_i, x2_j). Along a periodic axis x_i = origin + period * i / n.
+        Along a bounded one the first and the last node are its ends.
     axes
         The variable along each axis of the array: 0 or "x1" is the first. By default the first
-        ones. The function does not depend on the others.
+        ones; on a face, the first but its own, unless the array has all. The function does not
+        depend on the others.
     centred
         The values lie at the centres of n cells: x_i = origin + period * (i + 1/2) / n.
     endpoint
-        Whether the last node repeats the first, as with `numpy.linspace`. Their values may
-        differ a little, as measured ones do. By default the reading that is smoother is taken.
+        Whether the last node of a periodic axis repeats the first, as with `numpy.linspace`. Their
+        values may differ a little, as measured ones do. By default the smoother reading is taken.
     coordinates
-        Instead of `centred` and `endpoint`: the positions along each axis of the array.
+        Instead of `centred` and `endpoint`: the positions along each axis of the array. Along a
+        bounded axis they may be uneven, and must cover it, as nodes or as centres of cells.
     smoothing
         Blur the values with a Gaussian whose standard deviation is this many steps.
     pixels
@@ -62,13 +71,17 @@ class Blur(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """`values[i, j]` lies at `first + (i, j) / shape` in the unit cell, along ascending `axes`."""
+    """`values[i, j]` lies at `first + (i, j) / shape` in the unit cell, along ascending `axes`.
+
+    Along the axes of the array that are in `bounded`, it lies at those coordinates instead.
+    """
 
     values: Values
     axes: Integers
     first: Floats
     precision: float
     blur: Blur | None = None
+    bounded: Mapping[int, Floats] = MappingProxyType({})
 
 
 class Spacing(NamedTuple):
@@ -126,15 +139,26 @@ def nodes_of_table(
     return Nodes(array, np.arange(len(period)), np.array([s.first for s in spacings]), precision)
 
 
-def nodes_of(grid: Grid, domain: Domain, name: str) -> Nodes:
-    """Check a user's grid."""
+def nodes_of(
+    grid: Grid, domain: Domain, name: str, *, across: int | None = None, chosen: bool = True
+) -> Nodes:
+    """Check a user's grid, perhaps for a face `across` an axis. The domain may be the default."""
     pixels, smoothing = flag("pixels", grid.pixels), number("smoothing", grid.smoothing)
+    if pixels and not domain.basis.periodic:
+        raise InputError(
+            "pixels serve only for effective_diffusivity, on a periodic cell. On a box, set "
+            "centred to true in its place: a step then rises between two centres, without "
+            "overshoot."
+        )
     if pixels and smoothing:
         raise InputError("pixels are solved as they are, and smoothing blurs them. Remove one.")
     if pixels and grid.endpoint:
         raise InputError("pixels tile the cell, so none repeats another. Remove endpoint.")
     values, precision = _checked_values(grid.values, 1 if pixels else 2)
     axes = checked_axes(grid.axes, values.ndim, domain.dim)
+    if across is not None and grid.axes is None and values.ndim < domain.dim:
+        axes = axes + (axes >= across)
+    periodic = np.flatnonzero(domain.basis.wraps(axes)).tolist()
     centred = grid.centred is not None and flag("centred", grid.centred)
     coordinates = [None] * values.ndim if grid.coordinates is None else list(grid.coordinates)
     if len(coordinates) != values.ndim:
@@ -144,20 +168,30 @@ def nodes_of(grid: Grid, domain: Domain, name: str) -> Nodes:
         raise InputError("its coordinates already place the values. Remove centred.")
     if grid.endpoint is not None:
         repeated = [flag("endpoint", grid.endpoint)] * values.ndim
-    elif grid.centred is None and not pixels and any(given is None for given in coordinates):
-        repeated = endpoints.repeated_ends(values, name)
+    elif grid.centred is None and not pixels and any(coordinates[k] is None for k in periodic):
+        repeated = endpoints.repeated_ends(values, name, periodic)
     else:
         repeated = [False] * values.ndim
-    first = np.empty(values.ndim)
+    first, bounded = np.zeros(values.ndim), {}
     for position, (axis, given) in enumerate(zip(axes, coordinates, strict=True)):
         length, n, endpoint = domain.widths[axis], values.shape[position], repeated[position]
+        if position not in periodic:
+            if given is None:
+                t = _regular_nodes(n, axis, centred, grid.endpoint, mixed=bool(periodic))
+            else:
+                t = _covering_nodes(_checked_coordinates(given, n, axis), axis, domain)
+                values, t = values.take(np.argsort(t), position), np.sort(t)
+            if not chosen and (t[1] <= 0 or t[-2] >= 1):
+                _warn_of_surplus(name, axis, domain.origin[axis] + length * t, domain)
+            bounded[axis] = t
+            continue
         if given is None:
             steps = (np.arange(n) + 0.5 * centred) / (n - endpoint)
             spacing = Spacing(
                 np.arange(n) % (n - endpoint), n - endpoint, domain.origin[axis] / length + steps[0]
             )
         else:
-            spacing = _checked_spacing(given, n, axis, length)
+            spacing = _checked_spacing(_checked_coordinates(given, n, axis), axis, length)
             if grid.endpoint and spacing.size == n:
                 raise InputError(
                     f"by its coordinates, the last node along x{axis + 1} is not one period from "
@@ -165,26 +199,90 @@ def nodes_of(grid: Grid, domain: Domain, name: str) -> Nodes:
                 )
         values, first[position] = _arranged(values, position, spacing, axis, name), spacing.first
     order, blur = np.argsort(axes), None
+    along = {k: bounded[axis] for k, axis in enumerate(axes[order].tolist()) if axis in bounded}
     if smoothing:
-        values, blur = smoothed(values, smoothing), Blur(smoothing, values.transpose(order))
-    return Nodes(values.transpose(order), axes[order], first[order], precision, blur)
+        blur = Blur(smoothing, values.transpose(order))
+        values = smoothed(values, smoothing, {int(order[k]): t for k, t in along.items()})
+    return Nodes(values.transpose(order), axes[order], first[order], precision, blur, along)
 
 
-def smoothed(values: Values, width: float) -> Values:
-    """Blur periodic values with a Gaussian whose standard deviation is `width` steps."""
+def _regular_nodes(
+    size: int, axis: int, centred: bool, endpoint: bool | None, *, mixed: bool
+) -> Floats:
+    """Return the nodes along a bounded axis of length 1."""
+    if centred and endpoint:
+        raise InputError(
+            f"x{axis + 1} is bounded, and its nodes cannot both be centred and include its ends. "
+            "Remove centred or endpoint, or give coordinates."
+        )
+    if not centred and endpoint is not None and not endpoint:
+        instead = " If it is meant for the periodic axes alone, set centred to false in its place."
+        raise InputError(
+            f"endpoint is false, but x{axis + 1} is bounded, and a grid along it includes both "
+            "ends. Give the values at both and remove endpoint, or set centred to true for values "
+            f"at the centres of cells.{instead * mixed}"
+        )
+    return (np.arange(size) + 0.5) / size if centred else np.linspace(0, 1, size)
+
+
+def _covering_nodes(x: Floats, axis: int, domain: Domain) -> Floats:
+    """Scale coordinates along a bounded axis to [0, 1], and undo their rounding."""
+    low, length, ranks = domain.origin[axis], domain.widths[axis], np.argsort(np.argsort(x))
+    t = np.sort(x - low) / length
+    steps = np.diff(t)
+    if not steps.all():
+        raise InputError(
+            f"the coordinates of x{axis + 1} have {np.sort(x)[steps.argmin()]:.6g} twice. Give "
+            "each node once."
+        )
+    if t[0] > _WIDEST_MARGIN * steps[0] or 1 - t[-1] > _WIDEST_MARGIN * steps[-1]:
+        raise InputError(
+            f"x{axis + 1} runs from {x.min():.6g} to {x.max():.6g}, which does not cover its "
+            f"interval, from {low:.6g} to {low + length:.6g}. Give values up to both ends, or up "
+            "to the centres of the cells there, or correct domain."
+        )
+    allowed = min(_MOST_JITTER * steps.min(), _rounding(x) / length)
+    for centred in (False, True):
+        even = _regular_nodes(len(t), axis, centred, None, mixed=False)
+        if np.abs(t - even).max() <= allowed:
+            return even[ranks]
+    near = min(allowed, _SIX_DIGITS * np.abs(x).max() / length)
+    for end in (0, 1):
+        t[np.abs(t - end) <= near] = end
+    return np.asarray(t[ranks])
+
+
+def _warn_of_surplus(name: str, axis: int, x: Floats, domain: Domain) -> None:
+    if domain.widths[axis] == 1:
+        warn(
+            f"{name}: x{axis + 1} runs from {x[0]:.6g} to {x[-1]:.6g}, and only the part from 0 to "
+            "1 is used. Set domain to that range, or to (0, 1) if this part is meant.",
+            InputWarning,
+        )
+
+
+def smoothed(
+    values: Values, width: float, bounded: Mapping[int, Floats] = MappingProxyType({})
+) -> Values:
+    """Blur with a Gaussian of a standard deviation of `width` steps, which ends reflect."""
     from scipy.ndimage import gaussian_filter
 
+    modes = ["wrap"] * values.ndim
+    for position, t in bounded.items():
+        modes[position] = "reflect" if t[0] > 0 else "mirror"
     return np.asarray(
-        gaussian_filter(values, min(width, max(values.shape)), mode="wrap", truncate=8)
+        gaussian_filter(values, min(width, max(values.shape)), mode=modes, truncate=8)
     )
 
 
-def unresolved(values: Values) -> float:
-    """Return the share of the variation in the highest third of any axis's frequencies."""
+def unresolved(values: Values, periodic: Sequence[int] | None = None) -> float:
+    """Return the share of the variation in the highest third of any periodic axis's frequencies."""
     sizes = np.abs(np.fft.fftn(values / (np.abs(values).max() or 1.0)))
     sizes.flat[0] = 0
     whole = rms(sizes)
-    sizes[np.ix_(*(np.abs(np.fft.fftfreq(n)) <= 1 / 3 for n in values.shape))] = 0
+    limits = [1 / 3 if periodic is None or k in periodic else 1 for k in range(values.ndim)]
+    low = (np.abs(np.fft.fftfreq(n)) <= top for n, top in zip(values.shape, limits, strict=True))
+    sizes[np.ix_(*low)] = 0
     return rms(sizes) / whole if whole else 0.0
 
 
@@ -226,14 +324,17 @@ def checked_axes(given: Sequence[int | str] | None, number: int, dim: int) -> In
     return np.array(axes)
 
 
-def _checked_spacing(given: ArrayLike, size: int, axis: int, length: float) -> Spacing:
+def _checked_coordinates(given: ArrayLike, size: int, axis: int) -> Floats:
     x = as_array("coordinates", given)
     if x.shape != (size,) or x.dtype.kind not in "iuf" or not np.isfinite(x).all():
         raise InputError(
             f"the coordinates of x{axis + 1} have the shape {x.shape}. Give {size} finite numbers."
         )
-    x = x.astype(np.float64)
-    spacing = spacing_of(x, length)
+    return x.astype(np.float64)
+
+
+def _checked_spacing(x: Floats, axis: int, length: float) -> Spacing:
+    spacing, size = spacing_of(x, length), len(x)
     if spacing is not None and spacing.size >= size - 1:
         return spacing
     span = float(np.ptp(x))

@@ -42,7 +42,9 @@ def forcing_formula(operator: Operator, exact: Field) -> Node | None:
     return calculus.total(parts)
 
 
-def implied(operator: Operator, exact: Field, face: Face, condition: Condition) -> Field:
+def implied(
+    operator: Operator, exact: Field, face: Face, condition: Condition, probes: int
+) -> Field:
     """Return the data with which an exact solution meets a kind of condition."""
     if condition.essential:
         return exact
@@ -51,7 +53,8 @@ def implied(operator: Operator, exact: Field, face: Face, condition: Condition) 
     fields = [exact, *column.values(), *([h] if h else [])]
     trees = {id(f): f.tree for f in fields if isinstance(f, Formula)}
     if any(id(field) not in trees for field in fields):
-        field = PythonField(name, Function(partial(_flux, exact, column, face, h)), domain, 0)
+        flux = Function(partial(_flux, exact, column, face, h))
+        field = PythonField(name, flux, domain, 0, min(probes, _PROBES))
         field.precision = max(field.precision, exact.derivative_error)
         return field
     u, normal = trees[id(exact)], Constant(float(face.normal))
@@ -67,19 +70,24 @@ def _flux(u: Field, column: dict[int, Field], face: Face, h: Field | None, x: Fl
 
 
 def require_met(
-    name: str, operator: Operator, exact: Field, face: Face, condition: Condition
+    name: str, operator: Operator, exact: Field, faces: list[Face], condition: Condition, most: int
 ) -> None:
-    """Refuse data that contradict an exact solution."""
-    x, own = face.of(operator.domain).probe(_PROBES), implied(operator, exact, face, condition)
+    """Refuse data that contradict an exact solution, at no more than `most` points a face.
+
+    Only a value can be checked on several faces at once.
+    """
+    count, face = min(most, _PROBES), faces[0]
+    x = np.vstack([each.of(operator.domain).probe(count) for each in faces])
+    own = implied(operator, exact, face, condition, count)
     found, given = own(x), condition.data(x) if condition.data else np.zeros(len(x))
-    size = rms(exact(operator.domain.probe(_PROBES)))
+    size = rms(exact(operator.domain.probe(count)))
     if not condition.essential:
         size *= rms(operator.diffusion_along(face.axis)(x)) / operator.widths[face.axis]
     row = int(np.argmax(np.abs(found - given)))
     if abs(found[row] - given[row]) > max(_AGREED, 100 * own.precision) * (size + rms(found)):
         word = "dirichlet" if condition.essential else "neumann"
         raise InputError(
-            f"{name}: it gives {given[row]:.6g} at {show_point(x[row])}, on the face {face}, and "
-            f"exact gives {found[row]:.6g}. Write '{word}', or a transfer alone, to take the data "
-            "from exact."
+            f"{name}: it gives {given[row]:.6g} at {show_point(x[row])}, on the face "
+            f"{faces[row // count]}, and exact gives {found[row]:.6g}. Write '{word}', or a "
+            "transfer alone, to take the data from exact."
         )

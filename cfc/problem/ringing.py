@@ -25,6 +25,8 @@ def remedy_for(grid: Interpolant, operator: Operator, accepted: Callable[[Field]
         f"Its values are at least {least:.3g}, but their trigonometric interpolant rings between "
         "the nodes, as it does for any rough field or sharp image."
     )
+    if grid.nodes.bounded and len(grid.nodes.bounded) == len(grid.axes):
+        cause = f"Its values are as low as {least:.3g}."
     if least == 0:
         cause = f"It has a phase of 0, in {(given.real == 0).mean():.1%} of its values."
         remedy = "give that phase a positive value."
@@ -33,7 +35,7 @@ def remedy_for(grid: Interpolant, operator: Operator, accepted: Callable[[Field]
         remedy = f"give its grid a smoothing of {width:g},{instead} which changes the material."
     else:
         remedy = "raise the least values: no blur mends so high a contrast."
-    if not suit_pixels(given, operator):
+    if not operator.domain.basis.periodic or not suit_pixels(given, operator):
         return f"{cause} {remedy.capitalize()}"
     return (
         f"{cause} For effective_diffusivity, {'' if blur is None else 'remove the smoothing and '}"
@@ -47,7 +49,7 @@ def _least_smoothing(grid: Interpolant, given: Values, accepted: Callable[[Field
     for width in _WIDTHS:
         if nodes.blur is not None and width <= nodes.blur.width:
             continue
-        trial = Interpolant(grid.name, nodes._replace(values=smoothed(given, width)), grid.period)
+        trial = grid.with_values(smoothed(given, width, nodes.bounded))
         if trial.sampled_minimum() >= _SAFE * given.real.min() and accepted(trial):
             return width
     return 0.0

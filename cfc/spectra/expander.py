@@ -11,8 +11,8 @@ from cfc.formulas import algebra, calculus, structure
 from cfc.formulas.tree import Call, Constant
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
-from cfc.problem.interpolant import Interpolant
 from cfc.problem.terms import lower_terms
+from cfc.problem.trigonometric import Trigonometric
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.formulas import Expansion, Known
 from cfc.spectra.functions import SampledExpansion
@@ -149,7 +149,7 @@ class Expander:
 
     def source(self, field: Field, weak: bool = True) -> Source:
         """Return the maker of one function's series."""
-        if isinstance(field, Interpolant):
+        if isinstance(field, Trigonometric):
             return _gridded_source(field, weak)
         if not isinstance(field, Formula):
             return self._sampled_source(
@@ -175,7 +175,7 @@ class Expander:
         return source
 
 
-def _gridded_source(field: Interpolant, weak: bool) -> Source:
+def _gridded_source(field: Trigonometric, weak: bool) -> Source:
     """Return the source of an interpolant, whose only error is the rounding of its values."""
     frequencies, coefficients = field.terms()
     indices = Sublattice.of_axes(field.axes, len(field.period)).indices(frequencies)

@@ -11,8 +11,8 @@ from cfc.errors import InputWarning, warn
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field
 from cfc.problem.grid import smoothed
-from cfc.problem.interpolant import Interpolant
 from cfc.problem.pixels import suit_pixels
+from cfc.problem.trigonometric import Trigonometric
 from cfc.quantities.images.enclosure import Bounds, Material
 from cfc.quantities.results import Diffusivity
 from cfc.threads import one_thread
@@ -29,7 +29,7 @@ def warning_of_blur(
 ) -> str:
     """Warn if the move exceeds the tolerance, or cannot be shown not to. Return the warning."""
     operator = equation.operator
-    blurred = [a for a in operator.coefficients if isinstance(a, Interpolant) and a.nodes.blur]
+    blurred = [a for a in operator.coefficients if isinstance(a, Trigonometric) and a.nodes.blur]
     if not blurred:
         return ""
     grid = blurred[0]
@@ -92,10 +92,10 @@ def _moves(tensor: Floats, bounds: Bounds) -> tuple[Floats, Floats]:
 
 def _twice_as_blurred(equation: Equation) -> Equation:
     def wider(field: Field) -> Field:
-        if not isinstance(field, Interpolant) or field.nodes.blur is None:
+        if not isinstance(field, Trigonometric) or field.nodes.blur is None:
             return field
         values = smoothed(field.nodes.values, np.sqrt(3) * field.nodes.blur.width)
-        return Interpolant(field.name, field.nodes._replace(values=values), field.period)
+        return Trigonometric(field.name, field.nodes._replace(values=values), field.period)
 
     return Equation(replace(equation.operator, terms=equation.operator.mapped(wider)), None)
 

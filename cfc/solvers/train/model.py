@@ -13,6 +13,7 @@ from cfc.problem.boundary import Face
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
+from cfc.problem.interpolant import Interpolant
 from cfc.problem.terms import Term
 from cfc.solvers.train.functions import Function
 from cfc.spectra.sampled import Sampled
@@ -88,6 +89,9 @@ def function_of(field: Field, domain: Domain) -> Function:
         moved = domain.repeat and domain.origin.any()
         peaks = field.peaks() if field.domain else Formula(field.name, field.tree, domain).peaks()
         return Function(field.name, field, field.tree.axes, None if moved else field.tree, 0, peaks)
+    if isinstance(field, Interpolant):
+        noise = field.precision * (field.precision > EPSILON)
+        return Function(field.name, field, field.axes, None, noise, field.peaks())
     return _of_values(field.name, field, domain, field.precision)
 
 

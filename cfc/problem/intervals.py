@@ -1,0 +1,89 @@
+"""The argument `domain`: the interval of each variable, in the ways that users write it."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from cfc.arrays import Floats
+from cfc.errors import InputError, brief
+from cfc.problem.arguments import FARTHEST_ORIGIN, by_axis, checked_number
+
+_EXAMPLES = "Give one interval, such as (0, 1), or a map such as {'x1': (0, 2), 'default': (0, 1)}."
+_INFINITE = re.compile(r"\s*[-+]?(np\.|\.)?(inf|infinity|oo|∞)\s*", re.IGNORECASE)
+
+
+def checked_ends(domain: object, dim: int, parameters: Mapping[str, complex]) -> Floats:
+    """Return the lower ends and the upper ends, as two rows."""
+    rows = domain.tolist() if isinstance(domain, np.ndarray) else domain
+    entries: dict[int, object] = {}
+    if isinstance(rows, Mapping):
+        if not rows:
+            raise InputError(f"domain: it is empty. {_EXAMPLES}")
+        entries, default = (
+            by_axis("domain", rows, dim, letters=True)[0],
+            rows.get("default", (0, 1)),
+        )
+    elif isinstance(rows, list | tuple) and any(map(_is_list, rows)):
+        if len(rows) not in (1, dim):
+            raise InputError(
+                f"domain: got {len(rows)} entries, and dim = {dim}. Give one interval (low, high) "
+                "for all variables, or one for each."
+            )
+        entries, default = (dict(enumerate(rows)), (0, 1)) if len(rows) == dim else ({}, rows[0])
+    else:
+        default = rows
+    name = "domain.default" if isinstance(rows, Mapping) else "domain"
+    ends = np.tile(_interval(name, default, dim, parameters), (dim, 1))
+    for axis, entry in entries.items():
+        ends[axis] = _interval(f"domain.x{axis + 1}", entry, dim, parameters)
+    return ends.T.copy()
+
+
+def widths_between(low: Floats, high: Floats) -> Floats:
+    """Return the lengths of intervals, rounded so that `low` plus them does not pass `high`."""
+    widths = high - low
+    while (passed := low + widths > high).any():
+        widths = np.where(passed, np.nextafter(widths, 0), widths)
+    return widths
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _interval(name: str, given: object, dim: int, parameters: Mapping[str, complex]) -> list[float]:
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        remedy = _EXAMPLES if name == "domain" else "Give an interval (low, high), such as (0, 1)."
+        raise InputError(f"{name}: got {brief(given)}. {remedy}")
+    low, high = (_end(name, end, dim, parameters) for end in given)
+    if low >= high:
+        raise InputError(
+            f"{name}: the interval ({low:g}, {high:g}) is {'empty' if low == high else 'reversed'}."
+            " Give its lower end, and then a higher one."
+        )
+    if not max(1e-50, abs(low) / FARTHEST_ORIGIN) <= high - low <= 1e50:
+        raise InputError(
+            f"{name}: the interval ({low!r}, {high!r}) is over a million lengths from 0, or its "
+            "length is not within 1e-50 to 1e50. Shift or scale the variable."
+        )
+    return [low, high]
+
+
+def _end(name: str, end: object, dim: int, parameters: Mapping[str, complex]) -> float:
+    end = end.item() if isinstance(end, np.ndarray) and not end.ndim else end
+    if end is None or _INFINITE.fullmatch(str(end)):
+        raise InputError(
+            f"{name}: an end is {end}, and a box must be finite. Cut the axis off far enough out "
+            "that moving the cut does not change the result."
+        )
+    try:
+        return checked_number(name, end, dim, parameters)
+    except InputError as error:
+        if not isinstance(end, str) or "Give a finite number" not in str(error):
+            raise
+    raise InputError(
+        f"{name}: the end {brief(end)} is no real constant. A box has flat faces, so give a "
+        "number, or a formula in pi and the parameters alone."
+    )
