@@ -22,7 +22,8 @@ from cfc.version import __version__
 FORMAT_VERSION = 1
 _LATER_VERSIONS = {"solution": 2, "diffusivity": 2}
 """The kinds whose contents have changed since. Others stay readable by earlier releases."""
-_NEWEST = max(_LATER_VERSIONS.values())
+_BOXES_AND_TRAINS = _NEWEST = 3
+"""The version of any file that holds one. Earlier releases would take a box for periodic."""
 
 Location = str | os.PathLike[str]
 
@@ -85,11 +86,20 @@ def write(
         sink.check()
 
 
+def _version(kind: str, parameters: Mapping[str, Any], arrays: Iterable[str]) -> int:
+    """Return the earliest version that can hold a file's contents."""
+    records = [parameters, *parameters.get("functions", [])]
+    on_box = any("bounded" in record for record in records)
+    if on_box or any(name.rpartition("/")[2] == "cores" for name in arrays):
+        return _BOXES_AND_TRAINS
+    return _LATER_VERSIONS.get(kind, FORMAT_VERSION)
+
+
 def _write_header(
     file: h5py.File, kind: str, parameters: Mapping[str, Any], checksums: dict[str, int]
 ) -> None:
     texts = (json.dumps(part, sort_keys=True) for part in (parameters, checksums))
-    version = _LATER_VERSIONS.get(kind, FORMAT_VERSION)
+    version = _version(kind, parameters, checksums)
     header = dict(zip(_HEADER, (kind, version, __version__, *texts), strict=True))
     # Strings of fixed length: HDF5 can hang on a damaged heap of variable ones.
     for name, value in header.items():

@@ -62,8 +62,8 @@ def test_damage_is_never_read_as_numbers(here):
 def test_a_newer_format_is_named(here):
     (here / "u.h5").write_bytes(FIXTURE.read_bytes())
     with h5py.File("u.h5", "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(cfc.StorageError, match="version 3.*Upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(cfc.StorageError, match="version 4.*Upgrade"):
         cfc.load("u.h5")
 
 
