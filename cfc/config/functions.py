@@ -23,7 +23,7 @@ CODE = {
 }
 
 
-def _or_by_axis(schema: Schema) -> Schema:
+def or_by_axis(schema: Schema) -> Schema:
     return {"anyOf": [schema, {"type": "object", "additionalProperties": schema}]}
 
 
@@ -155,14 +155,15 @@ _FILE_PROPERTIES = {key: schema for key, (_, schema) in FILE_KEYS.items()}
 _FILE = {"type": "object", "properties": _FILE_PROPERTIES, "required": ["file"]}
 _FUNCTION = {"anyOf": [SCALAR, _FILE, CODE]}
 _ROWS = {"type": "array", "items": {"type": "array", "items": _FUNCTION}}
-_DIFFUSIONS = sweep(Kind(_diffusion, {"anyOf": [_or_by_axis(_FUNCTION), _ROWS]}))
+_DIFFUSIONS = sweep(Kind(_diffusion, {"anyOf": [or_by_axis(_FUNCTION), _ROWS]}))
 
+FORMULA = Kind(_formula, SCALAR)
 FORMULA_OR_CODE = Kind(_formula_or_code, {"anyOf": [SCALAR, CODE]})
 FUNCTION = Kind(_function, _FUNCTION)
-LENGTHS = Kind(partial(_by_axis, _formula), _or_by_axis(SCALAR))
-PERIOD = Kind(_period, _or_by_axis(SCALAR))
-VECTOR = Kind(_vector, {"anyOf": [_or_by_axis(SCALAR), {"type": "array", "items": SCALAR}]})
-ADVECTION = Kind(_advection, _or_by_axis(_FUNCTION))
+LENGTHS = Kind(partial(_by_axis, _formula), or_by_axis(SCALAR))
+PERIOD = Kind(_period, or_by_axis(SCALAR))
+VECTOR = Kind(_vector, {"anyOf": [or_by_axis(SCALAR), {"type": "array", "items": SCALAR}]})
+ADVECTION = Kind(_advection, or_by_axis(_FUNCTION))
 DIFFUSIONS = Kind(
     lambda value: _DIFFUSIONS([value] if _is_rows(value) else value), _DIFFUSIONS.schema
 )

@@ -8,13 +8,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
-from cfc.config import functions
+from cfc.arrays import Floats
+from cfc.config import boxes, functions
 from cfc.config.values import REAL, Flag, Kind, Section, sweep, whole, word
 from cfc.errors import InputError, brief
 from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
 from cfc.index_sets.families import FAMILIES, choose_order
 from cfc.index_sets.sparse import MAX_DIM
+from cfc.problem.equation import Equation
 from cfc.quantities.computing import COMPUTES
 from cfc.quantities.eigen import MAX_COUNT
 
@@ -48,9 +50,20 @@ class ProblemSection(Section):
     """b: a map by axis, such as `{x1: 2, x3: "sin(2*pi*x1)"}`, of formulas, files or functions.
     Or `{gradient: V}`, where V is one of those."""
     reaction: Annotated[list[Any], sweep(functions.FUNCTION)] | None = None
-    """c: a formula, a file or a function. Without it, u has mean zero. A list sweeps."""
+    """c: a formula, a file or a function. Without it, and with no value or transfer on any face, u
+    has mean zero. A list sweeps."""
+    boundary: Annotated[list[Any], sweep(boxes.BOUNDARY, numeric=False)] | None = None
+    """One condition for every face, or a map with keys such as `x1-`, `x1+`, `x2` (both ends) and
+    `default`. `{value: g}` is u = g, and `{flux: g, transfer: h}` is (a grad u) . n + h u = g, with
+    n outward; g and h are formulas, files or functions. `dirichlet` and `neumann` are those with
+    zero data, or with the data that `exact` implies. An axis with no condition is `periodic`. A
+    list sweeps."""
+    domain: Annotated[Any, boxes.DOMAIN] | None = None
+    """The interval of every variable, such as `[-1, 1]` or `[0, 2*L]`, or a map of intervals by
+    axis. By default `[0, 1]`. It is no sweep, and it replaces `period` and `origin`."""
     parameters: dict[str, Annotated[list[float], sweep(Kind(_parameter, functions.SCALAR))]] = {}  # noqa: RUF012
-    """Numbers that formulas use by name, also in `advection` and `period`. A list sweeps."""
+    """Numbers that formulas use by name, also in `advection`, `boundary`, `domain` and `period`. A
+    list sweeps."""
     period: Annotated[Any, functions.PERIOD] = 1
     """The length of the cell: a number, a formula such as `2*pi`, or a map by axis."""
     origin: Annotated[Any, functions.LENGTHS] | None = None
@@ -60,8 +73,15 @@ class ProblemSection(Section):
     remove_mean: Flag = False
     """Solve for the forcing less its mean, and report that mean."""
 
+    @model_validator(mode="after")
+    def _one_cell(self) -> Self:
+        beside = "period" in self.model_fields_set or self.origin is not None
+        if self.domain is not None and beside:
+            raise InputError("domain: it replaces period and origin. Remove those, or domain.")
+        return self
+
     def _lists(self) -> dict[str, list[Any]]:
-        names = ("dim", "diffusion", "forcing", "exact", "reaction")
+        names = ("dim", "diffusion", "forcing", "exact", "reaction", "boundary")
         return {name: values for name in names if (values := getattr(self, name))}
 
     @property
@@ -78,7 +98,7 @@ class ProblemSection(Section):
             "repeat_cell": self.repeat_cell,
         }
         fixed |= self.model_dump(
-            include={"origin", "remove_mean"}, exclude_defaults=True, warnings=False
+            include={"domain", "origin", "remove_mean"}, exclude_defaults=True, warnings=False
         )
         for values in itertools.product(*(values[:most] for values in lists.values())):
             for numbers in itertools.product(*(self.parameters[name][:most] for name in names)):
@@ -98,6 +118,14 @@ class Computation(Section):
     bloch: Annotated[Any, functions.VECTOR] | None = None
     """The Bloch vector of the eigenpairs: a list with one entry an axis, or a map by axis. The
     entries are numbers or formulas, which may use parameters."""
+    at: Annotated[list[Any], boxes.POINTS] | None = None
+    """A point, or a list of points, where the tolerance must hold too. A point is a list of
+    coordinates, a map by axis, one number for every coordinate, or `centre`. Coordinates may be
+    formulas. It needs the solver `train`, and chooses it."""
+
+    def points(self, equation: Equation) -> Floats | None:
+        """Return the points of `at` for one of the problems."""
+        return None if self.at is None else boxes.points_in(equation, self.at)
 
     def _require_for_quantity(self, *unused: str) -> None:
         """Refuse the keys that do not go with `compute`."""
@@ -106,6 +134,8 @@ class Computation(Section):
                 raise InputError(
                     f"{key}: it goes with 'compute: eigenpairs'. Add that, or remove it."
                 )
+        if self.compute != "solution" and self.at is not None:
+            raise InputError(f"at: it is for a solution, and not for {self.compute}. Remove it.")
         for key in unused:
             if self.compute != "solution" and getattr(self, key) is not None:
                 raise InputError(f"{key}: {self.compute} works to a tolerance alone. Remove it.")

@@ -20,13 +20,15 @@ class Single(Computation):
     """Instead of `samples`: the relative error to reach. With neither it is 1e-6, or every row of a
     data file is used, or an image's own pixels."""
     max_samples: Annotated[int, whole(1, MAX_SAMPLES)] | None = None
-    """The budget of a solve by tolerance with any solver but `galerkin`; 4,096 by default."""
+    """The budget of a solve by tolerance with any solver but `galerkin` and `train`; 4,096
+    by default."""
     index_set: IndexSetSection | None = None
-    """Every solver but `galerkin` and `adaptive` needs one."""
+    """Every solver but `galerkin`, `train` and `adaptive` needs one."""
     solver: Annotated[SolverChoice, SOLVER] | None = None
-    """A name, or a map such as `{name: galerkin, max_terms: 200000}` or
-    `{function: "mine.py:fit"}`. By default `omp` with an index set, `adaptive` with `samples`,
-    `max_samples` or a data file, and else cfc's choice."""
+    """A name, or a map such as `{name: galerkin, max_terms: 200000}`,
+    `{name: train, max_rank: 50, max_degree: 128}` or `{function: "mine.py:fit"}`. By default `omp`
+    with an index set, `adaptive` with `samples`, `max_samples` or a data file, `train` on a box or
+    with `at`, and else cfc's choice."""
     sampling: Annotated[str, word(*SAMPLINGS)] = "uniform"
     """How points are drawn."""
     seed: Annotated[int, whole(0, 2**63)] = 0
@@ -41,4 +43,6 @@ class Single(Computation):
                 "{x1: ..., x2: ...}; or use `cfc run`."
             )
         self._require_for_quantity("samples", "max_samples", "index_set")
+        if self.samples and self.at:
+            raise InputError("at: it goes with a tolerance. Give one instead of samples.")
         return self

@@ -41,11 +41,11 @@ class Plot(Section):
     """A heading."""
     x: Text | None = None
     """The column along the horizontal axis: `samples`, `dim`, `order`, `size` or a parameter, and
-    with `tolerance` also that, `terms` or `seconds`. By default `samples`, or else `terms` for an
-    error, and the first swept parameter for a value."""
+    with `tolerance` also that, `terms` or `seconds`, or a train's `rank` or `degree`. By default
+    `samples`, or else `terms` for an error, and the first swept parameter for a value."""
     y: Text | None = None
-    """For the kind `value`: a column that `compute` gives, such as `D11`, or `bands` for all the
-    eigenvalues. By default the first column, or `bands` with `bloch`."""
+    """For the kind `value`: a column that `compute` or `at` gives, such as `D11` or `u_at1`, or
+    `bands` for all the eigenvalues. By default the first column, or `bands` with `bloch`."""
     law: Text | None = None
     """A formula in `x` to draw beside the curves, such as `sqrt(kappa)`."""
     panels: Annotated[list[str], sweep(TEXT, empty=True, numeric=False)] | None = None
@@ -70,17 +70,18 @@ class Experiment(Computation):
     """Every combination of its problems, index sets, solvers and samples, `runs` times each."""
 
     index_set: IndexSetSection | None = None
-    """Every solver but `galerkin` and `adaptive` needs one."""
+    """Every solver but `galerkin`, `train` and `adaptive` needs one."""
     samples: Annotated[list[int], sweep(whole(1, MAX_SAMPLES))] | None = None
-    """The numbers m of collocation points."""
+    """The numbers m of collocation points, for periodic problems."""
     tolerance: Annotated[list[float], sweep(POSITIVE)] | None = None
     """Instead of `samples`: the relative errors to reach. With `compute` it is 1e-6 by default,
     and for an image 1, which leaves its pixels uncut."""
     solvers: Annotated[list[SolverChoice], sweep(SOLVER, empty=True, numeric=False)] | None = None
     """Names, maps such as `{name: qcbp, eta: cv, label: CV}`, or
     [your own](../docs/own-solver.md), as in `{function: "mine.py:fit", options: {steps: 5}}`. By
-    default `omp` with an index set, and else `adaptive`, or `galerkin` with `tolerance`. With `[]`
-    there are only `index_set` and `surface` plots."""
+    default `omp` with an index set, and else `adaptive`, or `galerkin` with `tolerance`. On a box
+    or with `at` it is `train`, whose options are `max_rank` and `max_degree`. With `[]` there
+    are only `index_set` and `surface` plots."""
     runs: Annotated[int, whole(1, MAX_RUNS)] | None = None
     """How many independent draws of the points. By default 25, or 1 with `tolerance`."""
     sampling: Annotated[list[str], sweep(word(*SAMPLINGS), numeric=False)] = ["uniform"]  # noqa: RUF012
@@ -99,6 +100,8 @@ class Experiment(Computation):
         self._require_for_quantity("samples", "index_set")
         if self.samples and self.tolerance:
             raise InputError("samples, tolerance: give only one. Use two experiments for both.")
+        if self.samples and self.at:
+            raise InputError("at: it goes with a tolerance. Give one instead of samples.")
         if self.samples is None and not self.tolerances and self.solvers != []:
             raise InputError(
                 "samples: it is missing. Add it, for example [64, 128, 256], or a tolerance."

@@ -11,8 +11,9 @@ from cfc.inputs.functions import read_function
 from cfc.inputs.records import ProblemRecord
 from cfc.problem.equation import Equation, Problem, equation_of
 from cfc.problem.gradients import Gradient
+from cfc.problem.interpolant import Interpolant
 
-_FUNCTIONS = ("diffusion", "advection", "reaction", "forcing", "exact")
+_FUNCTIONS = ("diffusion", "advection", "reaction", "forcing", "exact", "boundary")
 
 
 def _named(key: str, value: Any) -> Iterator[str]:
@@ -62,9 +63,16 @@ def fingerprints(equation: Equation) -> list[str]:
     return digests
 
 
+def grids_of(equation: Equation) -> list[Interpolant]:
+    """Return the functions that are given on grids, those on the faces too."""
+    on_faces = (field for _, *fields in equation.boundary.values() for field in fields)
+    grids = [*equation.interpolants, *(f for f in on_faces if isinstance(f, Interpolant))]
+    return list({id(grid): grid for grid in grids}.values())
+
+
 def record_of(arguments: Mapping[str, Any], equation: Equation) -> ProblemRecord:
     """Record the equation that some arguments have given."""
-    grids = [field.fingerprint for field in equation.interpolants]
+    grids = [field.fingerprint for field in grids_of(equation)]
     grids += [equation.image.fingerprint] if equation.image else []
     functions = map(code.fingerprint, named_in(arguments, "function"))
     return ProblemRecord(arguments, [*fingerprints(equation), *grids, *functions])
