@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from cfc.collocation.reference import require_formula
@@ -19,21 +18,23 @@ from cfc.solvers.collocation.base import CollocationSolver
 from cfc.solvers.collocation.fitting import basis_for, require_no_aliases
 from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.registry import choose_solver
+from cfc.solvers.train.solver import MOST_AXES, TensorTrain
+from cfc.sweep.results.labels import as_typed
 from cfc.sweep.results.tables import RESERVED_COLUMNS
 from cfc.sweep.running.solvers import solver_record
-from cfc.sweep.running.tasks import Draws, Labels, Recipe
+from cfc.sweep.running.tasks import Draws, Labels, Recipe, SolverRecord
 from cfc.sweep.store.blocks import Block, missing
 from cfc.sweep.store.contents import held_blocks
 from cfc.sweep.store.digests import canonical
 from cfc.sweep.store.kinds import IndexFile
-from cfc.sweep.store.rows import value_columns
+from cfc.sweep.store.rows import TRAIN_COLUMNS, point_columns, value_columns
 from cfc.sweep.store.solves import BY_TOLERANCE, Solves
 from cfc.sweep.store.sources import SweptProblem
 
 MAX_PROBLEMS = 20_000
 MAX_SOLVES = 10_000_000
 
-_TYPED = ("diffusion", "exact", "forcing", "reaction")
+_TYPED = ("diffusion", "exact", "forcing", "reaction", "boundary", "domain")
 """The arguments that the tables show as they were typed."""
 
 
@@ -66,9 +67,18 @@ class ExperimentPlan:
 
     @property
     def values(self) -> list[str]:
-        """The columns that `compute` adds."""
+        """The columns that `compute` or `at` adds."""
         dim = max(setup.problem.dim for setup in self.setups)
-        return value_columns(self.section.compute, dim, self.section.count)
+        points = max((len(case.solves.recipe.at or ()) for case in self.cases), default=0)
+        real = all(setup.problem.equation.real for setup in self.setups)
+        at_points = itertools.chain(*point_columns(points, real=real))
+        return [*value_columns(self.section.compute, dim, self.section.count), *at_points]
+
+    @property
+    def train_columns(self) -> list[str]:
+        """The columns that the solver train adds, if it is used."""
+        used = any(isinstance(case.solves.solver, TensorTrain) for case in self.cases)
+        return list(TRAIN_COLUMNS) if used else []
 
 
 def expand(config: Config) -> list[ExperimentPlan]:
@@ -102,35 +112,24 @@ def _require_within_limits(section: Experiment) -> None:
 
 
 def _require_free_names(experiment: ExperimentPlan) -> None:
-    taken = {*RESERVED_COLUMNS, *experiment.values}
+    taken = {*RESERVED_COLUMNS, *experiment.values, *experiment.train_columns}
+    taken |= {name for name in _TYPED if getattr(experiment.section.problem, name)}
     if experiment.section.tolerances:
         taken |= {"tolerance", "error_estimate"}
     for name in taken & {*experiment.section.problem.parameters}:
         raise InputError(f"problem.parameters: {brief(name)} names a column. Choose another.")
 
 
-def _as_typed(value: Any, *, whole_paths: bool = False) -> Any:
-    if not isinstance(value, dict):
-        return value
-    for key in value.keys() & {"file", "function"}:
-        shown = {k: f"{{{_as_typed(v)}}}" if isinstance(v, dict) else v for k, v in value.items()}
-        options = ", ".join(f"{name}: {entry}" for name, entry in shown.items() if name != key)
-        path = value[key] if whole_paths else Path(value[key]).name
-        return f"{path} ({options})" if options else path
-    return ", ".join(
-        f"{k}: {_as_typed(entry, whole_paths=whole_paths)}" for k, entry in value.items()
-    )
-
-
 def _look_alike(values: list[Any]) -> bool:
     """Say whether two would get one label, as files of one name in two folders do."""
-    return len(set(map(_as_typed, values))) < len(values)
+    return len(set(map(as_typed, values))) < len(values)
 
 
 def _setups(
     section: Experiment, most: int | None, problems: dict[str, SweptProblem]
 ) -> Iterator[Setup]:
-    ambiguous = {name: _look_alike(getattr(section.problem, name) or []) for name in _TYPED}
+    lists = {name: getattr(section.problem, name) for name in _TYPED if name != "domain"}
+    ambiguous = {name for name, values in lists.items() if _look_alike(values or [])}
     for arguments in section.problem.expanded(most):
         if (key := canonical(arguments)) not in problems:
             problems[key] = _checked_problem(arguments)
@@ -139,7 +138,7 @@ def _setups(
             problem.equation.require_no_pixels()
         labels = {"dim": problem.dim, "order": None, "size": None, "exact": None}
         for name in _TYPED & arguments.keys():
-            labels[name] = _as_typed(arguments[name], whole_paths=ambiguous[name])
+            labels[name] = as_typed(arguments[name], whole_paths=name in ambiguous)
         labels |= arguments["parameters"]
         if section.index_set is None:
             yield Setup(labels, problem, None)
@@ -159,13 +158,17 @@ def _checked_problem(arguments: dict[str, Any]) -> SweptProblem:
         raise InputError(f"{error}{f' (With {values}.)' if values else ''}") from None
 
 
-def _labelled(section: Experiment) -> dict[str, SolverChoice]:
+def _usual_solver(section: Experiment, on_box: bool) -> Solver:
+    if not section.tolerances or section.index_set is not None:
+        return choose_solver(None, section.index_set is not None)
+    return TensorTrain() if on_box or section.at else Galerkin()
+
+
+def _labelled(section: Experiment, on_box: bool) -> dict[str, SolverChoice]:
     """Name each solver, by its options too where its name would not tell it from another."""
     choices = section.solvers
     if choices is None:
-        by_series = section.tolerances and section.index_set is None
-        usual = Galerkin() if by_series else choose_solver(None, section.index_set is not None)
-        choices = [SolverChoice(usual, {}, None)]
+        choices = [SolverChoice(_usual_solver(section, on_box), {}, None)]
     plain = [choice.solver.title for choice in choices if choice.label is None]
     labelled: dict[str, SolverChoice] = {}
     for choice in choices:
@@ -184,6 +187,15 @@ def _require_possible(section: Experiment, setup: Setup, solver: Solver, block: 
         require_suitable(section.compute, equation, solver)
         return
     equation.require_forcing()
+    if not section.tolerances:
+        remedy = "Give a tolerance instead of samples, with no index set, and leave solvers out."
+        equation.require_periodic("a sweep by samples", remedy)
+    if not isinstance(solver, TensorTrain):
+        equation.require_periodic(solver.title, "Use the solver train, with no index set.")
+    elif equation.dim > MOST_AXES:
+        solver.model(equation)
+    if section.at and not solver.holds_at_points:
+        raise InputError(f"at: {solver.title} cannot tell the error at a point. Use train.")
     if solver.needs_index_set:
         choose_solver(solver, setup.index_file is not None)
     if isinstance(solver, CollocationSolver):
@@ -202,15 +214,13 @@ def _require_possible(section: Experiment, setup: Setup, solver: Solver, block: 
 
 def _cases(config: Config, section: Experiment, setups: list[Setup], block: Block) -> list[Case]:
     cases = {}
-    solvers = {
-        label: (choice.solver, solver_record(choice.solver, choice.function, choice.options))
-        for label, choice in _labelled(section).items()
-    }
+    solvers = {on_box: _recorded(_labelled(section, on_box)) for on_box in (False, True)}
     tolerances: list[float | None] = [*sorted(section.tolerances, reverse=True)[: config.trial]]
-    for setup, sampling, label, tolerance in itertools.product(
-        setups, section.sampling, solvers, tolerances or [None]
+    for setup, sampling, place, tolerance in itertools.product(
+        setups, section.sampling, range(len(solvers[False])), tolerances or [None]
     ):
-        (solver, record), problem = solvers[label], setup.problem
+        problem = setup.problem
+        label, solver, record = solvers[bool(problem.equation.boundary)][place]
         _require_possible(section, setup, solver, block)
         if problem.equation.image is not None and section.tolerance is None:
             tolerance = OWN_PIXELS
@@ -228,11 +238,19 @@ def _cases(config: Config, section: Experiment, setups: list[Setup], block: Bloc
             section.compute,
             section.count,
             _bloch(section, problem),
+            None if (at := section.points(problem.equation)) is None else at.tolist(),
         )
         flags = config.store_matrices, section.measure_memory, section.keep_solutions
         solves = Solves(problem, solver, recipe, index_file, *flags, config.dask)
         cases[canonical(labels)] = Case(labels, _most_finished(solves, block))
     return list(cases.values())
+
+
+def _recorded(choices: dict[str, SolverChoice]) -> list[tuple[str, Solver, SolverRecord]]:
+    return [
+        (label, choice.solver, solver_record(choice.solver, choice.function, choice.options))
+        for label, choice in choices.items()
+    ]
 
 
 def _bloch(section: Experiment, problem: SweptProblem) -> dict[str, float] | None:

@@ -39,9 +39,8 @@ def tables_job(experiment: ExperimentPlan, store: Store, seed: int) -> Job:
     ]
     outputs = [f"{RESULTS}/{name}/{file}" for file in TABLES]
     below = experiment.section.success_below
-    task = TablesTask(
-        outputs, f"logs/tables/{name}.log", "", name, cases, len(runs), samples, seed, below
-    )
+    log, more = f"logs/tables/{name}.log", (experiment.train_columns, experiment.values)
+    task = TablesTask(outputs, log, "", name, cases, len(runs), samples, seed, below, *more)
     # The stamp does not depend on how the solves are cut into files.
     stamp = digest(list(vars(task).values()), code_digest("cfc.sweep.results.tables"))
     files = [store.files(case.solves, experiment.block) for case in experiment.cases]

@@ -36,7 +36,7 @@ def plots_of(experiment: ExperimentPlan) -> dict[str, PlotOptions]:
 
 def _completed(experiment: ExperimentPlan, plot: Plot) -> PlotOptions:
     section = experiment.section
-    kind = plot.kind or ("value" if plot.y or experiment.values else "error")
+    kind = plot.kind or ("value" if plot.y or section.compute != "solution" else "error")
     x = "samples"
     if kind == "value":
         swept = [name for name, values in section.problem.parameters.items() if len(values) > 1]
@@ -55,6 +55,7 @@ def _require_columns(experiment: ExperimentPlan, plot: PlotOptions) -> None:
     section = experiment.section
     numeric = ["dim", *section.problem.parameters]
     numeric += ["tolerance", "terms", "seconds"] if section.tolerances else ["samples"]
+    numeric += experiment.train_columns
     if section.index_set and not section.index_set.indices:
         numeric += ["order", "size"]
     labels = [*experiment.setups[0].labels, "solver", "sampling"]
@@ -89,7 +90,7 @@ def _require_possible(experiment: ExperimentPlan, plot: PlotOptions) -> None:
         raise InputError("kind: it needs 'measure_memory: true' in the experiment. Add that.")
     if (plot.kind == "value" or plot.y) and not (plot.kind == "value" and experiment.values):
         raise InputError(
-            "y: it goes with the kind value, and `compute` in the experiment. Add those."
+            "y: it goes with the kind value, and `compute` or `at` in the experiment. Add those."
         )
     if plot.best_terms and (plot.kind, plot.x) != ("error", "samples"):
         raise InputError("best_terms: it goes with the kind error and 'x: samples'. Remove it.")

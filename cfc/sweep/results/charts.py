@@ -16,6 +16,7 @@ from cfc.plots.curves import Curve, Panel, draw_curves
 from cfc.plots.style import look_of
 from cfc.sweep.results.labels import BAND, Point, cell, described, read_table, varying
 from cfc.sweep.running.tasks import BANDS, FigureTask
+from cfc.sweep.store.rows import TRAIN_COLUMNS
 
 Line = Mapping[str, str]
 """A line of a table."""
@@ -33,7 +34,7 @@ _MEASURES = {
     "residual": "residual on fresh points",
     "error_estimate": "error, estimated",
 }
-_MEASURED = ("terms", "seconds")
+_MEASURED = ("terms", "seconds", *TRAIN_COLUMNS)
 """Columns that can be x although they are results. The tolerance then runs along each curve."""
 
 
@@ -41,7 +42,7 @@ def draw_chart(task: FigureTask) -> Figure:
     """Draw the error, success rate, time, memory or a value against one column."""
     plot, lines = task.plot, _lines(task)
     points = list(_bands(task, lines) if plot.y == BANDS else _points(task, lines))
-    along = "tolerance" if plot.x in _MEASURED else plot.x
+    along = "tolerance" if _is_measured(task) else plot.x
     setups = [shown.labels for shown in task.shown]
     by_dim = len({(s["dim"], s["order"]) for s in setups}) == len({s["dim"] for s in setups})
     implied = ("size", "order") if by_dim or plot.x == "size" else ("size",)
@@ -58,9 +59,16 @@ def draw_chart(task: FigureTask) -> Figure:
     else:
         y = plot.y or f"relative {_MEASURES[lines[0]['measure']]}"
     x = _X_LABELS.get(plot.x, plot.x)
+    if plot.x == "terms" and "train" in task.solvers.values():
+        x = "coefficients held"
     return draw_curves(
         panels, plot.title, x, y, rate=plot.kind == "success", linear=plot.y == BANDS
     )
+
+
+def _is_measured(task: FigureTask) -> bool:
+    """Say whether x is a result. Without trains, a parameter may be called rank or degree."""
+    return task.plot.x in _MEASURED and task.plot.x not in task.shown[0].labels
 
 
 def _lines(task: FigureTask) -> list[Line]:
@@ -69,7 +77,7 @@ def _lines(task: FigureTask) -> list[Line]:
         return list(read_table(task.table))
     # A table of runs is long, and its messages are not needed.
     wanted = {*task.shown[0].labels, "solver", "sampling", "samples", "tolerance", "terms"}
-    wanted |= {"seconds", "memory_mb"}
+    wanted |= {"seconds", "memory_mb", *TRAIN_COLUMNS}
     return [{k: v for k, v in line.items() if k in wanted} for line in read_table(task.table)]
 
 
@@ -98,7 +106,7 @@ def _points(task: FigureTask, lines: list[Line]) -> Iterator[Point]:
         own |= {goal: int(line[goal]) if goal == "samples" else float(line[goal])}  # type: ignore[dict-item]
         for place in places[tuple(line[name] for name in names)]:
             labels = {**setups[place], **own}
-            x = float(line[column] or "nan") if column in _MEASURED else labels[column]
+            x = float(line[column] or "nan") if _is_measured(task) else labels[column]
             if x is not None and line["order"] in ("", cell(labels["order"])):
                 yield Point(labels, [x, *heights], place, int(line["size"] or 0))
 

@@ -37,6 +37,28 @@ def cell(value: Any) -> str:
     return "" if value is None or math.isnan(value) else repr(value).removesuffix(".0")
 
 
+def as_typed(value: Any, *, whole_paths: bool = False) -> Any:
+    """Return a value of a config as one cell."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(str, value))}]"
+    if not isinstance(value, dict):
+        return value
+    for key in value.keys() & {"file", "function"}:
+        shown = {k: f"{{{as_typed(v)}}}" if isinstance(v, dict) else v for k, v in value.items()}
+        options = ", ".join(f"{name}: {entry}" for name, entry in shown.items() if name != key)
+        path = value[key] if whole_paths else Path(value[key]).name
+        return f"{path} ({options})" if options else path
+    texts = {key: as_typed(entry, whole_paths=whole_paths) for key, entry in value.items()}
+    return ", ".join(
+        f"{key}: {{{text}}}" if _is_map(value[key]) else f"{key}: {text}"
+        for key, text in texts.items()
+    )
+
+
+def _is_map(value: Any) -> bool:
+    return isinstance(value, dict) and not value.keys() & {"file", "function"}
+
+
 def read_table(path: str | Path) -> Iterator[dict[str, str]]:
     """Yield the rows of runs.csv or summary.csv. A cell may hold a long formula."""
     csv.field_size_limit(2**24)

@@ -12,7 +12,7 @@ from cfc.errors import StorageError, count
 from cfc.inputs import code
 from cfc.inputs.problems import named_in, restored_problem
 from cfc.quantities.results import Result, stored_result
-from cfc.sweep.results.tables import FORMAT_VERSION
+from cfc.sweep.results.tables import FORMAT_VERSIONS
 from cfc.sweep.running.solvers import restored_solver
 from cfc.sweep.running.tasks import Inputs, Recipe
 from cfc.sweep.stages.samples import Fits, fitter_of
@@ -39,11 +39,11 @@ def load_row(folder: str | os.PathLike[str], row: int) -> Result:
         ) from None
     except (ValueError, KeyError, TypeError):
         raise StorageError(f"{path}: damaged. Delete it, and run the workflow again.") from None
-    if version != FORMAT_VERSION:
-        newer = version > FORMAT_VERSION
+    if version not in FORMAT_VERSIONS:
+        newer, known = version > max(FORMAT_VERSIONS), " or ".join(map(str, FORMAT_VERSIONS))
         remedy = "Upgrade cfc." if newer else "Run the workflow again, to renew the tables."
         raise StorageError(
-            f"{path}: it has format version {version}, and this needs {FORMAT_VERSION}. {remedy}"
+            f"{path}: it has format version {version}, and this needs {known}. {remedy}"
         )
     shape = len(cases), len(samples), runs
     case, place, run = map(int, np.unravel_index(count("row", row, 0, math.prod(shape) - 1), shape))

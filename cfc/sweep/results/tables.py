@@ -19,10 +19,11 @@ from cfc.storage.atomic import replacing
 from cfc.sweep.results.labels import cell
 from cfc.sweep.running.tasks import TableCase, TablesTask
 from cfc.sweep.store import files
-from cfc.sweep.store.rows import COLUMNS, TEXTS, VALUE, value_columns
+from cfc.sweep.store.rows import COLUMNS, TEXTS, VALUE
 from cfc.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSIONS = (2, 3)
+"""The later is for a sweep with a box or a train, whose rows earlier releases cannot load."""
 
 _LEADING = ("dim", "order", "size", "diffusion", "exact", "solver", "samples")
 STATISTICS = ("runs", "failed", "geometric_mean", "geometric_std", "success_rate")
@@ -86,11 +87,11 @@ def _measure(case: TableCase) -> str:
 
 def _write_tables(task: TablesTask, runs_file: TextIO, summary_file: TextIO) -> Iterator[list[Any]]:
     """Write both CSV files, and yield the summary's header and rows as they go by."""
-    recipe, dim = task.cases[0].recipe, max(case.recipe.draws.dim for case in task.cases)
+    recipe, values = task.cases[0].recipe, task.values
     swept = sorted({name for case in task.cases for name in case.labels} - {*_LEADING})
-    values = value_columns(recipe.compute, dim, recipe.pairs)
-    results = [*(name for name in COLUMNS if name not in swept), *values]
-    medians = [] if recipe.tolerance is None else ["samples", "terms", "seconds", *values]
+    results = [*(name for name in COLUMNS if name not in swept), *values, *task.train_columns]
+    medians = ["samples", "terms", "seconds", *values, *task.train_columns]
+    medians = [] if recipe.tolerance is None else medians
     stored = {name: VALUE + name if name in values else name for name in [*results, *medians]}
     runs, summary = (csv.writer(file, lineterminator="\n") for file in (runs_file, summary_file))
     runs.writerow([*_LEADING, *swept, "run", *results])
@@ -136,7 +137,10 @@ def _provenance(task: TablesTask) -> dict[str, Any]:
     names = ("stamp", "experiment", "seed", "runs", "samples", "success_below")
     settings = {name: getattr(task, name) for name in names}
     settings["folder"] = os.getcwd()
-    return {"format_version": FORMAT_VERSION, **settings, "cases": cases, "versions": versions}
+    keys = {key for case in task.cases for key in case.recipe.problem.arguments}
+    later = bool(task.train_columns or keys & {"boundary", "domain"})
+    settings = {"format_version": FORMAT_VERSIONS[later], **settings}
+    return {**settings, "cases": cases, "versions": versions}
 
 
 def write_tables(task: TablesTask) -> None:

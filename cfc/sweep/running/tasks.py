@@ -54,6 +54,8 @@ class Recipe(NamedTuple):
     pairs: int
     bloch: Mapping[str, float] | None = None
     """The entries that are not 0, by axis."""
+    at: list[list[float]] | None = None
+    """Points at which the tolerance must hold too."""
 
     def as_json(self) -> dict[str, Any]:
         """Return maps and plain values."""
@@ -180,6 +182,9 @@ class TablesTask(Task):
     samples: Sequence[int]
     seed: int
     success_below: float
+    train_columns: Sequence[str]
+    values: Sequence[str]
+    """The columns that `compute` or `at` adds."""
 
 
 class Shown(NamedTuple):

@@ -13,11 +13,20 @@ from cfc.problem.equation import Problem
 from cfc.quantities.computing import quantity
 from cfc.quantities.results import Diffusivity, Eigenpairs, Result, result_contents
 from cfc.sampling import Streams
+from cfc.solution.result import Solution, size_of
 from cfc.solvers.base import Solver
 from cfc.solvers.solving import solve
 from cfc.sweep.running.tasks import Recipe, SolvesTask
 from cfc.sweep.stages.cells import cells_of, peak_mb
-from cfc.sweep.store.rows import MOST_AXES, VALUE, Row, kept, value_columns
+from cfc.sweep.store.rows import (
+    MOST_AXES,
+    TRAIN_COLUMNS,
+    VALUE,
+    Row,
+    kept,
+    point_columns,
+    value_columns,
+)
 
 
 def result_of(recipe: Recipe, problem: Problem, solver: Solver, run: int) -> Result:
@@ -33,6 +42,7 @@ def result_of(recipe: Recipe, problem: Problem, solver: Solver, run: int) -> Res
         solver=solver,
         rng=Streams.of_run(recipe.draws.seed, run).seed,
         sampling=recipe.draws.sampling,
+        at=recipe.at,
     )
 
 
@@ -48,18 +58,34 @@ def tolerance_row(task: SolvesTask, problem: Problem, solver: Solver, run: int) 
         cells |= {"error_estimate": result.error_estimate, "terms": result.terms}
         numbers = _entries(result)
     elif isinstance(result, Eigenpairs):
-        terms = max(u.terms for u in result.functions)
+        terms = max(map(size_of, result.functions))
         cells |= {"error_estimate": result.error_estimates.max(), "terms": terms}
+        for name in TRAIN_COLUMNS:
+            if sizes := [u.details[name] for u in result.functions if name in u.details]:
+                cells[name] = max(sizes)
         numbers = result.values.tolist()
     else:
         cells |= cells_of(result) | {"samples": result.samples}
         if recipe.compute == "stationary_density":
-            numbers = [float(np.linalg.norm(result.coefficients * result.period.prod()))]
+            numbers = [result._expansion.norm * float(result.period.prod())]
+        if recipe.at is not None:
+            cells |= _at_points(result, recipe.at)
     names = value_columns(recipe.compute, recipe.draws.dim, recipe.pairs)
     cells |= {VALUE + name: number for name, number in zip(names, numbers, strict=True)}
     if task.measure_memory:
         cells["memory_mb"] = peak_mb(partial(result_of, recipe, problem, solver, run))
     return Row(cells, kept(*result_contents(result)) if task.keep_solutions else ())
+
+
+def _at_points(u: Solution, points: list[list[float]]) -> dict[str, float]:
+    values = u(points)
+    names = point_columns(len(points), real=not np.iscomplexobj(values))
+    numbers = np.column_stack([values.real, u.error_at(points), values.imag])
+    return {
+        VALUE + name: number
+        for own, row in zip(names, numbers.tolist(), strict=False)
+        for name, number in zip(own, row, strict=False)
+    }
 
 
 def _entries(result: Diffusivity) -> list[float]:

@@ -24,11 +24,15 @@ COLUMNS = (
     "error_estimate",
 )
 """In the order of runs.csv. A file from before a column was added lacks it."""
+TRAIN_COLUMNS = ("rank", "degree")
+"""Only the files and the tables that have trains have these."""
 TEXTS = ("status", "message")
 VALUE = "value/"
-"""Starts the stored name of a number that `compute` gives."""
+"""Starts the stored name of a number that `compute` or `at` gives."""
 MOST_AXES = 9
 """Of a diffusivity in the tables. `cfc.load` gives the whole tensor."""
+MOST_POINTS = 20
+"""Of `at` in the tables."""
 
 Arrays = Sequence[tuple[str, Values]]
 
@@ -52,6 +56,14 @@ def value_columns(compute: str, dim: int, pairs: int) -> list[str]:
     return ["relative_norm"] if compute == "stationary_density" else []
 
 
+def point_columns(points: int, *, real: bool) -> list[list[str]]:
+    """Name, for each point of `at`, the value's real part, its error, and any imaginary part."""
+    return [
+        [f"u_at{k}", f"error_at{k}", *([] if real else [f"u_at{k}_imag"])]
+        for k in range(1, min(points, MOST_POINTS) + 1)
+    ]
+
+
 def kept(kind: str, record: Mapping[str, Any], arrays: Arrays) -> Arrays:
     """Return a result as arrays alone."""
     return [("record", np.array(json.dumps([kind, record]).encode())), *arrays]
@@ -65,7 +77,7 @@ def solution_prefix(run: int, item: int) -> str:
 def row_arrays(block: Block, runs: Sequence[Sequence[Row]]) -> Iterator[tuple[str, Values]]:
     """Yield one array a column, of shape (items, runs), and then those of the kept solutions."""
     given = {name for rows in runs for row in rows for name in row.cells}
-    more = sorted(name for name in given if name.startswith(VALUE) or name == "samples")
+    more = sorted(n for n in given if n.startswith(VALUE) or n in ("samples", *TRAIN_COLUMNS))
     for name in (*COLUMNS, *more):
         cells = [[row.cells.get(name) for row in rows] for rows in runs]
         if name in TEXTS:

@@ -10,10 +10,12 @@ from cfc.config.sweep import Dask
 from cfc.solvers.base import Cost, Shape, Solver
 from cfc.solvers.collocation.base import CollocationSolver
 from cfc.solvers.collocation.rounds import DEFAULT_MAX_SAMPLES
+from cfc.solvers.train.solver import TensorTrain
 from cfc.sweep.running.tasks import DaskSettings, Inputs, Recipe, SolvesTask
 from cfc.sweep.store import revisions
 from cfc.sweep.store.blocks import Block, by_runs
 from cfc.sweep.store.dataset import WHOLE, CostEstimate, Dataset, Sources
+from cfc.sweep.store.digests import digest
 from cfc.sweep.store.kinds import HEADER_BYTES, IndexFile, Matrices, Points, Reference
 from cfc.sweep.store.sources import SweptProblem
 
@@ -78,6 +80,7 @@ class Solves(Dataset):
             "tolerance": recipe.tolerance,
             "compute": recipe.compute != "solution" and [recipe.compute, recipe.pairs],
             "bloch": recipe.bloch,
+            "at": recipe.at and digest(recipe.at),
             "keep_solutions": self.keep_solutions,
         }
         return {
@@ -164,6 +167,12 @@ class Solves(Dataset):
             return cost._replace(seconds=_SECONDS_A_PIXEL * max(image.values.size, _FEW_PIXELS)), 0
         return cost, self.solver.most_terms(shape)
 
+    @property
+    def _bytes_a_kept_term(self) -> int:
+        if isinstance(self.solver, TensorTrain):  # its entries have no indices
+            return self.recipe.pairs * (8 if self.problem.equation.real else 16)
+        return _BYTES_A_KEPT_TERM
+
     def cost(self, block: Block) -> CostEstimate:
         costs, terms = zip(*map(self._one_solve, block.items), strict=True)
         dim, runs, fresh = self.problem.dim, len(block.runs), ERROR_POINTS + RESIDUAL_POINTS
@@ -173,7 +182,7 @@ class Solves(Dataset):
         seconds += fresh * (_SECONDS_A_WAVE * waves + _SECONDS_A_COORDINATE * dim)
         kept = 0.0
         if self.keep_solutions:
-            kept = sum(_BYTES_A_KEPT_TERM * n + _BYTES_A_KEPT_SOLUTION for n in terms)
+            kept = sum(self._bytes_a_kept_term * n + _BYTES_A_KEPT_SOLUTION for n in terms)
         solving = max(cost.memory for cost in costs)
         memory = solving + self.problem.memory + _WORKING_BYTES + _NUMBA_BYTES
         memory += 32 * self._matrix_rows(block) * self._columns + runs * kept

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any
 
 from cfc.inputs import code
-from cfc.inputs.problems import fingerprints, make_problem, named_in, record_of
+from cfc.inputs.problems import fingerprints, grids_of, make_problem, named_in, record_of
 from cfc.problem.callables import PythonField
 from cfc.problem.equation import equation_of
 from cfc.problem.fields import Field, Formula
@@ -26,7 +26,7 @@ class SweptProblem:
         self.record = record_of(arguments, equation)
         self.memory = 25 * equation.data.points.nbytes if equation.data else 0
         """The bytes that reading its data can take."""
-        self.memory += sum(BYTES_A_NODE * grid.nodes.values.size for grid in equation.interpolants)
+        self.memory += sum(BYTES_A_NODE * grid.nodes.values.size for grid in grids_of(equation))
         self.memory += BYTES_A_PIXEL * equation.image.values.size if equation.image else 0
         operator = equation.fitted_operator
         self.operator: dict[str, Any] = {
@@ -51,6 +51,23 @@ class SweptProblem:
         }
         if equation.remove_mean:
             self.identity["remove_mean"] = True
+        if equation.boundary:
+            # This key also gives the stored files the format version of boxes.
+            self.identity["bounded"] = self._conditions()
+        if (equation.boundary or "domain" in arguments) and equation.domain.origin.any():
+            self.identity["origin"] = digest(equation.domain.origin.tolist())
+
+    def _conditions(self) -> str:
+        """Return a digest of the condition on every face. Many faces may share one function."""
+        boundary = self.equation.boundary
+        fields = {id(field): field for _, *own in boundary.values() for field in own}
+        texts = {key: self._identity(field) for key, field in fields.items()}
+        return digest(
+            {
+                str(face): [essential, texts[id(data)], texts[id(transfer)]]
+                for face, (essential, data, transfer) in boundary.items()
+            }
+        )
 
     def _identity(self, field: Field | None) -> str | None:
         """Return a text for a function that spacing, spelling and unused parameters leave alone."""
@@ -63,11 +80,13 @@ class SweptProblem:
         if isinstance(field, PartialDerivative):
             return f"x{field.axis + 1}-derivative of {self._identity(field.potential)}"
         if isinstance(field, PythonField):
-            return next(
+            named = (
                 f"function {code.fingerprint(name)}"
                 for name in named_in(self.record.arguments, "function")
                 if code.load_function(name) in (field.function, field.function.value)
             )
+            # Only the flux that an exact solution implies is a function without a name.
+            return next(named, "implied") if self.equation.exact else next(named)
         assert isinstance(field, Formula)
         text = repr(field.tree)
         return text if len(text) <= _LONGEST_TREE else digest(text)
