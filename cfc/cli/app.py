@@ -17,7 +17,7 @@ def _examples(*lines: str) -> str:
 
 
 app = typer.Typer(
-    help="Solve periodic PDEs in many dimensions by compressive Fourier collocation.",
+    help="Solve linear PDEs in many dimensions, on periodic cells and on boxes.",
     epilog=_examples("init --problem", "solve problem.yaml --out u.h5", "init", "run --cores 2"),
     no_args_is_help=True,
     add_completion=False,
@@ -75,7 +75,7 @@ def solve(
 @app.command(
     "eval",
     epilog=_examples(
-        "eval u.h5 points.csv --out values.csv",
+        "eval u.h5 points.csv --error --out values.csv",
         "eval u.h5 --slice x1,x2 --grid 64 --at x3=0.25 --out slice.h5",
     ),
 )
@@ -89,9 +89,13 @@ def evaluate(
     ] = None,
     grid: Annotated[int, Option(help="Points along each variable of the slice.")] = 64,
     at: Annotated[
-        list[str] | None, Option(help="Where the slice holds another variable; 0 by default.")
+        list[str] | None,
+        Option(help="Where the slice holds another variable: by default 0, or between its walls."),
     ] = None,
     gradient: Annotated[bool, Option("--gradient", help="Add the gradient.")] = False,
+    error: Annotated[
+        bool, Option("--error", help="Add the likely absolute error of each value.")
+    ] = False,
     out: Annotated[
         Path | None, Option(help="A .csv or .h5 file; by default CSV is printed.")
     ] = None,
@@ -99,7 +103,7 @@ def evaluate(
     """Evaluate a saved solution at points or on a grid."""
     from cfc.cli.evaluating import evaluate_file
 
-    evaluate_file(solution, points, axes, grid, at or [], gradient, out)
+    evaluate_file(solution, points, axes, grid, at or [], gradient, error, out)
 
 
 @app.command(epilog=_examples("check problem.yaml", "check config.yaml --json"))
@@ -108,29 +112,33 @@ def check(
     as_json: _Json = False,
     _: _AllowCode = False,
 ) -> None:
-    """Report which of the theory's conditions the diffusion meets."""
+    """Report which of the theory's conditions the diffusion meets, or check a box."""
     from cfc.cli.checking import check_file
 
     check_file(file, as_json)
 
 
-@app.command(epilog=_examples("init", "init --problem", "init --paper", "init --ready mixing"))
+@app.command(epilog=_examples("init", "init --problem", "init --box", "init --ready mixing"))
 def init(
     file: Annotated[
-        Path | None, Argument(help="By default config.yaml, problem.yaml or paper.yaml.")
+        Path | None, Argument(help="By default config.yaml, problem.yaml, box.yaml or paper.yaml.")
     ] = None,
     problem: Annotated[bool, Option("--problem", help="One problem, for `cfc solve`.")] = False,
+    box: Annotated[bool, Option("--box", help="One problem with boundary conditions.")] = False,
     paper: Annotated[bool, Option("--paper", help="The sweep behind the paper.")] = False,
     ready: Annotated[
-        str | None, Option(help="Another ready sweep: dimensions, equations, mixing or scaling.")
+        str | None,
+        Option(help="Another ready sweep: boxes, dimensions, equations, mixing or scaling."),
     ] = None,
 ) -> None:
     """Write a commented config to start from."""
     from cfc.cli.templates import write_template
 
-    if problem + paper + (ready is not None) > 1:
-        raise InputError("--problem, --paper, --ready: give only one.")
-    write_template("problem" if problem else "paper" if paper else ready or "config", file)
+    flags = {"problem": problem, "box": box, "paper": paper}
+    kinds = [kind for kind, given in flags.items() if given] + ([ready] if ready else [])
+    if len(kinds) > 1:
+        raise InputError("--problem, --box, --paper, --ready: give only one.")
+    write_template(kinds[0] if kinds else "config", file)
 
 
 @app.command(
@@ -201,6 +209,6 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
-        remedy = "Allow more, or lower what takes it: dim, max_terms, samples or the index set."
+        remedy = "Allow more, or lower dim, max_terms, max_rank, samples or the index set."
         print(f"Error: memory ran out. {remedy}", file=sys.stderr)
         sys.exit(2)

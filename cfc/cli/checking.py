@@ -11,18 +11,37 @@ from cfc.config.single import Single
 from cfc.config.sweep import Config, Experiment
 from cfc.config.values import checked
 from cfc.index_sets.families import choose_order, make_index_set
-from cfc.inputs.problems import make_problem
-from cfc.sweep.results.labels import described
+from cfc.inputs.problems import make_problem, with_files_read
+from cfc.problem.boundary import written_conditions
+from cfc.problem.equation import equation_of
+from cfc.sweep.results.labels import as_typed, described
 from cfc.sweep.store.digests import canonical
+from cfc.theory.boxes import BoxReport
 from cfc.theory.report import Report, check
 
 _DEFAULT_SIZE = 1000
 
 
-def _reports(sections: Iterable[Single | Experiment]) -> Iterator[tuple[dict[str, Any], Report]]:
+def _on_box(arguments: dict[str, Any]) -> bool:
+    dim, boundary = arguments["dim"], arguments.get("boundary", "periodic")
+    read = with_files_read({"dim": dim, "boundary": boundary})
+    return bool(written_conditions(read["boundary"], dim))
+
+
+def _reports(
+    sections: Iterable[Single | Experiment],
+) -> Iterator[tuple[dict[str, Any], Report | BoxReport]]:
     seen = set()
     for section in sections:
         for arguments in section.problem.expanded():
+            labels = {"diffusion": arguments["diffusion"], **arguments["parameters"]}
+            if _on_box(arguments):
+                equation = equation_of(make_problem(arguments))
+                section.points(equation)
+                if (key := canonical(arguments)) not in seen:
+                    seen.add(key)
+                    yield labels | {"boundary": arguments["boundary"]}, BoxReport.of(equation)
+                continue
             arguments |= {"exact": None, "forcing": 0}
             dim, kind = arguments["dim"], "hyperbolic_cross"
             order = choose_order(kind, dim, None, max(_DEFAULT_SIZE, 2 * dim))
@@ -30,7 +49,6 @@ def _reports(sections: Iterable[Single | Experiment]) -> Iterator[tuple[dict[str
             for indices in section.index_set.expanded(dim) if section.index_set else default:
                 if (key := canonical([arguments, indices])) not in seen:
                     seen.add(key)
-                    labels = {"diffusion": arguments["diffusion"], **arguments["parameters"]}
                     yield labels, check(make_problem(arguments), make_index_set(indices))
 
 
@@ -50,4 +68,6 @@ def check_file(file: Path, as_json: bool) -> None:
         print_json(records if sweep else records[0])
         return
     for index, (labels, report) in enumerate(reports):
-        print("\n" * bool(index) + f"Diffusion: {described(labels, list(labels))}\n{report}")
+        heading = "Problem" if isinstance(report, BoxReport) else "Diffusion"
+        typed = {name: as_typed(value) for name, value in labels.items()}
+        print("\n" * bool(index) + f"{heading}: {described(typed, list(typed))}\n{report}")

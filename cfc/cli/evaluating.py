@@ -10,6 +10,7 @@ import numpy as np
 
 from cfc.arrays import Floats, Values
 from cfc.cli.output import require_writable, warn_if_unsure
+from cfc.cli.summaries import is_train
 from cfc.errors import ConvergenceWarning, InputError, brief, count
 from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
@@ -30,9 +31,10 @@ def evaluate_file(
     grid: int,
     at: list[str],
     gradient: bool,
+    error: bool,
     out: Path | None,
 ) -> None:
-    """Write the columns x1 ... xd, u and, if asked, du_dx1 ... du_dxd."""
+    """Write the columns x1 ... xd, u and, if asked, u_error and du_dx1 ... du_dxd."""
     if (points is None) == (axes is None) or (at and points):
         raise InputError("points, --slice: give either a file of points, or --slice with any --at.")
     require_writable("--out", out, [solution, points], (".csv", ".h5", ".hdf5"))
@@ -42,10 +44,12 @@ def evaluate_file(
         warnings.warn(f"{solution}: {u.status}: {u.message}", ConvergenceWarning, stacklevel=1)
     warn_if_unsure(u)
     if points is None:
-        columns = _on_slice(u, str(axes), count("--grid", grid), at, gradient)
+        columns = _on_slice(u, str(axes), count("--grid", grid), at, gradient, error)
     else:
-        unit_cell(str(points), x := read_points(points, u.dim), u.period)
-        columns = _columns(list(x.T), u(x), list(u.gradient(x).T) if gradient else [])
+        domain_of(u).checked_unit(str(points), x := read_points(points, u.dim))
+        unit_cell(str(points), x, u.period)
+        slopes = list(u.gradient(x).T) if gradient else []
+        columns = _columns(list(x.T), u(x), u.error_at(x) if error else None, slopes)
     if out is None:
         _write_csv(sys.stdout, columns)
     elif out.suffix.lower() == ".csv":
@@ -55,9 +59,12 @@ def evaluate_file(
         container.write(out, "values", {"dim": u.dim}, columns.items())
 
 
-def _columns(x: list[Floats], values: Values, slopes: list[Values]) -> dict[str, Values]:
+def _columns(
+    x: list[Floats], values: Values, errors: Floats | None, slopes: list[Values]
+) -> dict[str, Values]:
     columns: dict[str, Values] = {f"x{j}": column for j, column in enumerate(x, 1)}
-    return columns | {"u": values} | {f"du_dx{j}": column for j, column in enumerate(slopes, 1)}
+    columns |= {"u": values} if errors is None else {"u": values, "u_error": errors}
+    return columns | {f"du_dx{j}": column for j, column in enumerate(slopes, 1)}
 
 
 def _axis(option: str, name: str, dim: int) -> int:
@@ -79,7 +86,7 @@ def _held(entry: str, dim: int) -> tuple[int, float]:
 
 
 def _on_slice(
-    u: Solution, names: str, size: int, at: list[str], gradient: bool
+    u: Solution, names: str, size: int, at: list[str], gradient: bool, error: bool
 ) -> dict[str, Values]:
     axes = [_axis("--slice", name, u.dim) for name in names.split(",")]
     held = [_held(entry, u.dim) for text in at for entry in text.split(",")]
@@ -89,12 +96,19 @@ def _on_slice(
     require_memory(
         "--grid: the slice", 64 * total * u.dim, "Lower --grid, or slice fewer variables."
     )
-    point = held_point(dict(held), u.dim)[0]
+    domain = domain_of(u)
+    if size < 2 and domain.basis.bounded.keys() & axes:
+        raise InputError("--grid: a grid from wall to wall has both ends. Give at least 2.")
+    middles = {j: u.origin[j] + u.period[j] / 2 for j in domain.basis.bounded}
+    point = held_point(middles | dict(held), u.dim)[0]
+    domain.checked_unit("--at", [point])
     x = [np.broadcast_to(coordinate, total) for coordinate in point]
     for axis, nodes in zip(axes, np.indices((size,) * len(axes)), strict=True):
-        x[axis] = domain_of(u).nodes(axis, size)[nodes.ravel()]
+        x[axis] = domain.nodes(axis, size)[nodes.ravel()]
     slopes = [du.ravel() for du in gradient_on_grid(u, size, axes, point)] if gradient else []
-    return _columns(x, u.on_grid(size, axes, point).ravel(), slopes)
+    # Only a call at points warns of a train's uncertain values.
+    values = u(np.column_stack(x)) if is_train(u) else u.on_grid(size, axes, point).ravel()
+    return _columns(x, values, u.error_at(np.column_stack(x)) if error else None, slopes)
 
 
 def _write_csv(file: TextIO, columns: dict[str, Values]) -> None:

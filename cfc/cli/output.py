@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cfc.errors import ConvergenceWarning, InputError
-from cfc.solution.result import Solution
+from cfc.solution.result import Solution, domain_of, measure
 from cfc.storage.atomic import replaceable
 
 
@@ -29,9 +29,12 @@ def require_writable(
 
 
 def warn_if_unsure(u: Solution) -> None:
-    """Warn of a solution that has no finite error bound, whatever its status."""
-    bounded = u.error_bound is not None and math.isfinite(u.error_bound)
-    if not bounded and u.bound_note not in u.message:
+    """Warn of a solution that has no finite error bound, whatever its status.
+
+    No solution on a box has one, so there a finite estimate will do.
+    """
+    figure = u.error_bound if domain_of(u).basis.periodic else measure(u)
+    if (figure is None or not math.isfinite(figure)) and u.bound_note not in u.message:
         warnings.warn(u.bound_note, ConvergenceWarning, stacklevel=1)
 
 

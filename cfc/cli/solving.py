@@ -1,6 +1,8 @@
 """`cfc solve`."""
 
 import sys
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,8 @@ from typing import Any
 import numpy as np
 from rich.console import Console
 
+from cfc.accuracy.outcome import Status
+from cfc.arrays import Floats
 from cfc.cli import summaries
 from cfc.cli.output import print_json, require_writable, warn_if_unsure
 from cfc.config.reading import read_single
@@ -22,9 +26,12 @@ from cfc.problem.gradients import Gradient
 from cfc.problem.grid import Grid, checked_axes
 from cfc.quantities.computing import quantity
 from cfc.quantities.results import Result
-from cfc.solution.result import Solution
+from cfc.solution.result import Solution, size_of
 from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.solving import solve
+
+_INTERRUPTED = 130
+"""The shell's exit code for Ctrl-C."""
 
 
 def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -> None:
@@ -38,7 +45,17 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
     with Console(stderr=True).status("Solving"):
         arguments = with_files_read(arguments)
         problem = Problem(**arguments)
-        result = _computed(single, problem)
+        at, rounds = single.points(equation_of(problem, pixels=True)), _Rounds()
+        try:
+            result, interrupted = _computed(single, problem, at, rounds.add), False
+        except KeyboardInterrupt:
+            if rounds.best is None:
+                raise
+            message = "It was interrupted, and this is the best round. Solve again to finish."
+            result = replace(rounds.best, status=Status.BUDGET_EXHAUSTED, message=message)
+            out, plot, interrupted = _spared(out), _spared(plot), True
+            written = "".join(f" Writing {path}." for path in (out, plot) if path)
+            print(f"Interrupted. The best round so far is kept.{written}", file=sys.stderr)
     if out is not None:
         result.save(out)
     if plot is not None:
@@ -47,13 +64,34 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
 
         save(draw_result(result), plot)
     if as_json:
-        print_json(summaries.record(result))
+        print_json(summaries.record(result, at))
     else:
         orders = _axis_orders(arguments, problem.dim)
-        print(summaries.text(result, _layout(problem, orders, inputs)))
+        print(summaries.text(result, _layout(problem, orders, inputs), at))
+    if interrupted:
+        sys.exit(_INTERRUPTED)
 
 
-def _computed(single: Single, problem: Problem) -> Result:
+class _Rounds:
+    """Shows the rounds of a solve, and holds the best of them."""
+
+    best: Solution | None = None
+
+    def add(self, u: Solution) -> None:
+        """Take the solution of a round."""
+        if self.best is None or u.error_estimate <= self.best.error_estimate:
+            self.best = u
+        print(f"{_effort(u)}, estimated error {u.error_estimate:.1e}", file=sys.stderr)
+
+
+def _spared(path: Path | None) -> Path | None:
+    """Return where an unfinished result goes: it must not replace a finished one."""
+    return path.with_stem(f"{path.stem}-interrupted") if path and path.exists() else path
+
+
+def _computed(
+    single: Single, problem: Problem, at: Floats | None, on_round: Callable[[Solution], None]
+) -> Result:
     solver = single.solver.solver if single.solver else None
     if single.compute != "solution":
         image = equation_of(problem, pixels=True).image
@@ -70,7 +108,8 @@ def _computed(single: Single, problem: Problem) -> Result:
         solver=solver,
         rng=single.seed,
         sampling=single.sampling,
-        progress=_progress,
+        progress=on_round,
+        at=at,
     )
     warn_if_unsure(u)
     return u
@@ -80,10 +119,11 @@ def _round(effort: str, terms: int, error: float) -> None:
     print(f"{effort.format(terms)}, estimated error {error:.1e}", file=sys.stderr)
 
 
-def _progress(u: Solution) -> None:
+def _effort(u: Solution) -> str:
+    if summaries.is_train(u):
+        return f"{u.solver}: {summaries.train_size(u)}"
     effort = u.solver if u.solver == Galerkin.name else f"{u.solver}, {u.samples:,} samples"
-    figures = f"residual {u.residual:.1e}, estimated error {u.error_estimate:.1e}"
-    print(f"{effort}: {u.terms:,} terms, {figures}", file=sys.stderr)
+    return f"{effort}: {size_of(u):,} terms, residual {u.residual:.1e}"
 
 
 def _layout(problem: Problem, orders: set[str], files: list[Path]) -> dict[str, str]:

@@ -1,22 +1,47 @@
 """What `cfc solve` prints of a result, as text or as JSON."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from cfc.arrays import Floats
+from cfc.errors import ConvergenceWarning
+from cfc.problem.fields import show_point
 from cfc.quantities.results import Diffusivity, Eigenpairs, Result
-from cfc.solution.result import Solution, domain_of
+from cfc.solution.result import Solution, domain_of, size_of
 
 _MOST_SHARES = 10
 _LEAST_SHARE = 5e-4
 _MOST_AXES = 6
 """Of a tensor in the text, which has to fit a terminal."""
 _LABEL_WIDTH = 13
+_MOST_POINTS = 20
 
 
-def record(result: Result) -> dict[str, Any]:
-    """Return plain values."""
+def is_train(u: Solution) -> bool:
+    """Say whether a solution is a tensor train."""
+    return "rank" in u.details
+
+
+def train_size(u: Solution) -> str:
+    """Say how large a train is."""
+    rank, degree = u.details["rank"], u.details["degree"]
+    return f"rank {rank:.0f}, degree {degree:.0f}, {size_of(u):,} coefficients"
+
+
+def _values_at(u: Solution, points: Floats) -> list[tuple[Floats, complex, float]]:
+    """Return each point with its value and its likely error, which stands in for a warning."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return list(zip(points, u(points).tolist(), u.error_at(points).tolist(), strict=True))
+
+
+def _plain(number: complex) -> complex | list[float]:
+    return [number.real, number.imag] if isinstance(number, complex) else number
+
+
+def record(result: Result, at: Floats | None) -> dict[str, Any]:
+    """Return plain values, with those of a solution at any points."""
     names = ["status", "message"]
     if isinstance(result, Diffusivity):
         names += ["tensor", "velocity", "error_estimate", "terms"]
@@ -24,25 +49,33 @@ def record(result: Result) -> dict[str, Any]:
     elif isinstance(result, Eigenpairs):
         names += ["values", "error_estimates"]
     else:
-        names += ["solver", "samples", "terms", "residual", "error_bound", "bound_note"]
+        names += ["solver", "samples", "residual", "error_bound", "bound_note"]
         names += ["error_estimate"] if result.error is None else ["error_estimate", "error"]
     values = {name: np.asarray(getattr(result, name)).tolist() for name in names}
     if isinstance(result, Solution):
+        values["terms"] = size_of(result)
+        if is_train(result):
+            values |= {name: int(result.details[name]) for name in ("rank", "degree")}
+        if at is not None:
+            values["at"] = [
+                {"point": point.tolist(), "value": _plain(value), "error": error}
+                for point, value, error in _values_at(result, at)
+            ]
         shares = enumerate(result.variance_shares().tolist(), 1)
         values["variance_shares"] = {f"x{j}": share for j, share in shares}
         if (mean := result.removed_mean) is not None:
-            values["removed_mean"] = [mean.real, mean.imag] if isinstance(mean, complex) else mean
+            values["removed_mean"] = _plain(mean)
     return values
 
 
-def text(result: Result, layout: dict[str, str]) -> str:
+def text(result: Result, layout: dict[str, str], at: Floats | None) -> str:
     """Return labelled lines. `layout` says how arrays were read."""
     if isinstance(result, Diffusivity):
         rows = _of_diffusivity(result)
     elif isinstance(result, Eigenpairs):
         rows = _of_eigenpairs(result)
     else:
-        rows = _of_solution(result)
+        rows = _of_solution(result) | ({} if at is None else _of_points(result, at))
     rows |= layout
     return "\n".join(f"{name:<{_LABEL_WIDTH}}{line}" for name, line in rows.items() if line)
 
@@ -62,11 +95,22 @@ def _of_solution(u: Solution) -> dict[str, str]:
         "error": "" if u.error is None else f"{u.error:.1e}",
         "residual": f"{u.residual:.1e}",
         "samples": f"{u.samples:,}" if u.samples else "",
-        "terms": f"{u.terms:,}",
-        "cell": str(domain_of(u)),
+        "terms": "" if is_train(u) else f"{size_of(u):,}",
+        "train": train_size(u) if is_train(u) else "",
+        "cell" if domain_of(u).basis.periodic else "box": str(domain_of(u)),
         "removed mean": "" if u.removed_mean is None else f"{u.removed_mean:.10g}",
         "variance": ", ".join(parts),
     }
+
+
+def _of_points(u: Solution, points: Floats) -> dict[str, str]:
+    rows = {
+        f"value {k}": f"{value:.10g} +- {error:.1e} at {show_point(point)}"
+        for k, (point, value, error) in enumerate(_values_at(u, points[:_MOST_POINTS]), 1)
+    }
+    if len(points) > _MOST_POINTS:
+        rows["note"] = f"These are the first {_MOST_POINTS} points. --json gives all."
+    return rows
 
 
 def _of_diffusivity(result: Diffusivity) -> dict[str, str]:

@@ -13,7 +13,7 @@ def write_template(kind: str, path: Path | None) -> None:
     files = [*folder.glob("*.yaml"), *folder.glob("templates/*.yaml")]
     sources = {file.stem: file for file in files}
     kind = choice("--ready", kind.removesuffix(".yaml"), sources)
-    command = "cfc solve" if kind == "problem" else "cfc run --cores 2 --configfile"
+    command = "cfc solve" if kind in ("problem", "box") else "cfc run --cores 2 --configfile"
     path = path or Path()
     path = path / f"{kind}.yaml" if path.is_dir() else path
     if path.exists():

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cfc.plots.shapes import held_note
-from cfc.plots.solution import draw_main_slice, draw_solution
+from cfc.plots.solution import draw_main_slice, draw_solution, held_at
 from cfc.plots.style import grid
 from cfc.quantities.results import Diffusivity, Eigenpairs, Result
 
@@ -46,13 +46,17 @@ def _diffusivity(result: Diffusivity) -> Figure:
 
 def _eigenpairs(pairs: Eigenpairs) -> Figure:
     shown = pairs.functions[:_MOST_FUNCTIONS]
-    held = held_note(shown[0].dim, min(shown[0].dim, 2))
-    part = ", real part" if np.iscomplexobj(shown[0].on_grid(1)) else ""
-    titles = [f"lambda{k + 1} = {pairs.values[k]:.6g}{part}{held}" for k in range(len(shown))]
+    part = "" if shown[0]._expansion.real else ", real part"
+    shares = [u.variance_shares() for u in shown]
+    places = list(map(held_at, shown, shares))
+    titles = [
+        f"lambda{k + 1} = {pairs.values[k]:.6g}{part}{held_note(shown[k].dim, 2, held)}"
+        for k, held in enumerate(places)
+    ]
     figure, (ladder, *panels) = grid(["eigenvalues", *titles], None)
     ladder.plot(np.arange(len(pairs.values)) + 1, pairs.values, "o", color="black")
     ladder.set(xlabel="n", ylabel="lambda n")
     ladder.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    for ax, function in zip(panels, shown, strict=True):
-        draw_main_slice(figure, ax, function)
+    for ax, u, own, held in zip(panels, shown, shares, places, strict=True):
+        draw_main_slice(figure, ax, u, own, held)
     return figure

@@ -43,9 +43,9 @@ def _section(
     return mesh, function(x).real.reshape(mesh[0].shape)
 
 
-def held_note(dim: int, shown: int) -> str:
+def held_note(dim: int, shown: int, held: float = ELSEWHERE) -> str:
     """Say where the variables that are not shown are held."""
-    return f" (others at {ELSEWHERE:.0%})" if dim > shown else ""
+    return f" (others at {held:.0%})" if dim > shown else ""
 
 
 def draw_surfaces(

@@ -3,18 +3,24 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from cfc.arrays import Floats
+from cfc.arrays import EPSILON, Floats
+from cfc.expansions import cores as tt
+from cfc.expansions.train import Train
 from cfc.plots.shapes import ELSEWHERE, held_note
 from cfc.plots.style import grid
 from cfc.solution.result import Solution, domain_of
 
 _MOST_DOTS = 2000
+_PLACES = (0.5, 0.3, 0.7, 0.4, 0.6, 0.2, 0.8)
+_FAINT = 0.1
+"""A slice that stays below this part of the root mean square says little of the function."""
 
 
-def _section(u: Solution, axes: list[int], size: int) -> tuple[list[Floats], Floats]:
+def _section(u: Solution, axes: list[int], size: int, held: float) -> tuple[list[Floats], Floats]:
     """Return a grid over the closed cell along some axes, and the real part of u on it."""
-    values = u.on_grid(size, axes, u.origin + ELSEWHERE * u.period).real
+    values = u.on_grid(size, axes, u.origin + held * u.period).real
     # The grid of a periodic axis leaves out its end, where the first value repeats.
     ends = [(0, int(domain_of(u).basis[axis].periodic)) for axis in axes]
     values = np.pad(values, ends, mode="wrap")
@@ -23,36 +29,91 @@ def _section(u: Solution, axes: list[int], size: int) -> tuple[list[Floats], Flo
     return list(np.meshgrid(*nodes, indexing="ij")), values
 
 
+def _main_pair(shares: Floats) -> list[int]:
+    return sorted(np.argsort(-shares, kind="stable")[:2].tolist())
+
+
+def held_at(u: Solution, shares: Floats) -> float:
+    """Return where the variables that are not shown are held, as a part of their lengths.
+
+    A function of many variables can be negligible on most slices, or vanish there by symmetry. So
+    for a train or a box this is the first of some places whose slice is not faint.
+    """
+    basis = domain_of(u).basis
+    if basis.periodic and not isinstance(u._expansion, Train):
+        return ELSEWHERE
+    sizes = {}
+    for held in _PLACES if len(basis.bounded) == u.dim else (ELSEWHERE, *_PLACES):
+        sizes[held] = np.abs(_section(u, _main_pair(shares), 16, held)[1]).max()
+        if sizes[held] >= _FAINT * u._expansion.norm:
+            break
+    return max(sizes, key=lambda held: sizes[held])
+
+
 def draw_solution(u: Solution) -> Figure:
     """Draw slices along the variables that matter most, and the decay of the coefficients."""
-    shares = u.variance_shares()
+    shares, expansion = u.variance_shares(), u._expansion
     leading = np.argsort(-shares, kind="stable")[:4].tolist()
     visible = leading[:1] + [axis for axis in leading[1:] if shares[axis] > 1e-6]
-    part = "Re u" if np.iscomplexobj(u.on_grid(1)) else "u"
-    titles = [f"{part} in one variable{held_note(u.dim, 1)}", "Fourier coefficients"]
-    titles += [f"{part} in two variables{held_note(u.dim, 2)}"] * (u.dim > 1)
+    dashes = dict(zip(sorted(visible), ("-", "--", "-.", ":"), strict=False))
+    part, held = "u" if expansion.real else "Re u", held_at(u, shares)
+    fourier = expansion.basis.periodic and not isinstance(expansion, Train)
+    titles = [f"{part} in one variable{held_note(u.dim, 1, held)}"]
+    titles += ["Fourier coefficients" if fourier else "coefficients"]
+    titles += [f"{part} in two variables{held_note(u.dim, 2, held)}"] * (u.dim > 1)
     figure, (lines, decay, *plane) = grid(titles, None)
-    for axis, dashes in zip(visible, ("-", "--", "-.", ":"), strict=False):
-        mesh, values = _section(u, [axis], 512)
-        lines.plot(*mesh, values, linestyle=dashes, label=f"x{axis + 1}")
+    for axis, style in dashes.items():
+        (x,), values = _section(u, [axis], 512, held)
+        (line,) = lines.plot(x, values, linestyle=style, label=f"x{axis + 1}")
+        if isinstance(expansion, Train):
+            points = np.tile(u.origin + held * u.period, (len(x), 1))
+            points[:, axis] = x
+            # An error beyond the function's size would flatten the curve.
+            errors = np.minimum(u.error_at(points), np.abs(values).max())
+            band = {"color": line.get_color(), "alpha": 0.15, "linewidth": 0}
+            lines.fill_between(x, values - errors, values + errors, **band)
     lines.set(xlabel="the variable", ylabel=part)
     lines.legend(frameon=False)
+    if isinstance(expansion, Train):
+        _draw_spectra(decay, expansion, list(dashes))
+    else:
+        _draw_terms(decay, u)
+    for ax in plane:
+        draw_main_slice(figure, ax, u, shares, held)
+    return figure
+
+
+def _draw_terms(ax: Axes, u: Solution) -> None:
     sizes = np.sort(np.abs(u.coefficients))[::-1]
     ranks = np.arange(1, len(sizes) + 1)
     if len(sizes) > _MOST_DOTS:
         ranks = np.unique(np.geomspace(1, len(sizes), _MOST_DOTS).round().astype(int))
-        decay.set_xscale("log")
-    decay.plot(ranks, sizes[ranks - 1], ".", color="black", markersize=3)
-    decay.set(xlabel="rank", ylabel="modulus", yscale="log" if len(sizes) else "linear")
-    for ax in plane:
-        draw_main_slice(figure, ax, u)
-    return figure
+        ax.set_xscale("log")
+    ax.plot(ranks, sizes[ranks - 1], ".", color="black", markersize=3)
+    ax.set(xlabel="rank", ylabel="modulus", yscale="log" if len(sizes) else "linear")
 
 
-def draw_main_slice(figure: Figure, ax: Axes, u: Solution) -> None:
+def _draw_spectra(ax: Axes, train: Train, axes: list[int]) -> None:
+    """Draw, for some axes, the part of the norm that lies in each degree or frequency."""
+    spectra = tt.spectra(train.cores)
+    for axis, marker in zip(axes, "os^v", strict=False):
+        steps = np.arange(len(spectra[axis]))
+        if train.basis[axis].periodic:  # a cosine and a sine share each frequency
+            steps = (steps + 1) // 2
+        sizes = np.sqrt(np.bincount(steps, spectra[axis] ** 2))
+        shown = np.flatnonzero(sizes > EPSILON)
+        ax.plot(shown, sizes[shown], marker, markersize=3, fillstyle="none", label=f"x{axis + 1}")
+    kinds = sorted({"frequency" if train.basis[axis].periodic else "degree" for axis in axes})
+    ax.set(xlabel=" or ".join(kinds), ylabel="part of the norm")
+    ax.set_yscale("log" if train.norm else "linear")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.legend(frameon=False)
+
+
+def draw_main_slice(figure: Figure, ax: Axes, u: Solution, shares: Floats, held: float) -> None:
     """Draw a function over the two variables that matter most, or over its only one."""
-    pair = sorted(np.argsort(-u.variance_shares(), kind="stable")[:2].tolist())
-    mesh, values = _section(u, pair, 128)
+    pair = _main_pair(shares)
+    mesh, values = _section(u, pair, 128, held)
     ax.set(xlabel=f"x{pair[0] + 1}")
     if u.dim == 1:
         ax.plot(*mesh, values)

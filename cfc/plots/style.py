@@ -30,6 +30,7 @@ _LOOKS = {
     "sr-lasso": Look("square-root LASSO", "#CC79A7", "v", ":"),
     "adaptive": Look("adaptive", "#009E73", "D", "-"),
     "galerkin": Look("Galerkin", "#332288", "o", "-"),
+    "train": Look("tensor train", "#56B4E9", "s", "-"),
 }
 
 

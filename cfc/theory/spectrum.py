@@ -44,6 +44,11 @@ class DiffusionSeries(NamedTuple):
 
 def require_plain_diffusion(operator: Operator) -> None:
     """Refuse an operator that the theory does not cover."""
+    if not operator.domain.basis.periodic:
+        raise InputError(
+            "boundary: the paper's theory covers only the torus, and this problem is on a box. "
+            "Judge its solution by the error estimate."
+        )
     if len(operator.terms) > 1 or np.ptp(operator.widths):
         raise InputError(
             "problem: the theory is for -div(a grad u) with one coefficient a and equal periods. "
