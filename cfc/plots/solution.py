@@ -13,6 +13,7 @@ from cfc.plots.style import grid
 from cfc.solution.result import Solution, domain_of
 
 _MOST_DOTS = 2000
+_ROUNDING = 1e-13
 _PLACES = (0.5, 0.3, 0.7, 0.4, 0.6, 0.2, 0.8)
 _FAINT = 0.1
 """A slice that stays below this part of the root mean square says little of the function."""
@@ -29,8 +30,10 @@ def _section(u: Solution, axes: list[int], size: int, held: float) -> tuple[list
     return list(np.meshgrid(*nodes, indexing="ij")), values
 
 
-def _main_pair(shares: Floats) -> list[int]:
-    return sorted(np.argsort(-shares, kind="stable")[:2].tolist())
+def _leading(shares: Floats, count: int) -> list[int]:
+    """Return the axes with the largest shares. Of those that are alike, the first are taken."""
+    levels = np.log((shares + EPSILON) / (shares.max() + EPSILON)).round(1)
+    return [*map(int, np.argsort(-levels, kind="stable")[:count])]
 
 
 def held_at(u: Solution, shares: Floats) -> float:
@@ -44,7 +47,7 @@ def held_at(u: Solution, shares: Floats) -> float:
         return ELSEWHERE
     sizes = {}
     for held in _PLACES if len(basis.bounded) == u.dim else (ELSEWHERE, *_PLACES):
-        sizes[held] = np.abs(_section(u, _main_pair(shares), 16, held)[1]).max()
+        sizes[held] = np.abs(_section(u, _leading(shares, 2), 16, held)[1]).max()
         if sizes[held] >= _FAINT * u._expansion.norm:
             break
     return max(sizes, key=lambda held: sizes[held])
@@ -53,7 +56,7 @@ def held_at(u: Solution, shares: Floats) -> float:
 def draw_solution(u: Solution) -> Figure:
     """Draw slices along the variables that matter most, and the decay of the coefficients."""
     shares, expansion = u.variance_shares(), u._expansion
-    leading = np.argsort(-shares, kind="stable")[:4].tolist()
+    leading = _leading(shares, 4)
     visible = leading[:1] + [axis for axis in leading[1:] if shares[axis] > 1e-6]
     dashes = dict(zip(sorted(visible), ("-", "--", "-.", ":"), strict=False))
     part, held = "u" if expansion.real else "Re u", held_at(u, shares)
@@ -101,7 +104,7 @@ def _draw_spectra(ax: Axes, train: Train, axes: list[int]) -> None:
         if train.basis[axis].periodic:  # a cosine and a sine share each frequency
             steps = (steps + 1) // 2
         sizes = np.sqrt(np.bincount(steps, spectra[axis] ** 2))
-        shown = np.flatnonzero(sizes > EPSILON)
+        shown = np.flatnonzero(sizes > _ROUNDING)
         ax.plot(shown, sizes[shown], marker, markersize=3, fillstyle="none", label=f"x{axis + 1}")
     kinds = sorted({"frequency" if train.basis[axis].periodic else "degree" for axis in axes})
     ax.set(xlabel=" or ".join(kinds), ylabel="part of the norm")
@@ -112,7 +115,7 @@ def _draw_spectra(ax: Axes, train: Train, axes: list[int]) -> None:
 
 def draw_main_slice(figure: Figure, ax: Axes, u: Solution, shares: Floats, held: float) -> None:
     """Draw a function over the two variables that matter most, or over its only one."""
-    pair = _main_pair(shares)
+    pair = sorted(_leading(shares, 2))
     mesh, values = _section(u, pair, 128, held)
     ax.set(xlabel=f"x{pair[0] + 1}")
     if u.dim == 1:

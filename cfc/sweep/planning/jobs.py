@@ -28,6 +28,7 @@ _USUAL_THREADS = 4
 _SECONDS_WORTH_A_THREAD = 0.5
 """Shorter solves hold Python's lock for most of their time; side by side, jobs do better."""
 _SMALL_BYTES = 1.2e9
+"""On a cluster, batches run on the login node, which should not get larger jobs."""
 _FEW_JOBS = 6
 """Up to so many short jobs of a stage are not worth joining, where no queue is to be spared."""
 _LOCAL_FACTOR = 10
@@ -98,8 +99,7 @@ def batches(
         job
         for job in jobs
         if job.cost.seconds < limit
-        and job.memory(1) < _SMALL_BYTES
-        and (cluster or job.threads == 1)
+        and (job.memory(1) < _SMALL_BYTES if cluster else job.threads == 1)
     ]
     queued = cluster and stage not in ("index_sets", "points")
     special = stage == "solves" and (config.dask.scheduler != "threads" or config.dask.workers)
