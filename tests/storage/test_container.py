@@ -3,6 +3,7 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -133,3 +134,16 @@ def test_saving_keeps_a_link_and_permissions_and_spares_a_read_only_file(here):
     with pytest.raises(cfc.StorageError, match="read-only"):
         u.save(link)
     assert target.read_text() == "precious"
+
+
+def test_only_trains_and_boxes_need_format_version_3(here):
+    periodic = cfc.Problem(1, exact="sin(2*pi*x)")
+    series, train = (cfc.solve(periodic, solver=name) for name in ("galerkin", "train"))
+    box = cfc.solve(cfc.Problem(1, forcing=1, boundary="dirichlet"))
+    pairs = cfc.eigenpairs(cfc.Problem(1), count=1)
+    results = [series, pairs, train, box, *(replace(pairs, functions=(u,)) for u in (train, box))]
+    for result, version in zip(results, (2, 1, 3, 3, 3, 3), strict=True):
+        result.save("u.h5")
+        with h5py.File("u.h5") as file:
+            assert file.attrs["format_version"] == version
+        assert type(cfc.load("u.h5")) is type(result)
