@@ -1,7 +1,5 @@
 """Whatever a config's `compute` names, by one call."""
 
-from collections.abc import Callable
-
 from cfc.problem.arguments import Period
 from cfc.problem.equation import Problem
 from cfc.quantities.density import stationary_density
@@ -9,6 +7,7 @@ from cfc.quantities.diffusivity import effective_diffusivity
 from cfc.quantities.eigen import eigenpairs
 from cfc.quantities.results import Result
 from cfc.solvers.base import DEFAULT_TOLERANCE, Solver
+from cfc.solvers.refinement import Progress
 
 COMPUTES = ("solution", "effective_diffusivity", "stationary_density", "eigenpairs")
 
@@ -20,7 +19,7 @@ def quantity(
     bloch: Period | None,
     tolerance: float | None,
     solver: Solver | None,
-    progress: Callable[[int, float], object] | None = None,
+    progress: Progress = None,
 ) -> Result:
     """Return the diffusivity, the density or so many eigenpairs."""
     if name == "effective_diffusivity":

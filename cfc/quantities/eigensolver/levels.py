@@ -1,7 +1,7 @@
 """The lowest eigenpairs of a whole operator, from those of its separate groups of variables."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from cfc.quantities.eigensolver import hermitian
 from cfc.quantities.eigensolver.pairs import Pairs, lowest_pairs
 from cfc.quantities.eigensolver.ritz import MOST_EXCITED_AXES
 from cfc.quantities.request import Attempt, Request
+from cfc.solvers.refinement import Progress
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.products import product
@@ -68,9 +69,7 @@ class Levels:
             yield Eigenfunction(u.shifted(-self.bloch_shift), error, uncovered)
 
 
-def levels(
-    request: Request, count: int, bloch: Floats, progress: Callable[[int, float], object] | None
-) -> Attempt[Levels]:
+def levels(request: Request, count: int, bloch: Floats, progress: Progress) -> Attempt[Levels]:
     """Find the lowest values for a Bloch vector."""
     symmetric, potential, current = weights.symmetric_form(request)
     series, w = hermitian.checked(symmetric), symmetric.wavenumbers

@@ -1,6 +1,5 @@
 """The levels of an operator that may be rough along one axis, and is constant along all others."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,12 +16,13 @@ from cfc.quantities.eigensolver.ritz import CHEAP_TERMS
 from cfc.quantities.one_variable.elements import ElementPairs, element_pairs
 from cfc.quantities.one_variable.line import Line
 from cfc.quantities.request import Attempt, Request
+from cfc.solvers.refinement import Progress
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Accuracy, Spectrum
 
 
 def line_levels(
-    request: Request, count: int, bloch: Floats, progress: Callable[[int, float], object] | None
+    request: Request, count: int, bloch: Floats, progress: Progress
 ) -> Attempt[Levels] | None:
     """Add the values of finite elements along that axis to those of waves along the others."""
     equation = request.equation

@@ -1,6 +1,5 @@
 """The lowest eigenpairs of one operator: refine them, check that none is missing, and repeat."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from cfc.arrays import Floats
 from cfc.quantities.eigensolver.completeness import Verdict, check_with_constant, check_with_noise
 from cfc.quantities.eigensolver.lower_bound import lower_bound
 from cfc.quantities.eigensolver.ritz import GRID_AXES, MOST_EXCITED_AXES, Ritz
+from cfc.solvers.refinement import Progress
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Spectrum
 
@@ -35,7 +35,7 @@ def lowest_pairs(
     allowed: float,
     tolerance: float,
     max_terms: int,
-    progress: Callable[[int, float], object] | None,
+    progress: Progress,
 ) -> Pairs:
     """Find values to the absolute error `allowed`, and functions to `tolerance` if cheap."""
     ritz = Ritz(equation, count, max_terms)

@@ -9,7 +9,6 @@ of degree p miss has a wavenumber above p / h. So once that is far above the wav
 value wanted, no eigenfunction is left out.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +20,7 @@ from scipy import linalg
 from cfc.arrays import EPSILON, Floats, Values
 from cfc.quantities.one_variable.line import Line
 from cfc.quantities.one_variable.panels import ABSCISSAE, Panels
+from cfc.solvers.refinement import Progress
 
 _DEGREE, _TAIL = 16, 4
 """The energy in the highest _TAIL degrees stands for that of all higher ones."""
@@ -52,11 +52,7 @@ class ElementPairs(NamedTuple):
 
 
 def element_pairs(
-    line: Line,
-    count: int,
-    bloch: float,
-    allowed: float,
-    progress: Callable[[int, float], object] | None,
+    line: Line, count: int, bloch: float, allowed: float, progress: Progress
 ) -> ElementPairs | None:
     """Find values to an absolute error, if few elements do and the operator is Hermitian."""
     if (panels := line.few_panels(_MOST_ELEMENTS)) is None:
