@@ -34,9 +34,8 @@ def lifted(function: Spectrum, axes: Integers, dim: int) -> Spectrum:
 
 def groups(series: SeriesEquation, count: int) -> list[Group]:
     """Return the groups of variables that the lowest `count` eigenfunctions can depend on."""
-    assert series.reaction is not None
     labels, needed = _labels(series), _needed(series, count)
-    terms = series.reaction.without_mean().as_exact()
+    terms = series.c.without_mean().as_exact()
     label_of_term = labels[terms.indices.indices[terms.indices.indptr[:-1]]]
     result = []
     for label in np.unique(labels[needed]):

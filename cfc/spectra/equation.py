@@ -114,11 +114,6 @@ class SeriesEquation(Terms[Spectrum]):
         """The reaction, or zero."""
         return Spectrum.constant(self.dim, 0.0) if self.reaction is None else self.reaction
 
-    @property
-    def mean_reaction(self) -> complex:
-        """The mean of c."""
-        return self.c.mean
-
     def by_axis(self, measure: Callable[[Spectrum], complex]) -> Complexes:
         """Return a measure of the advection along each axis, which is 0 where there is none."""
         result = np.zeros(self.dim, np.complex128)

@@ -69,9 +69,8 @@ def check_with_constant(ritz: Ritz, level: float, spare: float) -> Verdict:
 def _largest_energies(ritz: Ritz) -> Floats:
     """Return a diagonal matrix above A. As the variances of f, it slights no direction."""
     equation = ritz.space.equation
-    assert equation.reaction is not None
     contrast = max(1 + a.amplitude / a.mean.real for a in equation.diagonal)
-    return np.asarray(contrast * ritz.space.symbol.real + 2 * equation.reaction.amplitude)
+    return np.asarray(contrast * ritz.space.symbol.real + 2 * equation.c.amplitude)
 
 
 def _check(ritz: Ritz, level: float, forcing: Complexes, clearance: float, spare: float) -> Verdict:

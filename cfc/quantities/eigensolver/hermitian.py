@@ -19,13 +19,12 @@ _ROUNDING = 1000 * EPSILON
 
 def checked(series: SeriesEquation) -> SeriesEquation:
     """Return an operator with imaginary advection as exactly Hermitian, or refuse it."""
-    assert series.reaction is not None
     required = series.divergence(series.advection).scaled(0.5)
-    excess = total([series.reaction, required.scaled(-1.0)]).imaginary_part()
+    excess = total([series.c, required.scaled(-1.0)]).imaginary_part()
     # Differentiating a series magnifies its error, so the excess is compared in the H^-1 norm.
     speeds = series.by_axis(lambda b: b.error.l2 + _ROUNDING * b.norm).real
-    explained = speeds @ series.wavenumbers + series.reaction.error.h_minus_1
-    explained += _ROUNDING * series.reaction.norm
+    explained = speeds @ series.wavenumbers + series.c.error.h_minus_1
+    explained += _ROUNDING * series.c.norm
     if excess.as_error().h_minus_1 > 3 * explained:
         raise InputError(
             "reaction: it is complex, or the advection is, in a way that is not Hermitian, so the "
@@ -33,12 +32,11 @@ def checked(series: SeriesEquation) -> SeriesEquation:
             f"is {excess.norm:.2g} away from it. For a magnetic potential A, give b = -2i a A and "
             "c = A . a A - i div(a A), plus a real potential."
         )
-    return series.with_reaction(total([series.reaction.real_part(), required]))
+    return series.with_reaction(total([series.c.real_part(), required]))
 
 
 def with_bloch_vector(series: SeriesEquation, k: Floats) -> SeriesEquation:
     """Return the operator that acts on v as the given one does on exp(i k . x) v."""
-    assert series.reaction is not None
     if not k.any():
         return series
     parts: dict[int, list[Spectrum]] = {}
@@ -46,7 +44,7 @@ def with_bloch_vector(series: SeriesEquation, k: Floats) -> SeriesEquation:
         for axis, a in series.column(j).items():
             parts.setdefault(axis, []).append(a.scaled(k[j]))
     flux = {axis: total(own) for axis, own in parts.items()}  # a k
-    reaction = [series.reaction, series.divergence(flux).scaled(-1j)]
+    reaction = [series.c, series.divergence(flux).scaled(-1j)]
     reaction += [own.scaled(k[axis]) for axis, own in flux.items()]
     reaction += [b.scaled(1j * k[axis]) for axis, b in series.advection.items()]
     advection = dict(series.advection)

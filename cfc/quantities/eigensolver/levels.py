@@ -85,7 +85,7 @@ def levels(request: Request, count: int, bloch: Floats, progress: Progress) -> A
     magnification = 1.0 if potential is None else weights.magnification(potential)
     goals = allowed, request.tolerance / (len(groups) * magnification), request.solver.max_terms
     parts = [lowest_pairs(group.equation, count, *goals, progress) for group in groups]
-    picked, values, own = lowest_choices(parts, count, series.mean_reaction.real)
+    picked, values, own = lowest_choices(parts, count, series.c.mean.real)
     by_series, by_current = _operator_errors(series, values, current.size)
     estimates, scales = own + by_series + by_current, np.maximum(np.abs(values), scale)
     error = float((estimates / scales).max())
@@ -113,11 +113,10 @@ def _operator_errors(
     series: SeriesEquation, values: Floats, current: float
 ) -> tuple[Floats, Floats]:
     """Estimate how far the series' errors move each value, and an advection of norm `current`."""
-    assert series.reaction is not None
     # About the mean of a |grad u|^2, and then the norm of grad u, for the function of each value.
-    kinetic = np.abs(values - series.mean_reaction.real) + series.reaction.variation
+    kinetic = np.abs(values - series.c.mean.real) + series.c.variation
     slopes = np.sqrt(kinetic / series.least_diffusion.min())
     by_diffusion = max(a.error.l2 for a, _, _ in series.diffusion) * slopes**2
     by_advection = norm(series.by_axis(lambda b: b.error.l2)) * slopes
-    by_reaction = (1 + np.sqrt(kinetic / series.metric.min())) * series.reaction.error.h_minus_1
+    by_reaction = (1 + np.sqrt(kinetic / series.metric.min())) * series.c.error.h_minus_1
     return by_diffusion + by_advection + by_reaction, current * slopes

@@ -36,7 +36,7 @@ def line_levels(
     axes, parts, offset = [np.array([axis])], [_as_pairs(request, line, found)], 0.0
     if len(others := np.delete(np.arange(equation.dim), axis)):
         idle = hermitian.with_bloch_vector(_idle(equation, others), shortest[others])
-        offset, goals = idle.mean_reaction.real, (allowed, request.tolerance, CHEAP_TERMS, None)
+        offset, goals = idle.c.mean.real, (allowed, request.tolerance, CHEAP_TERMS, None)
         for group in separation.groups(idle, count):
             axes.append(others[group.axes])
             parts.append(lowest_pairs(group.equation, count, *goals))

@@ -92,8 +92,7 @@ def lower_bound(equation: SeriesEquation, level: float) -> LowerBound:
     """Return a bound from the least values of the coefficients, made for use at a level."""
     k, w = hermitian.bloch_vector(equation), equation.wavenumbers
     rest = hermitian.with_bloch_vector(equation, -k)
-    assert rest.reaction is not None
-    tensor, potential = _least_tensor(equation), rest.reaction.real_part().as_exact()
+    tensor, potential = _least_tensor(equation), rest.c.real_part().as_exact()
     # What is left of the advection gives |b . grad u| |u| <= s a |grad u|^2 + b^2 |u|^2 / (4 s a).
     speeds = rest.by_axis(lambda b: np.abs(b.coefficients).sum()).real
     depth = norm(speeds) ** 2 / (4 * linalg.eigvalsh(tensor)[0])

@@ -41,9 +41,8 @@ def preconditioner(space: Space, lowest: float, distance: float) -> Precondition
 
 def _condition(equation: SeriesEquation) -> float:
     """Estimate the condition number that dividing by the mean operator leaves."""
-    assert equation.reaction is not None
     contrast = float((equation.mean_diffusion.real / equation.least_diffusion).max())
-    return contrast + equation.reaction.variation / float(equation.metric.min())
+    return contrast + equation.c.variation / float(equation.metric.min())
 
 
 def _banded(space: Space) -> tuple[Complexes, Integers] | None:

@@ -55,17 +55,16 @@ class Ritz:
     """A set of waves, and on it the lowest pairs of the operator plus `lift`."""
 
     def __init__(self, equation: SeriesEquation, count: int, max_terms: int) -> None:
-        assert equation.reaction is not None
-        self.count, self.lift = count, float(equation.metric.min()) + equation.reaction.variation
-        self.lift -= equation.mean_reaction.real - _at_rest(equation)
-        lifted = equation.with_reaction(equation.reaction.plus(self.lift))
+        self.count, self.lift = count, float(equation.metric.min()) + equation.c.variation
+        self.lift -= equation.c.mean.real - _at_rest(equation)
+        lifted = equation.with_reaction(equation.c.plus(self.lift))
         self.space = _first_space(lifted, count, max_terms)
         self.vectors: list[Complexes] = []
         """Of unit norm, by ascending value. The first `followed` of them are being refined."""
         self.full = False
         """Whether there was no room for more waves."""
         self._inverse: tuple[int, Preconditioner] | None = None
-        self._guess = 0.0, float(lifted.metric.min()) + equation.reaction.variation
+        self._guess = 0.0, float(lifted.metric.min()) + equation.c.variation
         """The lowest value, and about how far it may be from the truth or from those above it."""
         self._rng = np.random.default_rng(0)
         self.restart([])

@@ -97,12 +97,12 @@ class ErrorModel:
             inexact += series.rounding(u) / self.error_weights.gap + ROUNDING * u.value
             return ErrorSplit(ErrorPart(waves, waves), ErrorPart(inexact, inexact), u.value)
         source = series.forcing.error.h_minus_2 + defect.source + defect.flux * np.sqrt(poincare)
-        lowest = series.contrast * poincare + abs(series.mean_reaction)
+        lowest = series.contrast * poincare + abs(series.c.mean)
         known = self.inequality.of_residual(residual, series)
         inexact = self.inequality.of_series(residual, series) + ROUNDING * u.value
         likely = source / lowest + series.rounding(u) / self.error_weights.gap
         if series.reaction is not None:
-            likely += series.forcing.error.mean / (abs(series.mean_reaction) or lowest)
+            likely += series.forcing.error.mean / (abs(series.c.mean) or lowest)
         shares = ErrorPart(min(waves, known), known), ErrorPart(min(likely, inexact), inexact)
         return ErrorSplit(*shares, u.value)
 

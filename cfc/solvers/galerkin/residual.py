@@ -49,7 +49,7 @@ class ErrorWeights:
         """Return the typical size of L at waves that are not constant."""
         equation = self.equation
         diffusion = equation.contrast * np.maximum(damping, equation.metric.min())
-        reaction = equation.mean_reaction
+        reaction = equation.c.mean
         if reaction.real >= 0:
             return np.asarray(diffusion + abs(reaction))
         # Near a resonance, the variation of the coefficients decides how small L is.
