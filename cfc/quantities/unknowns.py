@@ -6,10 +6,9 @@ import numpy as np
 
 from cfc.accuracy.spectral_gap import spectral_gap
 from cfc.arrays import EPSILON
-from cfc.solvers.galerkin.grid import GridSpace, grid_sublattice
+from cfc.solvers.galerkin.grid import space_for
 from cfc.solvers.galerkin.residual import ErrorWeights
-from cfc.solvers.galerkin.space import SKIPPED, Space, correction_aim
-from cfc.solvers.galerkin.sparse import SparseSpace
+from cfc.solvers.galerkin.space import SKIPPED, correction_aim
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Spectrum
 
@@ -28,19 +27,12 @@ class Unknown:
     def __init__(
         self, series: SeriesEquation, max_terms: int, offset: float = 0.0, *, measured: bool = False
     ) -> None:
-        # With a forcing of this size, the squares of neither residual nor solution overflow.
-        self.unit = series.forcing.norm / float(np.sqrt(series.metric.min())) or 1.0
+        series, self.unit = replace(series, mean_is_zero=True).normalised()
         self.offset = offset / self.unit
-        series = replace(series, forcing=series.forcing.scaled(1 / self.unit), mean_is_zero=True)
         self.spectral_gap = spectral_gap(series) if measured else None
         amplification = self.spectral_gap.amplification if self.spectral_gap else None
         self.error_weights = ErrorWeights(series, 0.0, float(series.metric.min()), amplification)
-        sublattice = grid_sublattice(series)
-        self.space: Space = (
-            SparseSpace(self.error_weights, max_terms)
-            if sublattice is None
-            else GridSpace(self.error_weights, max_terms, sublattice)
-        )
+        self.space = space_for(self.error_weights, max_terms)
         self.residual = self.space.residual(0.0)
         self.full = False
         """Whether there was no room for more waves."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -71,6 +71,11 @@ class SeriesEquation(Terms[Spectrum]):
             active[coefficient.axes] = True
             active[list(trial)] |= test != trial
         return active
+
+    def normalised(self) -> tuple["SeriesEquation", float]:
+        """Divide the forcing by a unit, so that no square of a residual or solution overflows."""
+        unit = self.forcing.norm / float(np.sqrt(self.metric.min())) or 1.0
+        return replace(self, forcing=self.forcing.scaled(1 / unit)), unit
 
     def divergence(self, vector: Mapping[int, Spectrum]) -> Spectrum:
         """Return the divergence of a field that is given by axis."""

@@ -10,6 +10,7 @@ from cfc.arrays import Complexes, Floats, Integers, norm
 from cfc.solvers.galerkin.grid_operator import FourierGrid, GridOperator
 from cfc.solvers.galerkin.residual import ErrorWeights, Residual
 from cfc.solvers.galerkin.space import Space
+from cfc.solvers.galerkin.sparse import SparseSpace
 from cfc.spectra.equation import Norms, SeriesEquation
 from cfc.spectra.grids import MOST_PHASES
 from cfc.spectra.spectrum import Indices, Spectrum, largest, squared_lengths, stacked
@@ -35,7 +36,14 @@ _STRETCH = 1.3
 """How far growth may overshoot its limit to save a round."""
 
 
-def grid_sublattice(equation: SeriesEquation) -> Sublattice | None:
+def space_for(error_weights: ErrorWeights, max_terms: int) -> Space:
+    """Return a box of frequencies if one suits the equation, and otherwise a sparse set."""
+    if (sublattice := _grid_sublattice(error_weights.equation)) is None:
+        return SparseSpace(error_weights, max_terms)
+    return GridSpace(error_weights, max_terms, sublattice)
+
+
+def _grid_sublattice(equation: SeriesEquation) -> Sublattice | None:
     """Return the phases of an equation, if a grid in them suits it."""
     parts = [*equation.coefficients, equation.forcing]
     wide = sum(map(len, equation.coefficients)) > _WIDE_STENCIL

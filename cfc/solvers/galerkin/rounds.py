@@ -21,7 +21,7 @@ from cfc.solvers.base import Goal
 from cfc.solvers.galerkin import causes
 from cfc.solvers.galerkin.bound import ErrorBound
 from cfc.solvers.galerkin.errors import ErrorModel, ErrorSplit
-from cfc.solvers.galerkin.grid import GridSpace, grid_sublattice
+from cfc.solvers.galerkin.grid import GridSpace, space_for
 from cfc.solvers.galerkin.residual import ErrorWeights
 from cfc.solvers.galerkin.space import SKIPPED, Space, correction_aim
 from cfc.solvers.galerkin.sparse import SparseSpace
@@ -102,11 +102,8 @@ class Refinement:
 
     def _start(self) -> None:
         """Make the series to the current accuracy, and a first space."""
-        series = self.expander.series(self.accuracy)
+        series, unit = self.expander.series(self.accuracy).normalised()
         self._require_zero_mean()
-        # With a forcing of this size, the squares of neither residual nor solution overflow.
-        unit = series.forcing.norm / float(np.sqrt(series.metric.min())) or 1.0
-        series = replace(series, forcing=series.forcing.scaled(1 / unit))
         assessor, amplification = self.assessor, None
         if not assessor.is_well_conditioned:
             spectral = spectral_gap(series)
@@ -117,23 +114,17 @@ class Refinement:
             gap = coercivity.varying or EPSILON * series.metric.min()
             error_weights = ErrorWeights(series, 0.0, gap, amplification)
         else:
-            self.inequality = ErrorBound(
-                self.equation, coercivity, self.expander.potential is not None
-            )
-            error_weights = ErrorWeights(
-                series, self.inequality.shift, 1 / coercivity.error(1.0, 1.0)
-            )
+            divided, gap = self.expander.potential is not None, 1 / coercivity.error(1.0, 1.0)
+            self.inequality = ErrorBound(self.equation, coercivity, divided)
+            error_weights = ErrorWeights(series, self.inequality.shift, gap)
         self.error_model = ErrorModel(assessor, error_weights, self.inequality, unit)
         self._count, self._contradicted = 0, False
         self._refuting = np.inf
         """The residual at points when they last refuted the spectrum."""
         self._excess = 1.0
         """The measure of the last checked solution, over what its residual's spectrum gave."""
-        self.space: Space
-        if (sublattice := grid_sublattice(series)) is None:
-            self.space = SparseSpace(error_weights, self.max_terms)
-        else:
-            self.space = GridSpace(error_weights, self.max_terms, sublattice)
+        self.space: Space = space_for(error_weights, self.max_terms)
+        if isinstance(self.space, GridSpace):
             self.space.correct(_LOOSEST)
 
     def _measured(self, rounds: _Rounds, change: float = 0.0, spare: float = 0.0) -> Round[None]:
@@ -164,12 +155,7 @@ class Refinement:
             details = {"rounds": self._count}
             recovery = Recovery(series, Status.BUDGET_EXHAUSTED, details=details)
             self._solution = solution_of(
-                self.equation,
-                recovery,
-                "galerkin",
-                self.expander.samples,
-                assessment,
-                removed,
+                self.equation, recovery, "galerkin", self.expander.samples, assessment, removed
             )
         return self._solution
 

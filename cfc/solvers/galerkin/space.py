@@ -81,11 +81,8 @@ class Space(ABC):
         self.eigenvalue = 0.0
         """The residual is that of L less this."""
         self._blocks = blocks
-        self.error_weights, self.equation, self.max_terms = (
-            error_weights,
-            error_weights.equation,
-            max_terms,
-        )
+        self.error_weights, self.equation = error_weights, error_weights.equation
+        self.max_terms = max_terms
         self.real = self.equation.real
         self.copies = 2 if self.real else 1
         self._block_size = _FIRST_BLOCK
