@@ -201,8 +201,10 @@ class Spectrum:
 
     @classmethod
     def constant(cls, dim: int, value: complex) -> "Spectrum":
-        """Return a constant function."""
-        return cls.of(as_indices(np.zeros((1, dim), int)), np.array([value]), value.imag == 0)
+        """Return a constant function. Equations need many, and `of` takes far longer."""
+        values = np.array([value] if value else [], np.complex128)
+        indices = cast(Indices, sparse.csr_array((len(values), dim), dtype=np.int64))
+        return cls(indices, np.zeros(len(values), np.uint64), values, value.imag == 0)
 
     def __len__(self) -> int:
         return len(self.keys)

@@ -83,7 +83,7 @@ class SparseSpace(Space):
         return self._indices[rows]
 
     def quadratic(self, weights: Floats) -> Floats:
-        return squared_lengths(self._indices, weights)
+        return squared_lengths(self._indices, weights) if weights.any() else np.zeros(len(self.u))
 
     def linear(self, weights: Complexes) -> Complexes:
         return np.asarray(self._indices @ weights)
