@@ -110,6 +110,6 @@ def tiles(
                 symbol = symbols[slots[0]]
                 for slot in slots[1:]:
                     symbol += symbols[slot]
-                operator.add_coupled_symbols(indices[columns], symbol)
+                operator.add_coupled_symbols(indices, columns, symbol)
                 tile *= symbol
             yield columns, rows, tile

@@ -96,7 +96,7 @@ class SampledOperator:
         """The rows of `diffusion` for `source.diagonal`."""
         return self.diffusion[: len(self.source.diagonal)]
 
-    @property
+    @cached_property
     def off_diagonal(self) -> list[tuple[tuple[int, ...], Values]]:
         """Each pair of axes i < j that a tensor couples, with a_ij."""
         pairs = (term.test for term in self.source.off_diagonal)
@@ -125,13 +125,13 @@ class SampledOperator:
         symbols -= second / widths**2 * self.diffusion[self.source.term_of_axis[axes]]
         return np.asarray(symbols)
 
-    def add_coupled_symbols(self, indices: IndexSet, symbols: Complexes) -> None:
-        """Add the part of L F / F that belongs to no single factor of each product F."""
+    def add_coupled_symbols(self, indices: IndexSet, rows: slice, symbols: Complexes) -> None:
+        """Add the part of L F / F that belongs to no single factor of F, for some rows of a set."""
         if self.reaction is not None:
             symbols += self.reaction
-        basis, widths = self.basis, self.source.widths
         for pair, a in self.off_diagonal:
-            left, right = (basis.slope_ratio(self.points, indices, j) / widths[j] for j in pair)
+            own, widths = indices[rows], self.source.widths
+            left, right = (self.basis.slope_ratio(self.points, own, j) / widths[j] for j in pair)
             symbols -= 2 * left * right * a
 
     def apply(self, jet: Jet, mixed: Callable[[int, int], Values]) -> Values:
