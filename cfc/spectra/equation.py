@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -72,6 +72,11 @@ class SeriesEquation(Terms[Spectrum]):
             active[list(trial)] |= test != trial
         return active
 
+    def normalised(self) -> tuple["SeriesEquation", float]:
+        """Divide the forcing by a unit, so that no square of a residual or solution overflows."""
+        unit = self.forcing.norm / float(np.sqrt(self.metric.min())) or 1.0
+        return replace(self, forcing=self.forcing.scaled(1 / unit)), unit
+
     def divergence(self, vector: Mapping[int, Spectrum]) -> Spectrum:
         """Return the divergence of a field that is given by axis."""
         slopes = [
@@ -113,11 +118,6 @@ class SeriesEquation(Terms[Spectrum]):
     def c(self) -> Spectrum:
         """The reaction, or zero."""
         return Spectrum.constant(self.dim, 0.0) if self.reaction is None else self.reaction
-
-    @property
-    def mean_reaction(self) -> complex:
-        """The mean of c."""
-        return self.c.mean
 
     def by_axis(self, measure: Callable[[Spectrum], complex]) -> Complexes:
         """Return a measure of the advection along each axis, which is 0 where there is none."""

@@ -1,6 +1,5 @@
 """The levels of an operator that may be rough along one axis, and is constant along all others."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,12 +16,13 @@ from cfc.quantities.eigensolver.ritz import CHEAP_TERMS
 from cfc.quantities.one_variable.elements import ElementPairs, element_pairs
 from cfc.quantities.one_variable.line import Line
 from cfc.quantities.request import Attempt, Request
+from cfc.solvers.refinement import Progress
 from cfc.spectra.equation import SeriesEquation
 from cfc.spectra.spectrum import Accuracy, Spectrum
 
 
 def line_levels(
-    request: Request, count: int, bloch: Floats, progress: Callable[[int, float], object] | None
+    request: Request, count: int, bloch: Floats, progress: Progress
 ) -> Attempt[Levels] | None:
     """Add the values of finite elements along that axis to those of waves along the others."""
     equation = request.equation
@@ -36,7 +36,7 @@ def line_levels(
     axes, parts, offset = [np.array([axis])], [_as_pairs(request, line, found)], 0.0
     if len(others := np.delete(np.arange(equation.dim), axis)):
         idle = hermitian.with_bloch_vector(_idle(equation, others), shortest[others])
-        offset, goals = idle.mean_reaction.real, (allowed, request.tolerance, CHEAP_TERMS, None)
+        offset, goals = idle.c.mean.real, (allowed, request.tolerance, CHEAP_TERMS, None)
         for group in separation.groups(idle, count):
             axes.append(others[group.axes])
             parts.append(lowest_pairs(group.equation, count, *goals))
