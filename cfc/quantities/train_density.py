@@ -24,9 +24,10 @@ from cfc.solution.result import Solution, size_of
 from cfc.solvers.base import Goal
 from cfc.solvers.refinement import NEAR_ROUNDING, Progress
 from cfc.solvers.train.levels import Inverse, Level
-from cfc.solvers.train.model import Model, function_of
+from cfc.solvers.train.model import Model
 from cfc.solvers.train.rounds import CAUTION, Refinement, Verdict
 from cfc.solvers.train.solver import TensorTrain
+from cfc.trains.functions import function_of
 
 NOTE = "There is no error bound for a density. The tolerance was judged by the error estimate."
 

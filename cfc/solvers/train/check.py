@@ -18,8 +18,8 @@ from cfc.expansions.train import Train
 from cfc.problem.boundary import Face
 from cfc.problem.operator import SampledOperator
 from cfc.sampling import Use
-from cfc.solvers.train.functions import Function
 from cfc.solvers.train.model import Model
+from cfc.trains.functions import Function
 
 _FACE_POINTS, _FEWEST_A_FACE = 512, 2
 
@@ -105,7 +105,7 @@ class Check:
         (essential, g, h), size = self.model.ends[face], u.cores[face.axis].shape[1]
         given = g.values(x) if g else 0.0
         if essential:
-            return np.asarray(given - values) / size
+            return np.asarray((given - values) / size)
         a = {j: field(x) for j, field in self.model.equation.operator.column(face.axis).items()}
         transfer = h.values(x) if h else 0.0
         flux = face.normal * sum(a[j] * gradient[:, j] for j in a) + transfer * values

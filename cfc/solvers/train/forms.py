@@ -13,11 +13,11 @@ from cfc.arrays import Floats, Values
 from cfc.expansions import cores as tt
 from cfc.problem.boundary import Face
 from cfc.problem.terms import Term
-from cfc.solvers.train import pieces
-from cfc.solvers.train.functions import Function, is_separated
-from cfc.solvers.train.pieces import Piece
 from cfc.solvers.train.spaces import Space
 from cfc.solvers.train.system import System
+from cfc.trains import pieces
+from cfc.trains.functions import Function, is_separated
+from cfc.trains.pieces import Piece
 
 _TEST, _TRIAL = 1, 2
 """The number of a block is the sum of these, for the functions that are differentiated."""

@@ -7,10 +7,10 @@ import numpy as np
 from cfc.arrays import Values, norm
 from cfc.expansions import cores as tt
 from cfc.problem.terms import Term
-from cfc.solvers.train import pieces
 from cfc.solvers.train.iteration import Solved, gmres, inverse_sums
-from cfc.solvers.train.pieces import Piece
 from cfc.solvers.train.system import System
+from cfc.trains import pieces
+from cfc.trains.pieces import Piece
 
 _MOST_STEPS, _KRYLOV_ENTRIES = 400, 2**25
 _MOST_CYCLES = 20

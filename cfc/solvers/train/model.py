@@ -1,24 +1,20 @@
 """An equation as the train solver reads it: its functions, and the axes that matter."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import EPSILON, Floats, Integers, Values
+from cfc.arrays import Floats, Integers, Values
 from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
 from cfc.problem.boundary import Face
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
-from cfc.problem.interpolant import Interpolant
 from cfc.problem.terms import Term
-from cfc.solvers.train.functions import Function
-from cfc.spectra.sampled import Sampled
-
-_EVALUATIONS = 10**7
+from cfc.trains.functions import Function, function_of, function_of_values
 
 
 class End(NamedTuple):
@@ -81,32 +77,6 @@ class Model:
             rank = cores[-1].shape[2]
         return Train(cores, self.equation.domain.basis)
 
-    @property
-    def functions(self) -> list[Function]:
-        """Each function once."""
-        on_faces = (f for end in self.ends.values() for f in (end.data, end.transfer))
-        every = [*(term.coefficient for term in self.terms), self.forcing, *on_faces]
-        return list({id(function): function for function in every if function}.values())
-
-
-def function_of(field: Field, domain: Domain) -> Function:
-    """Read a field that is given on a domain, or on a face."""
-    if isinstance(field, Formula):
-        moved = domain.repeat and domain.origin.any()
-        peaks = field.peaks() if field.domain else Formula(field.name, field.tree, domain).peaks()
-        return Function(field.name, field, field.tree.axes, None if moved else field.tree, 0, peaks)
-    if isinstance(field, Interpolant):
-        noise = field.precision * (field.precision > EPSILON)
-        return Function(field.name, field, field.axes, None, noise, field.peaks())
-    return _of_values(field.name, field, domain, field.precision)
-
-
-def _of_values(
-    name: str, values: Callable[[Floats], Values], domain: Domain, precision: float
-) -> Function:
-    sampled = Sampled(lambda y: values(domain.points(y)), domain.dim, _EVALUATIONS, precision)
-    return Function(name, values, sampled.active_axes(), None, precision * (precision > EPSILON))
-
 
 def _forcing(equation: Equation) -> Function | None:
     domain = equation.domain
@@ -119,7 +89,7 @@ def _forcing(equation: Equation) -> Function | None:
         return equation.forcing(domain.unit(x))
 
     precision = max(max(field.precision, field.derivative_error) for field in equation.fields)
-    return _of_values("forcing", values, domain, precision)
+    return function_of_values("forcing", values, domain, precision)
 
 
 def _active(

@@ -31,12 +31,13 @@ from cfc.solution.result import (
 from cfc.solvers import convergence
 from cfc.solvers.base import Goal
 from cfc.solvers.refinement import NEAR_ROUNDING, Round, refine
-from cfc.solvers.train import forms, pieces, planning
+from cfc.solvers.train import forms, planning
 from cfc.solvers.train.check import Check
 from cfc.solvers.train.levels import Conditioning, Inverse, Level
 from cfc.solvers.train.model import Model
 from cfc.solvers.train.planning import Demand
 from cfc.solvers.train.system import System
+from cfc.trains import pieces
 
 FUNCTION_SHARE = 0.1
 """The functions' trains are made to this part of the accuracy of the solution's."""
@@ -212,6 +213,10 @@ class Refinement:
         if bound is not None:
             bound = max(bound, estimate) if refuted else bound
             estimate = min(estimate, bound)
+            # A residual needs far higher ranks than the error does, and cost grows as their cube.
+            if estimate <= self.tolerance < bound and 2 * tt.rank(u.cores) > self.inverse.rank:
+                note = f"Within max_rank, the residual bounds the error only by {bound:.1e}."
+                assessment, bound = assessment._replace(bound_note=note), None
         return assessment._replace(error_bound=bound, error_estimate=estimate), refuted
 
     def require_solvable(self, level: Level, verdict: Verdict) -> None:

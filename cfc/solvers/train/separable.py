@@ -15,7 +15,7 @@ import numpy as np
 
 from cfc.arrays import Floats
 from cfc.problem.terms import Term
-from cfc.solvers.train.pieces import Piece, marginals
+from cfc.trains.pieces import Piece, marginals
 
 
 class Profile(NamedTuple):

@@ -7,11 +7,11 @@ from cfc.errors import InputError, count
 from cfc.problem.equation import Equation
 from cfc.solution.result import Solution
 from cfc.solvers.base import Cost, Goal, Shape, Solver, require_functions
-from cfc.solvers.train.functions import FEW_AXES
 from cfc.solvers.train.model import Model
 from cfc.solvers.train.rounds import Refinement
 from cfc.solvers.train.system import MOST_ENTRIES
 from cfc.threads import one_thread
+from cfc.trains.functions import FEW_AXES
 
 MOST_AXES = 2000
 _MOST_RANK, _MOST_DEGREE = 1000, 4096

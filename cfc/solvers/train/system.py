@@ -14,10 +14,10 @@ from cfc.expansions import cores as tt
 from cfc.problem.boundary import Face
 from cfc.problem.terms import Term
 from cfc.solvers.train import spaces
-from cfc.solvers.train.functions import FEW_AXES, MOST_NODES, Function, Nodes
 from cfc.solvers.train.model import Model
-from cfc.solvers.train.pieces import Piece
 from cfc.solvers.train.separable import separable
+from cfc.trains.functions import FEW_AXES, MOST_NODES, Function, Nodes
+from cfc.trains.pieces import Piece
 
 MOST_ENTRIES = 2**25
 """Of the spaces and the operator's cores together, and of the solution. That bounds the memory."""

@@ -2,10 +2,10 @@
 
 from cfc.errors import TooLargeError
 from cfc.expansions import cores as tt
-from cfc.solvers.train.functions import FEW_AXES
 from cfc.solvers.train.model import Model
 from cfc.solvers.train.solver import MOST_AXES, TensorTrain
 from cfc.solvers.train.system import System
+from cfc.trains.functions import FEW_AXES
 
 SHORT_SERIES = 20_000
 """The Galerkin method takes about as long for so many terms as a typical train does in all."""

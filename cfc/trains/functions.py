@@ -13,19 +13,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import BLOCK_ENTRIES, Floats, Integers, Values, blocks, rms
+from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Integers, Values, blocks, rms
 from cfc.expansions import cores as tt
 from cfc.formulas import algebra, structure
 from cfc.formulas.tree import Call, Node, Power, Product, Sum
-from cfc.problem.fields import Formula
+from cfc.problem.domain import Domain
+from cfc.problem.fields import Field, Formula
+from cfc.problem.interpolant import Interpolant
 from cfc.sampling import FIXED, Use
-from cfc.solvers.train import pieces
-from cfc.solvers.train.cross import cross, misfits
-from cfc.solvers.train.pieces import Piece
+from cfc.spectra.sampled import Sampled
+from cfc.trains import pieces
+from cfc.trains.cross import cross, misfits
+from cfc.trains.pieces import Piece
 
 FEW_AXES, MOST_NODES = 3, 2**22
 """An array within both limits is held whole."""
-_PROBES = 512
+_PROBES, _EVALUATIONS = 512, 10**7
 _WIDEST_PRODUCT = 256
 """A product of trains whose rank would exceed this is left to cross approximation."""
 
@@ -48,6 +51,26 @@ class Function(NamedTuple):
         return Function(
             self.name, lambda x: self.values(x) * other.values(x), axes, tree, precision, self.peaks
         )
+
+
+def function_of(field: Field, domain: Domain) -> Function:
+    """Read a field that is given on a domain, or on a face."""
+    if isinstance(field, Formula):
+        moved = domain.repeat and domain.origin.any()
+        peaks = field.peaks() if field.domain else Formula(field.name, field.tree, domain).peaks()
+        return Function(field.name, field, field.tree.axes, None if moved else field.tree, 0, peaks)
+    if isinstance(field, Interpolant):
+        noise = field.precision * (field.precision > EPSILON)
+        return Function(field.name, field, field.axes, None, noise, field.peaks())
+    return function_of_values(field.name, field, domain, field.precision)
+
+
+def function_of_values(
+    name: str, values: Callable[[Floats], Values], domain: Domain, precision: float
+) -> Function:
+    """Read a function that is known only by its values, and find the axes that matter."""
+    sampled = Sampled(lambda y: values(domain.points(y)), domain.dim, _EVALUATIONS, precision)
+    return Function(name, values, sampled.active_axes(), None, precision * (precision > EPSILON))
 
 
 class Approximation(NamedTuple):

@@ -1,0 +1,1 @@
+"""The tensor trains of formulas and functions, at the nodes of a quadrature."""
