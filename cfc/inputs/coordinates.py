@@ -93,7 +93,8 @@ def grid_of_table(table: Measurements, axes: Sequence[int]) -> Grid:
 def scattered_if_uneven(grid: Grid, dim: int) -> Measurements | Grid:
     """Return the table of a grid in all variables whose coordinates are not evenly spaced."""
     vectors = [np.asarray(vector) for vector in grid.coordinates or [] if vector is not None]
-    axes, values = list(grid.axes or range(dim)), np.asarray(grid.values)
+    values = np.asarray(grid.values)
+    axes = list(grid.axes or range(values.ndim))
     fitting = values.shape == tuple(map(len, vectors)) and {*axes} == {*range(dim)}
     if not fitting or all(map(is_even, map(np.sort, vectors))):
         return grid

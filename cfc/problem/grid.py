@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.arrays import EPSILON, Floats, Integers, Values, as_array, precision_of, rms
-from cfc.errors import InputError, InputWarning, brief, count, flag, number, warn
+from cfc.arrays import Floats, Integers, Values, as_array, precision_of, rms
+from cfc.errors import InputError, brief, count, flag, number
 from cfc.problem import endpoints
+from cfc.problem.coordinates import (
+    MOST_JITTER,
+    covering_nodes,
+    regular_nodes,
+    rounding,
+    warn_of_surplus,
+)
 from cfc.problem.domain import Domain
-
-_SIX_DIGITS = 6e-6
-"""The relative rounding of coordinates that were printed briefly, or held in single precision."""
-_MOST_JITTER = 0.02
-"""Coordinates that stray by more than this part of a step are not on a grid."""
-_WIDEST_MARGIN = 0.75
-"""In steps, between an end and the nearest node. The centre of a cell leaves about a half."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ def spacing_of(coordinates: Floats, period: float) -> Spacing | None:
     steps = (coordinates - coordinates[0]) / period * size
     places = np.rint(steps)
     jitter = np.abs(steps - places).max()
-    allowed = min(_MOST_JITTER, 2 * _rounding(coordinates) / period * size)
+    allowed = min(MOST_JITTER, 2 * rounding(coordinates) / period * size)
     if size < 2 or jitter > allowed or len(np.unique(places % size)) < size:
         return None
     # The coordinate nearest to 0 has the least rounding, unless it is a node or a centre anyway.
@@ -109,15 +109,6 @@ def spacing_of(coordinates: Floats, period: float) -> Spacing | None:
     if abs(first - round(2 * first) / 2) <= allowed:
         first = round(2 * first) / 2
     return Spacing((places.astype(int) + int(first // 1)) % size, size, first % 1 / size)
-
-
-def _rounding(coordinates: Floats) -> float:
-    """Return how much printing or single precision can have moved some coordinates."""
-    largest = float(np.abs(coordinates).max())
-    for decimals in range(2, 7):
-        if (np.abs(coordinates - coordinates.round(decimals)) <= 4 * EPSILON * largest).all():
-            return max(10.0**-decimals / 2, _SIX_DIGITS * largest)
-    return _SIX_DIGITS * largest
 
 
 def nodes_of_table(
@@ -177,12 +168,12 @@ def nodes_of(
         length, n, endpoint = domain.widths[axis], values.shape[position], repeated[position]
         if position not in periodic:
             if given is None:
-                t = _regular_nodes(n, axis, centred, grid.endpoint, mixed=bool(periodic))
+                t = regular_nodes(n, axis, centred, grid.endpoint, mixed=bool(periodic))
             else:
-                t = _covering_nodes(_checked_coordinates(given, n, axis), axis, domain)
+                t = covering_nodes(_checked_coordinates(given, n, axis), axis, domain)
                 values, t = values.take(np.argsort(t), position), np.sort(t)
             if not chosen and (t[1] <= 0 or t[-2] >= 1):
-                _warn_of_surplus(name, axis, domain.origin[axis] + length * t, domain)
+                warn_of_surplus(name, axis, domain.origin[axis] + length * t, domain)
             bounded[axis] = t
             continue
         if given is None:
@@ -204,61 +195,6 @@ def nodes_of(
         blur = Blur(smoothing, values.transpose(order))
         values = smoothed(values, smoothing, {int(order[k]): t for k, t in along.items()})
     return Nodes(values.transpose(order), axes[order], first[order], precision, blur, along)
-
-
-def _regular_nodes(
-    size: int, axis: int, centred: bool, endpoint: bool | None, *, mixed: bool
-) -> Floats:
-    """Return the nodes along a bounded axis of length 1."""
-    if centred and endpoint:
-        raise InputError(
-            f"x{axis + 1} is bounded, and its nodes cannot both be centred and include its ends. "
-            "Remove centred or endpoint, or give coordinates."
-        )
-    if not centred and endpoint is not None and not endpoint:
-        instead = " If it is meant for the periodic axes alone, set centred to false in its place."
-        raise InputError(
-            f"endpoint is false, but x{axis + 1} is bounded, and a grid along it includes both "
-            "ends. Give the values at both and remove endpoint, or set centred to true for values "
-            f"at the centres of cells.{instead * mixed}"
-        )
-    return (np.arange(size) + 0.5) / size if centred else np.linspace(0, 1, size)
-
-
-def _covering_nodes(x: Floats, axis: int, domain: Domain) -> Floats:
-    """Scale coordinates along a bounded axis to [0, 1], and undo their rounding."""
-    low, length, ranks = domain.origin[axis], domain.widths[axis], np.argsort(np.argsort(x))
-    t = np.sort(x - low) / length
-    steps = np.diff(t)
-    if not steps.all():
-        raise InputError(
-            f"the coordinates of x{axis + 1} have {np.sort(x)[steps.argmin()]:.6g} twice. Give "
-            "each node once."
-        )
-    if t[0] > _WIDEST_MARGIN * steps[0] or 1 - t[-1] > _WIDEST_MARGIN * steps[-1]:
-        raise InputError(
-            f"x{axis + 1} runs from {x.min():.6g} to {x.max():.6g}, which does not cover its "
-            f"interval, from {low:.6g} to {low + length:.6g}. Give values up to both ends, or up "
-            "to the centres of the cells there, or correct domain."
-        )
-    allowed = min(_MOST_JITTER * steps.min(), _rounding(x) / length)
-    for centred in (False, True):
-        even = _regular_nodes(len(t), axis, centred, None, mixed=False)
-        if np.abs(t - even).max() <= allowed:
-            return even[ranks]
-    near = min(allowed, _SIX_DIGITS * np.abs(x).max() / length)
-    for end in (0, 1):
-        t[np.abs(t - end) <= near] = end
-    return np.asarray(t[ranks])
-
-
-def _warn_of_surplus(name: str, axis: int, x: Floats, domain: Domain) -> None:
-    if domain.widths[axis] == 1:
-        warn(
-            f"{name}: x{axis + 1} runs from {x[0]:.6g} to {x[-1]:.6g}, and only the part from 0 to "
-            "1 is used. Set domain to that range, or to (0, 1) if this part is meant.",
-            InputWarning,
-        )
 
 
 def smoothed(
