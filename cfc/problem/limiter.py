@@ -20,9 +20,9 @@ from cfc.arrays import Floats, Integers, blocks
 from cfc.memory import require_memory
 
 DEGREE = 5
-_ORDERS, _WINDOW = (2, 3, 4), 3
-"""A difference of one of these orders counts if so many in a row have one sign, which values on
-two levels never do."""
+_WINDOWS = {1: 3, 2: 3, 3: 5, 4: 5}
+"""Differences of each order count if so many in a row have one sign. Slopes count only beyond the
+outermost nodes."""
 _INSIDE, _OUTSIDE = 0.5, 4.0
 """The part of such a difference that is allowed between nodes, and beyond the outermost."""
 _FLOOR = 0.1
@@ -118,13 +118,15 @@ def _room(t: Floats, lines: Floats, gaps: Integers) -> Floats:
     outside = ((gaps < 0) | (gaps > len(t) - 2))[:, None]
     steps = np.diff(t)[gaps.clip(0, len(t) - 2), None]
     room, differences = np.zeros((len(gaps), lines.shape[1])), lines
-    for order in range(1, min(max(_ORDERS), len(t) - _WINDOW) + 1):
+    for order, window in _WINDOWS.items():
+        if len(t) < order + window:
+            break
         differences = np.diff(differences, axis=0) / (t[order:] - t[:-order])[:, None]
-        windows = np.lib.stride_tricks.sliding_window_view(differences, _WINDOW, axis=0)
+        windows = np.lib.stride_tricks.sliding_window_view(differences, window, axis=0)
         steady = np.maximum(np.maximum(windows.min(axis=2), -windows.max(axis=2)), 0)
         # The windows nearest to a gap's middle: two for an even order, and one for an odd.
-        firsts = (gaps - (order + _WINDOW - shift) // 2 for shift in (1, 2))
+        firsts = (gaps - (order + window - shift) // 2 for shift in (1, 2))
         nearest = np.maximum(*(steady[first.clip(0, len(steady) - 1)] for first in firsts))
-        share = np.where(outside, _OUTSIDE, _INSIDE) if order in _ORDERS else 1.0 * outside
+        share = np.where(outside, _OUTSIDE, _INSIDE) if order > 1 else 1.0 * outside
         room += share * math.factorial(order) * steps**order * nearest
     return room

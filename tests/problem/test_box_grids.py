@@ -79,6 +79,14 @@ def test_steps_do_not_overshoot(n, centred):
     np.testing.assert_allclose(f(mesh), values.ravel(), rtol=1e-10)
 
 
+def test_staircases_on_uneven_nodes_do_not_overshoot():
+    for rng in map(np.random.default_rng, range(40)):
+        values = np.repeat(rng.random(8), rng.integers(2, 5, 8))
+        x = np.sort(np.r_[0, rng.random(len(values) - 2), 1])
+        found = field(cfc.Grid(values, coordinates=[x]))(P[:, :1])
+        assert values.min() - 1e-12 < found.min() < found.max() < values.max() + 1e-12
+
+
 def test_a_limited_spline_has_continuous_curvature():
     f = field(cfc.Grid(np.sin(3 * X) + (X > 0.4)))
     below, above = (f.jet(X[1:-1, None] + shift).second for shift in (-1e-11, 1e-11))

@@ -10,7 +10,7 @@ from tests.helpers import TAU
 @pytest.mark.parametrize(
     ("arguments", "hint"),
     [
-        ({"forcing": "sin(pi*x)*sin(pi*y)"}, "no walls.*double the period"),
+        ({"forcing": "sin(pi*x)*sin(pi*y)"}, "walls, give a boundary"),
         ({"forcing": "sin(2*pi*x)*cos(t)"}, "steady equations"),
         ({"forcing": "sin(2*pi*x) - u**3"}, "linear equations.*iterate"),
         ({"diffusion": [0, 1]}, "^diffusion.x1: it is 0.*small diffusion"),
