@@ -8,6 +8,7 @@ import pytest
 
 import cfc
 from cfc.cli import solving
+from cfc.cli.evaluating import evaluate_file
 from cfc.plots.solution import draw_solution
 from cfc.theory.report import check
 from tests.cli.test_commands import call  # noqa: F401
@@ -60,17 +61,14 @@ def test_eval_keeps_inside_the_box(run, here):
     assert "both ends" in run("eval u.h5 --slice x1 --grid 1", 2)
 
 
-def test_eval_passes_on_the_warning_about_uncertain_values(run, here, monkeypatch):
-    run("solve box.yaml --out u.h5")
-    evaluate, shown = cfc.Solution.__call__, []
-
-    def doubtful(u, x):
-        shown.append(len(x))
-        return evaluate(u, x)
-
-    monkeypatch.setattr(cfc.Solution, "__call__", doubtful)
-    run("eval u.h5 --slice x1,x2 --grid 3")
-    assert shown == [9]
+@pytest.mark.slow
+def test_eval_warns_of_the_centre_of_a_cube_in_many_variables(here, capsys):
+    problem = cfc.Problem(100, forcing=1, boundary="dirichlet")
+    cfc.solve(problem, tolerance=1e-2).save("u.h5")
+    with pytest.warns(cfc.ConvergenceWarning, match="may be off"):
+        evaluate_file(here / "u.h5", None, "x1", 3, [], False, True, None)
+    centre = table(capsys.readouterr().out)[1]
+    assert abs(centre["u"] - 1.482963775673e-2) < 3 * centre["u_error"]
 
 
 def test_ctrl_c_keeps_the_best_round_and_replaces_no_file(run, here, monkeypatch):
@@ -86,6 +84,14 @@ def test_ctrl_c_keeps_the_best_round_and_replaces_no_file(run, here, monkeypatch
         assert f"Writing {name}" in run("solve box.yaml --out u.h5", 130)
         u = cfc.load(name)
         assert (u.status, u.on_grid(2, 0, 4)[1]) == ("budget_exhausted", pytest.approx(9, 0.1))
+
+
+def test_a_periodic_train_is_shown_without_finding_its_terms(run, here, monkeypatch):
+    monkeypatch.setattr("cfc.expansions.train.largest_terms", None)
+    (here / "p.yaml").write_text("problem: {dim: 4, exact: sin(2*pi*x2)}\nsolver: train")
+    assert "rank 1" in run("solve p.yaml --out u.h5")
+    assert json.loads(run("solve p.yaml --json"))["rank"] == 1
+    draw_solution(cfc.load("u.h5"))
 
 
 def test_check_says_that_the_theory_does_not_apply(run):

@@ -20,7 +20,7 @@ FIGURES = ("error", "residual", "error_bound", "error_estimate", "terms", "sampl
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_every_solver_and_column(here, name, goal):
     problem = PROBLEMS[name]
-    solvers = [s for s in SOLVERS if s != "galerkin" or "tolerance" in goal]
+    solvers = [s for s in SOLVERS if SOLVERS[s].fits_points or "tolerance" in goal]
     choices = [{"name": s, "eta": 1e-8} if s == "qcbp" else s for s in solvers]
     experiment = {"problem": problem, "index_set": {"order": 6}, "solvers": choices, "plots": []}
     run_stages({"seed": 5, "experiments": {"one": experiment | goal | {"runs": 1}}})

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import cfc
-from cfc.solution.result import size_of
 from cfc.solvers.base import Shape
 from cfc.sweep.results.charts import draw_chart
 from tests.helpers import read_csv
@@ -55,8 +54,7 @@ def test_each_problem_gets_its_own_default_solver_and_figures(here):
     assert len(times.lines) == 2
 
 
-def test_a_periodic_train_is_kept_without_finding_its_terms(here, monkeypatch):
-    monkeypatch.setattr("cfc.expansions.train.largest_terms", None)
+def test_a_periodic_train_is_kept_and_may_be_complex(here):
     problem = {"dim": 2, "exact": "exp(2*pi*I*x2)"}
     experiment = {"problem": problem, "tolerance": 1e-6, "at": [0, 0.125], "keep_solutions": True}
     (task,) = run_stages({"experiments": {"one": experiment}})
@@ -64,7 +62,7 @@ def test_a_periodic_train_is_kept_without_finding_its_terms(here, monkeypatch):
     assert column([row], "u_at1") + column([row], "u_at1_imag") == pytest.approx([0.5**0.5] * 2)
     u = cfc.load("results/one", row=0)
     assert u([[0, 0.25]]) == pytest.approx(1j)
-    assert draw_chart(task).axes[0].lines[0].get_xdata().tolist() == [size_of(u)]
+    assert draw_chart(task).axes[0].lines[0].get_xdata().tolist() == [u.terms]
     with h5py.File(next(here.glob("store/solves/*/*.h5"))) as file:
         assert file.attrs["format_version"] == 3
 

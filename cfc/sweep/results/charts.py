@@ -60,7 +60,7 @@ def draw_chart(task: FigureTask) -> Figure:
         y = plot.y or f"relative {_MEASURES[lines[0]['measure']]}"
     x = _X_LABELS.get(plot.x, plot.x)
     if plot.x == "terms" and "train" in task.solvers.values():
-        x = "coefficients held"
+        x = "terms"  # on a box, they are the entries of a train
     return draw_curves(
         panels, plot.title, x, y, rate=plot.kind == "success", linear=plot.y == BANDS
     )

@@ -3,14 +3,13 @@
 import tracemalloc
 from collections.abc import Callable
 
-from cfc.solution.result import Solution, size_of
+from cfc.solution.result import Solution
 
 
 def cells_of(solution: Solution) -> dict[str, object]:
     """Return a solution's own cells of its row."""
-    names = ("error", "residual", "error_bound", "error_estimate", "status", "message")
-    cells = {name: getattr(solution, name) for name in names}
-    return {**solution.details, **cells, "terms": size_of(solution)}
+    names = ("error", "residual", "error_bound", "error_estimate", "terms", "status", "message")
+    return {**solution.details, **{name: getattr(solution, name) for name in names}}
 
 
 def peak_mb(solve: Callable[[], object]) -> float:

@@ -13,7 +13,7 @@ from cfc.problem.equation import Problem
 from cfc.quantities.computing import quantity
 from cfc.quantities.results import Diffusivity, Eigenpairs, Result, result_contents
 from cfc.sampling import Streams
-from cfc.solution.result import Solution, size_of
+from cfc.solution.result import Solution
 from cfc.solvers.base import Solver
 from cfc.solvers.solving import solve
 from cfc.sweep.running.tasks import Recipe, SolvesTask
@@ -58,7 +58,7 @@ def tolerance_row(task: SolvesTask, problem: Problem, solver: Solver, run: int) 
         cells |= {"error_estimate": result.error_estimate, "terms": result.terms}
         numbers = _entries(result)
     elif isinstance(result, Eigenpairs):
-        terms = max(map(size_of, result.functions))
+        terms = max(u.terms for u in result.functions)
         cells |= {"error_estimate": result.error_estimates.max(), "terms": terms}
         for name in TRAIN_COLUMNS:
             if sizes := [u.details[name] for u in result.functions if name in u.details]:
