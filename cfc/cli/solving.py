@@ -66,7 +66,7 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
     if as_json:
         print_json(summaries.record(result, at))
     else:
-        orders = _axis_orders(arguments, problem.dim)
+        orders = _axis_orders(arguments, problem.dim, on_face=False)
         print(summaries.text(result, _layout(problem, orders, inputs), at))
     if interrupted:
         sys.exit(_INTERRUPTED)
@@ -95,7 +95,8 @@ def _computed(
     solver = single.solver.solver if single.solver else None
     if single.compute != "solution":
         image = equation_of(problem, pixels=True).image
-        progress = partial(_round, "image: {:,} pixels" if image else "galerkin: {:,} terms")
+        method = solver.name if solver else single.compute  # the library may take either solver
+        progress = partial(_round, "image: {:,} pixels" if image else method + ": {:,} terms")
         asked = single.count, single.bloch, single.tolerance
         return quantity(single.compute, problem, *asked, solver, progress)
     sets = single.index_set.expanded(problem.dim) if single.index_set else []
@@ -137,14 +138,17 @@ def _layout(problem: Problem, orders: set[str], files: list[Path]) -> dict[str, 
     return rows
 
 
-def _axis_orders(value: Any, dim: int) -> set[str]:
+def _axis_orders(value: Any, dim: int, *, on_face: bool) -> set[str]:
     """Say how the arrays among a problem's arguments were read."""
     if isinstance(value, Gradient):
-        return _axis_orders(value.potential, dim)
+        return _axis_orders(value.potential, dim, on_face=on_face)
     if isinstance(value, dict):
-        return set().union(*(_axis_orders(entry, dim) for entry in value.values()))
+        each = (_axis_orders(v, dim, on_face=on_face or k == "boundary") for k, v in value.items())
+        return set().union(*each)
     if not isinstance(value, Grid):
         return set()
+    if on_face and value.axes is None and np.ndim(value.values) < dim:
+        return {"on a face, array[its variables, in order]"}
     axes = checked_axes(value.axes, np.ndim(value.values), dim)
     names = [f"x{axis + 1}" for axis in axes]
     labels = value.labels if isinstance(value, LabelledGrid) else ()

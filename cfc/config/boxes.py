@@ -9,8 +9,8 @@ from cfc.arrays import Floats
 from cfc.config.functions import FORMULA, FUNCTION, SCALAR, or_by_axis
 from cfc.config.ranges import is_range
 from cfc.config.values import Kind
-from cfc.errors import InputError, brief, suggestion
-from cfc.problem.arguments import _by_axis, _require_every_axis, checked_number
+from cfc.errors import InputError, brief
+from cfc.problem.arguments import by_axis, checked_number
 from cfc.problem.boundary import KEYS, WORDS
 from cfc.problem.equation import Equation
 
@@ -63,10 +63,7 @@ def _entry(key: str, value: Any) -> Any:
         if isinstance(value, list):
             raise InputError("a list cannot stand here. Use a parameter, and give that the list.")
         return FUNCTION(value)
-    if key != "default" and not key.lower().startswith(("x", "y", "z")):
-        hint = suggestion(key, (*KEYS, "default", "x1", "x1-", "x1+"))
-        raise InputError(f"it is no face and no condition. {hint}")
-    return _boundary(value)
+    return _boundary(value) if isinstance(value, str | list | Mapping) else value
 
 
 def _point(value: Any) -> Any:
@@ -106,10 +103,11 @@ def _coordinates(equation: Equation, name: str, point: Any) -> list[float]:
     if point == _CENTRE:
         return list(domain.origin + domain.widths / 2)
     if isinstance(point, Mapping):
-        entries, default = _by_axis(name, point, dim)
-        if default is None:
-            _require_every_axis(name, entries, dim)
+        entries, default = by_axis(name, point, dim, letters=True)
         point = [entries.get(axis, default) for axis in range(dim)]
+        if None in point:
+            missing = f"x{point.index(None) + 1} has no entry"
+            raise InputError(f"{name}: {missing}. Give it one, or add the key 'default'.")
     elif not isinstance(point, list):
         point = [point] * dim
     if len(point) != dim:

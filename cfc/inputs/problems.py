@@ -11,7 +11,6 @@ from cfc.inputs.functions import read_function
 from cfc.inputs.records import ProblemRecord
 from cfc.problem.equation import Equation, Problem, equation_of
 from cfc.problem.gradients import Gradient
-from cfc.problem.interpolant import Interpolant
 
 _FUNCTIONS = ("diffusion", "advection", "reaction", "forcing", "exact", "boundary")
 
@@ -37,7 +36,8 @@ def with_files_read(arguments: Mapping[str, Any]) -> dict[str, Any]:
         if not isinstance(value, Mapping):
             return value
         if "file" in value:
-            return read_function(value, arguments["dim"], forcing=name == "forcing")
+            dim = arguments["dim"]
+            return read_function(value, dim, forcing=name == "forcing", face=name == "boundary")
         if "function" in value:
             return code.load_function(value["function"])
         if "gradient" in value:
@@ -63,16 +63,9 @@ def fingerprints(equation: Equation) -> list[str]:
     return digests
 
 
-def grids_of(equation: Equation) -> list[Interpolant]:
-    """Return the functions that are given on grids, those on the faces too."""
-    on_faces = (field for _, *fields in equation.boundary.values() for field in fields)
-    grids = [*equation.interpolants, *(f for f in on_faces if isinstance(f, Interpolant))]
-    return list({id(grid): grid for grid in grids}.values())
-
-
 def record_of(arguments: Mapping[str, Any], equation: Equation) -> ProblemRecord:
     """Record the equation that some arguments have given."""
-    grids = [field.fingerprint for field in grids_of(equation)]
+    grids = [field.fingerprint for field in equation.interpolants]
     grids += [equation.image.fingerprint] if equation.image else []
     functions = map(code.fingerprint, named_in(arguments, "function"))
     return ProblemRecord(arguments, [*fingerprints(equation), *grids, *functions])

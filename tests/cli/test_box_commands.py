@@ -48,6 +48,21 @@ def test_solve_gives_the_size_of_the_train_and_the_values(run):
         assert abs(own["value"] - value) <= 1e-12 + own["error"] < 1e-8
 
 
+@pytest.mark.parametrize("file", ["g.npy", "g.csv"])
+def test_data_on_a_face_come_from_a_file_beside_the_config(run, here, file):
+    (here / "sub").mkdir()
+    y = np.linspace(0, 1, 9)
+    np.save("sub/g.npy", 2 * y)
+    np.savetxt("sub/g.csv", np.column_stack([y, 2 * y]), delimiter=",", header="x2,g", comments="")
+    boundary = {"x1+": {"value": {"file": file}}, "default": {"value": "2*x*y"}}
+    config = {"problem": {"dim": 2, "forcing": 0, "boundary": boundary}, "at": [0.75, 0.25]}
+    (here / "sub/p.json").write_text(json.dumps(config))
+    summary = run("solve sub/p.json")
+    assert "value 1      0.375 +- " in summary
+    assert "array[x1]" not in summary
+    assert "in use" in run(f"solve sub/p.json --out sub/{file}", 2)
+
+
 def test_eval_keeps_inside_the_box(run, here):
     run("solve box.yaml --out u.h5")
     line = table(run("eval u.h5 --slice x1 --grid 3 --error --gradient"))

@@ -67,6 +67,13 @@ def test_a_periodic_train_is_kept_and_may_be_complex(here):
         assert file.attrs["format_version"] == 3
 
 
+def test_a_density_between_walls(here):
+    problem = {"dim": 1, "advection": {"x1": -1}, "boundary": "neumann"}
+    rows, _ = sweep(compute="stationary_density", problem=problem, plots=[])
+    # rho is exp(x) / (e - 1), or its mirror image.
+    assert column(rows, "relative_norm") == pytest.approx([(2 * np.tanh(0.5)) ** -0.5])
+
+
 def test_a_job_asks_for_the_memory_of_a_train(here):
     problem = {"dim": 20, "forcing": 1, "boundary": "dirichlet"}
     plan = planned({"experiments": {"one": {"problem": problem, "tolerance": 1e-3}}})

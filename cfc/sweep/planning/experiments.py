@@ -13,6 +13,7 @@ from cfc.index_sets.families import make_index_set
 from cfc.problem.arguments import checked_bloch
 from cfc.quantities.images.diffusivity import OWN_PIXELS
 from cfc.quantities.request import require_suitable
+from cfc.quantities.train_density import density_model
 from cfc.solvers.base import Solver
 from cfc.solvers.collocation.base import CollocationSolver
 from cfc.solvers.collocation.fitting import basis_for, require_no_aliases
@@ -184,7 +185,11 @@ def _labelled(section: Experiment, on_box: bool) -> dict[str, SolverChoice]:
 def _require_possible(section: Experiment, setup: Setup, solver: Solver, block: Block) -> None:
     equation = setup.problem.equation
     if section.compute != "solution":
+        if section.compute == "effective_diffusivity":
+            equation.require_periodic(section.compute, "Remove boundary.")
         require_suitable(section.compute, equation, solver)
+        if section.compute == "stationary_density" and equation.boundary:
+            density_model(equation)  # it refuses walls that absorb
         return
     equation.require_forcing()
     if not section.tolerances:

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any
 
 from cfc.inputs import code
-from cfc.inputs.problems import fingerprints, grids_of, make_problem, named_in, record_of
+from cfc.inputs.problems import fingerprints, make_problem, named_in, record_of
 from cfc.problem.callables import PythonField
 from cfc.problem.equation import equation_of
 from cfc.problem.fields import Field, Formula
@@ -26,7 +26,9 @@ class SweptProblem:
         self.record = record_of(arguments, equation)
         self.memory = 25 * equation.data.points.nbytes if equation.data else 0
         """The bytes that reading its data can take."""
-        self.memory += sum(BYTES_A_NODE * grid.nodes.values.size for grid in grids_of(equation))
+        self.memory += sum(
+            BYTES_A_NODE * grid.nodes.values.size for grid in {*equation.interpolants}
+        )
         self.memory += BYTES_A_PIXEL * equation.image.values.size if equation.image else 0
         operator = equation.fitted_operator
         self.operator: dict[str, Any] = {
