@@ -67,23 +67,32 @@ def draw_solution(u: Solution) -> Figure:
     figure, (lines, decay, *plane) = grid(titles, None)
     for axis, style in dashes.items():
         (x,), values = _section(u, [axis], 512, held)
-        (line,) = lines.plot(x, values, linestyle=style, label=f"x{axis + 1}")
-        if isinstance(expansion, Train):
-            points = np.tile(u.origin + held * u.period, (len(x), 1))
-            points[:, axis] = x
-            # An error beyond the function's size would flatten the curve.
-            errors = np.minimum(u.error_at(points), np.abs(values).max())
-            band = {"color": line.get_color(), "alpha": 0.15, "linewidth": 0}
-            lines.fill_between(x, values - errors, values + errors, **band)
+        lines.plot(x, values, linestyle=style, label=f"x{axis + 1}")
     lines.set(xlabel="the variable", ylabel=part)
     lines.legend(frameon=False)
     if isinstance(expansion, Train):
+        _draw_errors(lines, u, list(dashes), held)
         _draw_spectra(decay, expansion, list(dashes))
     else:
         _draw_terms(decay, u)
     for ax in plane:
         draw_main_slice(figure, ax, u, shares, held)
     return figure
+
+
+def _draw_errors(ax: Axes, u: Solution, axes: list[int], held: float) -> None:
+    """Put a band around the curve of each axis. One that would flatten it runs off the panel."""
+    low, high = ax.get_ylim()
+    span = high - low
+    for line, axis in zip(ax.lines, axes, strict=True):
+        x, values = np.asarray(line.get_xydata()).T
+        points = np.tile(u.origin + held * u.period, (len(x), 1))
+        points[:, axis] = x
+        errors = np.minimum(u.error_at(points), 3 * span)
+        ax.fill_between(
+            x, values - errors, values + errors, color=line.get_color(), alpha=0.1, lw=0
+        )
+    ax.set_ylim(*np.clip(ax.get_ylim(), low - span / 2, high + span / 2))
 
 
 def _draw_terms(ax: Axes, u: Solution) -> None:
