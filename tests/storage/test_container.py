@@ -44,6 +44,16 @@ def test_format_version_2_opens():
     assert (u.origin.tolist(), u.removed_mean) == ([-0.5] * 3, 2)
 
 
+def test_format_version_3_opens():
+    u, x = cfc.load(ROOT / "tests/fixtures/v3/solution.h5"), 1 + 2 * points(9, 3)
+    np.testing.assert_allclose(u(x), x[:, 0] ** 2 * np.sin(np.pi * x[:, 1]) + x[:, 2], atol=1e-9)
+    assert (u.status, u.solver, u.details["rank"]) == ("converged", "train", 2)
+    assert (u.flux("x3+"), u.flux("x3-")) == pytest.approx((4, -4))
+    assert u.error_at(x).max() < 1e-6
+    with pytest.raises(cfc.InputError, match="outside the box"):
+        u([[0, 0, 1]])
+
+
 def test_damage_is_never_read_as_numbers(here):
     raw, x = FIXTURE.read_bytes(), points(9, 3)
     expected, refused = cfc.load(FIXTURE), 0

@@ -11,7 +11,7 @@ import yaml
 import cfc
 from cfc.sweep.store import revisions
 from tests.helpers import ROOT, read_csv
-from tests.workflow.driver import Workflow, run_stages, stages
+from tests.workflow.driver import Workflow, planned, run_stages, stages
 
 FIXTURES = ROOT / "tests/fixtures"
 
@@ -93,3 +93,10 @@ def test_results_of_format_version_2_open():
     assert cfc.load(results / "mean", row=0).tensor == pytest.approx(3**0.5)
     assert cfc.load(FIXTURES / "v1/diffusivity.h5").tensor == pytest.approx(3**0.5)
     assert cfc.load(FIXTURES / "v1/eigenpairs.h5").values == pytest.approx([0, 1, 1], abs=1e-9)
+
+
+def test_a_box_of_format_version_3_opens_and_keeps_its_stored_name(here):
+    old = FIXTURES / "v3/sweep"
+    assert cfc.load(old / "results/kept", row=0)([0, 1]) == pytest.approx([1, 0])
+    shutil.copytree(old, here, dirs_exist_ok=True)
+    assert not planned(config_of("v3")).store.pending
