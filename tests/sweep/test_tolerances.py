@@ -108,7 +108,7 @@ def test_kept_solutions_count_in_the_disk_estimate(here):
         ({"samples": 8, "solvers": "galerkin"}, "Give a tolerance"),
         ({"tolerance": 0}, "above 0"),
         ({"compute": "eigenpairs", "samples": 8}, "tolerance alone"),
-        ({"compute": "eigenpairs", "solvers": "adaptive"}, "galerkin alone"),
+        ({"compute": "eigenpairs", "solvers": "adaptive"}, "galerkin or train"),
         ({"compute": "eigenvalues"}, "Did you mean 'eigenpairs'"),
         ({"compute": "eigenpairs", "plots": {"y": "lambda2"}}, "Did you mean 'lambda1'"),
         ({"compute": "eigenpairs", "plots": {"law": "sqrt(k)"}}, "law"),
