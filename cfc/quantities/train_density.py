@@ -65,7 +65,7 @@ def train_density(
     size = volume(model.equation.domain.widths)
     goal = Goal(FIXED, tolerance, progress=report if progress else None)
     rho = _Refinement(model, solver.max_rank, solver.max_degree, goal).run()
-    return replace(rho, _expansion=rho._expansion.scaled(1 / size), _fluxes=None)
+    return replace(rho, _expansion=rho._expansion.scaled(1 / size))
 
 
 class _Refinement(Refinement):

@@ -141,7 +141,8 @@ class Solution:
     def flux(self, face: str) -> complex:
         """Return the integral of (a grad u) . n over a face such as "x1+", with n outward.
 
-        "x1" gives the sum over both ends. As a derivative, it is less accurate than u.
+        "x1" gives the sum over both ends. Where values disagree at an edge, the true flux through
+        both its faces is infinite, and this one grows with the degree.
         """
         from cfc.solution import integrals
 
@@ -150,7 +151,7 @@ class Solution:
         if self._expansion.basis[axis].periodic:
             raise InputError(f"face: x{axis + 1} is periodic, and has no ends. Name another.")
         if self._fluxes is None:
-            raise InputError("face: only the result of `solve` has fluxes. Call it on that.")
+            raise InputError("face: only the final result of `solve` has fluxes. Call it on that.")
         mean: complex = sum(self._fluxes[own].item() for own in faces)
         return mean * integrals.volume(np.delete(self.period, axis))
 

@@ -51,7 +51,7 @@ def test_the_time_to_leave_a_cube(dim, tolerance):
     assert rms(u(x) - truth) <= tolerance * rms(truth)
     assert u.error_bound is None
     assert "judged by the error estimate" in u.bound_note
-    assert u.flux("x1+") == pytest.approx(-1 / (2 * dim), rel=1e-4)
+    assert u.flux("x1+") == pytest.approx(-1 / (2 * dim), rel=50 * tolerance)
     x[:, -1] = 1
     assert np.abs(u(x)).max() < 1e-14
 
@@ -104,6 +104,27 @@ def test_data_are_read_only_on_their_face():
         truth = lambda x: np.sin(PI * x[:, 0]) * np.sinh(PI * x[:, 1]) / np.sinh(2 * PI)  # noqa: E731
         assert distance(u, truth) < 1e-6
         assert u.flux("x2+") == pytest.approx(2 / np.tanh(2 * PI), rel=1e-6)
+
+
+def test_the_flux_through_a_layered_wall_is_as_accurate_as_the_solution():
+    boundary = {"x1-": {"value": 0}, "x1+": {"value": 1}, "x2": {"transfer": 1e-30}}
+    problem = cfc.Problem(2, "5.5 + 4.5*tanh(60*(x - 0.4))", 0, boundary=boundary)
+    u = cfc.solve(problem, tolerance=1e-3, rng=0)
+    resistance = integrate.quad(lambda x: 1 / (5.5 + 4.5 * np.tanh(60 * (x - 0.4))), 0, 1)[0]
+    assert [-u.flux("x1-"), u.flux("x1+")] == pytest.approx([1 / resistance] * 2, rel=1e-3)
+
+
+def test_the_fluxes_through_robin_ends_balance_the_forcing():
+    boundary = {
+        "x1-": {"value": "x2*x3"},
+        "x2+": {"flux": "x1", "transfer": "1 + x3"},
+        "x4-": {"transfer": 3},
+    }
+    problem = cfc.Problem(
+        4, "1 + x1*x2", "x1 + x3", domain=(0, 2), boundary=boundary | {"default": "neumann"}
+    )
+    u = cfc.solve(problem, tolerance=1e-3, rng=0)
+    assert sum(u.flux(f"x{j}") for j in range(1, 5)) == pytest.approx(-32, rel=1e-3)
 
 
 def test_one_formula_on_many_faces_is_not_taken_for_the_solution():

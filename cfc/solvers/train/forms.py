@@ -1,4 +1,4 @@
-"""The weak form as trains: the operator's cores, the boundary data's loads, and the fluxes.
+"""The weak form as trains: the operator's cores, and the loads of the forcing and the data.
 
 Each term is a train of its coefficient at the nodes. Along each axis the test and the trial
 function are differentiated or not, and the core has a block of nodes for each of those cases. So
@@ -32,13 +32,9 @@ def operator(system: System) -> tt.Cores:
 
     A core whose matrices are all diagonal lacks the last index.
     """
-    transfers = [_in_blocks(system, h, _OPERATOR, {}) for _, h in system.transfers]
-    # Each order is rounded apart, since their units differ.
-    trains = [train for order in (2, 1, 0) for train in _of_order(system, order)]
-    trains += _total(system, transfers, _OPERATOR)
     known: dict[object, Values] = {}
     cores, last = [], len(system.ones) - 1
-    for k, core in enumerate(tt.added(*trains)):
+    for k, core in enumerate(tt.added(*operator_forms(system))):
         if (key := (id(system.spaces[k]), core.shape, core.tobytes(), k in (0, last))) not in known:
             matrices = _matrices(core, system.spaces[k], system.ones[k])
             if system.anchor:
@@ -47,6 +43,13 @@ def operator(system: System) -> tt.Cores:
             system.reserve(known[key].size)
         cores.append(known[key])
     return cores
+
+
+def operator_forms(system: System) -> list[tt.Cores]:
+    """Return trains that add up to the operator. Each order is apart, since their units differ."""
+    transfers = [_in_blocks(system, h, _OPERATOR, {}) for _, h in system.transfers]
+    trains = [train for order in (2, 1, 0) for train in _of_order(system, order)]
+    return trains + _total(system, transfers, _OPERATOR)
 
 
 def _of_order(system: System, order: int) -> list[tt.Cores]:
@@ -68,8 +71,8 @@ def _of_order(system: System, order: int) -> list[tt.Cores]:
     return _total(system, parts, _OPERATOR)
 
 
-def loads(system: System) -> list[tt.Cores]:
-    """Return the right-hand sides that the boundary data bring."""
+def loads(system: System, forcing: list[tt.Cores]) -> list[tt.Cores]:
+    """Return trains that add up to the right-hand side, from some that add up to the forcing."""
     fluxes = [
         _in_blocks(system, system.on_face(end.data, face), _LOAD, {})
         for face, end in system.model.ends.items()
@@ -77,11 +80,13 @@ def loads(system: System) -> list[tt.Cores]:
     ]
     values = [part for term in system.model.terms for part in _value_loads(system, term)]
     trains = [train for parts in (fluxes, values) for train in _total(system, parts, _LOAD)]
-    return [list(map(_tested, train, system.spaces)) for train in trains]
+    return [[_block(core, _LOAD, 0) for core in train] for train in forcing] + trains
 
 
-def _tested(core: Values, own: Space) -> Values:
-    return np.asarray(np.vstack([own.values, own.slopes]).T @ core)
+def tested(system: System, load: tt.Cores) -> tt.Cores:
+    """Integrate a load against the test functions."""
+    pairs = zip(system.spaces, load, strict=True)
+    return [np.vstack([own.values, own.slopes]).T @ core for own, core in pairs]
 
 
 def _value_loads(system: System, term: Term[Function]) -> Iterator[Piece]:
@@ -90,7 +95,7 @@ def _value_loads(system: System, term: Term[Function]) -> Iterator[Piece]:
     for face in (Face(axis, side) for axis in term.trial for side in (0, 1)):
         if (end := ends.get(face)) and end.essential and end.data:
             groups.setdefault(id(end.data), (end.data, []))[1].append(face)
-    tested = {j: {system.place[i]: _TEST} for i, j in term.entries}
+    blocks = {j: {system.place[i]: _TEST} for i, j in term.entries}
     for g, faces in groups.values():
         product = g.times(term.coefficient)
         if len(faces) > _FEW_FACES and product.tree and is_separated(product.tree):
@@ -99,7 +104,7 @@ def _value_loads(system: System, term: Term[Function]) -> Iterator[Piece]:
         for face in faces:
             first, cores = system.on_face(product, face)
             piece = Piece(first, tt.scaled(cores, -face.normal))
-            yield _in_blocks(system, piece, _LOAD, tested.get(face.axis, {}))
+            yield _in_blocks(system, piece, _LOAD, blocks.get(face.axis, {}))
 
 
 def _on_many_faces(system: System, product: Function, faces: list[Face]) -> Piece:
@@ -111,32 +116,6 @@ def _on_many_faces(system: System, product: Function, faces: list[Face]) -> Piec
         jump = -face.normal * system.point_mass(k, face.side) / system.ones[k]
         special[k] = special.get(k, 0) + _block(cores[k] * jump[:, None], _LOAD, _TEST)
     return Piece(0, pieces.replaced_in_turn([_block(core, _LOAD, 0) for core in cores], special))
-
-
-def fluxes(system: System, coefficients: tt.Cores) -> Values:
-    """Return the mean of (a grad u) . n over each face, as [axis, side].
-
-    That is the diffusion's form for the test function 1, with a delta function for its slope.
-    """
-    means, at_ends = [], []
-    for k, (form, core) in enumerate(zip(_of_order(system, 2)[0], coefficients, strict=True)):
-        kind, one = system.kinds[k], system.ones[k]
-        nodes, size = kind.quadrature(len(one))[0], core.shape[1]
-        tables = [kind.table(nodes, size, n) / system.widths[k] ** n for n in (0, 1)]
-        trial = np.stack([table @ core for table in tables], axis=1)
-        form = form.reshape(len(form), 2, 2, len(one), -1)
-        mean = np.tensordot(form[:, :, 0] * one[:, None], trial, ((1, 2), (1, 2)))
-        means.append(mean.transpose(0, 2, 1, 3).reshape(len(form) * len(core), -1))
-        ends = form[:, :, _TEST][:, :, [0, -1]] / (one[[0, -1]] * [-1, 1])[:, None]
-        ends = np.einsum("asqb,csqd->qacbd", ends, trial[:, :, [0, -1]])
-        at_ends.append(ends.reshape(2, *means[-1].shape))
-    rights, left, result = [np.ones(1)], np.ones(1), []
-    for mean in means[:0:-1]:
-        rights.append(mean @ rights[-1])
-    for mean, ends in zip(means, at_ends, strict=True):
-        result.append(ends @ rights.pop() @ left)
-        left = left @ mean
-    return np.array(result)
 
 
 def _block(core: Values, count: int, block: int) -> Values:

@@ -21,8 +21,9 @@ _DEEPEST = 1e-3
 """No round aims below this part of the present error, since later ones would undo its work."""
 _LEAST_GROWTH, _GROWTH, _LAST_GROWTH = 1.2, 2.0, 2.6
 """Of the degree in one round: at least, at most, and at most if that should finish it."""
-_ALGEBRAIC = 0.5
-"""An error that falls steadily, by at least this power of the degree, is that of a singularity."""
+_ALGEBRAIC = 1.25
+"""An error that falls steadily by this power of the degree, or faster, is that of a singularity. A
+layer that is not yet resolved acts as a jump at the wall, whose error falls like 1 / degree."""
 
 
 class Plan(NamedTuple):
@@ -91,6 +92,8 @@ def next_plan(rounds: Sequence[Round[Level]], demand: Demand, largest: int) -> P
         return Plan(sizes, accuracy)
     if demand.refuted or floors[Termination.MAX_DEGREE] > max(demand.by_degree, NEAR_ROUNDING):
         return Termination.MAX_DEGREE
+    if cause != Termination.MAX_DEGREE and floors[cause] > max(demand.by_accuracy, NEAR_ROUNDING):
+        return cause
     if level.accuracy <= 2 * tt.EXACT:
         return Termination.ROUNDING
     return Plan(sizes, GAIN**2 * level.accuracy)

@@ -33,6 +33,7 @@ from cfc.solvers.base import Goal
 from cfc.solvers.refinement import NEAR_ROUNDING, Round, refine
 from cfc.solvers.train import forms, planning
 from cfc.solvers.train.check import Check
+from cfc.solvers.train.fluxes import mean_fluxes
 from cfc.solvers.train.levels import Conditioning, Inverse, Level
 from cfc.solvers.train.model import Model
 from cfc.solvers.train.planning import Demand
@@ -76,6 +77,7 @@ class Refinement:
         points = int(np.clip(_FRESH_COORDINATES // self.equation.dim, *_FRESH_POINTS))
         self.assessor = replace(Assessor.of(self.equation, goal.streams), points=points)
         self.check = Check(model, self.assessor)
+        self._loads: list[tt.Cores] = []
         self._verdict: Verdict | None = None
         """On the last round, if that called for one."""
 
@@ -86,6 +88,7 @@ class Refinement:
         self.require_solvable(rounds[-1].result, verdict)
         outcome = self._outcome(rounds, verdict, termination)
         solution = with_status(verdict.solution, outcome, self.tolerance)
+        solution = self._with_fluxes(solution, rounds[-1].result)
         if self.goal.progress is not None:
             self.goal.progress(solution)
         return solution
@@ -130,14 +133,15 @@ class Refinement:
         system = inverse.system
         assert self.model.forcing is not None
         f = system.piece(self.model.forcing).whole(system.ones)
-        parts, removed = [system.tested(f), *forms.loads(system)], 0j
-        self._load = sum(map(tt.length, [f, *parts[1:]])) if system.anchor else 0.0
+        forcing, removed = [f], 0j
         if self.equation.remove_mean or system.anchor:
-            removed = tt.inner(f, [one[None, :, None] for one in system.ones])
-            parts.append(tt.scaled(system.constant, -removed))
+            removed = tt.inner(f, ones := [one[None, :, None] for one in system.ones])
+            forcing.append(tt.scaled(ones, -removed))
+        loads = forms.loads(system, forcing)
+        rhs = list(tt.added(*(forms.tested(system, load) for load in loads)))
         guess = system.coordinates(last.cores) if last else None
-        solved = inverse(list(tt.added(*parts)), guess, accuracy)
-        self.sweeps += solved.sweeps
+        solved = inverse(rhs, guess, accuracy)
+        self.sweeps, self._loads = self.sweeps + solved.sweeps, loads
         u = Train(system.coefficients(solved.cores), self.equation.domain.basis)
         if system.anchor:
             # The anchor has taken up whatever the fluxes and the advection leave unbalanced.
@@ -186,11 +190,15 @@ class Refinement:
         details |= {"rank": tt.rank(u.cores), "degree": level.sizes.max() - 1}
         recovery = TrainRecovery(u, details | {"rank_error": by_ranks})
         solution = solution_of(self.equation, recovery, "train", 0, assessment, level.removed)
-        if not self.equation.boundary:
-            return solution, refuted
-        fluxes = np.zeros((self.equation.dim, 2), np.float64 if u.real else np.complex128)
-        fluxes[self.model.axes] = forms.fluxes(self.inverse.system, level.cores)
-        return replace(solution, _fluxes=fluxes), refuted
+        return solution, refuted
+
+    def _with_fluxes(self, solution: Solution, level: Level) -> Solution:
+        if not self.equation.boundary or not self._loads:
+            return solution
+        own = mean_fluxes(self.inverse.system, level.cores, self._loads)
+        fluxes = np.zeros((self.equation.dim, 2), own.dtype)
+        fluxes[self.model.axes] = own
+        return replace(solution, _fluxes=fluxes)
 
     def _cancelling(self, system: System) -> float:
         """Return the size of a negative reaction or transfer, which could cancel the diffusion."""
@@ -228,12 +236,15 @@ class Refinement:
                 "with no solution or many. The condition is (a grad u) . n + transfer u = flux, "
                 "with n outward: for a loss through the face, make transfer positive."
             )
-        if equation.floating and not equation.remove_mean and not equation.exact:
-            allowed = max(checks.NEGLIGIBLE_MEAN, 3 * CAUTION * level.indicator) * self._load
-            if abs(level.removed) > allowed:
-                raise checks.imbalance_refusal(
-                    level.removed.real if equation.real else level.removed
-                )
+        if not equation.floating or equation.remove_mean or equation.exact:
+            return
+        # Only an advection lets the solution's own error into the balance.
+        doubt = math.hypot(norm(level.aliasing), level.by_functions)
+        doubt = level.indicator if equation.operator.advection else doubt
+        size = sum(tt.length(forms.tested(self.inverse.system, load)) for load in self._loads)
+        allowed = max(checks.NEGLIGIBLE_MEAN, 3 * CAUTION * doubt) * size
+        if abs(level.removed) > allowed and not verdict.demand.refuted:
+            raise checks.imbalance_refusal(level.removed.real if equation.real else level.removed)
 
     def _outcome(
         self, rounds: Sequence[Round[Level]], verdict: Verdict, termination: Termination | None
