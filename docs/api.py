@@ -25,7 +25,7 @@ _GROUPS = {
     "Problems": "Problem Grid Function Gradient Measurements read_image",
     "Solving": "solve Solution Status load",
     "Quantities": "effective_diffusivity Diffusivity stationary_density eigenpairs Eigenpairs",
-    "Solvers": "Galerkin Adaptive OMP QCBP SqrtLasso LeastSquares",
+    "Solvers": "Galerkin TensorTrain Adaptive OMP QCBP SqrtLasso LeastSquares",
     "Index sets": "hyperbolic_cross total_degree tensor_product hyperbolic_cross_size",
     "Matrices": "collocation_matrix collocation_operator",
     "Errors and warnings": "InputError StorageError InputWarning ConvergenceWarning",

@@ -42,6 +42,8 @@ _FAST = 10
 """The fall of the residual, for twice the samples, that counts as fast."""
 _AGREEMENT = 3
 """Two solutions may differ by this many times the errors that they claim."""
+_LONG_FUNCTION = 20_000
+"""A function of so many terms makes each product with it cost more than a train does."""
 _COMPARED_POINTS = 1024
 _TERMS_A_NODE = 2
 """A large grid raises max_terms, so that all its values are solved for."""
@@ -54,7 +56,8 @@ class Automatic(Solver):
     holds_at_points: ClassVar[bool] = True
 
     def cost(self, shape: Shape) -> Cost:
-        return Galerkin().cost(shape)
+        by_series, by_train = Galerkin().cost(shape), TensorTrain().cost(shape)
+        return Cost(by_series.seconds + by_train.seconds, max(by_series.memory, by_train.memory))
 
     def solve(self, equation: Equation, goal: Goal) -> Solution:
         assert goal.tolerance is not None
@@ -73,7 +76,7 @@ class Automatic(Solver):
                 return trial
         with one_thread():
             solution = by_train = None
-            if not expander.outgrows(accuracy, SHORT_SERIES):
+            if not expander.outgrows(accuracy, _LONG_FUNCTION):
                 refinement = Refinement(expander, max_terms, goal)
                 solution = refinement.run_if_short(SHORT_SERIES)
             if solution is None and can_collocate and suits_trains(Model.of(equation)):

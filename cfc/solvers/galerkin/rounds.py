@@ -90,11 +90,14 @@ class Refinement:
         return self._concluded(*refine(self._step, self.tolerance))
 
     def run_if_short(self, terms: int) -> Solution | None:
-        """Refine, unless a sparse set of waves would outgrow so many terms."""
+        """Refine, unless a sparse set of so many terms is far from the tolerance by its rate."""
 
         def step(rounds: _Rounds) -> Round[None] | Termination:
-            long = isinstance(self.space, SparseSpace) and self.space.terms > terms
-            return Termination.TRIAL if long else self._step(rounds)
+            if rounds and isinstance(self.space, SparseSpace) and self.space.terms > terms:
+                forecast = convergence.forecast(rounds)
+                if forecast and forecast.terms_for(self.tolerance) > self.max_terms / 2:
+                    return Termination.TRIAL
+            return self._step(rounds)
 
         rounds, termination = refine(step, self.tolerance)
         return None if termination == Termination.TRIAL else self._concluded(rounds, termination)

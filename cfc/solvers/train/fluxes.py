@@ -44,7 +44,7 @@ def mean_fluxes(system: System, coefficients: tt.Cores, loads: list[tt.Cores]) -
             for j, core in enumerate(cores, first):
                 carried = np.einsum("ac,aqb,cqd->bd", carried, core, trials[j][:, 0], optimize=True)
             result[k, face.side] -= carried[0] @ rights[first + len(cores)]
-    return result * system.widths[:, None]
+    return np.asarray(result * system.widths[:, None])
 
 
 def _mean(system: System, g: Function, face: Face) -> complex:

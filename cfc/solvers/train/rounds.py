@@ -15,7 +15,7 @@ import numpy as np
 
 from cfc.accuracy.assessment import Assessment, Assessor, Sample, ratio
 from cfc.accuracy.outcome import Cause, Outcome, Termination
-from cfc.arrays import rms
+from cfc.arrays import norm, rms
 from cfc.errors import InputError, TooLargeError
 from cfc.expansions import cores as tt
 from cfc.expansions.train import Train

@@ -7,8 +7,8 @@ from cfc.solvers.train.solver import MOST_AXES, TensorTrain
 from cfc.solvers.train.system import System
 from cfc.trains.functions import FEW_AXES
 
-SHORT_SERIES = 20_000
-"""The Galerkin method takes about as long for so many terms as a typical train does in all."""
+SHORT_SERIES = 5000
+"""So many terms cost less than any train does, and show how fast a series converges."""
 TRIAL = TensorTrain(max_degree=128)
 """A solution of higher frequencies than these is left to the Galerkin method."""
 _SIZE, _RANK, _ACCURACY = 49, 32, 1e-5
