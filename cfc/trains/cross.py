@@ -13,7 +13,7 @@ from scipy import linalg
 from cfc.arrays import BLOCK_ENTRIES, Floats, Integers, Values, blocks, rms
 from cfc.expansions import cores as tt
 
-_MOST_SWEEPS, _FUTILE_SWEEPS = 40, 4
+_MOST_SWEEPS, _FUTILE_SWEEPS = 40, 3
 _FEWEST_NEW = 3
 """A sweep tries at least this many random columns, and more as the rank grows."""
 
@@ -33,7 +33,7 @@ def cross(
     """
     values, sizes, dim = entries(probes), list(map(len, ones)), len(ones)
     best, least, futile = [np.zeros((1, n, 1)) for n in sizes], np.inf, 0
-    share = relative / np.sqrt(dim)
+    share, rank = relative / np.sqrt(dim), 0
     columns, misfit = [np.empty((0, dim - 1 - k), int) for k in range(dim)], values
     for sweep in range(_MOST_SWEEPS):
         order = slice(None, None, -1 if sweep % 2 else 1)
@@ -54,7 +54,8 @@ def cross(
         columns, cores = chosen[::-1], tt.reverse(cores) if sweep % 2 else cores
         cores = [core * one[:, None] for core, one in zip(cores, ones, strict=True)]
         misfit = misfits(cores, ones, probes, values)
-        futile = 0 if rms(misfit) < least / 2 else futile + 1
+        futile = 0 if rms(misfit) < least / 2 or tt.rank(cores) > rank else futile + 1
+        rank = max(rank, tt.rank(cores))
         if rms(misfit) < least:
             best, least = cores, rms(misfit)
         if (least <= relative and sweep) or futile >= _FUTILE_SWEEPS:

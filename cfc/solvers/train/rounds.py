@@ -221,11 +221,21 @@ class Refinement:
         if bound is not None:
             bound = max(bound, estimate) if refuted else bound
             estimate = min(estimate, bound)
-            # A residual needs far higher ranks than the error does, and cost grows as their cube.
-            if estimate <= self.tolerance < bound and 2 * tt.rank(u.cores) > self.inverse.rank:
+            if estimate <= self.tolerance < bound and self._outgrows(level, self.tolerance / bound):
                 note = f"Within max_rank, the residual bounds the error only by {bound:.1e}."
                 assessment, bound = assessment._replace(bound_note=note), None
         return assessment._replace(error_bound=bound, error_estimate=estimate), refuted
+
+    def _outgrows(self, level: Level, factor: float) -> bool:
+        """Say whether lowering the residual by a factor would take most of the ranks allowed.
+
+        A residual needs more digits than the error does, and ranks grow like the digits squared.
+        """
+        digits = 1 + math.log(max(factor, tt.EXACT)) / math.log(level.accuracy)
+        return (
+            not self.inverse.system.is_whole
+            and 2 * tt.rank(level.cores) * digits**2 > self.inverse.rank
+        )
 
     def require_solvable(self, level: Level, verdict: Verdict) -> None:
         """Refuse a singular Robin condition, and a forcing and fluxes that do not balance."""
