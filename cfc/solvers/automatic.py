@@ -76,10 +76,12 @@ class Automatic(Solver):
                 return trial
         with one_thread():
             solution = by_train = None
-            if not expander.outgrows(accuracy, _LONG_FUNCTION):
+            # An equation that is divided by its diffusion has few terms, and the closer bound.
+            may_give_way = can_collocate and expander.potential is None
+            if may_give_way and not expander.outgrows(accuracy, _LONG_FUNCTION):
                 refinement = Refinement(expander, max_terms, goal)
                 solution = refinement.run_if_short(SHORT_SERIES)
-            if solution is None and can_collocate and suits_trains(Model.of(equation)):
+            if solution is None and may_give_way and suits_trains(Model.of(equation)):
                 by_train = TRIAL.solve(equation, goal)
                 if by_train.status == Status.CONVERGED:
                     return by_train

@@ -65,8 +65,6 @@ class Expander:
 
     def outgrows(self, relative: float, terms: int) -> bool:
         """Say whether a function of many variables needs over so many terms, at little cost."""
-        if self.potential is not None:
-            return False
         trial = Expander(self.equation, terms, min(self.evaluations, _TRIAL_EVALUATIONS))
         sources = trial.coefficients + ([trial.forcing] if self.equation.source else [])
         for source in sources:

@@ -221,8 +221,8 @@ class Refinement:
         if bound is not None:
             bound = max(bound, estimate) if refuted else bound
             estimate = min(estimate, bound)
-            if estimate <= self.tolerance < bound and self._outgrows(level, self.tolerance / bound):
-                note = f"Within max_rank, the residual bounds the error only by {bound:.1e}."
+            if self.tolerance < bound and self._outgrows(level, self.tolerance / bound):
+                note = f"The residual's bound, {bound:.1e}, would need far higher ranks to fall."
                 assessment, bound = assessment._replace(bound_note=note), None
         return assessment._replace(error_bound=bound, error_estimate=estimate), refuted
 
