@@ -220,6 +220,17 @@ class Equation:
             return manufactured.forcing_formula(self.operator, self.exact)
         return self.source.tree if isinstance(self.source, Formula) else None
 
+    @cached_property
+    def forcing_noise(self) -> float:
+        """The relative noise in a derived forcing, whose terms may cancel, and at most 1."""
+        assert self.exact is not None
+        points = self.inspected[0][:64]
+        at, jet = self.operator.at(points), self.exact.jet(self.domain.points(points))
+        curvatures = np.abs(at.diffusion[self.operator.term_of_axis[jet.axes]] * jet.second)
+        precision = max(max(field.precision, field.derivative_error) for field in self.fields)
+        size, noise = rms(self.inspected[1]), precision * rms(curvatures.sum(axis=0))
+        return min(noise / size, 1.0) if size else 0.0
+
     def interpolated(self) -> "Equation":
         """Return the equation for the interpolant of a table that is a complete grid."""
         assert self.data is not None

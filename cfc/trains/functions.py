@@ -29,6 +29,8 @@ from cfc.trains.pieces import Piece
 FEW_AXES, MOST_NODES = 3, 2**22
 """An array within both limits is held whole."""
 _PROBES, _EVALUATIONS = 512, 10**7
+_MAGNIFICATION = 20
+"""Cross approximation magnifies noise by about this, and must not try to follow it."""
 _WIDEST_PRODUCT = 256
 """A product of trains whose rank would exceed this is left to cross approximation."""
 
@@ -101,9 +103,15 @@ class Nodes:
         point[self.axes[place]] = coordinates[place][0]
         return replace(self, point=point, coordinates=coordinates, ones=ones)
 
-    def approximation(self, function: Function, relative: float) -> Approximation:
-        """Return a function's train, to a relative error if the ranks allow."""
-        relative, best = max(relative, function.precision), None
+    def approximation(self, function: Function, relative: float, home: int = 0) -> Approximation:
+        """Return a function's train, to a relative error if the ranks allow.
+
+        A constant is placed on the axis `axes[home]`, beside what it will be combined with.
+        """
+        if not self._places(function):
+            function = function._replace(axes=self.axes[[home]])
+        noise = function.precision * (1 if self._is_small(function) else _MAGNIFICATION)
+        relative, best = max(relative, noise), None
         if function.tree is not None and not self._is_small(function):
             piece = self._by_structure(function, function.tree, relative / len(function.axes))
             best = Approximation(piece, self._misfit(function, piece, relative))
@@ -114,8 +122,8 @@ class Nodes:
         return best if best and best.error < error else Approximation(piece, error)
 
     def _places(self, function: Function) -> list[int]:
-        """Return the axes of the train on which a function depends, and at least one."""
-        return [self._place_of[j] for j in function.axes.tolist() if j in self._place_of] or [0]
+        """Return the axes of the train on which a function depends."""
+        return [self._place_of[j] for j in function.axes.tolist() if j in self._place_of]
 
     @cached_property
     def _place_of(self) -> dict[int, int]:
@@ -128,6 +136,8 @@ class Nodes:
     def _by_structure(self, function: Function, node: Node, relative: float) -> Piece:
         part = Function(function.name, Formula(function.name, node), node.axes, node)
         part = part._replace(peaks=function.peaks)
+        if not self._places(part):
+            part = part._replace(axes=self.axes[self._places(function)[:1]])
         if not self._is_small(part):
             if isinstance(node, Sum):
                 terms = [self._by_structure(function, t, relative) for t in _by_axes(node)]

@@ -263,6 +263,21 @@ def test_the_units_do_not_matter(scale):
     assert u.error < 1e-9
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"dim": 2, "exact": "log((x + 0.3)^2 + (y + 0.3)^2)", "boundary": "dirichlet"},
+        {"dim": 4, "exact": "1/sum((x[j] + 1)^2 for j in range(1, 5))", "boundary": "dirichlet"},
+        {"dim": 2, "exact": "x*y - 0.3*y", "domain": (0.1, 0.3), "boundary": "dirichlet"},
+    ],
+)
+def test_a_forcing_or_data_that_cancel_to_rounding_need_not_be_resolved(arguments):
+    u = cfc.solve(cfc.Problem(**arguments), tolerance=1e-8, rng=0)
+    assert u.status == "converged"
+    assert u.error < 1e-8
+    assert u.details["degree"] < 50
+
+
 def test_no_forcing_gives_zero():
     u = cfc.solve(cfc.Problem(5, forcing=0, boundary="dirichlet"))
     assert u.status == "converged"

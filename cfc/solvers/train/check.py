@@ -94,16 +94,27 @@ class Check:
         every, cuts = np.vstack(points), np.cumsum([len(own) for own in points])[:-1]
         natural = any(not ends[face].essential for face in faces)
         slopes = u.gradient(every) / self.domain.widths if natural else np.zeros_like(every)
-        parts = (np.split(array, cuts) for array in (self.domain.points(every), u(every), slopes))
+        x, values = np.split(self.domain.points(every), cuts), np.split(u(every), cuts)
+        parts = x, self._data(dict(zip(faces, x, strict=True))), values, np.split(slopes, cuts)
         shown = [
             norm(weight * self._misfit(u, face, *own))
             for face, weight, *own in zip(faces, weights, *parts, strict=True)
         ]
         return rms(np.array(shown))
 
-    def _misfit(self, u: Train, face: Face, x: Floats, values: Values, gradient: Values) -> Values:
-        (essential, g, h), size = self.model.ends[face], u.cores[face.axis].shape[1]
-        given = g.values(x) if g else 0.0
+    def _data(self, x: dict[Face, Floats]) -> list[Values]:
+        """Return the data on each face. A formula that many share is evaluated once."""
+        given = {face: np.zeros(len(own)) for face, own in x.items()}
+        for g, faces in self.model.by_data(x):
+            values = g.values(np.vstack([x[face] for face in faces]))
+            cuts = np.cumsum([len(x[face]) for face in faces])[:-1]
+            given.update(zip(faces, np.split(values, cuts), strict=True))
+        return list(given.values())
+
+    def _misfit(
+        self, u: Train, face: Face, x: Floats, given: Values, values: Values, gradient: Values
+    ) -> Values:
+        (essential, _, h), size = self.model.ends[face], u.cores[face.axis].shape[1]
         if essential:
             return np.asarray((given - values) / size)
         a = {j: field(x) for j, field in self.model.equation.operator.column(face.axis).items()}

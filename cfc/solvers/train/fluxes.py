@@ -17,8 +17,8 @@ from cfc.solvers.train.system import System
 from cfc.trains.functions import Function
 
 
-def mean_fluxes(system: System, coefficients: tt.Cores, loads: list[tt.Cores]) -> Values:
-    """Return them as [axis, side]. `loads` are the forms of the forcing and of all data."""
+def mean_fluxes(system: System, coefficients: tt.Cores) -> Values:
+    """Return them as [axis, side]."""
     u = system.coordinates(coefficients)
     trials = [
         np.stack([own.values @ core, own.slopes @ core], axis=1)
@@ -29,7 +29,7 @@ def mean_fluxes(system: System, coefficients: tt.Cores, loads: list[tt.Cores]) -
         tests, constant = _tests(system), [one[None, None, :, None] for one in system.ones]
         for form in forms.operator_forms(system):
             result += _tested(_in_blocks(form, system), trials, tests)
-        for load in loads:
+        for load in system.loads:
             result -= _tested(_in_blocks(load, system), constant, tests)
     means = [core[:, 0] for core in coefficients]
     lefts = list(accumulate(means, np.matmul, initial=np.ones(1)))

@@ -74,13 +74,21 @@ def _of_order(system: System, order: int) -> list[tt.Cores]:
 def loads(system: System, forcing: list[tt.Cores]) -> list[tt.Cores]:
     """Return trains that add up to the right-hand side, from some that add up to the forcing."""
     fluxes = [
-        _in_blocks(system, system.on_face(end.data, face), _LOAD, {})
+        _in_blocks(system, system.on_face(end.data, face, _gain(system, face, 1)), _LOAD, {})
         for face, end in system.model.ends.items()
         if end.data and not end.essential
     ]
     values = [part for term in system.model.terms for part in _value_loads(system, term)]
     trains = [train for parts in (fluxes, values) for train in _total(system, parts, _LOAD)]
     return [[_block(core, _LOAD, 0) for core in train] for train in forcing] + trains
+
+
+def _gain(system: System, face: Face, derivatives: int) -> float:
+    """Return about the largest solution for data of size 1, in a term of so many derivatives."""
+    equation = system.model.equation
+    width = float(equation.domain.widths[face.axis])
+    by_layer = width**2 / float(equation.least_diffusion[face.axis])
+    return (by_layer + system.gain) / width**derivatives
 
 
 def tested(system: System, load: tt.Cores) -> tt.Cores:
@@ -91,18 +99,16 @@ def tested(system: System, load: tt.Cores) -> tt.Cores:
 
 def _value_loads(system: System, term: Term[Function]) -> Iterator[Piece]:
     """Yield the part of a term that is due to the values g, whose jumps are in the slopes."""
-    ends, groups = system.model.ends, dict[int, tuple[Function, list[Face]]]()
-    for face in (Face(axis, side) for axis in term.trial for side in (0, 1)):
-        if (end := ends.get(face)) and end.essential and end.data:
-            groups.setdefault(id(end.data), (end.data, []))[1].append(face)
+    ends, across = system.model.ends, (Face(j, side) for j in term.trial for side in (0, 1))
+    held = [face for face in across if face in ends and ends[face].essential]
     blocks = {j: {system.place[i]: _TEST} for i, j in term.entries}
-    for g, faces in groups.values():
+    for g, faces in system.model.by_data(held):
         product = g.times(term.coefficient)
         if len(faces) > _FEW_FACES and product.tree and is_separated(product.tree):
             yield _on_many_faces(system, product, faces)
             continue
         for face in faces:
-            first, cores = system.on_face(product, face)
+            first, cores = system.on_face(product, face, _gain(system, face, 1 + bool(term.test)))
             piece = Piece(first, tt.scaled(cores, -face.normal))
             yield _in_blocks(system, piece, _LOAD, blocks.get(face.axis, {}))
 

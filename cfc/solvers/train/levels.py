@@ -104,7 +104,9 @@ class Level:
     ) -> "Level":
         """Measure the coefficients of a solution."""
         tails, exponents = np.array([_tail(spectrum) for spectrum in tt.spectra(cores)]).T
-        parts = solved.error, solved.rank_limit, system.defects, tails, exponents
+        size = tt.length(cores)
+        defects = [defect.beside(size) for defect in system.defects]
+        parts = solved.error, solved.rank_limit, defects, tails, exponents
         return cls(np.array(system.sizes), accuracy, cores, removed, *parts)
 
     @cached_property

@@ -69,6 +69,14 @@ class Model:
         plain = all(test and test == trial and not len(a.axes) for a, test, trial in self.terms)
         return plain and not any(end.transfer for end in self.ends.values())
 
+    def by_data(self, faces: Iterable[Face]) -> list[tuple[Function, list[Face]]]:
+        """Group those of some faces that have data, by their function."""
+        groups: dict[int, tuple[Function, list[Face]]] = {}
+        for face in faces:
+            if (g := self.ends[face].data) is not None:
+                groups.setdefault(id(g), (g, []))[1].append(face)
+        return list(groups.values())
+
     def as_train(self, coefficients: tt.Cores) -> Train:
         """Return a function of all variables, from its cores along those that matter."""
         own, cores, rank = dict(zip(self.axes.tolist(), coefficients, strict=True)), [], 1
@@ -80,16 +88,17 @@ class Model:
 
 def _forcing(equation: Equation) -> Function | None:
     domain = equation.domain
-    if (tree := equation.forcing_formula) is not None:
-        return function_of(Formula("forcing", tree, domain), domain)
-    if equation.exact is None:
-        return function_of(equation.source, domain) if equation.source else None
 
     def values(x: Floats) -> Values:
         return equation.forcing(domain.unit(x))
 
-    precision = max(max(field.precision, field.derivative_error) for field in equation.fields)
-    return function_of_values("forcing", values, domain, precision)
+    if (tree := equation.forcing_formula) is not None:
+        forcing = function_of(Formula("forcing", tree, domain), domain)
+    elif equation.exact is not None:
+        forcing = function_of_values("forcing", values, domain, equation.forcing_noise)
+    else:
+        return function_of(equation.source, domain) if equation.source else None
+    return forcing._replace(precision=equation.forcing_noise) if equation.exact else forcing
 
 
 def _active(

@@ -127,7 +127,9 @@ def cause_of(
     if termination == Termination.MAX_RANK:
         figures["max_rank"] = level.rank_limit
     elif termination == Termination.FUNCTION_RANK:
-        figures["name"] = max(level.defects, key=lambda defect: defect.at_nodes).name
+        figures["name"] = max(
+            level.defects, key=lambda d: max(d.at_nodes, *d.aliasing.values())
+        ).name
     elif termination == Termination.MAX_DEGREE and refuted:
         termination = Termination.BETWEEN_NODES
     elif termination == Termination.MAX_DEGREE and level.aliasing[k] > level.tails[k]:

@@ -77,7 +77,6 @@ class Refinement:
         points = int(np.clip(_FRESH_COORDINATES // self.equation.dim, *_FRESH_POINTS))
         self.assessor = replace(Assessor.of(self.equation, goal.streams), points=points)
         self.check = Check(model, self.assessor)
-        self._loads: list[tt.Cores] = []
         self._verdict: Verdict | None = None
         """On the last round, if that called for one."""
 
@@ -114,6 +113,9 @@ class Refinement:
             if not rounds:
                 raise
             return Termination.TRAIN_MEMORY
+        if last and len(rounds) > 1 and level.by_functions > max(last.indicator, plan.accuracy):
+            # More nodes show more of a jump, and so the round before remains the best.
+            return Termination.FUNCTION_RANK
         self.inverse, self._verdict, indicator = inverse, None, level.indicator
         change = (
             ratio(tt.distance(level.cores, last.cores), tt.length(level.cores)) if last else 0.0
@@ -132,16 +134,16 @@ class Refinement:
         """Solve one round's system, from the solution of the round before."""
         system = inverse.system
         assert self.model.forcing is not None
-        f = system.piece(self.model.forcing).whole(system.ones)
+        f = system.piece(self.model.forcing, gain=system.gain).whole(system.ones)
         forcing, removed = [f], 0j
         if self.equation.remove_mean or system.anchor:
             removed = tt.inner(f, ones := [one[None, :, None] for one in system.ones])
             forcing.append(tt.scaled(ones, -removed))
-        loads = forms.loads(system, forcing)
-        rhs = list(tt.added(*(forms.tested(system, load) for load in loads)))
+        system.loads = forms.loads(system, forcing)
+        rhs = list(tt.added(*(forms.tested(system, load) for load in system.loads)))
         guess = system.coordinates(last.cores) if last else None
         solved = inverse(rhs, guess, accuracy)
-        self.sweeps, self._loads = self.sweeps + solved.sweeps, loads
+        self.sweeps += solved.sweeps
         u = Train(system.coefficients(solved.cores), self.equation.domain.basis)
         if system.anchor:
             # The anchor has taken up whatever the fluxes and the advection leave unbalanced.
@@ -193,9 +195,9 @@ class Refinement:
         return solution, refuted
 
     def _with_fluxes(self, solution: Solution, level: Level) -> Solution:
-        if not self.equation.boundary or not self._loads:
+        if not self.equation.boundary or not self.inverse.system.loads:
             return solution
-        own = mean_fluxes(self.inverse.system, level.cores, self._loads)
+        own = mean_fluxes(self.inverse.system, level.cores)
         fluxes = np.zeros((self.equation.dim, 2), own.dtype)
         fluxes[self.model.axes] = own
         return replace(solution, _fluxes=fluxes)
@@ -251,7 +253,8 @@ class Refinement:
         # Only an advection lets the solution's own error into the balance.
         doubt = math.hypot(norm(level.aliasing), level.by_functions)
         doubt = level.indicator if equation.operator.advection else doubt
-        size = sum(tt.length(forms.tested(self.inverse.system, load)) for load in self._loads)
+        system = self.inverse.system
+        size = sum(tt.length(forms.tested(system, load)) for load in system.loads)
         allowed = max(checks.NEGLIGIBLE_MEAN, 3 * CAUTION * doubt) * size
         if abs(level.removed) > allowed and not verdict.demand.refuted:
             raise checks.imbalance_refusal(level.removed.real if equation.real else level.removed)

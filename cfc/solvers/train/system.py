@@ -21,6 +21,7 @@ from cfc.trains.pieces import Piece
 
 MOST_ENTRIES = 2**25
 """Of the spaces and the operator's cores together, and of the solution. That bounds the memory."""
+_MARGIN = 10
 
 
 class Defect(NamedTuple):
@@ -30,6 +31,14 @@ class Defect(NamedTuple):
     at_nodes: float
     aliasing: dict[int, float]
     """Along each axis, the size of the coefficients that the quadrature mistakes for low ones."""
+    reach: float = math.inf
+    """For the forcing or data, about the largest norm of the solution that it can cause."""
+
+    def beside(self, size: float) -> "Defect":
+        """Return the errors relative to a solution, in which a function may have little part."""
+        share = min(_MARGIN * self.reach / size, 1.0) if size else 1.0
+        aliasing = {k: share * error for k, error in self.aliasing.items()}
+        return Defect(self.name, share * self.at_nodes, aliasing)
 
 
 class System:
@@ -52,11 +61,13 @@ class System:
         """With the ends themselves, for boundary data."""
         self.nodes = replace(self.closed, coordinates=list(map(_off_the_ends, x)))
         self.defects: list[Defect] = []
+        self.loads: list[tt.Cores] = []
+        """The right-hand side, as `forms.loads` gives it, once there is one."""
         self._entries = 0
-        self.terms = [
-            Term(self.piece(c), *(tuple(self.place[j] for j in own) for own in (test, trial)))
-            for c, test, trial in model.terms
-        ]
+        self.terms: list[Term[Piece]] = []
+        for c, *along in model.terms:
+            test, trial = (tuple(self.place[j] for j in own) for own in along)
+            self.terms.append(Term(self.piece(c, home=min(test + trial, default=0)), test, trial))
         self.transfers = [
             (self.place[face.axis], self.on_face(end.transfer, face))
             for face, end in model.ends.items()
@@ -78,23 +89,26 @@ class System:
                 f"{MOST_ENTRIES:,} entries. Simplify the coefficients, or lower max_rank or dim."
             )
 
-    def piece(self, function: Function, nodes: Nodes | None = None) -> Piece:
-        """Return a function's train, and record its defect."""
-        piece, error = (nodes or self.nodes).approximation(function, self.accuracy)
+    def piece(
+        self, function: Function, nodes: Nodes | None = None, gain: float = math.inf, home: int = 0
+    ) -> Piece:
+        """Return a function's train, and record its defect. `gain` takes its norm to its reach."""
+        piece, error = (nodes or self.nodes).approximation(function, self.accuracy, home)
         if len(function.axes):
             cores = [
                 spaces.transform(self.kinds[k], core.shape[1]) @ core if core.shape[1] > 1 else core
                 for k, core in enumerate(piece.cores, piece.first)
             ]
             aliasing = dict(enumerate(map(_aliasing, tt.spectra(cores)), piece.first))
-            self.defects.append(Defect(function.name, error, aliasing))
+            reach = gain * tt.length(piece.cores) if gain < math.inf else gain
+            self.defects.append(Defect(function.name, error, aliasing, reach))
         return piece
 
-    def on_face(self, function: Function, face: Face) -> Piece:
+    def on_face(self, function: Function, face: Face, gain: float = math.inf) -> Piece:
         """Return a function on a face, as a mass at that end's nodes."""
         k = self.place[face.axis]
         nodes = self.closed.on_face(k, face.side)
-        first, cores = self.piece(function, nodes).spread(k, k + 1, nodes.ones)
+        first, cores = self.piece(function, nodes, gain, k).spread(k, k + 1, nodes.ones)
         cores[k - first] = cores[k - first] * self.point_mass(k, face.side)[:, None]
         return Piece(first, cores)
 
@@ -127,6 +141,12 @@ class System:
         """With no other hold on the mean of u, L u gains this multiple of it."""
         if self.model.floating:
             self.shift = self.anchor = min(float(values[1]) for values in self.eigenvalues)
+
+    @cached_property
+    def gain(self) -> float:
+        """The norm of the separable operator's inverse, or infinity if it is not definite."""
+        lowest = sum(float(values[0]) for values in self.eigenvalues) + self.shift.real
+        return 1 / lowest if lowest > 0 else math.inf
 
     @cached_property
     def constant(self) -> tt.Cores:
