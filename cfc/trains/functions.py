@@ -31,6 +31,7 @@ FEW_AXES, MOST_NODES = 3, 2**22
 _PROBES, _EVALUATIONS = 512, 10**7
 _MAGNIFICATION = 20
 """Cross approximation magnifies noise by about this, and must not try to follow it."""
+_CANCELLED = 1e-12
 _WIDEST_PRODUCT = 256
 """A product of trains whose rank would exceed this is left to cross approximation."""
 
@@ -112,7 +113,12 @@ class Nodes:
             function = function._replace(axes=self.axes[[home]])
         noise = function.precision * (1 if self._is_small(function) else _MAGNIFICATION)
         relative, best = max(relative, noise), None
-        if function.tree is not None and not self._is_small(function):
+        # Noise in a formula means that its terms cancel, which their trains would not do.
+        if (
+            function.tree is not None
+            and function.precision < _CANCELLED
+            and not self._is_small(function)
+        ):
             piece = self._by_structure(function, function.tree, relative / len(function.axes))
             best = Approximation(piece, self._misfit(function, piece, relative))
             if best.error <= max(relative, len(function.axes) * tt.EXACT):
