@@ -34,9 +34,16 @@ class Model:
     terms: list[Term[Function]]
     forcing: Function | None
     ends: dict[Face, End]
+    for_eigenpairs: bool = False
+    """Then every axis matters, nothing holds the mean, and the bases are orthonormal in L2."""
 
     @classmethod
-    def of(cls, equation: Equation, terms: Iterable[Term[Field]] | None = None) -> "Model":
+    def of(
+        cls,
+        equation: Equation,
+        terms: Iterable[Term[Field]] | None = None,
+        for_eigenpairs: bool = False,
+    ) -> "Model":
         """Read an equation, or the same with other terms."""
         domain, known = equation.domain, {}
 
@@ -53,15 +60,15 @@ class Model:
             g, h = (read(field, where) if field else None for field in fields)
             ends[face] = End(essential, g, h)
         forcing = _forcing(equation)
-        axes = _active(own, forcing, ends)
-        kept = [_restricted(term, axes) for term in own]
+        axes = set(range(equation.dim)) if for_eigenpairs else _active(own, forcing, ends)
+        kept = list(filter(None, (_restricted(term, axes) for term in own)))
         ends = {face: end for face, end in ends.items() if face.axis in axes}
-        return cls(equation, np.array(sorted(axes)), list(filter(None, kept)), forcing, ends)
+        return cls(equation, np.array(sorted(axes)), kept, forcing, ends, for_eigenpairs)
 
     @property
     def floating(self) -> bool:
         """Whether the operator is singular for want of a hold on the mean."""
-        return self.equation.floating
+        return self.equation.floating and not self.for_eigenpairs
 
     @property
     def is_laplacian(self) -> bool:

@@ -120,6 +120,8 @@ class System:
 
     def _diagonalise(self) -> None:
         profiles, self.shift = separable(self.terms, self.transfers, self.ones)
+        if self.model.for_eigenpairs:
+            profiles = [own._replace(weight=np.ones_like(own.weight)) for own in profiles]
         self.weights = [profile.weight for profile in profiles]
         """The bases are orthonormal under the product of these."""
         known: dict[object, tuple[spaces.Space, Floats]] = {}
