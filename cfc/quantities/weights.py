@@ -112,9 +112,9 @@ def half_weight(potential: Spectrum, accuracy: Accuracy) -> Spectrum:
     return exponential(potential, 0.5, accuracy).scaled(exponential(potential, -0.5, accuracy).norm)
 
 
-def _over_diffusion(request: Request) -> dict[int, Field]:
+def over_diffusion(operator: Operator) -> dict[int, Field]:
     """Return the entries of the inverse of a, times the real part of b."""
-    operator, cell = request.equation.operator, request.equation.domain
+    cell = operator.domain
     coupled = sorted({axis for term in operator.off_diagonal for axis in term.test})
     fields: dict[int, Field] = {}
     for axis in sorted({*operator.advection, *coupled}):
@@ -145,7 +145,7 @@ def potential_of(request: Request, accuracy: float) -> Potential:
     series, expander = request.series, request.expander
     slopes = {
         axis: expander.source(field).series(accuracy, expander.most_terms)
-        for axis, field in _over_diffusion(request).items()
+        for axis, field in over_diffusion(request.equation.operator).items()
     }
     divergence = series.divergence(slopes)
     squares = squared_lengths(divergence.indices, series.wavenumbers**2)
