@@ -8,18 +8,26 @@ import numpy as np
 
 from cfc import errors
 from cfc.accuracy.assessment import Assessment
-from cfc.accuracy.outcome import Cause, Outcome, Status, Termination, judged
+from cfc.accuracy.outcome import Cause, Outcome, Status, Termination, announce, judged
 from cfc.arrays import Floats, rms
-from cfc.errors import ConvergenceWarning, warn
+from cfc.errors import ConvergenceWarning, InputError, warn
+from cfc.expansions import cores as tt
 from cfc.problem.arguments import Period, checked_bloch
-from cfc.problem.equation import Equation, Problem
-from cfc.quantities.eigensolver.levels import Eigenfunction, levels
+from cfc.problem.equation import Equation, Problem, equation_of
+from cfc.quantities.eigensolver.levels import levels
 from cfc.quantities.eigensolver.line_levels import line_levels
 from cfc.quantities.request import Request
 from cfc.quantities.results import Eigenpairs
+from cfc.quantities.train_eigensolver.eigenfunctions import eigenfunctions
+from cfc.quantities.train_eigensolver.rounds import Refinement
+from cfc.quantities.train_eigensolver.symmetric import Symmetric
 from cfc.sampling import FIXED, Use
-from cfc.solution.result import Recovery, Solution, solution_of
+from cfc.solution.result import Recovery, Solution, TrainRecovery, solution_of
 from cfc.solvers.base import Solver
+from cfc.solvers.galerkin.solver import Galerkin
+from cfc.solvers.refinement import Progress
+from cfc.solvers.registry import as_solver
+from cfc.solvers.train.solver import MOST_AXES, TensorTrain
 from cfc.spectra.spectrum import Spectrum
 from cfc.threads import one_thread
 
@@ -65,51 +73,113 @@ def eigenpairs(
     ConvergenceWarning
         If the status is not "converged": of the values, or of a function.
     """
-    request = Request.of("eigenpairs", problem, tolerance, solver)
+    equation = equation_of(problem)
     count = errors.count("count", count, 1, MAX_COUNT)
-    k = checked_bloch(bloch, problem.dim, request.equation.parameters)
+    k = checked_bloch(bloch, equation.dim, equation.parameters)
     with one_thread():
-        by_waves = partial(levels, count=count, bloch=k, progress=progress)
-        attempt = line_levels(request, count, k, progress) or request.attempted(by_waves)
-        status, message = request.outcome(attempt)
-        values, estimates = attempt.result.values, attempt.result.estimates
-        found = attempt.result.functions(request, attempt.by_series)
-        functions = tuple(
-            _as_solution(request, k, value, u, status, message)
-            for value, u in zip(values, found, strict=True)
-        )
-    if status == Status.CONVERGED and (short := [u for u in functions if u.status != status]):
+        if trains := _train_solver(equation, solver):
+            tolerance = errors.number("tolerance", tolerance, positive=True)
+            pairs = _by_trains(Symmetric(equation, k), count, tolerance, trains, progress)
+        else:
+            request = Request.of("eigenpairs", problem, tolerance, solver)
+            pairs = _by_waves(request, count, k, progress)
+    short = [u for u in pairs.functions if u.status != pairs.status]
+    if pairs.status == Status.CONVERGED and short:
         message = f"The values have converged, but not every function. {short[0].message}"
         warn(message, ConvergenceWarning)
-    return Eigenpairs(values, functions, estimates, status, message)
+        return replace(pairs, message=message)
+    return pairs
+
+
+def _train_solver(equation: Equation, solver: str | Solver | None) -> TensorTrain | None:
+    """Return the solver if it is one by trains, and None for the Galerkin method."""
+    if solver is None:
+        solver = TensorTrain() if equation.boundary or _trains_win(equation) else Galerkin()
+    method = as_solver(solver)
+    if isinstance(method, Galerkin) and not equation.boundary:
+        return None
+    if not isinstance(method, TensorTrain):
+        names = "train alone on a box" if equation.boundary else "galerkin or train alone"
+        raise InputError(f"solver: eigenpairs works with {names}. Leave the solver out.")
+    if equation.dim > MOST_AXES:
+        raise InputError(
+            f"dim: every variable matters to the eigenpairs, and train takes up to {MOST_AXES:,}. "
+            "Lower dim."
+        )
+    return method
+
+
+def _trains_win(equation: Equation) -> bool:
+    return False
+
+
+def _by_trains(
+    form: Symmetric, count: int, tolerance: float, solver: TensorTrain, progress: Progress
+) -> Eigenpairs:
+    state = Refinement(form, count, solver, tolerance)
+    estimates, outcome = state.run(progress)
+    status, message = judged(outcome, tolerance)
+    announce(status, message)
+    values, functions = state.block.values[:count], []
+    for value, (u, error, uncovered) in zip(values, eigenfunctions(state, estimates), strict=True):
+        details = _details(value, form.bloch) | {"tolerance": np.sqrt(tolerance)}
+        details |= {"rank": tt.rank(u.cores), "degree": max(c.shape[1] for c in u.cores) - 1}
+        recovery = TrainRecovery(u, details, status, message)
+        if short := _shortfall(value, error, uncovered, tolerance, Cause(Termination.DEEP_WELLS)):
+            recovery = TrainRecovery(u, details, *short)
+        functions.append(_as_solution(form.equation, form.bloch, recovery, error, solver.name, 0))
+    return Eigenpairs(values, tuple(functions), estimates, status, message)
+
+
+def _by_waves(request: Request, count: int, bloch: Floats, progress: Progress) -> Eigenpairs:
+    by_waves = partial(levels, count=count, bloch=bloch, progress=progress)
+    attempt = line_levels(request, count, bloch, progress) or request.attempted(by_waves)
+    status, message = request.outcome(attempt)
+    values, estimates, functions = attempt.result.values, attempt.result.estimates, []
+    found, max_terms = (
+        attempt.result.functions(request, attempt.by_series),
+        request.solver.max_terms,
+    )
+    for value, (u, error, uncovered) in zip(values, found, strict=True):
+        termination = Termination.MAX_TERMS if 2 * len(u) > max_terms else Termination.DEEP_WELLS
+        cause = Cause(termination, {"max_terms": max_terms})
+        own = _shortfall(value, error, uncovered, request.tolerance, cause) or (status, message)
+        recovery = Recovery(_upright(u).series(), *own, _details(value, bloch))
+        origin = request.solver.name, request.expander.samples
+        functions.append(_as_solution(request.equation, bloch, recovery, error, *origin))
+    return Eigenpairs(values, tuple(functions), estimates, status, message)
+
+
+def _details(value: float, bloch: Floats) -> dict[str, float]:
+    return {"eigenvalue": value} | {f"bloch_x{j + 1}": bloch[j] for j in np.flatnonzero(bloch)}
+
+
+def _shortfall(
+    value: float, error: float, uncovered: float, tolerance: float, cause: Cause
+) -> tuple[Status, str] | None:
+    """Return a function's own status, if it has an error that the tolerance does not cover."""
+    if uncovered <= (allowed := _SHORTFALL * np.sqrt(tolerance)):
+        return None
+    subject = f"For the function of the value {value:.6g}, the error"
+    return judged(Outcome(cause, error, subject=subject), allowed)
 
 
 def _as_solution(
-    request: Request, bloch: Floats, value: float, u: Eigenfunction, status: Status, message: str
+    equation: Equation,
+    bloch: Floats,
+    recovery: Recovery | TrainRecovery,
+    error: float,
+    solver: str,
+    samples: int,
 ) -> Solution:
     """Return an eigenfunction, with its residual at fresh points."""
-    details = {"eigenvalue": value} | {f"bloch_x{j + 1}": bloch[j] for j in np.flatnonzero(bloch)}
-    recovery = Recovery(_upright(u.series).series(), status, message, details)
-    if u.uncovered > (allowed := _SHORTFALL * np.sqrt(request.tolerance)):
-        recovery = _fallen_short(recovery, u, allowed, request.solver.max_terms)
-    operator, scale = request.equation.operator, float(request.equation.metric.min())
+    operator, scale = equation.operator, float(equation.metric.min())
+    u, value = recovery.series, recovery.details["eigenvalue"]
     points = FIXED.points(Use.RESIDUAL, operator.dim, range(_FRESH_POINTS))
-    applied = recovery.series(operator.at(points).with_bloch_vector(bloch))
-    misfit = rms(applied - value * recovery.series(points))
-    residual = misfit / (max(abs(value), scale) * recovery.series.norm)
-    plain = Equation(operator, None)
-    accuracy = Assessment(residual, None, _NOTE, float(u.error), None)
-    return solution_of(
-        plain, recovery, request.solver.name, request.expander.samples, accuracy, 0.0
-    )
-
-
-def _fallen_short(recovery: Recovery, u: Eigenfunction, allowed: float, max_terms: int) -> Recovery:
-    termination = Termination.MAX_TERMS if 2 * len(u.series) > max_terms else Termination.DEEP_WELLS
-    subject = f"For the function of the value {recovery.details['eigenvalue']:.6g}, the error"
-    outcome = Outcome(Cause(termination, {"max_terms": max_terms}), u.error, subject=subject)
-    status, message = judged(outcome, allowed)
-    return replace(recovery, status=status, message=message)
+    misfit = rms(u(operator.at(points).with_bloch_vector(bloch)) - value * u(points))
+    residual = misfit / (max(abs(value), scale) * u.norm)
+    accuracy = Assessment(residual, None, _NOTE, float(error), None)
+    return solution_of(Equation(operator, None), recovery, solver, samples, accuracy, 0.0)
 
 
 def _upright(u: Spectrum) -> Spectrum:

@@ -1,0 +1,1 @@
+"""Eigenpairs on any box, as tensor trains. `rounds` holds the refinement."""

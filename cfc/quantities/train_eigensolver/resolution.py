@@ -1,0 +1,102 @@
+"""What points say of where low functions can lie, and of the degrees that could miss one."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from cfc.arrays import Floats, Integers, norm, rms
+from cfc.expansions.train import Train
+from cfc.formulas import structure
+from cfc.quantities.train_eigensolver.search import soft_waves
+from cfc.quantities.train_eigensolver.symmetric import Symmetric
+from cfc.solvers.train import spaces
+from cfc.solvers.train.system import System
+
+_RANDOM, _DIAGONAL = 256, 65
+_SPARE_SIZE = 4
+_ROUNDING = 1e-11
+_UNEXPLAINED = 10
+"""A misfit of this many times a train's own defect is of a feature between its nodes."""
+
+
+class Survey:
+    """Points of the unit cell: random ones, some on its diagonal, and the peaks of formulas."""
+
+    def __init__(self, form: Symmetric) -> None:
+        self.form, self.domain, dim = form, form.domain, form.domain.dim
+        peaks = [function.peaks.reshape(-1, dim) for function in form.model.functions]
+        diagonal = np.outer((np.arange(_DIAGONAL) + np.pi / 7) / _DIAGONAL, np.ones(dim))
+        x = np.vstack([self.domain.probe(_RANDOM), self.domain.points(diagonal), *peaks])
+        self.points, self.wells = self.domain.unit(x), form.wells(x)
+
+    def least_sizes(self, value: float) -> Integers:
+        """Return the sizes that hold the fastest oscillation of a function up to some value.
+
+        Along one axis, its energy is at most that value less the least potential, and less what
+        the values on the faces force on the other axes.
+        """
+        a, widths, ends = (
+            self.form.equation.least_diffusion,
+            self.domain.widths,
+            self.form.model.ends,
+        )
+        held = np.zeros(len(a))
+        for face, end in ends.items():
+            held[face.axis] += end.essential
+        forced = a * (np.pi / 2 * held / widths) ** 2
+        wavenumbers = np.sqrt(np.maximum(value - self.wells.min() - forced.sum() + forced, 0) / a)
+        sizes = wavenumbers * widths / np.where(self.form.periodic, np.pi, 2)
+        return np.asarray(np.ceil(np.minimum(sizes, 1e9)).astype(int) + _SPARE_SIZE | 1)
+
+    @cached_property
+    def starts(self) -> Floats:
+        """Points from which to look for further wells. Variables that do not interact need none."""
+        model = self.form.model
+        for function, test, trial in model.terms:
+            tree, own = function.tree, function.axes.tolist()
+            if not test and not trial and tree is not None:
+                joined = any(len(term.axes) > 1 for term in structure.terms(tree))
+            else:
+                joined = len({*own, *test, *trial}) > 1 and bool(own or test != trial)
+            if joined:
+                break
+        else:
+            if not any(end.transfer and len(end.transfer.axes) for end in model.ends.values()):
+                return self.points[:0]
+        deepest = self.points[self.wells.argmin()]
+        corners = np.outer([0.2, 0.8], np.ones(len(deepest)))
+        peaks = _RANDOM + _DIAGONAL + np.argsort(self.wells[_RANDOM + _DIAGONAL :])[:4]
+        return np.unique(np.vstack([deepest, 1 - deepest, corners, self.points[peaks]]), axis=0)
+
+    def waves(self, count: int) -> Integers:
+        """Return the lowest waves of the mean diffusion, if it couples periodic axes."""
+        operator, periodic = self.form.operator, self.form.periodic
+        if not any(periodic[list(term.test)].all() for term in operator.off_diagonal):
+            return np.zeros((0, operator.dim), int)
+        tensor, x = np.zeros((operator.dim,) * 2), self.domain.probe(_RANDOM)
+        for a, test, trial in operator.diffusion:
+            tensor[test, trial] = a(x).mean()
+        w, waves = 2 * np.pi / self.domain.widths, np.zeros((count, operator.dim), int)
+        tensor = (tensor * np.outer(w, w))[periodic][:, periodic]
+        waves[:, periodic] = soft_waves(tensor, (self.form.k / w)[periodic], count)
+        return waves
+
+    def missed(self, system: System) -> float:
+        """Return the relative size of any feature of a coefficient that the nodes do not show."""
+        worst, x = 0.0, self.domain.points(self.points)
+        pairs = zip(system.model.terms, system.terms, strict=True)
+        varying = [(given[0], held[0]) for given, held in pairs if len(given[0].axes)]
+        for (function, piece), defect in zip(varying, system.defects, strict=False):
+            cores = [
+                spaces.transform(kind, core.shape[1]) @ core
+                for kind, core in zip(system.kinds, piece.whole(system.ones), strict=True)
+            ]
+            values = function.values(x)
+            misfit = rms(values - Train(cores, self.domain.basis)(self.points)) / (
+                rms(values) or 1.0
+            )
+            aliasing = norm(np.array(list(defect.aliasing.values()))) * math.sqrt(max(system.sizes))
+            if misfit > _UNEXPLAINED * (aliasing + defect.at_nodes + system.accuracy) + _ROUNDING:
+                worst = max(worst, misfit)
+        return worst

@@ -1,0 +1,168 @@
+"""The lowest eigenvalues by trains, round by round, until the tolerance is met or out of reach.
+
+The error of a value is the energy of its function's error. So each part of it is expressed by its
+root, and the rounds are then planned as those of a solve are. Only the errors of the coefficients'
+trains act on a value at first order.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cfc.accuracy.outcome import Cause, Outcome, Termination
+from cfc.arrays import Floats, norm
+from cfc.errors import TooLargeError
+from cfc.expansions import cores as tt
+from cfc.quantities.train_eigensolver.lobpcg import Wanted
+from cfc.quantities.train_eigensolver.resolution import Survey
+from cfc.quantities.train_eigensolver.search import lowest
+from cfc.quantities.train_eigensolver.sweeps import Block
+from cfc.quantities.train_eigensolver.symmetric import Symmetric
+from cfc.solvers import convergence
+from cfc.solvers.refinement import Progress, Round, refine
+from cfc.solvers.train import planning
+from cfc.solvers.train.functions import FEW_AXES
+from cfc.solvers.train.iteration import Solved
+from cfc.solvers.train.levels import Level
+from cfc.solvers.train.planning import Demand, Plan
+from cfc.solvers.train.rounds import CAUTION, FUNCTION_SHARE
+from cfc.solvers.train.solver import TensorTrain
+from cfc.solvers.train.system import Defect, System
+
+_FUNCTION_SLACK = 3
+"""The functions are refined until their errors are this many times the root of the tolerance."""
+_UNRESOLVED = (
+    "The degrees may be too low for a function that oscillates where the reaction is least, so a "
+    "value may be skipped."
+)
+
+
+class Refinement:
+    """The state of one call. `block`, `system` and `scales` are those of the last round."""
+
+    def __init__(self, form: Symmetric, count: int, solver: TensorTrain, tolerance: float) -> None:
+        self.form, self.survey, self.count, self.tolerance = form, Survey(form), count, tolerance
+        self.max_rank, self.largest = solver.max_rank, planning.largest_size(solver.max_degree)
+        self.least, self.guards = float(form.equation.metric.min()), 3 + count // 8
+        self.waves = self.survey.waves(count + self.guards)
+        self.magnification = 1.0
+        if form.slopes and form.domain.dim <= FEW_AXES:
+            heights = np.ptp(form.potential(form.domain.points(self.survey.points)))
+            self.magnification = math.exp(min(heights / 2, -math.log(tt.EXACT)))
+        self.size = max(self.least, float(np.abs(self.survey.wells).mean()))
+        """Of the terms that make up a value."""
+        self.scales, self.resolved, self.missed = np.full(1, self.least), False, 0.0
+
+    def run(self, progress: Progress) -> tuple[Floats, Outcome]:
+        """Refine. Return the absolute error of each value, and the outcome."""
+
+        def report(_: int, error: float) -> None:
+            if progress is not None:
+                progress(sum(core.size for core in self.block.cores[1:]), min(error, self.error))
+
+        rounds, termination = refine(self._step, self.tolerance, report)
+        self.level, values = rounds[-1].result, self.block.values[: self.count]
+        estimates = self.error * self.scales[: self.count]
+        axes, refuted = self.form.model.axes, self.missed > self.tolerance
+        cause = planning.cause_of(termination, rounds, axes, self.largest, refuted)
+        if "rate" in cause.figures:
+            cause = Cause(cause.termination, {**cause.figures, "rate": 2 * cause.figures["rate"]})  # type: ignore[operator]
+        error = float((estimates / np.maximum(np.abs(values), self.least)).max())
+        subject = f"With degree {self.level.sizes.max() - 1} and rank {self.rank} the error"
+        return estimates, Outcome(cause, error, None, subject, "" if self.resolved else _UNRESOLVED)
+
+    @property
+    def rank(self) -> int:
+        """The largest of the block."""
+        return max((len(core) for core in self.block.cores[2:]), default=1)
+
+    def _plan(self, rounds: Sequence[Round[Level]]) -> Plan | Termination:
+        if not rounds:
+            plan, dim = (
+                planning.first_plan(self.form.domain.dim, self.largest),
+                self.form.domain.dim,
+            )
+            roomy = min(
+                2 + math.ceil((2 * (self.count + self.guards)) ** (1 / dim)) | 1, self.largest
+            )
+            return plan._replace(sizes=np.maximum(plan.sizes, roomy))
+        level, floor = rounds[-1].result, CAUTION * tt.EXACT * self.size / self.scales.min()
+        root = math.sqrt(max(self.tolerance, floor) / max(self.error / level.indicator**2, CAUTION))
+        demand = Demand(root, root, self.missed > self.tolerance)
+        plan = planning.next_plan(rounds, demand, self.largest)
+        if self.error <= 4 * floor and len(rounds) > 1:
+            plan = Termination.ROUNDING
+        # The last value is too high while its function is not resolved, so degrees rise in steps.
+        needed = np.minimum(self._needed(), np.minimum(2 * level.sizes + 1, self.largest))
+        if not isinstance(plan, Termination):
+            return plan._replace(sizes=np.maximum(plan.sizes, needed))
+        if (needed > level.sizes).any():
+            return Plan(np.maximum(level.sizes, needed), level.accuracy)
+        return plan
+
+    def _needed(self) -> np.ndarray:
+        return self.survey.least_sizes(self.block.values[self.count - 1])
+
+    def _step(self, rounds: Sequence[Round[Level]]) -> Round[Level] | Termination:
+        if isinstance(plan := self._plan(rounds), Termination):
+            return plan
+        if (
+            rounds
+            and self.error <= self.tolerance
+            and (plan.sizes == rounds[-1].result.sizes).all()
+        ):
+            return Termination.MAX_DEGREE
+        last, relative = self.block if rounds else None, plan.accuracy**2
+        accuracy = max(FUNCTION_SHARE * relative * self.scales.min() / self.size, tt.EXACT)
+        scouted = bool(rounds) and bool((plan.sizes >= self._needed()).all())
+        try:
+            system = System(self.form.model, plan.sizes.tolist(), accuracy, self.max_rank)
+            wanted = self._wanted(system, last)
+            guess, points = last and last.cores, self.survey.starts[: None if scouted else 0]
+            block = lowest(system, wanted, relative, self.max_rank, guess, points, self.waves)
+        except TooLargeError:
+            if not rounds:
+                raise
+            return Termination.TRAIN_MEMORY
+        self.system, self.block, self.wanted = system, block, wanted
+        self.resolved = scouted and bool((plan.sizes >= self._needed()).all())
+        self.scales = wanted.scales(block.values, max(self.tolerance, relative))
+        reactions = (tt.length(c.cores) for c, test, trial in system.terms if not test + trial)
+        self.size = self.least + float(np.abs(block.values[: self.count]).max()) + sum(reactions)
+        level, change = self._level(plan.accuracy), 0.0
+        if last:
+            moves = np.abs(block.values[: self.count] - last.values[: self.count])
+            change = math.sqrt((moves / self.scales[: self.count]).max())
+        calibration = convergence.calibration(rounds, level.indicator, change) if last else 1.0
+        self.missed = self.survey.missed(system) * self.size / self.scales.min()
+        floor = tt.EXACT * self.size / self.scales.min()
+        self.error = CAUTION * max((calibration * level.indicator) ** 2, self.missed, floor)
+        error = self.error if self.resolved else math.inf
+        return Round(level, int(level.sizes.max()), error, 0.0, level.indicator, change)
+
+    def _wanted(self, system: System, last: Block | None) -> Wanted:
+        # The second value of an axis may all but equal its first, in a double well.
+        gap = min(float(values[2] - values[0]) / 2 for values in system.eigenvalues)
+        spread = max(gap, self.least, float(np.ptp(last.values)) if last else 0.0)
+        most = (_FUNCTION_SLACK / self.magnification) ** 2 * spread
+        most = max(most, min(spread, CAUTION**4 * tt.EXACT * self.size / self.tolerance))
+        return Wanted(self.count, self.guards, self.least, most, spread)
+
+    def _level(self, accuracy: float) -> Level:
+        """Measure the block. Each part is the root of a relative error of the values."""
+        system, (_, errors, (head, *cores), limit) = self.system, self.block
+        weighted = [tt.left_product(head[0] / np.sqrt(self.scales)[:, None], cores[0]), *cores[1:]]
+        weighted = [np.eye(len(errors))[None], *weighted]
+        solved = Solved(cores, math.sqrt((errors / self.scales).max()), limit)
+        level = Level.of(system, accuracy, weighted, solved)
+        # A term that is left out has about the energy of the middle eigenvalue of its axis.
+        energies = np.array([values[len(values) // 2] - values[0] for values in system.eigenvalues])
+        tails = level.tails[1:] * np.sqrt(energies) * norm(self.scales**-0.5)
+        factor = self.size / self.scales.min()
+        defects = [
+            Defect(name, math.sqrt(factor * own), {k: math.sqrt(factor * n) for k, n in by.items()})
+            for name, own, by in system.defects
+        ]
+        return replace(level, tails=tails, exponents=level.exponents[1:], defects=defects)
