@@ -103,7 +103,7 @@ class Level:
         cls, system: System, accuracy: float, cores: tt.Cores, solved: Solved, removed: complex = 0
     ) -> "Level":
         """Measure the coefficients of a solution."""
-        tails, exponents = np.array([_tail(spectrum) for spectrum in tt.spectra(cores)]).T
+        tails, exponents = np.array([tail(spectrum) for spectrum in tt.spectra(cores)]).T
         size = tt.length(cores)
         defects = [defect.beside(size) for defect in system.defects]
         parts = solved.error, solved.rank_limit, defects, tails, exponents
@@ -140,9 +140,9 @@ class Level:
         return math.hypot(norm(self.by_degree), self.by_accuracy)
 
 
-def _tail(spectrum: Floats) -> tuple[float, float]:
-    """Extrapolate the highest two eighths of some coefficients, in pairs of even and odd ones."""
-    width = 2 * max(len(spectrum) // 16, 1)
+def tail(spectrum: Floats, parts: int = 8) -> tuple[float, float]:
+    """Extrapolate the highest two parts of some coefficients, in pairs of even and odd ones."""
+    width = 2 * max(len(spectrum) // (2 * parts), 1)
     last, before = norm(spectrum[-width:]), norm(spectrum[-2 * width : -width])
     fall = min(last / before, _SLOWEST_FALL) if last and before else _SLOWEST_FALL
     return last * fall / math.sqrt(1 - fall**2), -math.log(fall) * (len(spectrum) / width - 1)
