@@ -12,8 +12,10 @@ from cfc.accuracy.outcome import Cause, Outcome, Status, Termination, announce, 
 from cfc.arrays import Floats, rms
 from cfc.errors import ConvergenceWarning, InputError, warn
 from cfc.expansions import cores as tt
+from cfc.formulas import structure
 from cfc.problem.arguments import Period, checked_bloch
 from cfc.problem.equation import Equation, Problem, equation_of
+from cfc.problem.fields import Formula
 from cfc.quantities.eigensolver.levels import levels
 from cfc.quantities.eigensolver.line_levels import line_levels
 from cfc.quantities.request import Request
@@ -33,6 +35,8 @@ from cfc.threads import one_thread
 
 MAX_COUNT = 200
 
+_MANY_AXES = 6
+"""From so many variables that interact, trains are faster than waves."""
 _FRESH_POINTS = 256
 _SHORTFALL = 10
 """A function falls short if its error is this many times the square root of the tolerance."""
@@ -54,7 +58,8 @@ def eigenpairs(
     ----------
     problem
         Its operator must be symmetric or Hermitian, at least in a weight: the real part of b is
-        a grad V. The reaction c may be negative. A forcing is ignored.
+        a grad V. The reaction c may be negative. A forcing and the data on the faces are
+        ignored.
     count
         How many, with repeats counted.
     bloch
@@ -62,11 +67,13 @@ def eigenpairs(
         exp(i k . x) times periodic functions, and `functions` holds those periodic factors.
     tolerance
         The error to reach in each value, relative to that value or, if larger, to the least
-        diffusion times (2 pi / period)^2.
+        diffusion times (2 pi / period)^2, or (pi / (2 width))^2 along an axis with ends.
     solver
-        A `Galerkin`, to set `max_terms`.
+        A `Galerkin`, to set `max_terms`, or a `TensorTrain`, which a box needs. By default trains
+        also take a periodic potential that joins six or more variables in pairs.
     progress
-        Called after each round with the number of terms and the error estimate.
+        Called after each round with the number of terms, or of entries of a train, and
+        the error estimate.
 
     Warns
     -----
@@ -110,7 +117,18 @@ def _train_solver(equation: Equation, solver: str | Solver | None) -> TensorTrai
 
 
 def _trains_win(equation: Equation) -> bool:
-    return False
+    """Say whether a potential joins many variables in pairs, which keeps the ranks low."""
+    operator, c = equation.operator, equation.operator.reaction
+    plain = operator.real and not operator.advection and not operator.off_diagonal
+    if not plain or equation.dim > MOST_AXES or not all(a.constant for a in operator.diagonal):
+        return False
+    if not isinstance(c, Formula) or not c.smooth or equation.domain.repeat:
+        return False
+    terms = [term for term in structure.terms(c.tree) if len(term.axes) > 1]
+    if any(len(term.axes) > 2 for term in terms):
+        return False
+    groups = ({j for term in own for j in term.axes} for own in structure.connected(terms))
+    return max(map(len, groups), default=0) >= _MANY_AXES
 
 
 def _by_trains(

@@ -11,10 +11,11 @@ from cfc.errors import TooLargeError
 from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
 from cfc.quantities.train_eigensolver.rounds import Refinement
-from cfc.solvers.train import pieces, spaces
-from cfc.solvers.train.pieces import Piece
+from cfc.solvers.train import spaces
 from cfc.solvers.train.rounds import CAUTION
 from cfc.solvers.train.system import System
+from cfc.trains import pieces
+from cfc.trains.pieces import Piece
 
 
 class TrainFunction(NamedTuple):
@@ -72,7 +73,7 @@ def _factor(state: Refinement) -> tuple[System, Piece, float, float]:
                 raise
             return found
         piece = system.piece(form.exponential(0.5, wave))
-        _, at_nodes, aliasing = system.defects[-1]
+        _, at_nodes, aliasing, _ = system.defects[-1]
         scale = 1.0
         if form.slopes:
             scale = tt.length(system.piece(form.exponential(-0.5, 0 * wave)).cores)

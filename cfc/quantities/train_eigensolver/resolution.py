@@ -25,7 +25,7 @@ class Survey:
 
     def __init__(self, form: Symmetric) -> None:
         self.form, self.domain, dim = form, form.domain, form.domain.dim
-        peaks = [function.peaks.reshape(-1, dim) for function in form.model.functions]
+        peaks = [term.coefficient.peaks.reshape(-1, dim) for term in form.model.terms]
         diagonal = np.outer((np.arange(_DIAGONAL) + np.pi / 7) / _DIAGONAL, np.ones(dim))
         x = np.vstack([self.domain.probe(_RANDOM), self.domain.points(diagonal), *peaks])
         self.points, self.wells = self.domain.unit(x), form.wells(x)

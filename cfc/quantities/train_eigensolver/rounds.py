@@ -7,12 +7,11 @@ trains act on a value at first order.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from cfc.accuracy.outcome import Cause, Outcome, Termination
-from cfc.arrays import Floats, norm
+from cfc.arrays import Floats, Integers, norm
 from cfc.errors import TooLargeError
 from cfc.expansions import cores as tt
 from cfc.quantities.train_eigensolver.lobpcg import Wanted
@@ -23,13 +22,12 @@ from cfc.quantities.train_eigensolver.symmetric import Symmetric
 from cfc.solvers import convergence
 from cfc.solvers.refinement import Progress, Round, refine
 from cfc.solvers.train import planning
-from cfc.solvers.train.functions import FEW_AXES
-from cfc.solvers.train.iteration import Solved
-from cfc.solvers.train.levels import Level
+from cfc.solvers.train.levels import Level, tail
 from cfc.solvers.train.planning import Demand, Plan
 from cfc.solvers.train.rounds import CAUTION, FUNCTION_SHARE
 from cfc.solvers.train.solver import TensorTrain
 from cfc.solvers.train.system import Defect, System
+from cfc.trains.functions import FEW_AXES
 
 _FUNCTION_SLACK = 3
 """The functions are refined until their errors are this many times the root of the tolerance."""
@@ -102,7 +100,7 @@ class Refinement:
             return Plan(np.maximum(level.sizes, needed), level.accuracy)
         return plan
 
-    def _needed(self) -> np.ndarray:
+    def _needed(self) -> Integers:
         return self.survey.least_sizes(self.block.values[self.count - 1])
 
     def _step(self, rounds: Sequence[Round[Level]]) -> Round[Level] | Termination:
@@ -153,16 +151,23 @@ class Refinement:
     def _level(self, accuracy: float) -> Level:
         """Measure the block. Each part is the root of a relative error of the values."""
         system, (_, errors, (head, *cores), limit) = self.system, self.block
-        weighted = [tt.left_product(head[0] / np.sqrt(self.scales)[:, None], cores[0]), *cores[1:]]
-        weighted = [np.eye(len(errors))[None], *weighted]
-        solved = Solved(cores, math.sqrt((errors / self.scales).max()), limit)
-        level = Level.of(system, accuracy, weighted, solved)
+        weights = self.scales**-0.5
+        spectra = tt.spectra([head * weights[:, None], *cores])[1:]
+        # A potential of one frequency fills only its multiples, which a narrow window can miss.
+        tails, exponents = np.array(
+            [
+                max(tail(spectrum), tail(spectrum, 2)) if periodic else tail(spectrum)
+                for spectrum, periodic in zip(spectra, self.form.periodic, strict=True)
+            ]
+        ).T
         # A term that is left out has about the energy of the middle eigenvalue of its axis.
         energies = np.array([values[len(values) // 2] - values[0] for values in system.eigenvalues])
-        tails = level.tails[1:] * np.sqrt(energies) * norm(self.scales**-0.5)
+        tails = tails * np.sqrt(energies) * norm(weights)
         factor = self.size / self.scales.min()
         defects = [
             Defect(name, math.sqrt(factor * own), {k: math.sqrt(factor * n) for k, n in by.items()})
-            for name, own, by in system.defects
+            for name, own, by, _ in system.defects
         ]
-        return replace(level, tails=tails, exponents=level.exponents[1:], defects=defects)
+        by_solver = math.sqrt((errors / self.scales).max())
+        sizes = np.array(system.sizes)
+        return Level(sizes, accuracy, cores, 0, by_solver, limit, defects, tails, exponents)

@@ -22,8 +22,8 @@ from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 from cfc.problem.terms import Term
 from cfc.quantities.weights import over_diffusion
-from cfc.solvers.train.functions import Function
-from cfc.solvers.train.model import Model, function_of
+from cfc.solvers.train.model import Model
+from cfc.trains.functions import Function, function_of
 
 _PATHS = 64
 _NODES = 2 ** np.arange(1, 11)
