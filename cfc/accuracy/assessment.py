@@ -171,7 +171,7 @@ class Assessor:
     def assess(self, series: Series, fitted: System, removed: Mean) -> Assessment:
         """Measure a fit to the forcing less a constant."""
         sample = self.pooled_sample(series, removed.value, fitted)
-        return self.judged(series, sample, removed.doubt)
+        return self.by_sample(series, sample, removed.doubt)
 
     def pooled_sample(
         self, series: Series, removed: complex, fitted: System | None = None
@@ -199,7 +199,7 @@ class Assessor:
                 sample = Sample(residuals, max(sample.size, rms(residuals)))
         return sample
 
-    def judged(self, series: Series | Train, sample: Sample, doubt: float = 0.0) -> Assessment:
+    def by_sample(self, series: Series | Train, sample: Sample, doubt: float = 0.0) -> Assessment:
         """Measure a series by a sample of its residuals, whose mean may be off by `doubt`."""
         bound = self._bound(series, sample.residuals, doubt)
         estimate = self._estimate(series, sample.residuals, doubt / DEVIATIONS)

@@ -25,8 +25,10 @@ from cfc.solvers.base import Goal
 from cfc.solvers.refinement import NEAR_ROUNDING, Progress
 from cfc.solvers.train.levels import Inverse, Level
 from cfc.solvers.train.model import Model
-from cfc.solvers.train.rounds import CAUTION, Refinement, Verdict
+from cfc.solvers.train.rounds import Refinement
 from cfc.solvers.train.solver import TensorTrain
+from cfc.solvers.train.system import System
+from cfc.solvers.train.verdict import CAUTION, Judge, Verdict
 from cfc.trains.functions import function_of
 
 NOTE = "There is no error bound for a density. The tolerance was judged by the error estimate."
@@ -64,20 +66,21 @@ def train_density(
 
     size = volume(model.equation.domain.widths)
     goal = Goal(FIXED, tolerance, progress=report if progress else None)
-    rho = _Refinement(model, solver.max_rank, solver.max_degree, goal).run()
+    rho = _Refinement(_Judge(model, goal), solver.max_rank, solver.max_degree).run()
     return replace(rho, _expansion=rho._expansion.scaled(1 / size))
 
 
 class _Refinement(Refinement):
-    stagnation = Termination.ILL_CONDITIONED
-
     def solved(self, inverse: Inverse, accuracy: float, last: Level | None) -> Level:
         system = inverse.system
         guess = system.coordinates(last.cores) if last else None
         solved = inverse(tt.scaled(system.constant, system.anchor), guess, accuracy)
-        self.sweeps += solved.sweeps
         rho = Train(system.coefficients(solved.cores), self.equation.domain.basis)
         return Level.of(system, accuracy, tt.scaled(rho.cores, 1 / rho.mean), solved)
+
+
+class _Judge(Judge):
+    stagnation = Termination.ILL_CONDITIONED
 
     def assessment(self, u: Train, level: Level, estimate: float) -> tuple[Assessment, bool]:
         at, operator = self.assessor.fresh[0], self.equation.operator
@@ -90,5 +93,5 @@ class _Refinement(Refinement):
         assessment = Assessment(residual, None, NOTE, max(estimate, CAUTION * shown), None)
         return assessment, shown > max(estimate, NEAR_ROUNDING)
 
-    def require_solvable(self, level: Level, verdict: Verdict) -> None:
+    def require_solvable(self, system: System, level: Level, verdict: Verdict) -> None:
         """There is always a density."""

@@ -12,8 +12,8 @@ from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
 from cfc.quantities.train_eigensolver.rounds import Refinement
 from cfc.solvers.train import spaces
-from cfc.solvers.train.rounds import CAUTION
 from cfc.solvers.train.system import System
+from cfc.solvers.train.verdict import CAUTION
 from cfc.trains import pieces
 from cfc.trains.pieces import Piece
 

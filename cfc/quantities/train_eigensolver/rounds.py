@@ -24,9 +24,10 @@ from cfc.solvers.refinement import Progress, Round, refine
 from cfc.solvers.train import planning
 from cfc.solvers.train.levels import Level, tail
 from cfc.solvers.train.planning import Demand, Plan
-from cfc.solvers.train.rounds import CAUTION, FUNCTION_SHARE
+from cfc.solvers.train.rounds import FUNCTION_SHARE
 from cfc.solvers.train.solver import TensorTrain
 from cfc.solvers.train.system import Defect, System
+from cfc.solvers.train.verdict import CAUTION
 from cfc.trains.functions import FEW_AXES
 
 _FUNCTION_SLACK = 3

@@ -100,6 +100,7 @@ def to_tolerance(
         error = u.residual if assessor.obstacle_at_points else measure(u)
         return Round(u, u.samples, error, indicator=u.residual)
 
+    # The advice depends on all the fits, whichever stop has ended them.
     rounds, _ = refine(step, tolerance)
     best = min(rounds, key=lambda each: (each.error, each.indicator)).result
     termination, doubt = _termination(rounds, fitter), ""

@@ -113,7 +113,7 @@ class ErrorModel:
         assessor = self.assessor
         series = pruned.series.scaled(self.unit)
         sample = assessor.pooled_sample(series, removed)
-        at_points = assessor.judged(series, sample)
+        at_points = assessor.by_sample(series, sample)
         sampled: Values = sample.residuals / self.unit
         if self.inequality is not None and self.inequality.divided:
             diffusion = np.append(assessor.fresh[0].diffusion, assessor.seen[0].diffusion)

@@ -92,6 +92,7 @@ class Level:
     """From the ranks and the iteration."""
     rank_limit: int | None
     """The limit on the ranks, if it holds that error up."""
+    sweeps: int
     defects: list[Defect]
     tails: Floats
     """Along each axis, the size of the terms that are left out."""
@@ -106,7 +107,7 @@ class Level:
         tails, exponents = np.array([tail(spectrum) for spectrum in tt.spectra(cores)]).T
         size = tt.length(cores)
         defects = [defect.beside(size) for defect in system.defects]
-        parts = solved.error, solved.rank_limit, defects, tails, exponents
+        parts = solved.error, solved.rank_limit, solved.sweeps, defects, tails, exponents
         return cls(np.array(system.sizes), accuracy, cores, removed, *parts)
 
     @cached_property

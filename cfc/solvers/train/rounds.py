@@ -1,134 +1,109 @@
 """A solve by tensor trains, round by round, until the tolerance is met or out of reach.
 
 The error has a part for the degree along each axis, one for the ranks and the iteration, and one
-for the trains of the equation's functions. Each round lowers the parts that are too large. The
-change from one round to the next shows how their sum relates to the true error. Before a result is
-accepted, the operator's conditioning and fresh points may raise that estimate.
+for the trains of the equation's functions. Each round lowers the parts that are too large.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from cfc.accuracy.assessment import Assessment, Assessor, Sample, ratio
-from cfc.accuracy.outcome import Cause, Outcome, Termination
-from cfc.arrays import norm, rms
-from cfc.errors import InputError, TooLargeError
+from cfc.accuracy.assessment import ratio
+from cfc.accuracy.outcome import Termination
+from cfc.errors import TooLargeError
 from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
-from cfc.problem import checks
 from cfc.solution.result import (
     Solution,
-    TrainRecovery,
-    measure,
-    relative_errors_at,
-    solution_of,
     with_status,
 )
-from cfc.solvers import convergence
-from cfc.solvers.base import Goal
-from cfc.solvers.refinement import NEAR_ROUNDING, Round, refine
+from cfc.solvers.refinement import Round, refine
 from cfc.solvers.train import forms, planning
-from cfc.solvers.train.check import Check
 from cfc.solvers.train.fluxes import mean_fluxes
-from cfc.solvers.train.levels import Conditioning, Inverse, Level
-from cfc.solvers.train.model import Model
-from cfc.solvers.train.planning import Demand
+from cfc.solvers.train.levels import Inverse, Level
 from cfc.solvers.train.system import System
-from cfc.trains import pieces
+from cfc.solvers.train.verdict import Judge, Verdict, estimate_of
 
 FUNCTION_SHARE = 0.1
 """The functions' trains are made to this part of the accuracy of the solution's."""
-CAUTION = 2.0
-_FRESH_COORDINATES, _FRESH_POINTS = 2**13, (128, 1024)
-"""Fresh points cost as much as a sweep, so many variables get fewer."""
-_POINT_POWER = 1.25
-"""The error of the ranks must fall by about this power of the fall that a point needs."""
-_SINGULAR, _NEARLY_SINGULAR = 1e-10, 1e-4
-"""Of the least singular value, over the size of the terms that cancel in it."""
-
-
-class Verdict(NamedTuple):
-    """A checked solution, the figure that is held to the tolerance, and what would meet that."""
-
-    solution: Solution
-    error: float
-    demand: Demand
-    gap: float
-    """The operator's least singular value, over the size of the terms that cancel in it."""
-    final: bool
-    """Whether the conditioning was measured, which is costly."""
 
 
 class Refinement:
     """The state of one solve. A subclass may solve another equation for the same operator."""
 
-    stagnation = Termination.STAGNATION
-    """What is blamed if the rounds stop gaining."""
-
-    def __init__(self, model: Model, max_rank: int, max_degree: int, goal: Goal) -> None:
-        assert goal.tolerance is not None
-        self.model, self.equation, self.goal = model, model.equation, goal
-        self.tolerance, self.max_rank = goal.tolerance, max_rank
-        self.largest, self.sweeps = planning.largest_size(max_degree), 0
-        points = int(np.clip(_FRESH_COORDINATES // self.equation.dim, *_FRESH_POINTS))
-        self.assessor = replace(Assessor.of(self.equation, goal.streams), points=points)
-        self.check = Check(model, self.assessor)
+    def __init__(self, judge: Judge, max_rank: int, max_degree: int) -> None:
+        self.judge, self.model, self.equation, self.goal = (
+            judge,
+            judge.model,
+            judge.equation,
+            judge.goal,
+        )
+        self.tolerance, self.max_rank = judge.tolerance, max_rank
+        self.largest = planning.largest_size(max_degree)
         self._verdict: Verdict | None = None
         """On the last round, if that called for one."""
 
     def run(self) -> Solution:
         """Refine, and return the last solution with its status."""
         rounds, termination = refine(self._step, self.tolerance)
-        verdict = self._verdict if self._verdict and self._verdict.final else self._judged(rounds)
-        self.require_solvable(rounds[-1].result, verdict)
-        outcome = self._outcome(rounds, verdict, termination)
+        verdict, level, system = self._verdict, rounds[-1].result, self._inverse.system
+        if verdict is None or not verdict.final:
+            verdict = self.judge.verdict(rounds, self._inverse, final=True)
+        self.judge.require_solvable(system, level, verdict)
+        outcome = self.judge.outcome(rounds, verdict, termination, self.largest)
         solution = with_status(verdict.solution, outcome, self.tolerance)
-        solution = self._with_fluxes(solution, rounds[-1].result)
+        if self.equation.boundary and system.loads:
+            own = mean_fluxes(system, level.cores)
+            fluxes = np.zeros((self.equation.dim, 2), own.dtype)
+            fluxes[self.model.axes] = own
+            solution = replace(solution, _fluxes=fluxes)
         if self.goal.progress is not None:
             self.goal.progress(solution)
         return solution
 
+    def _plan(self, rounds: Sequence[Round[Level]]) -> planning.Plan | Termination:
+        verdict = self._verdict
+        if not rounds:
+            return planning.first_plan(len(self.model.axes), self.largest)
+        if verdict and verdict.singular:
+            return Termination.UNVERIFIABLE
+        demand = verdict.demand if verdict else self.judge.demand(rounds)
+        return planning.next_plan(rounds, demand, self.largest)
+
     def _step(self, rounds: Sequence[Round[Level]]) -> Round[Level] | Termination:
-        last, plan = None, planning.first_plan(len(self.model.axes), self.largest)
-        if rounds:
-            last, verdict = rounds[-1].result, self._verdict
-            if verdict and verdict.gap < _SINGULAR:
-                return Termination.UNVERIFIABLE
-            demand = verdict.demand if verdict else self._demand(rounds)
-            if isinstance(planned := planning.next_plan(rounds, demand, self.largest), Termination):
-                return planned
-            plan = planned
-            if self.goal.progress is not None:
-                self.goal.progress((verdict or self._judged(rounds, final=False)).solution)
+        if isinstance(plan := self._plan(rounds), Termination):
+            return plan
+        if rounds and self.goal.progress is not None:
+            verdict = self._verdict or self.judge.verdict(rounds, self._inverse, final=False)
+            self.goal.progress(verdict.solution)
+        last, (sizes, accuracy) = rounds[-1].result if rounds else None, plan
         try:
-            system = System(
-                self.model, plan.sizes.tolist(), FUNCTION_SHARE * plan.accuracy, self.max_rank
-            )
-            level = self.solved(inverse := Inverse(system, self.max_rank), plan.accuracy, last)
+            system = System(self.model, sizes.tolist(), FUNCTION_SHARE * accuracy, self.max_rank)
+            level = self.solved(inverse := Inverse(system, self.max_rank), accuracy, last)
         except TooLargeError:
-            if not rounds:
+            if last is None:
                 raise
             return Termination.TRAIN_MEMORY
-        if last and len(rounds) > 1 and level.by_functions > max(last.indicator, plan.accuracy):
+        new = Round(level, int(sizes.max()), math.inf, 0.0, level.indicator)
+        if last is None:
+            self._inverse: Inverse = inverse
+            return new
+        if len(rounds) > 1 and level.by_functions > max(last.indicator, accuracy):
             # More nodes show more of a jump, and so the round before remains the best.
             return Termination.FUNCTION_RANK
-        self.inverse, self._verdict, indicator = inverse, None, level.indicator
-        change = (
-            ratio(tt.distance(level.cores, last.cores), tt.length(level.cores)) if last else 0.0
+        self._inverse, self._verdict = inverse, None
+        new = new._replace(
+            change=ratio(tt.distance(level.cores, last.cores), tt.length(level.cores))
         )
-        new = Round(level, int(level.sizes.max()), math.inf, 0.0, indicator, change)
-        estimate = _estimate([*rounds, new])
-        final = estimate <= self.tolerance
+        error = estimate_of([*rounds, new])
         # A solution that changes altogether may be running into a resonance.
-        final |= change > 0.5 and self._cancelling(system) > 0
-        if rounds and (final or self.goal.at is not None):
-            self._verdict = self._judged([*rounds, new], final)
-            return new._replace(error=self._verdict.error)
-        return new._replace(error=estimate) if rounds else new
+        final = error <= self.tolerance or (new.change > 0.5 and self.judge.cancelling(system) > 0)
+        if final or self.goal.at is not None:
+            self._verdict = self.judge.verdict([*rounds, new], inverse, final)
+            error = self._verdict.error
+        return new._replace(error=error)
 
     def solved(self, inverse: Inverse, accuracy: float, last: Level | None) -> Level:
         """Solve one round's system, from the solution of the round before."""
@@ -143,148 +118,9 @@ class Refinement:
         rhs = list(tt.added(*(forms.tested(system, load) for load in system.loads)))
         guess = system.coordinates(last.cores) if last else None
         solved = inverse(rhs, guess, accuracy)
-        self.sweeps += solved.sweeps
         u = Train(system.coefficients(solved.cores), self.equation.domain.basis)
         if system.anchor:
             # The anchor has taken up whatever the fluxes and the advection leave unbalanced.
             removed += system.anchor * u.mean
             u = replace(u, cores=tt.rounded(u.plus(-u.mean).cores))
         return Level.of(system, accuracy, u.cores, solved, removed)
-
-    def _demand(self, rounds: Sequence[Round[Level]]) -> Demand:
-        """Share the tolerance by the last round's ratio of its estimate to its parts."""
-        factor = _estimate(rounds) / rounds[-1].indicator if len(rounds) > 1 else CAUTION
-        return Demand(self.tolerance / factor, self.tolerance / factor)
-
-    def _judged(self, rounds: Sequence[Round[Level]], final: bool = True) -> Verdict:
-        """Check the last solution."""
-        level, system = rounds[-1].result, self.inverse.system
-        cancelling = self._cancelling(system) if final else 0.0
-        measured = final and (cancelling or not self.model.is_laplacian)
-        gap, amplification = self.inverse.conditioning() if measured else Conditioning(1.0, 1.0)
-        gap = gap / cancelling if cancelling else 1.0
-        by_ranks = CAUTION * (amplification * level.by_accuracy + ratio(tt.EXACT, gap))
-        estimate = math.inf if gap < _SINGULAR else max(_estimate(rounds), by_ranks)
-        solution, refuted = self._solution(rounds, estimate, by_ranks)
-        # Each figure that exceeds the tolerance asks for its own part to fall by as much.
-        error, tolerance = measure(solution), self.tolerance
-        excess = error / estimate if 0 < estimate < math.inf else 1.0
-        by_degree = self._demand(rounds).by_degree / excess
-        by_accuracy = min(by_degree, tolerance * level.by_accuracy / by_ranks / excess)
-        demand = Demand(by_degree, by_accuracy, refuted)
-        if self.goal.at is not None:
-            at_degrees, at_ranks = relative_errors_at(solution, self.goal.at).max(axis=1)
-            error = max(error, math.hypot(at_degrees, at_ranks))
-            by_degree = min(by_degree, ratio(tolerance * level.indicator, at_degrees))
-            fall = min(ratio(tolerance / 2, at_ranks), 1.0) ** _POINT_POWER
-            by_accuracy = min(by_accuracy, fall * level.by_accuracy)
-            demand = Demand(by_degree, by_accuracy, refuted, at_ranks > tolerance)
-        return Verdict(solution, error, demand, gap, final)
-
-    def _solution(
-        self, rounds: Sequence[Round[Level]], estimate: float, by_ranks: float
-    ) -> tuple[Solution, bool]:
-        """Return the last solution, and whether fresh points refute its estimate."""
-        level = rounds[-1].result
-        u = self.model.as_train(level.cores)
-        assessment, refuted = self.assessment(u, level, estimate)
-        details = {"rounds": len(rounds), "sweeps": self.sweeps, "tolerance": self.tolerance}
-        details |= {"rank": tt.rank(u.cores), "degree": level.sizes.max() - 1}
-        recovery = TrainRecovery(u, details | {"rank_error": by_ranks})
-        solution = solution_of(self.equation, recovery, "train", 0, assessment, level.removed)
-        return solution, refuted
-
-    def _with_fluxes(self, solution: Solution, level: Level) -> Solution:
-        if not self.equation.boundary or not self.inverse.system.loads:
-            return solution
-        own = mean_fluxes(self.inverse.system, level.cores)
-        fluxes = np.zeros((self.equation.dim, 2), own.dtype)
-        fluxes[self.model.axes] = own
-        return replace(solution, _fluxes=fluxes)
-
-    def _cancelling(self, system: System) -> float:
-        """Return the size of a negative reaction or transfer, which could cancel the diffusion."""
-        reaction, sizes = self.assessor.fresh[0].reaction, [0.0]
-        if reaction is not None:
-            sizes.append(-reaction.real.min())
-        for k, h in system.transfers:
-            sizes.append(-pieces.marginals(h, system.ones)[k].real.min() * system.ones[k][0] ** 2)
-        return max(sizes)
-
-    def assessment(self, u: Train, level: Level, estimate: float) -> tuple[Assessment, bool]:
-        """Raise an estimate to what fresh points show, and say if they have refuted it."""
-        assessor = self.assessor
-        residuals = assessor.residuals(u) - level.removed
-        shown = ratio(self.check.least_error(u, residuals, level.removed), u.norm)
-        size = rms(assessor.fresh[1] - level.removed) or u.norm * self.equation.metric.min()
-        assessment = assessor.judged(u, Sample(residuals, size))
-        refuted = shown > max(estimate, NEAR_ROUNDING)
-        bound, estimate = assessment.error_bound, max(estimate, CAUTION * shown)
-        if bound is not None:
-            bound = max(bound, estimate) if refuted else bound
-            estimate = min(estimate, bound)
-            if self.tolerance < bound and self._outgrows(level, self.tolerance / bound):
-                note = f"The residual's bound, {bound:.1e}, would need far higher ranks to fall."
-                assessment, bound = assessment._replace(bound_note=note), None
-        return assessment._replace(error_bound=bound, error_estimate=estimate), refuted
-
-    def _outgrows(self, level: Level, factor: float) -> bool:
-        """Say whether lowering the residual by a factor would take most of the ranks allowed.
-
-        A residual needs more digits than the error does, and ranks grow like the digits squared.
-        """
-        digits = 1 + math.log(max(factor, tt.EXACT)) / math.log(level.accuracy)
-        return (
-            not self.inverse.system.is_whole
-            and 2 * tt.rank(level.cores) * digits**2 > self.inverse.rank
-        )
-
-    def require_solvable(self, level: Level, verdict: Verdict) -> None:
-        """Refuse a singular Robin condition, and a forcing and fluxes that do not balance."""
-        equation = self.equation
-        if verdict.gap < _SINGULAR and equation.operator.reaction is None:
-            raise InputError(
-                "boundary: a negative transfer cancels the diffusion, so the problem is singular, "
-                "with no solution or many. The condition is (a grad u) . n + transfer u = flux, "
-                "with n outward: for a loss through the face, make transfer positive."
-            )
-        if not equation.floating or equation.remove_mean or equation.exact:
-            return
-        # Only an advection lets the solution's own error into the balance.
-        doubt = math.hypot(norm(level.aliasing), level.by_functions)
-        doubt = level.indicator if equation.operator.advection else doubt
-        system = self.inverse.system
-        size = sum(tt.length(forms.tested(system, load)) for load in system.loads)
-        allowed = max(checks.NEGLIGIBLE_MEAN, 3 * CAUTION * doubt) * size
-        if abs(level.removed) > allowed and not verdict.demand.refuted:
-            raise checks.imbalance_refusal(level.removed.real if equation.real else level.removed)
-
-    def _outcome(
-        self, rounds: Sequence[Round[Level]], verdict: Verdict, termination: Termination | None
-    ) -> Outcome:
-        solution, level, refuted = verdict.solution, rounds[-1].result, verdict.demand.refuted
-        if verdict.gap < _SINGULAR:
-            return Outcome(Cause(Termination.UNVERIFIABLE), math.inf, doubt=_RESONANCE)
-        if termination in (None, Termination.STAGNATION):
-            termination = self.stagnation
-        cause = planning.cause_of(termination, rounds, self.model.axes, self.largest, refuted)
-        subject = f"With degree {level.sizes.max() - 1} and rank {tt.rank(level.cores)} the error"
-        errors = solution.error_estimate, solution.error_bound
-        if verdict.error > measure(solution):
-            errors, subject = (verdict.error, None), "At the points given as `at`, the error"
-        remark = ""
-        if verdict.gap < _NEARLY_SINGULAR:
-            remark = f"It is near a resonance, which magnifies errors {1 / verdict.gap:.0e} times."
-        return Outcome(cause, *errors, subject, remark=remark)
-
-
-def _estimate(rounds: Sequence[Round[Level]]) -> float:
-    """Return the last round's relative error, from its parts and the changes so far."""
-    *earlier, last = rounds
-    return CAUTION * convergence.calibration(earlier, last.indicator, last.change) * last.indicator
-
-
-_RESONANCE = (
-    "The operator is singular: a resonance, in which the reaction cancels an eigenvalue. So there "
-    "is no solution, or there are many. Shift the reaction, or give it an imaginary part."
-)

@@ -10,6 +10,7 @@ from cfc.solvers.base import Cost, Goal, Shape, Solver, require_functions
 from cfc.solvers.train.model import Model
 from cfc.solvers.train.rounds import Refinement
 from cfc.solvers.train.system import MOST_ENTRIES
+from cfc.solvers.train.verdict import Judge
 from cfc.threads import one_thread
 from cfc.trains.functions import FEW_AXES
 
@@ -52,7 +53,9 @@ class TensorTrain(Solver):
         if goal.max_samples is not None:
             raise InputError("max_samples: train has no such limit. Set max_rank or max_degree.")
         with one_thread():
-            return Refinement(self.model(equation), self.max_rank, self.max_degree, goal).run()
+            return Refinement(
+                Judge(self.model(equation), goal), self.max_rank, self.max_degree
+            ).run()
 
     def model(self, equation: Equation) -> Model:
         """Read an equation, and refuse one that is too large."""

@@ -1,0 +1,212 @@
+"""The accuracy of a train, and what its status says.
+
+The change from one round to the next shows how the parts of the error relate to the true one.
+Before a result is accepted, the operator's conditioning and fresh points may raise that estimate.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.accuracy.assessment import Assessment, Assessor, Sample, ratio
+from cfc.accuracy.outcome import Cause, Outcome, Termination
+from cfc.arrays import norm, rms
+from cfc.errors import InputError
+from cfc.expansions import cores as tt
+from cfc.expansions.train import Train
+from cfc.problem import checks
+from cfc.solution.result import (
+    Solution,
+    TrainRecovery,
+    measure,
+    relative_errors_at,
+    solution_of,
+)
+from cfc.solvers import convergence
+from cfc.solvers.base import Goal
+from cfc.solvers.refinement import NEAR_ROUNDING, Round
+from cfc.solvers.train import forms, planning
+from cfc.solvers.train.check import Check
+from cfc.solvers.train.levels import Conditioning, Inverse, Level
+from cfc.solvers.train.model import Model
+from cfc.solvers.train.planning import Demand
+from cfc.solvers.train.system import System
+from cfc.trains import pieces
+
+CAUTION = 2.0
+_FRESH_COORDINATES, _FRESH_POINTS = 2**13, (128, 1024)
+"""Fresh points cost as much as a sweep, so many variables get fewer."""
+_POINT_POWER = 1.25
+"""The error of the ranks must fall by about this power of the fall that a point needs."""
+_SINGULAR, _NEARLY_SINGULAR = 1e-10, 1e-4
+"""Of the least singular value, over the size of the terms that cancel in it."""
+_RESONANCE = (
+    "The operator is singular: a resonance, in which the reaction cancels an eigenvalue. So there "
+    "is no solution, or there are many. Shift the reaction, or give it an imaginary part."
+)
+
+
+class Verdict(NamedTuple):
+    """A checked solution, the figure that is held to the tolerance, and what would meet that."""
+
+    solution: Solution
+    error: float
+    demand: Demand
+    gap: float
+    """The operator's least singular value, over the size of the terms that cancel in it."""
+    final: bool
+    """Whether the conditioning was measured, which is costly."""
+
+    @property
+    def singular(self) -> bool:
+        """Whether the operator is, to within rounding."""
+        return self.gap < _SINGULAR
+
+
+def estimate_of(rounds: Sequence[Round[Level]]) -> float:
+    """Return the last round's relative error, from its parts and the changes so far."""
+    *earlier, last = rounds
+    return CAUTION * convergence.calibration(earlier, last.indicator, last.change) * last.indicator
+
+
+class Judge:
+    """Checks the solutions of one equation against one goal."""
+
+    stagnation = Termination.STAGNATION
+    """What is blamed if the rounds stop gaining."""
+
+    def __init__(self, model: Model, goal: Goal) -> None:
+        assert goal.tolerance is not None
+        self.model, self.equation, self.goal = model, model.equation, goal
+        self.tolerance = goal.tolerance
+        points = int(np.clip(_FRESH_COORDINATES // self.equation.dim, *_FRESH_POINTS))
+        self.assessor = replace(Assessor.of(self.equation, goal.streams), points=points)
+        self.check = Check(model, self.assessor)
+
+    def demand(self, rounds: Sequence[Round[Level]]) -> Demand:
+        """Share the tolerance by the last round's ratio of its estimate to its parts."""
+        factor = estimate_of(rounds) / rounds[-1].indicator if len(rounds) > 1 else CAUTION
+        return Demand(self.tolerance / factor, self.tolerance / factor)
+
+    def verdict(self, rounds: Sequence[Round[Level]], inverse: Inverse, final: bool) -> Verdict:
+        """Check the last solution."""
+        level, system = rounds[-1].result, inverse.system
+        cancelling = self.cancelling(system) if final else 0.0
+        measured = final and (cancelling or not self.model.is_laplacian)
+        gap, amplification = inverse.conditioning() if measured else Conditioning(1.0, 1.0)
+        gap = gap / cancelling if cancelling else 1.0
+        by_ranks = CAUTION * (amplification * level.by_accuracy + ratio(tt.EXACT, gap))
+        estimate = math.inf if gap < _SINGULAR else max(estimate_of(rounds), by_ranks)
+        solution, refuted = self._solution(rounds, estimate, by_ranks)
+        bound = solution.error_bound or 0.0
+        if bound > self.tolerance and _outgrows(inverse, level, self.tolerance / bound):
+            note = f"The residual's bound, {bound:.1e}, would need far higher ranks to fall."
+            solution = replace(solution, error_bound=None, bound_note=note)
+        # Each figure that exceeds the tolerance asks for its own part to fall by as much.
+        error, tolerance = measure(solution), self.tolerance
+        excess = error / estimate if 0 < estimate < math.inf else 1.0
+        by_degree = self.demand(rounds).by_degree / excess
+        by_accuracy = min(by_degree, tolerance * level.by_accuracy / by_ranks / excess)
+        demand = Demand(by_degree, by_accuracy, refuted)
+        if self.goal.at is not None:
+            at_degrees, at_ranks = relative_errors_at(solution, self.goal.at).max(axis=1)
+            error = max(error, math.hypot(at_degrees, at_ranks))
+            by_degree = min(by_degree, ratio(tolerance * level.indicator, at_degrees))
+            fall = min(ratio(tolerance / 2, at_ranks), 1.0) ** _POINT_POWER
+            by_accuracy = min(by_accuracy, fall * level.by_accuracy)
+            demand = Demand(by_degree, by_accuracy, refuted, at_ranks > tolerance)
+        return Verdict(solution, error, demand, gap, final)
+
+    def _solution(
+        self, rounds: Sequence[Round[Level]], estimate: float, by_ranks: float
+    ) -> tuple[Solution, bool]:
+        """Return the last solution, and whether fresh points refute its estimate."""
+        level = rounds[-1].result
+        u = self.model.as_train(level.cores)
+        assessment, refuted = self.assessment(u, level, estimate)
+        details = {
+            "rounds": len(rounds),
+            "sweeps": sum(each.result.sweeps for each in rounds),
+            "tolerance": self.tolerance,
+        }
+        details |= {"rank": tt.rank(u.cores), "degree": level.sizes.max() - 1}
+        recovery = TrainRecovery(u, details | {"rank_error": by_ranks})
+        solution = solution_of(self.equation, recovery, "train", 0, assessment, level.removed)
+        return solution, refuted
+
+    def cancelling(self, system: System) -> float:
+        """Return the size of a negative reaction or transfer, which could cancel the diffusion."""
+        reaction, sizes = self.assessor.fresh[0].reaction, [0.0]
+        if reaction is not None:
+            sizes.append(-reaction.real.min())
+        for k, h in system.transfers:
+            sizes.append(-pieces.marginals(h, system.ones)[k].real.min() * system.ones[k][0] ** 2)
+        return max(sizes)
+
+    def assessment(self, u: Train, level: Level, estimate: float) -> tuple[Assessment, bool]:
+        """Raise an estimate to what fresh points show, and say if they have refuted it."""
+        assessor = self.assessor
+        residuals = assessor.residuals(u) - level.removed
+        shown = ratio(self.check.least_error(u, residuals, level.removed), u.norm)
+        size = rms(assessor.fresh[1] - level.removed) or u.norm * self.equation.metric.min()
+        assessment = assessor.by_sample(u, Sample(residuals, size))
+        refuted = shown > max(estimate, NEAR_ROUNDING)
+        bound, estimate = assessment.error_bound, max(estimate, CAUTION * shown)
+        if bound is not None:
+            bound = max(bound, estimate) if refuted else bound
+            estimate = min(estimate, bound)
+        return assessment._replace(error_bound=bound, error_estimate=estimate), refuted
+
+    def require_solvable(self, system: System, level: Level, verdict: Verdict) -> None:
+        """Refuse a singular Robin condition, and a forcing and fluxes that do not balance."""
+        equation = self.equation
+        if verdict.singular and equation.operator.reaction is None:
+            raise InputError(
+                "boundary: a negative transfer cancels the diffusion, so the problem is singular, "
+                "with no solution or many. The condition is (a grad u) . n + transfer u = flux, "
+                "with n outward: for a loss through the face, make transfer positive."
+            )
+        if not equation.floating or equation.remove_mean or equation.exact:
+            return
+        # Only an advection lets the solution's own error into the balance.
+        doubt = math.hypot(norm(level.aliasing), level.by_functions)
+        doubt = level.indicator if equation.operator.advection else doubt
+        size = sum(tt.length(forms.tested(system, load)) for load in system.loads)
+        allowed = max(checks.NEGLIGIBLE_MEAN, 3 * CAUTION * doubt) * size
+        if abs(level.removed) > allowed and not verdict.demand.refuted:
+            raise checks.imbalance_refusal(level.removed.real if equation.real else level.removed)
+
+    def outcome(
+        self,
+        rounds: Sequence[Round[Level]],
+        verdict: Verdict,
+        termination: Termination | None,
+        largest: int,
+    ) -> Outcome:
+        """Put the errors together with their cause. `largest` is the limit on the sizes."""
+        solution, level, refuted = verdict.solution, rounds[-1].result, verdict.demand.refuted
+        if verdict.singular:
+            return Outcome(Cause(Termination.UNVERIFIABLE), math.inf, doubt=_RESONANCE)
+        if termination in (None, Termination.STAGNATION):
+            termination = self.stagnation
+        cause = planning.cause_of(termination, rounds, self.model.axes, largest, refuted)
+        subject = f"With degree {level.sizes.max() - 1} and rank {tt.rank(level.cores)} the error"
+        errors = solution.error_estimate, solution.error_bound
+        if verdict.error > measure(solution):
+            errors, subject = (verdict.error, None), "At the points given as `at`, the error"
+        remark = ""
+        if verdict.gap < _NEARLY_SINGULAR:
+            remark = f"It is near a resonance, which magnifies errors {1 / verdict.gap:.0e} times."
+        return Outcome(cause, *errors, subject, remark=remark)
+
+
+def _outgrows(inverse: Inverse, level: Level, factor: float) -> bool:
+    """Say whether lowering the residual by a factor would take most of the ranks allowed.
+
+    A residual needs more digits than the error does, and ranks grow like the digits squared.
+    """
+    digits = 1 + math.log(max(factor, tt.EXACT)) / math.log(level.accuracy)
+    return not inverse.system.is_whole and 2 * tt.rank(level.cores) * digits**2 > inverse.rank
