@@ -88,7 +88,7 @@ def _factor(state: Refinement) -> tuple[System, Piece, float, float]:
 
 
 def _upright(cores: tt.Cores) -> tt.Cores:
-    """Choose the sign or the phase for which a large coefficient, found axis by axis, is positive."""
+    """Choose the phase for which a large coefficient, found axis by axis, is positive."""
     row = np.ones(1)
     for core in tt.right_orthogonal(cores):
         rows = np.tensordot(row, core, 1)

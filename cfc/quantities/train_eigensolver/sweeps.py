@@ -1,4 +1,4 @@
-"""Eigenfunctions that share all cores but one (Dolgov, Khoromskij, Oseledets and Savostyanov, 2014).
+"""Eigenfunctions that share all cores but one (Dolgov, Khoromskij, Oseledets, Savostyanov, 2014).
 
 Such a block is a train with one more axis, in front, which runs over the functions. In a sweep that
 index travels with the active core, whose lowest pairs are found between orthonormal sides. As in
