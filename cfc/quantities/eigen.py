@@ -35,8 +35,8 @@ from cfc.threads import one_thread
 
 MAX_COUNT = 200
 
-_MANY_AXES = 6
-"""From so many variables that interact, trains are faster than waves."""
+_MANY_AXES, _STRONG = 8, 0.1
+"""Trains are faster than waves for so many variables, whose couplings excite this much."""
 _FRESH_POINTS = 256
 _SHORTFALL = 10
 """A function falls short if its error is this many times the square root of the tolerance."""
@@ -70,7 +70,7 @@ def eigenpairs(
         diffusion times (2 pi / period)^2, or (pi / (2 width))^2 along an axis with ends.
     solver
         A `Galerkin`, to set `max_terms`, or a `TensorTrain`, which a box needs. By default trains
-        also take a periodic potential that joins six or more variables in pairs.
+        also take a periodic potential that joins eight or more variables strongly, in pairs.
     progress
         Called after each round with the number of terms, or of entries of a train, and
         the error estimate.
@@ -127,8 +127,14 @@ def _trains_win(equation: Equation) -> bool:
     terms = [term for term in structure.terms(c.tree) if len(term.axes) > 1]
     if any(len(term.axes) > 2 for term in terms):
         return False
-    groups = ({j for term in own for j in term.axes} for own in structure.connected(terms))
-    return max(map(len, groups), default=0) >= _MANY_AXES
+    x, metric = equation.domain.probe(_FRESH_POINTS), equation.metric
+    for group in structure.connected(terms):
+        if len({j for term in group for j in term.axes}) >= _MANY_AXES:
+            # To first order, each term adds waves of about this mean square to the lowest state.
+            shares = (term.value(x).var() / metric[term.axes].max() ** 2 for term in group)
+            if sum(shares) >= _STRONG:
+                return True
+    return False
 
 
 def _by_trains(

@@ -36,6 +36,10 @@ def test_a_cube_has_its_repeats(dim, count):
     checked(cfc.Problem(dim, boundary="dirichlet"), sums([SINES] * dim, count))
 
 
+def test_the_estimates_hold_at_a_loose_tolerance():
+    checked(cfc.Problem(4, boundary="dirichlet"), sums([SINES] * 4, 2), 0.5)
+
+
 def test_mixed_ends_ignore_their_data_and_the_forcing():
     ends = {"x1-": {"value": "1 + x2"}, "x1+": {"flux": 2}, "x2": "neumann", "x3": "dirichlet"}
     spectra = [(np.pi * (N + 0.5)) ** 2, (np.pi * N) ** 2, SINES, (TAU * (N - 10)) ** 2]
@@ -109,10 +113,10 @@ def test_a_bloch_vector_may_lie_beyond_the_first_zone():
 
 
 def test_a_long_periodic_chain_goes_to_trains():
-    chain = "0.1*sum(cos(x[j])*cos(x[j + 1]) for j in range(1, d))"
+    chain = "0.3*sum(cos(x[j])*cos(x[j + 1]) for j in range(1, d))"
     pairs = cfc.eigenpairs(cfc.Problem(8, reaction=chain, period=TAU), tolerance=1e-4)
     assert pairs.functions[0].solver == "train"
-    assert pairs.values[0] == pytest.approx(-7 * 0.1**2 / 8, rel=0.02)  # to second order
+    assert pairs.values[0] == pytest.approx(-7 * 0.3**2 / 8, rel=0.1)  # to second order
 
 
 @pytest.mark.slow

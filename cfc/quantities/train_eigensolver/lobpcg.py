@@ -112,4 +112,4 @@ def _orthonormal(rows: Values, beside: Values | None = None) -> Values:
             rows = rows - (rows.conj() @ beside.T).conj() @ beside
         squares, mixtures = np.linalg.eigh(rows.conj() @ rows.T)
         rows = (mixtures[:, squares > least] / np.sqrt(squares[squares > least])).T @ rows
-    return rows
+    return np.asarray(rows)

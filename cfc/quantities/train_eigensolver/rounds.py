@@ -41,6 +41,10 @@ _UNRESOLVED = (
 class Refinement:
     """The state of one call. `block`, `system` and `scales` are those of the last round."""
 
+    block: Block
+    error: float
+    """Of the values, relative to their `scales`."""
+
     def __init__(self, form: Symmetric, count: int, solver: TensorTrain, tolerance: float) -> None:
         self.form, self.survey, self.count, self.tolerance = form, Survey(form), count, tolerance
         self.max_rank, self.largest = solver.max_rank, planning.largest_size(solver.max_degree)
@@ -78,6 +82,7 @@ class Refinement:
         return max((len(core) for core in self.block.cores[2:]), default=1)
 
     def _plan(self, rounds: Sequence[Round[Level]]) -> Plan | Termination:
+        plan: Plan | Termination
         if not rounds:
             plan, dim = (
                 planning.first_plan(self.form.domain.dim, self.largest),

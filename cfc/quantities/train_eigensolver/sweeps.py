@@ -92,11 +92,11 @@ class BlockSweeps:
         return np.concatenate(residuals, axis=2)
 
     def sweep(self, relative: float, share: float, max_rank: int) -> tuple[Floats, Floats]:
-        """Solve for each core, and truncate it to `share`. Return the values and their gains."""
+        """Solve for each core, and truncate it to `share`. Return the values and their errors."""
         gains = np.zeros(self.wanted.block)
         for k in range(len(self.u)):
-            values, self.active, _, first = self._solved(k, relative)
-            gains[: len(values)] += np.abs(first - values)
+            values, self.active, errors, first = self._solved(k, relative)
+            gains[: len(values)] += np.abs(first - values) + errors
             if k == len(self.u) - 1:
                 break
             scales = self.wanted.scales(values, relative)
@@ -130,7 +130,8 @@ def swept(
 ) -> Block:
     """Sweep there and back until the values are within a relative error, or stop falling.
 
-    Once they are steady, the cores gain in a sweep what its truncations lose. That is the error.
+    Once they are steady, the cores gain in a sweep what its truncations lose. That is the error,
+    with what their iterations leave.
     """
     sweeps = BlockSweeps(sites, start, wanted)
     share, before = math.sqrt(relative / len(sites)) / 2, None
