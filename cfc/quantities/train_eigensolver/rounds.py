@@ -176,4 +176,4 @@ class Refinement:
         ]
         by_solver = math.sqrt((errors / self.scales).max())
         sizes = np.array(system.sizes)
-        return Level(sizes, accuracy, cores, 0, by_solver, limit, defects, tails, exponents)
+        return Level(sizes, accuracy, cores, 0, by_solver, limit, 0, defects, tails, exponents)
