@@ -100,7 +100,7 @@ def _on_slice(
     if size < 2 and domain.basis.bounded.keys() & axes:
         raise InputError("--grid: a grid from wall to wall has both ends. Give at least 2.")
     middles = {j: u.origin[j] + u.period[j] / 2 for j in domain.basis.bounded}
-    point = held_point(middles | dict(held), u.dim)[0]
+    point = held_point(middles | dict(held), np.zeros(u.dim))[0]
     domain.checked_unit("--at", [point])
     x = [np.broadcast_to(coordinate, total) for coordinate in point]
     for axis, nodes in zip(axes, np.indices((size,) * len(axes)), strict=True):

@@ -163,7 +163,7 @@ class Solution:
         self,
         shape: int | Sequence[int],
         axes: int | Sequence[int] | None = None,
-        at: ArrayLike | Mapping[int, float] = 0.0,
+        at: ArrayLike | Mapping[int, float] | None = None,
     ) -> Values:
         """Evaluate on a regular grid. The values are exact however coarse the grid is.
 
@@ -176,7 +176,7 @@ class Solution:
             The variables that the grid runs along, counted from 0. By default the first ones.
         at
             Where the other variables are held: one number, a point of shape (dim,), or a map from
-            some axes to numbers, with the rest at 0.
+            some axes to numbers. Any others are at 0 or, if that is outside the box, in its middle.
         """
         return self._expansion.on_grid(*self._grid(shape, axes, at))
 
@@ -184,10 +184,15 @@ class Solution:
         self,
         shape: int | Sequence[int],
         axes: int | Sequence[int] | None,
-        at: ArrayLike | Mapping[int, float],
+        at: ArrayLike | Mapping[int, float] | None,
     ) -> tuple[list[int], list[int], Floats]:
         sides, along = grid_axes(shape, axes, self.dim)
-        first = held_point(at, self.dim).copy()
+        middle = self.origin + self.period / 2
+        has_zero = (np.abs(middle) <= self.period / 2) | self._expansion.basis.wraps(
+            np.arange(self.dim)
+        )
+        usual = np.where(has_zero, 0.0, middle)
+        first = held_point({} if at is None else at, usual).copy()
         first[0, along] = self.origin[along]
         return sides, along, self._unit(first, "at")[0]
 
@@ -196,7 +201,10 @@ class Solution:
 
         A term in several variables is split evenly among them, which gives the Shapley effects.
         """
-        return self._expansion.variance_shares()
+        u = self._expansion
+        if isinstance(u, Train) and u.plus(-u.mean).norm <= min(self.error_estimate, 1e-3) * u.norm:
+            return np.zeros(self.dim)  # it is constant to within its error
+        return u.variance_shares()
 
     def integral(self, weight: Scalar | None = None) -> complex:
         """Return the integral over the cell, of u or of u times a weight such as "cos(x1)".

@@ -50,11 +50,12 @@ def grid_axes(
     return sides, along
 
 
-def held_point(at: ArrayLike | Mapping[int, float], dim: int) -> Floats:
-    """Return the point that `at` describes, with the shape (1, dim)."""
+def held_point(at: ArrayLike | Mapping[int, float], usual: Floats) -> Floats:
+    """Return the point that `at` describes, with the shape (1, dim). A map may omit axes."""
+    dim = len(usual)
     if isinstance(at, Mapping):
         by_axis = {count("at", axis, 0, dim - 1): value for axis, value in at.items()}
-        at = [by_axis.get(axis, 0.0) for axis in range(dim)]
+        at = [by_axis.get(axis, usual[axis]) for axis in range(dim)]
     point = as_array("at", at)
     if point.shape not in ((), (dim,)):
         raise InputError(

@@ -47,6 +47,10 @@ class Function(NamedTuple):
     """The relative noise in its values, beyond that of double precision."""
     peaks: Floats = np.empty(0)
 
+    def reciprocal(self) -> "Function":
+        """Return 1 over the function, under its name."""
+        return self._replace(values=lambda x: 1 / self.values(x), tree=None)
+
     def times(self, other: "Function") -> "Function":
         """Return the product, under this one's name."""
         tree = self.tree and other.tree and algebra.multiply([self.tree, other.tree])
@@ -124,7 +128,10 @@ class Nodes:
             if best.error <= max(relative, len(function.axes) * tt.EXACT):
                 return best
         piece = self._by_values(function, relative)
-        error = relative if self._is_small(function) else self._misfit(function, piece, relative)
+        if self._is_small(function):
+            truncated = sum(core.shape[1] > 1 for core in piece.cores) > 1
+            return Approximation(piece, relative if truncated else max(noise, EPSILON))
+        error = self._misfit(function, piece, relative)
         return best if best and best.error < error else Approximation(piece, error)
 
     def _places(self, function: Function) -> list[int]:

@@ -11,8 +11,10 @@ from cfc.problem.domain import Domain
 from cfc.trains.functions import Function, Nodes
 
 _ORDER, _ACCURACY, _RANK = 24, 1e-12, 64
-_MOST_PANELS = {1: 1024, 2: 64}
-"""By the number of variables of the function. More variables get 8, or what the train needs."""
+_PANELS = {1: (256, 1024), 2: (8, 64)}
+"""The fewest and the most, by the function's variables. More variables get 1 to 8."""
+_SEEN = 0.5
+"""A peak is seen if the node beside it has this part of its height."""
 
 
 class Mean(NamedTuple):
@@ -26,15 +28,16 @@ class Mean(NamedTuple):
 def mean_of_product(u: Train, function: Function, domain: Domain) -> Mean:
     """Double the panels until the mean stays the same."""
     axes = function.axes.tolist() or [0]
-    panels = 1 + max(u.cores[axis].shape[1] for axis in axes) // _ORDER
-    most, averaged = max(_MOST_PANELS.get(len(axes), 8), 2 * panels), u.averaged(axes)
+    fewest, most = _PANELS.get(len(axes), (1, 8))
+    panels = max(fewest, 1 + max(u.cores[axis].shape[1] for axis in axes) // _ORDER)
+    most, averaged = max(most, 2 * panels), u.averaged(axes)
     last = _on_panels(averaged, function, domain, axes, panels)
     while panels < most:
         panels *= 2
         before, last = last, _on_panels(averaged, function, domain, axes, panels)
         change = abs(last.value - before.value) / (u.norm * last.norm or 1.0)
         last = last._replace(error=max(change, last.error))
-        if change <= 10 * _ACCURACY and last.norm:
+        if last.error <= 10 * _ACCURACY and last.norm:
             break
     return last
 
@@ -46,6 +49,14 @@ def _on_panels(u: Train, function: Function, domain: Domain, axes: list[int], pa
     x = [domain.origin[axis] + domain.widths[axis] * t for axis in axes]
     grid = Nodes(domain.probe(1)[0], np.array(axes), x, [one] * len(axes), _RANK)
     piece, error = grid.approximation(function, _ACCURACY)
+    if len(peaks := domain.inside(function.peaks.reshape(-1, domain.dim))):
+        beside = peaks.copy()
+        for axis, along in zip(axes, x, strict=True):
+            beside[:, axis] = along[np.abs(peaks[:, [axis]] - along).argmin(axis=1)]
+        heights, seen = (
+            function.values(p) - function.values(grid.point[None]) for p in (peaks, beside)
+        )
+        error = 1.0 if (np.abs(seen) < _SEEN * np.abs(heights)).any() else error
     starts, tested = domain.unit(domain.origin)[axes], []
     for k, core in enumerate(cores := piece.whole(grid.ones)):
         table = u.basis[k].table(starts[k] + t, u.cores[k].shape[1])

@@ -61,7 +61,8 @@ def test_a_point_outside_is_refused_unless_its_axis_is_periodic(u):
     with pytest.raises(cfc.InputError, match="point 2 has x1 = 0.5, outside the box.*1 to 3"):
         u([[1, 0, 0, 0, 0], [0.5, 0, 0, 0, 0]])
     with pytest.raises(cfc.InputError, match="at: point 1 has x1 = 0"):
-        u.on_grid(3, axes=[2])
+        u.on_grid(3, axes=[2], at=0)
+    assert u.on_grid(3, axes=[2]) == pytest.approx([4, 4.5, 5])
 
 
 def test_integrals_and_marginals(u):
@@ -69,6 +70,11 @@ def test_integrals_and_marginals(u):
     assert u.integral("cos(x2)") == pytest.approx(26 / 3 * PI)
     assert u.integral("x2^2") == pytest.approx(-26 / 3 * 4 * PI + 2 * PI**3)
     assert u.integral("x3 > 0.5") == pytest.approx(4 * PI * (0.5 + 3 / 8))
+    assert u.integral("x3 < 0.501") == pytest.approx(4 * PI * (0.501 + 0.501**2 / 2), rel=1e-4)
+    bump = u.integral("1 + 1e3*exp(-((x3 - 0.37)/1e-3)^2)")
+    assert bump == pytest.approx(4 * PI * (1.5 + 1.37 * np.sqrt(PI)))
+    with pytest.warns(cfc.ConvergenceWarning, match="weight: its quadrature"):
+        u.integral("1 + 1e7*exp(-((x3 - 0.37)/1e-7)^2)")
     every = u.integral(lambda x: x[:, 2:].prod(axis=1) * x[:, 0])
     assert every == pytest.approx(2 * PI * (26 / 3 / 12 + 4 / 12))
     marginal = u.marginal([3, 2, 0])

@@ -1,6 +1,7 @@
 """The train solver against closed forms, heat kernels and a dense solver."""
 
 import contextlib
+import warnings
 
 import numpy as np
 import pytest
@@ -276,6 +277,80 @@ def test_a_forcing_or_data_that_cancel_to_rounding_need_not_be_resolved(argument
     assert u.status == "converged"
     assert u.error < 1e-8
     assert u.details["degree"] < 50
+
+
+def claims(problem, tolerance, compute=cfc.solve):
+    """Return a result, and the error that it owns up to."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cfc.ConvergenceWarning)
+        u = compute(problem, tolerance=tolerance)
+    return u, tolerance if u.status == "converged" else u.error_estimate
+
+
+@pytest.mark.parametrize("dim", [1, 4])
+@pytest.mark.parametrize(("speed", "tolerance"), [(15, 1e-6), (20, 1e-3), (40, 1e-3)])
+def test_an_exit_against_the_drift_is_not_passed_over(dim, speed, tolerance):
+    others = "*".join(f"cos(pi*x{j})" for j in range(2, dim + 1)) or "0"
+    boundary = {"x1+": "dirichlet", "default": "neumann"}
+    problem = cfc.Problem(dim, 1, f"1 + 1e-9*{others}", advection={"x1": speed}, boundary=boundary)
+    u, claimed = claims(problem, tolerance)
+    t = points(u)[:, 0]
+    truth = (t - 1) / speed + (np.exp(speed) - np.exp(speed * t)) / speed**2
+    assert rms(u._expansion(points(u)) - truth) <= claimed * rms(truth)
+    assert u.status == "converged" or (speed, tolerance) != (20, 1e-3)
+
+
+@pytest.mark.parametrize(("depth", "tolerance"), [(10, 1e-6), (35, 1e-2), (100, 1e-6)])
+def test_two_deep_wells_share_a_density_rightly_or_say_that_they_may_not(depth, tolerance):
+    drift = cfc.Gradient(f"x - {depth}*(x^2 - 1)^2")
+    problem = cfc.Problem(1, advection=drift, domain=(-1.5, 1.5), boundary="neumann")
+    rho, claimed = claims(problem, tolerance, cfc.stationary_density)
+    x = np.linspace(-1.5, 1.5, 2001)
+    truth = np.exp(x - depth * (x**2 - 1) ** 2)
+    truth /= np.trapezoid(truth, x)
+    assert rms(rho.on_grid(2001) - truth) <= claimed * rms(truth)
+    assert rho.status == "converged" or depth > 10
+
+
+@pytest.mark.parametrize("k", [17, 20, 21, 63])
+def test_a_frequency_that_the_nodes_take_for_a_constant(k):
+    problem = cfc.Problem(2, 1, f"1 + cos(2*pi*{k}*y)", reaction=1, boundary={"x1": "neumann"})
+    assert cfc.solve(problem, tolerance=1e-2).integral() == pytest.approx(1, rel=1e-2)
+    walls = {"x1-": "dirichlet", "x1+": {"flux": f"1 + 1e-4*cos(2*pi*{k}*y)"}}
+    assert cfc.solve(cfc.Problem(2, 1, 0, boundary=walls)).integral() == pytest.approx(
+        0.5, rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("as_formula", [True, False])
+def test_a_low_peak_between_the_nodes_counts_by_its_mass(as_formula):
+    def forcing(x):
+        return 1 + np.exp(-(((x[:, 0] - 0.37) / 0.008) ** 2))
+
+    given = "1 + exp(-((x - 0.37)/0.008)^2)" if as_formula else forcing
+    u = cfc.solve(cfc.Problem(1, 1, given, reaction=1, boundary="neumann"), tolerance=1e-3)
+    assert u.integral() == pytest.approx(1 + 0.008 * np.sqrt(PI), rel=1e-3)
+
+
+def test_a_thin_barrier_counts_by_its_least_value():
+    x = np.linspace(0, 1, 200_001)
+    resistance = 1 / (1 - 0.999 * np.exp(-(((x - 0.37) / 0.003) ** 2)))
+    flat, rising = (integrate.cumulative_trapezoid(resistance * w, x, initial=0) for w in (1, x))
+    truth = flat * rising[-1] / flat[-1] - rising
+    problem = cfc.Problem(1, "1 - 0.999*exp(-((x - 0.37)/0.003)^2)", 1, boundary="dirichlet")
+    u, claimed = claims(problem, 5e-3)
+    assert rms(u.on_grid(201) - truth[::1000]) <= claimed * rms(truth)
+
+
+def test_a_faint_reaction_magnifies_the_rounding_of_the_mean():
+    u, claimed = claims(cfc.Problem(1, 1, "x - 0.5", reaction=1e-13, boundary="neumann"), 1e-6)
+    assert abs(u.integral()) <= claimed * u._expansion.norm
+
+
+def test_constants_have_no_noise():
+    u = cfc.solve(cfc.Problem(2, 1, 3, boundary="neumann", remove_mean=True))
+    assert (u.status, u.removed_mean, u.integral()) == ("converged", pytest.approx(3), 0)
+    assert not cfc.solve(cfc.Problem(3, 1, 0, boundary={"value": 1})).variance_shares().any()
 
 
 def test_no_forcing_gives_zero():

@@ -73,7 +73,7 @@ def _factor(state: Refinement) -> tuple[System, Piece, float, float]:
                 raise
             return found
         piece = system.piece(form.exponential(0.5, wave))
-        _, at_nodes, aliasing, _ = system.defects[-1]
+        _, at_nodes, aliasing, *_ = system.defects[-1]
         scale = 1.0
         if form.slopes:
             scale = tt.length(system.piece(form.exponential(-0.5, 0 * wave)).cores)

@@ -22,11 +22,12 @@ from cfc.quantities.train_eigensolver.symmetric import Symmetric
 from cfc.solvers import convergence
 from cfc.solvers.refinement import Progress, Round, refine
 from cfc.solvers.train import planning
+from cfc.solvers.train.defects import Defect
 from cfc.solvers.train.levels import Level, tail
 from cfc.solvers.train.planning import Demand, Plan
 from cfc.solvers.train.rounds import FUNCTION_SHARE
 from cfc.solvers.train.solver import TensorTrain
-from cfc.solvers.train.system import Defect, System
+from cfc.solvers.train.system import System
 from cfc.solvers.train.verdict import CAUTION
 from cfc.trains.functions import FEW_AXES
 

@@ -22,7 +22,7 @@ _MOST_SWEEPS, _FUTILE_SWEEPS = 100, 4
 _GAIN = 0.8
 _FEWEST_NEW = 4
 """The rank of z is at least this, and grows with that of u."""
-_REDUCTION, _STEPS = 0.03, 30
+_REDUCTION, _STEPS = 0.03, 60
 """What the iteration on one core is asked for, and its most steps."""
 
 
@@ -111,6 +111,7 @@ class Sweeps:
 
     def __init__(self, sites: list[Site], shift: complex, guess: tt.Cores) -> None:
         self.sites, self.shift, self.count = sites, shift, 0
+        self.amplification = 1.0
         self.rng = np.random.default_rng(0)
         self.u = tt.right_orthogonal(guess)
         self.sides = [(Side.empty(), Side.empty())] * (len(sites) + 1)
@@ -141,7 +142,7 @@ class Sweeps:
         )
         self.sides[k + 1] = of_u, of_z
 
-    def sweep(self, share: float, max_rank: int) -> tuple[float, float]:
+    def sweep(self, share: float, max_rank: int, reduction: float) -> tuple[float, float]:
         """Solve for each core and truncate it to `share`. Return the loss and the change."""
         dropped, changes = [0.0], []
         for k, site in enumerate(self.sites):
@@ -149,7 +150,9 @@ class Sweeps:
             local, load, core = Local(left, site, right, self.shift), left.load(site), self.u[k]
             residual = local.residual(left.applied(site, core), load)
             goal = max(_REDUCTION * norm(residual), share * norm(core) / 4)
-            change = gmres(local, residual, goal, _STEPS)
+            goal = reduction * norm(residual) if reduction < _REDUCTION else goal
+            change, seen = gmres(local, residual, goal, _STEPS)
+            self.amplification = max(self.amplification, seen)
             self.u[k] = core = core + change
             changes.append(max(norm(change), norm(residual)) / (norm(core) or 1.0))
             if k == len(self.sites) - 1:
@@ -170,16 +173,22 @@ class Sweeps:
 
 
 def solve_alternating(
-    sites: list[Site], shift: complex, guess: tt.Cores, accuracy: float, max_rank: int
+    sites: list[Site],
+    shift: complex,
+    guess: tt.Cores,
+    accuracy: float,
+    max_rank: int,
+    reduction: float,
 ) -> Solved:
     """Sweep until the changes are within a relative accuracy, or stop falling."""
     sweeps, share = Sweeps(sites, shift, guess), accuracy / 2 / math.sqrt(len(sites))
     least, futile = math.inf, 0
     while sweeps.count < _MOST_SWEEPS and futile < _FUTILE_SWEEPS:
-        dropped, change = sweeps.sweep(share, max_rank)
+        dropped, change = sweeps.sweep(share, max_rank, reduction)
         least, futile = min(least, change), 0 if change < _GAIN * least else futile + 1
         if change <= max(accuracy, 2 * dropped) and sweeps.count > 1:
             break
     u = tt.reverse(sweeps.u) if sweeps.count % 2 else sweeps.u
     limit = max_rank if dropped > accuracy and tt.rank(u) >= max_rank else None
-    return Solved(tt.rounded(u, accuracy / 8, max_rank), max(change, dropped), limit, sweeps.count)
+    u = tt.rounded(u, accuracy / 8, max_rank)
+    return Solved(u, max(change, dropped), limit, sweeps.count, sweeps.amplification)

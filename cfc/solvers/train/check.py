@@ -2,24 +2,20 @@
 
 On the scales that the degrees resolve, the operator magnifies an error by at most about its symbol
 at the highest local wavenumber. So a residual over that symbol shows an error of at least that
-size, or a feature of the equation's functions that lies between the nodes. Such a feature is no
-larger than a cell of the nodes, which is the weight of each peak that a formula shows.
+size, or a feature of the equation's functions that lies between the nodes.
 """
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from cfc.accuracy.assessment import Assessor
-from cfc.arrays import Floats, Values, norm, rms
-from cfc.errors import InputError
+from cfc.arrays import Floats, Values, rms
 from cfc.expansions.train import Train
 from cfc.problem.boundary import Face
 from cfc.problem.operator import SampledOperator
 from cfc.sampling import Use
 from cfc.solvers.train.model import Model
-from cfc.trains.functions import Function
 
 _FACE_POINTS, _FEWEST_A_FACE = 512, 2
 
@@ -30,9 +26,9 @@ class Check:
     def __init__(self, model: Model, assessor: Assessor) -> None:
         self.model, self.assessor, self.domain = model, assessor, model.equation.domain
 
-    def least_error(self, u: Train, residuals: Values, removed: complex) -> float:
+    def least_error(self, u: Train, residuals: Values) -> float:
         """Return the absolute error that the points show. `residuals` are at the fresh ones."""
-        return max(self.inside(u, residuals), self._at_peaks(u, removed), self._on_faces(u))
+        return max(self.inside(u, residuals), self._on_faces(u))
 
     def inside(self, u: Train, residuals: Values) -> float:
         """Return the part of that which the residuals show."""
@@ -51,26 +47,6 @@ class Check:
         parts += np.abs(at.drift[at.drift_of_axis]) * k
         return np.asarray(parts.sum(axis=0) + (0 if at.reaction is None else np.abs(at.reaction)))
 
-    def _peaks(self, u: Train, functions: Sequence[Function | None]) -> tuple[Floats, Floats]:
-        """Return some functions' peaks in the unit cell, and the roots of their cells' volumes."""
-        points, weights = [np.empty((0, self.domain.dim))], [np.empty(0)]
-        for function in (f for f in functions if f and f.peaks.size):
-            points.append(self.domain.unit(function.peaks))
-            gaps = np.pi / np.maximum(self._wavenumbers(u, points[-1])[:, function.axes], np.pi)
-            weights.append(np.sqrt(gaps).prod(axis=1))
-        return np.vstack(points), np.concatenate(weights)
-
-    def _at_peaks(self, u: Train, removed: complex) -> float:
-        model, equation = self.model, self.model.equation
-        points, weights = self._peaks(u, [model.forcing, *(t.coefficient for t in model.terms)])
-        if not len(points):
-            return 0.0
-        try:
-            there, forcing = equation.operator.at(points), equation.forcing(points)
-        except InputError:  # a singularity, which random points have been allowed to miss
-            return 0.0
-        return norm(weights * (forcing - removed - u(there)) / self._symbol(u, there))
-
     @cached_property
     def _drawn(self) -> dict[Face, Floats]:
         """Random points for each face whose condition has a function."""
@@ -79,36 +55,30 @@ class Check:
         drawn = self.assessor.streams.points(
             Use.REFERENCE, self.domain.dim, range(count * len(faces))
         )
-        return dict(zip(faces, drawn.reshape(len(faces), count, self.domain.dim), strict=True))
+        points = dict(zip(faces, drawn.reshape(len(faces), count, self.domain.dim), strict=True))
+        for face, own in points.items():
+            own[:, face.axis] = face.side
+        return points
 
     def _on_faces(self, u: Train) -> float:
         """Return the error that the conditions show, in a layer as thin as the first gap."""
-        faces, ends, points, weights = self._drawn, self.model.ends, [], []
+        faces, ends = self._drawn, self.model.ends
         if not faces:
             return 0.0
-        for face, drawn in faces.items():
-            peaks, own = self._peaks(u, ends[face][1:])
-            points.append(np.vstack([drawn, peaks]))
-            points[-1][:, face.axis] = face.side
-            weights.append(np.append(np.full(len(drawn), len(drawn) ** -0.5), own))
-        every, cuts = np.vstack(points), np.cumsum([len(own) for own in points])[:-1]
+        every, cuts = np.vstack(list(faces.values())), len(faces)
         natural = any(not ends[face].essential for face in faces)
         slopes = u.gradient(every) / self.domain.widths if natural else np.zeros_like(every)
         x, values = np.split(self.domain.points(every), cuts), np.split(u(every), cuts)
         parts = x, self._data(dict(zip(faces, x, strict=True))), values, np.split(slopes, cuts)
-        shown = [
-            norm(weight * self._misfit(u, face, *own))
-            for face, weight, *own in zip(faces, weights, *parts, strict=True)
-        ]
-        return rms(np.array(shown))
+        shown = [self._misfit(u, face, *own) for face, *own in zip(faces, *parts, strict=True)]
+        return rms(np.concatenate(shown))
 
     def _data(self, x: dict[Face, Floats]) -> list[Values]:
         """Return the data on each face. A formula that many share is evaluated once."""
         given = {face: np.zeros(len(own)) for face, own in x.items()}
         for g, faces in self.model.by_data(x):
             values = g.values(np.vstack([x[face] for face in faces]))
-            cuts = np.cumsum([len(x[face]) for face in faces])[:-1]
-            given.update(zip(faces, np.split(values, cuts), strict=True))
+            given.update(zip(faces, np.split(values, len(faces)), strict=True))
         return list(given.values())
 
     def _misfit(

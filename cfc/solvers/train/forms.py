@@ -87,7 +87,7 @@ def _gain(system: System, face: Face, derivatives: int) -> float:
     """Return about the largest solution for data of size 1, in a term of so many derivatives."""
     equation = system.model.equation
     width = float(equation.domain.widths[face.axis])
-    by_layer = width**2 / float(equation.least_diffusion[face.axis])
+    by_layer = (width / np.pi) ** 2 / float(equation.least_diffusion[face.axis])
     return (by_layer + system.gain) / width**derivatives
 
 

@@ -17,23 +17,28 @@ _MOST_CYCLES = 20
 
 
 def solve_whole(
-    operator: "WholeOperator", rhs: tt.Cores, guess: tt.Cores | None, accuracy: float
+    operator: "WholeOperator",
+    rhs: tt.Cores,
+    guess: tt.Cores | None,
+    accuracy: float,
+    reduction: float,
 ) -> Solved:
     """Iterate until the preconditioned residual is within a relative accuracy, or stops falling."""
     inverse = inverse_sums(operator.system.eigenvalues, operator.system.shift)
     target = inverse * tt.as_array(rhs)
     u = np.zeros_like(target) if guess is None else tt.as_array(guess) + 0 * target
     steps, before = min(_MOST_STEPS, _KRYLOV_ENTRIES // u.size), math.inf
+    amplification = 1.0
     for cycle in range(_MOST_CYCLES + 1):
         residual = target - inverse * operator(u) if u.any() else target
         error, size = norm(residual), norm(u) or norm(target)
-        if error <= accuracy / 2 * size or error > 0.9 * before or cycle == _MOST_CYCLES:
+        goal = min(accuracy / 2 * size, reduction * norm(target))
+        if error <= goal or error > 0.9 * before or cycle == _MOST_CYCLES:
             break
-        u, before = (
-            u + gmres(lambda v: inverse * operator(v), residual, accuracy / 8 * size, steps),
-            error,
-        )
-    return Solved(tt.from_array(u, accuracy / 4), math.hypot(error / (size or 1.0), accuracy / 4))
+        change, seen = gmres(lambda v: inverse * operator(v), residual, goal / 4, steps)
+        u, before, amplification = u + change, error, max(amplification, seen)
+    error = math.hypot(error / (size or 1.0), accuracy / 4)
+    return Solved(tt.from_array(u, accuracy / 4), error, amplification=amplification)
 
 
 class WholeOperator:

@@ -5,7 +5,6 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from cfc.arrays import EPSILON, Floats, Values, norm
 from cfc.expansions import cores as tt
@@ -19,6 +18,8 @@ class Solved(NamedTuple):
     rank_limit: int | None = None
     """The limit on the ranks, if it holds that error up."""
     sweeps: int = 0
+    amplification: float = 1.0
+    """The largest ratio of a function to its preconditioned image that the iteration has met."""
 
 
 def inverse_sums(eigenvalues: list[Floats], shift: complex) -> Values:
@@ -28,14 +29,17 @@ def inverse_sums(eigenvalues: list[Floats], shift: complex) -> Values:
     return np.asarray(1 / np.where(np.abs(sums) > floor, sums, floor or 1.0))
 
 
-def gmres(apply: Callable[[Values], Values], residual: Values, goal: float, steps: int) -> Values:
-    """Return the correction after one cycle, which ends when the residual has fallen to `goal`.
+def gmres(
+    apply: Callable[[Values], Values], residual: Values, goal: float, steps: int
+) -> tuple[Values, float]:
+    """Run one cycle, which ends when the residual has fallen to `goal`.
 
-    SciPy's costs more to set up than a typical core takes to solve.
+    Return the correction, and the norm of the inverse on the Krylov space. SciPy's does not give
+    that, and costs more to set up than a typical core takes to solve.
     """
     size = norm(residual)
     if size <= goal:
-        return np.zeros_like(residual)
+        return np.zeros_like(residual), 1.0
     basis = np.empty((steps + 1, residual.size), residual.dtype)
     hessenberg = np.zeros((steps + 1, steps), residual.dtype)
     basis[0], null = residual.ravel() / size, np.ones(steps + 1, residual.dtype)
@@ -53,8 +57,7 @@ def gmres(apply: Callable[[Values], Values], residual: Values, goal: float, step
         if size <= goal * norm(null[: j + 2]):
             break
         basis[j + 1] = new / rest
-    target = size * np.eye(j + 2, 1)[:, 0]
-    weights = linalg.lstsq(
-        hessenberg[: j + 2, : j + 1], target, lapack_driver="gelsy", check_finite=False
-    )[0]
-    return np.asarray(weights @ basis[: j + 1]).reshape(residual.shape)
+    left, sizes, right = np.linalg.svd(hessenberg[: j + 2, : j + 1], full_matrices=False)
+    sizes = np.maximum(sizes, EPSILON * (sizes[0] or 1.0))
+    weights = (size * left[0] / sizes).conj() @ right.conj()
+    return np.asarray(weights @ basis[: j + 1]).reshape(residual.shape), float(1 / sizes[-1])

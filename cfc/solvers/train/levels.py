@@ -12,18 +12,21 @@ from cfc.expansions import cores as tt
 from cfc.sampling import FIXED, Use
 from cfc.solvers.train import forms
 from cfc.solvers.train.amen import Site, solve_alternating
+from cfc.solvers.train.defects import Defect
 from cfc.solvers.train.full import WholeOperator, solve_whole
 from cfc.solvers.train.iteration import Solved
-from cfc.solvers.train.system import MOST_ENTRIES, Defect, System
+from cfc.solvers.train.system import MOST_ENTRIES, System
 
 _SLOWEST_FALL = 0.9
 """Coefficients are taken to fall at least to this part over an eighth of the degrees."""
 _ROUGH = 0.05
 """The accuracy of the solves that measure the inverse."""
+_THOROUGH = 1e-7
+"""A drift's slowest mode has so small a part in a residual that it shows only after this fall."""
 
 
 class Conditioning(NamedTuple):
-    """What two steps of inverse iteration show of an operator."""
+    """What inverse iteration shows of an operator."""
 
     gap: float
     """About its least singular value."""
@@ -47,19 +50,24 @@ class Inverse:
         """The largest rank that is allowed and fits in memory."""
         return min(self.max_rank, math.isqrt(MOST_ENTRIES // sum(self.system.sizes)))
 
-    def __call__(self, rhs: tt.Cores, guess: tt.Cores | None, accuracy: float) -> Solved:
-        """Solve to a relative accuracy. The trains are in the system's coordinates."""
+    def __call__(
+        self, rhs: tt.Cores, guess: tt.Cores | None, accuracy: float, reduction: float = 1.0
+    ) -> Solved:
+        """Solve to a relative accuracy. The trains are in the system's coordinates.
+
+        Each Krylov iteration lowers its residual at least by the factor `reduction`.
+        """
         system = self.system
         rhs = tt.scaled(rhs, 1.0 if system.model.equation.real else 1.0 + 0j)
         if isinstance(self._operator, WholeOperator):
-            return solve_whole(self._operator, rhs, guess, accuracy)
+            return solve_whole(self._operator, rhs, guess, accuracy, reduction)
         if guess is None or not tt.length(guess):
             guess = tt.scaled(tt.rounded(rhs, _ROUGH, self.rank), 0.0)
         sites = list(map(Site, self._operator, rhs, system.eigenvalues))
         guess = [core.astype(rhs[0].dtype, copy=False) for core in guess]
-        return solve_alternating(sites, system.shift, guess, accuracy, self.rank)
+        return solve_alternating(sites, system.shift, guess, accuracy, self.rank, reduction)
 
-    def conditioning(self) -> Conditioning:
+    def conditioning(self, cancelling: bool) -> Conditioning:
         """Iterate from a smooth function near 1, which has a part of each of the slowest modes."""
         system, rng = self.system, FIXED.generator(Use.INSPECTION)
         spread = 1 / math.sqrt(len(system.sizes))
@@ -68,14 +76,15 @@ class Inverse:
             core = spread * rng.standard_normal(n) / (1 + np.arange(n))
             u.append(np.append(1.0, core[1:])[None, :, None])
         u = system.coordinates(u)
-        for _ in range(2):
-            f = tt.scaled(u, 1 / (tt.length(u) or 1.0))
-            u = self(f, None, _ROUGH).cores
-        gain = tt.length(u) or math.inf
-        # On a smooth function the preconditioner is near its Rayleigh quotient.
-        pairs = zip(tt.spectra(u), system.eigenvalues, strict=True)
-        quotient = sum(float(own**2 @ values) for own, values in pairs) + system.shift
-        return Conditioning(1 / gain, max(gain * abs(quotient), 1.0))
+        drifts = any(bool(term.test) != bool(term.trial) for term in system.terms)
+        solved = self(u, None, _ROUGH, _THOROUGH if drifts or cancelling else _ROUGH)
+        gain, amplification = tt.length(solved.cores) / tt.length(u), solved.amplification
+        if cancelling and gain:
+            again = self(tt.scaled(solved.cores, 1 / tt.length(solved.cores)), None, _ROUGH)
+            gain, amplification = tt.length(again.cores), max(amplification, again.amplification)
+        # An iteration that gets nowhere has met a mode too slow to measure.
+        failed = solved.error > 10 * _ROUGH and not solved.rank_limit
+        return Conditioning(1 / (gain or math.inf), 1 / tt.EXACT if failed else amplification)
 
 
 @dataclass(frozen=True)
@@ -116,8 +125,7 @@ class Level:
         sizes = np.zeros(len(self.sizes))
         for defect in self.defects:
             for k, size in defect.aliasing.items():
-                # A train's own error has coefficients of every degree.
-                sizes[k] = max(sizes[k], size if size > defect.at_nodes else 0.0)
+                sizes[k] = max(sizes[k], size)
         return sizes
 
     @property
@@ -129,6 +137,11 @@ class Level:
     def by_functions(self) -> float:
         """The part that is due to the ranks of the equation's functions."""
         return max((defect.at_nodes for defect in self.defects), default=0.0)
+
+    @property
+    def function_floor(self) -> float:
+        """The same, of those functions whose trains cannot be made more accurate."""
+        return max((defect.at_nodes for defect in self.defects if defect.limited), default=0.0)
 
     @property
     def by_accuracy(self) -> float:

@@ -61,14 +61,16 @@ def next_plan(rounds: Sequence[Round[Level]], demand: Demand, largest: int) -> P
     floors = {
         Termination.MAX_DEGREE: norm(level.by_degree[level.sizes == largest]),
         Termination.MAX_RANK: level.by_solver if level.rank_limit else 0.0,
-        Termination.FUNCTION_RANK: level.by_functions * (level.by_functions > level.accuracy),
+        Termination.FUNCTION_RANK: level.function_floor,
     }
     cause = max(floors, key=floors.__getitem__)
     end = cause if floors[cause] > max(GAIN * level.indicator, NEAR_ROUNDING) else None
     forecast = _algebraic(rounds, 2 * largest) if len(level.sizes) > 2 else None
     if forecast and forecast.out_of_reach(norm(level.by_degree), demand.by_degree, largest):
         end = Termination.MAX_DEGREE
-    accuracy = max(_AIM * demand.by_accuracy, _DEEPEST * level.accuracy, tt.EXACT)
+    # The operator can magnify a function's error beyond the accuracy to which its train is made.
+    wanted = _AIM * demand.by_accuracy / max(level.by_functions / level.accuracy, 1.0)
+    accuracy = max(wanted, _DEEPEST * level.accuracy, tt.EXACT)
     if end == Termination.MAX_DEGREE and demand.at_points and accuracy < GAIN * level.accuracy:
         return end if level.rank_limit else Plan(level.sizes, accuracy)
     if end and len(rounds) > 1:

@@ -90,7 +90,7 @@ class Refinement:
         if last is None:
             self._inverse: Inverse = inverse
             return new
-        if len(rounds) > 1 and level.by_functions > max(last.indicator, accuracy):
+        if len(rounds) > 1 and level.function_floor > last.indicator:
             # More nodes show more of a jump, and so the round before remains the best.
             return Termination.FUNCTION_RANK
         self._inverse, self._verdict = inverse, None
@@ -114,6 +114,8 @@ class Refinement:
         if self.equation.remove_mean or system.anchor:
             removed = tt.inner(f, ones := [one[None, :, None] for one in system.ones])
             forcing.append(tt.scaled(ones, -removed))
+            if tt.length(tt.added(*forcing)) <= len(f) * tt.EXACT * abs(removed):
+                forcing = [tt.scaled(ones, 0.0)]  # it is a constant, and the rest is rounding
         system.loads = forms.loads(system, forcing)
         rhs = list(tt.added(*(forms.tested(system, load) for load in system.loads)))
         guess = system.coordinates(last.cores) if last else None

@@ -4,16 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import EPSILON, Floats, norm
+from cfc.arrays import EPSILON, Floats
 from cfc.errors import TooLargeError
 from cfc.expansions import cores as tt
 from cfc.problem.boundary import Face
 from cfc.problem.terms import Term
 from cfc.solvers.train import spaces
+from cfc.solvers.train.defects import Defect, aliasing_of
 from cfc.solvers.train.model import Model
 from cfc.solvers.train.separable import separable
 from cfc.trains.functions import FEW_AXES, MOST_NODES, Function, Nodes
@@ -21,24 +21,8 @@ from cfc.trains.pieces import Piece
 
 MOST_ENTRIES = 2**25
 """Of the spaces and the operator's cores together, and of the solution. That bounds the memory."""
-_MARGIN = 10
-
-
-class Defect(NamedTuple):
-    """How well a function's train stands for it. Both errors are relative."""
-
-    name: str
-    at_nodes: float
-    aliasing: dict[int, float]
-    """Along each axis, the size of the coefficients that the quadrature mistakes for low ones."""
-    reach: float = math.inf
-    """For the forcing or data, about the largest norm of the solution that it can cause."""
-
-    def beside(self, size: float) -> "Defect":
-        """Return the errors relative to a solution, in which a function may have little part."""
-        share = min(_MARGIN * self.reach / size, 1.0) if size else 1.0
-        aliasing = {k: share * error for k, error in self.aliasing.items()}
-        return Defect(self.name, share * self.at_nodes, aliasing)
+_SHORTFALL = 10
+"""A train this far from the accuracy that was asked has met a limit."""
 
 
 class System:
@@ -68,6 +52,9 @@ class System:
         for c, *along in model.terms:
             test, trial = (tuple(self.place[j] for j in own) for own in along)
             self.terms.append(Term(self.piece(c, home=min(test + trial, default=0)), test, trial))
+            if test and test == trial and 0 < len(c.axes) <= FEW_AXES:
+                # A slope is a flux over the diffusion, so the nodes must resolve its reciprocal.
+                self.piece(c.reciprocal())
         self.transfers = [
             (self.place[face.axis], self.on_face(end.transfer, face))
             for face, end in model.ends.items()
@@ -93,15 +80,13 @@ class System:
         self, function: Function, nodes: Nodes | None = None, gain: float = math.inf, home: int = 0
     ) -> Piece:
         """Return a function's train, and record its defect. `gain` takes its norm to its reach."""
-        piece, error = (nodes or self.nodes).approximation(function, self.accuracy, home)
+        nodes = nodes or self.nodes
+        piece, error = train = nodes.approximation(function, self.accuracy, home)
         if len(function.axes):
-            cores = [
-                spaces.transform(self.kinds[k], core.shape[1]) @ core if core.shape[1] > 1 else core
-                for k, core in enumerate(piece.cores, piece.first)
-            ]
-            aliasing = dict(enumerate(map(_aliasing, tt.spectra(cores)), piece.first))
+            aliasing = aliasing_of(function, train, nodes, self.kinds, self.model.equation.domain)
             reach = gain * tt.length(piece.cores) if gain < math.inf else gain
-            self.defects.append(Defect(function.name, error, aliasing, reach))
+            limited = error > _SHORTFALL * self.accuracy
+            self.defects.append(Defect(function.name, error, aliasing, reach, limited))
         return piece
 
     def on_face(self, function: Function, face: Face, gain: float = math.inf) -> Piece:
@@ -176,12 +161,3 @@ def _off_the_ends(x: Floats) -> Floats:
     """Move nodes into the box by a rounding, for functions such as x log x and (x > 0)."""
     margin = 2 * EPSILON * np.abs(x).max()
     return np.clip(x, x[0] + margin, x[-1] - margin)
-
-
-def _aliasing(spectrum: Floats) -> float:
-    """Extrapolate one coefficient beyond the last, by the fall over the last quarter."""
-    if len(spectrum) == 1:
-        return 0.0
-    width, ends = max(len(spectrum) // 8, 2), (len(spectrum), 3 * len(spectrum) // 4)
-    last, before = (norm(spectrum[end - width : end]) for end in ends)
-    return last / math.sqrt(width) * min(last / (before or 1.0), 1.0)

@@ -30,7 +30,7 @@ from cfc.solvers.base import Goal
 from cfc.solvers.refinement import NEAR_ROUNDING, Round
 from cfc.solvers.train import forms, planning
 from cfc.solvers.train.check import Check
-from cfc.solvers.train.levels import Conditioning, Inverse, Level
+from cfc.solvers.train.levels import Inverse, Level
 from cfc.solvers.train.model import Model
 from cfc.solvers.train.planning import Demand
 from cfc.solvers.train.system import System
@@ -41,6 +41,10 @@ _FRESH_COORDINATES, _FRESH_POINTS = 2**13, (128, 1024)
 """Fresh points cost as much as a sweep, so many variables get fewer."""
 _POINT_POWER = 1.25
 """The error of the ranks must fall by about this power of the fall that a point needs."""
+_UNRESOLVED = 0.1
+"""An error that the operator magnifies beyond this leaves that magnification itself in doubt."""
+_AMPLIFIED = 1e-9
+"""Rounding that leaves more error than this has been magnified by the operator."""
 _SINGULAR, _NEARLY_SINGULAR = 1e-10, 1e-4
 """Of the least singular value, over the size of the terms that cancel in it."""
 _RESONANCE = (
@@ -96,10 +100,16 @@ class Judge:
         level, system = rounds[-1].result, inverse.system
         cancelling = self.cancelling(system) if final else 0.0
         measured = final and (cancelling or not self.model.is_laplacian)
-        gap, amplification = inverse.conditioning() if measured else Conditioning(1.0, 1.0)
+        gap, amplification = inverse.conditioning(cancelling > 0) if measured else (1.0, 1.0)
         gap = gap / cancelling if cancelling else 1.0
         by_ranks = CAUTION * (amplification * level.by_accuracy + ratio(tt.EXACT, gap))
-        estimate = math.inf if gap < _SINGULAR else max(estimate_of(rounds), by_ranks)
+        # By Aubin and Nitsche's argument, a slow mode is moved by the square of the slopes' error.
+        by_slow_mode = CAUTION * amplification * norm(level.sizes * level.tails) ** 2
+        by_slow_mode = min(by_slow_mode, CAUTION * amplification * norm(level.tails))
+        by_slow_mode += CAUTION * amplification * norm(level.aliasing)
+        estimate = max(estimate_of(rounds), by_ranks, by_slow_mode)
+        if gap < _SINGULAR or (amplification > 1 / _UNRESOLVED and estimate > _UNRESOLVED):
+            estimate = math.inf
         solution, refuted = self._solution(rounds, estimate, by_ranks)
         bound = solution.error_bound or 0.0
         if bound > self.tolerance and _outgrows(inverse, level, self.tolerance / bound):
@@ -110,6 +120,8 @@ class Judge:
         excess = error / estimate if 0 < estimate < math.inf else 1.0
         by_degree = self.demand(rounds).by_degree / excess
         by_accuracy = min(by_degree, tolerance * level.by_accuracy / by_ranks / excess)
+        if by_slow_mode > tolerance:
+            by_degree = min(by_degree, norm(level.by_degree) * tolerance / by_slow_mode)
         demand = Demand(by_degree, by_accuracy, refuted)
         if self.goal.at is not None:
             at_degrees, at_ranks = relative_errors_at(solution, self.goal.at).max(axis=1)
@@ -150,7 +162,8 @@ class Judge:
         """Raise an estimate to what fresh points show, and say if they have refuted it."""
         assessor = self.assessor
         residuals = assessor.residuals(u) - level.removed
-        shown = ratio(self.check.least_error(u, residuals, level.removed), u.norm)
+        beyond_rounding = np.abs(residuals) > tt.EXACT * np.abs(assessor.fresh[1])
+        shown = ratio(self.check.least_error(u, residuals * beyond_rounding), u.norm)
         size = rms(assessor.fresh[1] - level.removed) or u.norm * self.equation.metric.min()
         assessment = assessor.by_sample(u, Sample(residuals, size))
         refuted = shown > max(estimate, NEAR_ROUNDING)
@@ -190,6 +203,8 @@ class Judge:
         solution, level, refuted = verdict.solution, rounds[-1].result, verdict.demand.refuted
         if verdict.singular:
             return Outcome(Cause(Termination.UNVERIFIABLE), math.inf, doubt=_RESONANCE)
+        if termination == Termination.ROUNDING and solution.error_estimate > _AMPLIFIED:
+            termination = Termination.ILL_CONDITIONED
         if termination in (None, Termination.STAGNATION):
             termination = self.stagnation
         cause = planning.cause_of(termination, rounds, self.model.axes, largest, refuted)

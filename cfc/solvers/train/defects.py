@@ -1,0 +1,106 @@
+"""How well the values at the nodes stand for a function.
+
+A quadrature mistakes high coefficients for low ones, and the last that the nodes show tell how
+large those are. But nodes can also miss a peak or a frequency altogether. So their interpolant is
+compared with the function between them, and a misfit that the last coefficients do not explain
+counts in full.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import Floats, norm, rms
+from cfc.axes.base import Axis
+from cfc.axes.product import ProductBasis
+from cfc.errors import InputError
+from cfc.expansions import cores as tt
+from cfc.expansions.train import Train
+from cfc.problem.domain import Domain
+from cfc.sampling import FIXED, Use
+from cfc.solvers.train import spaces
+from cfc.trains.functions import Approximation, Function, Nodes
+
+_COORDINATES, _POINTS = 2**14, (32, 4096)
+_EXPLAINED = 5
+"""Even at a jump, the interpolant misses less than this many times its highest quarter."""
+_MARGIN = 10
+"""A function's reach is known only to within this factor."""
+
+
+class Defect(NamedTuple):
+    """The relative errors that one function brings."""
+
+    name: str
+    at_nodes: float
+    """That of its train."""
+    aliasing: dict[int, float]
+    """Along each axis, the size of the coefficients that the quadrature mistakes for low ones."""
+    reach: float = math.inf
+    """For the forcing or data, about the largest norm of the solution that it can cause."""
+    limited: bool = False
+    """Whether the train has missed the accuracy that was asked."""
+
+    def beside(self, size: float) -> "Defect":
+        """Return the errors relative to a solution, whose norm may be far from the reach."""
+        if not size or self.reach == math.inf:
+            return self
+        share = max(min(_MARGIN * self.reach / size, 1.0), self.reach / size)
+        aliasing = {k: share * error for k, error in self.aliasing.items()}
+        return Defect(self.name, share * self.at_nodes, aliasing, limited=self.limited)
+
+
+def aliasing_of(
+    function: Function, train: Approximation, nodes: Nodes, kinds: Sequence[Axis], domain: Domain
+) -> dict[int, float]:
+    """Return a function's `Defect.aliasing`."""
+    (first, values), error = train
+    cores = [
+        spaces.transform(kinds[k], core.shape[1]) @ core if core.shape[1] > 1 else core
+        for k, core in enumerate(values, first)
+    ]
+    spectra = {k: own for k, own in enumerate(tt.spectra(cores), first) if len(own) > 1}
+    # A train's own error, and noise in the values, have coefficients of every degree.
+    noise = max(error, function.precision, tt.EXACT)
+    aliasing = {k: size * (size > noise) for k, own in spectra.items() for size in [_beyond(own)]}
+    explained = norm(
+        np.array([noise, *(norm(own[3 * len(own) // 4 :]) for own in spectra.values())])
+    )
+    interpolant = Train(cores, ProductBasis(dict(enumerate(kinds[first : first + len(cores)]))))
+    misfit = _between_nodes(function, interpolant, first, nodes, domain)
+    if misfit <= _EXPLAINED * explained + len(nodes.ones[first]) * len(cores) * tt.EXACT:
+        return aliasing
+    own = [k for k in spectra if nodes.axes[k] in function.axes] or [first]
+    return aliasing | dict.fromkeys(own, misfit / math.sqrt(len(own)))
+
+
+def _beyond(spectrum: Floats) -> float:
+    """Extrapolate one coefficient beyond the last, by the fall over the last quarter."""
+    width, ends = max(len(spectrum) // 8, 2), (len(spectrum), 3 * len(spectrum) // 4)
+    last, before = (norm(spectrum[end - width : end]) for end in ends)
+    return last / math.sqrt(width) * min(last / (before or 1.0), 1.0)
+
+
+def _between_nodes(
+    function: Function, interpolant: Train, first: int, nodes: Nodes, domain: Domain
+) -> float:
+    """Return the relative L2 misfit at random points, and at the peaks that a formula shows."""
+    count = int(np.clip(_COORDINATES // domain.dim, *_POINTS))
+    peaks = function.peaks.reshape(-1, domain.dim)
+    x = np.vstack([domain.points(FIXED.points(Use.SERIES, domain.dim, range(count))), peaks])
+    # A peak that the nodes miss is no larger than one of their cells.
+    weights = np.append(np.full(count, count**-0.5), np.ones(len(peaks)))
+    for axis, along in zip(nodes.axes, nodes.coordinates, strict=True):
+        if len(along) == 1:
+            x[:, axis] = along[0]
+        elif len(peaks) and axis in function.axes:
+            weights[count:] /= math.sqrt(len(along))
+    try:
+        values = function.values(x)
+    except InputError:  # a singularity at a peak, which random points are allowed to miss
+        values, x, weights = function.values(x[:count]), x[:count], weights[:count]
+    found = interpolant(domain.unit(x)[:, nodes.axes[first : first + len(interpolant.cores)]])
+    size = max(interpolant.norm, rms(values[:count])) or 1.0
+    return norm(weights * (values - found)) / size
