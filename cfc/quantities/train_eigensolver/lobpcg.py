@@ -49,8 +49,8 @@ class Ritz(NamedTuple):
     values: Floats
     vectors: Values
     errors: Floats
-    first: Floats
-    """The values before the iteration."""
+    gains: Floats
+    """How far each value fell, and would fall in one more step."""
 
 
 def lobpcg(
@@ -91,9 +91,9 @@ def lobpcg(
             first = values
         residuals = images[:size] - values[:, None] * basis[:size]
         directions = each(precondition, residuals)
-        errors = np.abs(np.einsum("ij,ij->i", residuals.conj(), directions))
+        energies = np.abs(np.einsum("ij,ij->i", residuals.conj(), directions))
         # As in the bound of Kato and Temple, an error is the least of r^2 / gap and r.
-        squares = errors[: wanted.pairs] * wanted.spread
+        errors, squares = energies.copy(), energies[: wanted.pairs] * wanted.spread
         gaps = np.maximum(values[-1] - values[: wanted.pairs], np.sqrt(squares))
         errors[: wanted.pairs] = squares / np.clip(gaps, EPSILON * wanted.spread, wanted.spread)
         active = errors > goal(values)
@@ -101,7 +101,8 @@ def lobpcg(
             break
         basis, images = np.vstack([basis, new]), np.vstack([images, each(apply, new)])
     kept = np.argsort(values, kind="stable")[: wanted.block]
-    return Ritz(values[kept], basis[kept].reshape(-1, *shape), errors[kept], first[kept])
+    gains = np.abs(first - values) + energies
+    return Ritz(values[kept], basis[kept].reshape(-1, *shape), errors[kept], gains[kept])
 
 
 def _orthonormal(rows: Values, beside: Values | None = None) -> Values:

@@ -18,6 +18,8 @@ from cfc.solvers.train.amen import Local, Side, Site
 
 _MOST_SWEEPS, _STEPS = 30, 8
 _FEWEST_NEW = 4
+_MOST_TIGHTENING = 3
+"""Early sweeps gain more than they lose, so truncations are tightened in steps."""
 
 
 class Block(NamedTuple):
@@ -95,8 +97,8 @@ class BlockSweeps:
         """Solve for each core, and truncate it to `share`. Return the values and their errors."""
         gains = np.zeros(self.wanted.block)
         for k in range(len(self.u)):
-            values, self.active, errors, first = self._solved(k, relative)
-            gains[: len(values)] += np.abs(first - values) + errors
+            values, self.active, _, own = self._solved(k, relative)
+            gains[: len(values)] += own
             if k == len(self.u) - 1:
                 break
             scales = self.wanted.scales(values, relative)
@@ -146,4 +148,7 @@ def swept(
         if excess <= 1 or sweeps.count >= _MOST_SWEEPS or (steady and (full or share < tt.EXACT)):
             limit = max_rank if full and excess > 1 else None
             return Block(values, gains + change, sweeps.cores, limit)
-        share, before = share / (2 * math.sqrt(excess) if steady else 1.0), values
+        share, before = (
+            share / (2 * min(math.sqrt(excess), _MOST_TIGHTENING) if steady else 1.0),
+            values,
+        )
