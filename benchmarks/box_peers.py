@@ -216,7 +216,7 @@ def _row(name: str) -> list[object]:
     arguments, error, target, best, _ = RACES[name]
     reference, peer = _judged(name)
     entrant = peer(*best)
-    own_solve: Callable[[], Any] = partial(_solved, arguments, error)
+    own_solve: Callable[[], Any] = partial(_solved, arguments, error, "train")
     (ours, u), (theirs, result) = race({"cfc": own_solve, "peer": entrant.solve}).values()
     own = u.status, f"{ours:.2f}", f"{reference.error(u):.1e}"
     figures = f"{theirs:.2f}", f"{entrant.error(result):.1e}", f"{theirs / ours:.2g}"

@@ -194,7 +194,7 @@ def test_integrals_and_marginals():
     [
         ({"reaction": 1}, {}, "^reaction: it creates or destroys"),
         ({"diffusion": "1 + I"}, {}, "^diffusion: it is complex"),
-        ({}, {"solver": "omp"}, "galerkin alone"),
+        ({}, {"solver": "omp"}, "works with galerkin"),
         ({}, {"tolerance": 0}, "^tolerance"),
     ],
 )

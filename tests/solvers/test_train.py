@@ -353,6 +353,12 @@ def test_constants_have_no_noise():
     assert not cfc.solve(cfc.Problem(3, 1, 0, boundary={"value": 1})).variance_shares().any()
 
 
+@pytest.mark.parametrize("k", [4, 6, 9])
+def test_a_spectrum_with_gaps_is_not_taken_to_have_ended(k):
+    problem = cfc.Problem(2, exact=f"x*exp(2*cos(2*pi*{k}*y))", boundary={"x1": "dirichlet"})
+    assert cfc.solve(problem, tolerance=1e-5, rng=0).error < 1e-5
+
+
 def test_no_forcing_gives_zero():
     u = cfc.solve(cfc.Problem(5, forcing=0, boundary="dirichlet"))
     assert u.status == "converged"

@@ -1,23 +1,16 @@
 """What points say of where low functions can lie, and of the degrees that could miss one."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 
-from cfc.arrays import Floats, Integers, norm, rms
-from cfc.expansions.train import Train
+from cfc.arrays import Floats, Integers
 from cfc.formulas import structure
 from cfc.quantities.train_eigensolver.search import soft_waves
 from cfc.quantities.train_eigensolver.symmetric import Symmetric
-from cfc.solvers.train import spaces
-from cfc.solvers.train.system import System
 
 _RANDOM, _DIAGONAL = 256, 65
 _SPARE_SIZE = 4
-_ROUNDING = 1e-11
-_UNEXPLAINED = 10
-"""A misfit of this many times a train's own defect is of a feature between its nodes."""
 
 
 class Survey:
@@ -81,22 +74,3 @@ class Survey:
         tensor = (tensor * np.outer(w, w))[periodic][:, periodic]
         waves[:, periodic] = soft_waves(tensor, (self.form.k / w)[periodic], count)
         return waves
-
-    def missed(self, system: System) -> float:
-        """Return the relative size of any feature of a coefficient that the nodes do not show."""
-        worst, x = 0.0, self.domain.points(self.points)
-        pairs = zip(system.model.terms, system.terms, strict=True)
-        varying = [(given[0], held[0]) for given, held in pairs if len(given[0].axes)]
-        for (function, piece), defect in zip(varying, system.defects, strict=False):
-            cores = [
-                spaces.transform(kind, core.shape[1]) @ core
-                for kind, core in zip(system.kinds, piece.whole(system.ones), strict=True)
-            ]
-            values = function.values(x)
-            misfit = rms(values - Train(cores, self.domain.basis)(self.points)) / (
-                rms(values) or 1.0
-            )
-            aliasing = norm(np.array(list(defect.aliasing.values()))) * math.sqrt(max(system.sizes))
-            if misfit > _UNEXPLAINED * (aliasing + defect.at_nodes + system.accuracy) + _ROUNDING:
-                worst = max(worst, misfit)
-        return worst

@@ -23,7 +23,7 @@ from cfc.solvers import convergence
 from cfc.solvers.refinement import Progress, Round, refine
 from cfc.solvers.train import planning
 from cfc.solvers.train.defects import Defect
-from cfc.solvers.train.levels import Level, tail
+from cfc.solvers.train.levels import Level, tails_of
 from cfc.solvers.train.planning import Demand, Plan
 from cfc.solvers.train.rounds import FUNCTION_SHARE
 from cfc.solvers.train.solver import TensorTrain
@@ -57,7 +57,7 @@ class Refinement:
             self.magnification = math.exp(min(heights / 2, -math.log(tt.EXACT)))
         self.size = max(self.least, float(np.abs(self.survey.wells).mean()))
         """Of the terms that make up a value."""
-        self.scales, self.resolved, self.missed = np.full(1, self.least), False, 0.0
+        self.scales, self.resolved = np.full(1, self.least), False
 
     def run(self, progress: Progress) -> tuple[Floats, Outcome]:
         """Refine. Return the absolute error of each value, and the outcome."""
@@ -69,8 +69,7 @@ class Refinement:
         rounds, termination = refine(self._step, self.tolerance, report)
         self.level, values = rounds[-1].result, self.block.values[: self.count]
         estimates = self.error * self.scales[: self.count]
-        axes, refuted = self.form.model.axes, self.missed > self.tolerance
-        cause = planning.cause_of(termination, rounds, axes, self.largest, refuted)
+        cause = planning.cause_of(termination, rounds, self.form.model.axes, self.largest)
         if "rate" in cause.figures:
             cause = Cause(cause.termination, {**cause.figures, "rate": 2 * cause.figures["rate"]})  # type: ignore[operator]
         error = float((estimates / np.maximum(np.abs(values), self.least)).max())
@@ -95,7 +94,7 @@ class Refinement:
             return plan._replace(sizes=np.maximum(plan.sizes, roomy))
         level, floor = rounds[-1].result, CAUTION * tt.EXACT * self.size / self.scales.min()
         root = math.sqrt(max(self.tolerance, floor) / max(self.error / level.indicator**2, CAUTION))
-        demand = Demand(root, root, self.missed > self.tolerance)
+        demand = Demand(root, root)
         plan = planning.next_plan(rounds, demand, self.largest)
         if self.error <= 4 * floor and len(rounds) > 1:
             plan = Termination.ROUNDING
@@ -141,9 +140,8 @@ class Refinement:
             moves = np.abs(block.values[: self.count] - last.values[: self.count])
             change = math.sqrt((moves / self.scales[: self.count]).max())
         calibration = convergence.calibration(rounds, level.indicator, change) if last else 1.0
-        self.missed = self.survey.missed(system) * self.size / self.scales.min()
         floor = tt.EXACT * self.size / self.scales.min()
-        self.error = CAUTION * max((calibration * level.indicator) ** 2, self.missed, floor)
+        self.error = CAUTION * max((calibration * level.indicator) ** 2, floor)
         error = self.error if self.resolved else math.inf
         return Round(level, int(level.sizes.max()), error, 0.0, level.indicator, change)
 
@@ -160,20 +158,19 @@ class Refinement:
         system, (_, errors, (head, *cores), limit) = self.system, self.block
         weights = self.scales**-0.5
         spectra = tt.spectra([head * weights[:, None], *cores])[1:]
-        # A potential of one frequency fills only its multiples, which a narrow window can miss.
-        tails, exponents = np.array(
-            [
-                max(tail(spectrum), tail(spectrum, 2)) if periodic else tail(spectrum)
-                for spectrum, periodic in zip(spectra, self.form.periodic, strict=True)
-            ]
-        ).T
+        tails, exponents = tails_of(system, spectra)
         # A term that is left out has about the energy of the middle eigenvalue of its axis.
         energies = np.array([values[len(values) // 2] - values[0] for values in system.eigenvalues])
         tails = tails * np.sqrt(energies) * norm(weights)
         factor = self.size / self.scales.min()
         defects = [
-            Defect(name, math.sqrt(factor * own), {k: math.sqrt(factor * n) for k, n in by.items()})
-            for name, own, by, _ in system.defects
+            Defect(
+                name,
+                math.sqrt(factor * own),
+                {k: math.sqrt(factor * n) for k, n in by.items()},
+                limited=limited,
+            )
+            for name, own, by, _, limited in system.defects
         ]
         by_solver = math.sqrt((errors / self.scales).max())
         sizes = np.array(system.sizes)

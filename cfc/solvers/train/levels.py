@@ -3,13 +3,11 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from cfc.arrays import Floats, Integers, norm
 from cfc.expansions import cores as tt
-from cfc.sampling import FIXED, Use
 from cfc.solvers.train import forms
 from cfc.solvers.train.amen import Site, solve_alternating
 from cfc.solvers.train.defects import Defect
@@ -19,19 +17,8 @@ from cfc.solvers.train.system import MOST_ENTRIES, System
 
 _SLOWEST_FALL = 0.9
 """Coefficients are taken to fall at least to this part over an eighth of the degrees."""
-_ROUGH = 0.05
-"""The accuracy of the solves that measure the inverse."""
-_THOROUGH = 1e-7
-"""A drift's slowest mode has so small a part in a residual that it shows only after this fall."""
-
-
-class Conditioning(NamedTuple):
-    """What inverse iteration shows of an operator."""
-
-    gap: float
-    """About its least singular value."""
-    amplification: float
-    """The error of a function over its preconditioned residual, where that is largest."""
+ROUGH = 0.05
+"""The accuracy of a first guess, and of the solves that only measure the inverse."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,29 +49,10 @@ class Inverse:
         if isinstance(self._operator, WholeOperator):
             return solve_whole(self._operator, rhs, guess, accuracy, reduction)
         if guess is None or not tt.length(guess):
-            guess = tt.scaled(tt.rounded(rhs, _ROUGH, self.rank), 0.0)
+            guess = tt.scaled(tt.rounded(rhs, ROUGH, self.rank), 0.0)
         sites = list(map(Site, self._operator, rhs, system.eigenvalues))
         guess = [core.astype(rhs[0].dtype, copy=False) for core in guess]
         return solve_alternating(sites, system.shift, guess, accuracy, self.rank, reduction)
-
-    def conditioning(self, cancelling: bool) -> Conditioning:
-        """Iterate from a smooth function near 1, which has a part of each of the slowest modes."""
-        system, rng = self.system, FIXED.generator(Use.INSPECTION)
-        spread = 1 / math.sqrt(len(system.sizes))
-        u = []
-        for n in system.sizes:
-            core = spread * rng.standard_normal(n) / (1 + np.arange(n))
-            u.append(np.append(1.0, core[1:])[None, :, None])
-        u = system.coordinates(u)
-        drifts = any(bool(term.test) != bool(term.trial) for term in system.terms)
-        solved = self(u, None, _ROUGH, _THOROUGH if drifts or cancelling else _ROUGH)
-        gain, amplification = tt.length(solved.cores) / tt.length(u), solved.amplification
-        if cancelling and gain:
-            again = self(tt.scaled(solved.cores, 1 / tt.length(solved.cores)), None, _ROUGH)
-            gain, amplification = tt.length(again.cores), max(amplification, again.amplification)
-        # An iteration that gets nowhere has met a mode too slow to measure.
-        failed = solved.error > 10 * _ROUGH and not solved.rank_limit
-        return Conditioning(1 / (gain or math.inf), 1 / tt.EXACT if failed else amplification)
 
 
 @dataclass(frozen=True)
@@ -113,7 +81,7 @@ class Level:
         cls, system: System, accuracy: float, cores: tt.Cores, solved: Solved, removed: complex = 0
     ) -> "Level":
         """Measure the coefficients of a solution."""
-        tails, exponents = np.array([tail(spectrum) for spectrum in tt.spectra(cores)]).T
+        tails, exponents = tails_of(system, tt.spectra(cores))
         size = tt.length(cores)
         defects = [defect.beside(size) for defect in system.defects]
         parts = solved.error, solved.rank_limit, solved.sweeps, defects, tails, exponents
@@ -154,7 +122,18 @@ class Level:
         return math.hypot(norm(self.by_degree), self.by_accuracy)
 
 
-def tail(spectrum: Floats, parts: int = 8) -> tuple[float, float]:
+def tails_of(system: System, spectra: list[Floats]) -> Floats:
+    """Return the tails and their exponents, in two rows."""
+    # A coefficient of one frequency fills only its multiples, which a narrow window can miss.
+    return np.array(
+        [
+            max(_tail(spectrum, 8), _tail(spectrum, 2)) if kind.periodic else _tail(spectrum, 8)
+            for spectrum, kind in zip(spectra, system.kinds, strict=True)
+        ]
+    ).T
+
+
+def _tail(spectrum: Floats, parts: int) -> tuple[float, float]:
     """Extrapolate the highest two parts of some coefficients, in pairs of even and odd ones."""
     width = 2 * max(len(spectrum) // (2 * parts), 1)
     last, before = norm(spectrum[-width:]), norm(spectrum[-2 * width : -width])

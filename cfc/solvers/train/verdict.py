@@ -7,6 +7,7 @@ Before a result is accepted, the operator's conditioning and fresh points may ra
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ from cfc.solvers.base import Goal
 from cfc.solvers.refinement import NEAR_ROUNDING, Round
 from cfc.solvers.train import forms, planning
 from cfc.solvers.train.check import Check
+from cfc.solvers.train.conditioning import conditioning
 from cfc.solvers.train.levels import Inverse, Level
 from cfc.solvers.train.model import Model
 from cfc.solvers.train.planning import Demand
@@ -43,6 +45,8 @@ _POINT_POWER = 1.25
 """The error of the ranks must fall by about this power of the fall that a point needs."""
 _UNRESOLVED = 0.1
 """An error that the operator magnifies beyond this leaves that magnification itself in doubt."""
+_SLOW_MODE = 1e4
+"""From this amplification, low degrees may have set the slowest rate, and not the equation."""
 _AMPLIFIED = 1e-9
 """Rounding that leaves more error than this has been magnified by the operator."""
 _SINGULAR, _NEARLY_SINGULAR = 1e-10, 1e-4
@@ -100,7 +104,7 @@ class Judge:
         level, system = rounds[-1].result, inverse.system
         cancelling = self.cancelling(system) if final else 0.0
         measured = final and (cancelling or not self.model.is_laplacian)
-        gap, amplification = inverse.conditioning(cancelling > 0) if measured else (1.0, 1.0)
+        gap, amplification = conditioning(inverse, cancelling > 0) if measured else (1.0, 1.0)
         gap = gap / cancelling if cancelling else 1.0
         by_ranks = CAUTION * (amplification * level.by_accuracy + ratio(tt.EXACT, gap))
         # By Aubin and Nitsche's argument, a slow mode is moved by the square of the slopes' error.
@@ -108,9 +112,12 @@ class Judge:
         by_slow_mode = min(by_slow_mode, CAUTION * amplification * norm(level.tails))
         by_slow_mode += CAUTION * amplification * norm(level.aliasing)
         estimate = max(estimate_of(rounds), by_ranks, by_slow_mode)
-        if gap < _SINGULAR or (amplification > 1 / _UNRESOLVED and estimate > _UNRESOLVED):
+        in_doubt = amplification > 1 / _UNRESOLVED and estimate > _UNRESOLVED
+        untried = amplification > _SLOW_MODE and not _withstood_more_degrees(rounds, amplification)
+        if gap < _SINGULAR or in_doubt or untried:
             estimate = math.inf
         solution, refuted = self._solution(rounds, estimate, by_ranks)
+        refuted |= untried and not in_doubt
         bound = solution.error_bound or 0.0
         if bound > self.tolerance and _outgrows(inverse, level, self.tolerance / bound):
             note = f"The residual's bound, {bound:.1e}, would need far higher ranks to fall."
@@ -216,6 +223,15 @@ class Judge:
         if verdict.gap < _NEARLY_SINGULAR:
             remark = f"It is near a resonance, which magnifies errors {1 / verdict.gap:.0e} times."
         return Outcome(cause, *errors, subject, remark=remark)
+
+
+def _withstood_more_degrees(rounds: Sequence[Round[Level]], amplification: float) -> bool:
+    """Say whether an accurate round has raised every degree, and changed the solution little."""
+    return any(
+        (later.result.sizes > earlier.result.sizes).all()
+        and max(later.change, amplification * later.result.by_accuracy) < _UNRESOLVED
+        for earlier, later in pairwise(rounds)
+    )
 
 
 def _outgrows(inverse: Inverse, level: Level, factor: float) -> bool:

@@ -1,0 +1,79 @@
+"""How much an operator can magnify a residual that the preconditioner makes look small.
+
+A resonance does so, and so does a drift that traps: its slowest mode can be exponentially slow.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.expansions import cores as tt
+from cfc.sampling import FIXED, Use
+from cfc.solvers.train.levels import ROUGH, Inverse
+from cfc.solvers.train.system import System
+from cfc.trains.pieces import marginals
+
+_THOROUGH = 1e-7
+"""A drift's slowest mode has so small a part in a residual that it shows only after this fall."""
+
+
+class Conditioning(NamedTuple):
+    """What inverse iteration shows of an operator."""
+
+    gap: float
+    """About its least singular value."""
+    amplification: float
+    """The error of a function over its preconditioned residual, where that is largest."""
+
+
+def conditioning(inverse: Inverse, cancelling: bool) -> Conditioning:
+    """Iterate from a smooth function near 1, which has a part of each of the slowest modes."""
+    system, rng = inverse.system, FIXED.generator(Use.INSPECTION)
+    spread = 1 / math.sqrt(len(system.sizes))
+    u = []
+    for n in system.sizes:
+        core = spread * rng.standard_normal(n) / (1 + np.arange(n))
+        u.append(np.append(1.0, core[1:])[None, :, None])
+    u = system.coordinates(u)
+    drifts = any(bool(term.test) != bool(term.trial) for term in system.terms)
+    solved = inverse(u, None, ROUGH, _THOROUGH if drifts or cancelling else ROUGH)
+    gain, amplification = tt.length(solved.cores) / tt.length(u), solved.amplification
+    if cancelling and gain:
+        again = inverse(tt.scaled(solved.cores, 1 / tt.length(solved.cores)), None, ROUGH)
+        gain, amplification = tt.length(again.cores), max(amplification, again.amplification)
+    if drifts and not system.is_whole:
+        amplification = max(amplification, _along_axes(system))
+    # An iteration that gets nowhere has met a mode too slow to measure.
+    failed = solved.error > 10 * ROUGH and not solved.rank_limit
+    return Conditioning(1 / (gain or math.inf), 1 / tt.EXACT if failed else amplification)
+
+
+def _along_axes(system: System) -> float:
+    """Return the amplification of the separable operator with each drift's mean along its axis.
+
+    A train of low rank does not hold the slowest mode closely enough to show it.
+    """
+    matrices = {}
+    for b, test, trial in system.terms:
+        if bool(test) != bool(trial):
+            k = (test + trial)[0]
+            own, means = system.spaces[k], marginals(b, system.ones)
+            drift = means[k] if k in means else system.ones[b.first] ** 2 @ means[b.first]
+            matrix = (own.values.T * drift) @ own.slopes
+            matrices[k] = np.diag(system.eigenvalues[k]) + (matrix if trial else matrix.T)
+    slowest = [float(values[0]) for values in system.eigenvalues]
+    for k, matrix in matrices.items():
+        slowest[k] = np.linalg.eigvals(matrix).real.min()
+    worst, total = 1.0, sum(slowest)
+    lowest = sum(float(values[0]) for values in system.eigenvalues)
+    for k, matrix in matrices.items():
+        values, constant = system.eigenvalues[k], system.constant[k].ravel()
+        rest = (total - slowest[k] + system.shift) * np.eye(len(values))
+        rest = system.anchor * np.outer(constant, constant) if system.anchor else rest
+        model = np.abs(values + (lowest - values[0] + system.shift))
+        least = np.linalg.svd(
+            (matrix + rest) / (model[:, None] + tt.EXACT * model[-1]), compute_uv=False
+        )[-1]
+        worst = max(worst, 1 / max(least, tt.EXACT))
+    return worst
