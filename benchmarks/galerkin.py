@@ -113,7 +113,7 @@ def _many_variables() -> dict[str, tuple[Arguments, float]]:
 def _row(name: str) -> list[object]:
     arguments, tolerance = _many_variables()[name]
     start = time.perf_counter()
-    u = solved(arguments, tolerance)
+    u = solved(arguments, tolerance, solver="galerkin")
     seconds = time.perf_counter() - start
     figures = [f"{x:.1e}" if x else "" for x in (u.error_bound, u.error_estimate, u.error)]
     if name in EQUATIONS:
@@ -129,7 +129,7 @@ def in_many_variables() -> None:
 
 def _to_budget(name: str, terms: int) -> tuple[int, float]:
     arguments = EQUATIONS[name].arguments
-    solved(arguments, 1e-3)  # loads the compiled loops
+    solved(arguments, 1e-3, solver="galerkin")  # loads the compiled loops
     start = time.perf_counter()
     u = solved(arguments, 1e-7, solver=cfc.Galerkin(terms))
     return u.terms, time.perf_counter() - start

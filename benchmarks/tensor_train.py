@@ -114,7 +114,13 @@ def main() -> None:
         print(f"{name}: the reference took {time.perf_counter() - start:.0f} s", flush=True)
         results = race(
             {
-                "cfc": partial(cfc.solve, cfc.Problem(**arguments), tolerance=tolerance, rng=0),
+                "cfc": partial(
+                    cfc.solve,
+                    cfc.Problem(**arguments),
+                    tolerance=tolerance,
+                    solver="galerkin",
+                    rng=0,
+                ),
                 "torchTT": partial(solved, *assembled(name, basis), 1e-8),
             }
         )

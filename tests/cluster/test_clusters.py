@@ -73,6 +73,21 @@ def test_two_nodes_give_the_local_tables_within_the_requests(local, tmp_path):
         assert 300 < usage["peak_mb"] < usage["requested"]["mem_mb"]
 
 
+def test_a_sweep_on_a_box_gives_the_local_table_within_its_request(tmp_path):
+    problem = {"dim": [2, 8], "forcing": 1, "boundary": "dirichlet"}
+    experiment = {"problem": problem, "tolerance": 1e-4, "at": "centre", "plots": []}
+    config = {"local_seconds": 0, "experiments": {"one": experiment}}
+    here, there = Workflow(tmp_path / "here", config), Workflow(tmp_path / "there", config)
+    here.run()
+    there.run(*SLURM)
+    assert "submitted with SLURM jobid" in there.output
+    assert [row["status"] for row in there.table()] == ["converged"] * 2
+    assert there.table() == here.table()
+    usages = [json.loads(log.read_text()) for log in there.folder.glob("logs/solves/*/*.log")]
+    assert usages
+    assert all(usage["peak_mb"] < usage["requested"]["mem_mb"] for usage in usages)
+
+
 def test_snakemakes_own_options_with_the_profile(local, tmp_path):
     workflow = local.clone(tmp_path / "work")
     files = sorted(workflow.files())

@@ -12,8 +12,7 @@ from cfc.solvers.train.system import System
 from cfc.trains import pieces
 from cfc.trains.pieces import Piece
 
-_MOST_STEPS, _KRYLOV_ENTRIES = 400, 2**25
-_MOST_CYCLES = 20
+_MOST_STEPS, _MOST_CYCLES = 400, 20
 
 
 def solve_whole(
@@ -27,15 +26,14 @@ def solve_whole(
     inverse = inverse_sums(operator.system.eigenvalues, operator.system.shift)
     target = inverse * tt.as_array(rhs)
     u = np.zeros_like(target) if guess is None else tt.as_array(guess) + 0 * target
-    steps, before = min(_MOST_STEPS, _KRYLOV_ENTRIES // u.size), math.inf
-    amplification = 1.0
+    before, amplification = math.inf, 1.0
     for cycle in range(_MOST_CYCLES + 1):
         residual = target - inverse * operator(u) if u.any() else target
         error, size = norm(residual), norm(u) or norm(target)
         goal = min(accuracy / 2 * size, reduction * norm(target))
         if error <= goal or error > 0.9 * before or cycle == _MOST_CYCLES:
             break
-        change, seen = gmres(lambda v: inverse * operator(v), residual, goal / 4, steps)
+        change, seen = gmres(lambda v: inverse * operator(v), residual, goal / 4, _MOST_STEPS)
         u, before, amplification = u + change, error, max(amplification, seen)
     error = math.hypot(error / (size or 1.0), accuracy / 4)
     return Solved(tt.from_array(u, accuracy / 4), error, amplification=amplification)

@@ -9,6 +9,9 @@ import numpy as np
 from cfc.arrays import EPSILON, Floats, Values, norm
 from cfc.expansions import cores as tt
 
+KRYLOV_ENTRIES = 2**25
+"""The most that the vectors of one cycle hold together."""
+
 
 class Solved(NamedTuple):
     """Coordinates in a system's basis, and their relative error."""
@@ -40,6 +43,7 @@ def gmres(
     size = norm(residual)
     if size <= goal:
         return np.zeros_like(residual), 1.0
+    steps = min(steps, max(KRYLOV_ENTRIES // residual.size, 2))
     basis = np.empty((steps + 1, residual.size), residual.dtype)
     hessenberg = np.zeros((steps + 1, steps), residual.dtype)
     basis[0], null = residual.ravel() / size, np.ones(steps + 1, residual.dtype)

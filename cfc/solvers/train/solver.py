@@ -7,8 +7,10 @@ from cfc.errors import InputError, count
 from cfc.problem.equation import Equation
 from cfc.solution.result import Solution
 from cfc.solvers.base import Cost, Goal, Shape, Solver, require_functions
+from cfc.solvers.train.iteration import KRYLOV_ENTRIES
 from cfc.solvers.train.model import Model
 from cfc.solvers.train.rounds import Refinement
+from cfc.solvers.train.spaces import node_count
 from cfc.solvers.train.system import MOST_ENTRIES
 from cfc.solvers.train.verdict import Judge
 from cfc.threads import one_thread
@@ -18,6 +20,8 @@ MOST_AXES = 2000
 _MOST_RANK, _MOST_DEGREE = 1000, 4096
 _BYTES_AN_ENTRY = 56
 """The operator and the solution are each held about three times, beside the Krylov vectors."""
+_BYTES_A_PAIR = 300
+"""For each pair of nodes, in one or two variables."""
 _SECONDS_AN_AXIS = 0.5
 
 
@@ -72,7 +76,10 @@ class TensorTrain(Solver):
 
     def cost(self, shape: Shape) -> Cost:
         """Estimate a solve. Its ranks and degrees cannot be known, so memory allows for all."""
+        seconds = 1.0 + _SECONDS_AN_AXIS * shape.dim * (shape.dim > FEW_AXES)
+        if shape.dim > 2:
+            return Cost(seconds, _BYTES_AN_ENTRY * MOST_ENTRIES)
+        matrices = _BYTES_A_PAIR * node_count(self.max_degree + 1) ** 2
         return Cost(
-            1.0 + _SECONDS_AN_AXIS * shape.dim * (shape.dim > FEW_AXES),
-            _BYTES_AN_ENTRY * MOST_ENTRIES,
+            seconds, matrices + (shape.dim - 1) * (8 if shape.real else 16) * KRYLOV_ENTRIES
         )
