@@ -45,14 +45,11 @@ class Axis(ABC):
 
     def table(self, t: Floats, size: int, order: int = 0) -> Floats:
         """Return a derivative of the first real orthonormal functions, with one a column."""
-        where = t[:, None], np.zeros(size, int), np.arange(size)
-        ratio = self.derivative_ratios(*where)[order - 1] if order else 1.0
-        return np.asarray((self.functions(*where) * ratio).T)
+        raise NotImplementedError(f"a train cannot have an axis of the kind {self.name}")
 
     def quadrature(self, count: int) -> tuple[Floats, Floats]:
-        """Return nodes, and weights that add up to 1."""
-        nodes, weights = np.polynomial.legendre.leggauss(count)
-        return (nodes + 1) / 2, weights / 2
+        """Return nodes, among them any ends, and weights that add up to 1."""
+        raise NotImplementedError(f"a train cannot have an axis of the kind {self.name}")
 
     def draw(self, uniform: Floats) -> Floats:
         """Turn uniform random numbers into the coordinates at which to fit."""

@@ -1,10 +1,13 @@
 """The least diffusion along each axis, and the refusal of a diffusion that is not positive."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from cfc.arrays import Floats, Values, blocks, rms
+from cfc.arrays import EPSILON, Floats, Values, blocks, rms
 from cfc.errors import InputError
 from cfc.formulas.tree import Jet
+from cfc.problem.domain import Domain
 from cfc.problem.extremes import least_real_part
 from cfc.problem.fields import Field, show_point
 from cfc.problem.interpolant import Interpolant
@@ -13,6 +16,8 @@ from cfc.problem.ringing import remedy_for
 
 _RELATIVE_FLOOR = 1e-7
 """A minimum below this part of the typical size cannot be told from zero by a search."""
+_EDGE, _MOST_EDGE_AXES = 1e-3, 10
+"""A diffusion may fall to 0 so near an edge of the box, in up to so many bounded variables."""
 
 
 def least_diffusion(operator: Operator) -> Floats:
@@ -50,6 +55,9 @@ def _least(field: Field, operator: Operator) -> float:
     value, point = least_real_part(field, domain)
     if value > _RELATIVE_FLOOR * typical:
         return value
+    touches_zero = value >= -8 * EPSILON * typical and not operator.off_diagonal
+    if touches_zero and (inside := _least_off_edges(field, domain)) > _RELATIVE_FLOOR * typical:
+        return inside
     remedy = "Raise it."
     if isinstance(field, Interpolant):
         remedy = remedy_for(field, operator, accepted)
@@ -57,6 +65,28 @@ def _least(field: Field, operator: Operator) -> float:
         f"{field.name}: its real part is {value:.3g} at {show_point(domain.inside(point))}. "
         "It must be positive everywhere, and above 1e-7 of its typical size, for the equation to "
         f"be elliptic. {remedy}"
+    )
+
+
+def _least_off_edges(field: Field, domain: Domain) -> float:
+    """Return the least value on a box, without where two faces meet, which no condition needs."""
+    axes = list(domain.basis.bounded)
+    if not 1 < len(axes) <= _MOST_EDGE_AXES:
+        return 0.0
+    values = []
+    for axis in axes:
+        margins = _EDGE * domain.widths * np.isin(np.arange(domain.dim), list({*axes} - {axis}))
+        part = replace(domain, widths=domain.widths - 2 * margins, origin=domain.origin + margins)
+        values.append(least_real_part(field, part).value)
+    return min(values)
+
+
+def vanishes_at_edges(operator: Operator) -> bool:
+    """Say whether `least_diffusion` has had to leave out the edges of a box."""
+    domain = operator.domain
+    return not domain.basis.periodic and any(
+        least_real_part(a, domain).value <= _RELATIVE_FLOOR * rms(a(domain.probe(64)))
+        for a in operator.diagonal
     )
 
 

@@ -297,6 +297,11 @@ class Equation:
         """For each axis, a diffusion that the true one exceeds everywhere."""
         return ellipticity.least_diffusion(self.operator)
 
+    @cached_property
+    def degenerate(self) -> bool:
+        """Whether the diffusion falls to 0 at an edge of the box, below `least_diffusion`."""
+        return ellipticity.vanishes_at_edges(self.operator)
+
     @property
     def metric(self) -> Floats:
         """For each axis, the least rate at which the diffusion damps a variation along it."""

@@ -52,7 +52,12 @@ class System:
         for c, *along in model.terms:
             test, trial = (tuple(self.place[j] for j in own) for own in along)
             self.terms.append(Term(self.piece(c, home=min(test + trial, default=0)), test, trial))
-            if test and test == trial and 0 < len(c.axes) <= FEW_AXES:
+            if (
+                test
+                and test == trial
+                and 0 < len(c.axes) <= FEW_AXES
+                and not model.equation.degenerate
+            ):
                 # A slope is a flux over the diffusion, so the nodes must resolve its reciprocal.
                 self.piece(c.reciprocal())
         self.transfers = [

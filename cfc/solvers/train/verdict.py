@@ -210,14 +210,18 @@ class Judge:
         solution, level, refuted = verdict.solution, rounds[-1].result, verdict.demand.refuted
         if verdict.singular:
             return Outcome(Cause(Termination.UNVERIFIABLE), math.inf, doubt=_RESONANCE)
-        if termination == Termination.ROUNDING and solution.error_estimate > _AMPLIFIED:
+        termination, at_points = (
+            termination or Termination.STAGNATION,
+            verdict.error > measure(solution),
+        )
+        if termination == Termination.STAGNATION:
+            termination = Termination.ROUNDING if level.accuracy < _AMPLIFIED else self.stagnation
+        if termination == Termination.ROUNDING and not at_points and verdict.error > _AMPLIFIED:
             termination = Termination.ILL_CONDITIONED
-        if termination in (None, Termination.STAGNATION):
-            termination = self.stagnation
         cause = planning.cause_of(termination, rounds, self.model.axes, largest, refuted)
         subject = f"With degree {level.sizes.max() - 1} and rank {tt.rank(level.cores)} the error"
         errors = solution.error_estimate, solution.error_bound
-        if verdict.error > measure(solution):
+        if at_points:
             errors, subject = (verdict.error, None), "At the points given as `at`, the error"
         remark = ""
         if verdict.gap < _NEARLY_SINGULAR:
