@@ -96,7 +96,7 @@ def test_edits_of_code(done, tmp_path):
     assert stages(done.run()) == {"plots"}
     edit("solvers/collocation/greedy/pursuit.py", "UNUSED = 1\n")
     assert stages(done.run()) == {"omp"} | RESULTS
-    edit("collocation/waves.py", "UNUSED = 1\n")
+    edit("expansions/tables.py", "UNUSED = 1\n")
     assert done.planned_rules() == {"assemble", "solve", "aggregate", "plot"}
 
 

@@ -109,13 +109,13 @@ def test_a_box_is_submitted_with_the_memory_of_a_train(mock, tmp_path):
         qsub='sh "${@: -1}" >&2; echo 1.server',
         qstat='echo "job_state = F"; echo "Exit_status = 0"',
     )
-    problem = {"dim": 2, "forcing": 1, "boundary": "dirichlet"}
+    problem = {"dim": 3, "forcing": 1, "boundary": "dirichlet"}
     experiment = {"problem": problem, "tolerance": 1e-6, "at": "centre", "plots": []}
     workflow = Workflow(tmp_path / "work", {"experiments": {"one": experiment}})
     workflow.run("--profile", ROOT / "profiles/generic", *QUICK)
     assert max(int(call.split("mem=")[1].split("mb")[0]) for call in mock.calls("qsub")) > 2000
     (row,) = workflow.table()
-    assert float(row["u_at1"]) == pytest.approx(7.367135328151e-2, rel=1e-6)
+    assert float(row["u_at1"]) == pytest.approx(5.621282982944e-2, rel=1e-6)
 
 
 @pytest.fixture
