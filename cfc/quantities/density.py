@@ -12,17 +12,16 @@ from functools import partial
 
 import numpy as np
 
-from cfc.accuracy.assessment import Assessment, ratio
+from cfc.accuracy.assessment import Assessment
 from cfc.accuracy.outcome import Status, Termination, announce
 from cfc.arrays import EPSILON, norm, rms
 from cfc.errors import ConvergenceWarning, number, warn
-from cfc.expansions.series import Series
 from cfc.problem.equation import Equation, Problem, equation_of
 from cfc.quantities import weights
 from cfc.quantities.one_variable.line import Line
 from cfc.quantities.one_variable.transport import transport
 from cfc.quantities.request import Attempt, Request, require_suitable_operator
-from cfc.quantities.train_density import NOTE, density_model, train_density
+from cfc.quantities.train_density import NOTE, density_model, misfit, train_density
 from cfc.quantities.unknowns import Unknown
 from cfc.sampling import FIXED, Use
 from cfc.solution.integrals import volume
@@ -31,6 +30,7 @@ from cfc.solvers import convergence
 from cfc.solvers.base import Solver
 from cfc.solvers.refinement import NEGLIGIBLE, Progress, Round, refine
 from cfc.solvers.registry import as_solver
+from cfc.solvers.train.model import Model
 from cfc.solvers.train.solver import TensorTrain
 from cfc.solvers.train.trial import TRIAL, suits_trains
 from cfc.spectra.equation import SeriesEquation
@@ -77,24 +77,27 @@ def stationary_density(
         If the status is not "converged", or the result is negative beyond its error.
     """
     equation, tolerance = equation_of(problem), number("tolerance", tolerance, positive=True)
-    method = TensorTrain() if solver is None and equation.boundary else solver and as_solver(solver)
-    by_train = None
-    if isinstance(method, TensorTrain) or (solver is None and _has_many_phases(equation)):
-        require_suitable_operator("stationary_density", equation)
+    method = None if solver is None else as_solver(solver)
+    if method is None and equation.boundary:
+        method = TensorTrain()
+    if isinstance(method, TensorTrain):
         with one_thread():
-            model = density_model(equation)
-            if isinstance(method, TensorTrain) or suits_trains(model):
-                chosen = method if isinstance(method, TensorTrain) else TRIAL
-                by_train = train_density(model, chosen, tolerance, progress)
-        if by_train and (method or by_train.status == Status.CONVERGED):
-            announce(by_train.status, by_train.message)
-            return by_train
+            rho = train_density(_checked_model(equation), method, tolerance, progress)
+        announce(rho.status, rho.message)
+        return rho
+    # A drift along more axes than a grid can take gives a long series.
+    if method is None and len(equation.operator.advection) > MOST_PHASES:
+        with one_thread():
+            if suits_trains(model := _checked_model(equation)):
+                rho = train_density(model, TRIAL, tolerance, progress)
+                if rho.status == Status.CONVERGED:
+                    return rho
     return _by_series(Request.of("stationary_density", problem, tolerance, solver), progress)
 
 
-def _has_many_phases(equation: Equation) -> bool:
-    """Say whether the drift is along more axes than a grid can take."""
-    return len(equation.operator.advection) > MOST_PHASES
+def _checked_model(equation: Equation) -> Model:
+    require_suitable_operator("stationary_density", equation)
+    return density_model(equation)
 
 
 def _by_series(request: Request, progress: Progress) -> Solution:
@@ -107,7 +110,11 @@ def _by_series(request: Request, progress: Progress) -> Solution:
         # Its integral stays 1, however few terms are allowed.
         series = pruned.without_mean().plus(1.0).series()
         error = float(np.hypot(error, pruned.error.l2 / whole.norm))
-        residual, negative = _at_fresh_points(request.equation, series)
+        points = FIXED.points(Use.RESIDUAL, series.indices.dim, range(_FRESH_POINTS))
+        _, residual, negative = misfit(
+            request.equation, series, request.equation.operator.at(points)
+        )
+        negative /= series.norm
     if negative > error:
         warn(
             f"The density is negative beyond its error estimate, by {negative:.1e} of its norm. "
@@ -220,13 +227,3 @@ def _solved(request: Request, progress: Progress) -> Attempt[Spectrum]:
 
     last = refine(step, tolerance, progress)[0][-1]
     return Attempt(density_of(w), last.error, last.floor, w.full)
-
-
-def _at_fresh_points(equation: Equation, rho: Series) -> tuple[float, float]:
-    """Return the residual over the size of div(b) rho, and the negative part over the norm."""
-    points = FIXED.points(Use.RESIDUAL, equation.dim, range(_FRESH_POINTS))
-    values = rho(points)
-    compression = equation.operator.divergence(points * equation.domain.widths) * values
-    residual = rms(rho(equation.operator.at(points)) + compression)
-    relative = 0.0 if equation.incompressible else ratio(residual, rms(compression))
-    return relative, rms(np.minimum(values, 0)) / rho.norm

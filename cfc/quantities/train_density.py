@@ -5,18 +5,21 @@ particle crosses a wall. With the anchor times the mean added, the right-hand si
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cfc.accuracy.assessment import Assessment, ratio
 from cfc.accuracy.outcome import Termination
-from cfc.arrays import rms
+from cfc.arrays import Values, rms
 from cfc.errors import InputError
 from cfc.expansions import cores as tt
+from cfc.expansions.series import Series
 from cfc.expansions.train import Train
 from cfc.formulas.tree import Constant
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Formula
+from cfc.problem.operator import SampledOperator
 from cfc.problem.terms import Term
 from cfc.sampling import FIXED
 from cfc.solution.integrals import volume
@@ -32,6 +35,25 @@ from cfc.solvers.train.verdict import CAUTION, Judge, Verdict
 from cfc.trains.functions import function_of
 
 NOTE = "There is no error bound for a density. The tolerance was judged by the error estimate."
+
+
+class Misfit(NamedTuple):
+    """What points show of a density, in either form."""
+
+    residuals: Values
+    relative: float
+    """Their size over that of div(b) rho."""
+    negative: float
+    """The norm of the negative part, which is an error too."""
+
+
+def misfit(equation: Equation, rho: Series | Train, at: SampledOperator) -> Misfit:
+    """Try -div(a grad rho) + div(b rho) = 0 at the points of a sampled operator."""
+    values = rho(at.points)
+    compression = equation.operator.divergence(equation.domain.points(at.points)) * values
+    residuals = rho(at) + compression
+    relative = 0.0 if equation.incompressible else ratio(rms(residuals), rms(compression))
+    return Misfit(residuals, relative, rms(np.minimum(values, 0)))
 
 
 def density_model(equation: Equation) -> Model:
@@ -83,13 +105,8 @@ class _Judge(Judge):
     stagnation = Termination.ILL_CONDITIONED
 
     def assessment(self, u: Train, level: Level, estimate: float) -> tuple[Assessment, bool]:
-        at, operator = self.assessor.fresh[0], self.equation.operator
-        values = u(at.points)
-        compression = operator.divergence(operator.domain.points(at.points)) * values
-        residuals = u(at) + compression
-        # A density is nowhere negative, so its negative part is an error.
-        shown = max(self.check.inside(u, residuals), rms(np.minimum(values, 0))) / u.norm
-        residual = 0.0 if self.equation.incompressible else ratio(rms(residuals), rms(compression))
+        residuals, residual, negative = misfit(self.equation, u, self.assessor.fresh[0])
+        shown = max(self.check.inside(u, residuals), negative) / u.norm
         assessment = Assessment(residual, None, NOTE, max(estimate, CAUTION * shown), None)
         return assessment, shown > max(estimate, NEAR_ROUNDING)
 

@@ -81,8 +81,8 @@ class Automatic(Solver):
             if may_give_way and not expander.outgrows(accuracy, _LONG_FUNCTION):
                 refinement = Refinement(expander, max_terms, goal)
                 solution = refinement.run_if_short(SHORT_SERIES)
-            if solution is None and may_give_way and suits_trains(Model.of(equation)):
-                by_train = TRIAL.solve(equation, goal)
+            if solution is None and may_give_way and suits_trains(model := Model.of(equation)):
+                by_train = TRIAL.solve_model(model, goal)
                 if by_train.status == Status.CONVERGED:
                     return by_train
             if solution is None:

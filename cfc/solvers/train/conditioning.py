@@ -66,12 +66,11 @@ def _along_axes(system: System) -> float:
     for k, matrix in matrices.items():
         slowest[k] = np.linalg.eigvals(matrix).real.min()
     worst, total = 1.0, sum(slowest)
-    lowest = sum(float(values[0]) for values in system.eigenvalues)
     for k, matrix in matrices.items():
         values, constant = system.eigenvalues[k], system.constant[k].ravel()
         rest = (total - slowest[k] + system.shift) * np.eye(len(values))
         rest = system.anchor * np.outer(constant, constant) if system.anchor else rest
-        model = np.abs(values + (lowest - values[0] + system.shift))
+        model = np.abs(values + (system.lowest - values[0] + system.shift))
         least = np.linalg.svd(
             (matrix + rest) / (model[:, None] + tt.EXACT * model[-1]), compute_uv=False
         )[-1]

@@ -57,9 +57,11 @@ class TensorTrain(Solver):
         if goal.max_samples is not None:
             raise InputError("max_samples: train has no such limit. Set max_rank or max_degree.")
         with one_thread():
-            return Refinement(
-                Judge(self.model(equation), goal), self.max_rank, self.max_degree
-            ).run()
+            return self.solve_model(self.model(equation), goal)
+
+    def solve_model(self, model: Model, goal: Goal) -> Solution:
+        """Solve an equation that has been read already."""
+        return Refinement(Judge(model, goal), self.max_rank, self.max_degree).run()
 
     def model(self, equation: Equation) -> Model:
         """Read an equation, and refuse one that is too large."""

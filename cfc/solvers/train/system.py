@@ -135,9 +135,14 @@ class System:
             self.shift = self.anchor = min(float(values[1]) for values in self.eigenvalues)
 
     @cached_property
+    def lowest(self) -> float:
+        """The separable operator's least eigenvalue, without `shift`."""
+        return sum(float(values[0]) for values in self.eigenvalues)
+
+    @cached_property
     def gain(self) -> float:
         """The norm of the separable operator's inverse, or infinity if it is not definite."""
-        lowest = sum(float(values[0]) for values in self.eigenvalues) + self.shift.real
+        lowest = self.lowest + self.shift.real
         return 1 / lowest if lowest > 0 else math.inf
 
     @cached_property
