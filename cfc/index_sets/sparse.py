@@ -34,9 +34,13 @@ class IndexSet:
         return f"IndexSet(dim={self.dim}, size={len(self)})"
 
     def __getitem__(self, rows: slice | Integers | Flags) -> "IndexSet":
-        if not isinstance(rows, slice | np.ndarray):
+        if isinstance(rows, slice):
+            return IndexSet(self.dim, self.axes[rows], self.frequencies[rows])
+        if not isinstance(rows, np.ndarray):
             raise TypeError("Use np.asarray(index_set) to reach single indices.")
-        return IndexSet(self.dim, self.axes[rows], self.frequencies[rows])
+        # On short rows, `take` is several times faster than indexing.
+        places = np.arange(len(self))[rows] if rows.dtype == bool else rows
+        return IndexSet(self.dim, self.axes.take(places, 0), self.frequencies.take(places, 0))
 
     def __neg__(self) -> "IndexSet":
         return IndexSet(self.dim, self.axes, -self.frequencies)
@@ -73,7 +77,7 @@ def from_dense(indices: Integers) -> IndexSet:
 
 def zero_index(dim: int) -> IndexSet:
     """Return the set that holds the zero vector alone."""
-    return from_dense(np.zeros((1, dim), int))
+    return IndexSet(dim, np.zeros((1, 1), np.int32), np.zeros((1, 1), np.int32))
 
 
 def concatenate(sets: Sequence[IndexSet]) -> IndexSet:
@@ -89,12 +93,12 @@ def concatenate(sets: Sequence[IndexSet]) -> IndexSet:
 
 def first_occurrences(indices: IndexSet) -> Integers:
     """Return, for each index, the position of the first one equal to it."""
-    codes = (indices.axes.astype(np.int64) << 32) + indices.frequencies
-    order = np.lexsort(codes.T)
-    starts = np.ones(len(order), bool)
-    starts[1:] = (codes[order[1:]] != codes[order[:-1]]).any(axis=1)
+    codes = (indices.axes.T.astype(np.int64, order="C") << 32) + indices.frequencies.T
+    order = np.lexsort(codes)
+    ordered, starts = codes.take(order, 1), np.ones(len(order), bool)
+    starts[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
     first = np.empty_like(order)
-    first[order] = order[starts][np.cumsum(starts) - 1]
+    first[order] = order[starts][starts.cumsum() - 1]
     return first
 
 
@@ -118,8 +122,9 @@ def packed(dim: int, axes: Integers, frequencies: Integers) -> IndexSet:
     """Return indices from entries on distinct axes, in any order and with zeros anywhere."""
     order = np.argsort(np.where(frequencies == 0, dim, axes), axis=1, kind="stable")
     order = order[:, : np.count_nonzero(frequencies, axis=1).max(initial=1)]
-    frequencies = np.take_along_axis(frequencies, order, 1)
-    return IndexSet(dim, np.take_along_axis(axes, order, 1) * (frequencies != 0), frequencies)
+    places = order + axes.shape[1] * np.arange(len(axes))[:, None]
+    frequencies = frequencies.take(places)
+    return IndexSet(dim, axes.take(places) * (frequencies != 0), frequencies)
 
 
 def add(left: IndexSet, right: IndexSet) -> IndexSet:
@@ -132,8 +137,9 @@ def add(left: IndexSet, right: IndexSet) -> IndexSet:
 
 def singles(dim: int, axes: Integers, frequencies: Integers) -> IndexSet:
     """Return indices with one nonzero entry each; the two arrays broadcast."""
-    entries = (array.reshape(-1, 1) for array in np.broadcast_arrays(axes, frequencies))
-    return IndexSet(dim, *(array.astype(np.int32) for array in entries))
+    both = np.empty((2, *np.broadcast(axes, frequencies).shape), np.int32)
+    both[0], both[1] = axes, frequencies
+    return IndexSet(dim, both[0].reshape(-1, 1), both[1].reshape(-1, 1))
 
 
 def without_slot(indices: IndexSet, slots: Integers | int) -> IndexSet:

@@ -20,6 +20,13 @@ def wave_table(points: Floats, axes: Integers, frequencies: Integers) -> Complex
     return np.conjugate(waves, out=waves, where=(frequencies < 0)[:, None])
 
 
-def single_angles(turns: Floats) -> Values:
-    """Return the angles of some turns in single precision, whose sines are fast."""
-    return np.asarray((turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi))
+def fixed_point(turns: Floats) -> Integers:
+    """Return turns in units of 2^-32. Their sums and multiples drop whole turns by overflowing."""
+    return np.rint(turns * 2.0**32).astype(np.int64).astype(np.int32, order="C")
+
+
+def fixed_angles(turns: Integers) -> Values:
+    """Return the angles of turns in fixed point, in single precision, whose sines are fast."""
+    angles = turns.astype(np.float32)
+    angles *= np.float32(2 * np.pi / 2**32)
+    return angles

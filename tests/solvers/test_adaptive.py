@@ -3,7 +3,10 @@ import pytest
 
 import cfc
 from cfc.accuracy.outcome import Status
+from cfc.index_sets.sparse import from_dense
+from cfc.problem.problem import equation_of
 from cfc.solution.result import Recovery
+from cfc.solvers.collocation.search.families import Standing, Travelling
 from tests.helpers import TAU, a3, a3_gradient, points, quiet_solve, true_error, u2
 
 
@@ -127,3 +130,44 @@ def test_columns_that_are_nearly_dependent_as_a_block():
     u = cfc.solve(problem, tolerance=1e-4, solver="adaptive", rng=0)
     other = cfc.solve(problem, tolerance=1e-5, solver="galerkin").on_grid(512)
     assert np.linalg.norm(u.on_grid(512) - other) <= 1e-4 * np.linalg.norm(other)
+
+
+@pytest.mark.parametrize("shift", [0, 1e-5, 0.137])
+def test_a_symmetric_solution_about_any_centre(shift):
+    """Plain waves reach 1e-6 from so few samples. A tiny shift shows only late in the search."""
+    formula = f"exp(sin(2*pi*(x3 - {shift})) + cos(2*pi*(x7 + {shift})))"
+
+    def exact(x):
+        return np.exp(np.sin(TAU * (x[:, 2] - shift)) + np.cos(TAU * (x[:, 6] + shift)))
+
+    u = quiet_solve(cfc.Problem(10, "a3", exact=formula), samples=256, rng=0)
+    assert true_error(u, exact, 10) < 1e-8
+
+
+def test_plain_waves_take_over_where_standing_waves_only_start_well():
+    """The product is one standing wave, and each harmonic of the small ridge is sixteen."""
+    angle = "2*pi*(x1 + x2 - x3 + x4)"
+    formula = f"sin(2*pi*x1)*cos(2*pi*x2) + exp(sin({angle} + 1))/1000"
+
+    def exact(x):
+        t = TAU * (x[:, :4] @ [1, 1, -1, 1])
+        return s(x, 1) * np.cos(TAU * x[:, 1]) + np.exp(np.sin(t + 1)) / 1000
+
+    u = quiet_solve(cfc.Problem(4, "a3", exact=formula), samples=200, rng=0)
+    assert true_error(u, exact, 4) < 1e-10
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_waves_of_a_scan_in_fixed_point(seed):
+    rng = np.random.default_rng(seed)
+    x, centre = rng.uniform(0, 1, (50, 3)), rng.uniform(0, 1, 3)
+    k = rng.integers(-3000, 3000, (40, 3)) * rng.integers(0, 2, (40, 3))
+    k[:, 1:] *= seed > 0
+    atoms, operator = from_dense(k), equation_of(cfc.Problem(3)).operator
+    angles = TAU * np.abs(k)[:, None] * (x - centre)
+    factors = np.where(k[:, None] < 0, np.sin(angles), np.cos(angles))
+    for family, expected in [
+        (Travelling(operator, True), np.exp(-1j * TAU * k @ x.T)),
+        (Standing(operator, True, centre), (factors * 2 ** ((k[:, None] != 0) / 2)).prod(axis=2)),
+    ]:
+        assert np.abs(family.waves(atoms, family.turns(x)) - expected).max() < 3e-5

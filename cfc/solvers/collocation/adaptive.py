@@ -1,8 +1,7 @@
 """The solver that finds its own frequencies.
 
-It searches among plain waves first. If that leaves a residual, it tries whole shells of them, and
-then standing waves. Whichever does best on held-out samples is fitted to all of them. On a box it
-searches the margin of the indices that it has.
+On a periodic cell it searches among plain and standing waves. On a box it searches the margin of
+the indices that it has. What does best on held-out samples is fitted to all of them.
 """
 
 import math
@@ -22,11 +21,10 @@ from cfc.solvers.base import Cost, Shape
 from cfc.solvers.collocation.base import CollocationSolver
 from cfc.solvers.collocation.fitting import RESOLVED
 from cfc.solvers.collocation.search import margins
-from cfc.solvers.collocation.search.families import Family, Standing, Travelling
-from cfc.solvers.collocation.search.growth import Checkpoint, Growth
+from cfc.solvers.collocation.search.families import Travelling
 from cfc.solvers.collocation.search.model import MOST_COLUMNS, Model, Samples
-from cfc.solvers.collocation.search.shells import by_shells
-from cfc.solvers.collocation.search.symmetry import centre_of_symmetry
+from cfc.solvers.collocation.search.torus import TorusSearch
+from cfc.solvers.collocation.search.validation import Checkpoint
 
 MIN_SAMPLES = 4
 _HELD_SHARE, _MOST_HELD = 8, 512
@@ -116,25 +114,8 @@ class Adaptive(CollocationSolver):
     def _on_torus(
         self, system: System, samples: Samples, fitted: Samples, held_out: Samples
     ) -> tuple[Checkpoint, Model]:
-        def growth(family: Family, rows: Samples) -> Growth:
-            return Growth(Model(family, rows, self.max_terms or math.inf), system.highest_frequency)
-
-        family: Family = Travelling(system.operator.source, system.real)
-        best = growth(family, fitted).validated(held_out)
-        model = growth(family, samples).finish(best.atoms)
-        unfinished = max(_FINISHED, _ROUNDINGS * system.precision)
-        if best.misfit > unfinished:
-            shells = by_shells(growth(family, fitted), held_out, best, model)
-            if shells.misfit < best.misfit:
-                best, model = shells, growth(family, samples).finish(shells.atoms)
-        # Standing waves are products over the axes, which a tensor would couple.
-        if best.misfit > unfinished and not family.operator.off_diagonal:
-            noise = best.misfit / math.sqrt(system.samples - model.fit.size + 1)
-            centre = centre_of_symmetry(model.series(), family.operator, noise)
-            family = Standing(family.operator, system.real, centre)
-            if (other := growth(family, fitted).validated(held_out)).misfit < best.misfit:
-                best, model = other, growth(family, samples).finish(other.atoms)
-        return best, model
+        most, goal = self.max_terms or math.inf, max(_FINISHED, _ROUNDINGS * system.precision)
+        return TorusSearch(samples, fitted, held_out, most, system.highest_frequency, goal).run()
 
 
 def _resolved(system: System) -> float:

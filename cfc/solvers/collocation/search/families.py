@@ -17,7 +17,7 @@ from cfc.expansions.tables import Factors
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.operator import Operator, SampledOperator
-from cfc.sums.waves import single_angles, wave_table
+from cfc.sums.waves import fixed_angles, fixed_point, wave_table
 
 _STRONGEST = 24
 """The atoms whose sums with all others count as neighbours, as a product of series would give."""
@@ -26,6 +26,8 @@ _MOST_FACTORS = 10
 _DECAY = 0.2
 """The guessed fall of a coefficient from one frequency to the next."""
 _OTHER_PARITY = 0.02
+_AMPLITUDES = np.array([1, 2**0.5, -(2**0.5) * 1j])
+"""Of a factor of a standing wave, by the sign of its entry: 0, 1 and -1."""
 
 
 class Sized(NamedTuple):
@@ -63,6 +65,17 @@ def _by_parity(tails: Sized, atoms: IndexSet) -> Sized:
     return largest_first(Sized(tails.indices, tails.sizes * factors))
 
 
+def _cosines(axes: Integers, frequencies: Integers, turns: Integers) -> Values:
+    """Return factors of standing waves in single precision. A sine is a delayed cosine."""
+    k, total = frequencies[:, None], turns[axes]
+    total *= np.abs(k)
+    total -= fixed_point((k < 0) / 4)
+    values = fixed_angles(total)
+    np.cos(values, out=values)
+    values *= np.where(k, 2**0.5, 1).astype(np.float32)
+    return values
+
+
 class Family(ABC):
     """Atoms named by indices, each with `width` columns. A candidate is a head plus a tail."""
 
@@ -71,8 +84,12 @@ class Family(ABC):
     def __init__(self, operator: Operator, real: bool) -> None:
         self.operator, self.real = operator, real
 
+    def turns(self, points: Floats) -> Integers:
+        """Return points as `waves` takes them, with one axis a row."""
+        return fixed_point(points.T)
+
     @abstractmethod
-    def waves(self, atoms: IndexSet, points: Floats) -> Values:
+    def waves(self, atoms: IndexSet, turns: Integers) -> Values:
         """Return the atoms' conjugate values in single precision, of mean square 1."""
 
     @abstractmethod
@@ -114,11 +131,11 @@ class Travelling(Family):
         self.basis = operator.domain.basis
         self.width = 2 if real and operator.domain.wraps.any() else 1
 
-    def waves(self, atoms: IndexSet, points: Floats) -> Values:
-        turns = np.zeros((len(atoms), len(points)))
+    def waves(self, atoms: IndexSet, turns: Integers) -> Values:
+        total = np.zeros((len(atoms), turns.shape[1]), np.int32)
         for axes, frequencies in zip(atoms.axes.T, atoms.frequencies.T, strict=True):
-            turns -= frequencies[:, None] * points.T[axes]
-        angles, waves = single_angles(turns), np.empty(turns.shape, np.complex64)
+            total -= frequencies[:, None] * turns[axes]
+        angles, waves = fixed_angles(total), np.empty(total.shape, np.complex64)
         waves.real, waves.imag = np.cos(angles), np.sin(angles)
         return waves
 
@@ -162,7 +179,7 @@ class Standing(Family):
     def _phases(self, axes: Integers, frequencies: Integers) -> Complexes:
         """Return p such that each factor is Re(p exp(2 pi i |k| y))."""
         turn = np.exp(-2j * np.pi * np.abs(frequencies) * self.centre[axes])
-        amplitude = np.select([frequencies > 0, frequencies < 0], [2**0.5, -(2**0.5) * 1j], 1)
+        amplitude = _AMPLITUDES[np.sign(frequencies)]
         return np.asarray(amplitude * turn)
 
     def _table(self, factors: Factors, points: Floats) -> Complexes:
@@ -170,11 +187,14 @@ class Standing(Family):
         waves *= self._phases(factors.axes, factors.frequencies)[:, None]
         return waves
 
-    def waves(self, atoms: IndexSet, points: Floats) -> Values:
+    def turns(self, points: Floats) -> Integers:
+        return super().turns(points - self.centre)
+
+    def waves(self, atoms: IndexSet, turns: Integers) -> Values:
+        if atoms.axes.shape[1] == 1:
+            return _cosines(atoms.axes[:, 0], atoms.frequencies[:, 0], turns)
         factors = Factors.of(atoms)
-        k, shifted = factors.frequencies[:, None], (points - self.centre).T[factors.axes]
-        single = np.cos(single_angles(np.abs(k) * shifted - (k < 0) / 4))
-        single *= np.where(k, 2**0.5, 1).astype(np.float32)
+        single = _cosines(factors.axes, factors.frequencies, turns)
         values = single[factors.slots[:, 0]]
         for slot in factors.slots.T[1:]:
             values *= single[slot]

@@ -8,12 +8,11 @@ if the best of so many idle candidates would seldom gain as much. Each round
 3. if still little, guesses among the likeliest, since strong terms may hide behind one another;
 4. drops the atoms that turn out idle.
 
-Samples that are held out decide when to stop. The thresholds below trade time against the number of
-samples that a solution needs; none affects the error bound.
+The thresholds below trade time against the number of samples that a solution needs. None affects
+the error bound.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,20 +20,19 @@ from cfc.arrays import Floats, Integers, blocks
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
 from cfc.solvers.collocation.search.families import Sized, Travelling, largest_first
-from cfc.solvers.collocation.search.model import Model, Samples
+from cfc.solvers.collocation.search.model import Model
 from cfc.solvers.collocation.search.scan import (
     Pool,
     Region,
-    best_sums,
+    Scanner,
     far,
     farthest,
-    lowest,
     lowest_pairs,
     near,
 )
 
-_MAX_ROUNDS = 200
-_FEW = 64
+MAX_ROUNDS = 200
+FEW = 64
 """With fewer atoms, rounds are cheap enough for bolder guesses and more patience."""
 _SMALLEST_BATCH, _LARGEST_BATCH = 8, 256
 """Atoms that a round may add. Larger batches take fewer rounds, and admit more idle atoms."""
@@ -50,21 +48,10 @@ _SAMPLES_A_COLUMN = 3
 """With so many, what holds a search back is not samples, but a term out of reach, or noise."""
 _CROWDED, _IDLE_SHARE = 0.9, 10
 """Pruning refactorises, so it waits until the model is this full, or one atom in ten is idle."""
-_PROGRESS, _PATIENCE = 0.97, 6
-"""A round that keeps more of the held-out residual is a miss. So many misses end the search."""
-_OVERFITTED = 4
-"""The held-out squared residual over the fitted one, at which many atoms fit noise."""
 _LAST_PROGRESS = 0.8
 """The final fit goes on while its rounds leave less than this part of the squared residual."""
-_NEAR_ROUNDING, _ROUNDING_ENERGY = 1e-13, 1e-30
+NEAR_ROUNDING, _ROUNDING_ENERGY = 1e-13, 1e-30
 """For each sample: a residual that is not worth a scan, and a squared one that is only rounding."""
-
-
-class Checkpoint(NamedTuple):
-    """Atoms, and the root mean square of their fit's residual on held-out samples."""
-
-    misfit: float
-    atoms: IndexSet
 
 
 class Growth:
@@ -72,6 +59,7 @@ class Growth:
 
     def __init__(self, model: Model, highest: Integers | None) -> None:
         self.model, self.highest = model, highest
+        self.scanner = Scanner(model.family, model.samples.operator.points)
         self.has_constant = model.family.operator.reaction is not None
         self.scanned: dict[int, float] = {}
         """The residual's energy when each far region last gave nothing."""
@@ -87,10 +75,9 @@ class Growth:
         count = _SUMS_A_CANDIDATE * size + _SUMS_AN_ATOM * len(model.atoms)
         if self.highest is not None:
             count *= _GRID_SURPLUS
-        points = model.samples.operator.points
-        pool = best_sums(model.family, region, points, model.fit.residual, count)
+        pool = self.scanner.best_sums(region, model.fit.residual, count)
         atoms = pool.atoms
-        wanted = sparse.positions(atoms, model.atoms) < 0
+        wanted = sparse.is_first(sparse.concatenate([model.atoms, atoms]))[len(model.atoms) :]
         if not self.has_constant:
             wanted &= atoms.lengths > 0
         if self.highest is not None:
@@ -99,6 +86,7 @@ class Growth:
 
     def _regions(self, stuck: bool) -> Iterator[Region]:
         model, samples = self.model, len(self.model.fit.residual)
+        yield self.scanner.lowest
         yield from far(model.family, self.strong.indices)
         samples_to_spare = _SAMPLES_A_COLUMN * model.fit.size < samples
         if stuck and samples_to_spare and isinstance(model.family, Travelling):
@@ -121,10 +109,10 @@ class Growth:
     def _neighbours(self, batch: int) -> tuple[Pool, Floats]:
         """Return the candidates of a round, and the gains with which they would stand out."""
         family = self.model.family
-        region = near(family, self.strong) if len(self.strong.sizes) else lowest(family)
+        region = near(family, self.strong) if len(self.strong.sizes) else self.scanner.lowest
         nearby = self._pool(region, 2 * batch + _SPARE_CANDIDATES)
         # A weak variable is no neighbour of anything, so low frequencies always take part.
-        low = self._pool(lowest(family), _LOW_CANDIDATES)
+        low = self._pool(self.scanner.lowest, _LOW_CANDIDATES)
         low_thresholds = np.minimum(low.thresholds, family.gain_threshold(low.atoms.dim))
         atoms = sparse.concatenate([nearby.atoms, low.atoms])
         pool = Pool(atoms, np.append(nearby.thresholds, low_thresholds))
@@ -138,18 +126,18 @@ class Growth:
         pool, clear_gains = self._neighbours(batch)
         clear = model.extend(pool.atoms, clear_gains, batch)
 
-        rounding = model.energy < (_NEAR_ROUNDING / 10) ** 2 * len(model.fit.residual)
+        rounding = model.energy < (NEAR_ROUNDING / 10) ** 2 * len(model.fit.residual)
         slow = clear <= batch // _SMALLEST_BATCH and model.energy > _SLOW * before and not rounding
         if (stuck or slow) and not model.exhausted:
             clear += self._scan(batch, stuck)
-        if stuck and max(len(model.atoms), pool.atoms.dim) < _FEW and not model.exhausted:
+        if stuck and max(len(model.atoms), pool.atoms.dim) < FEW and not model.exhausted:
             pairs = self._pool(lowest_pairs(model.family), _SPARE_CANDIDATES)
             model.extend(pairs.atoms, pairs.thresholds / 2, batch // 2)
 
         guessed = 0
         if bold and clear <= batch // 2 and model.energy > _FAST * before and not model.exhausted:
             guessed = model.extend(pool.atoms, pool.thresholds, max(2, batch // 2))
-            if clear + guessed == 0 and len(model.atoms) < _FEW:
+            if clear + guessed == 0 and len(model.atoms) < FEW:
                 guessed = model.extend(pool.atoms, pool.thresholds / 4, 2)
 
         if model.energy > _SLOW * before:
@@ -172,30 +160,6 @@ class Growth:
         if (~kept).sum() > (len(kept) // _IDLE_SHARE if lazily and not crowded else 0):
             model.keep(kept)
 
-    def validated(self, held_out: Samples) -> Checkpoint:
-        """Grow while the held-out residual falls, and return the best state."""
-        model = self.model
-        best, misses = Checkpoint(model.misfit(held_out), model.atoms), 0
-        for _ in range(_MAX_ROUNDS):
-            if misses >= _PATIENCE or model.exhausted:
-                break
-            if (stuck := misses > 0) and best.misfit < _NEAR_ROUNDING:
-                break
-            added = sum(self.round(bold=True, stuck=stuck))
-            misfit = model.misfit(held_out)
-            if misfit < _PROGRESS * best.misfit:
-                misses = 0
-            elif len(model.atoms) < _FEW:
-                misses += 1
-            else:  # such rounds cost more, and are hopeless once they fit noise
-                overfitted = misfit**2 > _OVERFITTED * model.energy / len(model.fit.residual)
-                misses += 3 if overfitted else 2
-            if misfit < best.misfit:
-                best = Checkpoint(misfit, model.atoms)
-            if stuck and not added:
-                break
-        return best
-
     def finish(self, atoms: IndexSet) -> Model:
         """Fit given atoms, add and keep only those that clearly matter, and return the model."""
         model = self.model
@@ -203,7 +167,7 @@ class Growth:
             model.extend(atoms[part], 0.0, len(atoms))
         self.prune()
         self.scanned = dict.fromkeys(range(1, _MOST_LEVELS), model.energy)
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             before = model.energy
             if model.exhausted:
                 break

@@ -19,8 +19,8 @@ from cfc.index_sets import sparse
 from cfc.index_sets.families import choose_order, hyperbolic_cross, total_degree
 from cfc.index_sets.sparse import IndexSet
 from cfc.solvers.collocation.factorisation import squares
-from cfc.solvers.collocation.search.growth import Checkpoint
 from cfc.solvers.collocation.search.model import Model, Samples
+from cfc.solvers.collocation.search.validation import Checkpoint
 
 _POOL, _SMALLEST_BATCH = 256, 8
 """A round tries so many of the likeliest candidates, and as many of the best correlated."""

@@ -5,7 +5,7 @@ The correlations of all sums of a head and a tail are one product, heads diag(r)
 
 import operator
 from collections.abc import Iterator
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +110,6 @@ def lowest_pairs(family: Family) -> Region:
 def far(family: Family, support: IndexSet) -> Iterator[Region]:
     """Yield ever costlier regions that reach variables and frequencies not yet seen."""
     dim, zero = support.dim, sparse.zero_index(support.dim)
-    yield lowest(family)
     yield _region(family, _spread(dim, total=8192, least=4, most=128), zero)
     strong = sparse.concatenate([support[:_FAR_HEADS], zero])
     yield Region(strong, _spread(dim, total=256, least=2, most=32))
@@ -133,38 +132,56 @@ def farthest(family: Family, samples: int) -> Iterator[Region]:
             yield _region(family, heads, heads if variables == 4 else waves)
 
 
-def best_sums(family: Family, region: Region, points: Floats, residual: Values, count: int) -> Pool:
-    """Return the distinct atoms among the `count` sums that best clear their thresholds."""
-    unit = residual * (family.width**0.5 / np.linalg.norm(residual))
-    single = unit.astype(np.complex64 if np.iscomplexobj(unit) else np.float32)
-    tails, found, merits, thresholds = region.tails, [], [], []
-    for part in blocks(len(region.heads), _MOST_SUMS // len(tails)):
-        heads = region.heads[part]
-        merit = squares(_correlations(family, heads, tails, points, single))
-        if region.thresholds is not None:
-            merit -= region.thresholds[part]
-        family.forbid(merit, heads, tails)
-        best = _largest(merit.ravel(), count)
-        head, tail = np.divmod(best[merit.ravel()[best] > -np.inf], len(tails))
-        found.append(sparse.add(heads[head], tails[tail]))
-        merits.append(merit[head, tail])
-        if region.thresholds is None:
-            thresholds.append(np.full(len(head), family.gain_threshold(region.size)))
-        else:
-            thresholds.append(region.thresholds[part][head, tail])
-    order = np.argsort(-np.concatenate(merits), kind="stable")[:count]
-    pool = Pool(family.canonical(sparse.concatenate(found)), np.concatenate(thresholds)).take(order)
-    return pool.take(sparse.is_first(pool.atoms))
+class Scanner:
+    """Correlates the atoms of a family with residuals at some points."""
 
+    def __init__(self, family: Family, points: Floats) -> None:
+        self.family, self.turns = family, family.turns(points)
+        self.lowest = lowest(family)
 
-def _correlations(
-    family: Family, heads: IndexSet, tails: IndexSet, points: Floats, residual: Values
-) -> Values:
-    parts = (
-        (family.waves(heads, points[rows]) * residual[rows]) @ family.waves(tails, points[rows]).T
-        for rows in blocks(len(points), max(_TILE // max(len(heads), len(tails)), 128))
-    )
-    return np.asarray(reduce(operator.iadd, parts))
+    def best_sums(self, region: Region, residual: Values, count: int) -> Pool:
+        """Return the `count` sums that best clear their thresholds. Some may be the same atom."""
+        family, tails = self.family, region.tails
+        unit = residual * (family.width**0.5 / np.linalg.norm(residual))
+        single = unit.astype(np.complex64 if np.iscomplexobj(unit) else np.float32)
+        found, merits, thresholds = [], [], []
+        for part in blocks(len(region.heads), _MOST_SUMS // len(tails)):
+            heads = region.heads[part]
+            merit = squares(self._correlations(heads, tails, single))
+            if region.thresholds is not None:
+                merit -= region.thresholds[part]
+            family.forbid(merit, heads, tails)
+            best = _largest(merit.ravel(), count)
+            head, tail = np.divmod(best[merit.ravel()[best] > -np.inf], len(tails))
+            found.append(sparse.add(heads[head], tails[tail]))
+            merits.append(merit[head, tail])
+            if region.thresholds is None:
+                thresholds.append(np.full(len(head), family.gain_threshold(region.size)))
+            else:
+                thresholds.append(region.thresholds[part][head, tail])
+        order = np.argsort(-np.concatenate(merits), kind="stable")[:count]
+        atoms = family.canonical(sparse.concatenate(found))
+        return Pool(atoms, np.concatenate(thresholds)).take(order)
+
+    def _correlations(self, heads: IndexSet, tails: IndexSet, residual: Values) -> Values:
+        def part(rows: slice) -> Values:
+            left, right = self._waves(heads, rows), self._waves(tails, rows)
+            if len(left) < len(right):
+                return np.asarray((left * residual[rows]) @ right.T)
+            return np.asarray(left @ (right * residual[rows]).T)
+
+        size = max(_TILE // max(len(heads), len(tails)), 128)
+        return np.asarray(reduce(operator.iadd, map(part, blocks(len(residual), size))))
+
+    def _waves(self, atoms: IndexSet, rows: slice) -> Values:
+        if atoms is self.lowest.tails and len(atoms) * self.turns.shape[1] <= _MOST_SUMS:
+            return self._lowest_waves[:, rows]
+        return self.family.waves(atoms, self.turns[:, rows])
+
+    @cached_property
+    def _lowest_waves(self) -> Values:
+        """Every round asks for these."""
+        return self.family.waves(self.lowest.tails, self.turns)
 
 
 def _largest(values: Values, count: int) -> Integers:

@@ -9,8 +9,9 @@ import numpy as np
 from cfc.arrays import Integers, blocks
 from cfc.index_sets import sparse
 from cfc.index_sets.sparse import IndexSet
-from cfc.solvers.collocation.search.growth import Checkpoint, Growth
+from cfc.solvers.collocation.search.growth import Growth
 from cfc.solvers.collocation.search.model import Model, Samples
+from cfc.solvers.collocation.search.validation import Checkpoint
 from cfc.spectra.spectrum import as_indices
 from cfc.spectra.sublattice import Sublattice
 
