@@ -3,9 +3,22 @@
 tests/workflow/test_internals.py tries each item, and pyproject.toml admits only tested versions.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import os
+import subprocess
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from cfc.sweep.running.launcher import Launch, Launchers, Watcher
+
+_THREAD_VARIABLES = (
+    *(f"{library}_NUM_THREADS" for library in ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")),
+    "VECLIB_MAXIMUM_THREADS",
+)
+_TEMPORARY_VARIABLES = ("TMPDIR", "TMP", "TEMPDIR", "TEMP")
+"""Snakemake sets these for a job: to its threads, and to its resource `tmpdir`."""
 
 
 class PlannedJob(NamedTuple):
@@ -67,6 +80,33 @@ class Internals:
             unlock()
 
         self._workflow.unlock = both
+
+    def fork_scripts(self, modules_of: Callable[[Any], Sequence[str]]) -> None:
+        """Start Python scripts through launchers, which import the modules for a job's `params`.
+
+        A job with more threads, or with software or a folder of its own, starts as usual.
+        """
+        from snakemake.benchmark import benchmarked
+        from snakemake.script import PythonScript
+
+        launchers, as_usual = Launchers(), PythonScript.execute_script
+
+        def execute_script(job: Any, script: str, edit: bool = False) -> None:
+            own = job.conda_env, job.container_img, job.env_modules, job.shadow_dir
+            if any(own) or job.threads > 1:
+                as_usual(job, script, edit)
+                return
+            environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
+            if temporary := job.resources.get("tmpdir"):
+                environment |= dict.fromkeys(_TEMPORARY_VARIABLES, temporary)
+            modules = ["snakemake.iocontainers", "snakemake.logging", *modules_of(job.params)]
+            watcher: Watcher = nullcontext
+            if job.bench_record is not None:
+                watcher = partial(benchmarked, benchmark_record=job.bench_record)
+            if code := launchers.run(Launch(script, os.getcwd(), environment, modules), watcher):
+                raise subprocess.CalledProcessError(code, script)
+
+        PythonScript.execute_script = execute_script
 
     def planned_jobs(self) -> Iterator[PlannedJob]:
         """Yield the jobs that will run. Call this once the graph is built."""

@@ -177,8 +177,16 @@ class Session:
                 _warn_of_memory_per_cpu(planned)
             elif self.plan.config.dask.scheduler in ("threads", "processes"):
                 self.plan.require_memory(writes)
+        # On macOS, a fork after loading the system's libraries can crash.
+        if sys.platform == "linux" and not self.snakemake.is_module:
+            self.snakemake.fork_scripts(_modules_of)
         for observer in observers:
             observer.started(lock.record)
+
+
+def _modules_of(params: Any) -> list[str]:
+    """Return what the tasks of a job import."""
+    return list(dict.fromkeys(name for task in params.get("tasks", ()) for name in task.modules))
 
 
 def _warn_of_memory_per_cpu(planned: list[PlannedJob]) -> None:

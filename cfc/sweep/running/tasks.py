@@ -93,6 +93,11 @@ class Task:
     outputs: Sequence[str]
     log: str
 
+    @property
+    def modules(self) -> list[str]:
+        """The modules that take a job long to import."""
+        return ["cfc.sweep.running.script", self.run.partition(":")[0]]
+
     def __repr__(self) -> str:
         # Snakemake's report embeds this in a script element, so it holds none of a user's text.
         return type(self).__name__
@@ -159,6 +164,11 @@ class SolvesTask(StoreTask):
     threads: int = 1
     attempt: int = 1
 
+    @property
+    def modules(self) -> list[str]:
+        compiled = ["numba"] if self.recipe.solver.name in ("qcbp", "sr-lasso") else []
+        return [*super().modules, *self.dask.modules, "dask.threaded", *compiled]
+
 
 class TableCase(NamedTuple):
     """One problem with one solver, and the files that hold its solves."""
@@ -220,3 +230,8 @@ class FigureTask(Task):
     table: str | None
     solvers: Mapping[str, str]
     success_below: float
+
+    @property
+    def modules(self) -> list[str]:
+        backends = [f"matplotlib.backends.backend_{name}" for name in ("agg", "pdf")]
+        return [*super().modules, *backends, "fontTools.subset"]
