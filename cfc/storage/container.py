@@ -214,14 +214,15 @@ def _unreadable(path: Location, error: OSError) -> StorageError:
 
 
 def _opened(path: Location, file: h5py.File, kinds: Sequence[str]) -> Stored:
-    if (version := int(file.attrs["format_version"])) > _NEWEST:
+    attributes = file.attrs
+    if (version := int(attributes["format_version"])) > _NEWEST:
         raise StorageError(
             f"{path}: it has format version {version}, and cfc {__version__} reads up to "
             f"{_NEWEST}. Upgrade cfc."
         )
-    raw = {name: file.attrs[name] for name in _HEADER}
+    raw = {name: attributes[name] for name in _HEADER}
     header = {name: v.decode() if isinstance(v, bytes) else v for name, v in raw.items()}
-    if _header_checksum(header) != file.attrs["header_checksum"]:
+    if _header_checksum(header) != attributes["header_checksum"]:
         raise ValueError("its header does not match its checksum")
     if header["kind"] not in kinds:
         raise StorageError(

@@ -97,3 +97,15 @@ def test_the_gram_matrix_gives_the_textbook_steps_down_to_a_tiny_residual(kind, 
         cfc.solve(problem, samples=200, index_set=cross, solver=cfc.OMP(pairs=pairs), rng=0).error
         < 1e-13
     )
+
+
+@pytest.mark.parametrize(("kind", "pairs"), [("real", False), ("real", True), ("complex", True)])
+def test_the_gram_matrix_gives_the_textbook_steps_after_dropping_atoms(kind, pairs, monkeypatch):
+    monkeypatch.setattr("cfc.solvers.collocation.greedy.gram._DROPPED_TOGETHER", 3)
+    example = Example(kind, 260, 2, order=8)
+    for columns in (len(example.cross) // 4 * 2, len(example.cross)):
+        _, z = example.solve(cfc.OMP(iterations=columns, pairs=pairs))
+        expected, partner = textbook(example, columns // (1 + pairs), pairs)
+        if kind == "real":
+            expected = (expected + expected[partner].conj()) / 2
+        np.testing.assert_allclose(z, expected, atol=1e-11)
