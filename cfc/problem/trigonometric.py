@@ -69,7 +69,7 @@ class Trigonometric(Interpolant):
 
     @cached_property
     def _sum(self) -> BoxSum:
-        return BoxSum.of_box(self.axes, -self.band, self.box, real=not self.complex)
+        return BoxSum.of_box(self.axes, self.box, real=not self.complex)
 
     def unchecked(self, x: Floats) -> Values:
         return self._typed(self._sum.jet(x / self.period, derivatives=False).value)

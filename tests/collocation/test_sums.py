@@ -31,6 +31,29 @@ def test_each_fast_sum_against_the_definition(method, highest):
         np.testing.assert_allclose(found, expected, atol=1e-11 * np.abs(expected).max())
 
 
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize(
+    "band", [(1,), (900,), (2, 400), (30, 40), (9, 12, 10), (150, 1, 2), (3, 4, 3, 5)], ids=str
+)
+@pytest.mark.parametrize("centre", [0, 0.3], ids=["centred", "to one side"])
+def test_a_ball_of_terms_against_the_definition(band, real, centre):
+    rng, x = np.random.default_rng(1), points(600, len(band) + 1)
+    box = np.indices(2 * np.array(band) + 1).reshape(len(band), -1).T - band
+    indices = box[np.linalg.norm(box / band - centre, axis=1) <= 1]
+    coefficients = rng.standard_normal((len(indices), 2)) @ [1, 1j]
+    axes = np.arange(len(band)) + 1
+    method = BoxSum.of_terms(axes, indices.T, coefficients, real)
+    jet = method.jet(x, derivatives=True)
+    assert jet.axes.tolist() == axes.tolist()
+    terms = coefficients[:, None] * np.exp(1j * TAU * indices @ x[:, axes].T)
+    found = [method.jet(x, derivatives=False).value[None], jet.value[None], jet.first, jet.second]
+    for power, own in zip([0, 0, 1, 2], found, strict=True):
+        expected = ((1j * TAU * indices.T) ** power @ terms)[: len(own)]
+        expected = expected.real if real else expected
+        assert own.dtype == expected.dtype
+        np.testing.assert_allclose(own, expected, rtol=0, atol=2e-12 * np.abs(expected).max())
+
+
 @pytest.fixture(scope="module", params=["", "I*"])
 def solution(request):
     exact = f"exp({request.param}sin(2*pi*x1) + cos(pi*x3))*sin(2*pi*(x2 + x4))"
