@@ -128,8 +128,11 @@ class _Search:
     def _critical_points(self, node: Node) -> list[Floats]:
         """Return where the operand of a node is least, greatest and nearest to zero."""
         t = algebra.call("real", node.children[0])
-        goals = t, algebra.negate(t), Power(t, 2.0)
-        points = [self._least(goal) for goal in goals]
+        points = [self._least(t), self._least(algebra.negate(t))]
+        least, greatest = t.value(np.array(points))
+        # An operand of one sign is nearest to zero at one of its extremes.
+        one_sign = least >= 0 or greatest <= 0
+        points.append(points[int(greatest <= 0)] if one_sign else self._least(Power(t, 2.0)))
         # At a pole the formula as a whole is either refused, or cancels and is unreliable.
         around = t.value(np.vstack([points[2], points[2] + self.offsets[_OFFSETS <= _POLE]]))
         vanishes = np.ptp(around) >= abs(around[0])
