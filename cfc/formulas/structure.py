@@ -30,16 +30,13 @@ def holds(node: Node, kind: type) -> bool:
 
 def connected(nodes: Sequence[Node]) -> list[list[Node]]:
     """Group formulas so that no two groups share a variable."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    if len(nodes) < 2:
-        return [list(nodes)] if nodes else []
-    rows = np.repeat(np.arange(len(nodes)), [len(node.axes) for node in nodes])
-    columns = len(nodes) + np.concatenate([node.axes for node in nodes])
-    size = int(columns.max(initial=len(nodes))) + 1
-    graph = sparse.coo_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
+    labels = np.arange(len(nodes))
+    first_holder: dict[int, int] = {}
+    for place, node in enumerate(nodes):
+        linked = [first_holder.setdefault(axis, place) for axis in node.axes.tolist()]
+        for label in set(labels[linked].tolist()):
+            labels[labels == label] = place
     groups: dict[int, list[Node]] = {}
-    for node, label in zip(nodes, connected_components(graph, directed=False)[1], strict=False):
+    for node, label in zip(nodes, labels.tolist(), strict=True):
         groups.setdefault(label, []).append(node)
     return list(groups.values())

@@ -3,10 +3,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
+from scipy.sparse import csgraph
 
 import cfc
+from cfc.formulas import structure
 from cfc.formulas.functions import RULES
 from cfc.formulas.parse import parse
+from cfc.formulas.tree import Sum, Variable
 from tests.helpers import TAU, points
 
 X = 0.1 + 0.8 * points(20, 3)
@@ -147,3 +150,13 @@ def test_any_text_is_parsed_or_refused(text):
         return
     with np.errstate(all="ignore"):
         assert tree.jet(X).value.shape == (len(X),)
+
+
+@given(st.lists(st.sets(st.integers(0, 11), max_size=3), min_size=1, max_size=10))
+def test_groups_without_a_common_variable_are_the_components_of_a_graph(variables):
+    nodes = [Sum(tuple(map(Variable, own))) for own in variables]
+    places = {id(node): place for place, node in enumerate(nodes)}
+    shared = np.array([[bool(a & b) for a in variables] for b in variables])
+    count, labels = csgraph.connected_components(shared)
+    found = [[places[id(node)] for node in group] for group in structure.connected(nodes)]
+    assert found == sorted(np.flatnonzero(labels == n).tolist() for n in range(count))
