@@ -53,17 +53,18 @@ def _line_size(
         steps = np.append(np.arange(size) / size, math.sqrt(0.5))
         phases = np.repeat(starts, size + 1, axis=0)
         phases[:, phase] += np.tile(steps, _LINES)
-        points = phases % 1 @ sublattice.inverse[sublattice.axes].T
+        points = (phases - np.floor(phases)) @ sublattice.inverse[sublattice.axes].T
         values = function.along(len(points), sublattice.axes, points.__getitem__)
         values = values.reshape(_LINES, -1)
         coefficients = fft.fft(values[:, :-1], norm="forward")
         frequencies = fft.fftfreq(size, 1 / size)
-        between = coefficients @ np.exp(2j * np.pi * frequencies * steps[-1])
         sizes = np.sqrt(np.mean(np.abs(coefficients) ** 2, axis=0))
         highest = np.abs(frequencies[sizes > level]).max(initial=0)
-        slack = size * (level + 2 * np.pi * EPSILON * float(np.abs(values).max()))
-        if highest < _EDGE * size / 2 and rms(between - values[:, -1]) <= slack:
-            return max(2 * math.ceil((highest + 1) / _EDGE), _SMALLEST)
+        if highest < _EDGE * size / 2:
+            between = coefficients @ np.exp(2j * np.pi * frequencies * steps[-1])
+            slack = size * (level + 2 * np.pi * EPSILON * float(np.abs(values).max()))
+            if rms(between - values[:, -1]) <= slack:
+                return max(2 * math.ceil((highest + 1) / _EDGE), _SMALLEST)
         size *= 2
     return size
 

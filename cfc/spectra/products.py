@@ -5,7 +5,7 @@ import numpy as np
 from cfc.arrays import norm, runs
 from cfc.spectra.convolution import Convolution, Pairing, Sums
 from cfc.spectra.series_error import SeriesError
-from cfc.spectra.spectrum import NEGATIVE, Accuracy, Spectrum, largest, merged, squared_lengths
+from cfc.spectra.spectrum import NEGATIVE, Accuracy, Spectrum, largest, merged
 from cfc.spectra.stencil import Stencil
 
 _FEW_PRODUCTS = 2**20
@@ -86,6 +86,6 @@ def _carried(inexact: Spectrum, other: Spectrum) -> SeriesError:
     whole = error.l2 * other.norm
     if not whole or _apart(inexact, other):
         return SeriesError(whole, error.h_minus_2 * other.norm, error.peak * sizes.max(initial=0.0))
-    reach = (1 + np.sqrt(squared_lengths(other.indices))) ** 2
+    reach = (1 + np.sqrt(other.squares)) ** 2
     h_minus_2 = min(error.h_minus_2 * norm(reach * sizes), whole)
     return SeriesError(whole, h_minus_2, min(error.peak * float(sizes.sum()), whole))

@@ -11,7 +11,7 @@ from cfc.arrays import EPSILON, Floats, Integers, Values, blocks, norm, rms, upp
 from cfc.errors import InputError
 from cfc.sampling import FIXED, Use
 from cfc.spectra.series_error import SeriesError
-from cfc.spectra.spectrum import Spectrum
+from cfc.spectra.spectrum import Spectrum, total_frequencies
 
 _PROBES = 512
 _WORK_ENTRIES = 2**18
@@ -103,17 +103,17 @@ class Sampled:
     def misfit(self, spectrum: Spectrum) -> Values:
         """Return the function less a series, at the probes."""
         points, values = self.probes
-        return np.asarray(values - spectrum.series()(points))
+        return np.asarray(values - spectrum.values(points))
 
     def verified(self, spectrum: Spectrum) -> Spectrum:
         """Return a series with errors that the probes and the peaks do not contradict."""
-        misfit = self.misfit(spectrum)
-        if rms(misfit) > _CONTRADICTION * spectrum.error.l2 + rounding(spectrum):
+        points, values = map(np.concatenate, zip(self.probes, self.peaks, strict=True))
+        misfit, misses = np.split(values - spectrum.values(points), [len(self.probes[0])])
+        noise = rounding(spectrum)
+        if rms(misfit) > _CONTRADICTION * spectrum.error.l2 + noise:
             spectrum = replace(spectrum, error=SeriesError.anywhere(upper_rms(misfit)))
-        points, values = self.peaks
-        heights = np.abs(values - spectrum.mean)
-        misses = np.abs(values - spectrum.series()(points))
-        usual = spectrum.variation + spectrum.error.l2 + rounding(spectrum)
+        heights, misses = np.abs(self.peaks[1] - spectrum.mean), np.abs(misses)
+        usual = spectrum.variation + spectrum.error.l2 + noise
         if (lost := misses[(heights > _PEAK_HEIGHT * usual) & (misses > heights / 2)]).size:
             # The probes missed such a peak, which limits its volume.
             error = SeriesError.anywhere(float(lost.max()) / np.sqrt(len(misfit)))
@@ -126,5 +126,5 @@ def rounding(spectrum: Spectrum) -> float:
 
     The phase 2 pi nu . y is rounded before its sine is taken, so the error grows with nu.
     """
-    phases = 1 + 2 * np.pi * (abs(spectrum.indices) @ np.ones(spectrum.dim))
+    phases = 1 + 2 * np.pi * total_frequencies(spectrum.indices)
     return _ROUNDINGS * EPSILON * norm(phases * spectrum.coefficients)

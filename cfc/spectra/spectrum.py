@@ -20,6 +20,7 @@ from cfc.expansions.series import Series
 from cfc.index_sets.sparse import IndexSet
 from cfc.memory import require_memory
 from cfc.spectra.series_error import SeriesError
+from cfc.sums.box import MOST_AXES, BoxSum
 
 Keys = NDArray[np.uint64]
 _Rows = Integers | Flags | slice
@@ -89,18 +90,31 @@ def _multipliers(dim: int) -> Keys:
 def keys_of(indices: Indices) -> Keys:
     """Return the key of each index."""
     wrapped = indices.data.astype(np.int64, copy=False).view(np.uint64)
-    matrix = sparse.csr_array((wrapped, indices.indices, indices.indptr), indices.shape)
-    return np.asarray(matrix @ _multipliers(indices.shape[1]))
+    return _row_sums(indices, wrapped, _multipliers(indices.shape[1]))
+
+
+def _row_sums(indices: Indices, entries: Values, weights: Values) -> Values:
+    """Put other entries in the place of the nonzero ones, and sum each index with weights."""
+    matrix = sparse.csr_array((entries, indices.indices, indices.indptr), indices.shape)
+    return np.asarray(matrix @ weights)
 
 
 def as_indices(rows: Integers) -> Indices:
     """Return the rows of a dense array."""
-    return cast(Indices, sparse.csr_array(rows, dtype=np.int64))
+    return indices_along(rows, np.arange(rows.shape[1]), rows.shape[1])
+
+
+def indices_along(rows: Integers, axes: Integers, dim: int) -> Indices:
+    """Return the indices that have these rows on some axes, and zero on the others."""
+    used = rows != 0
+    starts = np.concatenate([[0], np.cumsum(np.einsum("nj->n", used, dtype=np.int64))])
+    return csr_indices(rows[used], np.tile(axes, (len(rows), 1))[used], starts, dim)
 
 
 def csr_indices(frequencies: Integers, axes: Integers, starts: Integers, dim: int) -> Indices:
     """Return the indices whose nonzero entries are listed row by row, each row from its start."""
-    shape = len(starts) - 1, dim
+    shape, kind = (len(starts) - 1, dim), np.int32 if len(axes) < 2**31 else np.int64
+    axes, starts = axes.astype(kind), starts.astype(kind)
     return cast(Indices, sparse.csr_array((frequencies, axes, starts), shape, np.int64))
 
 
@@ -119,8 +133,12 @@ def stacked(parts: Sequence[Indices]) -> Indices:
 def squared_lengths(indices: Indices, weights: Floats | None = None) -> Floats:
     """Return the sum over j of weights[j] nu_j^2, for each index."""
     weights = np.ones(indices.shape[1]) if weights is None else weights
-    squares = sparse.csr_array((indices.data**2.0, indices.indices, indices.indptr), indices.shape)
-    return np.asarray(squares @ weights)
+    return _row_sums(indices, np.square(indices.data, dtype=np.float64), weights)
+
+
+def total_frequencies(indices: Indices) -> Floats:
+    """Return the sum over j of |nu_j|, for each index."""
+    return _row_sums(indices, np.abs(indices.data, dtype=np.float64), np.ones(indices.shape[1]))
 
 
 def highest_frequencies(indices: Indices) -> Integers:
@@ -192,12 +210,15 @@ class Spectrum:
         rows = np.flatnonzero(keys < NEGATIVE) if real else np.arange(len(keys))
         first, sums = merged(keys[rows], coefficients[rows])
         rows, sums = rows[first][sums != 0], sums[sums != 0]
-        indices, keys = indices[rows], keys[rows]
-        if real:
-            sums[keys == 0] = sums[keys == 0].real
-            sums = np.concatenate([sums, sums[keys != 0][::-1].conj()])
-            indices, keys = mirrored(indices, keys)
-        return cls(indices, keys, sums, real)
+        keys = keys[rows]
+        if not real:
+            return cls(indices[rows], keys, sums, real)
+        sums[keys == 0] = sums[keys == 0].real
+        paired = np.flatnonzero(keys)[::-1]
+        indices = indices[np.concatenate([rows, rows[paired]])]
+        indices.data[indices.indptr[len(rows)] :] *= -1
+        keys = np.concatenate([keys, -keys[paired]])
+        return cls(indices, keys, np.concatenate([sums, sums[paired].conj()]), real)
 
     @classmethod
     def constant(cls, dim: int, value: complex) -> "Spectrum":
@@ -224,7 +245,7 @@ class Spectrum:
         """The L2 norm."""
         return norm(self.coefficients)
 
-    @property
+    @cached_property
     def variation(self) -> float:
         """The L2 norm of all but the mean."""
         return norm(self.coefficients[self.keys != 0])
@@ -238,6 +259,11 @@ class Spectrum:
     def axes(self) -> Integers:
         """The axes that the series depends on."""
         return np.flatnonzero(np.bincount(self.indices.indices))
+
+    @cached_property
+    def squares(self) -> Floats:
+        """|nu|^2 for each term."""
+        return squared_lengths(self.indices)
 
     def along(self, axis: int) -> Integers:
         """Return each term's frequency along an axis."""
@@ -267,9 +293,9 @@ class Spectrum:
         """Return the series as a function in its own right, with no error."""
         return replace(self, error=_EXACT)
 
-    def as_error(self) -> SeriesError:
-        """Return the error of leaving the whole series out."""
-        return SeriesError.of_terms(np.abs(self.coefficients), squared_lengths(self.indices))
+    def as_error(self, lost: Flags | slice = slice(None)) -> SeriesError:
+        """Return the error of leaving some terms out, or the whole series."""
+        return SeriesError.of_terms(np.abs(self.coefficients[lost]), self.squares[lost])
 
     def plus(self, constant: complex) -> "Spectrum":
         """Return the function plus a constant."""
@@ -314,10 +340,19 @@ class Spectrum:
 
     def pruned(self, accuracy: Accuracy) -> "Spectrum":
         """Drop the terms that the accuracy does not need, and count them as error."""
-        sizes, squares = np.abs(self.coefficients), squared_lengths(self.indices)
-        kept = accuracy.needed(sizes, squares, self.norm, self.error)
-        lost = SeriesError.of_terms(sizes[~kept], squares[~kept])
-        return self if kept.all() else self.rows(kept).with_error(lost)
+        kept = accuracy.needed(np.abs(self.coefficients), self.squares, self.norm, self.error)
+        return self if kept.all() else self.rows(kept).with_error(self.as_error(~kept))
+
+    def values(self, points: Floats) -> Values:
+        """Return the function at points of the unit cell."""
+        if 0 < len(self.axes) <= MOST_AXES:
+            half = slice(np.searchsorted(self.keys, NEGATIVE) if self.real else None)
+            entries = np.array([self.along(axis)[half] for axis in self.axes])
+            copies = 1 + (self.real & (self.keys[half] != 0))
+            coefficients = copies * self.coefficients[half]
+            if box := BoxSum.of_terms(self.axes, entries, coefficients, self.real):
+                return box.jet(points, derivatives=False).value
+        return self.series()(points)
 
     def series(self) -> Series:
         """Return the function in the form that is evaluated at points."""

@@ -10,6 +10,7 @@ from cfc.problem.problem import equation_of
 from cfc.spectra import products
 from cfc.spectra.expander import Expander
 from cfc.spectra.spectrum import Accuracy, Spectrum, as_indices, largest
+from cfc.spectra.sublattice import Sublattice
 from tests.helpers import TAU, points
 
 SINES = "sum(sin(2*pi*x[j])/j**2 for j in range(1, d + 1))"
@@ -94,6 +95,38 @@ def test_a_product_is_the_convolution(monkeypatch, few_products, real, relative)
     difference[tuple(result.indices.toarray().T + 8)] -= result.coefficients
     assert np.linalg.norm(difference) <= 1.5 * result.error.l2 + 1e-14
     assert result.error.l2 <= 2 * relative * result.norm
+
+
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize(
+    "highest", [(0, 0, 0, 0, 0), (0, 90, 0, 0, 0), (2, 0, 3, 0, 2), (0, 900, 0, 900, 0), (1,) * 5]
+)
+def test_the_values_of_a_series_by_its_definition(real, highest):
+    rng, x = np.random.default_rng(2), points(40, 5)
+    indices = rng.integers(-np.array(highest), np.array(highest) + 1, (60, 5))
+    coefficients = rng.standard_normal((60, 2)) @ [1, 1j]
+    if real:
+        indices = np.vstack([indices, -indices])
+        coefficients = np.append(coefficients, coefficients.conj())
+    values = Spectrum.of(as_indices(indices), coefficients, real).values(x)
+    assert np.iscomplexobj(values) != real
+    np.testing.assert_allclose(values, np.exp(1j * TAU * x @ indices.T) @ coefficients, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("rows", "order", "basis"),
+    [
+        ([[0, 0, 6], [2, 0, 0], [4, 0, -3]], None, [[2, 0, 0], [0, 0, 3]]),
+        ([[5, 7, 0], [0, 4, 9], [5, 11, 9]], None, [[5, 7, 0], [0, 4, 9]]),
+        ([[5, 7, 0], [0, 4, 9], [5, 11, 9]], np.array([2, 0, 1]), [[5, 11, 9], [5, 7, 0]]),
+        ([[1, 1, 0], [1, -1, 0], [1, 0, 0]], None, [[1, 0, 0], [0, 1, 0]]),
+    ],
+)
+def test_the_phases_that_span_some_indices(rows, order, basis):
+    indices = as_indices(np.array(rows))
+    sublattice = Sublattice.spanning(indices, 2, order)
+    assert sublattice.basis.tolist() == basis
+    assert sublattice.indices(sublattice.coordinates(indices)).toarray().tolist() == rows
 
 
 @given(st.integers(0, 10_000), st.floats(0, 3), st.integers(1, 60))
