@@ -12,7 +12,7 @@ from scipy import sparse
 from cfc.arrays import EPSILON, Complexes, Flags, Floats, norm
 from cfc.problem.domain import Domain
 from cfc.problem.terms import Term, Terms
-from cfc.spectra.spectrum import Spectrum, largest, stacked, total
+from cfc.spectra.spectrum import Spectrum, largest, squared_lengths, stacked, total
 from cfc.spectra.stencil import Stencil
 
 _OVERLAP = 3.0
@@ -115,6 +115,12 @@ class SeriesEquation(Terms[Spectrum]):
         return max(a.variation / abs(a.mean) for a in self.diagonal)
 
     @cached_property
+    def diffusion_slope(self) -> float:
+        """The L2 norm of the gradient of the first diffusion."""
+        a = self.diagonal[0]
+        return norm(a.coefficients * np.sqrt(squared_lengths(a.indices, self.wavenumbers**2)))
+
+    @cached_property
     def c(self) -> Spectrum:
         """The reaction, or zero."""
         return Spectrum.constant(self.dim, 0.0) if self.reaction is None else self.reaction
@@ -140,17 +146,23 @@ class SeriesEquation(Terms[Spectrum]):
         a frequency by K, so those meet one more derivative of the function.
         """
         lowest = float(np.sqrt(self.metric.min()))
-        relative = np.array([a.error.l2 for a in self.coefficients]) / self._scales(1.0)
-        on, off, _ = np.split(relative, [len(self.diagonal), len(self.diffusion)])
-        flux = (float(on.max()) + 2 * norm(off)) * u.energy
+        of_diffusion, speeds = self._relative_errors
+        flux = of_diffusion * u.energy
 
         def effect(l2: float, h_minus_1: float, size: float, slope: float) -> float:
             return min(l2 * size, h_minus_1 * (size + slope / lowest)) if weak else l2 * size
 
-        speeds = self._speed(lambda b: b.error.l2), self._speed(lambda b: b.error.h_minus_1)
         source = effect(*speeds, u.energy, u.curvature)
         source += effect(self.c.error.l2, self.c.error.h_minus_1, u.value, u.energy)
         return Defect(_OVERLAP * flux, _OVERLAP * source)
+
+    @cached_property
+    def _relative_errors(self) -> tuple[float, tuple[float, float]]:
+        """The error of the diffusion in L2, and those of the advection in L2 and in H^-1."""
+        relative = np.array([a.error.l2 for a in self.coefficients]) / self._scales(1.0)
+        on, off = relative[: len(self.diagonal)], relative[len(self.diagonal) : len(self.diffusion)]
+        speeds = self._speed(lambda b: b.error.l2), self._speed(lambda b: b.error.h_minus_1)
+        return float(on.max()) + 2 * norm(off), speeds
 
     def rounding(self, u: Norms) -> float:
         """Return the residual from rounding the terms that can cancel against the diffusion."""

@@ -24,7 +24,6 @@ from cfc.arrays import Floats, norm, rms
 from cfc.problem.equation import Equation
 from cfc.solvers.galerkin.residual import Residual
 from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.spectrum import squared_lengths
 
 _POINTS = 2048
 _UNSEEN_PEAK = 1.25
@@ -109,11 +108,7 @@ class ErrorBound:
         return self.coercivity.error(0.0 if self.coercivity.constant is None else mean, varying)
 
     def _points_resolve_diffusion(self, series: SeriesEquation) -> bool:
-        if len(series.diagonal) > 1:
-            return True
-        a = series.diagonal[0]
-        slope = norm(a.coefficients * np.sqrt(squared_lengths(a.indices, series.wavenumbers**2)))
-        return self._remainder.slope >= _SEEN * slope
+        return len(series.diagonal) > 1 or self._remainder.slope >= _SEEN * series.diffusion_slope
 
     @cached_property
     def _points(self) -> Floats:

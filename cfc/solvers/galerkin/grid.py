@@ -1,8 +1,10 @@
 """The space for a problem in a few phases: a box of frequencies, which grows along each phase."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -50,7 +52,7 @@ def _grid_sublattice(equation: SeriesEquation) -> Sublattice | None:
     indices = stacked([part.indices for part in parts])
     sizes = np.concatenate([np.abs(part.coefficients) / (part.norm or 1.0) for part in parts])
     most = MOST_PHASES if wide else _ALWAYS_PHASES
-    sublattice = Sublattice.spanning(indices[np.argsort(-sizes)], most)
+    sublattice = Sublattice.spanning(indices, most, np.argsort(-sizes))
     if sublattice is None:
         return None
     volume = _volume(sublattice.band(indices))
@@ -134,9 +136,9 @@ class GridSpace(Space):
         energies.flat[0] = 0
         if self.real:
             energies[..., 1:] *= 2
-        frequencies = grid.frequencies()
+        frequencies = grid.frequencies
         damping = self._form(self.equation.metric, frequencies)
-        far = ~grid.holds(self._forcing)
+        far = np.flatnonzero(~grid.holds(self._forcing))
         far_energies, far_damping = np.abs(forcing[far]) ** 2, self._forcing_damping[far]
         squares = self.error_weights.squared_norms(energies, damping)
         squares += self.error_weights.squared_norms(far_energies, far_damping)
@@ -144,14 +146,15 @@ class GridSpace(Space):
         far_energies = self.error_weights.squared_effects(far_energies, far_damping)
         u, self._errors = self.norms(), np.zeros(self.rank)
         beyond = [np.abs(f.ravel()) > b for f, b in zip(frequencies, self.band, strict=True)]
+        truncation = cache(partial(self._truncation, grid, u))
         for phase, band in enumerate(self.band):
-            along = np.abs(self._forcing[far, phase]) > band
+            along = np.abs(self._forcing[:, phase][far]) > band
             own = np.compress(beyond[phase], energies, axis=phase).sum()
-            cut = self.error_weights.error_of_skipped(self._truncation(grid, u, [phase]))
-            self._errors[phase] = np.sqrt(own + far_energies[along].sum() + cut**2)
+            cut = self.error_weights.error_of_skipped(truncation(phase))
+            self._errors[phase] = np.sqrt(own + far_energies @ along + cut**2)
         energies[np.ix_(*(~flags for flags in beyond))] = 0
         outside = float(np.sqrt(far_energies.sum() + energies.sum()))
-        skipped = self._truncation(grid, u, list(range(self.rank)))
+        skipped = truncation(*range(self.rank))
         # Only a larger box brings in the coefficients' terms beyond the grid.
         outside = float(np.hypot(outside, self.error_weights.error_of_skipped(skipped)))
         inside = self.size(self.precondition(self.rhs))
@@ -203,7 +206,7 @@ class GridSpace(Space):
         sides = (2 * band + 1)[::-1]
         volume, centre = _volume(band), _volume(band) // 2
         flat = np.arange(centre, volume) if self.real else (np.arange(volume) + centre) % volume
-        coordinates = np.column_stack(np.unravel_index(flat, sides)[::-1]) - band
+        coordinates = np.array(np.unravel_index(flat, sides)[::-1]).T - band
         places = np.ravel_multi_index(tuple((self.coordinates + band).T[::-1]), sides)
         u = np.zeros(len(flat), np.complex128)
         self._old_places = (places - centre) % volume
@@ -249,8 +252,9 @@ class GridSpace(Space):
         """Return the sum over j of weights[j] nu_j^2 at coordinates, which broadcast."""
         matrix = (self.sublattice.basis * weights) @ self.sublattice.basis.T
         result = sum(matrix[p, p] * coordinates[p] ** 2.0 for p in range(self.rank))
-        for p, q in zip(*np.nonzero(np.triu(matrix, 1)), strict=True):
-            result = result + 2 * matrix[p, q] * coordinates[p] * coordinates[q]
+        for p, q in itertools.combinations(range(self.rank), 2):
+            if matrix[p, q]:
+                result = result + 2 * matrix[p, q] * coordinates[p] * coordinates[q]
         return np.asarray(result)
 
     def _band(self, spectrum: Spectrum, relative: float) -> Integers:
@@ -259,15 +263,15 @@ class GridSpace(Space):
         kept = largest(sizes, relative * spectrum.norm, len(sizes))
         return self.sublattice.band(spectrum.indices[kept])
 
-    def _truncation(self, grid: FourierGrid, u: Norms, phases: list[int]) -> float:
+    def _truncation(self, grid: FourierGrid, u: Norms, *phases: int) -> float:
         """Return the effect of the coefficients' terms beyond a grid's band along some phases."""
-        if (self._reach <= grid.band)[phases].all():
+        if (self._reach <= grid.band)[list(phases)].all():
             return 0.0
 
         def cut(spectrum: Spectrum) -> Spectrum:
             coordinates = self.sublattice.coordinates(spectrum.indices)
             lost = (np.abs(coordinates) > grid.band)[:, phases].any(axis=1)
-            return replace(spectrum, error=spectrum.rows(lost).as_error())
+            return replace(spectrum, error=spectrum.as_error(lost))
 
         defect = replace(self.equation, terms=self.equation.mapped(cut)).defect(u)
         return defect.flux + defect.source / float(np.sqrt(self.equation.metric.min()))

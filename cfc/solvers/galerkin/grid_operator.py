@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import fft
@@ -23,8 +23,9 @@ class FourierGrid:
         self.band = (np.array(self.shape) - 1) // 2
         self.layout = (*self.shape[:-1], self.shape[-1] // 2 + 1) if real else self.shape
 
+    @cached_property
     def frequencies(self) -> list[Floats]:
-        """Return the frequencies along each axis of the layout, shaped to broadcast."""
+        """The frequencies along each axis of the layout, shaped to broadcast."""
         axes = [fft.fftfreq(n, 1 / n) for n in self.shape]
         axes[-1] = np.abs(axes[-1][: self.layout[-1]]) if self.real else axes[-1]
         return list(np.ix_(*axes))
@@ -39,9 +40,9 @@ class FourierGrid:
 
     def laid_out(self, coordinates: Integers, coefficients: Complexes) -> Complexes:
         """Return the terms of a whole series that the layout has a place for."""
-        kept = self.holds(coordinates) & ((coordinates[:, -1] >= 0) | (not self.real))
-        array = np.zeros(math.prod(self.layout), np.complex128)
-        array[self.places(coordinates[kept])] = coefficients[kept]
+        placed = self.holds(coordinates) & ((coordinates[:, -1] >= 0) | (not self.real))
+        rows, array = np.flatnonzero(placed), np.zeros(math.prod(self.layout), np.complex128)
+        array[self.places(coordinates.T.take(rows, axis=1).T)] = coefficients[rows]
         return array.reshape(self.layout)
 
     def values(self, coefficients: Complexes) -> Values:
@@ -69,7 +70,7 @@ class GridOperator:
     ) -> None:
         self.sublattice, self.grid = sublattice, grid
         self.places = grid.places(coordinates)
-        self.slopes = [1j * frequencies for frequencies in grid.frequencies()]
+        self.slopes = [1j * frequencies for frequencies in grid.frequencies]
         # Of a real series, the layout holds both of a pair where the last coordinate is zero.
         twice = (coordinates[:, -1] == 0) & coordinates.any(axis=1) & grid.real
         self.twice, self.opposites = np.flatnonzero(twice), grid.places(-coordinates[twice])
