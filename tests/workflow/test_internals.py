@@ -69,3 +69,41 @@ def test_unlock_and_a_cluster(snakemake):
     assert "unlocking too" in snakemake("--unlock")
     generic = ["--executor", "cluster-generic", "--cluster-generic-submit-cmd", "false"]
     assert "True\nconfig" in snakemake("--dry-run", "--jobs", "3", *generic)
+
+
+SCRIPTS = """
+from cfc.sweep.internals import Internals
+
+rule all:
+    input: "1.txt", "2.txt"
+
+rule job:
+    output: "{n}.txt"
+    benchmark: "{n}.tsv"
+    threads: lambda wildcards: int(wildcards.n)
+    params: modules=["colorsys"]
+    resources: tmpdir="scratch"
+    script: "job.py"
+
+onstart:
+    Internals(workflow).fork_scripts(lambda params: params.get("modules"))
+"""
+JOB = """
+import os, sys, time
+held = b"x" * 300_000_000
+time.sleep(1.2)
+with open(snakemake.output[0], "w") as file:
+    print("colorsys" in sys.modules, os.environ["OMP_NUM_THREADS"], os.environ["TMPDIR"], file=file)
+"""
+
+
+def test_a_forked_script_is_set_up_and_measured_as_any_other(snakemake, here):
+    (here / "Snakefile").write_text(SCRIPTS)
+    (here / "job.py").write_text(JOB)
+    snakemake("-c3")
+    assert [(here / f"{n}.txt").read_text() for n in "12"] == [
+        "True 1 scratch\n",
+        "False 2 scratch\n",
+    ]
+    benchmark = dict(zip(*map(str.split, (here / "1.tsv").read_text().splitlines()), strict=True))
+    assert float(benchmark["max_rss"]) > 250

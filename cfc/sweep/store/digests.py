@@ -68,12 +68,14 @@ def _source(module: str) -> Path:
 
 
 def _imports(tree: ast.AST) -> Iterator[str]:
-    for node in ast.walk(tree):
+    for node in ast.iter_child_nodes(tree):
         if isinstance(node, ast.ImportFrom):
             yield str(node.module)
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
+        elif not isinstance(node, ast.expr):  # most nodes are, and none holds a statement
+            yield from _imports(node)
 
 
 @cache
