@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import cfc
-from cfc.sweep.store import revisions
+from cfc.sweep.store import digests, revisions
 from tests.helpers import ROOT, read_csv
 from tests.workflow.driver import Workflow, planned, run_stages, stages
 
@@ -98,3 +98,17 @@ def test_a_box_of_format_version_3_opens_and_keeps_its_stored_name(here):
     assert cfc.load(old / "results/kept", row=0)([0, 1]) == pytest.approx([1, 0])
     shutil.copytree(old, here, dirs_exist_ok=True)
     assert not planned(config_of("v3")).store.pending
+
+
+def test_a_kept_digest_serves_only_the_source_that_it_is_of(tmp_path):
+    def analysed(text):
+        (path := tmp_path / "module.py").write_text(text)
+        return digests._analysed(path)
+
+    first = analysed("def f():\n    import os\nx = 1")
+    assert first[1] == ["os"]
+    assert analysed("def f():\n    import os\nx = 1") == first
+    assert analysed("def f():\n    import os\nx = 2")[0] != first[0]
+    for damaged in ("", '{"', "[]"):
+        next(tmp_path.glob("__pycache__/*")).write_text(damaged)
+        assert analysed("def f():\n    import os\nx = 1  # a comment") == first

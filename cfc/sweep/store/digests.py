@@ -4,12 +4,14 @@ import ast
 import hashlib
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from cfc import syntax
 
 _ROOT = Path(__file__).parents[3]
+_OWN_SOURCE = Path(__file__).read_bytes()
 
 # These carry or draw numbers or refuse input, and compute nothing that is stored, or else are named
 # outright by the jobs that use them.
@@ -78,13 +80,33 @@ def _imports(tree: ast.AST) -> Iterator[str]:
             yield from _imports(node)
 
 
+def _analysed(path: Path) -> tuple[str, list[str]]:
+    """Return the digest of a file's syntax, and the names that it imports.
+
+    Parsing the package takes a third of the time of planning. So the result is kept beside the
+    bytecode where that is possible, under a hash of the file and of this one.
+    """
+    source = path.read_bytes()
+    key = hashlib.sha256(_OWN_SOURCE + source).hexdigest()
+    kept = path.parent / "__pycache__" / f"{path.stem}.digest.json"
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        own, imported = json.loads(kept.read_bytes())[key]
+        return own, imported
+    tree = syntax.parse(source)
+    result = digest(_normalised(tree)), list(_imports(tree))
+    with suppress(OSError):  # a file that is cut short is no JSON, and so is written again
+        kept.parent.mkdir(exist_ok=True)
+        kept.write_text(json.dumps({key: result}), "utf-8")
+    return result
+
+
 @cache
 def _module(name: str) -> tuple[str, list[str]]:
     """Return a module's digest, and the modules of the package that it imports."""
-    tree = syntax.parse(_source(name).read_bytes())
-    own = (n for n in _imports(tree) if n.startswith("cfc.") and not n.startswith(_IGNORED))
+    own, imported = _analysed(_source(name))
+    names = (n for n in imported if n.startswith("cfc.") and not n.startswith(_IGNORED))
     # On a file system that ignores case, the class Series would pass for a module.
-    return digest(_normalised(tree)), [n for n in own if n.islower() and _source(n).is_file()]
+    return own, [n for n in names if n.islower() and _source(n).is_file()]
 
 
 @cache
