@@ -12,13 +12,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cfc.sweep.running.launcher import Launch, Launchers, Watcher
+from cfc.sweep.running.script import ONE_THREAD
 
-_THREAD_VARIABLES = (
-    *(f"{library}_NUM_THREADS" for library in ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")),
-    "VECLIB_MAXIMUM_THREADS",
-)
 _TEMPORARY_VARIABLES = ("TMPDIR", "TMP", "TEMPDIR", "TEMP")
-"""Snakemake sets these for a job: to its threads, and to its resource `tmpdir`."""
+"""Snakemake sets these to a job's resource `tmpdir`."""
 
 
 class PlannedJob(NamedTuple):
@@ -96,7 +93,7 @@ class Internals:
             if any(own) or job.threads > 1:
                 as_usual(job, script, edit)
                 return
-            environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
+            environment = os.environ | ONE_THREAD
             if temporary := job.resources.get("tmpdir"):
                 environment |= dict.fromkeys(_TEMPORARY_VARIABLES, temporary)
             modules = ["snakemake.iocontainers", "snakemake.logging", *modules_of(job.params)]

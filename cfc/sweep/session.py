@@ -179,14 +179,14 @@ class Session:
                 self.plan.require_memory(writes)
         # On macOS, a fork after loading the system's libraries can crash.
         if sys.platform == "linux" and not self.snakemake.is_module:
-            self.snakemake.fork_scripts(_modules_of)
+            self.snakemake.fork_scripts(_imports_of)
         for observer in observers:
             observer.started(lock.record)
 
 
-def _modules_of(params: Any) -> list[str]:
+def _imports_of(params: Any) -> list[str]:
     """Return what the tasks of a job import."""
-    return list(dict.fromkeys(name for task in params.get("tasks", ()) for name in task.modules))
+    return list(dict.fromkeys(name for task in params.get("tasks", ()) for name in task.imports))
 
 
 def _warn_of_memory_per_cpu(planned: list[PlannedJob]) -> None:

@@ -26,7 +26,10 @@ FAILED = "The job failed.\n"
 SNAKEMAKE_BYTES = 1.4e8
 """Of one process of Snakemake that has read the Snakefile."""
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_LIBRARIES = ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in _LIBRARIES}
+"""The environment in which numerical libraries start no threads."""
+
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _REUSED_BYTES = 2**25
 """The most that glibc allows."""
@@ -53,7 +56,7 @@ def carry_out(task: Task) -> Sequence[str]:
 def run(snakemake: Any) -> None:
     """Carry out the tasks of a job, one after another. One that fails stops no other."""
     warnings.simplefilter("ignore", InputWarning)  # the plan has shown them once
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))  # for any workers
+    os.environ.update(ONE_THREAD)  # for any workers
     signal.signal(signal.SIGTERM, _stop)
     _reuse_freed_memory()
     gc.freeze()  # sweeping the imported modules at exit would take a fifth of the start-up

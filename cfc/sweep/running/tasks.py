@@ -94,7 +94,7 @@ class Task:
     log: str
 
     @property
-    def modules(self) -> list[str]:
+    def imports(self) -> list[str]:
         """The modules that take a job long to import."""
         return ["cfc.sweep.running.script", self.run.partition(":")[0]]
 
@@ -165,9 +165,9 @@ class SolvesTask(StoreTask):
     attempt: int = 1
 
     @property
-    def modules(self) -> list[str]:
+    def imports(self) -> list[str]:
         compiled = ["numba"] if self.recipe.solver.name in ("qcbp", "sr-lasso") else []
-        return [*super().modules, *self.dask.modules, "dask.threaded", *compiled]
+        return [*super().imports, *self.dask.modules, "dask.threaded", *compiled]
 
 
 class TableCase(NamedTuple):
@@ -232,6 +232,6 @@ class FigureTask(Task):
     success_below: float
 
     @property
-    def modules(self) -> list[str]:
+    def imports(self) -> list[str]:
         backends = [f"matplotlib.backends.backend_{name}" for name in ("agg", "pdf")]
-        return [*super().modules, *backends, "fontTools.subset"]
+        return [*super().imports, *backends, "fontTools.subset"]
