@@ -33,7 +33,8 @@ _GROUPS = {
 }
 _RESULTS = (cfc.Solution, cfc.Diffusivity, cfc.Eigenpairs, cfc.History, cfc.Response, theory.Report)
 """Users get these and do not make them, so their members matter and their arguments do not."""
-_TABLES = {"Parameters": "argument", "Attributes": "attribute", "Warns": "warning"}
+_SHARED = ("plot", "save")
+"""Methods that are described for `Solution` alone."""
 
 
 def _signature(thing: Any) -> str:
@@ -53,19 +54,59 @@ def _prose(lines: list[str]) -> str:
     return re.sub(r"(`[^`]*`)|([*|<])", lambda match: match[1] or f"\\{match[2]}", text)
 
 
+def _table(heading: str, rows: list[tuple[str, str]]) -> Iterator[str]:
+    if rows:
+        lines = (f"| {name} | {meaning} |" for name, meaning in rows)
+        yield "\n".join([f"| {heading} | meaning |", "| --- | --- |", *lines])
+
+
+def _rows(doc: NumpyDocString, section: str) -> list[tuple[str, str]]:
+    return [(f"`{row.name or row.type}`", _prose(row.desc)) for row in doc[section]]
+
+
+def _paragraphs(doc: NumpyDocString) -> list[str]:
+    return [_prose(doc[part]) for part in ("Summary", "Extended Summary") if doc[part]]
+
+
+def _members(result: type) -> Iterator[tuple[str, Any]]:
+    for name, value in vars(result).items():
+        described = inspect.isfunction(value) or isinstance(value, property | cached_property)
+        if described and (name == "__call__" or not name.startswith("_")):
+            yield name, value
+
+
+def _member_table(result: type) -> Iterator[str]:
+    """Give each member a row. A method whose arguments need a table also gets an entry."""
+    rows, shared = _rows(NumpyDocString(inspect.getdoc(result)), "Attributes"), []
+    entries: list[str] = []
+    for name, value in _members(result):
+        doc, call = NumpyDocString(inspect.getdoc(value)), f"`{name}{_signature(value)}`"
+        if name in _SHARED and result is not cfc.Solution:
+            shared.append(call)
+        elif doc["Parameters"]:
+            rows.append((call, "See below."))
+            entries += _entry(4, f"{result.__name__}.{name}", value)
+        else:
+            rows.append((call, " ".join(" ".join(_paragraphs(doc)).split())))
+    if shared:
+        rows.append((", ".join(shared), "As for `Solution`."))
+    yield from _table("member", rows)
+    yield from entries
+
+
 def _entry(level: int, name: str, thing: Any) -> Iterator[str]:
     doc = NumpyDocString(inspect.getdoc(thing))
     yield f"{'#' * level} `{name}`"
     if signature := _signature(thing):
         yield f"`{name}{signature}`"
-    yield from filter(None, (_prose(doc[part]) for part in ("Summary", "Extended Summary")))
-    for section, heading in _TABLES.items():
-        if rows := [f"| `{row.name or row.type}` | {_prose(row.desc)} |" for row in doc[section]]:
-            yield "\n".join([f"| {heading} | meaning |", "| --- | --- |", *rows])
-    for member, value in vars(thing).items() if thing in _RESULTS else ():
-        described = inspect.isfunction(value) or isinstance(value, property | cached_property)
-        if described and (member == "__call__" or not member.startswith("_")):
-            yield from _entry(level + 1, f"{thing.__name__}.{member}", value)
+    yield from _paragraphs(doc)
+    yield from _table("argument", _rows(doc, "Parameters"))
+    if thing in _RESULTS:
+        yield from _member_table(thing)
+    else:
+        yield from _table("attribute", _rows(doc, "Attributes"))
+    for warning, cause in _rows(doc, "Warns"):
+        yield f"Warns with {warning} {cause[0].lower()}{cause[1:]}"
 
 
 def page() -> str:
