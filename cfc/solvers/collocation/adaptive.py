@@ -42,7 +42,8 @@ _SCAN_BYTES, _BYTES_AN_ENTRY, _BYTES_A_SAMPLE = 4e8, 30, 3e3
 class Adaptive(CollocationSolver):
     """Find the active variables and frequencies from the samples, with no index set.
 
-    The status is "converged" only if the residual on held-out samples falls below 1e-9.
+    The status is "converged" if the residual at points that were not fitted falls below 1e-9, or to
+    the level of single precision for such data.
 
     Parameters
     ----------
