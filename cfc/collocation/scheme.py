@@ -15,12 +15,13 @@ from cfc.arrays import Floats, Integers, Values
 from cfc.axes.product import ProductBasis
 from cfc.collocation.walls import INSIDE, Walls
 from cfc.errors import InputError, count
+from cfc.index_sets.sparse import IndexSet, concatenate, zero_index
 from cfc.problem.equation import Equation
 from cfc.problem.operator import Operator, SampledOperator
 from cfc.sampling import MAX_SAMPLES, Streams, Use
 
 _ON_FACES = 0.5
-"""The share of the rows, if any face needs some."""
+"""The share of the rows that lie on faces, if any face needs some."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _AT_END = 1e-14
 
@@ -57,7 +58,7 @@ def _onto(faces: Integers, points: Floats) -> Floats:
 
 
 def _log_density(basis: ProductBasis, points: Floats, faces: Integers) -> Floats:
-    """Return that of a basis's points. On a face, one coordinate is not random."""
+    """Return the log of the density of `basis.draw`. On a face, one coordinate is not random."""
     densities, rows = basis.densities(points), np.flatnonzero(faces != INSIDE)
     densities[rows, faces[rows] // 2] = 1.0
     return np.asarray(np.log(densities).sum(axis=1))
@@ -98,6 +99,11 @@ class Scheme:
         """Whether the zero index is an unknown. Otherwise its column would vanish."""
         return self.operator.reaction is not None or not self.equation.floating
 
+    def admissible(self, indices: IndexSet) -> IndexSet:
+        """Return the zero index if it is an unknown, and the others that stand for a function."""
+        nonzero = indices[(indices.lengths > 0) & self.operator.domain.basis.holds(indices)]
+        return concatenate([zero_index(indices.dim), nonzero]) if self.has_constant else nonzero
+
     @property
     def real_rows(self) -> bool:
         """Whether the left side of every row is real."""
@@ -109,8 +115,10 @@ class Scheme:
         fitted = self.walls.fitted
         if not len(fitted):
             return np.full(len(rows), INSIDE)
-        places = (np.arange(rows.start, rows.stop) + 1) * _GOLDEN % 1 / _ON_FACES * len(fitted)
-        return np.asarray(np.append(fitted, INSIDE)[np.minimum(places.astype(int), len(fitted))])
+        # The faces share the start of the unit interval equally, and the rest is the inside.
+        fractions = (np.arange(rows.start, rows.stop) + 1) * _GOLDEN % 1
+        places = (fractions / _ON_FACES * len(fitted)).astype(int)
+        return np.asarray(np.append(fitted, INSIDE)[np.minimum(places, len(fitted))])
 
     @cached_property
     def capacity(self) -> int:
@@ -180,7 +188,8 @@ class Scheme:
         # At an edge, a face that needs rows comes before one that the basis meets.
         ranks = self.walls.by_face(lambda _: 1)
         ranks[self.walls.fitted] = 2
-        faces = np.where((ends * ranks).any(axis=1), (ends * ranks).argmax(axis=1), INSIDE)
+        touched = ends * ranks
+        faces = np.where(touched.any(axis=1), touched.argmax(axis=1), INSIDE)
         return Sites(points, faces, np.ones(len(points)))
 
     def weights(self, sites: Sites) -> Floats:

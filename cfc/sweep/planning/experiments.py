@@ -159,16 +159,9 @@ def _setups(
         for index_file in map(IndexFile, section.index_set.expanded(problem.dim, most)):
             if problem.data:
                 basis_for(problem.scheme, index_file.indices)
-            sized = labels | {"order": index_file.order, "size": _size(index_file, problem)}
-            yield Setup(sized, problem, index_file)
-
-
-def _size(index_file: IndexFile, problem: SweptProblem) -> int:
-    """Count the indices. On a box those are the zero index, and those that stand for a function."""
-    if not problem.equation.boundary:
-        return index_file.size
-    indices, basis = index_file.indices, problem.equation.domain.basis
-    return int((basis.holds(indices) & (indices.lengths > 0)).sum() + problem.scheme.has_constant)
+            on_box = problem.equation.boundary
+            size = len(problem.scheme.admissible(index_file.indices)) if on_box else index_file.size
+            yield Setup(labels | {"order": index_file.order, "size": size}, problem, index_file)
 
 
 def _checked_problem(arguments: dict[str, Any]) -> SweptProblem:

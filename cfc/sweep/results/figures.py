@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from cfc.collocation.scheme import Scheme
-from cfc.index_sets.sparse import IndexSet, concatenate, zero_index
+from cfc.index_sets.sparse import IndexSet
 from cfc.inputs.problems import restored_equation
 from cfc.plots.shapes import draw_index_sets, draw_surfaces
 from cfc.plots.style import MOST_PANELS, save
@@ -31,9 +31,7 @@ def _index_sets(task: FigureTask) -> Figure:
         if source and len(sets) < MOST_PANELS:
             indices, equation = files.read_index_set(source), restored_equation(problem)
             if equation.boundary:
-                indices = indices[equation.domain.basis.holds(indices)]
-                if Scheme.of(equation).has_constant:
-                    indices = concatenate([zero_index(equation.dim), indices])
+                indices = Scheme.of(equation).admissible(indices)
             title = described(labels, ["dim", "order", "size"])
             sets[source, equation.domain.wraps.tobytes()] = title, indices
     return draw_index_sets(list(sets.values()), task.plot.title)
