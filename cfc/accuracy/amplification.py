@@ -35,7 +35,7 @@ class Amplification(NamedTuple):
     resonant: float = 0.0
     """Waves that the matrix did not hold may come as near as `gap`, up to this damping."""
     waves: float = np.inf
-    """About how many waves lie below that, or below the last level."""
+    """About how many waves lie below `resonant`, or below the last level."""
 
     @classmethod
     def of(cls, matrix: sparse.csc_array, damping: Floats, lowest: float) -> "Amplification":
@@ -74,14 +74,17 @@ class Amplification(NamedTuple):
         """Return the error that the divergence of a flux of some L2 norm can cause."""
         return flux * float(np.sqrt(self._greatest / self.gap))
 
-    def of_source(self, whole: float, weak: float) -> float:
+    def of_source(self, l2: float, h_minus_2: float) -> float:
         """Return the error that a residual on any waves can cause, by its L2 and H^-2 norms."""
-        return min(whole / self.gap, self._greatest * weak / float(self.levels[0]))
+        return min(l2 / self.gap, self._greatest * h_minus_2 / float(self.levels[0]))
 
-    def of_series(self, forcing: SeriesError, strong: Defect, weak: Defect) -> float:
-        """Return the error that the errors of an equation's series can cause."""
+    def of_series(self, forcing: SeriesError, by_l2: Defect, defect: Defect) -> float:
+        """Return the error that the errors of an equation's series can cause.
+
+        `by_l2` is the operator's `defect` by the L2 norms of its coefficients' errors alone.
+        """
         # Aliasing leaves errors of one size on all waves, which the H^-2 norm overrates.
         low = forcing.peak * np.sqrt(self.waves) / self.gap if forcing.peak else 0.0
         high = self.factors[-1] * forcing.h_minus_2 / self.levels[0]
         by_forcing = min(self.of_source(forcing.l2, forcing.h_minus_2), float(low + high))
-        return by_forcing + self.of_source(strong.source, weak.source) + self.of_flux(weak.flux)
+        return by_forcing + self.of_source(by_l2.source, defect.source) + self.of_flux(defect.flux)

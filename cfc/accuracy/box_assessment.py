@@ -67,7 +67,7 @@ class BoxAssessor(Assessor):
 
     @classmethod
     def on(cls, scheme: Scheme, constants: BoxConstants) -> "BoxAssessor":
-        """Return one for the equation itself, in which no mean is an unknown."""
+        """Return an assessor of the equation itself, in which no mean is an unknown."""
         equation, plain = scheme.equation, scheme.for_operator_as_given()
         coercivity = Coercivity(constants.eigenvalue, obstacle=constants.obstacle)
         return cls(equation, coercivity, FIXED, scheme=plain, constants=constants)
@@ -81,7 +81,7 @@ class BoxAssessor(Assessor):
 
     @cached_property
     def _fresh(self) -> list[_Rows]:
-        """Those inside, and any on the faces."""
+        """The rows at fresh points inside, and then any at fresh points of the faces."""
         if (data := self.equation.data) is None:
             sites = [self._drawn(Use.RESIDUAL, np.full(self.points, INSIDE))]
         else:
@@ -95,39 +95,38 @@ class BoxAssessor(Assessor):
     @cached_property
     def _others(self) -> list[_Rows]:
         """The checks' points or the measurements to fit, and the peaks and layers of formulas."""
-        equation, basis = self.equation, self.scheme.operator.domain.basis
+        equation, walls = self.equation, self.scheme.walls
         points, values = equation.inspected
-        if (data := equation.data) is not None:
-            rows = data.split(self.streams)[0]
-            points, values = data.points[rows], data.values[rows]
-        others = [self._rows(Sites.inside(points, values))]
-        peaks = [f.peaks().reshape(-1, equation.dim) for f in equation.fields if data is None]
-        if data is None:
+        if (data := equation.data) is None:
             formulas = (a for a, _, _ in equation.operator.diffusion if isinstance(a, Formula))
+            peaks = [f.peaks().reshape(-1, equation.dim) for f in equation.fields]
             peaks += [layers(a.tree, equation.domain) for a in formulas]
+        else:
+            rows = data.split(self.streams)[0]
+            points, values, peaks = data.points[rows], data.values[rows], []
+        others = [self._rows(Sites.inside(points, values))]
         faces = [np.full(len(x), INSIDE) for x in peaks]
-        for g, own in self.scheme.walls.grouped(self.scheme.walls.checked, "data"):
-            x = peaks_of(g, equation)[: _MOST_PEAKS // len(self.scheme.walls.checked) + 1]
+        for g, own in walls.grouped(walls.checked, "data"):
+            x = peaks_of(g, equation)[: _MOST_PEAKS // len(walls.checked) + 1]
             peaks.append(np.tile(x, (len(own), 1)))
-            faces.append(np.repeat(self.scheme.walls.checked[own], len(x)))
+            faces.append(np.repeat(walls.checked[own], len(x)))
         if not sum(map(len, peaks)):
             return others
         unit = equation.domain.unit(np.vstack(peaks))
         sites = self.scheme.placed(unit, np.concatenate(faces), adapted=False)
-        weights = 1 / np.maximum(basis.envelope(sites.points)[0], 1.0)
+        weights = 1 / np.maximum(self.scheme.operator.domain.basis.envelope(sites.points)[0], 1.0)
         try:
             return [*others, self._rows(replace(sites, weights=weights))]
         except InputError:  # a singularity, which random points have been allowed to miss
             return others
 
     def misfits(self, series: Series, removed: complex) -> list[Misfits]:
-        """Return those at all the fresh points, and then at each set of the others."""
+        """Return the misfits at all the fresh points, and then at each set of other points."""
         found = []
         for place, (sites, left, right) in enumerate([*self._fresh, *self._others]):
-            right = sites.weights * (right - removed * (sites.faces == INSIDE))
-            found.append(
-                Misfits(sites.faces, np.abs(right - self._values(series, str(place), left)))
-            )
+            target = sites.weights * (right - removed * (sites.faces == INSIDE))
+            sizes = np.abs(target - self._values(series, str(place), left))
+            found.append(Misfits(sites.faces, sizes))
         fresh = found[0] if len(self._fresh) == 1 else found[0].pooled(found[1])
         return [fresh, *found[len(self._fresh) :]]
 
@@ -139,14 +138,18 @@ class BoxAssessor(Assessor):
         return float(np.hypot(rms(sizes[inside]), on_faces))
 
     def _errors(self, misfits: Misfits, *, upper: bool = False) -> Floats:
-        """Return the errors that the misfits inside, of the fluxes and of the values can cause."""
+        """Return the errors that the misfits inside, of the fluxes and of the values can cause.
+
+        With `upper` these are upper confidence limits, and the values count by their largest.
+        """
         (faces, sizes), walls = misfits, self.scheme.walls
         eigenvalue, of_values, of_fluxes, _ = self.constants
         inside, size = faces == INSIDE, upper_rms if upper else rms
-        own, on_faces, total = faces[~inside], sizes[~inside], np.sqrt(len(walls.checked))
+        own, on_faces = faces[~inside], sizes[~inside]
+        root_count = np.sqrt(len(walls.checked))  # the faces add up in squares
         values, shares = of_values[own] * on_faces, walls.exit_shares(walls.diffusion)[own]
-        by_values = values.max(initial=0.0) if upper else total * rms(np.sqrt(shares) * values)
-        by_fluxes = total * size(of_fluxes[own] * on_faces)
+        by_values = values.max(initial=0.0) if upper else root_count * rms(np.sqrt(shares) * values)
+        by_fluxes = root_count * size(of_fluxes[own] * on_faces)
         return np.array([size(sizes[inside]) / eigenvalue, by_fluxes / eigenvalue, by_values])
 
     def assess(self, series: Series, fitted: System, removed: Mean) -> Assessment:
@@ -156,7 +159,7 @@ class BoxAssessor(Assessor):
         rows = (fitted.forcing - series(fitted.operator)) / self.scheme.weights(fitted.sites)
         others.append(Misfits(fitted.sites.faces, np.abs(rows + shift) * fitted.sites.weights))
         samples = [fresh, *map(fresh.pooled, others)]
-        data = self.misfits(series.scaled(0.0).compacted(), removed.value)[0]
+        data = self.misfits(series.scaled(0.0).compacted(), removed.value)[0]  # those of u = 0
         unseen = self._beyond_measurements(series, removed.value)
         residual = ratio(max(*map(self.as_residual, samples), unseen), self.as_residual(data))
         if not self.constants.eigenvalue:

@@ -22,9 +22,9 @@ class BoxConstants(NamedTuple):
     eigenvalue: float
     """lambda, or 0 if nothing is known of it."""
     of_values: Floats
-    """By its largest size. It is 0 where `of_fluxes` is not."""
+    """For a misfit that counts by its largest size. It is 0 where `of_fluxes` is not."""
     of_fluxes: Floats
-    """By its root mean square, times lambda. The faces add up in squares."""
+    """For one that counts by its root mean square, times lambda. The faces add up in squares."""
     obstacle: str
     """Why these constants give an estimate, and no bound."""
 
@@ -35,8 +35,10 @@ def box_constants(walls: Walls, gap: float = 0.0) -> BoxConstants:
     boundary, a = equation.boundary, equation.least_diffusion
     transfers = walls.by_face(lambda face: least(walls.sample(boundary[face].transfer, face).real))
     losses = transfers + walls.by_face(lambda face: _outflow(walls, face) / 2)
-    by_diffusion = walls.least_eigenvalue(a, np.maximum(losses, 0))
-    by_diffusion = float(equation.metric.min()) if equation.floating else by_diffusion
+    if equation.floating:
+        by_diffusion = float(equation.metric.min())
+    else:
+        by_diffusion = walls.least_eigenvalue(a, np.maximum(losses, 0))
     reaction = least_real_part(operator.reaction, operator.domain).value if operator.reaction else 0
     compression = 0.0
     if operator.advection and not equation.incompressible:
@@ -46,14 +48,15 @@ def box_constants(walls: Walls, gap: float = 0.0) -> BoxConstants:
     obstacle = _obstacle(walls, losses, eigenvalue, reaction)
     eigenvalue = gap if obstacle else eigenvalue
     of_fluxes = walls.flux_gains(a, max(eigenvalue, by_diffusion))
-    # Without the maximum principle, the slowest mode magnifies a value's misfit.
-    magnified = max(by_diffusion / eigenvalue, 1.0) if eigenvalue else 1.0
     complex_transfer = any(own.transfer and own.transfer.complex for own in boundary.values())
-    has_maximum = operator.real and not complex_transfer and min(reaction, transfers.min()) >= 0
+    real = operator.real and not complex_transfer
+    maximum_principle = real and min(reaction, transfers.min()) >= 0
+    # Without the maximum principle, the slowest mode magnifies a value's misfit.
+    gain = max(by_diffusion / eigenvalue, 1.0) if eigenvalue and not maximum_principle else 1.0
     # A large transfer holds u at the data over the transfer, as a value does.
-    held = walls.essential | (has_maximum & (of_fluxes * transfers > eigenvalue))
-    of_values = held * (1.0 if has_maximum else magnified) / np.where(transfers > 0, transfers, 1)
-    if not obstacle and not has_maximum and walls.essential[walls.fitted].any():
+    held = walls.essential | (maximum_principle & (of_fluxes * transfers > eigenvalue))
+    of_values = held * gain / np.where(transfers > 0, transfers, 1)
+    if not obstacle and not maximum_principle and walls.essential[walls.fitted].any():
         obstacle = "values on faces need the maximum principle, and so a real reaction of one sign"
     return BoxConstants(eigenvalue, of_values, of_fluxes * ~held, obstacle)
 

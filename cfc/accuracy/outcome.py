@@ -39,7 +39,7 @@ _TRY_ANOTHER = "If the functions are cheap to evaluate, use the {other} solver."
 
 
 class Termination(Enum):
-    """Why a refinement ended short of its tolerance. The braces take `Outcome.figures`."""
+    """Why a refinement ended short of its tolerance. The braces take `Cause.figures`."""
 
     ROUNDING = _STALLED, _ROUNDING
     STAGNATION = _STALLED, "The iteration no longer lowers the error."
@@ -189,6 +189,10 @@ class Termination(Enum):
         self.status, self.advice = status, advice
 
 
+_NO_OFFER = (Termination.MISSED_FEATURE, Termination.DEEP_WELLS)
+"""After these, the message does not promise that a looser tolerance can be met."""
+
+
 @dataclass(frozen=True)
 class Cause:
     """A termination, with the figures that its advice quotes."""
@@ -205,7 +209,7 @@ class Outcome:
     """What a computation reports of its result. The errors are relative."""
 
     cause: Cause
-    """It counts only if the tolerance is missed, or in doubt."""
+    """Why it ended. This is reported only if the tolerance is missed, or in doubt."""
     estimate: float
     bound: float | None = None
     subject: str = "The error"
@@ -236,9 +240,6 @@ def judged(outcome: Outcome, tolerance: float) -> tuple[Status, str]:
         offer = f"A tolerance of {rounded_up(error):.0e}"
     sentences = shortfall, outcome.doubt, str(outcome.cause), offer and f"{offer} can be met."
     return outcome.cause.termination.status, " ".join(filter(None, [*sentences, outcome.remark]))
-
-
-_NO_OFFER = (Termination.MISSED_FEATURE, Termination.DEEP_WELLS)
 
 
 def _shortfall(outcome: Outcome, tolerance: float) -> str:

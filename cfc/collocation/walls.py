@@ -10,10 +10,11 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
-from cfc.arrays import Floats, Integers, Values, rms
+from cfc.arrays import Flags, Floats, Integers, Values, rms
 from cfc.axes.interval import Interval
 from cfc.axes.product import ProductBasis
 from cfc.problem.boundary import Face
@@ -22,7 +23,7 @@ from cfc.problem.fields import Field
 from cfc.problem.vanishing import vanishing_faces
 
 INSIDE = -1
-"""The number of no face. Those of the faces are 2 axis + side."""
+"""Stands for the face of a point that is on none. The faces have the numbers 2 axis + side."""
 _PROBES = 64
 
 
@@ -61,7 +62,7 @@ class Walls:
 
     @cached_property
     def slowest_basis(self) -> ProductBasis:
-        """The same if all values were zero. Its first function is near the slowest to decay."""
+        """The basis if all values were zero. Its first function is near the slowest to decay."""
         values = {face: math.inf for face, own in self.equation.boundary.items() if own.essential}
         return self._basis_meeting(self._built_in | values)
 
@@ -84,7 +85,7 @@ class Walls:
 
     @cached_property
     def checked(self) -> Integers:
-        """The same, and those whose data have only been seen to vanish."""
+        """The faces that get rows, and those whose data have only been seen to vanish."""
         faces = [number(face) for face, own in self.equation.boundary.items() if own.data]
         return np.union1d(self.fitted, np.array(faces, int))
 
@@ -96,7 +97,7 @@ class Walls:
         return entries
 
     @cached_property
-    def essential(self) -> Values:
+    def essential(self) -> Flags:
         """For each face, whether it has a value."""
         return self.by_face(lambda face: self.equation.boundary[face].essential) > 0
 
@@ -107,7 +108,7 @@ class Walls:
         return field(face.of(self.equation.domain).probe(1 if field.constant else _PROBES))
 
     def least_eigenvalue(self, diffusion: Floats, transfers: Floats) -> float:
-        """Return that of a constant diffusion along each axis, and transfer on each face."""
+        """Return lambda for a constant diffusion along each axis, and transfer on each face."""
         widths = self.equation.domain.widths
         ratios = np.where(self.essential, np.inf, transfers).reshape(-1, 2)
         ratios = ratios * (widths / diffusion)[:, None]
@@ -131,7 +132,7 @@ class Walls:
 
     @cached_property
     def diffusion(self) -> Floats:
-        """Its typical size along each axis."""
+        """The typical size of the diffusion along each axis."""
         operator = self.equation.operator
         x = operator.domain.probe(_PROBES)
         return np.array([rms(a(x)) for a in operator.diagonal])[operator.term_of_axis]
@@ -143,7 +144,7 @@ class Walls:
 
     @cached_property
     def eigenvalue(self) -> float:
-        """The least of the typical diffusion and transfers."""
+        """The least eigenvalue for the typical diffusion and transfers."""
         return self.least_eigenvalue(self.diffusion, self._transfers)
 
     @cached_property
@@ -157,11 +158,13 @@ class Walls:
             of_fluxes = of_fluxes / (1 + of_fluxes * self._transfers / of_values)
         return np.where(self.essential, of_values, of_fluxes)
 
-    def grouped(self, faces: Integers, part: str) -> Iterable[tuple[Field, Integers]]:
-        """Yield each function that is the "data" or the "transfer" of some rows, and those rows."""
+    def grouped(
+        self, faces: Integers, part: Literal["data", "transfer"]
+    ) -> Iterable[tuple[Field, Integers]]:
+        """Yield each function that is this part of some rows' conditions, and those rows."""
         groups: dict[Field, list[int]] = {}
         for face, condition in self.equation.boundary.items():
-            if (field := getattr(condition, part)) is not None:
+            if (field := condition.data if part == "data" else condition.transfer) is not None:
                 groups.setdefault(field, []).append(number(face))
         for field, own in groups.items():
             if len(rows := np.flatnonzero(np.isin(faces, own))):

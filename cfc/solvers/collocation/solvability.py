@@ -16,8 +16,9 @@ from cfc.expansions.series import Series
 from cfc.problem import checks
 from cfc.problem.equation import Equation
 from cfc.problem.interpolant import Interpolant
+from cfc.problem.operator import SampledOperator
 
-_PROBE_SAMPLES = 512
+_FEWEST_SAMPLES, _PROBE_SAMPLES = 16, 512
 _FEWEST_RESIDUALS, _ONE_SIGN = 20, 1.5
 """So many residuals, whose mean is so many times their scatter, have one sign everywhere."""
 
@@ -37,32 +38,30 @@ def require_solvable(system: System, series: Series, assessor: Assessor) -> None
     if data is None and equation.incompressible:
         if checks.significant_mean(residuals, size):
             checks.require_zero_mean(lambda y: _residuals(equation, series, y), equation.dim, size)
-    elif equation.operator.real and system.samples >= 16:
-        relaxed = _up_to_a_constant(equation, system)
+    elif equation.operator.real and system.samples >= _FEWEST_SAMPLES:
+        left = equation.with_faint_reaction.at(system.operator.points[:_PROBE_SAMPLES])
+        relaxed = _up_to_a_constant(system, left).without_mean()
         everywhere = [assessor.residuals(relaxed), assessor.seen_residuals(relaxed)]
         _require_two_signs(equation, np.concatenate(everywhere), size)
 
 
 def require_balance(system: System, series: Series, assessor: BoxAssessor) -> None:
     """Raise an error if only another constant in the forcing would balance the fluxes of a box."""
-    from cfc.solvers.collocation.adaptive import Adaptive  # which itself is checked here
-
-    equation = assessor.equation
-    if not equation.floating or equation.exact or equation.remove_mean or system.samples < 16:
+    equation, negligible = assessor.equation, checks.NEGLIGIBLE_MEAN * rms(system.forcing)
+    if not equation.floating or equation.exact or equation.remove_mean:
         return
-    left = assessor.as_residual(assessor.misfits(series, 0.0)[0])
-    if left <= checks.NEGLIGIBLE_MEAN * rms(system.forcing):
+    if system.samples < _FEWEST_SAMPLES:
         return
+    if assessor.as_residual(assessor.misfits(series, 0.0)[0]) <= negligible:
+        return
+    faint = equation.with_faint_reaction
     assert system.sites is not None
-    faint, first = equation.with_faint_reaction, slice(_PROBE_SAMPLES)
-    relaxed = assessor.scheme.with_terms_of(faint).left(system.sites[first])
-    fit = (
-        Adaptive().recover(replace(system, operator=relaxed, forcing=system.forcing[first])).series
-    )
     assert faint.reaction is not None
+    left = assessor.scheme.with_terms_of(faint).left(system.sites[:_PROBE_SAMPLES])
+    fit = _up_to_a_constant(system, left)
     offset = fit.mean * faint.reaction(equation.domain.probe(1))[0]
     scatter = max(map(assessor.as_residual, assessor.misfits(fit.without_mean(), offset)))
-    if abs(offset) > DEVIATIONS * scatter + checks.NEGLIGIBLE_MEAN * rms(system.forcing):
+    if abs(offset) > DEVIATIONS * scatter + negligible:
         raise checks.imbalance_refusal(offset)
 
 
@@ -70,13 +69,12 @@ def _residuals(equation: Equation, series: Series, points: Floats) -> Values:
     return np.asarray(equation.forcing(points) - series(equation.operator.at(points)))
 
 
-def _up_to_a_constant(equation: Equation, system: System) -> Series:
-    """Solve L u = f - const."""
+def _up_to_a_constant(system: System, left: SampledOperator) -> Series:
+    """Fit L u = f - const to a system's first rows, given their sides with a faint reaction."""
     from cfc.solvers.collocation.adaptive import Adaptive  # which itself is checked here
 
-    relaxed = equation.with_faint_reaction.at(system.operator.points[:_PROBE_SAMPLES])
-    probe = replace(system, operator=relaxed, forcing=system.forcing[:_PROBE_SAMPLES])
-    return Adaptive().recover(probe).series.without_mean()
+    probe = replace(system, operator=left, forcing=system.forcing[:_PROBE_SAMPLES])
+    return Adaptive().recover(probe).series
 
 
 def _require_two_signs(equation: Equation, residuals: Values, size: float) -> None:
