@@ -14,13 +14,8 @@ from cfc.solvers.registry import train_for
 
 WITH_VARIABLES = ("evolution", "propagation")
 """These add axes, of time or of uncertain parameters, which only a train can hold."""
-COMPUTES: tuple[str, ...] = (
-    "solution",
-    "effective_diffusivity",
-    "stationary_density",
-    "eigenpairs",
-)
-COMPUTES += WITH_VARIABLES
+_STEADY = ("solution", "effective_diffusivity", "stationary_density", "eigenpairs")
+COMPUTES = (*_STEADY, *WITH_VARIABLES)
 
 
 def quantity(

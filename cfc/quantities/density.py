@@ -112,9 +112,8 @@ def _by_series(request: Request, progress: Progress) -> Solution:
         series = pruned.without_mean().plus(1.0).series()
         error = float(np.hypot(error, pruned.error.l2 / whole.norm))
         points = FIXED.points(Use.RESIDUAL, series.indices.dim, range(_FRESH_POINTS))
-        _, residual, negative = misfit(
-            request.equation, series, request.equation.operator.at(points)
-        )
+        sampled = request.equation.operator.at(points)
+        _, residual, negative = misfit(request.equation, series, sampled)
         negative /= series.norm
     if negative > error:
         warn(
@@ -170,9 +169,8 @@ def _by_quadrature(request: Request) -> Attempt[Spectrum] | None:
     rho = line.series(found.density, found.log_density.size, accuracy)
     dropped, full = rho.error.l2 / rho.norm, 2 * len(rho) > request.solver.max_terms
     cause = line.cause if found.error > dropped else None
-    return Attempt(
-        rho.as_exact().scaled(1 / rho.mean.real), found.error + dropped, 0.0, full, cause
-    )
+    of_mean_one = rho.as_exact().scaled(1 / rho.mean.real)
+    return Attempt(of_mean_one, found.error + dropped, full=full, cause=cause)
 
 
 def _density(request: Request, progress: Progress) -> Attempt[Spectrum]:

@@ -114,11 +114,8 @@ def _by_groups(request: Request, progress: Progress) -> Attempt[tuple[Floats, Fl
     dim = request.equation.dim
     every: Integers = np.arange(dim)
     require_memory("dim: the tensor", 16 * dim**2, "Leave out variables on which nothing depends.")
-    if (
-        dim == 1
-        and not request.equation.interpolants
-        and (attempt := _by_quadrature(request, every, 0))
-    ):
+    needs_series = dim > 1 or request.equation.interpolants
+    if not needs_series and (attempt := _by_quadrature(request, every, 0)):
         parts = [(every, attempt)]
     else:
         groups = separation.independent_motions(request.series)
@@ -139,7 +136,7 @@ def _of_group(request: Request, group: separation.Group, progress: Progress) -> 
     def by_waves() -> Attempt[_Motion]:
         cell = _CellProblems(request, series)
         last = refine(cell.step, request.tolerance, progress)[0][-1]
-        return Attempt(_Motion(*last.result[:3]), last.error, last.result.by_series, cell.full)
+        return Attempt(last.result.motion, last.error, last.result.by_series, cell.full)
 
     varying = np.unique(np.concatenate([part.axes for part in series.coefficients])).tolist()
     shear = any(b.variation for axis, b in series.advection.items() if [axis] != varying)
@@ -165,19 +162,17 @@ def _by_quadrature(request: Request, axes: Integers, place: int) -> Attempt[_Mot
     if diagonal[place] < np.finfo(np.float64).tiny:
         power = found.log_diffusivity / np.log(10)
         cause = Cause(Termination.UNDERFLOW, {"power": power})
-        return Attempt(result, 1.0, 0.0, False, cause)
-    return Attempt(result, found.error, 0.0, False, line.cause)
+        return Attempt(result, 1.0, cause=cause)
+    return Attempt(result, found.error, cause=line.cause)
 
 
 class _State(NamedTuple):
     """The result of one round. The errors are relative."""
 
-    tensor: sparse.csr_array
-    velocity: Floats
-    terms: int
+    motion: _Motion
     inside: float
     outside: float
-    """These two are the largest among the correctors and the density."""
+    """The errors on and beyond the set of waves: the largest of any corrector or the density."""
     amplification: float
     """The error of the tensor over that of the correctors, at the most."""
     by_series: float
@@ -185,7 +180,7 @@ class _State(NamedTuple):
     """The largest outside error of a function that this round need not have improved."""
 
 
-def _change(earlier: _State, later: _State, speed: float) -> float:
+def _change(earlier: _Motion, later: _Motion, speed: float) -> float:
     scales = sparse.diags_array(1 / np.sqrt(np.abs(later.tensor.diagonal())))
     of_tensor = scales @ abs(later.tensor - earlier.tensor) @ scales
     return max(float(of_tensor.max()), norm(later.velocity - earlier.velocity) / speed)
@@ -203,7 +198,8 @@ def _estimate(states: list[_State], speed: float) -> float:
         for earlier, later in zip(states[-3:-1], states[-2:], strict=True):
             fall = last.outside / max(earlier.outside - later.outside, earlier.outside / 4, EPSILON)
             power = 1 if later is last else 2
-            scaled.append(_change(earlier, later, speed) * (fall if fall > 1 else fall**power))
+            change = _change(earlier.motion, later.motion, speed)
+            scaled.append(change * (fall if fall > 1 else fall**power))
         by_outside = min(by_outside, max(scaled))
     return _CAUTION * (by_outside + last.amplification * (last.inside + last.resting))
 
@@ -252,9 +248,9 @@ class _CellProblems:
         state = self._refined(part, amplification)
         error = _estimate([*(past.result for past in rounds), state], self.speed) + state.by_series
         # Too few waves can give a negative diagonal, and then nothing is known of the series' part.
-        telling = state.tensor.diagonal().min() > 0 or state.outside < NEAR_ROUNDING
-        floor, indicator = state.by_series if telling else 0.0, max(state.inside, state.outside)
-        return Round(state, self.terms, error, floor, indicator)
+        known = state.motion.tensor.diagonal().min() > 0 or state.outside < NEAR_ROUNDING
+        floor = state.by_series if known else 0.0
+        return Round(state, self.terms, error, floor, indicator=max(state.inside, state.outside))
 
     def _refined(self, step: float, amplification: float) -> _State:
         """Lower each error to about the part `step` of itself."""
@@ -283,20 +279,18 @@ class _CellProblems:
         for a, pair, _ in series.off_diagonal:
             half[pair] += inner_products([a], [rho])[0, 0]
         tensor = (sparse.diags_array(plain) + half + half.T).tocsr()
-        sizes = np.zeros((2, series.dim))
-        sizes[0, list(weights)] = [h.norm for h in weights.values()]
-        sizes[1, axes] = np.array([chi.norm for chi in correctors]) @ np.abs(self.combinations)
+        h_norms, chi_norms = np.zeros((2, series.dim))
+        h_norms[list(weights)] = [h.norm for h in weights.values()]
+        chi_norms[axes] = np.array([chi.norm for chi in correctors]) @ np.abs(self.combinations)
         diagonal = np.maximum(tensor.diagonal(), EPSILON * plain)
-        amplification = float(((plain + sizes.prod(axis=0)) / diagonal).max())
+        amplification = float(((plain + h_norms * chi_norms) / diagonal).max())
         by_products = amplification * accuracy if self.w else 0.0
         return _State(
-            tensor,
-            velocity,
-            self.terms,
+            _Motion(tensor, velocity, self.terms),
             max((unknown.inside for unknown in self.unknowns), default=0.0),
             max((unknown.outside for unknown in self.unknowns), default=0.0),
             amplification,
-            self._by_series(sizes[1], diagonal, rho, amplification) + by_products,
+            self._by_series(chi_norms, diagonal, rho, amplification) + by_products,
         )
 
     def _weights(self, rho: Spectrum, velocity: Floats, relative: float) -> dict[int, Spectrum]:
@@ -310,22 +304,22 @@ class _CellProblems:
         mass = replace(
             series, terms=[t.with_coefficient(weighted(t.coefficient)) for t in series.diffusion]
         )
-        pushes = {axis: weighted(drift) for axis, drift in self.drifts.items()}
+        currents = {axis: weighted(drift) for axis, drift in self.drifts.items()}
         weights = {}
         for axis in sorted({*self.drifts, *rho.axes.tolist()}):
-            parts = [pushes[axis], rho.scaled(-velocity[axis])] if axis in pushes else []
+            parts = [currents[axis], rho.scaled(-velocity[axis])] if axis in currents else []
             weights[axis] = total([*parts, mass.divergence(mass.column(axis)).scaled(-2)])
         return weights
 
     def _by_series(
-        self, correctors: Floats, diagonal: Floats, rho: Spectrum, amplification: float
+        self, chi_norms: Floats, diagonal: Floats, rho: Spectrum, amplification: float
     ) -> float:
         """Estimate the error from the coefficients' series and from rounding."""
         series = self.series
         errors = [a.error.l2 for a, _, _ in series.diffusion]
         by_diffusion = max(errors) / float(series.least_diffusion.min())
         drift = norm(series.by_axis(lambda b: b.error.h_minus_1))
-        by_advection = 2 * _CAUTION * drift * float((correctors / diagonal).max()) * rho.norm
+        by_advection = 2 * _CAUTION * drift * float((chi_norms / diagonal).max()) * rho.norm
         by_density = density.inexactness(self.w) if self.w else 0.0
         return by_diffusion + by_advection + amplification * (by_density + 10 * EPSILON)
 

@@ -102,7 +102,7 @@ def eigenpairs(
 def _train_solver(equation: Equation, solver: str | Solver | None) -> TensorTrain | None:
     """Return the solver if it is one by trains, and None for the Galerkin method."""
     if solver is None:
-        solver = TensorTrain() if equation.boundary or _trains_win(equation) else Galerkin()
+        solver = TensorTrain() if equation.boundary or _trains_are_faster(equation) else Galerkin()
     method = as_solver(solver)
     if isinstance(method, Galerkin) and not equation.boundary:
         return None
@@ -117,7 +117,7 @@ def _train_solver(equation: Equation, solver: str | Solver | None) -> TensorTrai
     return method
 
 
-def _trains_win(equation: Equation) -> bool:
+def _trains_are_faster(equation: Equation) -> bool:
     """Say whether a potential joins many variables in pairs, which keeps the ranks low."""
     operator, c = equation.operator, equation.operator.reaction
     plain = operator.real and not operator.advection and not operator.off_diagonal
@@ -161,15 +161,13 @@ def _by_waves(request: Request, count: int, bloch: Floats, progress: Progress) -
     attempt = line_levels(request, count, bloch, progress) or request.attempted(by_waves)
     status, message = request.outcome(attempt)
     values, estimates, functions = attempt.result.values, attempt.result.estimates, []
-    found, max_terms = (
-        attempt.result.functions(request, attempt.by_series),
-        request.solver.max_terms,
-    )
+    found = attempt.result.functions(request, attempt.by_series)
+    max_terms = request.solver.max_terms
     for value, (u, error, uncovered) in zip(values, found, strict=True):
         termination = Termination.MAX_TERMS if 2 * len(u) > max_terms else Termination.DEEP_WELLS
         cause = Cause(termination, {"max_terms": max_terms})
         own = _shortfall(value, error, uncovered, request.tolerance, cause) or (status, message)
-        recovery = Recovery(_upright(u).series(), *own, _details(value, bloch))
+        recovery = Recovery(_with_fixed_phase(u).series(), *own, _details(value, bloch))
         origin = request.solver.name, request.expander.samples
         functions.append(_as_solution(request.equation, bloch, recovery, error, *origin))
     return Eigenpairs(values, tuple(functions), estimates, status, message)
@@ -207,7 +205,7 @@ def _as_solution(
     return solution_of(Equation(operator, None), recovery, solver, samples, accuracy, 0.0)
 
 
-def _upright(u: Spectrum) -> Spectrum:
+def _with_fixed_phase(u: Spectrum) -> Spectrum:
     """Choose the sign or the phase for which the largest coefficient is positive."""
     largest = u.coefficients[np.abs(u.coefficients).argmax()]
     if not u.real:

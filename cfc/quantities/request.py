@@ -34,8 +34,8 @@ class Attempt(NamedTuple, Generic[T]):
 
     result: T
     error: float
-    by_series: float
-    full: bool
+    by_series: float = 0.0
+    full: bool = False
     """Whether there was no room for more waves."""
     cause: Cause | None = None
     """What holds the error up, if it is neither the series nor the waves."""
@@ -54,7 +54,7 @@ class Request:
     expander: Expander
     """The maker of the coefficients' series."""
     accuracy: float
-    """Their relative error."""
+    """The relative error of the coefficients' series."""
 
     @classmethod
     def of(
@@ -67,18 +67,12 @@ class Request:
         assert isinstance(method, Galerkin)
         tolerance = number("tolerance", tolerance, positive=True)
         accuracy = max(_SERIES_SHARE * min(tolerance, _LOOSEST), EPSILON)
-        return cls(
-            name,
-            equation,
-            tolerance,
-            method,
-            expander_for(equation, method.max_terms, None),
-            accuracy,
-        )
+        expander = expander_for(equation, method.max_terms, None)
+        return cls(name, equation, tolerance, method, expander, accuracy)
 
     @cached_property
     def series(self) -> SeriesEquation:
-        """The operator."""
+        """The operator, with a series for each coefficient."""
         return self.expander.operator_series(self.accuracy)
 
     def for_equation(self, equation: Equation) -> "Request":
@@ -89,18 +83,19 @@ class Request:
 
     def attempted(self, compute: Callable[["Request"], Attempt[T]]) -> Attempt[T]:
         """Compute a result, and again from finer series while they hold its error up."""
-        accuracies = [self.accuracy]
+        request = self
 
         def step(rounds: Sequence[Round[Attempt[T]]]) -> Round[Attempt[T]] | Termination:
+            nonlocal request
             if rounds:
                 last = rounds[-1].result
                 if last.by_series <= last.error / 2:
                     return Termination.STAGNATION
                 wanted = _SERIES_SHARE * self.tolerance / last.by_series
-                if (finer := self.expander.sharpened(accuracies[-1], wanted)) is None:
+                if (finer := self.expander.sharpened(request.accuracy, wanted)) is None:
                     return Termination.ROUGH_FUNCTION
-                accuracies.append(finer)
-            attempt = compute(replace(self, accuracy=accuracies[-1]) if rounds else self)
+                request = replace(self, accuracy=finer)
+            attempt = compute(request)
             return Round(attempt, len(rounds), attempt.error)
 
         return refine(step, self.tolerance)[0][-1].result
@@ -139,17 +134,17 @@ class Request:
 
 def require_suitable(name: str, equation: Equation, solver: Solver) -> None:
     """Refuse an operator for which a quantity has no meaning, or a solver that cannot give it."""
-    if isinstance(solver, TensorTrain) and name != "effective_diffusivity":
-        return require_suitable_operator(name, equation)
-    if not isinstance(solver, Galerkin):
-        known = "galerkin alone" if name == "effective_diffusivity" else "galerkin or train"
+    takes_trains = name != "effective_diffusivity"
+    if isinstance(solver, Galerkin):
+        equation.require_periodic(f"{name} by galerkin", "Leave the solver out.")
+        if equation.image is not None and solver != Galerkin():
+            raise InputError(
+                "solver: an image has no Fourier terms to limit. Leave the solver out."
+            )
+    elif not (takes_trains and isinstance(solver, TensorTrain)):
+        known = "galerkin or train" if takes_trains else "galerkin alone"
         raise InputError(f"solver: {name} works with {known}. Leave the solver out.")
-    equation.require_periodic(f"{name} by galerkin", "Leave the solver out.")
-    if name != "effective_diffusivity":
-        equation.require_no_pixels()
-    if equation.image is not None and solver != Galerkin():
-        raise InputError("solver: an image has no Fourier terms to limit. Leave the solver out.")
-    return require_suitable_operator(name, equation)
+    require_suitable_operator(name, equation)
 
 
 def require_suitable_operator(name: str, equation: Equation) -> None:

@@ -83,8 +83,8 @@ def levels(request: Request, count: int, bloch: Floats, progress: Progress) -> A
         )
     allowed = request.tolerance * scale / (2 * len(groups))
     magnification = 1.0 if potential is None else weights.magnification(potential)
-    goals = allowed, request.tolerance / (len(groups) * magnification), request.solver.max_terms
-    parts = [lowest_pairs(group.equation, count, *goals, progress) for group in groups]
+    relative, most = request.tolerance / (len(groups) * magnification), request.solver.max_terms
+    parts = [lowest_pairs(g.equation, count, allowed, relative, most, progress) for g in groups]
     picked, values, own = lowest_choices(parts, count, series.c.mean.real)
     by_series, by_current = _operator_errors(series, values, current.size)
     estimates, scales = own + by_series + by_current, np.maximum(np.abs(values), scale)

@@ -36,14 +36,14 @@ def line_levels(
     axes, parts, offset = [np.array([axis])], [_as_pairs(request, line, found)], 0.0
     if len(others := np.delete(np.arange(equation.dim), axis)):
         idle = hermitian.with_bloch_vector(_idle(equation, others), shortest[others])
-        offset, goals = idle.c.mean.real, (allowed, request.tolerance, CHEAP_TERMS, None)
-        for group in separation.groups(idle, count):
-            axes.append(others[group.axes])
-            parts.append(lowest_pairs(group.equation, count, *goals))
+        offset = idle.c.mean.real
+        for own, group in separation.groups(idle, count):
+            axes.append(others[own])
+            parts.append(lowest_pairs(group, count, allowed, request.tolerance, CHEAP_TERMS, None))
     picked, values, estimates = lowest_choices(parts, count, offset)
     levels = Levels(values, estimates, axes, picked, None, 1.0, bloch_shift)
     error = float((estimates / np.maximum(np.abs(values), scale)).max())
-    return Attempt(levels, error, 0.0, False, line.cause)
+    return Attempt(levels, error, cause=line.cause)
 
 
 def _only_axis(equation: Equation) -> int | None:
@@ -79,4 +79,4 @@ def _as_pairs(request: Request, line: Line, found: ElementPairs) -> Pairs:
             u if u.error.l2 <= enough * u.norm else expanded(Accuracy(enough, max_terms))
         )
     function_errors = np.sqrt(found.errors / request.equation.metric[line.axis])
-    return Pairs(found.values, found.errors, functions, function_errors, False, True)
+    return Pairs(found.values, found.errors, functions, function_errors, full=False, complete=True)

@@ -50,11 +50,11 @@ def lowest_pairs(
         errors = np.maximum(errors, values[:count] - level)
         functions = [ritz.space.spectrum(u) for u in ritz.vectors[:count]]
         found = values[:count] - ritz.lift, errors, functions, ritz.function_errors[:count]
-        verdict = _checked(ritz, level, allowed)
+        verdict = _checked(ritz, level, allowed)  # it may restart `ritz`, which drops its values
         if verdict != Verdict.MISSING:
             break
     full = ritz.full or verdict == Verdict.NO_ROOM
-    return Pairs(*found, full, verdict == Verdict.COMPLETE)
+    return Pairs(*found, full=full, complete=verdict == Verdict.COMPLETE)
 
 
 def _checked(ritz: Ritz, level: float, allowed: float) -> Verdict:

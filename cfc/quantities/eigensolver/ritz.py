@@ -39,6 +39,7 @@ _FIRST_OTHERWISE = 600
 _WAVES_A_PAIR = 8
 _LARGEST_FIRST_BOX = 2**19
 _MOST_GUARDS = 24
+"""The limit on the pairs that are followed beyond those wanted."""
 _DENSE = 800
 """Up to this many waves, the whole matrix is diagonalised."""
 _CAUTION = 2.0
@@ -55,8 +56,8 @@ class Ritz:
     """A set of waves, and on it the lowest pairs of the operator plus `lift`."""
 
     def __init__(self, equation: SeriesEquation, count: int, max_terms: int) -> None:
-        self.count, self.lift = count, float(equation.metric.min()) + equation.c.variation
-        self.lift -= equation.c.mean.real - _at_rest(equation)
+        margin = float(equation.metric.min()) + equation.c.variation
+        self.count, self.lift = count, margin - (equation.c.mean.real - _square_term(equation))
         lifted = equation.with_reaction(equation.c.plus(self.lift))
         self.space = _first_space(lifted, count, max_terms)
         self.vectors: list[Complexes] = []
@@ -74,7 +75,7 @@ class Ritz:
         guards = min(2 * self.space.equation.dim + 2, _MOST_GUARDS)
         self.followed = min(self.count + guards, self.space.terms)
         self.vectors = self.vectors + hints
-        self.values, self.errors, self.function_errors, self._plain = np.empty((4, 0))
+        self.values, self.errors, self.function_errors, self._uncalibrated = np.empty((4, 0))
 
     @property
     def rounding(self) -> float:
@@ -124,19 +125,20 @@ class Ritz:
 
     def _solve(self, allowed: float) -> None:
         """Find the pairs on the set, and their errors."""
-        before, previous = self.values[: self.count], self._plain[: self.count]
+        before, previous = self.values[: self.count], self._uncalibrated[: self.count]
         quotients, vectors = self._diagonalised(allowed)
         pairs = zip(quotients.tolist(), vectors, strict=True)
         measured = np.array([self._measured(value, u, allowed) for value, u in pairs])
         order = np.argsort(measured[:, 0], kind="stable")
         resting = self.vectors[len(order) :] if len(before) else []
         self.vectors = [vectors[k] for k in order] + resting
-        self.values, self._plain, function_errors = measured[order].T
+        self.values, self._uncalibrated, function_errors = measured[order].T
         calibration = _APART
         if len(before):  # a value falls by about the error that it loses
-            gains = np.maximum(previous - self._plain[: self.count], previous / 3) + self.rounding
+            falls = previous - self._uncalibrated[: self.count]
+            gains = np.maximum(falls, previous / 3) + self.rounding
             calibration = max(float(((before - self.values[: self.count]) / gains).max()), 1.0)
-        self.errors = _CAUTION * calibration * self._plain
+        self.errors = _CAUTION * calibration * self._uncalibrated
         self.function_errors = _CAUTION * calibration * function_errors + 10 * EPSILON
         distance = self.values[self.count - 1] - self.values[0] + self.errors[0]
         self._guess = self.values[0], distance + self.space.error_weights.lowest
@@ -159,7 +161,7 @@ class Ritz:
     def _measured(
         self, quotient: float, u: Complexes, allowed: float
     ) -> tuple[float, float, float]:
-        """Return a unit vector's Rayleigh quotient, and the uncalibrated errors of both."""
+        """Return a unit vector's Rayleigh quotient, and the uncalibrated errors of it and of u."""
         space = self.space.holding(u, quotient)
         lowest = space.error_weights.lowest
         residual = space.residual(allowed / lowest / 10)
@@ -210,7 +212,7 @@ class Ritz:
         return unit * values[lowest], block[:, lowest]
 
 
-def _at_rest(equation: SeriesEquation) -> float:
+def _square_term(equation: SeriesEquation) -> float:
     """Return the mean reaction that would make the mean operator a perfect square."""
     drift = equation.by_axis(lambda b: b.mean).imag
     return float(-drift @ hermitian.bloch_vector(equation) / 2)

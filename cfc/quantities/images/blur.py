@@ -37,7 +37,7 @@ def warning_of_blur(
     if suit_pixels(grid.nodes.blur.given, operator):
         with one_thread():
             material = Material(grid.nodes.blur.given, grid.axes, grid.period)
-            finding = _beside_image(material, result, tolerance)
+            finding = _by_bounds(material, result, tolerance)
     else:
         finding = _by_doubling(result.tensor, tensor_of(_twice_as_blurred(equation)), tolerance)
     if not finding:
@@ -46,7 +46,7 @@ def warning_of_blur(
     return message
 
 
-def _beside_image(material: Material, result: Diffusivity, tolerance: float) -> str:
+def _by_bounds(material: Material, result: Diffusivity, tolerance: float) -> str:
     """Compare with the bounds of the sharp image, cutting its pixels while they do not decide."""
     fineness = 1
     while True:

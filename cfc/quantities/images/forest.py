@@ -14,6 +14,7 @@ from cfc.compiled import kernel
 from cfc.quantities.images.graph import Graph
 
 _LINK, _ROOT = 6, 7
+"""The `ways` of a node whose edge to its parent is one of the links, and of one with no parent."""
 _RANKS, _RANK_BITS = 120, 3
 """Edges are ranked by the powers of 2^3 in their conductances."""
 

@@ -32,10 +32,10 @@ def refined(
                 return Termination.ROUNDING if last.solved else Termination.UNFINISHED
             room = most_pixels()
             finest = bisect_right(range(1, int(room) + 1), room, key=material.size)
-            likely, hopeful = _rates(material, gaps)
-            if finest <= fineness or last.gap * (fineness / finest) ** hopeful > tolerance:
+            likely, best = _rates(material, gaps)
+            if finest <= fineness or last.gap * (fineness / finest) ** best > tolerance:
                 return Termination.MEMORY if room else Termination.UNCUT
-            growth = math.log(last.gap / (_MARGIN * tolerance)) / max(likely, hopeful / 2)
+            growth = math.log(last.gap / (_MARGIN * tolerance)) / max(likely, best / 2)
             fineness = min(math.ceil(fineness * math.exp(min(growth, math.log(2)))), finest)
 
         def report(bounds: Bounds) -> None:
@@ -50,22 +50,22 @@ def refined(
 
 
 def _rates(material: Material, gaps: dict[int, float]) -> tuple[float, float]:
-    """Return the power at which the gap fell last, and the most that can be hoped for.
+    """Return the power at which the gap fell last, and the best that finer cuts may reach.
 
-    On coarse pixels the power still rises, so hope allows for twice its last rise. Nothing is
+    On coarse pixels the power still rises, so the best adds twice its last rise. Nothing is
     concluded until it has been measured twice, with every axis cut.
     """
     rates = [
-        math.log(_spread(gaps[coarse]) / _spread(gaps[fine])) / math.log(fine / coarse)
+        math.log(_log_ratio(gaps[coarse]) / _log_ratio(gaps[fine])) / math.log(fine / coarse)
         for coarse, fine in pairwise(gaps)
         if min(material.cuts(fine)) > 1
     ]
     if len(rates) < 2:
         return min([*rates, _BEST_RATE]), _BEST_RATE
-    hopeful = rates[-1] + 2 * max(rates[-1] - rates[-2], 0.0)
-    return min(rates[-1], _BEST_RATE), min(hopeful, _BEST_RATE)
+    best = rates[-1] + 2 * max(rates[-1] - rates[-2], 0.0)
+    return min(rates[-1], _BEST_RATE), min(best, _BEST_RATE)
 
 
-def _spread(gap: float) -> float:
+def _log_ratio(gap: float) -> float:
     """Return log(upper / lower), which is the gap where that is small, and has no ceiling."""
     return 2 * math.atanh(min(gap / 2, math.nextafter(1, 0)))

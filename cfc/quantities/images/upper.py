@@ -38,6 +38,7 @@ class Corners:
             edges.flat[self.detached] = 0
             for across in {0, 1, 2} - {axis}:
                 edges += np.roll(edges, 1, across)
+        # The edges of a detached pixel. Along axis k, a corner's number rises by 4, 2 or 1.
         corners, axes = np.nonzero((_CORNERS == 0) & (weights > 0))
         links = Links(
             self.own_nodes[corners].ravel(),
@@ -66,7 +67,7 @@ class Corners:
         values = network.potentials.take(nodes, axis=1)
         pair = np.array([[0.5, 0.5], [-1, 1]])
         terms = np.kron(pair, np.kron(pair, pair))[1:] @ (values - values[:, :1])
-        terms[:, [3, 1, 0]] += network.drives[:, :, None]
+        terms[:, [3, 1, 0]] += network.drives[:, :, None]  # the linear terms, by axis
         norms = _CORNERS[1:] @ network.weights / 12.0 ** (_CORNERS[1:].sum(axis=1) - 1)
         weighted = terms * np.outer(norms, self.image.ravel()[pixels])
         return np.array([[(one * other).sum() for other in terms] for one in weighted])

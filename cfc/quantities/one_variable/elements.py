@@ -60,7 +60,8 @@ def element_pairs(
     steepness = np.abs(line.slope(panels.nodes) + 1j * bloch).max(axis=1) / _STEEPEST
     parts = 1 + (steepness + count / line.length / _TAIL) * panels.widths
     while parts.sum() <= _MOST_ELEMENTS:
-        elements = _Elements(line, panels := panels.cut(parts.astype(int)), bloch)
+        panels = panels.cut(parts.astype(int))
+        elements = _Elements(line, panels, bloch)
         if not elements.hermitian:
             return None
         pairs, tails = elements.solved(count)
@@ -128,11 +129,11 @@ class _Elements:
         mass = np.einsum("in,en,jn->eij", _SHAPES, weights, _SHAPES)
         energy = np.einsum("ein,en,ejn->eij", slopes, weights * a, slopes)
         energy += np.einsum("in,en,jn->eij", _SHAPES, weights * (c - floor), _SHAPES)
-        gauge = panels.antiderivative(-self._slope.imag / 2) + self.bloch * (
-            panels.nodes - line.start
-        )
+        gauge = panels.antiderivative(-self._slope.imag / 2)
+        gauge = gauge + self.bloch * (panels.nodes - line.start)
         phase = self.bloch * line.length - panels.integrals(self._slope.imag).sum() / 2
-        inverses, local = _largest(mass, energy, np.exp(1j * phase) if gauge.any() else 1.0, count)
+        turn = np.exp(1j * phase) if gauge.any() else 1.0
+        inverses, local = _largest(mass, energy, turn, count)
         w = local @ _SHAPES
         sizes = np.sqrt((weights * np.abs(w) ** 2).sum(axis=(1, 2)))[:, None, None]
         w, local = w / sizes, local / sizes

@@ -105,7 +105,7 @@ class Line:
         return [a, operator.advection.get(self.axis), operator.reaction, *self.further]
 
     def _functions(self, x: Floats) -> Values:
-        """Both a and 1 / a are integrated, so its logarithm is resolved."""
+        """Return what panels must resolve. Both a and 1 / a are integrated, so that is log a."""
         with np.errstate(all="ignore"):
             others = [self.values(field, x) for field in self._fields[2:]]
             return np.array([np.log(self.diffusion(x)), self.slope(x), *others])

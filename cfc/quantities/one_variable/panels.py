@@ -22,7 +22,7 @@ Functions = Callable[[Floats], Values]
 
 @dataclass(frozen=True, eq=False)
 class Panels:
-    """Values on them have the last two axes (panel, node)."""
+    """Adjoining intervals. An array of values on them has the last two axes (panel, node)."""
 
     edges: Floats
 
@@ -96,8 +96,9 @@ def resolved(
         x = np.concatenate([samples, panels.edges[:-1], panels.edges[1:]])
         panel = np.concatenate([panels.panel_of(samples), every, every])
         true = np.hstack([sampled, at_edges[:, :-1], at_edges[:, 1:]])
+        fitted = panels.interpolated(values, x, panel)
         # A function may be undefined at a single point, as sin(x) / x is.
-        true = np.where(np.isfinite(true), true, fitted := panels.interpolated(values, x, panel))
+        true = np.where(np.isfinite(true), true, fitted)
         missed = (np.abs(fitted - true) * panels.widths[panel] > allowed[:, None]).any(axis=0)
         finer = panels.cut(1 + np.isin(every, panel[missed]))
         if len(finer) == len(panels):
@@ -119,7 +120,8 @@ def merged(fine: Panels, functions: Functions, allowed: Floats, most: int) -> Pa
         fitted = joint.interpolated(functions(joint.nodes), fine.nodes[own].ravel())
         misfits = np.abs(fitted - values[:, own].reshape(fitted.shape)) @ fine.weights[own].ravel()
         if not (misfits <= allowed).all():
-            edges.append(fine.edges[first := last])
+            first = last
+            edges.append(fine.edges[first])
         if len(edges) > most:
             return None
     return Panels(np.array([*edges, fine.edges[-1]]))
