@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cfc.arrays import Floats
-from cfc.config.functions import FORMULA, FUNCTION, SCALAR, or_by_axis
+from cfc.config.functions import FORMULA, ONE_FUNCTION, PAIR, SCALAR, or_by_axis
 from cfc.config.ranges import is_range
 from cfc.config.values import Kind
 from cfc.errors import InputError, brief
@@ -60,9 +60,7 @@ def _boundary(value: Any) -> Any:
 
 def _entry(key: str, value: Any) -> Any:
     if key in KEYS:
-        if isinstance(value, list):
-            raise InputError("a list cannot stand here. Use a parameter, and give that the list.")
-        return FUNCTION(value)
+        return ONE_FUNCTION(value)
     return _boundary(value) if isinstance(value, str | list | Mapping) else value
 
 
@@ -118,14 +116,13 @@ def _coordinates(equation: Equation, name: str, point: Any) -> list[float]:
     return [checked_number(name, entry, dim, equation.parameters) for entry in point]
 
 
-_INTERVAL = {"type": "array", "items": SCALAR, "minItems": 2, "maxItems": 2}
 _DATA = {
     "type": "object",
-    "properties": dict.fromkeys(KEYS, FUNCTION.schema),
+    "properties": dict.fromkeys(KEYS, ONE_FUNCTION.schema),
     "additionalProperties": False,
 }
 _POINT = {"anyOf": [or_by_axis(SCALAR), {"type": "array", "items": SCALAR}]}
 
-DOMAIN = Kind(_domain, or_by_axis(_INTERVAL))
+DOMAIN = Kind(_domain, or_by_axis(PAIR))
 BOUNDARY = Kind(_boundary, or_by_axis({"anyOf": [{"enum": list(WORDS)}, _DATA]}))
 POINTS = Kind(_points, {"anyOf": [_POINT, {"type": "array", "items": _POINT}]})

@@ -16,6 +16,7 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".npz", ".h5", ".mat", ".nc
 _IMAGE_SUFFIXES = (".png", ".tif", ".tiff")
 
 SCALAR = {"type": ["string", "number"]}
+PAIR = {"type": "array", "items": SCALAR, "minItems": 2, "maxItems": 2}
 CODE = {
     "type": "object",
     "properties": {"function": {"type": "string"}},
@@ -67,6 +68,12 @@ def _function(value: Any) -> Any:
         raise InputError(f"to read a file, write {{file: {value[:200]}}}.")
     is_file = isinstance(value, Mapping) and "function" not in value
     return _file(value) if is_file else _formula_or_code(value)
+
+
+def _one_function(value: Any) -> Any:
+    if isinstance(value, list):
+        raise InputError("a list cannot stand here. Use a parameter, and give that the list.")
+    return _function(value)
 
 
 def _file(value: Mapping[Any, Any]) -> dict[str, Any]:
@@ -160,6 +167,8 @@ _DIFFUSIONS = sweep(Kind(_diffusion, {"anyOf": [or_by_axis(_FUNCTION), _ROWS]}))
 FORMULA = Kind(_formula, SCALAR)
 FORMULA_OR_CODE = Kind(_formula_or_code, {"anyOf": [SCALAR, CODE]})
 FUNCTION = Kind(_function, _FUNCTION)
+ONE_FUNCTION = Kind(_one_function, _FUNCTION)
+"""A function in a place that does not sweep."""
 LENGTHS = Kind(partial(_by_axis, _formula), or_by_axis(SCALAR))
 PERIOD = Kind(_period, or_by_axis(SCALAR))
 VECTOR = Kind(_vector, {"anyOf": [or_by_axis(SCALAR), {"type": "array", "items": SCALAR}]})

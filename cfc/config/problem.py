@@ -13,11 +13,12 @@ from cfc.config.values import Flag, Section, sweep, whole, word
 from cfc.errors import InputError
 from cfc.index_sets.families import FAMILIES, choose_order
 from cfc.index_sets.sparse import MAX_DIM
+from cfc.inputs.problems import EVOLUTION_KEYS
 from cfc.problem.equation import Equation
 from cfc.quantities.computing import COMPUTES
 from cfc.quantities.eigen import MAX_COUNT
 
-_OWN_KEYS = {"eigenpairs": ("count", "bloch"), "evolution": ("initial", "times", "density")}
+_OWN_KEYS = {"eigenpairs": ("count", "bloch"), "evolution": EVOLUTION_KEYS}
 
 
 class ProblemSection(Section):
@@ -69,7 +70,7 @@ class ProblemSection(Section):
     @model_validator(mode="before")
     @classmethod
     def _none_misplaced(cls, data: Any) -> Any:
-        for key in _OWN_KEYS["evolution"]:
+        for key in EVOLUTION_KEYS:
             if isinstance(data, Mapping) and key in data:
                 raise InputError(f"the key '{key}' stands beside compute. Move it out of problem.")
         return data
@@ -120,7 +121,7 @@ class Computation(Section):
     bloch: Annotated[Any, functions.VECTOR] | None = None
     """The Bloch vector of the eigenpairs: a list with one entry an axis, or a map by axis. The
     entries are numbers or formulas, which may use parameters."""
-    initial: Annotated[Any, variables.INITIAL] | None = None
+    initial: Annotated[Any, functions.ONE_FUNCTION] | None = None
     """u at t = 0 of an evolution: a formula, a function, a file of values on a grid, or
     `{file: u.h5}` for a saved solution. It does not sweep, but may use parameters."""
     times: Annotated[list[float], variables.TIMES] | None = None
@@ -136,7 +137,7 @@ class Computation(Section):
 
     def expanded(self, most: int | None = None) -> Iterator[dict[str, Any]]:
         """Yield the arguments of each problem, with those of any evolution."""
-        keys = _OWN_KEYS["evolution"] if self.compute == "evolution" else ()
+        keys = EVOLUTION_KEYS if self.compute == "evolution" else ()
         for arguments in self.problem.expanded(most):
             yield arguments | {key: getattr(self, key) for key in keys}
 

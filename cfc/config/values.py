@@ -49,7 +49,7 @@ class Kind:
 def sweep(one: Kind, *, empty: bool = False, numeric: bool = True) -> Kind:
     """Return the annotation of one value or a list, which becomes a list without repeats.
 
-    Where the values may be `numeric`, a range stands for its own.
+    Where the values may be `numeric`, a range stands for its numbers.
     """
 
     def listed(value: Any) -> list[Any]:

@@ -1,10 +1,10 @@
-"""How a config gives times, the start of an evolution, and uncertain parameters."""
+"""How a config gives numbers that may be formulas, times, and uncertain parameters."""
 
 import re
 from collections.abc import Mapping
 from typing import Any
 
-from cfc.config.functions import FUNCTION, SCALAR
+from cfc.config.functions import PAIR, SCALAR
 from cfc.config.values import REAL, Kind, plain, sweep
 from cfc.errors import InputError, brief
 from cfc.formulas.parse import parse
@@ -12,11 +12,11 @@ from cfc.formulas.tree import Constant
 from cfc.quantities.evolution.entry import checked_times
 
 _OTHER_RANGES = re.compile(r"\s*([\w.]*(space|range)\(|[-+.\de ]+:)")
-"""As NumPy and MATLAB write them."""
+"""The start of a range as NumPy or MATLAB would write it."""
 
 
 def _number(value: Any) -> Any:
-    """Take a number, or a formula for one."""
+    """Take a number, or a formula for one. That may not use d, since the dimension can sweep."""
     if isinstance(value, str) and _OTHER_RANGES.match(value):
         raise InputError(f"got {brief(value)}. Write a range as {{from: 1, to: 2, count: 5}}.")
     tree = parse(value, 1, {}) if isinstance(value, str) and "d" not in value else None
@@ -40,12 +40,6 @@ def _times(value: Any) -> list[float]:
     except InputError as error:
         raise InputError(str(error).removeprefix("times: ")) from None
     return times
-
-
-def _initial(value: Any) -> Any:
-    if isinstance(value, list):
-        raise InputError("a list cannot stand here. Use a parameter, and give that the list.")
-    return FUNCTION(value)
 
 
 def _uncertain(value: Any) -> dict[str, Any]:
@@ -75,14 +69,12 @@ def _law(name: str, law: Any) -> dict[str, Any]:
     return entries
 
 
-_PAIR = {"type": "array", "items": SCALAR, "minItems": 2, "maxItems": 2}
 _LAW = {
     "type": "object",
-    "properties": {"uniform": _PAIR, "normal": _PAIR, "count": {"type": "integer", "minimum": 1}},
+    "properties": {"uniform": PAIR, "normal": PAIR, "count": {"type": "integer", "minimum": 1}},
     "additionalProperties": False,
 }
 
 NUMBERS = sweep(Kind(_number, SCALAR))
 TIMES = Kind(_times, NUMBERS.schema)
-INITIAL = Kind(_initial, FUNCTION.schema)
 UNCERTAIN = Kind(_uncertain, {"type": "object", "additionalProperties": _LAW})

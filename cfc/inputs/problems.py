@@ -20,7 +20,7 @@ from cfc.problem.problem import Problem, equation_of, statement_of
 from cfc.solution.result import Solution
 
 _FUNCTIONS = ("diffusion", "advection", "reaction", "forcing", "exact", "boundary", "initial")
-_IN_TIME = ("initial", "times", "density")
+EVOLUTION_KEYS = ("initial", "times", "density")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +35,8 @@ class Posed:
     @classmethod
     def of(cls, read: Mapping[str, Any]) -> "Posed":
         """Take what `with_files_read` gives."""
-        problem = Problem(**{key: value for key, value in read.items() if key not in _IN_TIME})
-        return cls(problem, **{key: read[key] for key in _IN_TIME if key in read})
+        problem = Problem(**{key: read[key] for key in read if key not in EVOLUTION_KEYS})
+        return cls(problem, **{key: read[key] for key in EVOLUTION_KEYS if key in read})
 
     @cached_property
     def equation(self) -> Equation:
@@ -126,7 +126,7 @@ def restored_problem(record: ProblemRecord) -> Posed:
 
 
 def restored_equation(record: ProblemRecord) -> Equation:
-    """Return its equation, which is steady."""
+    """Return the equation of a recorded problem that is steady."""
     return equation_of(restored_problem(record).problem)
 
 
