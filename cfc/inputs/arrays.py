@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from errno import EACCES, EIO, ESTALE
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError
 from cfc.memory import require_memory
 
 MAX_ARRAY_BYTES = 2_000_000_000
-"""Once unpacked, and counting at least 8 bytes a number."""
+"""The limit on an unpacked array, counting at least 8 bytes a number."""
 
 
 class Dimension(NamedTuple):
@@ -44,6 +46,21 @@ class Array(NamedTuple):
 
         return cls((2,), refuse)
 
+    @property
+    def squeezed_shape(self) -> list[int]:
+        """The lengths of the axes that have more than one node."""
+        return [size for size in self.shape if size > 1]
+
+    @property
+    def squeezed_dimensions(self) -> list[Dimension]:
+        """The dimensions that have more than one node."""
+        return [each for each, size in zip(self.dimensions, self.shape, strict=False) if size > 1]
+
+    @property
+    def keys(self) -> list[str]:
+        """The keys of the dimensions that have more than one node."""
+        return [each.key for each in self.squeezed_dimensions]
+
     def read(self) -> Values:
         """Read it, if its declared size allows."""
         require_size(
@@ -54,7 +71,12 @@ class Array(NamedTuple):
 
 
 Arrays = dict[str, Array]
-"""By path, with a slash after each group or struct."""
+"""A file's arrays by path, with a slash after each group or struct."""
+
+
+def is_numeric(dtype: np.dtype[Any]) -> bool:
+    """Say whether a type is one of numbers, or of records, whose fields may be columns."""
+    return dtype.kind in "biufc" or bool(dtype.names)
 
 
 def require_size(what: str, size: int) -> None:

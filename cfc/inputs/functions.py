@@ -53,8 +53,10 @@ def read_function(
         axes = options.get("axes")
         order = None if axes is None else checked_axes(axes, len(axes), dim).tolist()
         reader = _Reader(Wanted(dim, values=True, name=name), layout, forcing, order, face)
-        either = "endpoint" in options and "layout" not in entry  # a table's ends can repeat too
-        found = reader.read_preferring_table(content) if either else reader.read(content)
+        if "endpoint" in options and "layout" not in entry:  # a table's ends can repeat too
+            found = reader.read_preferring_table(content)
+        else:
+            found = reader.read(content)
         if forcing and not options and not phases:
             return coordinates.scattered_if_uneven(found, dim) if isinstance(found, Grid) else found
         found = _as_grid(found, dim)
@@ -122,7 +124,7 @@ class _Reader:
         return grids[0] if grids else None
 
     def read_preferring_table(self, content: str | Arrays) -> Measurements | Grid:
-        """Read a table that is a complete grid if they are one, and otherwise as usual."""
+        """Read the contents as a table if that gives a complete grid, and otherwise as usual."""
         with suppress(InputError):
             return _as_grid(replace(self, layout="table").read(content), self.wanted.dim)
         return self.read(content)
@@ -148,9 +150,9 @@ class _Reader:
     def _of_matrix(self, matrix: Matrix) -> Grid:
         """A border may name the variable of the rows, or of the columns."""
         down, across = map(placing.variable_named, matrix.labels)
-        if matrix.coordinates is None and down is across is None:
+        unnamed = down is None and across is None
+        if unnamed and matrix.coordinates is None:
             return _bare_grid(matrix.values)
-        unnamed = down is across is None
         if self.face and not self.order and not unnamed and None in (down, across):
             raise InputError("it names one of its two variables. Name both, with `axes`.")
         down = int(across == 0) if down is None else down
@@ -222,11 +224,13 @@ class _Reader:
 def _bare_grid(array: Values) -> Grid:
     """Return a grid, unless a column or row at its edge is evenly spaced, and the middle not."""
     values = np.squeeze(array)
-    for what, lines in {"column": values.T, "row": values}.items() if values.ndim == 2 else ():
+    if values.ndim != 2:
+        return Grid(values)
+    for what, lines in {"column": values.T, "row": values}.items():
         # Coordinates may stand on both sides, around a corner that is neither's.
         edges, inner = {"first": lines[0, 1:], "last": lines[-1, 1:]}, lines[len(lines) // 2, 1:]
         for which, edge in edges.items():
-            if _counts(edge) and not _counts(inner):
+            if _evenly_spaced(edge) and not _evenly_spaced(inner):
                 raise InputError(
                     f"its {which} {what} is evenly spaced, as coordinates or counts are. Remove "
                     f"that {what}, or give coordinates on both sides, with an empty corner."
@@ -234,7 +238,7 @@ def _bare_grid(array: Values) -> Grid:
     return Grid(values)
 
 
-def _counts(numbers: Values) -> bool:
+def _evenly_spaced(numbers: Values) -> bool:
     """Say whether numbers rise or fall evenly, but for rounding. A few must do so exactly."""
     if len(numbers) < _ENOUGH:
         return len(numbers) > 3 and coordinates.is_even(numbers)

@@ -63,7 +63,7 @@ def parse_matrix(text: str) -> Matrix | None:
 
 
 def _is_comment(line: str) -> bool:
-    """A spreadsheet's error, in any language, starts with # too, and has numbers beside it."""
+    """Tell a comment from a row that starts with a spreadsheet's error, such as #DIV/0!."""
     first, *others = re.split("[\t;,|]", line.strip(" \t;,"))
     if re.fullmatch(r"#[^\s\d.+-]\S*", first) and 0 < count_numbers(others) == len(others):
         return False

@@ -10,7 +10,7 @@ import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError, InputWarning, brief, warn
-from cfc.inputs.arrays import Array, Arrays, Dimension
+from cfc.inputs.arrays import Array, Arrays
 from cfc.inputs.columns import axis_named, column_name
 from cfc.inputs.coordinates import coordinate_axes
 from cfc.problem.grid import Grid
@@ -87,19 +87,19 @@ def coordinates_of(path: str, arrays: Arrays, dim: int) -> dict[int, Array]:
     every.pop(path, None)
     parts, keys = _group(path).split("/"), {each.key for each in array.dimensions}
     groups = ["/".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
-    placed = bool(keys) and all(each.scale for each in _long(array))
-    ranked: dict[int, list[tuple[int, str]]] = {}
+    placed = bool(keys) and all(each.scale for each in array.squeezed_dimensions)
+    ranked: dict[int, list[tuple[tuple[int, bool], str]]] = {}
     unused: dict[str, list[int]] = {}
-    lengths = [size for size in array.shape if size > 1]
+    lengths = array.squeezed_shape
     for other, axis in every.items():
-        sides = [size for size in arrays[other].shape if size > 1]
+        group, sides = _group(other), arrays[other].squeezed_shape
         fits = sides == lengths or (len(sides) == 1 and sides[0] in lengths)
-        shared = {each.key for each in _long(arrays[other])} <= keys
+        shared = {*arrays[other].keys} <= keys
         if keys and not shared and (placed or not fits or axis >= dim):
             continue  # they are of another grid
-        if _group(other) in groups or _MESH.search(_group(other)):
-            rank = groups.index(_group(other)) if _group(other) in groups else len(groups)
-            ranked.setdefault(axis, []).append((2 * rank + (not shared), other))
+        if group in groups or _MESH.search(group):
+            distance = groups.index(group) if group in groups else len(groups)
+            ranked.setdefault(axis, []).append(((distance, not shared), other))
         elif fits and not placed:
             unused[other] = sides
     if not ranked and unused and {*lengths} <= {*itertools.chain(*unused.values())}:
@@ -118,35 +118,31 @@ def coordinates_of(path: str, arrays: Arrays, dim: int) -> dict[int, Array]:
     found = {axis: arrays[own[0]] for axis, own in nearest.items()}
     # Dimensions that the values lack say nothing of how coordinates go with them.
     return {
-        axis: other if {d.key for d in _long(other)} <= keys else other._replace(dimensions=())
+        axis: other if {*other.keys} <= keys else other._replace(dimensions=())
         for axis, other in found.items()
     }
 
 
-def _long(array: Array) -> list[Dimension]:
-    """Return the dimensions that have more than one node."""
-    return [each for each, size in zip(array.dimensions, array.shape, strict=False) if size > 1]
-
-
 def is_product(array: Array, coordinates: dict[int, Array]) -> bool:
     """Say whether an array has dimensions, each with one vector of coordinates at most."""
-    keys = [each.key for other in coordinates.values() for each in _long(other)]
+    dimensions = array.squeezed_dimensions
+    keys = [key for other in coordinates.values() for key in other.keys]
     vectors = all(max(other.shape) == math.prod(other.shape) for other in coordinates.values())
-    scattered = len(_long(array)) < len(coordinates) or len({*keys}) < len(keys)
-    named = any(each.scale or variable_named(each.name) is not None for each in _long(array))
+    scattered = len(dimensions) < len(coordinates) or len({*keys}) < len(keys)
     if not array.dimensions or not vectors or scattered:
         return False
+    named = any(each.scale or variable_named(each.name) is not None for each in dimensions)
     return bool(named or keys or not coordinates)
 
 
 def aligned(other: Array, array: Array) -> Values:
     """Return coordinates laid out as the values are, where the names of dimensions tell how."""
-    own, keys = [each.key for each in _long(other)], [each.key for each in _long(array)]
+    own, keys = other.keys, array.keys
     if not own or not keys or len({*keys}) < len(keys):
         return other.read()
     values = np.squeeze(other.read()).transpose(np.argsort([keys.index(key) for key in own]))
     values = np.expand_dims(values, [k for k, key in enumerate(keys) if key not in own])
-    return np.broadcast_to(values, [size for size in array.shape if size > 1])
+    return np.broadcast_to(values, array.squeezed_shape)
 
 
 def by_dimensions(
@@ -162,9 +158,9 @@ def by_dimensions(
 
     If no axis is known as a variable, the grid names none, so that a face can take its own.
     """
-    dimensions, unnamed = _long(array), False
+    dimensions, unnamed = array.squeezed_dimensions, False
     labels = tuple(each.name or f"axis {k}" for k, each in enumerate(dimensions, 1))
-    along = {_long(other)[0].key: axis for axis, other in coordinates.items() if _long(other)}
+    along = {other.keys[0]: axis for axis, other in coordinates.items() if other.keys}
     if order is None:
         hints = [
             {variable_named(each.name), variable_named(basename(each.scale)), along.get(each.key)}

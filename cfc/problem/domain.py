@@ -17,9 +17,11 @@ _KEPT = 64
 """Probes of up to so many points are kept, since every face of a box asks for the same."""
 
 
-@lru_cache(maxsize=8)
 def _probe(dim: int, size: int) -> Floats:
     return FIXED.points(Use.INSPECTION, dim, range(size))
+
+
+_kept_probe = lru_cache(maxsize=8)(_probe)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,7 @@ class Domain:
 
     @cached_property
     def least_eigenvalues(self) -> Floats:
-        """That of -d^2/dx_j^2 along each axis, but for 0."""
+        """The least eigenvalue other than 0 of -d^2/dx_j^2, along each axis."""
         on_unit_length: Floats = np.array([self.basis[j].least_eigenvalue for j in range(self.dim)])
         return on_unit_length / self.widths**2
 
@@ -95,9 +97,7 @@ class Domain:
 
     def probe(self, size: int) -> Floats:
         """Return fixed random points, for inspecting functions."""
-        return self.points(
-            _probe(self.dim, size) if size <= _KEPT else _probe.__wrapped__(self.dim, size)
-        )
+        return self.points((_kept_probe if size <= _KEPT else _probe)(self.dim, size))
 
     def unit(self, x: Floats) -> Floats:
         """Return the points of the unit cell that stand for these."""

@@ -43,7 +43,8 @@ def conditions_of(
         for faces in alike.values():
             require_met(written[faces[0]].name, operator, exact, faces, conditions[faces[0]], size)
     # Transfers that are all 0 hold the mean no more than their absence does.
-    if operator.reaction is None and not any(reader.holds(*pair) for pair in conditions.items()):
+    fixing = (reader.fixes_constant(face, own) for face, own in conditions.items())
+    if operator.reaction is None and not any(fixing):
         return {face: own._replace(transfer=None) for face, own in conditions.items()}
     return conditions
 
@@ -93,7 +94,7 @@ class _Reader:
         return Formula(name, shared.tree, face.of(self.domain)) if self.domain.repeat else shared
 
     def _grid(self, face: Face, name: str, grid: Grid) -> Field:
-        """A grid is the same on all faces across none of the axes that it has inside the box."""
+        """Return a grid on a face. The faces of all axes that it does not span share one field."""
         shared = self._shared.get((name, id(grid)))
         if isinstance(shared, Interpolant) and face.axis not in shared.axes:
             return shared
@@ -115,7 +116,7 @@ class _Reader:
                 InputWarning,
             )
 
-    def holds(self, face: Face, condition: Condition) -> bool:
+    def fixes_constant(self, face: Face, condition: Condition) -> bool:
         """Say whether a condition rules out adding a constant to a solution."""
         if condition.essential or (h := condition.transfer) is None:
             return condition.essential

@@ -24,7 +24,7 @@ _WINDOWS = {1: 3, 2: 3, 3: 5, 4: 5}
 """Differences of each order count if so many in a row have one sign. Slopes count only beyond the
 outermost nodes."""
 _INSIDE, _OUTSIDE = 0.5, 4.0
-"""The part of such a difference that is allowed between nodes, and beyond the outermost."""
+"""The multiple of a difference by which a range widens between nodes, and beyond the outermost."""
 _FLOOR = 0.1
 """A function that must be positive keeps this part of the lesser value beside it."""
 _ROUNDINGS, _BLOCK = 16, 2**16
@@ -48,7 +48,7 @@ class Limits(NamedTuple):
 
     @classmethod
     def of(cls, t: Floats, lines: Floats, precision: float, *, positive: bool = False) -> "Limits":
-        """Return those for a grid's values, which serve for coefficients along other axes too."""
+        """Return the limits for a grid's values. They serve for its coefficients too."""
         parts = blocks(lines.shape[1], max(_BLOCK // len(t), 1))
         room = max(_room(t, lines[:, own], np.arange(-1, len(t))).max() for own in parts)
         return cls(_ROUNDINGS * precision * float(np.abs(lines).max()), 2 * room, positive)

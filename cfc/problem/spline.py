@@ -32,7 +32,7 @@ class Spline(Interpolant):
         super().__init__(name, nodes)
         self.domain, self.positive = domain, positive and bool(nodes.values.real.min() > 0)
         self.orders = (0,) * len(self.axes)
-        """Of the derivative that this field is."""
+        """How often the interpolant has been differentiated along each axis, to give this field."""
         self._splines: dict[int, tuple[Floats, int]] = {}
         """The knots and the degree along each bounded axis of the array."""
         array, limited = self._parts, False
@@ -110,7 +110,8 @@ class Spline(Interpolant):
         t = self.domain.unit(x)[:, axes]
         vectors, places = zip(*(np.unique(own, return_inverse=True) for own in t.T), strict=True)
         # Solvers ask for products of nodes, which take far less work than as many single points.
-        if math.prod(map(len, vectors)) <= 4 * len(x) > self._coefficients.size / 64:
+        is_product = math.prod(map(len, vectors)) <= 4 * len(x)
+        if is_product and 256 * len(x) > self._coefficients.size:
             parts = self._on_product(list(vectors), orders)[places]
         else:
             parts = self._scattered(t, orders)
@@ -207,10 +208,10 @@ class Spline(Interpolant):
         bends = np.zeros(values.shape)
         for k, n in enumerate(values.shape):
             if n > 2:
-                bends += np.abs(np.diff(values, 2, axis=k)).take(
-                    np.arange(-1, n - 1), k, mode="clip"
-                )
+                inner = np.abs(np.diff(values, 2, axis=k))
+                bends += inner.take(np.arange(-1, n - 1), k, mode="clip")
         energies = (bends / (bends.max() or 1.0)) ** 2
+        # The participation ratio, (sum e)^2 / sum e^2, counts the nodes that share the energy.
         few = energies.sum() ** 2 < _CONCENTRATED * energies.size * (energies**2).sum()
         return self._nodes_of_least(-bends) if few else np.empty(0)
 

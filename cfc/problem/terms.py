@@ -69,7 +69,7 @@ class Terms(Generic[C]):
 
     @property
     def coefficients(self) -> list[C]:
-        """That of each term."""
+        """The coefficient of each term."""
         return [term.coefficient for term in self.terms]
 
     @cached_property

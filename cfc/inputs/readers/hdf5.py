@@ -17,12 +17,12 @@ import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError, InputWarning, warn
-from cfc.inputs.arrays import Array, Arrays, Dimension
+from cfc.inputs.arrays import Array, Arrays, Dimension, is_numeric
 from cfc.inputs.readers import netcdf
 from cfc.inputs.readers.matlab import NUMERIC_CLASSES
 
 _MOST_LINKS, _MOST_OBJECTS = 16, 100_000
-"""In one chain, as in the library; and in one file, each counted once for every path to it."""
+"""The limits on the links in one chain, as in the library, and on the paths in one file."""
 
 
 @contextmanager
@@ -38,9 +38,10 @@ def open_hdf5(path: Path, *, matlab: bool = False) -> Iterator[Arrays]:
         items = dict(files.walk(root, ""))
         paths = {item: name for name, item in items.items() if isinstance(item, h5py.Dataset)}
         for item, name in list(paths.items()):  # a linked dataset has its scales in its own file
-            for k, scale in enumerate(_scales(item)):
+            for k, scale in enumerate(_scales(item), 1):
                 if scale is not None and scale not in paths:
-                    items[paths.setdefault(scale, f"{name} axis {k + 1}")] = scale
+                    paths[scale] = f"{name} axis {k}"
+                    items[paths[scale]] = scale
         arrays = (_array(files, name, item, paths, matlab) for name, item in items.items())
         # Octave keeps each variable in a group of its own.
         names = (n.removesuffix("/value") if _is_octaves(item) else n for n, item in items.items())
@@ -159,7 +160,7 @@ class _Files:
 
 
 def _warn_if_unwritten(item: h5py.Dataset) -> None:
-    """Compressed chunks count as partly allocated, so they are counted."""
+    """Count the chunks, since the library calls every compressed dataset partly allocated."""
     chunks = math.prod(
         -(-n // size) for n, size in zip(item.shape, item.chunks or item.shape, strict=True)
     )
@@ -223,13 +224,20 @@ def _array(
     if not isinstance(item, h5py.Dataset) or not item.shape:
         return None
     kind = _text(item, "MATLAB_class") or "double"
-    numeric = (item.dtype.kind in "biufc" or item.dtype.names) and kind.startswith(NUMERIC_CLASSES)
+    numeric = is_numeric(item.dtype) and kind.startswith(NUMERIC_CLASSES)
     if not numeric or "MATLAB_empty" in item.attrs:
         return None
     if "not a netCDF variable" in _text(item, "NAME"):
         return None
     if matlab or _is_octaves(item):
         return Array(item.shape[::-1], lambda: _values(files, item).T, item.dtype.itemsize)
+    axis = _text(item, "axis") or (_text(item, "NAME") if item.is_scale else "")
+    reader, dimensions = partial(_values, files, item), _dimensions(item, paths)
+    return Array(item.shape, reader, item.dtype.itemsize, dimensions, axis)
+
+
+def _dimensions(item: h5py.Dataset, paths: dict[h5py.Dataset, str]) -> tuple[Dimension, ...]:
+    """Name each axis by its label, by NeXus's attribute `axes` of the group, or by its scale."""
     dimensions, nexus = [], np.ravel(item.parent.attrs.get("axes", [])).astype(str).tolist()
     nexus = nexus if len(nexus) == item.ndim > 1 else [""] * item.ndim
     for axis, own, listed in zip(item.dims, _scales(item), nexus, strict=True):
@@ -237,9 +245,7 @@ def _array(
         scale = "" if own is None else paths[own]
         label = axis.label or listed or ("" if own is None else own.name.rpartition("/")[2])
         dimensions.append(Dimension(label, scale or label, scale))
-    named = tuple(dimensions) if any(each.key for each in dimensions) else ()
-    axis_name = _text(item, "axis") or (_text(item, "NAME") if item.is_scale else "")
-    return Array(item.shape, partial(_values, files, item), item.dtype.itemsize, named, axis_name)
+    return tuple(dimensions) if any(each.key for each in dimensions) else ()
 
 
 def _values(files: _Files, item: h5py.Dataset) -> Values:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from cfc.inputs.arrays import Array, Arrays, require_size
 NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 """How the names of MATLAB's classes of numbers start."""
 
+_Order = Literal["C", "F"]
 _HEADER_BYTES, _COMPRESSED = 128, 15
 _OCTAVE_VARIABLE = re.compile(r"^# name: (.*)\n# type: (.*)\n", re.MULTILINE)
 
@@ -105,7 +106,7 @@ def octave_arrays(text: str) -> Arrays:
         if shape and re.fullmatch(r"(global )?(float |bool |u?int\d+ )?(complex )?matrix", kind):
             sides = tuple(map(int, shape[3].split() if shape[3] else shape.group(1, 2)))
             line = text.count("\n", 0, text.index(f"# name: {name}\n")) + 1
-            order = "F" if shape[3] else "C"
+            order: _Order = "F" if shape[3] else "C"
             arrays[name] = Array(
                 sides, partial(_octave_values, body[shape.end() :], line, sides, order)
             )
@@ -114,6 +115,6 @@ def octave_arrays(text: str) -> Arrays:
     return arrays
 
 
-def _octave_values(body: str, line: int, shape: tuple[int, ...], order: Any) -> Values:
+def _octave_values(body: str, line: int, shape: tuple[int, ...], order: _Order) -> Values:
     body = re.sub(r"\(([^,()]*),([^,()]*)\)", r"\1+\2j", body).replace("+-", "-")
     return cells.finite_numbers([(line, cell) for cell in body.split()]).reshape(shape, order=order)

@@ -12,7 +12,7 @@ import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError
-from cfc.inputs.arrays import Array, Arrays, Dimension, require_size
+from cfc.inputs.arrays import Array, Arrays, Dimension, is_numeric, require_size
 from cfc.threads import fork_safe_lock
 
 _MISSING = ("_FillValue", "missing_value", "valid_range", "valid_min", "valid_max")
@@ -63,14 +63,15 @@ def open_netcdf(path: Path) -> Iterator[Arrays]:
 
 
 def _opened(path: Path, stack: ExitStack) -> Any:
-    """From a path, the library reads zeros past the end of a classic file. From memory it fails."""
+    """Open a classic file from memory: from a path, the library reads zeros past its end."""
     file = stack.enter_context(path.open("rb"))
     if file.read(3) != b"CDF":
         return stack.enter_context(_dataset(str(path.absolute())))
     memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     with suppress(PermissionError):
         return stack.enter_context(_dataset("classic", memory=memory))
-    # It reads its header in blocks, so it also fails on a whole file that has little else.
+    # The library reads the header in blocks, so it also runs past the end of a small, whole file.
+    # Pad the file in two ways: a variable that differs between them is cut short.
     require_size("it", len(memory))
     padded = (memory[:] + byte * (len(memory) + _BLOCK) for byte in (b"\0", b"\1"))
     dataset, other = (stack.enter_context(_dataset("classic", memory=own)) for own in padded)
@@ -90,8 +91,8 @@ def _stored(variable: Any) -> Values:
 
 def _variables(group: Any) -> Iterator[tuple[str, Any]]:
     for name, variable in group.variables.items():
-        dtype, ragged = variable.dtype, type(variable.datatype).__name__ == "VLType"
-        if not ragged and (dtype.kind in "biufc" or dtype.names):
+        ragged = type(variable.datatype).__name__ == "VLType"
+        if not ragged and is_numeric(variable.dtype):
             yield f"{group.path}/{name}".lstrip("/"), variable
     for child in group.groups.values():
         yield from _variables(child)
@@ -109,7 +110,7 @@ def _visible(variables: Mapping[str, Any], user: str, name: str) -> str:
 
 
 def _dimension(variables: Mapping[str, Any], user: str, dimension: Any) -> Dimension:
-    """Its coordinates have its name, or are among those that the variable lists."""
+    """Find a dimension's coordinates: they have its name, or the variable `user` lists them."""
     names = [dimension.name, *_attribute(variables[user], "coordinates").split()]
     paths = filter(None, (_visible(variables, user, name) for name in names))
     scales = [path for path in paths if variables[path].get_dims() == (dimension,)]

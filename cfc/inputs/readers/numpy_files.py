@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 
 from cfc.arrays import Values
 from cfc.errors import InputError
-from cfc.inputs.arrays import Array, Arrays
+from cfc.inputs.arrays import Array, Arrays, is_numeric
 
 
 @contextmanager
@@ -44,6 +44,6 @@ def _arrays(openers: dict[str, Callable[[], IO[bytes]]]) -> Arrays:
             first = npy.read_magic(file) == (1, 0)
             read_header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
             shape, _, dtype = read_header(file)
-        if (dtype.kind in "biufc" or dtype.names) and not dtype.hasobject:
+        if is_numeric(dtype) and not dtype.hasobject:
             arrays[name] = Array(shape, partial(read, name), dtype.itemsize)
     return arrays

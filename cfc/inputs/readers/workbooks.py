@@ -22,7 +22,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def sheet_text(path: Path, name: str | None, limit: int) -> tuple[str, bool]:
-    """Return the sheet of this name, or else the only one in use, and whether the name is its."""
+    """Return the sheet of this name, or else the only one in use, and whether `name` chose it."""
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
