@@ -15,7 +15,7 @@ from cfc.sweep.running.tasks import PlotOptions
 from cfc.sweep.store.rows import IN_TIME, TRAIN_COLUMNS, time_prefix
 
 Row = dict[str, str]
-"""Of summary.csv."""
+"""A row of summary.csv."""
 
 _MOST_VALUES, _MOST_COLUMNS = 4, 6
 _LONGEST_LABEL = 30
@@ -27,7 +27,7 @@ def summary_rows(folder: Path) -> list[Row]:
     """Return the summary in an experiment's folder, if it has one."""
     path = folder / "summary.csv"
     rows = read_table(path) if path.exists() else ()
-    return [row for row in rows if NOTES[-1] in row]  # the first release's lack it
+    return [row for row in rows if NOTES[-1] in row]  # the first release had no such column
 
 
 class Shortfalls(NamedTuple):
@@ -54,7 +54,7 @@ class Shortfalls(NamedTuple):
 
     @property
     def unexpected(self) -> int:
-        """How many need a look."""
+        """How many solves need a look."""
         return self.failed + self.missed_tolerance + self.unconverged
 
     def lines(self, table: str) -> list[str]:
@@ -136,7 +136,7 @@ def _tolerance_table(
 
 
 def _by_tolerance(rows: Sequence[Row]) -> bool:
-    """Only such a summary has medians after its notes."""
+    """Say whether a sweep is by tolerance. Only then do columns of medians follow the notes."""
     return list(rows[0])[-1] != NOTES[-1]
 
 

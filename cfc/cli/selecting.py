@@ -15,6 +15,7 @@ from cfc.solution.result import Solution
 _CLOSE = 1e-5
 """A time may be given with the six digits of the summary."""
 _NEIGHBOURS = 4
+"""A refusal suggests so many of the nearest times."""
 
 
 def real_number(text: str, dim: int = 1) -> float | None:

@@ -55,7 +55,7 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
                 raise
             message = "It was interrupted, and this is the best round. Solve again to finish."
             result = replace(rounds.best, status=Status.BUDGET_EXHAUSTED, message=message)
-            out, plot, interrupted = _spared(out), _spared(plot), True
+            out, plot, interrupted = _unfinished_path(out), _unfinished_path(plot), True
             written = "".join(f" Writing {path}." for path in (out, plot) if path)
             print(f"Interrupted. The best round so far is kept.{written}", file=sys.stderr)
     if out is not None:
@@ -86,7 +86,7 @@ class _Rounds:
 
 
 class _Steps:
-    """Shows the steps of an evolution, which are many: a line after each round, or a silence."""
+    """Shows an evolution, whose steps are many: a line after each round, and every few seconds."""
 
     def __init__(self) -> None:
         self._count, self._error, self._shown = 0, math.inf, -math.inf
@@ -100,7 +100,7 @@ class _Steps:
             print(f"evolution: step {self._count:,}, {terms:,} terms{known}", file=sys.stderr)
 
 
-def _spared(path: Path | None) -> Path | None:
+def _unfinished_path(path: Path | None) -> Path | None:
     """Return where an unfinished result goes: it must not replace a finished one."""
     return path.with_stem(f"{path.stem}-interrupted") if path and path.exists() else path
 
@@ -112,10 +112,10 @@ def _computed(
     if single.compute != "solution":
         image = posed.equation.image
         method = solver.name if solver else single.compute  # the library may take either solver
-        progress = partial(_round, "image: {:,} pixels" if image else method + ": {:,} terms")
-        report = _Steps().add if posed.times else progress
-        asked = single.count, single.bloch, single.tolerance
-        return quantity(single.compute, posed, *asked, solver, report)
+        effort = "image: {:,} pixels" if image else method + ": {:,} terms"
+        report = _Steps().add if posed.times else partial(_print_round, effort)
+        count, bloch = single.count, single.bloch
+        return quantity(single.compute, posed, count, bloch, single.tolerance, solver, report)
     sets = single.index_set.expanded(posed.problem.dim) if single.index_set else []
     u = solve(
         posed.problem,
@@ -133,7 +133,7 @@ def _computed(
     return u
 
 
-def _round(effort: str, terms: int, error: float) -> None:
+def _print_round(effort: str, terms: int, error: float) -> None:
     print(f"{effort.format(terms)}, estimated error {error:.1e}", file=sys.stderr)
 
 

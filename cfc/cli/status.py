@@ -30,7 +30,7 @@ class _Report(NamedTuple):
     tables: Sequence[str] = ()
 
     def shortfalls(self) -> dict[str, Shortfalls]:
-        """Count them for each experiment whose tables are finished, by its folder."""
+        """Return the shortfalls of each experiment whose tables are finished, by its folder."""
         tables = sorted([*self.tables, *self.progress.finished("tables")])
         folders = [(self.progress.folder / path).parent for path in tables]
         return {os.path.relpath(folder): Shortfalls.of(summary_rows(folder)) for folder in folders}
@@ -54,10 +54,10 @@ def show_status(folder: Path, configs: list[Path], as_json: bool) -> None:
     else:
         title = f"No workflow is running. The last started on {time.ctime(last.started)}"
         reports = [_Report(title, Progress(folder, last.work, last.started), last.solved)]
-    for _, progress, *_ in reports:
-        progress.refresh()
-        for stage in progress.stages.values():  # the log of a killed job still says that it runs
-            stage.running *= bool(running)
+    for report in reports:
+        for stage in report.progress.refresh().stages.values():
+            if not running:  # the log of a killed job still says that it runs
+                stage.running = 0
     if as_json:
         print_json([_record(report, bool(running)) for report in reports])
         return

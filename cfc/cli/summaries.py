@@ -17,8 +17,9 @@ from cfc.solution.result import Solution, domain_of, size_of
 _MOST_SHARES = 10
 _LEAST_SHARE = 5e-4
 _MOST_AXES = 6
-"""Of a tensor in the text, which has to fit a terminal."""
+"""The text shows so many axes of a tensor, since it has to fit a terminal."""
 _LABEL_WIDTH = 13
+_NEXT_LINE = "\n" + " " * _LABEL_WIDTH
 _MOST_POINTS = _MOST_TIMES = 20
 
 
@@ -141,7 +142,7 @@ def _of_diffusivity(result: Diffusivity) -> dict[str, str]:
         return " ".join(f"{number:<17.10g}" for number in numbers[:_MOST_AXES]).rstrip()
 
     def lines(matrix: Floats) -> str:
-        return f"\n{'':<{_LABEL_WIDTH}}".join(map(line, matrix[:_MOST_AXES]))
+        return _NEXT_LINE.join(map(line, matrix[:_MOST_AXES]))
 
     rows = {"status": str(result.status), "estimate": f"{result.error_estimate:.1e}"}
     if result.lower is not None and result.upper is not None:
@@ -169,12 +170,12 @@ def _of_trains(result: History | Response, u: Solution) -> dict[str, str]:
 
 def _of_history(history: History) -> dict[str, str]:
     count = len(history.times)
+    shown = [_at_time(history.solutions[k]) for k in spread(count, _MOST_TIMES)]
     lines = [f"{'t':<13}{'norm':<18}{'integral':<18}estimate"]
-    for k in spread(count, _MOST_TIMES):
-        own = _at_time(history.solutions[k])
+    for own in shown:
         numbers = f"{own['t']:<12.6g} {own['norm']:<17.10g} {own['integral']:<17.10g}"
         lines.append(f"{numbers} {own['error_estimate']:.1e}")
-    rows = {"steps": f"{own['steps']:,}", "times": f"\n{'':<{_LABEL_WIDTH}}".join(lines)}
+    rows = {"steps": f"{shown[-1]['steps']:,}", "times": _NEXT_LINE.join(lines)}
     if count > _MOST_TIMES:
         rows["note"] = f"These are {_MOST_TIMES} of {count:,} times. --json and --out give all."
     return rows

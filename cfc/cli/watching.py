@@ -29,7 +29,7 @@ _FIRST_LINE_SECONDS, _LATEST_LINE_SECONDS = 10.0, 600.0
 _REFUSED = 2
 """The exit code of bad input, of which cfc has spoken already, unless Snakemake shows its usage."""
 _MOST_ROWS, _FEWER_ROWS, _FEW_EXPERIMENTS = 24, 12, 3
-"""Of each closing table: fewer where there are more than a few experiments."""
+"""A closing table has fewer rows where there are more than a few experiments."""
 _MOST_ERRORS = 10
 _LOG_TAIL = 25
 

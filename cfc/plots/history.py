@@ -19,7 +19,7 @@ from cfc.solution.result import Solution
 
 _MOST_SNAPSHOTS, _MOST_CURVES, _MOST_LABELS = 6, 50, 6
 _ROUNDING = 1e-13
-_STILL = 0.05
+_LEAST_WEIGHT = 0.05
 """The weight of a variable along which the shape stays as it is."""
 _COLOURS = ListedColormap(colormaps["plasma"](np.linspace(0, 0.85, 256)))
 """From early to late, without the yellow that is faint on white."""
@@ -30,7 +30,7 @@ def draw_history(history: History) -> Figure:
     solutions, times, dim = history.solutions, history.times, history.solutions[0].dim
     part = "u" if all(u._expansion.real for u in solutions) else "Re u"
     shown = spread(len(times), _MOST_SNAPSHOTS) if dim > 1 else []
-    shares = _interest([solutions[k] for k in shown]) if shown else np.ones(1)
+    shares = _weighted_shares([solutions[k] for k in shown]) if shown else np.ones(1)
     axes, held = sorted(leading_axes(shares, 2)), held_at(solutions[-1], shares)
     titles = [f"{part} at t = {times[k]:.4g}{held_note(dim, 2, held)}" for k in shown]
     titles += [f"marginal of x{axis + 1}" if dim > 1 else "snapshots" for axis in axes]
@@ -45,14 +45,14 @@ def draw_history(history: History) -> Figure:
     return figure
 
 
-def _interest(solutions: list[Solution]) -> Floats:
+def _weighted_shares(solutions: list[Solution]) -> Floats:
     """Return each variable's share of the variance, weighted by how the shape along it changes."""
     trains = [u._expansion for u in solutions if isinstance(u._expansion, Train)]
     changes = []
     for spectra in zip(*(tt.spectra(train.cores) for train in trains), strict=True):
         common = min(map(len, spectra))
         changes.append(np.ptp([own[:common] for own in spectra], axis=0).sum())
-    return np.asarray(sum(u.variance_shares() for u in solutions) * np.add(changes, _STILL))
+    return np.asarray(sum(u.variance_shares() for u in solutions) * np.add(changes, _LEAST_WEIGHT))
 
 
 def _marginal(u: Solution, axis: int) -> tuple[Floats, Floats]:
@@ -80,7 +80,7 @@ def _draw_marginals(figure: Figure, ax: Axes, history: History, axis: int) -> No
 
 
 def _draw_sizes(ax: Axes, history: History) -> None:
-    """The integral has its own scale, since it grows with the volume."""
+    """Draw the norm, and the integral on a scale of its own, since it grows with the volume."""
     times, sizes = history.times, list(map(of_snapshot, history.solutions))
     marker = "o" if len(times) <= _MOST_CURVES else ""
     volume = history.solutions[0].period.prod()

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from cfc.arrays import Floats
 from cfc.plots.shapes import held_note
-from cfc.plots.solution import draw_main_slice, held_at, leading_axes, section
+from cfc.plots.solution import draw_main_slice, held_at, leading_axes, section, slice_points
 from cfc.plots.style import grid
 from cfc.quantities.response import Response
 
@@ -39,20 +39,13 @@ def draw_response(response: Response) -> Figure:
     return figure
 
 
-def _points(response: Response, axes: list[int], mesh: list[Floats], held: float) -> Floats:
-    """Return the nodes of a slice as points."""
-    points = np.tile(response.mean.origin + held * response.mean.period, (mesh[0].size, 1))
-    points[:, axes] = np.column_stack([own.ravel() for own in mesh])
-    return points
-
-
 def _ranked(response: Response, most: int) -> list[int]:
     return [*map(int, np.argsort(-response.sobol(), kind="stable")[:most])]
 
 
 def _draw_band(ax: Axes, response: Response, axis: int, held: float, part: str) -> None:
     (x,), mean = section(response.mean, [axis], 512, held)
-    std = response.std(_points(response, [axis], [x], held))
+    std = response.std(slice_points(response.mean, [axis], [x], held))
     ax.plot(x, mean, color="black", label="mean")
     for width, colour in ((1, "#8CBFDC"), (2, "#D2E6F1")):
         edges = mean - width * std, mean + width * std
@@ -65,7 +58,7 @@ def _draw_deviation(
     figure: Figure, ax: Axes, response: Response, axes: list[int], held: float
 ) -> None:
     mesh = section(response.mean, axes, 96, held)[0]
-    std = response.std(_points(response, axes, mesh, held)).reshape(mesh[0].shape)
+    std = response.std(slice_points(response.mean, axes, mesh, held)).reshape(mesh[0].shape)
     figure.colorbar(ax.contourf(*mesh, std, 20, cmap="magma"), ax=ax)
     ax.set(xlabel=f"x{axes[0] + 1}", ylabel=f"x{axes[1] + 1}")
 
@@ -86,7 +79,7 @@ def _draw_ranking(ax: Axes, response: Response) -> None:
 def _draw_indices(ax: Axes, response: Response, axis: int, held: float) -> None:
     """Draw the leading indices, but not where the deviation is too small for them to be known."""
     (x,), _ = section(response.mean, [axis], 512, held)
-    points = _points(response, [axis], [x], held)
+    points = slice_points(response.mean, [axis], [x], held)
     std, indices = response.std(points), response.sobol(points)
     noise = min(10 * response.error_estimate + 1e-12, 1e-2) * response._moments.fluctuation.norm
     indices[std <= noise] = np.nan

@@ -32,6 +32,13 @@ def section(u: Solution, axes: list[int], size: int, held: float) -> tuple[list[
     return list(np.meshgrid(*nodes, indexing="ij")), values
 
 
+def slice_points(u: Solution, axes: list[int], mesh: list[Floats], held: float) -> Floats:
+    """Return the nodes of a `section` as points in all the variables."""
+    points = np.tile(u.origin + held * u.period, (mesh[0].size, 1))
+    points[:, axes] = np.column_stack([own.ravel() for own in mesh])
+    return points
+
+
 def leading_axes(shares: Floats, count: int) -> list[int]:
     """Return the axes with the largest shares. Of those that are alike, the first are taken."""
     levels = np.log((shares + EPSILON) / (shares.max() + EPSILON)).round(1)
@@ -88,9 +95,7 @@ def _draw_errors(ax: Axes, u: Solution, axes: list[int], held: float) -> None:
     span = high - low
     for line, axis in zip(ax.lines, axes, strict=True):
         x, values = np.asarray(line.get_xydata()).T
-        points = np.tile(u.origin + held * u.period, (len(x), 1))
-        points[:, axis] = x
-        errors = np.minimum(u.error_at(points), 3 * span)
+        errors = np.minimum(u.error_at(slice_points(u, [axis], [x], held)), 3 * span)
         ax.fill_between(
             x, values - errors, values + errors, color=line.get_color(), alpha=0.1, lw=0
         )
