@@ -42,8 +42,9 @@ MAX_PROBLEMS = 20_000
 MAX_SOLVES = 10_000_000
 
 _TYPED = ("diffusion", "exact", "forcing", "reaction", "boundary")
+"""The arguments that can sweep, and that the tables show as they were typed."""
 _FIXED = ("domain", "uncertain", "initial")
-"""The tables show these arguments as they were typed. The latter do not sweep."""
+"""The arguments that cannot sweep, and that the tables show as they were typed."""
 
 
 @dataclass(frozen=True)

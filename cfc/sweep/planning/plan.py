@@ -71,7 +71,7 @@ class Plan:
         return {path: store_job(self.store, path, planned=True) for path in paths}
 
     def pending_in(self, stage: str) -> dict[str, Job]:
-        """Return those of one stage."""
+        """Return the job behind each file that one stage of the store lacks."""
         prefix = f"{STORE}/{stage}/"
         return {path: job for path, job in self.pending.items() if path.startswith(prefix)}
 

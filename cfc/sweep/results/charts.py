@@ -43,7 +43,8 @@ def draw_chart(task: FigureTask) -> Figure:
     """Draw the error, success rate, time, memory or a value against one column."""
     plot, lines = task.plot, _lines(task)
     in_time = plot.x == TIME and TIME not in task.shown[0].labels
-    points = list((_times if in_time else _bands if plot.y == BANDS else _points)(task, lines))
+    points_of = _times if in_time else _bands if plot.y == BANDS else _points
+    points = list(points_of(task, lines))
     along = "tolerance" if _is_measured(task) else plot.x
     setups = [shown.labels for shown in task.shown]
     by_dim = len({(s["dim"], s["order"]) for s in setups}) == len({s["dim"] for s in setups})
@@ -104,8 +105,8 @@ def _points(task: FigureTask, lines: list[Line]) -> Iterator[Point]:
     for _, alike in itertools.groupby(lines, lambda line: [line.get(name) for name in key]):
         group = list(alike)
         line, heights = group[0], _heights(task, group)
-        own = {"solver": solvers[line["solver"]], "sampling": line.get("sampling")}
-        own |= {goal: int(line[goal]) if goal == "samples" else float(line[goal])}  # type: ignore[dict-item]
+        number = int(line[goal]) if goal == "samples" else float(line[goal])
+        own = {"solver": solvers[line["solver"]], "sampling": line.get("sampling"), goal: number}
         for place in places[tuple(line[name] for name in names)]:
             labels = {**setups[place], **own}
             x = float(line[column] or "nan") if _is_measured(task) else labels[column]

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 from cfc.sweep.running.tasks import Labels
 
-_SYMBOLS = {"dim": "d", "order": "n", "size": "N", "samples": "m"}
-_SYMBOLS |= {"diffusion": "a", "exact": "u", "forcing": "f"}
 BAND = "band number"
 """The label of each eigenvalue's curve. No parameter can have this name."""
-_SYMBOLS[BAND] = "band"
+_SYMBOLS = {"dim": "d", "order": "n", "size": "N", "samples": "m", BAND: "band"}
+_SYMBOLS |= {"diffusion": "a", "exact": "u", "forcing": "f"}
 _FIRST = ("dim", "order", "size")
 
 
@@ -43,7 +42,8 @@ def as_typed(value: Any, *, whole_paths: bool = False) -> Any:
         return f"[{', '.join(map(str, value))}]"
     if not isinstance(value, dict):
         return value
-    for key in value.keys() & {"file", "function"}:
+    if not _is_map(value):
+        key = "file" if "file" in value else "function"
         shown = {k: f"{{{as_typed(v)}}}" if isinstance(v, dict) else v for k, v in value.items()}
         options = ", ".join(f"{name}: {entry}" for name, entry in shown.items() if name != key)
         path = value[key] if whole_paths else Path(value[key]).name
@@ -56,6 +56,7 @@ def as_typed(value: Any, *, whole_paths: bool = False) -> Any:
 
 
 def _is_map(value: Any) -> bool:
+    """Say whether a value is a map of further values, and names no file or function."""
     return isinstance(value, dict) and not value.keys() & {"file", "function"}
 
 

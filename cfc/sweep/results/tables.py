@@ -23,7 +23,7 @@ from cfc.sweep.store.rows import COLUMNS, TEXTS, VALUE
 from cfc.version import __version__
 
 FORMAT_VERSIONS = (2, 3)
-"""The later is for a sweep with a box or a train, whose rows earlier releases cannot load."""
+"""Version 3 is only for a sweep with a box or a train, whose rows earlier releases cannot load."""
 
 _LEADING = ("dim", "order", "size", "diffusion", "exact", "solver", "samples")
 STATISTICS = ("runs", "failed", "geometric_mean", "geometric_std", "success_rate")
@@ -34,7 +34,7 @@ RESERVED_COLUMNS = {*_LEADING, *STATISTICS, *NOTES, *COLUMNS, *_OTHERS}
 RESERVED_COLUMNS.remove("error_estimate")
 
 _WITH_ERRORS = ("solution", "evolution", "propagation")
-"""What an exact solution can be compared with."""
+"""The values of `compute` whose results an exact solution can be compared with."""
 _FAILURES = (b"failed", b"infeasible")
 _SMALLEST, _LARGEST = 1e-17, 1e170
 _MOST_HTML_ROWS = 2000

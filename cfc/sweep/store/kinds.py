@@ -34,7 +34,7 @@ _BYTES_A_COORDINATE = 100
 """Of the coefficients and their slopes at the points."""
 _MATRICES_HELD = 2.2
 _SECONDS_A_CUBE, _SECONDS_A_SQUARE = 1.2e-9, 5e-7
-"""The last two are of a reference's columns: for its normal equations, and for assembling them."""
+"""A reference takes the cube of its columns to solve, and their square to assemble."""
 
 
 class Columns(NamedTuple):
@@ -83,8 +83,9 @@ class IndexFile(Dataset):
             basis = Basis.of(self.indices, problem.scheme)
             return Columns(len(basis.stored), len(basis.indices))
         constant = problem.scheme.has_constant
-        halved = (equation.operator.real, equation.real)
-        return Columns(*(self.size // (2 if half else 1) + constant for half in halved))
+        stored = self.size // 2 if equation.operator.real else self.size
+        solved = self.size // 2 if equation.real else self.size
+        return Columns(stored + constant, solved + constant)
 
     @property
     def prefix(self) -> str:

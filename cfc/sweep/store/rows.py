@@ -30,11 +30,11 @@ TEXTS = ("status", "message")
 VALUE = "value/"
 """Starts the stored name of a number that `compute` or `at` gives."""
 MOST_AXES = 9
-"""Of a diffusivity in the tables. `cfc.load` gives the whole tensor."""
+"""The tables show so many axes of a diffusivity. `cfc.load` gives the whole tensor."""
 MOST_POINTS = 20
-"""Of `at` in the tables."""
+"""The tables show so many points of `at`."""
 MOST_TIMES = MOST_UNCERTAIN = 100
-"""Of an evolution and of a propagation in the tables."""
+"""The tables show so many times of an evolution, and parameters of a propagation."""
 IN_TIME = ("norm", "integral")
 """An evolution has these at its last time, and at others with the time in their names."""
 

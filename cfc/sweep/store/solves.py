@@ -26,15 +26,15 @@ BY_TOLERANCE = (0,)
 
 _MOST_SOLVES = 2000
 _MOST_SAMPLE_SIZES = 20
-"""In one file. The latter are all in its name."""
+"""The limits for one file, whose name lists its sample sizes."""
 _SECONDS_A_SOLVE, _BYTES_A_ROW = 3e-3, 500
 _SECONDS_A_WAVE, _SECONDS_A_COORDINATE = 5e-9, 5e-8
 """Of assessing a solution, for each fresh point."""
 _BYTES_A_COORDINATE, _WORKING_BYTES = 60, 1.2e8
 _NUMBA_BYTES = 1e8
 _SECONDS_A_PIXEL, _FEW_PIXELS = 1.5e-5, 100_000
-_MARCH, _MARCH_A_TIME = 2.0, 0.05
-"""The seconds of an evolution, and those for each time that it gives, in steady solves."""
+_SOLVES_AN_EVOLUTION, _SOLVES_A_TIME = 2.0, 0.05
+"""An evolution takes as long as so many steady solves, and more for each time that it gives."""
 _BYTES_A_KEPT_TERM, _BYTES_A_KEPT_SOLUTION = 80, 8e3
 _FILE_BYTES = 2e8
 """Kept solutions are held in memory until their file is written."""
@@ -168,7 +168,8 @@ class Solves(Dataset):
             # The problem counts its own pixels. Cuts get the memory that Galerkin would have.
             return cost._replace(seconds=_SECONDS_A_PIXEL * max(image.values.size, _FEW_PIXELS)), 0
         if times := len(self.problem.posed.times):
-            cost = cost._replace(seconds=cost.seconds * (_MARCH + _MARCH_A_TIME * times))
+            solves = _SOLVES_AN_EVOLUTION + _SOLVES_A_TIME * times
+            cost = cost._replace(seconds=cost.seconds * solves)
         return cost, self.solver.most_terms(shape)
 
     @property

@@ -59,11 +59,11 @@ class SweptProblem:
         if equation.boundary:
             # This key also gives the stored files the format version of boxes.
             self.identity["bounded"] = self._conditions()
-        if (equation.boundary or "domain" in arguments) and equation.domain.origin.any():
+        shifted = (equation.boundary or "domain" in arguments) and equation.domain.origin.any()
+        # A start is taken as it is on the cell, so in time even a periodic cell's origin counts.
+        if shifted or equation.domain.variables:
             self.identity["origin"] = digest(equation.domain.origin.tolist())
         if equation.domain.variables:
-            # A start is taken as it is on the cell, so even a periodic cell's origin counts.
-            self.identity["origin"] = digest(equation.domain.origin.tolist())
             self.identity |= self._in_time() if posed.times else {"uncertain": self._laws()}
 
     def _in_time(self) -> dict[str, Any]:
