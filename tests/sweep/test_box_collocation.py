@@ -72,3 +72,13 @@ def test_the_index_set_is_drawn_without_negative_degrees(here):
     (ax,) = _index_sets(*run_stages(sweep)).axes
     drawn = sorted(ax.collections[0].get_offsets().tolist())
     assert drawn == [[0, 0], [0, 1], [0, 2], [1, 0], [2, 0]]
+
+
+@pytest.mark.parametrize(("boundary", "constant"), [("dirichlet", [[0, 0]]), ("neumann", [])])
+def test_an_own_zero_index_is_drawn_and_counted_only_as_an_unknown(here, boundary, constant):
+    problem = {"dim": 2, "forcing": "cos(pi*x1)", "boundary": boundary}
+    own = {"indices": [[0, 0], [1, 0], [-1, 0], [0, 2]]}
+    sweep = config(problem=problem, index_set=own, plots={"kind": "index_set"}, solvers=[])
+    (ax,) = _index_sets(*run_stages(sweep)).axes
+    assert sorted(ax.collections[0].get_offsets().tolist()) == [*constant, [0, 2], [1, 0]]
+    assert ax.get_title().endswith(f"N = {2 + len(constant)}")
