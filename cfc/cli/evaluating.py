@@ -135,9 +135,8 @@ def _slice(u: Solution, names: str, size: int, at: list[str], width: int) -> _Po
     if len({*axes, *dict(held)}) < len(axes) + len(held):
         raise InputError("--slice, --at: a variable is named twice. Name each once.")
     total = min(size ** len(axes), 10**18)
-    require_memory(
-        "--grid: the slice", 64 * total * width, "Lower --grid, or slice fewer variables."
-    )
+    remedy = "Lower --grid, or slice fewer variables."
+    require_memory("--grid: the slice", 64 * total * width, remedy)
     domain = domain_of(u)
     if size < 2 and domain.basis.bounded.keys() & axes:
         raise InputError("--grid: a grid from wall to wall has both ends. Give at least 2.")

@@ -43,12 +43,10 @@ def show_status(folder: Path, configs: list[Path], as_json: bool) -> None:
     running = [record for _, record, alive in locks.locks(folder) if alive and record.work]
     last = locks.last_run(folder)
     if running:
-        reports = [
-            _Report(
-                f"A workflow is running on {r.host}", Progress(folder, r.work, r.started), r.solved
-            )
-            for r in running
-        ]
+        reports = []
+        for run in running:
+            progress = Progress(folder, run.work, run.started)
+            reports.append(_Report(f"A workflow is running on {run.host}", progress, run.solved))
     elif configs or last is None:
         reports = [_planned(folder, configs, time.time() if last is None else last.started)]
     else:

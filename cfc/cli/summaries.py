@@ -145,11 +145,11 @@ def _of_diffusivity(result: Diffusivity) -> dict[str, str]:
         return _NEXT_LINE.join(map(line, matrix[:_MOST_AXES]))
 
     rows = {"status": str(result.status), "estimate": f"{result.error_estimate:.1e}"}
+    rows["terms" if result.lower is None else "pixels"] = f"{result.terms:,}"
+    rows["tensor"] = lines(result.tensor)
     if result.lower is not None and result.upper is not None:
-        rows |= {"pixels": f"{result.terms:,}", "tensor": lines(result.tensor)}
-        rows |= {"lower": lines(result.lower), "upper": lines(result.upper)}
-        return rows | {"note": result.message}
-    rows |= {"terms": f"{result.terms:,}", "tensor": lines(result.tensor)}
+        bounds = {"lower": lines(result.lower), "upper": lines(result.upper)}
+        return rows | bounds | {"note": result.message}
     rows["velocity"] = line(result.velocity)
     if len(result.velocity) > _MOST_AXES:
         rows["note"] = f"These are x1 to x{_MOST_AXES}. --json and --out give all."

@@ -57,9 +57,8 @@ def stage_table(progress: Progress, caption: str) -> Table:
         states = {"running": stage.running, "failed": stage.failed}
         notes = ", ".join(f"{number} {state}" for state, number in states.items() if number)
         bar = ProgressBar(stage.total, stage.done, width=30)
-        table.add_row(
-            name.replace("_", " "), bar, f"{stage.done:,} of {stage.total:,}", notes.ljust(12)
-        )
+        count = f"{stage.done:,} of {stage.total:,}"
+        table.add_row(name.replace("_", " "), bar, count, notes.ljust(12))
     return table
 
 

@@ -225,9 +225,8 @@ class Scheme:
                 along = np.zeros(dim, int)
                 along[list(test)] = trial
                 drift[1 + along[axes[rows]], rows] = (2 * sides[rows] - 1) * a(x[rows])
-        return SampledOperator(
-            operator, sites.points, diffusion, drift, np.arange(dim) + 1, reaction
-        )
+        drift_of_axis = np.arange(dim) + 1
+        return SampledOperator(operator, sites.points, diffusion, drift, drift_of_axis, reaction)
 
     def right(self, sites: Sites) -> Values:
         """Return the forcing or the data of each site, without its weight."""

@@ -57,15 +57,14 @@ class Array(NamedTuple):
         return [each for each, size in zip(self.dimensions, self.shape, strict=False) if size > 1]
 
     @property
-    def keys(self) -> list[str]:
+    def dimension_keys(self) -> list[str]:
         """The keys of the dimensions that have more than one node."""
         return [each.key for each in self.squeezed_dimensions]
 
     def read(self) -> Values:
         """Read it, if its declared size allows."""
-        require_size(
-            f"an array of shape {self.shape}", math.prod(self.shape) * max(self.itemsize, 8)
-        )
+        size = math.prod(self.shape) * max(self.itemsize, 8)
+        require_size(f"an array of shape {self.shape}", size)
         with decoding():
             return self.reader()
 

@@ -94,7 +94,7 @@ def coordinates_of(path: str, arrays: Arrays, dim: int) -> dict[int, Array]:
     for other, axis in every.items():
         group, sides = _group(other), arrays[other].squeezed_shape
         fits = sides == lengths or (len(sides) == 1 and sides[0] in lengths)
-        shared = {*arrays[other].keys} <= keys
+        shared = {*arrays[other].dimension_keys} <= keys
         if keys and not shared and (placed or not fits or axis >= dim):
             continue  # they are of another grid
         if group in groups or _MESH.search(group):
@@ -118,7 +118,7 @@ def coordinates_of(path: str, arrays: Arrays, dim: int) -> dict[int, Array]:
     found = {axis: arrays[own[0]] for axis, own in nearest.items()}
     # Dimensions that the values lack say nothing of how coordinates go with them.
     return {
-        axis: other if {*other.keys} <= keys else other._replace(dimensions=())
+        axis: other if {*other.dimension_keys} <= keys else other._replace(dimensions=())
         for axis, other in found.items()
     }
 
@@ -126,7 +126,7 @@ def coordinates_of(path: str, arrays: Arrays, dim: int) -> dict[int, Array]:
 def is_product(array: Array, coordinates: dict[int, Array]) -> bool:
     """Say whether an array has dimensions, each with one vector of coordinates at most."""
     dimensions = array.squeezed_dimensions
-    keys = [key for other in coordinates.values() for key in other.keys]
+    keys = [key for other in coordinates.values() for key in other.dimension_keys]
     vectors = all(max(other.shape) == math.prod(other.shape) for other in coordinates.values())
     scattered = len(dimensions) < len(coordinates) or len({*keys}) < len(keys)
     if not array.dimensions or not vectors or scattered:
@@ -137,7 +137,7 @@ def is_product(array: Array, coordinates: dict[int, Array]) -> bool:
 
 def aligned(other: Array, array: Array) -> Values:
     """Return coordinates laid out as the values are, where the names of dimensions tell how."""
-    own, keys = other.keys, array.keys
+    own, keys = other.dimension_keys, array.dimension_keys
     if not own or not keys or len({*keys}) < len(keys):
         return other.read()
     values = np.squeeze(other.read()).transpose(np.argsort([keys.index(key) for key in own]))
@@ -160,7 +160,7 @@ def by_dimensions(
     """
     dimensions, unnamed = array.squeezed_dimensions, False
     labels = tuple(each.name or f"axis {k}" for k, each in enumerate(dimensions, 1))
-    along = {other.keys[0]: axis for axis, other in coordinates.items() if other.keys}
+    along = {key: axis for axis, other in coordinates.items() for key in other.dimension_keys[:1]}
     if order is None:
         hints = [
             {variable_named(each.name), variable_named(basename(each.scale)), along.get(each.key)}

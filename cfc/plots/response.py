@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cfc.arrays import Floats
 from cfc.plots.shapes import held_note
 from cfc.plots.solution import draw_main_slice, held_at, leading_axes, section, slice_points
 from cfc.plots.style import grid

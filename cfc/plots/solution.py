@@ -96,9 +96,8 @@ def _draw_errors(ax: Axes, u: Solution, axes: list[int], held: float) -> None:
     for line, axis in zip(ax.lines, axes, strict=True):
         x, values = np.asarray(line.get_xydata()).T
         errors = np.minimum(u.error_at(slice_points(u, [axis], [x], held)), 3 * span)
-        ax.fill_between(
-            x, values - errors, values + errors, color=line.get_color(), alpha=0.1, lw=0
-        )
+        edges = values - errors, values + errors
+        ax.fill_between(x, *edges, color=line.get_color(), alpha=0.1, lw=0)
     ax.set_ylim(*np.clip(ax.get_ylim(), low - span / 2, high + span / 2))
 
 

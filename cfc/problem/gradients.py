@@ -63,10 +63,8 @@ def partial_derivatives(potential: Field, domain: Domain) -> dict[int, Field]:
     if isinstance(potential, Formula):
         if not potential.smooth:
             _require_continuous(Formula(potential.name, potential.tree), domain)
-        tree = potential.tree
-        return {
-            j: Formula(name(j), calculus.derivative(tree, j), domain) for j in tree.axes.tolist()
-        }
+        tree, axes = potential.tree, potential.tree.axes.tolist()
+        return {j: Formula(name(j), calculus.derivative(tree, j), domain) for j in axes}
     assert isinstance(potential, PythonField)
     # Differences at the ends of a repeated cell must not wrap round, or a tilt would look a jump.
     cell = replace(domain, repeat=False)

@@ -49,7 +49,7 @@ class Limits(NamedTuple):
     @classmethod
     def of(cls, t: Floats, lines: Floats, precision: float, *, positive: bool = False) -> "Limits":
         """Return the limits for a grid's values. They serve for its coefficients too."""
-        parts = blocks(lines.shape[1], max(_BLOCK // len(t), 1))
+        parts = blocks(lines.shape[1], _BLOCK // len(t))
         room = max(_room(t, lines[:, own], np.arange(-1, len(t))).max() for own in parts)
         return cls(_ROUNDINGS * precision * float(np.abs(lines).max()), 2 * room, positive)
 
@@ -72,7 +72,7 @@ def limited_fit(name: str, t: Floats, lines: Floats, limits: Limits) -> Fit:
     nodes = np.union1d(t, plain.knots[[0, -1]])
     require_memory(f"{name}: its spline", 64 * len(nodes) * lines.shape[1], "Coarsen its grid.")
     coefficients, limited = np.empty((3 * len(nodes), lines.shape[1])), False
-    for own in blocks(lines.shape[1], max(_BLOCK // len(t), 1)):
+    for own in blocks(lines.shape[1], _BLOCK // len(t)):
         spline = BSpline(plain.knots, plain.coefficients[:, own], plain.degree)
         jet = [spline(nodes, order) for order in range(3)]
         low, high = _ranges(t, lines[:, own], nodes, limits)

@@ -95,7 +95,7 @@ class Spline(Interpolant):
         knots, degrees = zip(*self._splines.values(), strict=True)
         spline, count = NdBSpline(knots, self._coefficients, degrees), len(knots)
         result = np.empty((len(t), self._coefficients.shape[-1]))
-        for rows in blocks(len(t), max(BLOCK_ENTRIES // math.prod(spline.c.shape[count:]), 1)):
+        for rows in blocks(len(t), BLOCK_ENTRIES // math.prod(spline.c.shape[count:])):
             values = spline(t[rows, :count], nu=orders[:count])
             for k, position in enumerate(self._waves, count):
                 waves = self._basis(position, t[rows, k], orders[k])

@@ -126,11 +126,9 @@ def _by_series(request: Request, progress: Progress) -> Solution:
     status, message = request.outcome(attempt._replace(error=error, full=exhausted))
     series = series.scaled(1 / cell_volume)
     accuracy = Assessment(residual, None, NOTE, error, None)
-    plain = Equation(request.equation.operator, None)
-    recovery = Recovery(series, Status(status), message)
-    return solution_of(
-        plain, recovery, request.solver.name, request.expander.samples, accuracy, 0.0
-    )
+    plain, samples = Equation(request.equation.operator, None), request.expander.samples
+    recovery = Recovery(series, status, message)
+    return solution_of(plain, recovery, request.solver.name, samples, accuracy, 0.0)
 
 
 def fluctuation(series: SeriesEquation, max_terms: int) -> Unknown:

@@ -214,12 +214,10 @@ class _CellProblems:
         self.speed = norm(np.array([drift.norm for drift in self.drifts.values()])) or 1.0
         varying = [self.drifts[axis].without_mean() for axis in self.axes]
         chosen, self.combinations = _spanning(varying)
-        backward = series.with_lower_terms(
-            {j: b.scaled(-1) for j, b in series.advection.items()}, None
-        )
-        self.correctors = [
-            Unknown(replace(backward, forcing=varying[k]), max_terms) for k in chosen
-        ]
+        reversed_flow = {j: b.scaled(-1) for j, b in series.advection.items()}
+        backward = series.with_lower_terms(reversed_flow, None)
+        equations = (replace(backward, forcing=varying[k]) for k in chosen)
+        self.correctors = [Unknown(equation, max_terms) for equation in equations]
         self.w = None if request.equation.incompressible else density.fluctuation(series, max_terms)
         self.unknowns = self.correctors + ([self.w] if self.w else [])
 
@@ -301,14 +299,13 @@ class _CellProblems:
         def weighted(function: Spectrum) -> Spectrum:
             return product(function, rho, accuracy) if self.w else function
 
-        mass = replace(
-            series, terms=[t.with_coefficient(weighted(t.coefficient)) for t in series.diffusion]
-        )
+        terms = [t.with_coefficient(weighted(t.coefficient)) for t in series.diffusion]
+        a_rho = replace(series, terms=terms)
         currents = {axis: weighted(drift) for axis, drift in self.drifts.items()}
         weights = {}
         for axis in sorted({*self.drifts, *rho.axes.tolist()}):
             parts = [currents[axis], rho.scaled(-velocity[axis])] if axis in currents else []
-            weights[axis] = total([*parts, mass.divergence(mass.column(axis)).scaled(-2)])
+            weights[axis] = total([*parts, a_rho.divergence(a_rho.column(axis)).scaled(-2)])
         return weights
 
     def _by_series(

@@ -77,9 +77,8 @@ class Request:
 
     def for_equation(self, equation: Equation) -> "Request":
         """Return the same call for another equation."""
-        return replace(
-            self, equation=equation, expander=expander_for(equation, self.solver.max_terms, None)
-        )
+        expander = expander_for(equation, self.solver.max_terms, None)
+        return replace(self, equation=equation, expander=expander)
 
     def attempted(self, compute: Callable[["Request"], Attempt[T]]) -> Attempt[T]:
         """Compute a result, and again from finer series while they hold its error up."""

@@ -121,9 +121,8 @@ def over_diffusion(operator: Operator) -> dict[int, Field]:
         a, b = operator.diffusion_along(axis), operator.advection.get(axis)
         if axis not in coupled and isinstance(a, Formula) and isinstance(b, Formula):
             real = algebra.call("real", b.tree) if b.complex else b.tree
-            fields[axis] = Formula(
-                b.name, algebra.multiply([real, algebra.reciprocal(a.tree)]), cell
-            )
+            quotient = algebra.multiply([real, algebra.reciprocal(a.tree)])
+            fields[axis] = Formula(b.name, quotient, cell)
         else:
             axes = coupled if axis in coupled else [axis]
             entry = Function(partial(_solved, operator, axes, axes.index(axis)))

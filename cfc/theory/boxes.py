@@ -81,9 +81,8 @@ class BoxReport:
         faces["periodic"] = 2 * equation.dim - faces.total()
         least = float(equation.least_diffusion.min())
         riesz = None if equation.roughness else RieszConstants.of(Scheme.of(equation), index_set)
-        return cls(
-            equation.dim, str(equation.domain), dict(+faces), least, equation.floating, riesz
-        )
+        present = {kind: count for kind, count in faces.items() if count}
+        return cls(equation.dim, str(equation.domain), present, least, equation.floating, riesz)
 
     @property
     def covered(self) -> dict[str, bool]:

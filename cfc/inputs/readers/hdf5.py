@@ -42,7 +42,7 @@ def open_hdf5(path: Path, *, matlab: bool = False) -> Iterator[Arrays]:
                 if scale is not None and scale not in paths:
                     paths[scale] = f"{name} axis {k}"
                     items[paths[scale]] = scale
-        arrays = (_array(files, name, item, paths, matlab) for name, item in items.items())
+        arrays = (_array(files, item, paths, matlab) for item in items.values())
         # Octave keeps each variable in a group of its own.
         names = (n.removesuffix("/value") if _is_octaves(item) else n for n, item in items.items())
         yield {name: array for name, array in zip(names, arrays, strict=True) if array}
@@ -161,9 +161,8 @@ class _Files:
 
 def _warn_if_unwritten(item: h5py.Dataset) -> None:
     """Count the chunks, since the library calls every compressed dataset partly allocated."""
-    chunks = math.prod(
-        -(-n // size) for n, size in zip(item.shape, item.chunks or item.shape, strict=True)
-    )
+    sides = zip(item.shape, item.chunks or item.shape, strict=True)
+    chunks = math.prod(-(-n // size) for n, size in sides)
     if (item.id.get_num_chunks() if item.chunks else 0) < chunks:
         warn(
             f"{item.file.filename}: parts of {item.name} were never written, and are read as "
@@ -213,9 +212,7 @@ def _text(item: h5py.Dataset, attribute: str) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _array(
-    files: _Files, name: str, item: Any, paths: dict[Any, str], matlab: bool
-) -> Array | None:
+def _array(files: _Files, item: Any, paths: dict[h5py.Dataset, str], matlab: bool) -> Array | None:
     if isinstance(item, InputError):
         return Array.refused(str(item))
     if isinstance(item, h5py.Group):

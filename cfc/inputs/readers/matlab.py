@@ -35,9 +35,8 @@ def open_matlab(path: Path) -> Iterator[Arrays]:
         if matlab.matfile_version(file)[0] == 0:
             parts = [file]
         else:  # each variable alone, since SciPy cannot list a file that has a string or a table
-            parts = [
-                part for name, part in matlab.varmats_from_mat(file) if name not in ("None", "")
-            ]
+            variables = matlab.varmats_from_mat(file)
+            parts = [part for name, part in variables if name not in ("None", "")]
         for part in parts:
             for name, shape, kind in matlab.whosmat(part):
                 if kind.startswith((*NUMERIC_CLASSES, "sparse")):
@@ -107,9 +106,8 @@ def octave_arrays(text: str) -> Arrays:
             sides = tuple(map(int, shape[3].split() if shape[3] else shape.group(1, 2)))
             line = text.count("\n", 0, text.index(f"# name: {name}\n")) + 1
             order: _Order = "F" if shape[3] else "C"
-            arrays[name] = Array(
-                sides, partial(_octave_values, body[shape.end() :], line, sides, order)
-            )
+            reader = partial(_octave_values, body[shape.end() :], line, sides, order)
+            arrays[name] = Array(sides, reader)
         elif "matrix" in kind or "range" in kind:
             arrays[name] = Array.refused(f"{name} is a {kind}, in Octave's text. {remedy}")
     return arrays

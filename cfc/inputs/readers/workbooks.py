@@ -35,9 +35,8 @@ def sheet_text(path: Path, name: str | None, limit: int) -> tuple[str, bool]:
         typed, results = (
             openpyxl.load_workbook(file, read_only=True, data_only=only) for only in (False, True)
         )
-        titles = (
-            [str(name)] if name in typed.sheetnames else [each.title for each in typed.worksheets]
-        )
+        named = name in typed.sheetnames
+        titles = [str(name)] if named else [each.title for each in typed.worksheets]
         sheets = {title: _rows(typed[title], results[title], limit) for title in titles}
     sheets = {title: own for title, own in sheets.items() if any(map(any, own[0]))}
     if len(sheets) > 1:
@@ -55,7 +54,7 @@ def sheet_text(path: Path, name: str | None, limit: int) -> tuple[str, bool]:
             "calculated. To be sure, recalculate the workbook and save it.",
             InputWarning,
         )
-    return _text(rows), name in typed.sheetnames
+    return _text(rows), named
 
 
 def _rows(typed: Any, results: Any, limit: int) -> tuple[list[list[str]], list[tuple[int, int]]]:

@@ -86,9 +86,8 @@ def _check(ritz: Ritz, level: float, forcing: Complexes, clearance: float, spare
         allowed, lowest = _LOSS * clearance, space.error_weights.lowest
         space = space.holding(x, level)
         residual = space.residual(np.sqrt(allowed / lowest) / 10)
-        inside = space.size(
-            (space.damping > 0) * space.rhs / np.sqrt(np.maximum(space.damping, lowest))
-        )
+        roots = np.sqrt(np.maximum(space.damping, lowest))
+        inside = space.size((space.damping > 0) * space.rhs / roots)
         loss = residual.norms[1] ** 2 - inside**2 + residual.skipped**2
         if loss <= allowed:
             return Verdict.COMPLETE

@@ -75,8 +75,7 @@ def _as_pairs(request: Request, line: Line, found: ElementPairs) -> Pairs:
     for at_nodes in found.functions:
         expanded = partial(line.series, partial(found.panels.interpolated, at_nodes), at_nodes.size)
         u = expanded(Accuracy(request.tolerance, min(max_terms, CHEAP_TERMS)))
-        functions.append(
-            u if u.error.l2 <= enough * u.norm else expanded(Accuracy(enough, max_terms))
-        )
+        cheap_will_do = u.error.l2 <= enough * u.norm
+        functions.append(u if cheap_will_do else expanded(Accuracy(enough, max_terms)))
     function_errors = np.sqrt(found.errors / request.equation.metric[line.axis])
     return Pairs(found.values, found.errors, functions, function_errors, full=False, complete=True)

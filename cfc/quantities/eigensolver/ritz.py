@@ -229,9 +229,7 @@ def _first_space(equation: SeriesEquation, count: int, max_terms: int) -> Space:
         waves = lowest_waves(axes, metric, size := 2 * size, MOST_EXCITED_AXES)
     reach = highest_frequencies(stacked([part.indices for part in equation.coefficients]))
     if equation.dim <= GRID_AXES and math.prod((2 * reach + 1).tolist()) <= _LARGEST_FIRST_BOX:
-        sublattice = Sublattice.of_axes(axes, equation.dim)
-        return GridSpace(
-            error_weights, max_terms, sublattice, highest_frequencies(waves), blocks=False
-        )
+        sublattice, box = Sublattice.of_axes(axes, equation.dim), highest_frequencies(waves)
+        return GridSpace(error_weights, max_terms, sublattice, box, blocks=False)
     start = waves, np.zeros(waves.shape[0], np.complex128)
     return SparseSpace(error_weights, max_terms, start, blocks=False)

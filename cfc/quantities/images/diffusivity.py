@@ -45,10 +45,8 @@ def _outcome(
     uncut, gap = tolerance >= OWN_PIXELS, f"The gap between the bounds is {bounds.gap:.1e}"
     subject = f"With {bounds.pixels:,} pixels the error"
     doubt = f"{gap}." if uncut and not bounds.solved and bounds.gap <= tolerance else ""
-    outcome = Outcome(
-        Cause(termination or Termination.UNFINISHED), bounds.gap, subject=subject, doubt=doubt
-    )
-    status, message = judged(outcome, tolerance)
+    cause = Cause(termination or Termination.UNFINISHED)
+    status, message = judged(Outcome(cause, bounds.gap, subject=subject, doubt=doubt), tolerance)
     if status == Status.CONVERGED and uncut and not bounds.at_rounding:
         message = f"{gap} on the image's own pixels. A smaller tolerance cuts them."
     return status, message

@@ -53,9 +53,8 @@ class Network:
         for row in range(len(self.drives)):
             if not (strategy.multigrid and fits):
                 inverse = laplacian_inverse(self.graph, self.weights)
-                done = self._iterate(
-                    row, inverse, accuracy, _TRIAL_STEPS if fits else _MOST_FFT_STEPS
-                )
+                steps = _TRIAL_STEPS if fits else _MOST_FFT_STEPS
+                done = self._iterate(row, inverse, accuracy, steps)
                 strategy.multigrid |= not done
             if strategy.multigrid and fits:
                 self._multigrid = self._multigrid or multigrid(self.graph, self.forest.children)

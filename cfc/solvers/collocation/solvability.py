@@ -81,10 +81,8 @@ def _require_two_signs(equation: Equation, residuals: Values, size: float) -> No
     """Refuse a residual that is nearly a constant: no positive weight gives it mean zero."""
     offset = residuals.mean()
     scatter = np.abs(residuals - offset).max()
-    if (
-        len(residuals) < _FEWEST_RESIDUALS
-        or abs(offset) <= _ONE_SIGN * scatter + checks.NEGLIGIBLE_MEAN * size
-    ):
+    allowed = _ONE_SIGN * scatter + checks.NEGLIGIBLE_MEAN * size
+    if len(residuals) < _FEWEST_RESIDUALS or abs(offset) <= allowed:
         return
     if equation.incompressible:
         raise checks.nonzero_mean(residuals)

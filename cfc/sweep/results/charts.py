@@ -64,9 +64,8 @@ def draw_chart(task: FigureTask) -> Figure:
     x = _X_LABELS.get(plot.x, plot.x)
     if plot.x == "terms" and "train" in task.solvers.values():
         x = "terms"  # on a box, they are the entries of a train
-    return draw_curves(
-        panels, plot.title, x, y, rate=plot.kind == "success", linear=plot.y == BANDS
-    )
+    rate, linear = plot.kind == "success", plot.y == BANDS
+    return draw_curves(panels, plot.title, x, y, rate=rate, linear=linear)
 
 
 def _is_measured(task: FigureTask) -> bool:

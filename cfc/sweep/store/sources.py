@@ -98,12 +98,11 @@ class SweptProblem:
         boundary = self.equation.boundary
         fields = {id(field): field for _, *own in boundary.values() for field in own}
         texts = {key: self._identity(field) for key, field in fields.items()}
-        return digest(
-            {
-                str(face): [essential, texts[id(data)], texts[id(transfer)]]
-                for face, (essential, data, transfer) in boundary.items()
-            }
-        )
+        conditions = {
+            str(face): [essential, texts[id(data)], texts[id(transfer)]]
+            for face, (essential, data, transfer) in boundary.items()
+        }
+        return digest(conditions)
 
     def _identity(self, field: Field | None) -> str | None:
         """Return a text for a function that spacing, spelling and unused parameters leave alone."""
