@@ -29,7 +29,7 @@ _FIRST_LINE_SECONDS, _LATEST_LINE_SECONDS = 10.0, 600.0
 _REFUSED = 2
 """The exit code of bad input, of which cfc has spoken already, unless Snakemake shows its usage."""
 _MOST_ROWS, _FEWER_ROWS, _FEW_EXPERIMENTS = 24, 12, 3
-"""Of each closing table: fewer where there are more than a few experiments."""
+"""A closing table has fewer rows where there are more than a few experiments."""
 _MOST_ERRORS = 10
 _LOG_TAIL = 25
 
@@ -57,9 +57,8 @@ def stage_table(progress: Progress, caption: str) -> Table:
         states = {"running": stage.running, "failed": stage.failed}
         notes = ", ".join(f"{number} {state}" for state, number in states.items() if number)
         bar = ProgressBar(stage.total, stage.done, width=30)
-        table.add_row(
-            name.replace("_", " "), bar, f"{stage.done:,} of {stage.total:,}", notes.ljust(12)
-        )
+        count = f"{stage.done:,} of {stage.total:,}"
+        table.add_row(name.replace("_", " "), bar, count, notes.ljust(12))
     return table
 
 

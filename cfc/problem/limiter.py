@@ -24,7 +24,7 @@ _WINDOWS = {1: 3, 2: 3, 3: 5, 4: 5}
 """Differences of each order count if so many in a row have one sign. Slopes count only beyond the
 outermost nodes."""
 _INSIDE, _OUTSIDE = 0.5, 4.0
-"""The part of such a difference that is allowed between nodes, and beyond the outermost."""
+"""The multiple of a difference by which a range widens between nodes, and beyond the outermost."""
 _FLOOR = 0.1
 """A function that must be positive keeps this part of the lesser value beside it."""
 _ROUNDINGS, _BLOCK = 16, 2**16
@@ -48,8 +48,8 @@ class Limits(NamedTuple):
 
     @classmethod
     def of(cls, t: Floats, lines: Floats, precision: float, *, positive: bool = False) -> "Limits":
-        """Return those for a grid's values, which serve for coefficients along other axes too."""
-        parts = blocks(lines.shape[1], max(_BLOCK // len(t), 1))
+        """Return the limits for a grid's values. They serve for its coefficients too."""
+        parts = blocks(lines.shape[1], _BLOCK // len(t))
         room = max(_room(t, lines[:, own], np.arange(-1, len(t))).max() for own in parts)
         return cls(_ROUNDINGS * precision * float(np.abs(lines).max()), 2 * room, positive)
 
@@ -72,7 +72,7 @@ def limited_fit(name: str, t: Floats, lines: Floats, limits: Limits) -> Fit:
     nodes = np.union1d(t, plain.knots[[0, -1]])
     require_memory(f"{name}: its spline", 64 * len(nodes) * lines.shape[1], "Coarsen its grid.")
     coefficients, limited = np.empty((3 * len(nodes), lines.shape[1])), False
-    for own in blocks(lines.shape[1], max(_BLOCK // len(t), 1)):
+    for own in blocks(lines.shape[1], _BLOCK // len(t)):
         spline = BSpline(plain.knots, plain.coefficients[:, own], plain.degree)
         jet = [spline(nodes, order) for order in range(3)]
         low, high = _ranges(t, lines[:, own], nodes, limits)

@@ -112,9 +112,8 @@ def _by_series(request: Request, progress: Progress) -> Solution:
         series = pruned.without_mean().plus(1.0).series()
         error = float(np.hypot(error, pruned.error.l2 / whole.norm))
         points = FIXED.points(Use.RESIDUAL, series.indices.dim, range(_FRESH_POINTS))
-        _, residual, negative = misfit(
-            request.equation, series, request.equation.operator.at(points)
-        )
+        sampled = request.equation.operator.at(points)
+        _, residual, negative = misfit(request.equation, series, sampled)
         negative /= series.norm
     if negative > error:
         warn(
@@ -127,11 +126,9 @@ def _by_series(request: Request, progress: Progress) -> Solution:
     status, message = request.outcome(attempt._replace(error=error, full=exhausted))
     series = series.scaled(1 / cell_volume)
     accuracy = Assessment(residual, None, NOTE, error, None)
-    plain = Equation(request.equation.operator, None)
-    recovery = Recovery(series, Status(status), message)
-    return solution_of(
-        plain, recovery, request.solver.name, request.expander.samples, accuracy, 0.0
-    )
+    plain, samples = Equation(request.equation.operator, None), request.expander.samples
+    recovery = Recovery(series, status, message)
+    return solution_of(plain, recovery, request.solver.name, samples, accuracy, 0.0)
 
 
 def fluctuation(series: SeriesEquation, max_terms: int) -> Unknown:
@@ -170,9 +167,8 @@ def _by_quadrature(request: Request) -> Attempt[Spectrum] | None:
     rho = line.series(found.density, found.log_density.size, accuracy)
     dropped, full = rho.error.l2 / rho.norm, 2 * len(rho) > request.solver.max_terms
     cause = line.cause if found.error > dropped else None
-    return Attempt(
-        rho.as_exact().scaled(1 / rho.mean.real), found.error + dropped, 0.0, full, cause
-    )
+    of_mean_one = rho.as_exact().scaled(1 / rho.mean.real)
+    return Attempt(of_mean_one, found.error + dropped, full=full, cause=cause)
 
 
 def _density(request: Request, progress: Progress) -> Attempt[Spectrum]:

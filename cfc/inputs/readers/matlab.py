@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from cfc.inputs.arrays import Array, Arrays, require_size
 NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 """How the names of MATLAB's classes of numbers start."""
 
+_Order = Literal["C", "F"]
 _HEADER_BYTES, _COMPRESSED = 128, 15
 _OCTAVE_VARIABLE = re.compile(r"^# name: (.*)\n# type: (.*)\n", re.MULTILINE)
 
@@ -34,9 +35,8 @@ def open_matlab(path: Path) -> Iterator[Arrays]:
         if matlab.matfile_version(file)[0] == 0:
             parts = [file]
         else:  # each variable alone, since SciPy cannot list a file that has a string or a table
-            parts = [
-                part for name, part in matlab.varmats_from_mat(file) if name not in ("None", "")
-            ]
+            variables = matlab.varmats_from_mat(file)
+            parts = [part for name, part in variables if name not in ("None", "")]
         for part in parts:
             for name, shape, kind in matlab.whosmat(part):
                 if kind.startswith((*NUMERIC_CLASSES, "sparse")):
@@ -105,15 +105,14 @@ def octave_arrays(text: str) -> Arrays:
         if shape and re.fullmatch(r"(global )?(float |bool |u?int\d+ )?(complex )?matrix", kind):
             sides = tuple(map(int, shape[3].split() if shape[3] else shape.group(1, 2)))
             line = text.count("\n", 0, text.index(f"# name: {name}\n")) + 1
-            order = "F" if shape[3] else "C"
-            arrays[name] = Array(
-                sides, partial(_octave_values, body[shape.end() :], line, sides, order)
-            )
+            order: _Order = "F" if shape[3] else "C"
+            reader = partial(_octave_values, body[shape.end() :], line, sides, order)
+            arrays[name] = Array(sides, reader)
         elif "matrix" in kind or "range" in kind:
             arrays[name] = Array.refused(f"{name} is a {kind}, in Octave's text. {remedy}")
     return arrays
 
 
-def _octave_values(body: str, line: int, shape: tuple[int, ...], order: Any) -> Values:
+def _octave_values(body: str, line: int, shape: tuple[int, ...], order: _Order) -> Values:
     body = re.sub(r"\(([^,()]*),([^,()]*)\)", r"\1+\2j", body).replace("+-", "-")
     return cells.finite_numbers([(line, cell) for cell in body.split()]).reshape(shape, order=order)

@@ -22,7 +22,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def sheet_text(path: Path, name: str | None, limit: int) -> tuple[str, bool]:
-    """Return the sheet of this name, or else the only one in use, and whether the name is its."""
+    """Return the sheet of this name, or else the only one in use, and whether `name` chose it."""
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
@@ -35,9 +35,8 @@ def sheet_text(path: Path, name: str | None, limit: int) -> tuple[str, bool]:
         typed, results = (
             openpyxl.load_workbook(file, read_only=True, data_only=only) for only in (False, True)
         )
-        titles = (
-            [str(name)] if name in typed.sheetnames else [each.title for each in typed.worksheets]
-        )
+        named = name in typed.sheetnames
+        titles = [str(name)] if named else [each.title for each in typed.worksheets]
         sheets = {title: _rows(typed[title], results[title], limit) for title in titles}
     sheets = {title: own for title, own in sheets.items() if any(map(any, own[0]))}
     if len(sheets) > 1:
@@ -55,7 +54,7 @@ def sheet_text(path: Path, name: str | None, limit: int) -> tuple[str, bool]:
             "calculated. To be sure, recalculate the workbook and save it.",
             InputWarning,
         )
-    return _text(rows), name in typed.sheetnames
+    return _text(rows), named
 
 
 def _rows(typed: Any, results: Any, limit: int) -> tuple[list[list[str]], list[tuple[int, int]]]:

@@ -42,8 +42,9 @@ MAX_PROBLEMS = 20_000
 MAX_SOLVES = 10_000_000
 
 _TYPED = ("diffusion", "exact", "forcing", "reaction", "boundary")
+"""The arguments that can sweep, and that the tables show as they were typed."""
 _FIXED = ("domain", "uncertain", "initial")
-"""The tables show these arguments as they were typed. The latter do not sweep."""
+"""The arguments that cannot sweep, and that the tables show as they were typed."""
 
 
 @dataclass(frozen=True)
@@ -159,16 +160,9 @@ def _setups(
         for index_file in map(IndexFile, section.index_set.expanded(problem.dim, most)):
             if problem.data:
                 basis_for(problem.scheme, index_file.indices)
-            sized = labels | {"order": index_file.order, "size": _size(index_file, problem)}
-            yield Setup(sized, problem, index_file)
-
-
-def _size(index_file: IndexFile, problem: SweptProblem) -> int:
-    """Count the indices. On a box those are the zero index, and those that stand for a function."""
-    if not problem.equation.boundary:
-        return index_file.size
-    indices, basis = index_file.indices, problem.equation.domain.basis
-    return int((basis.holds(indices) & (indices.lengths > 0)).sum() + problem.scheme.has_constant)
+            on_box = problem.equation.boundary
+            size = len(problem.scheme.admissible(index_file.indices)) if on_box else index_file.size
+            yield Setup(labels | {"order": index_file.order, "size": size}, problem, index_file)
 
 
 def _checked_problem(arguments: dict[str, Any]) -> SweptProblem:

@@ -59,11 +59,11 @@ class SweptProblem:
         if equation.boundary:
             # This key also gives the stored files the format version of boxes.
             self.identity["bounded"] = self._conditions()
-        if (equation.boundary or "domain" in arguments) and equation.domain.origin.any():
+        shifted = (equation.boundary or "domain" in arguments) and equation.domain.origin.any()
+        # A start is taken as it is on the cell, so in time even a periodic cell's origin counts.
+        if shifted or equation.domain.variables:
             self.identity["origin"] = digest(equation.domain.origin.tolist())
         if equation.domain.variables:
-            # A start is taken as it is on the cell, so even a periodic cell's origin counts.
-            self.identity["origin"] = digest(equation.domain.origin.tolist())
             self.identity |= self._in_time() if posed.times else {"uncertain": self._laws()}
 
     def _in_time(self) -> dict[str, Any]:
@@ -98,12 +98,11 @@ class SweptProblem:
         boundary = self.equation.boundary
         fields = {id(field): field for _, *own in boundary.values() for field in own}
         texts = {key: self._identity(field) for key, field in fields.items()}
-        return digest(
-            {
-                str(face): [essential, texts[id(data)], texts[id(transfer)]]
-                for face, (essential, data, transfer) in boundary.items()
-            }
-        )
+        conditions = {
+            str(face): [essential, texts[id(data)], texts[id(transfer)]]
+            for face, (essential, data, transfer) in boundary.items()
+        }
+        return digest(conditions)
 
     def _identity(self, field: Field | None) -> str | None:
         """Return a text for a function that spacing, spelling and unused parameters leave alone."""
