@@ -177,7 +177,7 @@ class Stepper:
                 u = along(basis.vectors, u, k) if basis else u
             return u if np.iscomplexobj(r) else u.real
 
-        return solve_whole(apply, precondition, rhs, guess, accuracy, 1.0)
+        return solve_whole(apply, precondition, rhs, guess, accuracy)
 
     @cached_property
     def _cores(self) -> tt.Cores:
@@ -204,4 +204,4 @@ class Stepper:
         time = np.concatenate([time, matrix[:, None, None, :]], axis=2)
         sites = list(map(Site, [*space, time], rhs, self._eigenvalues(bases), bases))
         rank = system.fitting_rank(self.max_rank)
-        return solve_alternating(sites, system.shift, guess, accuracy, rank, 1.0)
+        return solve_alternating(sites, system.shift, guess, accuracy, rank)

@@ -105,7 +105,7 @@ def _joined(blocks: list[tt.Cores]) -> tt.Cores:
 
 
 def _products(system: System, wanted: Wanted) -> tt.Cores:
-    """Return the lowest eigenfunctions of the separable model."""
+    """Return the lowest eigenfunctions of the separable operator."""
     choices = itertools.islice(lowest_sums(system.eigenvalues), wanted.block)
     units = [np.ones((1, 1)), *(np.eye(len(values)) for values in system.eigenvalues)]
     states = [
@@ -116,7 +116,7 @@ def _products(system: System, wanted: Wanted) -> tt.Cores:
 
 
 def _bump(system: System, point: Floats) -> tt.Cores:
-    """Return the model's heat kernel at a point of the unit cell, as a block of one function."""
+    """Return the separable operator's heat kernel at a point of the unit cell, as a block."""
     cores = [np.ones((1, 1, 1))]
     for kind, own, values, t in zip(
         system.kinds, system.spaces, system.eigenvalues, point, strict=True

@@ -6,7 +6,6 @@ AMEn, each core is then truncated and widened by a few directions of the precond
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +14,9 @@ from cfc.arrays import Floats, Values
 from cfc.expansions import cores as tt
 from cfc.quantities.train_eigensolver.lobpcg import Ritz, Wanted, lobpcg
 from cfc.sampling import FIXED, Use
-from cfc.solvers.train.amen import Local, Side, Site
+from cfc.solvers.train.amen import FEWEST_NEW, Local, Side, Site, Sweeps
 
 _MOST_SWEEPS, _STEPS = 30, 8
-_FEWEST_NEW = 4
 _MOST_TIGHTENING = 3
 """Early sweeps gain more than they lose, so truncations are tightened in steps."""
 
@@ -37,39 +35,27 @@ def _local(left: Side, site: Site, right: Side, wanted: Wanted) -> Local:
     return Local(left, site, right, wanted.spread - lowest)
 
 
-class BlockSweeps:
-    """The shared cores u, and the sides of u and of the residuals' train z at each bond.
+class _BlockSweeps(Sweeps):
+    """u holds the shared cores, and `active` has one core for each function.
 
-    The right-hand side of each site is its core of u, so that a side's `rhs` is the mass matrix.
+    u also takes the place of f, so that a side's `rhs` is the mass matrix.
     """
 
     def __init__(self, sites: list[Site], start: tt.Cores, wanted: Wanted) -> None:
-        self.sites, self.wanted, self.count = sites, wanted, 0
-        self.rng = FIXED.generator(Use.FIT)
-        head, *self.u = tt.right_orthogonal(start)
-        self.active = tt.left_product(head[0], self.u[0])[:, None]
-        self.sides = [(Side.empty(), Side.empty())] * (len(sites) + 1)
+        head, *u = tt.right_orthogonal(start)
+        super().__init__(sites, u)
+        self.wanted, self.rng = wanted, FIXED.generator(Use.FIT)
+        self.active = tt.left_product(head[0], u[0])[:, None]
         self._reverse()
         for k, core in enumerate(self.u[:-1]):
-            noise = self.rng.standard_normal(
-                (len(self.sides[k][1].rhs), core.shape[1], _FEWEST_NEW)
-            )
-            self._pass(k, tt.orthonormal(noise / (1 + np.arange(core.shape[1]))[:, None] ** 2)[0])
+            noise = self.rng.standard_normal((len(self.sides[k][1].rhs), core.shape[1], FEWEST_NEW))
+            smooth = noise / (1 + np.arange(core.shape[1]))[:, None] ** 2
+            self._extend(k, tt.orthonormal(smooth)[0], core)
         self._reverse()
 
     def _reverse(self) -> None:
-        self.sites = [site.reversed() for site in self.sites[::-1]]
-        self.u, self.sides = tt.reverse(self.u), self.sides[::-1]
+        super()._reverse()
         self.active = self.active.transpose(0, 3, 2, 1)
-
-    def _pass(self, k: int, z: Values) -> None:
-        """Make the left sides of the next bond."""
-        site = replace(self.sites[k], rhs=(u := self.u[k]))
-        of_u, of_z = (
-            side.extended(site, test, side.applied(site, u), side.load(site))
-            for side, test in zip(self.sides[k], (u, z), strict=True)
-        )
-        self.sides[k + 1] = of_u, of_z
 
     def _solved(self, k: int, relative: float) -> Ritz:
         left, site, right = self.sides[k][0], self.sites[k], self.sides[k + 1][0]
@@ -89,7 +75,7 @@ class BlockSweeps:
         site = self.sites[k]
         local = _local(left, site, self.sides[k + 1][1], self.wanted)
         residuals = [
-            local.residual(left.applied(site, core), value * left.load(replace(site, rhs=core)))
+            local.residual(left.applied(site, core), value * left.load(core))
             for value, core in zip(values, cores, strict=True)
         ]
         return np.concatenate(residuals, axis=2)
@@ -105,13 +91,13 @@ class BlockSweeps:
             scales = self.wanted.scales(values, relative)
             cores = self.active * np.sqrt(scales.min() / scales)[:, None, None, None]
             basis = tt.truncated(np.concatenate(cores, axis=2), share, max_rank)[0]
-            new = max(_FEWEST_NEW, basis.shape[2] // 4)
+            new = max(FEWEST_NEW, basis.shape[2] // 4)
             cores = np.tensordot(basis, _projected(basis, cores), (2, 1)).transpose(2, 0, 1, 3)
             wider, z = (self._directions(k, side, values, cores) for side in self.sides[k])
             wider = tt.truncated(wider - basis @ _projected(basis, wider[None])[0], 0.0, new)[0]
             self.u[k] = tt.orthonormal(np.concatenate([basis, wider], axis=2))[0]
             self.active = np.tensordot(_projected(self.u[k], self.active), self.u[k + 1], 1)
-            self._pass(k, tt.truncated(z, 0.0, new)[0])
+            self._extend(k, tt.truncated(z, 0.0, new)[0], self.u[k])
         self._reverse()
         self.count += 1
         return values, gains[: len(values)]
@@ -136,7 +122,7 @@ def swept(
     Once they are steady, the cores gain in a sweep what its truncations lose. That is the error,
     with what their iterations leave.
     """
-    sweeps = BlockSweeps(sites, start, wanted)
+    sweeps = _BlockSweeps(sites, start, wanted)
     share, before = math.sqrt(relative / len(sites)) / 2, None
     while True:
         middle, _ = sweeps.sweep(relative, share, max_rank)
@@ -149,7 +135,6 @@ def swept(
         if excess <= 1 or sweeps.count >= _MOST_SWEEPS or (steady and (full or share < tt.EXACT)):
             limit = max_rank if full and excess > 1 else None
             return Block(values, gains + change, sweeps.cores, limit)
-        share, before = (
-            share / (2 * min(math.sqrt(excess), _MOST_TIGHTENING) if steady else 1.0),
-            values,
-        )
+        if steady:
+            share /= 2 * min(math.sqrt(excess), _MOST_TIGHTENING)
+        before = values

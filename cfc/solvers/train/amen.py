@@ -21,7 +21,8 @@ from cfc.solvers.train.iteration import Eigenbasis, Solved, gmres, inverse_sums
 
 _MOST_SWEEPS, _FUTILE_SWEEPS = 100, 4
 _GAIN = 0.8
-_FEWEST_NEW = 4
+"""A sweep is futile if its change is above this part of the least so far."""
+FEWEST_NEW = 4
 """The rank of z is at least this, and grows with that of u."""
 _REDUCTION, _STEPS = 0.03, 60
 """What the iteration on one core is asked for, and its most steps."""
@@ -29,16 +30,16 @@ _REDUCTION, _STEPS = 0.03, 60
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """The cores of one axis: of A, as `forms.operator` gives it, of f, and of the model."""
+    """The cores of one axis: of A, as `forms.operator` gives it, of f, and of the preconditioner."""
 
     operator: Values
     rhs: Values
     eigenvalues: Values
     eigenbasis: Eigenbasis | None = None
-    """That of the model's matrix, if it is not diagonal."""
+    """The preconditioner's matrix along this axis, if it is not diagonal."""
 
-    def modelled(self, core: Values) -> Values:
-        """Apply the model's matrix to a core."""
+    def separable(self, core: Values) -> Values:
+        """Apply the preconditioner's matrix along this axis to a core."""
         if self.eigenbasis is None:
             return np.asarray(self.eigenvalues[:, None] * core)
         values, vectors, inverse = self.eigenbasis
@@ -65,7 +66,7 @@ class Site:
         return blocks
 
     def reversed(self) -> "Site":
-        """Return the same for a sweep in the other direction."""
+        """Return the site as a sweep in the other direction meets it."""
         operator = np.ascontiguousarray(self.operator.swapaxes(1, 2))
         return replace(self, operator=operator, rhs=self.rhs.T)
 
@@ -75,23 +76,27 @@ def _like(given: Values, result: Values) -> Values:
     return result if np.iscomplexobj(given) else result.real
 
 
+@dataclass(frozen=True, eq=False)
 class Side:
-    """The axes on one side of a bond, tested by the cores of u or of z. u gives the trials."""
+    """A, f and the preconditioner, contracted over the axes on one side of a bond.
 
-    def __init__(
-        self, operator: Values, rhs: Values, model: Values, hermitian: bool = True
-    ) -> None:
-        self.operator, self.rhs, self.model, self.hermitian = operator, rhs, model, hermitian
+    The test functions are the cores of u or of z. The trial functions of A are those of u.
+    """
+
+    operator: Values
+    rhs: Values
+    separable: Values
+    hermitian: bool = True
 
     @classmethod
     def empty(cls) -> "Side":
-        """Return that of no axes."""
+        """Return the side beyond the end of a train."""
         return cls(np.ones((1, 1, 1)), np.ones((1, 1)), np.zeros((1, 1)))
 
     @cached_property
     def eigenbasis(self) -> Eigenbasis:
-        """That of the model."""
-        return Eigenbasis.of(self.model, self.hermitian)
+        """The preconditioner's matrix, diagonalised."""
+        return Eigenbasis.of(self.separable, self.hermitian)
 
     def applied(self, site: Site, core: Values) -> Values:
         """Return A u up to the next bond, with the indices (test, own test) and (A's, u's)."""
@@ -112,17 +117,21 @@ class Side:
                 result[:, :, following] = part.reshape(len(part), size, -1, core.shape[2])
         return result.reshape(len(parts) * size, -1)
 
-    def load(self, site: Site) -> Values:
-        """Return f up to the next bond, in the same way."""
-        return tt.left_product(self.rhs, site.rhs).reshape(-1, site.rhs.shape[2])
+    def load(self, rhs: Values) -> Values:
+        """Return f up to the next bond, from its core, with the rows of `applied`."""
+        return tt.left_product(self.rhs, rhs).reshape(-1, rhs.shape[2])
 
-    def extended(self, site: Site, test: Values, applied: Values, load: Values) -> "Side":
-        """Return the side of the next bond, from `applied` and `load`."""
+    def extended(self, site: Site, test: Values, trial: Values, rhs: Values) -> "Side":
+        """Return the side of the next bond, which takes in one more core of each train."""
         adjoint = test.reshape(-1, test.shape[2]).conj().T
-        model = tt.left_product(self.model, test) + site.modelled(test)
-        operator = (adjoint @ applied).reshape(len(adjoint), site.operator.shape[1], -1)
-        model = adjoint @ model.reshape(-1, len(adjoint))
-        return Side(operator, adjoint @ load, model, self.hermitian and site.eigenbasis is None)
+        operator = adjoint @ self.applied(site, trial)
+        separable = tt.left_product(self.separable, test) + site.separable(test)
+        return Side(
+            operator.reshape(len(adjoint), site.operator.shape[1], -1),
+            adjoint @ self.load(rhs),
+            adjoint @ separable.reshape(-1, len(adjoint)),
+            self.hermitian and site.eigenbasis is None,
+        )
 
     def closed(self, applied: Values) -> Values:
         """Complete what the other side has `applied`."""
@@ -138,7 +147,7 @@ class Local:
         self._inverse = inverse_sums(values, shift)
 
     def preconditioned(self, matrix: Values) -> Values:
-        """Apply the model's inverse to a core, in any shape."""
+        """Apply the preconditioner's inverse to a core, in any shape."""
         p, own, q = self.left.eigenbasis, self.site.eigenbasis, self.right.eigenbasis
         shape = self._inverse.shape
         core = (p.inverse @ matrix.reshape(shape[0], -1)).reshape(-1, shape[2]) @ q.inverse.T
@@ -159,50 +168,57 @@ class Local:
 
 
 class Sweeps:
-    """The trains u and z, and their sides at each bond. A sweep ends by reversing the axes."""
+    """A train u, and at each bond the sides that are tested by u and by z.
+
+    Every sweep runs from left to right, and ends by reversing the axes.
+    """
+
+    def __init__(self, sites: list[Site], u: tt.Cores) -> None:
+        self.sites, self.u, self.count = sites, u, 0
+        self._reversed_sites = [site.reversed() for site in sites[::-1]]
+        self.sides = [(Side.empty(), Side.empty())] * (len(sites) + 1)
+
+    def _reverse(self) -> None:
+        self.sites, self._reversed_sites = self._reversed_sites, self.sites
+        self.u, self.sides = tt.reverse(self.u), self.sides[::-1]
+
+    def _extend(self, k: int, z: Values, rhs: Values) -> None:
+        """Make the left sides of the bond after axis k, given that axis's cores of z and of f."""
+        (of_u, of_z), site, u = self.sides[k], self.sites[k], self.u[k]
+        self.sides[k + 1] = of_u.extended(site, u, u, rhs), of_z.extended(site, z, u, rhs)
+
+
+class _LinearSweeps(Sweeps):
+    """The sweeps for A u = f."""
 
     def __init__(self, sites: list[Site], shift: complex, guess: tt.Cores) -> None:
-        self.sites, self.shift, self.count = sites, shift, 0
-        self.amplification = 1.0
-        self.rng = np.random.default_rng(0)
-        self.u = tt.right_orthogonal(guess)
-        self.sides = [(Side.empty(), Side.empty())] * (len(sites) + 1)
+        super().__init__(sites, tt.right_orthogonal(guess))
+        self.shift, self.amplification, self.rng = shift, 1.0, np.random.default_rng(0)
         self._reverse()
         for k, site in enumerate(self.sites[:-1]):
             empty = np.zeros((len(self.sides[k][1].rhs), len(site.eigenvalues), 0))
-            self._pass(k, self._widened(empty, k))
+            self._extend(k, self._widened(empty, k), site.rhs)
         self._reverse()
-
-    def _reverse(self) -> None:
-        self.sites = [site.reversed() for site in self.sites[::-1]]
-        self.u, self.sides = tt.reverse(self.u), self.sides[::-1]
 
     def _widened(self, z: Values, k: int) -> Values:
         """Return an orthonormal core of z, with smooth random columns if it has too few."""
-        wanted = max(_FEWEST_NEW, self.u[k].shape[2] // 4)
+        wanted = max(FEWEST_NEW, self.u[k].shape[2] // 4)
         if (missing := wanted - z.shape[2]) > 0:
             noise = self.rng.standard_normal((*z.shape[:2], missing))
             z = np.concatenate([z, noise / (1 + np.arange(z.shape[1]))[:, None] ** 2], axis=2)
         return tt.orthonormal(z)[0]
-
-    def _pass(self, k: int, z: Values) -> None:
-        """Make the left sides of the next bond."""
-        site, u = self.sites[k], self.u[k]
-        of_u, of_z = (
-            side.extended(site, test, side.applied(site, u), side.load(site))
-            for side, test in zip(self.sides[k], (u, z), strict=True)
-        )
-        self.sides[k + 1] = of_u, of_z
 
     def sweep(self, share: float, max_rank: int, reduction: float) -> tuple[float, float]:
         """Solve for each core and truncate it to `share`. Return the loss and the change."""
         dropped, changes = [0.0], []
         for k, site in enumerate(self.sites):
             (left, z_left), (right, z_right) = self.sides[k : k + 2]
-            local, load, core = Local(left, site, right, self.shift), left.load(site), self.u[k]
+            local, load, core = Local(left, site, right, self.shift), left.load(site.rhs), self.u[k]
             residual = local.residual(left.applied(site, core), load)
-            goal = max(_REDUCTION * norm(residual), share * norm(core) / 4)
-            goal = reduction * norm(residual) if reduction < _REDUCTION else goal
+            if reduction < _REDUCTION:
+                goal = reduction * norm(residual)
+            else:
+                goal = max(_REDUCTION * norm(residual), share * norm(core) / 4)
             change, seen = gmres(local, residual, goal, _STEPS)
             self.amplification = max(self.amplification, seen)
             self.u[k] = core = core + change
@@ -214,11 +230,11 @@ class Sweeps:
             core = basis @ rest
             new = Local(left, site, z_right, self.shift).residual(left.applied(site, core), load)
             z = Local(z_left, site, z_right, self.shift).residual(
-                z_left.applied(site, core), z_left.load(site)
+                z_left.applied(site, core), z_left.load(site.rhs)
             )
             self.u[k], mixed = tt.orthonormal(np.concatenate([basis, new], axis=2))
             self.u[k + 1] = tt.left_product(mixed[:, : len(rest)] @ rest, self.u[k + 1])
-            self._pass(k, self._widened(z, k))
+            self._extend(k, self._widened(z, k), site.rhs)
         self._reverse()
         self.count += 1
         return norm(np.array(dropped)), norm(np.array(changes))
@@ -230,14 +246,15 @@ def solve_alternating(
     guess: tt.Cores,
     accuracy: float,
     max_rank: int,
-    reduction: float,
+    reduction: float = 1.0,
 ) -> Solved:
     """Sweep until the changes are within a relative accuracy, or stop falling."""
-    sweeps, share = Sweeps(sites, shift, guess), accuracy / 2 / math.sqrt(len(sites))
+    sweeps, share = _LinearSweeps(sites, shift, guess), accuracy / 2 / math.sqrt(len(sites))
     least, futile = math.inf, 0
     while sweeps.count < _MOST_SWEEPS and futile < _FUTILE_SWEEPS:
         dropped, change = sweeps.sweep(share, max_rank, reduction)
-        least, futile = min(least, change), 0 if change < _GAIN * least else futile + 1
+        futile = 0 if change < _GAIN * least else futile + 1
+        least = min(least, change)
         if change <= max(accuracy, 2 * dropped) and sweeps.count > 1:
             break
     u = tt.reverse(sweeps.u) if sweeps.count % 2 else sweeps.u

@@ -100,9 +100,8 @@ def amplification_along_axes(system: System) -> float:
         values, constant = system.eigenvalues[k], system.constant[k].ravel()
         rest = (total - slowest[k] + system.shift) * np.eye(len(values))
         rest = system.anchor * np.outer(constant, constant) if system.anchor else rest
-        model = np.abs(values + (system.lowest - values[0] + system.shift))
-        least = np.linalg.svd(
-            (matrix + rest) / (model[:, None] + tt.EXACT * model[-1]), compute_uv=False
-        )[-1]
+        diagonal = np.abs(values + (system.lowest - values[0] + system.shift))
+        preconditioned = (matrix + rest) / (diagonal[:, None] + tt.EXACT * diagonal[-1])
+        least = np.linalg.svd(preconditioned, compute_uv=False)[-1]
         worst = max(worst, 1 / max(least, tt.EXACT))
     return worst

@@ -22,7 +22,7 @@ def solve_whole(
     rhs: tt.Cores,
     guess: tt.Cores | None,
     accuracy: float,
-    reduction: float,
+    reduction: float = 1.0,
 ) -> Solved:
     """Iterate until the preconditioned residual is within a relative accuracy, or stops falling."""
     target = precondition(load := tt.as_array(rhs))

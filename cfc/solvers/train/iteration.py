@@ -43,7 +43,7 @@ class Eigenbasis(NamedTuple):
 
 
 def inverse_sums(eigenvalues: list[Values], shift: complex) -> Values:
-    """Return 1 / (a_i + b_j + ... + shift): the inverse of the separable model."""
+    """Return 1 / (a_i + b_j + ... + shift): the inverse of the separable operator."""
     sums = reduce(np.add.outer, eigenvalues) + shift
     floor = np.sqrt(EPSILON) * (abs(shift) + sum(abs(values[0]) for values in eigenvalues))
     return np.asarray(1 / np.where(np.abs(sums) > floor, sums, floor or 1.0))
