@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfc.accuracy.assessment import ratio
-from cfc.accuracy.outcome import announce
+from cfc.accuracy.outcome import Termination, announce
 from cfc.arrays import rms
 from cfc.axes.normal import NORMAL
 from cfc.errors import InputError, number
@@ -21,7 +21,6 @@ from cfc.expansions.train import Train
 from cfc.problem.problem import Problem, equation_of
 from cfc.quantities.response import Moments, Response
 from cfc.sampling import FIXED, Use
-from cfc.solution.result import Solution, size_of
 from cfc.solvers.base import DEFAULT_TOLERANCE, Goal, Solver
 from cfc.solvers.refinement import NEAR_ROUNDING, Progress, Round
 from cfc.solvers.registry import train_for
@@ -75,13 +74,7 @@ def propagate(
             "{'k': {'uniform': (1, 2)}}, or use solve."
         )
     equation.require_forcing()
-
-    def report(u: Solution) -> None:
-        assert progress is not None
-        progress(size_of(u), u.error_estimate)
-
-    tolerance = number("tolerance", tolerance, positive=True)
-    goal = Goal(FIXED, tolerance, progress=report if progress else None)
+    goal = Goal.of_quantity(number("tolerance", tolerance, positive=True), progress)
     with one_thread():
         judge = _Judge(method.model(equation), goal)
         whole = _Refinement(judge, method.max_rank, method.max_degree).run()
@@ -90,9 +83,8 @@ def propagate(
 
 
 def _moments(model: Model, level: Level) -> Moments:
-    return Moments(
-        Train(level.cores, model.domain.basis.restricted(model.axes.tolist())), model.space_axes
-    )
+    basis = model.domain.basis.restricted(model.axes.tolist())
+    return Moments(Train(level.cores, basis), model.space_axes)
 
 
 def _scales(moments: Moments, level: Level, tolerance: float) -> tuple[float, float]:
@@ -118,6 +110,12 @@ class _Refinement(Refinement):
                 tails[:space] = np.maximum(tails[:space], own * part.norm / scale)
         return replace(level, tails=tails)
 
+    def setback(self, level: Level, rounds: Sequence[Round[Level]]) -> Termination | None:
+        # Higher degrees reach further into the tails of a law, where the iteration fails.
+        failed = level.by_solver > max(rounds[-1].indicator, 10 * level.accuracy)
+        own = Termination.WIDE_LAW if failed and not level.rank_limit else None
+        return super().setback(level, rounds) or own
+
     def change(self, level: Level, last: Level) -> float:
         change = super().change(level, last)
         if self.model.space_axes == len(level.cores):
@@ -129,9 +127,8 @@ class _Refinement(Refinement):
         moved = min(min(moved, 1.0) * new.fluctuation.norm, change * new.u.norm)
         # What the ranks explain is counted by the judge, and must not be laid on the degrees too.
         moved -= _SEEN * last.by_accuracy * new.u.norm
-        return max(
-            change, tt.distance(old.mean.cores, new.mean.cores) / of_mean, moved / of_deviation
-        )
+        moved_mean = tt.distance(old.mean.cores, new.mean.cores)
+        return max(change, moved_mean / of_mean, moved / of_deviation)
 
 
 class _Judge(Judge):
@@ -181,9 +178,8 @@ def _crosses_resonance(system: System) -> bool:
     """
     model, equation = system.model, system.model.equation
     plain = all(not len(c.axes) and test == trial for c, test, trial in model.terms if trial)
-    of_space = [
-        c for c, _, trial in model.terms if not trial and (c.axes < equation.domain.space_dim).any()
-    ]
+    reactions = (c for c, _, trial in model.terms if not trial)
+    of_space = any((c.axes < equation.domain.space_dim).any() for c in reactions)
     if not plain or of_space or system.transfers or not equation.operator.real:
         return False
     own, others = system.eigenvalues[: model.space_axes], system.eigenvalues[model.space_axes :]

@@ -22,9 +22,8 @@ from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 from cfc.problem.operator import SampledOperator
 from cfc.problem.terms import Term
-from cfc.sampling import FIXED
 from cfc.solution.integrals import volume
-from cfc.solution.result import Solution, size_of
+from cfc.solution.result import Solution
 from cfc.solvers.base import Goal
 from cfc.solvers.refinement import NEAR_ROUNDING, Progress
 from cfc.solvers.train.levels import Inverse, Level
@@ -39,11 +38,11 @@ NOTE = "There is no error bound for a density. The tolerance was judged by the e
 
 
 class Misfit(NamedTuple):
-    """What points show of a density, in either form."""
+    """What points show of a density, which is a series or a train."""
 
     residuals: Values
     relative: float
-    """Their size over that of div(b) rho."""
+    """The size of the residuals over that of div(b) rho."""
     negative: float
     """The norm of the negative part, which is an error too."""
 
@@ -81,7 +80,9 @@ def transported(
     model = Model.of(equation, swapped, varying)
     minus = function_of(Formula("advection", Constant(-1.0)), equation.domain)
     signed = [
-        term.with_coefficient(term[0].times(minus)) if term.test and not term.trial else term
+        term.with_coefficient(term.coefficient.times(minus))
+        if term.test and not term.trial
+        else term
         for term in model.terms
     ]
     return replace(model, terms=signed)
@@ -91,13 +92,8 @@ def train_density(
     model: Model, solver: TensorTrain, tolerance: float, progress: Progress
 ) -> Solution:
     """Return the density of integral 1, with its status."""
-
-    def report(u: Solution) -> None:
-        assert progress is not None
-        progress(size_of(u), u.error_estimate)
-
     size = volume(model.equation.domain.widths)
-    goal = Goal(FIXED, tolerance, progress=report if progress else None)
+    goal = Goal.of_quantity(tolerance, progress)
     rho = _Refinement(_Judge(model, goal), solver.max_rank, solver.max_degree).run()
     return replace(rho, _expansion=rho._expansion.scaled(1 / size))
 

@@ -12,8 +12,9 @@ from cfc.collocation.system import System
 from cfc.errors import InputError
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.equation import Equation
-from cfc.sampling import Streams
-from cfc.solution.result import Solution
+from cfc.sampling import FIXED, Streams
+from cfc.solution.result import Solution, size_of
+from cfc.solvers.refinement import Progress
 
 DEFAULT_TOLERANCE = 1e-6
 
@@ -32,6 +33,13 @@ class Goal:
     progress: Callable[[Solution], object] | None = None
     at: Floats | None = None
     """Points of the unit cell at which the tolerance must hold too."""
+
+    @classmethod
+    def of_quantity(cls, tolerance: float, progress: Progress) -> "Goal":
+        """Return the goal of a computation that takes no seed, and reports sizes and errors."""
+        if progress is None:
+            return cls(FIXED, tolerance)
+        return cls(FIXED, tolerance, progress=lambda u: progress(size_of(u), u.error_estimate))
 
 
 def require_functions(solver: str, equation: Equation, goal: Goal) -> None:

@@ -14,10 +14,7 @@ from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Termination
 from cfc.errors import TooLargeError
 from cfc.expansions import cores as tt
-from cfc.solution.result import (
-    Solution,
-    with_status,
-)
+from cfc.solution.result import Solution, with_status
 from cfc.solvers.refinement import Round, refine
 from cfc.solvers.train import forms, planning, spaces
 from cfc.solvers.train.fluxes import mean_fluxes
@@ -32,17 +29,15 @@ FUNCTION_SHARE = 0.1
 class Refinement:
     """The state of one solve. A subclass may solve another equation for the same operator."""
 
+    _inverse: Inverse
+    """The solver of the last round's system."""
+    _verdict: Verdict | None = None
+    """The verdict on the last round, if that round called for one."""
+
     def __init__(self, judge: Judge, max_rank: int, max_degree: int) -> None:
-        self.judge, self.model, self.equation, self.goal = (
-            judge,
-            judge.model,
-            judge.equation,
-            judge.goal,
-        )
-        self.tolerance, self.max_rank = judge.tolerance, max_rank
+        self.judge, self.model, self.goal = judge, judge.model, judge.goal
+        self.equation, self.tolerance, self.max_rank = judge.equation, judge.tolerance, max_rank
         self.limits = planning.size_limits(self.model, max_degree)
-        self._verdict: Verdict | None = None
-        """On the last round, if that called for one."""
 
     def run(self) -> Solution:
         """Refine, and return the last solution with its status."""
@@ -85,21 +80,12 @@ class Refinement:
             if last is None:
                 raise
             return Termination.TRAIN_MEMORY
-        new = Round(level, int(sizes.max()), math.inf, 0.0, level.indicator)
-        if last is None:
-            self._inverse: Inverse = inverse
-            return new
-        if len(rounds) > 1 and level.function_floor > last.indicator:
-            # More nodes show more of a jump, and so the round before remains the best.
-            return Termination.FUNCTION_RANK
-        if (
-            self.equation.domain.variables
-            and not level.rank_limit
-            and level.by_solver > max(last.indicator, 10 * accuracy)
-        ):
-            # Higher degrees reach further into the tails of a law, where the iteration fails.
-            return Termination.WIDE_LAW
+        if rounds and (termination := self.setback(level, rounds)):
+            return termination
         self._inverse, self._verdict = inverse, None
+        new = Round(level, int(sizes.max()), math.inf, indicator=level.indicator)
+        if last is None:
+            return new
         new = new._replace(change=self.change(level, last))
         error = estimate_of([*rounds, new])
         # A solution that changes altogether may be running into a resonance.
@@ -108,6 +94,12 @@ class Refinement:
             self._verdict = self.judge.verdict([*rounds, new], inverse, final)
             error = self._verdict.error
         return new._replace(error=error)
+
+    def setback(self, level: Level, rounds: Sequence[Round[Level]]) -> Termination | None:
+        """Return why a new level is worse than the last round's, which then remains the result."""
+        # More nodes show more of a jump.
+        worse = len(rounds) > 1 and level.function_floor > rounds[-1].indicator
+        return Termination.FUNCTION_RANK if worse else None
 
     def change(self, level: Level, last: Level) -> float:
         """Return by how much a round has moved the result, relative to it."""
