@@ -137,8 +137,8 @@ class March:
         rates = model.equation.least_diffusion[axes] * (2 * sizes / model.domain.widths[axes]) ** 2
         left = self.start.losses * np.exp(np.minimum(-rates * self.time - growth, _FAR))
         tails = np.maximum(tails, np.minimum(left, 1.0))
-        parts = max(accuracy, self.loss), self.rank_limit, 0, list(self.defects.values())
-        return Level(sizes, accuracy, self.u, [], *parts, tails, exponents)
+        parts = max(accuracy, self.loss), self.rank_limit, list(self.defects.values())
+        return Level(sizes, accuracy, self.u, *parts, tails, exponents)
 
     def _advance(self, end: float, expected: float) -> None:
         """Try one step towards a time, and keep it if it is accurate."""

@@ -26,6 +26,16 @@ class TrainFunction(NamedTuple):
     uncovered: float
 
 
+class _Factor(NamedTuple):
+    """exp(V / 2) times a wave, at the nodes of a system that resolves it."""
+
+    system: System
+    piece: Piece
+    error: float
+    scale: float
+    """The norm of exp(-V / 2)."""
+
+
 def eigenfunctions(state: Refinement, estimates: Floats) -> Iterator[TrainFunction]:
     """Multiply each function by the weight's factor, and by the wave that left the Bloch vector."""
     form, (head, *shared) = state.form, state.block.cores
@@ -36,13 +46,9 @@ def eigenfunctions(state: Refinement, estimates: Floats) -> Iterator[TrainFuncti
         cores = tt.rounded(cores, min(error, state.tolerance) / 10)
         if factor:
             system, piece, defect, scale = factor
-            tables = [
-                spaces.transform(kind, len(one))
-                for kind, one in zip(system.kinds, system.ones, strict=True)
-            ]
-            phi = [table[: c.shape[1]].T @ c for table, c in zip(tables, cores, strict=True)]
-            product = pieces.product(Piece(0, phi), piece, system.ones, system.accuracy).cores
-            cores = [table @ core for table, core in zip(tables, product, strict=True)]
+            phi = Piece(0, system.at_nodes(cores))
+            product = pieces.product(phi, piece, system.ones, system.accuracy).cores
+            cores = list(map(spaces.coefficients, system.kinds, product))
             cores = tt.rounded([c[:, : (c.shape[1] - 1) | 1] for c in cores], system.accuracy)
             # A function that lies where the factor is small has its errors magnified elsewhere.
             magnification = max(tt.length(piece.cores) / tt.length(cores), 1.0)
@@ -59,32 +65,29 @@ def _error(values: Floats, n: int, estimate: float, spread: float) -> float:
     return math.hypot(math.sqrt(estimate / max(values[-1] - values[n], spread / 4)), mixed)
 
 
-def _factor(state: Refinement) -> tuple[System, Piece, float, float]:
-    """Return nodes that resolve the factor, its train and error, and the norm of exp(-V / 2)."""
-    form, sizes, found = state.form, state.level.sizes, None
+def _factor(state: Refinement) -> _Factor:
+    """Raise the degrees until they resolve the factor, and then once more for its product."""
+    form, last = state.form, None
     accuracy = max(state.tolerance / state.magnification, 100 * tt.EXACT)
     wave = form.k - form.bloch
-    sizes = sizes + 2 * np.rint(np.abs(wave) * form.domain.widths / (2 * np.pi)).astype(int)
+    periods = np.rint(np.abs(wave) * form.domain.widths / (2 * np.pi)).astype(int)
+    sizes = state.level.sizes + 2 * periods
     while True:
         try:
             system = System(form.model, sizes.tolist(), accuracy, state.max_rank)
         except TooLargeError:
-            if found is None:
+            if last is None:
                 raise
-            return found
+            return last
         piece = system.piece(form.exponential(0.5, wave))
-        _, at_nodes, aliasing, *_ = system.defects[-1]
-        scale = 1.0
+        defect, scale = system.defects[-1], 1.0
         if form.slopes:
             scale = tt.length(system.piece(form.exponential(-0.5, 0 * wave)).cores)
-        defect = math.hypot(at_nodes, *aliasing.values())
-        # The product needs the degrees of both factors.
-        if found is not None and (
-            found[2] <= CAUTION * max(accuracy, at_nodes) or sizes.max() > state.largest
-        ):
-            return system, piece, defect, scale
-        found = system, piece, defect, scale
-        sizes = 3 * sizes // 2 | 1
+        new = _Factor(system, piece, math.hypot(defect.at_nodes, *defect.aliasing.values()), scale)
+        allowed = CAUTION * max(accuracy, defect.at_nodes)
+        if last and (last.error <= allowed or sizes.max() > state.largest):
+            return new
+        last, sizes = new, (3 * sizes // 2) | 1
 
 
 def _upright(cores: tt.Cores) -> tt.Cores:

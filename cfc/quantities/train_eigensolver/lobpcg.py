@@ -25,9 +25,9 @@ class Wanted(NamedTuple):
     pairs: int
     guards: int
     least: float
-    """The error of a value is relative to its size, but to no less than this..."""
+    """The error of a value is relative to its size, but to no less than this."""
     most: float
-    """...and to no more than this, which keeps the functions accurate too."""
+    """The error of a value is relative to no more than this, which keeps the functions accurate too."""
     spread: float
     """The height of the operator's lowest values above the shift of the preconditioner."""
 

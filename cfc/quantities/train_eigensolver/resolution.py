@@ -6,8 +6,10 @@ import numpy as np
 
 from cfc.arrays import Floats, Integers
 from cfc.formulas import structure
+from cfc.problem.terms import Term
 from cfc.quantities.train_eigensolver.search import soft_waves
 from cfc.quantities.train_eigensolver.symmetric import Symmetric
+from cfc.trains.functions import Function
 
 _RANDOM, _DIAGONAL = 256, 65
 _SPARE_SIZE = 4
@@ -29,34 +31,22 @@ class Survey:
         Along one axis, its energy is at most that value less the least potential, and less what
         the values on the faces force on the other axes.
         """
-        a, widths, ends = (
-            self.form.equation.least_diffusion,
-            self.domain.widths,
-            self.form.model.ends,
-        )
+        a, widths = self.form.equation.least_diffusion, self.domain.widths
         held = np.zeros(len(a))
-        for face, end in ends.items():
+        for face, end in self.form.model.ends.items():
             held[face.axis] += end.essential
         forced = a * (np.pi / 2 * held / widths) ** 2
         wavenumbers = np.sqrt(np.maximum(value - self.wells.min() - forced.sum() + forced, 0) / a)
         sizes = wavenumbers * widths / np.where(self.form.periodic, np.pi, 2)
-        return np.asarray(np.ceil(np.minimum(sizes, 1e9)).astype(int) + _SPARE_SIZE | 1)
+        return np.asarray((np.ceil(np.minimum(sizes, 1e9)).astype(int) + _SPARE_SIZE) | 1)
 
     @cached_property
     def starts(self) -> Floats:
         """Points from which to look for further wells. Variables that do not interact need none."""
         model = self.form.model
-        for function, test, trial in model.terms:
-            tree, own = function.tree, function.axes.tolist()
-            if not test and not trial and tree is not None:
-                joined = any(len(term.axes) > 1 for term in structure.terms(tree))
-            else:
-                joined = len({*own, *test, *trial}) > 1 and bool(own or test != trial)
-            if joined:
-                break
-        else:
-            if not any(end.transfer and len(end.transfer.axes) for end in model.ends.values()):
-                return self.points[:0]
+        transfers = (end.transfer for end in model.ends.values() if end.transfer)
+        if not any(map(_couples_axes, model.terms)) and not any(len(h.axes) for h in transfers):
+            return self.points[:0]
         deepest = self.points[self.wells.argmin()]
         corners = np.outer([0.2, 0.8], np.ones(len(deepest)))
         peaks = _RANDOM + _DIAGONAL + np.argsort(self.wells[_RANDOM + _DIAGONAL :])[:4]
@@ -74,3 +64,12 @@ class Survey:
         tensor = (tensor * np.outer(w, w))[periodic][:, periodic]
         waves[:, periodic] = soft_waves(tensor, (self.form.k / w)[periodic], count)
         return waves
+
+
+def _couples_axes(term: Term[Function]) -> bool:
+    """Say whether a term may be other than a sum of operators that each act along one axis."""
+    function, test, trial = term
+    if not test and not trial and function.tree is not None:
+        return any(len(summand.axes) > 1 for summand in structure.terms(function.tree))
+    own = function.axes.tolist()
+    return len({*own, *test, *trial}) > 1 and bool(own or test != trial)

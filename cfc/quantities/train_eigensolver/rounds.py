@@ -22,7 +22,6 @@ from cfc.quantities.train_eigensolver.symmetric import Symmetric
 from cfc.solvers import convergence
 from cfc.solvers.refinement import Progress, Round, refine
 from cfc.solvers.train import planning
-from cfc.solvers.train.defects import Defect
 from cfc.solvers.train.levels import Level, tails_of
 from cfc.solvers.train.planning import Demand, Plan
 from cfc.solvers.train.rounds import FUNCTION_SHARE
@@ -40,18 +39,24 @@ _UNRESOLVED = (
 
 
 class Refinement:
-    """The state of one call. `block`, `system` and `scales` are those of the last round."""
+    """The state of one call. The attributes that are declared here belong to the last round."""
 
+    system: System
+    wanted: Wanted
     block: Block
+    scales: Floats
+    """What the error of each value is relative to."""
     error: float
-    """Of the values, relative to their `scales`."""
+    """The relative error of the values."""
+    size: float
+    """The size of the terms that make up a value."""
+    resolved = False
+    """Whether the degrees and the starts suffice to show that no value was skipped."""
 
     def __init__(self, form: Symmetric, count: int, solver: TensorTrain, tolerance: float) -> None:
         self.form, self.survey, self.count, self.tolerance = form, Survey(form), count, tolerance
-        self.max_rank, self.limits = (
-            solver.max_rank,
-            planning.size_limits(form.model, solver.max_degree),
-        )
+        self.max_rank = solver.max_rank
+        self.limits = planning.size_limits(form.model, solver.max_degree)
         self.largest = int(self.limits.max())
         self.least, self.guards = float(form.equation.metric.min()), 3 + count // 8
         self.waves = self.survey.waves(count + self.guards)
@@ -60,8 +65,7 @@ class Refinement:
             heights = np.ptp(form.potential(form.domain.points(self.survey.points)))
             self.magnification = math.exp(min(heights / 2, -math.log(tt.EXACT)))
         self.size = max(self.least, float(np.abs(self.survey.wells).mean()))
-        """Of the terms that make up a value."""
-        self.scales, self.resolved = np.full(1, self.least), False
+        self.scales = np.full(1, self.least)
 
     def run(self, progress: Progress) -> tuple[Floats, Outcome]:
         """Refine. Return the absolute error of each value, and the outcome."""
@@ -74,32 +78,31 @@ class Refinement:
         self.level, values = rounds[-1].result, self.block.values[: self.count]
         estimates = self.error * self.scales[: self.count]
         cause = planning.cause_of(termination, rounds, self.form.model, self.limits)
-        if "rate" in cause.figures:
-            cause = Cause(cause.termination, {**cause.figures, "rate": 2 * cause.figures["rate"]})  # type: ignore[operator]
+        if isinstance(rate := cause.figures.get("rate"), float):  # it is that of the error's root
+            cause = Cause(cause.termination, {**cause.figures, "rate": 2 * rate})
         error = float((estimates / np.maximum(np.abs(values), self.least)).max())
         subject = f"With degree {self.level.sizes.max() - 1} and rank {self.rank} the error"
         return estimates, Outcome(cause, error, None, subject, "" if self.resolved else _UNRESOLVED)
 
     @property
     def rank(self) -> int:
-        """The largest of the block."""
+        """The largest rank of the cores that the functions share."""
         return max((len(core) for core in self.block.cores[2:]), default=1)
 
+    @property
+    def _rounding(self) -> float:
+        """The relative error that rounding leaves in the values."""
+        return float(tt.EXACT * self.size / self.scales.min())
+
     def _plan(self, rounds: Sequence[Round[Level]]) -> Plan | Termination:
-        plan: Plan | Termination
         if not rounds:
-            plan, dim = (
-                planning.first_plan(self.limits, self.form.domain.dim),
-                self.form.domain.dim,
-            )
-            roomy = min(
-                2 + math.ceil((2 * (self.count + self.guards)) ** (1 / dim)) | 1, self.largest
-            )
-            return plan._replace(sizes=np.maximum(plan.sizes, roomy))
-        level, floor = rounds[-1].result, CAUTION * tt.EXACT * self.size / self.scales.min()
+            dim = self.form.domain.dim
+            sizes, accuracy = planning.first_plan(self.limits, dim)
+            for_block = (2 + math.ceil((2 * (self.count + self.guards)) ** (1 / dim))) | 1
+            return Plan(np.maximum(sizes, min(for_block, self.largest)), accuracy)
+        level, floor = rounds[-1].result, CAUTION * self._rounding
         root = math.sqrt(max(self.tolerance, floor) / max(self.error / level.indicator**2, CAUTION))
-        demand = Demand(root, root)
-        plan = planning.next_plan(rounds, demand, self.limits)
+        plan = planning.next_plan(rounds, Demand(root, root), self.limits)
         if self.error <= 4 * floor and len(rounds) > 1:
             plan = Termination.ROUNDING
         # The last value is too high while its function is not resolved, so degrees rise in steps.
@@ -116,26 +119,24 @@ class Refinement:
     def _step(self, rounds: Sequence[Round[Level]]) -> Round[Level] | Termination:
         if isinstance(plan := self._plan(rounds), Termination):
             return plan
-        if (
-            rounds
-            and self.error <= self.tolerance
-            and (plan.sizes == rounds[-1].result.sizes).all()
-        ):
+        same_degrees = rounds and (plan.sizes == rounds[-1].result.sizes).all()
+        if same_degrees and self.error <= self.tolerance:  # so only `resolved` is lacking
             return Termination.MAX_DEGREE
         last, relative = self.block if rounds else None, plan.accuracy**2
         accuracy = max(FUNCTION_SHARE * relative * self.scales.min() / self.size, tt.EXACT)
-        scouted = bool(rounds) and bool((plan.sizes >= self._needed()).all())
+        # Further wells are worth a search only at degrees that can hold their functions.
+        searched = bool(rounds) and bool((plan.sizes >= self._needed()).all())
         try:
             system = System(self.form.model, plan.sizes.tolist(), accuracy, self.max_rank)
             wanted = self._wanted(system, last)
-            guess, points = last and last.cores, self.survey.starts[: None if scouted else 0]
+            guess, points = last and last.cores, self.survey.starts[: None if searched else 0]
             block = lowest(system, wanted, relative, self.max_rank, guess, points, self.waves)
         except TooLargeError:
             if not rounds:
                 raise
             return Termination.TRAIN_MEMORY
         self.system, self.block, self.wanted = system, block, wanted
-        self.resolved = scouted and bool((plan.sizes >= self._needed()).all())
+        self.resolved = searched and bool((plan.sizes >= self._needed()).all())
         self.scales = wanted.scales(block.values, max(self.tolerance, relative))
         reactions = (tt.length(c.cores) for c, test, trial in system.terms if not test + trial)
         self.size = self.least + float(np.abs(block.values[: self.count]).max()) + sum(reactions)
@@ -144,8 +145,7 @@ class Refinement:
             moves = np.abs(block.values[: self.count] - last.values[: self.count])
             change = math.sqrt((moves / self.scales[: self.count]).max())
         calibration = convergence.calibration(rounds, level.indicator, change) if last else 1.0
-        floor = tt.EXACT * self.size / self.scales.min()
-        self.error = CAUTION * max((calibration * level.indicator) ** 2, floor)
+        self.error = CAUTION * max((calibration * level.indicator) ** 2, self._rounding)
         error = self.error if self.resolved else math.inf
         return Round(level, int(level.sizes.max()), error, 0.0, level.indicator, change)
 
@@ -167,15 +167,7 @@ class Refinement:
         energies = np.array([values[len(values) // 2] - values[0] for values in system.eigenvalues])
         tails = tails * np.sqrt(energies) * norm(weights)
         factor = self.size / self.scales.min()
-        defects = [
-            Defect(
-                name,
-                math.sqrt(factor * own),
-                {k: math.sqrt(factor * n) for k, n in by.items()},
-                limited=limited,
-            )
-            for name, own, by, _, limited in system.defects
-        ]
+        defects = [own.mapped(lambda error: math.sqrt(factor * error)) for own in system.defects]
         by_solver = math.sqrt((errors / self.scales).max())
         sizes = np.array(system.sizes)
-        return Level(sizes, accuracy, cores, [], by_solver, limit, 0, defects, tails, exponents)
+        return Level(sizes, accuracy, cores, by_solver, limit, defects, tails, exponents)

@@ -26,8 +26,10 @@ _BLOCK_ENTRIES = MOST_ENTRIES // 6
 """The iteration holds about 16 arrays of the size of the block."""
 _STEPS, _NOISE, _MARGIN = 400, 2, 1e-2
 """On the full array: the most steps, the random vectors, and the part of the error allowed."""
-_SCOUT_RANK, _SCOUT_ERROR = 6, 1e-3
+_WELL_RANK, _WELL_ERROR = 6, 1e-3
+"""The rank and the error to which the lowest function near a point is found, as a start."""
 _BEAM = 4096
+"""The most partial vectors that `soft_waves` keeps."""
 
 
 def lowest(
@@ -59,9 +61,9 @@ def lowest(
             _wave(system, index) for index in waves if 2 * max(abs(index) / system.sizes) < 1
         ]
         for point in points:
-            scout = _typed(system, _bump(system, point))
+            bump = _typed(system, _bump(system, point))
             own = wanted._replace(pairs=1, guards=0)
-            starts.append(swept(sites, scout, own, max(relative, _SCOUT_ERROR), _SCOUT_RANK).cores)
+            starts.append(swept(sites, bump, own, max(relative, _WELL_ERROR), _WELL_RANK).cores)
         block = swept(sites, _typed(system, _joined(starts)), wanted, relative, rank)
     if len(block.values) < wanted.pairs:
         raise InputError(
@@ -74,13 +76,13 @@ def lowest(
 def _whole(system: System, start: tt.Cores, wanted: Wanted, relative: float) -> Block:
     least = sum(values[0] for values in system.eigenvalues)
     inverse = inverse_sums(system.eigenvalues, wanted.spread - least)
+    arrays = tt.as_array(_typed(system, start))
+    count = max(wanted.block - len(arrays), 0) + _NOISE
     ritz = lobpcg(
         WholeOperator(system),
         lambda array: inverse * array,
-        (arrays := tt.as_array(_typed(system, start))),
-        FIXED.generator(Use.FIT).standard_normal(
-            (max(wanted.block - len(arrays), 0) + _NOISE, *inverse.shape)
-        ),
+        arrays,
+        FIXED.generator(Use.FIT).standard_normal((count, *inverse.shape)),
         wanted,
         lambda values: _MARGIN * relative * wanted.scales(values, relative),
         _STEPS,
@@ -90,7 +92,7 @@ def _whole(system: System, start: tt.Cores, wanted: Wanted, relative: float) -> 
 
 def _typed(system: System, block: tt.Cores) -> tt.Cores:
     """Make a block complex if the operator is."""
-    dtype = np.result_type(*{core.dtype for term in system.terms for core in term[0].cores})
+    dtype = np.result_type(*{core.dtype for c, _, _ in system.terms for core in c.cores})
     return [core.astype(dtype) for core in block]
 
 
@@ -122,9 +124,8 @@ def _bump(system: System, point: Floats) -> tt.Cores:
         system.kinds, system.spaces, system.eigenvalues, point, strict=True
     ):
         heights = (values - values[0]) / (values[max(len(values) // 3, 2)] - values[0])
-        core = (
-            kind.table(np.array([t]), len(own.coefficients)) @ own.coefficients * np.exp(-heights)
-        )
+        at_point = kind.table(np.array([t]), len(own.coefficients)) @ own.coefficients
+        core = at_point * np.exp(-heights)
         cores.append(core[:, :, None] / np.linalg.norm(core))
     return cores
 

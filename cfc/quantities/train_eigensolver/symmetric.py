@@ -126,7 +126,8 @@ class Symmetric:
         a, b, c = np.split(self.domain.probe(3 * _PATHS), 3)
         # The path ends where it began, or whole periods away.
         home = a + self.periodic * self.domain.widths * (self.domain.unit(b) > 0.5)
-        noise, works = _CURL + 10 * max(b.precision for b in self.operator.advection.values()), []
+        noise = _CURL + 10 * max(field.precision for field in self.operator.advection.values())
+        works = []
         for count in _NODES.tolist():
             works.append([self._rise(*side, count) for side in ((a, b), (b, c), (c, home))])
             size = rms(np.array(works[-1])) or 1.0
@@ -149,8 +150,8 @@ class Symmetric:
 
     def exponential(self, factor: float, wave: Floats) -> Function:
         """Return exp(factor V + i wave . x)."""
-        x = np.flatnonzero(wave).tolist()
-        exponent = [algebra.multiply([algebra.constant(1j * wave[j]), Variable(j)]) for j in x]
+        axes = np.flatnonzero(wave).tolist()
+        exponent = [algebra.multiply([algebra.constant(1j * wave[j]), Variable(j)]) for j in axes]
         if not self.slopes:
             tree = algebra.call("exp", algebra.add(exponent))
             return function_of(Formula("bloch", tree), self.domain)
@@ -159,4 +160,4 @@ class Symmetric:
             real = np.clip(factor * self.potential(x), -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
             return np.asarray(np.exp(real + 1j * x @ wave if wave.any() else real))
 
-        return Function("advection", values, np.union1d(list(self.slopes), x).astype(int))
+        return Function("advection", values, np.union1d(list(self.slopes), axes).astype(int))

@@ -7,7 +7,7 @@ counts in full.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ class Defect(NamedTuple):
 
     name: str
     at_nodes: float
-    """That of its train."""
+    """The error of the function's train, at the nodes."""
     aliasing: dict[int, float]
     """Along each axis, the size of the coefficients that the quadrature mistakes for low ones."""
     reach: float = math.inf
@@ -50,8 +50,12 @@ class Defect(NamedTuple):
         if not size or self.reach == math.inf:
             return self
         share = max(min(_MARGIN * self.reach / size, 1.0), self.reach / size)
-        aliasing = {k: share * error for k, error in self.aliasing.items()}
-        return Defect(self.name, share * self.at_nodes, aliasing, limited=self.limited)
+        return self.mapped(lambda error: share * error)
+
+    def mapped(self, change: Callable[[float], float]) -> "Defect":
+        """Return the errors in other units, to which no reach applies."""
+        aliasing = {k: change(error) for k, error in self.aliasing.items()}
+        return Defect(self.name, change(self.at_nodes), aliasing, limited=self.limited)
 
 
 def aliasing_of(
@@ -60,16 +64,16 @@ def aliasing_of(
     """Return a function's `Defect.aliasing`, and its norm, of which the nodes may miss any part."""
     (first, values), error = train
     cores = [
-        spaces.transform(kinds[k], core.shape[1]) @ core if core.shape[1] > 1 else core
+        spaces.coefficients(kinds[k], core) if core.shape[1] > 1 else core
         for k, core in enumerate(values, first)
     ]
     spectra = {k: own for k, own in enumerate(tt.spectra(cores), first) if len(own) > 1}
     # A train's own error, and noise in the values, have coefficients of every degree.
     noise = max(error, function.precision, tt.EXACT)
-    aliasing = {k: size * (size > noise) for k, own in spectra.items() for size in [_beyond(own)]}
-    explained = norm(
-        np.array([noise, *(norm(own[3 * len(own) // 4 :]) for own in spectra.values())])
-    )
+    beyond = {k: _beyond(own) for k, own in spectra.items()}
+    aliasing = {k: size if size > noise else 0.0 for k, size in beyond.items()}
+    highest = [norm(own[3 * len(own) // 4 :]) for own in spectra.values()]
+    explained = norm(np.array([noise, *highest]))
     interpolant = Train(cores, ProductBasis(dict(enumerate(kinds[first : first + len(cores)]))))
     allowed = _EXPLAINED * explained + len(nodes.ones[first]) * len(cores) * tt.EXACT
     own = [k for k in spectra if nodes.axes[k] in function.axes] or [first]

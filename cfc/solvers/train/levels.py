@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -66,18 +66,18 @@ class Level:
     accuracy: float
     cores: tt.Cores
     """The coefficients, along the axes that matter."""
-    removed: tt.Cores
-    """What was taken from the forcing: a constant, or a function of the parameters."""
     by_solver: float
-    """From the ranks and the iteration."""
+    """The part that is due to the ranks and the iteration."""
     rank_limit: int | None
-    """The limit on the ranks, if it holds that error up."""
-    sweeps: int
+    """The limit on the ranks, if it holds `by_solver` up."""
     defects: list[Defect]
     tails: Floats
     """Along each axis, the size of the terms that are left out."""
     exponents: Floats
     """Each tail falls like the degree to this negative power."""
+    sweeps: int = 0
+    removed: tt.Cores = field(default_factory=list)
+    """What a steady solve took from the forcing: a constant, or a function of the parameters."""
 
     @classmethod
     def of(
@@ -92,9 +92,9 @@ class Level:
         tails, exponents = tails_of(system.kinds, tt.spectra(cores))
         size = tt.length(cores)
         defects = [defect.beside(size) for defect in system.defects]
-        parts = solved.error, solved.rank_limit, solved.sweeps, defects, tails, exponents
+        parts = solved.error, solved.rank_limit, defects, tails, exponents
         removed = removed or [np.zeros((1, 1, 1))] * len(cores)
-        return cls(np.array(system.sizes), accuracy, cores, removed, *parts)
+        return cls(np.array(system.sizes), accuracy, cores, *parts, solved.sweeps, removed)
 
     @cached_property
     def aliasing(self) -> Floats:
@@ -117,7 +117,7 @@ class Level:
 
     @property
     def function_floor(self) -> float:
-        """The same, of those functions whose trains cannot be made more accurate."""
+        """The part that is due to functions whose trains cannot be made more accurate."""
         return max((defect.at_nodes for defect in self.defects if defect.limited), default=0.0)
 
     @property

@@ -112,9 +112,9 @@ class Refinement:
         f = system.piece(self.model.forcing, gain=system.gain).whole(system.ones)
         forcing, removed, space = [f], [np.zeros((1, 1, 1))] * len(f), self.model.space_axes
         if self.equation.remove_mean or system.anchor:
-            ones, rest = system.ones[:space], zip(system.kinds[space:], f[space:], strict=True)
+            ones = system.ones[:space]
             means = [one[None] @ core for one, core in zip(ones, f, strict=False)]
-            removed = [*means, *(spaces.transform(a, core.shape[1]) @ core for a, core in rest)]
+            removed = [*means, *map(spaces.coefficients, system.kinds[space:], f[space:])]
             at_nodes = [one[:, None] * mean for one, mean in zip(ones, means, strict=True)]
             forcing.append(tt.scaled([*at_nodes, *f[space:]], -1))
             if tt.length(tt.added(*forcing)) <= len(f) * tt.EXACT * tt.length(removed):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from cfc.arrays import Floats
+from cfc.arrays import Floats, Values
 from cfc.axes.base import Axis
 
 
@@ -39,6 +39,11 @@ def transform(kind: Axis, count: int) -> Floats:
     """Return the matrix from weighted values at so many nodes to about their coefficients."""
     nodes, weights = kind.quadrature(count)
     return np.asarray(kind.table(nodes, count - 1).T * np.sqrt(weights))
+
+
+def coefficients(kind: Axis, core: Values) -> Values:
+    """Turn a core of weighted values at the nodes into one of coefficients."""
+    return np.asarray(transform(kind, core.shape[1]) @ core)
 
 
 @lru_cache(maxsize=32)

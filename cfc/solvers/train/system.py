@@ -40,9 +40,10 @@ class System:
         self.place = {axis: k for k, axis in enumerate(axes)}
         rules = [a.quadrature(spaces.node_count(n)) for a, n in zip(self.kinds, sizes, strict=True)]
         self.ones = [np.sqrt(weights) for _, weights in rules]
-        self._rules = [t for t, _ in rules]
+        self._unit_nodes = [t for t, _ in rules]
         self._place_nodes(max_rank)
         self.defects: list[Defect] = []
+        """One for each function that `piece` has taken to the nodes, unless it is constant."""
         self.loads: list[tt.Cores] = []
         """The right-hand side, as `forms.loads` gives it, once there is one."""
         self._entries = 0
@@ -50,12 +51,8 @@ class System:
         for c, *along in model.terms:
             test, trial = (tuple(self.place[j] for j in own) for own in along)
             self.terms.append(Term(self.piece(c, home=min(test + trial, default=0)), test, trial))
-            if (
-                test
-                and test == trial
-                and 0 < len(c.axes) <= FEW_AXES
-                and not model.equation.degenerate
-            ):
+            is_diffusion = test and test == trial
+            if is_diffusion and 0 < len(c.axes) <= FEW_AXES and not model.equation.degenerate:
                 # A slope is a flux over the diffusion, so the nodes must resolve its reciprocal.
                 self.piece(c.reciprocal())
         self.transfers = [
@@ -68,9 +65,9 @@ class System:
     def _place_nodes(self, max_rank: int) -> None:
         domain, axes = self.model.domain, self.model.axes
         start = domain.points(np.zeros(domain.dim))
-        x = [start[j] + domain.widths[j] * t for j, t in zip(axes, self._rules, strict=True)]
+        x = [start[j] + domain.widths[j] * t for j, t in zip(axes, self._unit_nodes, strict=True)]
         self.closed = Nodes(domain.probe(1)[0], axes, x, self.ones, max_rank)
-        """With the ends themselves, for boundary data."""
+        """The nodes with the ends themselves, for boundary data. `nodes` lie just inside."""
         self.nodes = replace(self.closed, coordinates=list(map(_off_the_ends, x)))
 
     def for_model(self, model: Model) -> "System":
@@ -179,13 +176,15 @@ class System:
         """Integrate a function at the nodes against the test functions."""
         return [own.values.T @ core for core, own in zip(cores, self.spaces, strict=True)]
 
+    def at_nodes(self, coefficients: tt.Cores) -> tt.Cores:
+        """Return the weighted values of a train in the axes' own bases, of no higher degrees."""
+        parts = zip(self.kinds, self.ones, coefficients, strict=True)
+        return [spaces.transform(kind, len(one))[: c.shape[1]].T @ c for kind, one, c in parts]
+
     def coordinates(self, coefficients: tt.Cores) -> tt.Cores:
-        """Project a train of coefficients in the axes' own bases, of no higher degrees."""
-        weighted = []
-        for kind, weight, core in zip(self.kinds, self.weights, coefficients, strict=True):
-            values = spaces.transform(kind, len(weight))[: core.shape[1]].T
-            weighted.append(weight[:, None] * (values @ core))
-        return self.tested(weighted)
+        """Project a train in the axes' own bases, of no higher degrees, on the system's bases."""
+        pairs = zip(self.weights, self.at_nodes(coefficients), strict=True)
+        return self.tested([weight[:, None] * core for weight, core in pairs])
 
     def coefficients(self, u: tt.Cores) -> tt.Cores:
         """Undo `coordinates`."""
