@@ -75,7 +75,7 @@ class Moments:
 
     @cached_property
     def _grams(self) -> list[Values]:
-        """For each parameter, the Gram matrix of those rows for the terms that depend on it."""
+        """For each parameter, the quadratic form in `_rows` of the variance that involves it."""
         grams: list[Values] = []
         for core in self.fluctuation.cores[: self.dim - 1 : -1]:
             adjoint, varying = core.reshape(len(core), -1).conj().T, core[:, 1:]
@@ -92,7 +92,7 @@ class Moments:
         return np.asarray(np.clip(np.column_stack(shares), 0.0, 1.0))
 
     def overall_sobol(self) -> Floats:
-        """Return the same for the variance integrated over space."""
+        """Return the total indices of the variance integrated over space."""
         if self.fluctuation.norm <= _NOISE * self.u.norm:
             return np.zeros(len(self.u.cores) - self.dim)
         varying = (spectrum[1:] for spectrum in tt.spectra(self.fluctuation.cores)[self.dim :])

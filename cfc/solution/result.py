@@ -196,9 +196,8 @@ class Solution:
     ) -> tuple[list[int], list[int], Floats]:
         sides, along = grid_axes(shape, axes, self.dim)
         middle = self.origin + self.period / 2
-        has_zero = (np.abs(middle) <= self.period / 2) | self._expansion.basis.wraps(
-            np.arange(self.dim)
-        )
+        periodic = self._expansion.basis.wraps(np.arange(self.dim))
+        has_zero = periodic | (np.abs(middle) <= self.period / 2)
         usual = np.where(has_zero, 0.0, middle)
         first = held_point({} if at is None else at, usual).copy()
         first[0, along] = self.origin[along]
@@ -285,7 +284,7 @@ class Recovery:
 
 
 class TrainRecovery(NamedTuple):
-    """The same for a train, whose status is decided afterwards."""
+    """A train as a solver found it. Its status is decided afterwards."""
 
     series: Train
     details: Mapping[str, float]

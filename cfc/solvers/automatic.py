@@ -1,8 +1,8 @@
 """The solver that is taken when none is named.
 
-On a box it is the train. On a periodic cell it is the Galerkin method, whose cost follows the
-length of the series. If the series of a function or of the solution turns out long, and the
-functions have trains of low rank, the train is tried before the Galerkin method goes on.
+On a box, or with `at`, it is the train. On a periodic cell it is the Galerkin method, whose cost
+follows the length of the series. If the series of a function or of the solution turns out long, and
+the functions have trains of low rank, the train is tried before the Galerkin method goes on.
 
 Collocation needs the series of the solution alone. So it wins where a simple solution belongs to
 rough or intricate coefficients. A forcing that is rough on its own makes the solution so.
@@ -38,7 +38,7 @@ from cfc.threads import one_thread
 _TRIAL_SAMPLES = 256
 """Collocation gets this many samples, and more only while it gains fast."""
 _FIRST_TRIAL = 512
-"""The most that it gets before the Galerkin method has had its turn."""
+"""The most samples that collocation gets before the Galerkin method has had its turn."""
 _FAST = 10
 """The fall of the residual, for twice the samples, that counts as fast."""
 _AGREEMENT = 3
@@ -78,11 +78,11 @@ class Automatic(Solver):
         with one_thread():
             solution = by_train = None
             # An equation that is divided by its diffusion has few terms, and the closer bound.
-            may_give_way = can_collocate and expander.potential is None
-            if may_give_way and not expander.outgrows(accuracy, _LONG_FUNCTION):
+            may_use_train = can_collocate and expander.potential is None
+            if may_use_train and not expander.outgrows(accuracy, _LONG_FUNCTION):
                 refinement = Refinement(expander, max_terms, goal)
                 solution = refinement.run_if_short(SHORT_SERIES)
-            if solution is None and may_give_way and suits_trains(model := Model.of(equation)):
+            if solution is None and may_use_train and suits_trains(model := Model.of(equation)):
                 by_train = TRIAL.solve_model(model, goal)
                 if by_train.status == Status.CONVERGED:
                     return by_train

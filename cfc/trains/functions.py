@@ -128,11 +128,8 @@ class Nodes:
         noise = function.precision * (1 if self._is_small(function) else _MAGNIFICATION)
         relative, best = max(relative, noise), None
         # Noise in a formula means that its terms cancel, which their trains would not do.
-        if (
-            function.tree is not None
-            and function.precision < _CANCELLED
-            and not self._is_small(function)
-        ):
+        cancels = function.precision >= _CANCELLED
+        if function.tree is not None and not cancels and not self._is_small(function):
             piece = self._by_structure(function, function.tree, relative / len(function.axes))
             best = Approximation(piece, self._misfit(function, piece, relative))
             if best.error <= max(relative, len(function.axes) * tt.EXACT):
@@ -157,8 +154,8 @@ class Nodes:
         return len(sizes) <= FEW_AXES and math.prod(sizes) <= self.most_whole
 
     def _by_structure(self, function: Function, node: Node, relative: float) -> Piece:
-        part = Function(function.name, Formula(function.name, node), node.axes, node)
-        part = part._replace(peaks=function.peaks)
+        formula = Formula(function.name, node)
+        part = Function(function.name, formula, node.axes, node, peaks=function.peaks)
         if not self._places(part):
             part = part._replace(axes=self.axes[self._places(function)[:1]])
         if not self._is_small(part):

@@ -29,13 +29,9 @@ class Piece(NamedTuple):
 
     def spread(self, first: int, end: int, ones: Sequence[Floats]) -> "Piece":
         """Return the same function, with cores for at least the axes from `first` to `end`."""
-        before, after = ones[first : self.first], ones[self.end : end]
-        cores = [
-            *(v[None, :, None] for v in before),
-            *self.cores,
-            *(v[None, :, None] for v in after),
-        ]
-        return Piece(min(first, self.first), cores)
+        before = [one[None, :, None] for one in ones[first : self.first]]
+        after = [one[None, :, None] for one in ones[self.end : end]]
+        return Piece(min(first, self.first), [*before, *self.cores, *after])
 
     def whole(self, ones: Sequence[Floats]) -> tt.Cores:
         """Return the cores of every axis."""

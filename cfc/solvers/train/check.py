@@ -5,7 +5,7 @@ at the highest local wavenumber. So a residual over that symbol shows an error o
 size, or a feature of the equation's functions that lies between the nodes.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Check:
         return max(self.inside(u, residuals), self._on_faces(u))
 
     def inside(self, u: Train, residuals: Values) -> float:
-        """Return the part of that which the residuals show."""
+        """Return the absolute error that the residuals show, at the fresh points inside."""
         return rms(residuals / self._symbol(u, self.assessor.fresh[0]))
 
     def _wavenumbers(self, u: Train, points: Floats) -> Floats:
@@ -65,13 +65,15 @@ class Check:
         faces, ends = self._drawn, self.model.ends
         if not faces:
             return 0.0
-        every, cuts = np.vstack(list(faces.values())), len(faces)
+        every = np.vstack(list(faces.values()))
         natural = any(not ends[face].essential for face in faces)
         slopes = u.gradient(every) / self.domain.widths if natural else np.zeros_like(every)
-        x, values = np.split(self.domain.points(every), cuts), np.split(u(every), cuts)
-        parts = x, self._data(dict(zip(faces, x, strict=True))), values, np.split(slopes, cuts)
-        shown = [self._misfit(u, face, *own) for face, *own in zip(faces, *parts, strict=True)]
-        return rms(np.concatenate(shown))
+        x, values, gradients = (
+            np.split(array, len(faces)) for array in (self.domain.points(every), u(every), slopes)
+        )
+        data = self._data(dict(zip(faces, x, strict=True)))
+        shown = map(partial(self._misfit, u), faces, x, data, values, gradients)
+        return rms(np.concatenate(list(shown)))
 
     def _data(self, x: dict[Face, Floats]) -> list[Values]:
         """Return the data on each face. A formula that many share is evaluated once."""

@@ -56,10 +56,11 @@ class Model:
             return known[id(field)]
 
         given = equation.operator.terms if terms is None else terms
-        given = (
-            term for term in given if max(term.test + term.trial, default=0) < domain.space_dim
-        )
-        own = [term.with_coefficient(read(term.coefficient)) for term in given]
+        own = [
+            term.with_coefficient(read(term.coefficient))
+            for term in given
+            if max(term.test + term.trial, default=0) < domain.space_dim  # the march takes u_t
+        ]
         ends = {}
         for face, (essential, *fields) in equation.boundary.items():
             where = domain if essential and fields[0] is equation.exact else face.of(domain)
@@ -138,19 +139,19 @@ def _active(
     space_dim: int,
 ) -> set[int]:
     """Return the axes along which the data vary u, and all that the operator couples to them."""
-    axes = axes | set(() if forcing is None else forcing.axes.tolist())
-    for face, end in ends.items():
-        axes.update([face.axis] if any(end) else [])
-    for function in {id(f): f for end in ends.values() for f in end[1:] if f}.values():
+    axes = axes | {face.axis for face, end in ends.items() if any(end)}
+    functions = [forcing, *(f for end in ends.values() for f in (end.data, end.transfer))]
+    for function in {id(f): f for f in functions if f}.values():
         axes.update(function.axes.tolist())
     while True:
         count = len(axes)
         for function, test, trial in terms:
             if not trial or axes.intersection(trial):
                 axes.update(function.axes.tolist(), () if test == trial else test)
-        if len(axes) == count and min(axes, default=space_dim) < space_dim:
-            return axes
-        axes |= {0} if len(axes) == count else set()
+        if len(axes) == count:
+            if min(axes, default=space_dim) < space_dim:
+                return axes
+            axes.add(0)  # a system needs an axis of space, even if u is constant along all
 
 
 def _restricted(term: Term[Function], axes: set[int]) -> Term[Function] | None:

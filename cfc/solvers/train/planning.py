@@ -84,16 +84,8 @@ def next_plan(
     least = max(_DEEPEST * min(level.indicator, 1.0), floors[cause] / 3, tt.EXACT)
     share = max(max(_AIM * demand.by_degree, least) / math.sqrt(len(level.sizes)), tt.EXACT)
     exponents = _exponents(rounds)
-    growth = np.maximum(level.by_degree / share, 1.0) ** (1 / exponents)
-    growth = np.where(growth > _LAST_GROWTH, _GROWTH, np.maximum(growth, _LEAST_GROWTH))
-    growth[level.aliasing > level.tails] = _GROWTH
-    # A tail below the error of the ranks may be no more than its noise.
-    growth[norm(level.by_degree) < level.by_solver] = _LEAST_GROWTH
-    growth[level.by_degree <= share] = 1.0
-    if len(rounds) == 1:  # the second round tests every tail in space
-        growth[level.sizes >= _FIRST_SIZE] = growth[level.sizes >= _FIRST_SIZE].clip(_LEAST_GROWTH)
-    sizes = np.ceil(level.sizes * (_GROWTH if demand.refuted else growth)).astype(int)
-    sizes = np.minimum(sizes | 1, limits)
+    growth = _GROWTH if demand.refuted else _growth(level, share, exponents, len(rounds) == 1)
+    sizes = np.minimum(np.ceil(level.sizes * growth).astype(int) | 1, limits)
     expected = norm(level.by_degree * (level.sizes / sizes) ** exponents)
     if expected > demand.by_degree:  # the round will not be the last, and need only show its tails
         accuracy = max(accuracy, expected / 100)
@@ -107,6 +99,20 @@ def next_plan(
     if level.accuracy <= 2 * tt.EXACT:
         return Termination.ROUNDING
     return Plan(sizes, GAIN**2 * level.accuracy)
+
+
+def _growth(level: Level, share: float, exponents: Floats, first: bool) -> Floats:
+    """Return the factor for each degree that should bring its part of the error down to `share`."""
+    growth = np.maximum(level.by_degree / share, 1.0) ** (1 / exponents)
+    growth = np.where(growth > _LAST_GROWTH, _GROWTH, np.maximum(growth, _LEAST_GROWTH))
+    growth[level.aliasing > level.tails] = _GROWTH
+    # A tail below the error of the ranks may be no more than its noise.
+    if norm(level.by_degree) < level.by_solver:
+        growth[:] = _LEAST_GROWTH
+    growth[level.by_degree <= share] = 1.0
+    if first:  # the second round tests every tail in space
+        growth[level.sizes >= _FIRST_SIZE] = growth[level.sizes >= _FIRST_SIZE].clip(_LEAST_GROWTH)
+    return growth
 
 
 def _exponents(rounds: Sequence[Round[Level]]) -> Floats:
@@ -137,9 +143,8 @@ def cause_of(
     if termination == Termination.MAX_RANK:
         figures["max_rank"] = level.rank_limit
     elif termination == Termination.FUNCTION_RANK:
-        figures["name"] = max(
-            level.defects, key=lambda d: max([d.at_nodes, *d.aliasing.values()])
-        ).name
+        worst = max(level.defects, key=lambda d: max([d.at_nodes, *d.aliasing.values()]))
+        figures["name"] = worst.name
     elif termination == Termination.MAX_DEGREE and k >= model.space_axes:
         termination = Termination.UNRESOLVED_PARAMETER
         figures["name"] = model.domain.variables[model.axes[k] - model.domain.space_dim]

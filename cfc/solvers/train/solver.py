@@ -85,6 +85,5 @@ class TensorTrain(Solver):
         if shape.dim > 2:
             return Cost(seconds, _BYTES_AN_ENTRY * MOST_ENTRIES)
         matrices = _BYTES_A_PAIR * node_count(self.max_degree + 1) ** 2
-        return Cost(
-            seconds, matrices + (shape.dim - 1) * (8 if shape.real else 16) * KRYLOV_ENTRIES
-        )
+        krylov = (8 if shape.real else 16) * KRYLOV_ENTRIES if shape.dim == 2 else 0
+        return Cost(seconds, matrices + krylov)

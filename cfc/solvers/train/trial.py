@@ -20,7 +20,7 @@ def suits_trains(model: Model) -> bool:
     """Say whether many variables matter, and every function has low frequencies and low ranks."""
     if not FEW_AXES < len(model.axes) <= MOST_AXES:
         return False
-    functions = [term.coefficient for term in model.terms] + [model.forcing] * bool(model.forcing)
+    functions = [*(term.coefficient for term in model.terms), model.forcing]
     if any(f and len(f.axes) > FEW_AXES and _middle_rank(f, model) >= _RANK for f in functions):
         return False
     try:

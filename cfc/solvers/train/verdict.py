@@ -39,6 +39,7 @@ from cfc.solvers.train.system import System
 from cfc.trains import pieces
 
 CAUTION = 2.0
+"""The safety factor on every estimate of a train's error."""
 _FRESH_COORDINATES, _FRESH_POINTS = 2**13, (128, 1024)
 """Fresh points cost as much as a sweep, so many variables get fewer."""
 _POINT_POWER = 1.25
@@ -47,7 +48,7 @@ _UNRESOLVED = 0.1
 """An error that the operator magnifies beyond this leaves that magnification itself in doubt."""
 _SLOW_MODE = 1e4
 """From this amplification, low degrees may have set the slowest rate, and not the equation."""
-_AMPLIFIED = 1e-9
+AMPLIFIED = 1e-9
 """Rounding that leaves more error than this has been magnified by the operator."""
 _SINGULAR, _NEARLY_SINGULAR = 1e-10, 1e-4
 """Of the least singular value, over the size of the terms that cancel in it."""
@@ -103,14 +104,12 @@ class Judge:
         """Check the last solution."""
         level, system = rounds[-1].result, inverse.system
         cancelling = self.cancelling(system) if final else 0.0
-        measured = final and (cancelling or not self.model.is_laplacian)
-        gap, amplification = self.conditioning(inverse, cancelling > 0) if measured else (1.0, 1.0)
-        gap = gap / cancelling if cancelling else 1.0
+        gap = amplification = 1.0
+        if final and (cancelling or not self.model.is_laplacian):
+            least_singular_value, amplification = self.conditioning(inverse, cancelling > 0)
+            gap = least_singular_value / cancelling if cancelling else 1.0
         by_ranks = CAUTION * (amplification * level.by_accuracy + ratio(tt.EXACT, gap))
-        # By Aubin and Nitsche's argument, a slow mode is moved by the square of the slopes' error.
-        by_slow_mode = CAUTION * amplification * norm(level.sizes * level.tails) ** 2
-        by_slow_mode = min(by_slow_mode, CAUTION * amplification * norm(level.tails))
-        by_slow_mode += CAUTION * amplification * norm(level.aliasing)
+        by_slow_mode = _slow_mode_error(level, CAUTION * amplification)
         estimate = max(estimate_of(rounds), by_ranks, by_slow_mode)
         in_doubt = amplification > 1 / _UNRESOLVED and estimate > _UNRESOLVED
         untried = amplification > _SLOW_MODE and not _withstood_more_degrees(rounds, amplification)
@@ -150,12 +149,13 @@ class Judge:
             "rounds": len(rounds),
             "sweeps": sum(each.result.sweeps for each in rounds),
             "tolerance": self.tolerance,
+            "rank": tt.rank(u.cores),
+            "degree": level.sizes.max() - 1,
+            "rank_error": by_ranks,
         }
-        details |= {"rank": tt.rank(u.cores), "degree": level.sizes.max() - 1}
-        recovery = TrainRecovery(u, details | {"rank_error": by_ranks})
+        recovery = TrainRecovery(u, details)
         removed = self.model.as_train(level.removed).mean
-        solution = solution_of(self.equation, recovery, "train", 0, assessment, removed)
-        return solution, refuted
+        return solution_of(self.equation, recovery, "train", 0, assessment, removed), refuted
 
     def conditioning(self, inverse: Inverse, cancelling: bool) -> Conditioning:
         """Measure how much the operator magnifies errors."""
@@ -219,13 +219,10 @@ class Judge:
         solution, level, refuted = verdict.solution, rounds[-1].result, verdict.demand.refuted
         if verdict.singular:
             return Outcome(Cause(Termination.UNVERIFIABLE), math.inf, doubt=_RESONANCE)
-        termination, at_points = (
-            termination or Termination.STAGNATION,
-            verdict.error > measure(solution),
-        )
-        if termination == Termination.STAGNATION:
-            termination = Termination.ROUNDING if level.accuracy < _AMPLIFIED else self.stagnation
-        if termination == Termination.ROUNDING and not at_points and verdict.error > _AMPLIFIED:
+        at_points = verdict.error > measure(solution)
+        if termination in (None, Termination.STAGNATION):
+            termination = Termination.ROUNDING if level.accuracy < AMPLIFIED else self.stagnation
+        if termination == Termination.ROUNDING and not at_points and verdict.error > AMPLIFIED:
             termination = Termination.ILL_CONDITIONED
         cause = planning.cause_of(termination, rounds, self.model, limits, refuted)
         subject = f"With degree {level.sizes.max() - 1} and rank {tt.rank(level.cores)} the error"
@@ -236,6 +233,15 @@ class Judge:
         if verdict.gap < _NEARLY_SINGULAR:
             remark = f"It is near a resonance, which magnifies errors {1 / verdict.gap:.0e} times."
         return Outcome(cause, *errors, subject, remark=remark)
+
+
+def _slow_mode_error(level: Level, amplification: float) -> float:
+    """Return the error that the degrees leave in the slowest mode.
+
+    By Aubin and Nitsche's argument, that mode is moved by the square of the slopes' error.
+    """
+    by_tails = min(norm(level.sizes * level.tails) ** 2, norm(level.tails))
+    return amplification * by_tails + amplification * norm(level.aliasing)
 
 
 def _withstood_more_degrees(rounds: Sequence[Round[Level]], amplification: float) -> bool:
