@@ -1,4 +1,4 @@
-"""An equation in time as the march reads it, and what it keeps."""
+"""An equation in time as the march reads it: what depends on t, and whether mass is conserved."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -32,7 +32,8 @@ class Flow:
         if density and equation.exact is not None:
             raise InputError("exact: no forcing is derived for a density. Give forcing instead.")
         time = equation.dim - 1
-        read, varying = transported if density else Model.of, [*start.function.axes.tolist(), time]
+        read = transported if density else Model.of
+        varying = [*start.function.axes.tolist(), time]
         model = solver.checked(read(equation, equation.operator.terms, varying))
         if model.forcing and model.forcing.tree == Constant(0.0):
             model = replace(model, forcing=None)
@@ -40,10 +41,9 @@ class Flow:
             lambda f: f.with_critical_points(model.domain) if time in f.axes else f
         )
         flow = cls(replace(model, in_l2=True), start)
-        drifts = len(equation.operator.advection) > 1
-        divergence_form = (
-            density or not drifts or (equation.incompressible and not equation.boundary)
-        )
+        drifts = len(equation.operator.advection) > 1  # u_t is an advection along time
+        closed_flow = equation.incompressible and not equation.boundary
+        divergence_form = density or not drifts or closed_flow
         floating = equation.floating and divergence_form and not flow.sources
         return replace(flow, model=replace(flow.model, floating=floating))
 
@@ -79,7 +79,7 @@ class Flow:
 
     @cached_property
     def probe(self) -> "Flow":
-        """The same from a smooth start that has a part of each of the slowest modes."""
+        """This equation from a smooth start that has a part of each of the slowest modes."""
         rng, space, axes = FIXED.generator(Use.INSPECTION), self.start.domain, self.model.axes[:-1]
         cores = [np.ones((1, 1, 1))] * space.dim
         for axis in axes:

@@ -32,8 +32,10 @@ _JUMP = 10.0
 """The end of a step is more accurate than its jump by at least about this factor."""
 _HARMLESS = 10.0
 """An error of a slab's solve may be magnified by this factor, and still be within the accuracy."""
-_FAR = 100.0
+LARGEST_EXPONENT = 100.0
+"""The logarithm of a factor on an error is cut off here, so that nothing overflows."""
 _SHRINK, _SAFETY, _GROWTH = 0.2, 0.9, 8.0
+"""The least factor from the length of one step to the next, its margin, and the largest."""
 _MOST_GROWTH = 4.0
 """No mode may grow by more than e to this power in a step, or the method could damp it instead."""
 _LARGEST, _SMALLEST = 690.0, -740.0
@@ -49,7 +51,7 @@ class Snapshot(NamedTuple):
     logarithm: float
     steps: int
     reached: bool
-    """Otherwise it is the last that the march got to."""
+    """Whether the march got to that time. If not, this is the last solution that it has."""
     shrinkage: float
     """The logarithm of how much more it has shrunk than the separable operator's slowest mode."""
     growth: float
@@ -68,8 +70,8 @@ class Step(NamedTuple):
     solved: Solved
     defects: list[Defect]
     error: float
-    growth: float
-    """The factor for the length of the next."""
+    factor: float
+    """The length of the next step over that of this one."""
     slowest: float
     """The least rate of decay of the separable operator."""
 
@@ -91,8 +93,11 @@ class March:
         self.mass = Train(self.u, self.basis).mean if flow.model.floating else 0.0
         if abs(self.mass) <= 10 * tt.EXACT * tt.length(self.u):
             self.mass = 0.0
-        self.time, self.logarithm, self.decay, self.length = 0.0, 0.0, 0.0, math.inf
-        self.steps, self.tries, self.loss = 0, 0, 0.0
+        self.time, self.step_length, self.steps, self.tries = 0.0, math.inf, 0, 0
+        self.logarithm = self.decay = 0.0
+        """The solution is exp(logarithm) times u, and in the last step fell at the rate `decay`."""
+        self.loss = 0.0
+        """The sum of the errors of the slabs that have missed their accuracy."""
         self.rank_limit: int | None = None
         self.overflow: float | None = None
         self.failures = 0
@@ -135,7 +140,7 @@ class March:
         # What the degrees have left out of the start is damped at least like their highest wave.
         axes = model.axes[:-1]
         rates = model.equation.least_diffusion[axes] * (2 * sizes / model.domain.widths[axes]) ** 2
-        left = self.start.losses * np.exp(np.minimum(-rates * self.time - growth, _FAR))
+        left = self.start.losses * np.exp(np.minimum(-rates * self.time - growth, LARGEST_EXPONENT))
         tails = np.maximum(tails, np.minimum(left, 1.0))
         parts = max(accuracy, self.loss), self.rank_limit, list(self.defects.values())
         return Level(sizes, accuracy, self.u, *parts, tails, exponents)
@@ -145,16 +150,16 @@ class March:
         remaining = end - self.time
         # A jump in a function of time is closed in on until a step across it does no harm.
         shortest = max(self.accuracy / 10 * max(self.time, 1e-6 * end), 1e3 * tt.EXACT * self.time)
-        self.length = max(self.length if self.tries else remaining / 3, shortest)
-        count = math.ceil(remaining / self.length * (1 - 1e-9))
+        self.step_length = max(self.step_length if self.tries else remaining / 3, shortest)
+        count = math.ceil(remaining / self.step_length * (1 - 1e-9))
         step = self._step(Slab(self.time, remaining / count, self.decay), end, expected)
         length, self.tries = step.slab.length, self.tries + 1
         short = step.solved.error > 100 * max(self.plan.accuracy, NEAR_ROUNDING)
         self.failures += short and not step.solved.rank_limit
-        if step.error > 1 and self.length > shortest:
-            self.length = min(length, self.length) * step.growth
+        if step.error > 1 and self.step_length > shortest:
+            self.step_length = min(length, self.step_length) * step.factor
             return
-        self.length = max(length * step.growth, self.length * min(step.growth, 1.0))
+        self.step_length = max(length * step.factor, self.step_length * min(step.factor, 1.0))
         self.time = end if length == remaining else self.time + length
         self._accept(step)
 
@@ -179,11 +184,11 @@ class March:
         defects = [defect.beside(size) for defect in defects]
         aliasing = max((d.aliasing.get(len(self.u), 0.0) for d in defects), default=0.0)
         allowed = _JUMP * max(self.plan.accuracy, gain * NEAR_ROUNDING)
-        jump, growth = self._jump(stepper, solved.cores, wait, size, allowed)
+        jump, by_spectrum = self._jump(stepper, solved.cores, wait, size, allowed)
         error = max(jump, aliasing) / allowed
         by_error = _SAFETY * max(error, 1e-30) ** (-1 / self.order)
-        growth = by_error if error > 1 or aliasing > jump else max(by_error, growth)
-        return Step(slab, solved, defects, error, min(max(growth, _SHRINK), _GROWTH), slowest)
+        factor = by_error if error > 1 or aliasing > jump else max(by_error, by_spectrum)
+        return Step(slab, solved, defects, error, min(max(factor, _SHRINK), _GROWTH), slowest)
 
     def _jump(
         self, stepper: Stepper, v: tt.Cores, wait: float, size: float, allowed: float
@@ -217,12 +222,13 @@ class March:
     def _loads_for(self, stepper: Stepper, slab: Slab) -> tuple[list[tt.Cores], list[Defect]]:
         """Return the tested right-hand side, and the defects of every function."""
         if self._loads is None or not self.flow.steady:
-            system = stepper.system.for_model(model := during(self.flow.model, slab))
-            forcing = []
-            if model.forcing:
+            system, forcing = stepper.system, []
+            if self.flow.steady_operator:  # the stepper is then that of the first slab
+                system = system.for_model(during(self.flow.model, slab))
+            if f := system.model.forcing:
                 span = self.flow.model.domain.widths[-1] if self.flow.steady else slab.length
                 gain = min(system.gain, span)
-                forcing.append(system.piece(model.forcing, gain=gain).whole(system.ones))
+                forcing.append(system.piece(f, gain=gain).whole(system.ones))
             loads = [forms.tested(system, load) for load in forms.loads(system, forcing)]
             if self.mass:  # the operator has the anchor times the mean, which is known
                 loads.append(tt.scaled(system.constant, system.anchor * self.mass))
@@ -248,9 +254,8 @@ class March:
             self.logarithm += math.log(size) - slab.decay * slab.length
             u, self.guess = tt.scaled(u, 1 / size), tt.scaled(self.guess, 1 / size)
         if self.logarithm > _LARGEST:
-            self.overflow = self.time - (self.logarithm - _LARGEST) / max(
-                -self.decay, 1 / slab.length
-            )
+            rate = max(-self.decay, 1 / slab.length)
+            self.overflow = self.time - (self.logarithm - _LARGEST) / rate
         elif not self._decays_freely and size > _LARGEST_NORM:
             self.overflow = self.time
         self.u = u

@@ -1,7 +1,8 @@
 """Marches at ever higher degrees and accuracy, until two agree at every time.
 
 Each round is finer than the last in every respect. So the change between them holds all errors of
-the coarser one, also those of earlier steps that have grown since, and no local estimate need.
+the coarser one, also those of earlier steps that have grown since, which a step's own estimate
+cannot show.
 """
 
 import math
@@ -17,12 +18,12 @@ from cfc.arrays import EPSILON, Floats, norm
 from cfc.errors import InputError, TooLargeError
 from cfc.expansions import cores as tt
 from cfc.quantities.evolution.flow import Flow
-from cfc.quantities.evolution.march import MOST_STEPS, March, Snapshot
+from cfc.quantities.evolution.march import LARGEST_EXPONENT, MOST_STEPS, March, Snapshot
 from cfc.solvers.refinement import GAIN, NEAR_ROUNDING, Progress, Round, refine
 from cfc.solvers.train import planning
 from cfc.solvers.train.levels import Level
 from cfc.solvers.train.solver import TensorTrain
-from cfc.solvers.train.verdict import CAUTION
+from cfc.solvers.train.verdict import AMPLIFIED, CAUTION
 
 _FALL = 4.0
 """Each round lowers the accuracy by at least this factor, and is trusted to gain no more."""
@@ -32,8 +33,8 @@ _RESOLVED = 0.05
 """A round with a larger error says nothing of how errors relate to their parts."""
 _TRUNCATED = 20.0
 """Truncation drops no part larger than the accuracy over this."""
-_PROBE_ACCURACY, _PATIENCE = 1e-3, 4
-_AMPLIFIED = 1e-9
+_PROBE_ACCURACY = 1e-3
+_FUTILE_ROUNDS = 4
 _STUCK = (Termination.ROUNDING, Termination.STAGNATION)
 
 
@@ -42,7 +43,7 @@ class Pass(NamedTuple):
 
     snapshots: list[Snapshot]
     errors: Floats
-    surprise: float
+    calibration: float
     """The largest ratio of a change since the round before to that round's indicator."""
     overflow: float | None
     obstacle: Termination | None
@@ -72,7 +73,7 @@ class Evolution:
         if not last.snapshots[-1].reached and last.obstacle:
             whole = [own for own in self.passes if own.snapshots[-1].reached]
             return whole[-1] if whole else last, Cause(last.obstacle, {"steps": MOST_STEPS})
-        if termination in _STUCK and last.errors.max() > _AMPLIFIED:
+        if termination in _STUCK and last.errors.max() > AMPLIFIED:
             shrunk = last.snapshots[int(last.errors.argmax())].shrinkage > math.log(_TRUNCATED)
             termination = Termination.DECAYED if shrunk else Termination.ILL_CONDITIONED
         return last, planning.cause_of(termination, rounds, self.flow.model, self.limits)
@@ -117,7 +118,7 @@ class Evolution:
             probe = March(self.flow.probe, rough, self.max_rank, lambda: None)
             pairs = zip(probe.snapshots(self.times, 0 * self.times), snapshots, strict=True)
             gains = np.minimum(gains, [slow.growth - own.growth for slow, own in pairs])
-        errors = dropped * np.exp(np.minimum(gains, 100.0))
+        errors = dropped * np.exp(np.minimum(gains, LARGEST_EXPONENT))
         return [
             own._replace(level=replace(own.level, by_solver=max(own.level.by_solver, error)))
             for own, error in zip(snapshots, errors.tolist(), strict=True)
@@ -127,12 +128,12 @@ class Evolution:
         if not rounds:
             return planning.first_plan(self.limits, len(self.limits))
         level, last = rounds[-1].result, self.passes[-1]
-        if len(rounds) > 1 and (end := self._hopeless(rounds)):
+        if len(rounds) > 1 and (end := self._termination(rounds)):
             return end
         # The last two rounds must agree, so the first of them may be coarser than the tolerance.
-        surprise = min(max(last.surprise, 1.0), 100.0)
-        near = surprise * level.indicator <= _FALL * self.tolerance
-        wanted = self.tolerance / surprise * (1 / CAUTION if near else _FALL / CAUTION)
+        calibration = min(max(last.calibration, 1.0), 100.0)
+        near = calibration * level.indicator <= _FALL * self.tolerance
+        wanted = self.tolerance / calibration * (1 / CAUTION if near else _FALL / CAUTION)
         demand = planning.Demand(wanted, wanted * level.accuracy / level.by_solver)
         plan = planning.next_plan(rounds, demand, self.limits)
         if isinstance(plan, Termination):
@@ -142,7 +143,7 @@ class Evolution:
         accuracy = max(min(plan.accuracy, level.accuracy / _FALL), NEAR_ROUNDING)
         return planning.Plan(np.minimum(sizes, self.limits), accuracy)
 
-    def _hopeless(self, rounds: Sequence[Round[Level]]) -> Termination | None:
+    def _termination(self, rounds: Sequence[Round[Level]]) -> Termination | None:
         """Return why no finer march would do better, if that is known."""
         before, last = self.passes[-2:]
         level = rounds[-1].result
@@ -154,7 +155,8 @@ class Evolution:
             return last.obstacle if norm(level.tails) < _RESOLVED else None
         if level.accuracy <= NEAR_ROUNDING and rounds[-1].error > GAIN * rounds[-2].error:
             return Termination.ROUNDING
-        stuck = len(rounds) > _PATIENCE and rounds[-1].error > GAIN * rounds[-1 - _PATIENCE].error
+        earlier = rounds[:-_FUTILE_ROUNDS]
+        stuck = earlier and rounds[-1].error > GAIN * earlier[-1].error
         return Termination.STAGNATION if stuck and _unexplained(rounds) else None
 
 
@@ -164,22 +166,22 @@ def _unexplained(rounds: Sequence[Round[Level]]) -> bool:
 
 
 def _compared(snapshots: list[Snapshot], before: Pass | None, march: March) -> Pass:
-    errors, surprises = np.full(len(snapshots), math.inf), [0.0]
-    for k, (new, old) in enumerate(
-        zip(snapshots, before.snapshots if before else (), strict=False)
-    ):
+    """Estimate the error at each time, from the change since the march before."""
+    errors, calibrations = np.full(len(snapshots), math.inf), [0.0]
+    earlier = before.snapshots if before else []
+    for k, (new, old) in enumerate(zip(snapshots, earlier, strict=False)):
         if not (new.reached and old.reached):
             continue
         if not tt.length(new.cores) and not tt.length(old.cores):
             errors[k] = 0.0  # it is 0, or has decayed below the least float
             continue
-        shift = math.exp(min(old.logarithm - new.logarithm, 100.0))
+        shift = math.exp(min(old.logarithm - new.logarithm, LARGEST_EXPONENT))
         distance = tt.distance(new.level.cores, tt.scaled(old.level.cores, shift))
         change = ratio(distance, tt.length(new.level.cores))
         unexplained = change - CAUTION * old.level.indicator
         errors[k] = max(CAUTION * new.level.indicator, change / _FALL, unexplained)
-        surprises.append(change / old.level.indicator if change < _RESOLVED else 0.0)
-    return Pass(snapshots, errors, max(surprises), march.overflow, march.obstacle)
+        calibrations.append(change / old.level.indicator if change < _RESOLVED else 0.0)
+    return Pass(snapshots, errors, max(calibrations), march.overflow, march.obstacle)
 
 
 def _worst_level(snapshots: list[Snapshot]) -> Level:

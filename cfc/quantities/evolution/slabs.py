@@ -105,9 +105,10 @@ class Stepper:
         start = self.coordinates([*u, _at_ends(size)[0][None, :, None] / slab.length])
         if tt.length(rhs := list(tt.added(start, *loads))) < _NEGLIGIBLE:
             return Solved(held(u, size), 0.0)
-        guess = (
-            self.coordinates(guess) if tt.length(guess) else tt.scaled(tt.rounded(rhs, ROUGH), 0)
-        )
+        if tt.length(guess):
+            guess = self.coordinates(guess)
+        else:
+            guess = tt.scaled(tt.rounded(rhs, ROUGH), 0)
         dtype = np.result_type(*rhs, float if system.model.equation.real else complex)
         rhs, guess = ([core.astype(dtype) for core in own] for own in (rhs, guess))
         solve = self._as_whole if self._is_whole else self._by_sweeps
@@ -130,7 +131,8 @@ class Stepper:
         matrices = with_mean_drifts(self.system)
         in_time = Eigenbasis.of(_derivative(self.system.sizes[-1]), hermitian=False)
         allowed = _MOST_CONDITION / float(np.linalg.norm(in_time.inverse, 2))
-        allowed **= 1 / len(matrices) if matrices and self._is_whole else 1
+        if matrices and self._is_whole:
+            allowed **= 1 / len(matrices)
         for k, matrix in matrices.items():
             plain = np.diag(self.system.eigenvalues[k])
             for share in 0.7 ** np.arange(8):
@@ -147,9 +149,8 @@ class Stepper:
     @cached_property
     def _is_whole(self) -> bool:
         sizes = np.array(self.system.sizes, float)
-        return len(sizes) == 2 or (
-            len(sizes) <= 4 and sizes.prod() * sizes.max() <= _MOST_WHOLE_WORK
-        )
+        small = len(sizes) <= 4 and sizes.prod() * sizes.max() <= _MOST_WHOLE_WORK
+        return len(sizes) == 2 or small
 
     @cached_property
     def _whole_operator(self) -> WholeOperator:
@@ -181,7 +182,7 @@ class Stepper:
 
     @cached_property
     def _cores(self) -> tt.Cores:
-        """The operator's, with one more rank, which is the identity along every axis of space."""
+        """The operator's cores, with a rank for u_t: the identity along every axis of space."""
         *space, time = forms.operator(self.system)
         cores = []
         for k, core in enumerate(space):

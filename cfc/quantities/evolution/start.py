@@ -46,7 +46,7 @@ class Projection(NamedTuple):
     error: float
     losses: Floats
     limited: bool = False
-    """Whether that error is above what was asked."""
+    """Whether `error` is above what was asked."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,16 +108,16 @@ class Start:
         self, axes: list[int], counts: Integers, accuracy: float
     ) -> Iterator[tuple[list[Floats], int]]:
         """Yield the ends of the panels along each axis, and the most nodes to evaluate all of."""
-        yield [self._halved(*own, accuracy) for own in zip(axes, counts, strict=True)], _MOST_WHOLE
+        yield self._adapted(axes, counts, accuracy), _MOST_WHOLE
         # A curved jump is at another place on every line, and is best met by many even panels.
         if most := _EVEN_PANELS.get(len(self.function.axes)):
             own = np.where(np.isin(axes, self.function.axes), most, counts)
             yield [self._edges(*pair) for pair in zip(axes, own, strict=True)], MOST_NODES
         while (counts := 2 * counts).max() <= _MOST_PANELS / 2:
-            yield (
-                [self._halved(*own, accuracy) for own in zip(axes, counts, strict=True)],
-                _MOST_WHOLE,
-            )
+            yield self._adapted(axes, counts, accuracy), _MOST_WHOLE
+
+    def _adapted(self, axes: list[int], counts: Integers, accuracy: float) -> list[Floats]:
+        return [self._halved(axis, n, accuracy) for axis, n in zip(axes, counts, strict=True)]
 
     def _nodes(
         self, axes: Integers, edges: list[Floats], order: int, max_rank: int, most: int
@@ -134,7 +134,7 @@ class Start:
         return _projection(piece.whole(grid.ones), tables, accuracy / 2, error)
 
     @cached_property
-    def _anchors(self) -> Floats:
+    def _line_points(self) -> Floats:
         """Points of the cell through which the lines run: peaks, and where it is large."""
         domain = self.domain
         x = domain.inside(domain.probe(256))
@@ -145,16 +145,15 @@ class Start:
         """Return the ends of so many panels, which are denser where the polynomials are."""
         low, width = self.domain.origin[axis], self.domain.widths[axis]
         t = np.linspace(0, 1, count + 1)
-        return np.asarray(
-            low + width * (t if self.domain.wraps[axis] else np.sin(np.pi / 2 * t) ** 2)
-        )
+        t = t if self.domain.wraps[axis] else np.sin(np.pi / 2 * t) ** 2
+        return np.asarray(low + width * t)
 
     def _halved(self, axis: int, count: int, accuracy: float) -> Floats:
-        """Return the same, with the panels halved until they resolve the function."""
+        """Return the ends of so many panels, once they are halved to resolve the function."""
         edges = self._edges(axis, count)
         if axis not in self.function.axes:
             return edges
-        edges = np.union1d(edges, self._anchors[:-_LINES, axis])
+        edges = np.union1d(edges, self._line_points[:-_LINES, axis])
         for _ in range(_MOST_PASSES):
             split = self._unresolved(axis, edges) > accuracy
             if not split.any() or len(edges) + split.sum() > max(_MOST_PANELS, 2 * count):
@@ -166,9 +165,9 @@ class Start:
         """Return each panel's part of the integral that a polynomial misses, on the worst line."""
         nodes = (1 - 1e-9) * chebyshev.chebpts2(min(_ORDERS) + 3)
         along = (edges[:-1, None] + np.outer(np.diff(edges), (nodes + 1) / 2)).ravel()
-        x = np.repeat(self._anchors, len(along), axis=0)
-        x[:, axis] = np.tile(along, len(self._anchors))
-        values = self.function.values(x).reshape(len(self._anchors), -1, len(nodes))
+        x = np.repeat(self._line_points, len(along), axis=0)
+        x[:, axis] = np.tile(along, len(self._line_points))
+        values = self.function.values(x).reshape(len(self._line_points), -1, len(nodes))
         highest = values @ np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1))[-3:].T
         noise = 10 * max(tt.EXACT, self.function.precision) * np.abs(values).max(axis=2)
         missed = np.maximum(np.abs(highest).max(axis=2) - noise, 0.0) * np.diff(edges)
