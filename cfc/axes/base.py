@@ -9,7 +9,7 @@ import numpy as np
 from cfc.arrays import Floats, Integers, Values
 
 KINDS: dict[str, type["Axis"]] = {}
-"""By the names under which they are stored."""
+"""The kinds of axis, by the names under which they are stored."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Axis(ABC):
     name: ClassVar[str]
     periodic: ClassVar[bool] = False
     most_functions: ClassVar[int] = 2**31 - 1
-    """That a train can have along it."""
+    """The most functions that a train can have along it."""
 
     def __init_subclass__(cls) -> None:
         KINDS[cls.name] = cls
@@ -43,7 +43,7 @@ class Axis(ABC):
     @property
     @abstractmethod
     def least_eigenvalue(self) -> float:
-        """That of -d^2/dt^2, but for 0: the constant in Poincare's inequality."""
+        """The least positive eigenvalue of -d^2/dt^2: the constant in Poincare's inequality."""
 
     def table(self, t: Floats, size: int, order: int = 0) -> Floats:
         """Return a derivative of the first real orthonormal functions, with one a column."""

@@ -85,7 +85,7 @@ class Interval(Axis):
         return np.reshape([b[0] * q[0], b1 + q1, b2 + 2 * b1 * q1 + q2], (3, *t.shape))
 
     def in_table(self, size: int) -> Values:
-        """Return their Legendre coefficients, which Lobatto's rule gives exactly."""
+        """Return the functions' Legendre coefficients, which Lobatto's rule gives exactly."""
         terms = size + sum(r is not None for r in self._ends)
         t, weights = _lobatto(terms + 2)
         values = root_factor(self._ends, t)[0] * cofactors(self._ends, t, size, 1)[0]
@@ -105,7 +105,7 @@ class Interval(Axis):
 
     @property
     def least_eigenvalue(self) -> float:
-        """That with a value at one end and a flux at the other, which is the least of all."""
+        """A value at one end and a flux at the other give the least of any conditions."""
         return (np.pi / 2) ** 2
 
 

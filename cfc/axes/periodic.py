@@ -31,7 +31,7 @@ class Periodic(Axis):
         return (2 * np.pi) ** 2
 
     def table(self, t: Floats, size: int, order: int = 0) -> Floats:
-        """Return that of 1, and then of sqrt(2) times the cosine and the sine of each frequency."""
+        """The functions are 1, and then sqrt(2) times the cosine and the sine of each frequency."""
         k = np.arange(1, size // 2 + 1)
         waves = np.exp(2j * np.pi * (t[:, None] * k % 1)) * (np.sqrt(2) * (2j * np.pi * k) ** order)
         return np.hstack([np.full((len(t), 1), float(not order)), waves.view(np.float64)])[:, :size]

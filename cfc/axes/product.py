@@ -31,7 +31,7 @@ class ProductBasis:
 
     @property
     def periodic(self) -> bool:
-        """Whether every axis is."""
+        """Whether every axis is periodic."""
         return not self.bounded
 
     def wraps(self, axes: Integers) -> Flags:
@@ -87,7 +87,7 @@ class ProductBasis:
 
     @cached_property
     def has_envelope(self) -> bool:
-        """Whether some axis has one."""
+        """Whether the envelope of some axis varies."""
         return any(kind.has_envelope for kind in self._axes_by_kind)
 
     def envelope(self, points: Floats) -> tuple[Floats, Floats, Floats]:
@@ -98,7 +98,7 @@ class ProductBasis:
         return parts[:, 0].prod(axis=0), parts[:, 1], parts[:, 2]
 
     def stiffness(self, indices: IndexSet) -> Floats:
-        """Return that of each entry of some indices."""
+        """Return `Axis.stiffness` for each entry of some indices."""
         k = indices.frequencies
         return self._joined(indices.axes, k.shape, lambda kind, own: kind.stiffness(k[own]))
 

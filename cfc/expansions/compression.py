@@ -1,6 +1,6 @@
 """The tensor train of a sparse series, for what only a train can compute.
 
-This is the TT-SVD (Oseledets, 2011). Its unfoldings have a column for each ending that some index
+This is the TT-SVD (Oseledets, 2011). Its unfoldings have a column for each suffix that some index
 has, and not for every possible one.
 """
 
@@ -23,15 +23,15 @@ def compressed(
     if not len(indices):
         return [np.zeros((1, 1, 1))] * indices.dim, plain
     entries = [np.unique(indices.along(j), return_inverse=True) for j in range(indices.dim)]
-    endings = [np.zeros(len(indices), int)]
+    suffixes = [np.zeros(len(indices), int)]
     for _, own in entries[::-1]:
-        endings.insert(0, np.unique(own * len(indices) + endings[0], return_inverse=True)[1])
+        suffixes.insert(0, np.unique(own * len(indices) + suffixes[0], return_inverse=True)[1])
     cores = []
     rest = np.empty((1, len(indices)), coefficients.dtype)
-    rest[0, endings[0]] = coefficients
+    rest[0, suffixes[0]] = coefficients
     for j, (k, own) in enumerate(entries):
-        unfolding = np.zeros((len(rest), len(k), endings[j + 1].max() + 1), rest.dtype)
-        unfolding[:, own, endings[j + 1]] = rest[:, endings[j]]
+        unfolding = np.zeros((len(rest), len(k), suffixes[j + 1].max() + 1), rest.dtype)
+        unfolding[:, own, suffixes[j + 1]] = rest[:, suffixes[j]]
         core, rest, _ = tt.truncated(unfolding, accuracy / math.sqrt(indices.dim))
         cores.append(_in_table(basis[j], k) @ core)
     return tt.scaled(cores, rest.item()), plain

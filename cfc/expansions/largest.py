@@ -14,7 +14,7 @@ from cfc.index_sets.sparse import packed
 
 MOST_TERMS = 1_000_000
 _MOST_ENTRIES = 2**25
-"""Of the indices, or of the rows that are kept."""
+"""The limit on the entries of the indices, and on those of the rows that are kept."""
 _BLOCK = 2**12
 
 
@@ -51,13 +51,13 @@ def _extended(rows: Values, core: Values, most: int) -> tuple[Values, Integers, 
     gains, lengths = np.linalg.norm(core, 2, axis=(0, 2)), np.linalg.norm(rows, axis=1)
     sizes, pairs, least = np.empty(0), np.empty(0, np.int64), tt.EXACT
     for block in blocks(len(rows), _BLOCK):
-        hopeful = np.flatnonzero(gains * lengths[block.start] > least)
-        if not len(hopeful):
+        candidates = np.flatnonzero(gains * lengths[block.start] > least)
+        if not len(candidates):
             break
-        new = np.linalg.norm(np.tensordot(rows[block], core[:, hopeful], 1), axis=2)
+        new = np.linalg.norm(np.tensordot(rows[block], core[:, candidates], 1), axis=2)
         parents, chosen = np.nonzero(new > least)
         sizes = np.concatenate([sizes, new[parents, chosen]])
-        pairs = np.concatenate([pairs, (block.start + parents) * len(gains) + hopeful[chosen]])
+        pairs = np.concatenate([pairs, (block.start + parents) * len(gains) + candidates[chosen]])
         if len(sizes) > 1.5 * most:
             least = np.partition(sizes, -most)[-most]
             sizes, pairs = sizes[sizes >= least], pairs[sizes >= least]

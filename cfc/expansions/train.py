@@ -55,15 +55,14 @@ class Train:
         return np.asarray(np.tensordot(table, core, (1, 1)))
 
     def _blocks(self, points: Floats) -> Iterator[slice]:
-        each = max(max(len(core) ** 2 + core.shape[1] for core in self.cores), self._ranks // 4)
-        return blocks(len(points), BLOCK_ENTRIES // each)
-
-    @property
-    def _ranks(self) -> int:
-        return sum(map(len, self.cores))
+        largest = max(len(core) ** 2 + core.shape[1] for core in self.cores)
+        return blocks(len(points), BLOCK_ENTRIES // max(largest, sum(map(len, self.cores)) // 4))
 
     def __call__(self, at: Floats | SampledOperator, cache: object = None) -> Values:
-        """Return u at points of the unit cell, or L u at the points of a sampled operator."""
+        """Return u at points of the unit cell, or L u at the points of a sampled operator.
+
+        `cache` is unused. It lets a caller pass a train or a series alike.
+        """
         if not isinstance(at, SampledOperator):
             return self._derivative(at, {})
         widths = at.source.widths

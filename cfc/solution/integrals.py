@@ -20,7 +20,7 @@ from cfc.trains.quadrature import mean_of_product
 
 _LARGEST_LOGARITHM = 650
 _ACCURACY, _TERMS, _EVALUATIONS = 1e-11, 200_000, 2**22
-"""Of a weight's series."""
+"""The accuracy of a weight's series, and the limits on making it."""
 _DOUBTFUL = 1e-4
 _SERIES_AXES = 3
 """In so few periodic variables a train is a short series, and series take jumps best."""

@@ -39,7 +39,7 @@ class PointErrors:
 
     @cached_property
     def copies(self) -> list[tuple[tt.Cores, float, float]]:
-        """Each with its relative distance, and the train's own error of that kind."""
+        """Cruder copies, each with its relative distance and the train's own error of its kind."""
         cores, ranks = self.u.cores, min(self.by_ranks, self.estimate)
         lower = [core[:, : (2 * core.shape[1] + 2) // 3] for core in cores]
         copies = (lower, self.estimate), (tt.rounded(cores, min(_CRUDER * ranks, 0.3)), ranks)

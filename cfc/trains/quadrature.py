@@ -12,7 +12,7 @@ from cfc.trains.functions import Function, Nodes
 
 _ORDER, _ACCURACY, _RANK = 24, 1e-12, 64
 _PANELS = {1: (256, 1024), 2: (8, 64)}
-"""The fewest and the most, by the function's variables. More variables get 1 to 8."""
+"""The fewest and the most panels, for a function of one or two variables. More get 1 to 8."""
 _SEEN = 0.5
 """A peak is seen if the node beside it has this part of its height."""
 

@@ -29,7 +29,7 @@ from cfc.trains.functions import MOST_NODES, Function, Nodes, function_of, funct
 from cfc.trains.quadrature import on_panels
 
 _ORDERS = 20, 14
-"""Of the rule on each panel, and of the rule that checks it."""
+"""The orders of the rule on each panel, and of the rule that checks it."""
 _FUNCTIONS_A_PANEL, _MOST_PANELS, _MOST_PASSES = 3, 256, 50
 _MOST_WHOLE, _EVEN_PANELS = 2**18, {2: 50, 3: 8}
 _ROUNDING = 1e-12

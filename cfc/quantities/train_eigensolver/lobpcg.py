@@ -27,7 +27,7 @@ class Wanted(NamedTuple):
     least: float
     """The error of a value is relative to its size, but to no less than this."""
     most: float
-    """The error of a value is relative to no more than this, which keeps the functions accurate too."""
+    """No error is relative to more than this, which keeps the functions accurate too."""
     spread: float
     """The height of the operator's lowest values above the shift of the preconditioner."""
 

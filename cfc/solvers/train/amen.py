@@ -30,7 +30,7 @@ _REDUCTION, _STEPS = 0.03, 60
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """The cores of one axis: of A, as `forms.operator` gives it, of f, and of the preconditioner."""
+    """One axis's cores of A, as `forms.operator` gives it, of f, and of the preconditioner."""
 
     operator: Values
     rhs: Values

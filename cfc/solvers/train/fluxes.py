@@ -18,7 +18,7 @@ from cfc.trains.functions import Function
 
 
 def mean_fluxes(system: System, coefficients: tt.Cores) -> Values:
-    """Return them as [axis, side]."""
+    """Return the mean flux through each face, as [axis, side]."""
     u = system.coordinates(coefficients)
     trials = [
         np.stack([own.values @ core, own.slopes @ core], axis=1)

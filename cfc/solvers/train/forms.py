@@ -22,7 +22,7 @@ from cfc.trains.pieces import Piece
 _TEST, _TRIAL = 1, 2
 """The number of a block is the sum of these, for the functions that are differentiated."""
 _OPERATOR, _LOAD = 4, 2
-"""The number of blocks."""
+"""The number of blocks in a core of the operator, and in one of a load."""
 _FEW_FACES = 6
 """Data that more faces share become one train if they can, since each face takes a whole train."""
 

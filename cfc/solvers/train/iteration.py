@@ -10,7 +10,7 @@ from cfc.arrays import EPSILON, Values, norm
 from cfc.expansions import cores as tt
 
 KRYLOV_ENTRIES = 2**25
-"""The most that the vectors of one cycle hold together."""
+"""The most entries that the vectors of one cycle hold together."""
 
 
 class Solved(NamedTuple):
@@ -19,7 +19,7 @@ class Solved(NamedTuple):
     cores: tt.Cores
     error: float
     rank_limit: int | None = None
-    """The limit on the ranks, if it holds that error up."""
+    """The limit on the ranks, if it holds `error` up."""
     sweeps: int = 0
     amplification: float = 1.0
     """The largest ratio of a function to its preconditioned image that the iteration has met."""

@@ -21,7 +21,7 @@ _MOST_RANK, _MOST_DEGREE = 1000, 4096
 _BYTES_AN_ENTRY = 56
 """The operator and the solution are each held about three times, beside the Krylov vectors."""
 _BYTES_A_PAIR = 300
-"""For each pair of nodes, in one or two variables."""
+"""The memory for each pair of nodes along an axis, in one or two variables."""
 _SECONDS_AN_AXIS = 0.5
 
 

@@ -21,7 +21,7 @@ from cfc.trains.functions import FEW_AXES, MOST_NODES, Function, Nodes
 from cfc.trains.pieces import Piece
 
 MOST_ENTRIES = 2**25
-"""Of the spaces and the operator's cores together, and of the solution. That bounds the memory."""
+"""The limit on the entries of the spaces and the operator together, and on those of u."""
 _SHORTFALL = 10
 """A train this far from the accuracy that was asked has met a limit."""
 
