@@ -52,12 +52,16 @@ class Function(NamedTuple):
         """Return 1 over the function, under its name."""
         return self._replace(values=lambda x: 1 / self.values(x), tree=None)
 
+    def with_peaks(self, points: Floats) -> "Function":
+        """Return the function with further peaks, which are given one a row."""
+        known = self.peaks.reshape(-1, points.shape[1])
+        return self._replace(peaks=np.vstack([known, points]))
+
     def with_critical_points(self, domain: Domain) -> "Function":
         """Count as peaks the kinks and steps of a formula, between which a pulse may lie."""
         if self.tree is None or structure.holds(self.tree, Slope):
             return self
-        found = domain.folded(critical_points(self.tree, domain))
-        return self._replace(peaks=np.vstack([self.peaks.reshape(-1, domain.dim), found]))
+        return self.with_peaks(domain.folded(critical_points(self.tree, domain)))
 
     def times(self, other: "Function") -> "Function":
         """Return the product, under this one's name."""

@@ -332,6 +332,18 @@ def test_a_low_peak_between_the_nodes_counts_by_its_mass(as_formula):
     assert u.integral() == pytest.approx(1 + 0.008 * np.sqrt(PI), rel=1e-3)
 
 
+@pytest.mark.parametrize("faces", ["default", "x1", "x3+"])
+def test_a_peak_of_boundary_data_counts_on_any_face(faces):
+    # The integral of u is the total flux.
+    axes = ("y", "z", "x") if faces == "x1" else ("x", "y", "z")
+    peak = "1000*exp(-1e6*(({} - 0.37)^2 + ({} - 0.43)^2 + ({} - 1)^2))".format(*axes)
+    boundary = {"default": {"flux": 1}, faces: {"flux": f"1 + {peak}"}}
+    problem = cfc.Problem(3, forcing=0, reaction=1, boundary=boundary)
+    with pytest.warns(cfc.ConvergenceWarning, match="does not resolve the boundary"):
+        u = cfc.solve(problem, tolerance=1e-4, solver=cfc.TensorTrain(max_degree=24))
+    assert abs(u.integral() / (6 + PI / 1000) - 1) <= u.error_estimate
+
+
 def test_a_thin_barrier_counts_by_its_least_value():
     x = np.linspace(0, 1, 200_001)
     resistance = 1 / (1 - 0.999 * np.exp(-(((x - 0.37) / 0.003) ** 2)))

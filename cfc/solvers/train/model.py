@@ -50,9 +50,10 @@ class Model:
         """Read an equation, or the same with other terms. u is `varying` along some axes anyway."""
         domain, known = equation.domain, {}
 
-        def read(field: Field, where: Domain = domain) -> Function:
+        def read(field: Field, face: Face | None = None) -> Function:
             if id(field) not in known:
-                known[id(field)] = function_of(field, where)
+                own = _on_face(field, face, domain) if face else function_of(field, domain)
+                known[id(field)] = own
             return known[id(field)]
 
         given = equation.operator.terms if terms is None else terms
@@ -63,7 +64,7 @@ class Model:
         ]
         ends = {}
         for face, (essential, *fields) in equation.boundary.items():
-            where = domain if essential and fields[0] is equation.exact else face.of(domain)
+            where = None if essential and fields[0] is equation.exact else face
             g, h = (read(field, where) if field else None for field in fields)
             ends[face] = End(essential, g, h)
         forcing = _forcing(equation)
@@ -114,6 +115,17 @@ class Model:
             cores.append(own[axis] if axis in own else np.eye(rank)[:, None, :])
             rank = cores[-1].shape[2]
         return Train(cores, self.equation.domain.basis)
+
+
+def _on_face(field: Field, face: Face, domain: Domain) -> Function:
+    """Read a function of a condition. One formula may serve other faces too.
+
+    So it also gets its peaks in the whole box, which each face projects onto itself.
+    """
+    function = function_of(field, face.of(domain))
+    if isinstance(field, Formula) and face.axis in function.axes:
+        return function.with_peaks(Formula(field.name, field.tree, domain).peaks())
+    return function
 
 
 def _forcing(equation: Equation) -> Function | None:
