@@ -52,12 +52,16 @@ class Function(NamedTuple):
         """Return 1 over the function, under its name."""
         return self._replace(values=lambda x: 1 / self.values(x), tree=None)
 
+    def with_peaks(self, points: Floats) -> "Function":
+        """Return the function with further peaks, which are given one a row."""
+        known = self.peaks.reshape(-1, points.shape[1])
+        return self._replace(peaks=np.vstack([known, points]))
+
     def with_critical_points(self, domain: Domain) -> "Function":
         """Count as peaks the kinks and steps of a formula, between which a pulse may lie."""
         if self.tree is None or structure.holds(self.tree, Slope):
             return self
-        found = domain.folded(critical_points(self.tree, domain))
-        return self._replace(peaks=np.vstack([self.peaks.reshape(-1, domain.dim), found]))
+        return self.with_peaks(domain.folded(critical_points(self.tree, domain)))
 
     def times(self, other: "Function") -> "Function":
         """Return the product, under this one's name."""
@@ -128,11 +132,8 @@ class Nodes:
         noise = function.precision * (1 if self._is_small(function) else _MAGNIFICATION)
         relative, best = max(relative, noise), None
         # Noise in a formula means that its terms cancel, which their trains would not do.
-        if (
-            function.tree is not None
-            and function.precision < _CANCELLED
-            and not self._is_small(function)
-        ):
+        cancels = function.precision >= _CANCELLED
+        if function.tree is not None and not cancels and not self._is_small(function):
             piece = self._by_structure(function, function.tree, relative / len(function.axes))
             best = Approximation(piece, self._misfit(function, piece, relative))
             if best.error <= max(relative, len(function.axes) * tt.EXACT):
@@ -157,8 +158,8 @@ class Nodes:
         return len(sizes) <= FEW_AXES and math.prod(sizes) <= self.most_whole
 
     def _by_structure(self, function: Function, node: Node, relative: float) -> Piece:
-        part = Function(function.name, Formula(function.name, node), node.axes, node)
-        part = part._replace(peaks=function.peaks)
+        formula = Formula(function.name, node)
+        part = Function(function.name, formula, node.axes, node, peaks=function.peaks)
         if not self._places(part):
             part = part._replace(axes=self.axes[self._places(function)[:1]])
         if not self._is_small(part):

@@ -10,7 +10,7 @@ from cfc.arrays import EPSILON, Values, norm
 from cfc.expansions import cores as tt
 
 KRYLOV_ENTRIES = 2**25
-"""The most that the vectors of one cycle hold together."""
+"""The most entries that the vectors of one cycle hold together."""
 
 
 class Solved(NamedTuple):
@@ -19,7 +19,7 @@ class Solved(NamedTuple):
     cores: tt.Cores
     error: float
     rank_limit: int | None = None
-    """The limit on the ranks, if it holds that error up."""
+    """The limit on the ranks, if it holds `error` up."""
     sweeps: int = 0
     amplification: float = 1.0
     """The largest ratio of a function to its preconditioned image that the iteration has met."""
@@ -43,7 +43,7 @@ class Eigenbasis(NamedTuple):
 
 
 def inverse_sums(eigenvalues: list[Values], shift: complex) -> Values:
-    """Return 1 / (a_i + b_j + ... + shift): the inverse of the separable model."""
+    """Return 1 / (a_i + b_j + ... + shift): the inverse of the separable operator."""
     sums = reduce(np.add.outer, eigenvalues) + shift
     floor = np.sqrt(EPSILON) * (abs(shift) + sum(abs(values[0]) for values in eigenvalues))
     return np.asarray(1 / np.where(np.abs(sums) > floor, sums, floor or 1.0))

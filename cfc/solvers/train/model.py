@@ -50,19 +50,21 @@ class Model:
         """Read an equation, or the same with other terms. u is `varying` along some axes anyway."""
         domain, known = equation.domain, {}
 
-        def read(field: Field, where: Domain = domain) -> Function:
+        def read(field: Field, face: Face | None = None) -> Function:
             if id(field) not in known:
-                known[id(field)] = function_of(field, where)
+                own = _on_face(field, face, domain) if face else function_of(field, domain)
+                known[id(field)] = own
             return known[id(field)]
 
         given = equation.operator.terms if terms is None else terms
-        given = (
-            term for term in given if max(term.test + term.trial, default=0) < domain.space_dim
-        )
-        own = [term.with_coefficient(read(term.coefficient)) for term in given]
+        own = [
+            term.with_coefficient(read(term.coefficient))
+            for term in given
+            if max(term.test + term.trial, default=0) < domain.space_dim  # the march takes u_t
+        ]
         ends = {}
         for face, (essential, *fields) in equation.boundary.items():
-            where = domain if essential and fields[0] is equation.exact else face.of(domain)
+            where = None if essential and fields[0] is equation.exact else face
             g, h = (read(field, where) if field else None for field in fields)
             ends[face] = End(essential, g, h)
         forcing = _forcing(equation)
@@ -115,6 +117,17 @@ class Model:
         return Train(cores, self.equation.domain.basis)
 
 
+def _on_face(field: Field, face: Face, domain: Domain) -> Function:
+    """Read a function of a condition. One formula may serve other faces too.
+
+    So it also gets its peaks in the whole box, which each face projects onto itself.
+    """
+    function = function_of(field, face.of(domain))
+    if isinstance(field, Formula) and face.axis in function.axes:
+        return function.with_peaks(Formula(field.name, field.tree, domain).peaks())
+    return function
+
+
 def _forcing(equation: Equation) -> Function | None:
     domain = equation.domain
 
@@ -138,19 +151,19 @@ def _active(
     space_dim: int,
 ) -> set[int]:
     """Return the axes along which the data vary u, and all that the operator couples to them."""
-    axes = axes | set(() if forcing is None else forcing.axes.tolist())
-    for face, end in ends.items():
-        axes.update([face.axis] if any(end) else [])
-    for function in {id(f): f for end in ends.values() for f in end[1:] if f}.values():
+    axes = axes | {face.axis for face, end in ends.items() if any(end)}
+    functions = [forcing, *(f for end in ends.values() for f in (end.data, end.transfer))]
+    for function in {id(f): f for f in functions if f}.values():
         axes.update(function.axes.tolist())
     while True:
         count = len(axes)
         for function, test, trial in terms:
             if not trial or axes.intersection(trial):
                 axes.update(function.axes.tolist(), () if test == trial else test)
-        if len(axes) == count and min(axes, default=space_dim) < space_dim:
-            return axes
-        axes |= {0} if len(axes) == count else set()
+        if len(axes) == count:
+            if min(axes, default=space_dim) < space_dim:
+                return axes
+            axes.add(0)  # a system needs an axis of space, even if u is constant along all
 
 
 def _restricted(term: Term[Function], axes: set[int]) -> Term[Function] | None:

@@ -21,7 +21,7 @@ _MOST_RANK, _MOST_DEGREE = 1000, 4096
 _BYTES_AN_ENTRY = 56
 """The operator and the solution are each held about three times, beside the Krylov vectors."""
 _BYTES_A_PAIR = 300
-"""For each pair of nodes, in one or two variables."""
+"""The memory for each pair of nodes along an axis, in one or two variables."""
 _SECONDS_AN_AXIS = 0.5
 
 
@@ -85,6 +85,5 @@ class TensorTrain(Solver):
         if shape.dim > 2:
             return Cost(seconds, _BYTES_AN_ENTRY * MOST_ENTRIES)
         matrices = _BYTES_A_PAIR * node_count(self.max_degree + 1) ** 2
-        return Cost(
-            seconds, matrices + (shape.dim - 1) * (8 if shape.real else 16) * KRYLOV_ENTRIES
-        )
+        krylov = (8 if shape.real else 16) * KRYLOV_ENTRIES if shape.dim == 2 else 0
+        return Cost(seconds, matrices + krylov)
