@@ -1,7 +1,8 @@
 """Search a periodic cell among plain waves, whole shells of them, and standing waves.
 
-Both families take a few rounds, and the one whose residual falls faster goes on first. The others
-follow only if it leaves a residual. Whichever does best on held-out samples is the result.
+Both families take a few rounds. Standing waves then go on first if they are ahead, and describe
+their fit with fewer columns than plain waves would. The others follow only if a residual is left.
+Whichever does best on held-out samples is the result.
 """
 
 import math
@@ -48,10 +49,10 @@ class TorusSearch:
         if plain.run(_FIRST_ROUNDS).misfit <= self.goal or operator.off_diagonal:
             return self._by_plain_waves(plain)
         standing = self._search(Standing(operator, real, np.zeros(operator.dim)))
-        standing_leads = standing.run(_FIRST_ROUNDS).misfit < plain.best.misfit
-        if standing_leads:
+        if standing.run(_FIRST_ROUNDS).misfit < plain.best.misfit and _is_sparser(standing):
             found = self._ended(standing)
-            if found.best.misfit > self.goal and _has_room(plain.growth.model, found):
+            room = plain.growth.model.capacity
+            if found.best.misfit > self.goal and _could_match(room, found.model, found.best.misfit):
                 found = min(self._by_plain_waves(plain), found, key=_misfit)
         else:
             found = self._by_plain_waves(plain)
@@ -93,14 +94,19 @@ def _misfit(found: Found) -> float:
     return found.best.misfit
 
 
-def _has_room(plain: Model, found: Found) -> bool:
-    """Say whether a model of plain waves can hold enough of them to improve on a result.
+def _is_sparser(standing: Search) -> bool:
+    model = standing.growth.model
+    return not _could_match(model.fit.size, model, standing.best.misfit)
 
-    At best it holds the result's largest terms. It then leaves the others, less the result's own
-    residual, by the triangle inequality.
+
+def _could_match(columns: int, model: Model, misfit: float) -> bool:
+    """Say whether so many columns of plain waves could do as well as a model with some misfit.
+
+    At best they hold the model's largest terms. They then leave its other terms, less its own
+    misfit, by the triangle inequality.
     """
-    series = found.model.series()
-    scaled = series.coefficients * plain.family.operator.scales(series.indices)
-    beyond = np.sort(np.abs(scaled))[::-1][plain.capacity // plain.family.width :]
-    left = np.linalg.norm(beyond) / math.sqrt(plain.family.width)
-    return bool(left - found.best.misfit < found.best.misfit)
+    series = model.series()
+    sizes = np.abs(series.coefficients) * model.family.operator.scales(series.indices)
+    width = 2 if series.real else 1
+    others = np.linalg.norm(np.sort(sizes)[::-1][columns // width :]) / math.sqrt(width)
+    return bool(others - misfit < misfit)
