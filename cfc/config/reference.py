@@ -26,7 +26,7 @@ _INTRODUCTION = """# Config reference
 A config is YAML or JSON. Wherever a list is allowed, one value will do. An unknown or duplicate key
 is an error. Values by axis are maps, with `default` for the axes not named. `schema.json` is the
 same model for editors. [Problems](../docs/problems.md) describes formulas and data files, and
-[Solvers](../docs/solvers.md) each solver's options.
+[the API](../docs/api.md#solvers) each solver's options.
 
 Wherever a list of numbers sweeps, a range does too, alone or as an entry of the list.
 `{from: 1, to: 1e-4, count: 9, log: true}` has both ends, and without `log` its steps are equal.

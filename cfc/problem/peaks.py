@@ -152,7 +152,8 @@ class _Search:
             return jet.value[0] / scale, np.nan_to_num(jet.first[:, 0]) * length / scale
 
         options = {"ftol": 0.0, "gtol": 0.0, "maxfun": 60}
-        start, bounds = (point[axes] - low) / length, [(0, 1)] * len(axes)
+        start = (point[axes] - low) / np.where(length, length, 1)  # a face has no width
+        bounds = [(0, 1)] * len(axes)
         best = minimize(goal, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
         point[axes] = low + length * np.nan_to_num(best.x)
         return np.asarray(point)

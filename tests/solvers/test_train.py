@@ -344,6 +344,19 @@ def test_a_peak_of_boundary_data_counts_on_any_face(faces):
     assert abs(u.integral() / (6 + PI / 1000) - 1) <= u.error_estimate
 
 
+@pytest.mark.parametrize("faces", ["default", "x3", "x3+"])
+@pytest.mark.parametrize(
+    "way",
+    [{"tolerance": 1e-4, "solver": cfc.TensorTrain(max_degree=24)}, {"samples": 256, "rng": 0}],
+)
+def test_a_peak_that_meets_a_face_obliquely_counts(faces, way):
+    peak = "1000*z*exp(-1e6*((x - 0.2 - 0.3*z)^2 + (y - 0.43)^2))"
+    boundary = {"default": {"flux": 1}, faces: {"flux": f"1 + {peak}"}}
+    with pytest.warns(cfc.ConvergenceWarning):
+        u = cfc.solve(cfc.Problem(3, forcing=0, reaction=1, boundary=boundary), **way)
+    assert abs(u.integral() / (6 + PI / 1000) - 1) <= u.error_estimate
+
+
 def test_a_thin_barrier_counts_by_its_least_value():
     x = np.linspace(0, 1, 200_001)
     resistance = 1 / (1 - 0.999 * np.exp(-(((x - 0.37) / 0.003) ** 2)))

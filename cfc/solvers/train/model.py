@@ -14,6 +14,7 @@ from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 from cfc.problem.terms import Term
+from cfc.problem.vanishing import peaks_on_faces
 from cfc.trains.functions import Function, function_of, function_of_values
 
 
@@ -52,7 +53,7 @@ class Model:
 
         def read(field: Field, face: Face | None = None) -> Function:
             if id(field) not in known:
-                own = _on_face(field, face, domain) if face else function_of(field, domain)
+                own = _on_face(field, face, equation) if face else function_of(field, domain)
                 known[id(field)] = own
             return known[id(field)]
 
@@ -117,14 +118,11 @@ class Model:
         return Train(cores, self.equation.domain.basis)
 
 
-def _on_face(field: Field, face: Face, domain: Domain) -> Function:
-    """Read a function of a condition. One formula may serve other faces too.
-
-    So it also gets its peaks in the whole box, which each face projects onto itself.
-    """
-    function = function_of(field, face.of(domain))
-    if isinstance(field, Formula) and face.axis in function.axes:
-        return function.with_peaks(Formula(field.name, field.tree, domain).peaks())
+def _on_face(field: Field, face: Face, equation: Equation) -> Function:
+    """Read a function of a condition, with its peaks on every face that it serves."""
+    function = function_of(field, face.of(equation.domain))
+    if isinstance(field, Formula):
+        return function.with_peaks(peaks_on_faces(field, equation))
     return function
 
 
