@@ -9,9 +9,8 @@ DEPENDENT = 1e-10
 """A unit column whose part outside the fit has a smaller squared norm adds nothing."""
 _UNPACKED = 10**6
 """Multiplications in a product beyond which OpenBLAS first copies its factors into blocks."""
-_FEW = 12
-"""With so few vectors, that copy costs about as much as the product. With more, the pieces gain
-little on processors that have AVX-512, and lose a third on those that lack it."""
+_FEW = 48
+"""With so few vectors, that copy costs about as much as the product."""
 _CANCELLED = 0.3
 """A unit column that projection shortens to less has lost orthogonality, and is projected again."""
 
