@@ -93,6 +93,7 @@ def test_a_terminal_gets_bars_and_a_failed_job_is_named(folder):
     assert "MemoryError: too much" in cfc("status")
 
 
+@pytest.mark.slow
 def test_consent_dotted_overrides_and_verbose(folder):
     assert "--allow-code" in cfc("run", code=2).splitlines()[-1]
     assert "Write it like" in cfc("run", "--config", "runs", code=2)

@@ -220,10 +220,9 @@ def test_workers_are_cancelled_on_sigterm_and_ask_for_more_on_a_retry(unsolved):
         for _ in range(2):
             job, size = wait_for(queued)
             sizes.append(parse_bytes(size))
-            children = psutil.Process(process.pid).children(recursive=True)
-            next(c for c in reversed(children) if "run_tasks" in c.cmdline()[-1]).send_signal(
-                signal.SIGTERM
-            )
+            launchers = psutil.Process(process.pid).children()
+            (running,) = (child for launcher in launchers for child in launcher.children())
+            running.send_signal(signal.SIGTERM)
             wait_for(lambda job=job: job not in queued(), 20)
         process.communicate()
     assert sizes[1] >= 1.99 * sizes[0]  # dask-jobqueue rounds up

@@ -116,6 +116,7 @@ def test_what_the_search_misses_is_reported(missed):
     assert quiet_solve(problem, samples=256, rng=0).status == "stalled"
 
 
+@pytest.mark.slow
 def test_a_steep_laminate_from_samples_alone():
     problem = cfc.Problem(4, "6 + 5*tanh(100*sin(2*pi*x3))", "sin(2*pi*x3)")
     u = quiet_solve(problem, samples=4096, rng=0)

@@ -142,6 +142,7 @@ def test_a_gridded_coefficient_with_a_tensor_and_a_removed_mean(tmp_path):
     assert stages(workflow.run()) == {"matrices", "references", "qcbp", "tables"}
 
 
+@pytest.mark.slow
 def test_dropped_matrices_repeat_no_solve(done):
     clean = [sys.executable, "-m", "cfc", "clean", "--matrices", "--yes"]
     subprocess.run(clean, cwd=done.folder, check=True, capture_output=True)

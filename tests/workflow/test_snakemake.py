@@ -37,6 +37,7 @@ def test_delete_all_output(done):
 
 
 @pytest.mark.parametrize("command", LOOKING[:4])
+@pytest.mark.slow
 def test_looking_removes_no_figure_and_no_lock(done, command):
     done.experiment["plots"] = "success"
     (lock := done.folder / ".snakemake/locks/7.output.lock").parent.mkdir(exist_ok=True)
@@ -58,6 +59,7 @@ def test_looking_through_cfc_run_writes_nothing_at_all(done):
 
 
 @pytest.mark.parametrize("command", ["--summary", "--unlock"])
+@pytest.mark.slow
 def test_only_real_work_is_refused_for_lack_of_disk(tmp_path, command):
     workflow = Workflow(tmp_path, samples=10**7, runs=40, solvers="lstsq", index_set={"order": 300})
     assert workflow.run(command) == []
@@ -83,6 +85,7 @@ def test_short_jobs_share_a_process_and_give_the_same_tables(tmp_path):
     assert workflow.run() == []
 
 
+@pytest.mark.slow
 def test_options_that_name_a_rule_reach_its_short_jobs(tmp_path):
     workflow = Workflow(tmp_path, index_set={"order": list(range(2, 10))})
     workflow.run("--dry-run", "--until", "solve")
@@ -92,6 +95,7 @@ def test_options_that_name_a_rule_reach_its_short_jobs(tmp_path):
     assert "rule solve" not in workflow.output
 
 
+@pytest.mark.slow
 def test_tables_follow_solves_that_were_forced_in_an_earlier_call(done):
     assert stages(done.run("--forcerun", "solve", "--until", "solve")) == {"omp", "lstsq"}
     assert done.planned_rules() == {"aggregate", "plot"}

@@ -28,6 +28,7 @@ def test_twenty_dimensions_against_figure_8b(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_matrix_free_solvers_store_no_matrix(tmp_path):
     workflow = Workflow(tmp_path, solvers=[{"name": "omp", "memory_mb": 0}, "adaptive"])
     workflow.experiment.update(measure_memory=True, plots="memory")
@@ -48,6 +49,7 @@ def test_the_default_config_is_used_only_without_another(tmp_path):
     assert set(re.findall(r"results/(\w+)/", output)) == {"d2", "d20"}
 
 
+@pytest.mark.slow
 def test_the_report_keeps_text_as_text(done):
     done.experiment["plots"] = {
         "kind": "error",
@@ -61,6 +63,7 @@ def test_the_report_keeps_text_as_text(done):
     assert base64.b64encode((done.folder / "results/one/summary.csv").read_bytes()).decode() in page
 
 
+@pytest.mark.slow
 def test_another_snakefile_imports_the_workflow(finished, tmp_path):
     (tmp_path / "Snakefile").write_text(f"""
 module cfc:
