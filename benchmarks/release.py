@@ -19,6 +19,7 @@ from pathlib import Path
 
 import cfc
 from benchmarks.equations import EQUATIONS
+from benchmarks.galerkin import solved
 from benchmarks.measure import geometric_mean, one_thread, print_table, race
 
 _CHECKOUT = Path(__file__).parents[1]
@@ -40,8 +41,7 @@ def adaptive() -> Timing:
 
 def equation(name: str) -> Timing:
     arguments, _, tolerance = EQUATIONS[name]
-    entrant = {name: lambda: cfc.solve(cfc.Problem(**arguments), tolerance=tolerance, rng=0)}
-    seconds, u = race(entrant)[name]
+    seconds, u = race({name: partial(solved, arguments, tolerance)})[name]
     return seconds, f"bound {u.error_bound:.0e}"
 
 

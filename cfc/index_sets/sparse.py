@@ -54,7 +54,7 @@ class IndexSet:
 
     def along(self, axis: int) -> Integers:
         """Return each index's entry on one axis."""
-        return np.asarray((self.frequencies * (self.axes == axis)).sum(axis=1))
+        return np.asarray(np.einsum("ns,ns->n", self.frequencies, self.axes == axis), np.int64)
 
     def arrays(self) -> list[tuple[str, Integers]]:
         """Return what is stored, by name."""

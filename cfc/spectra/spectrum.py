@@ -210,15 +210,12 @@ class Spectrum:
         rows = np.flatnonzero(keys < NEGATIVE) if real else np.arange(len(keys))
         first, sums = merged(keys[rows], coefficients[rows])
         rows, sums = rows[first][sums != 0], sums[sums != 0]
-        keys = keys[rows]
-        if not real:
-            return cls(indices[rows], keys, sums, real)
-        sums[keys == 0] = sums[keys == 0].real
-        paired = np.flatnonzero(keys)[::-1]
-        indices = indices[np.concatenate([rows, rows[paired]])]
-        indices.data[indices.indptr[len(rows)] :] *= -1
-        keys = np.concatenate([keys, -keys[paired]])
-        return cls(indices, keys, np.concatenate([sums, sums[paired].conj()]), real)
+        indices, keys = indices[rows], keys[rows]
+        if real:
+            sums[keys == 0] = sums[keys == 0].real
+            sums = np.concatenate([sums, sums[keys != 0][::-1].conj()])
+            indices, keys = mirrored(indices, keys)
+        return cls(indices, keys, sums, real)
 
     @classmethod
     def constant(cls, dim: int, value: complex) -> "Spectrum":

@@ -58,8 +58,8 @@ class BoxSum:
         """Arrange a series in these axes, or its real part, unless its box would be too empty."""
         if not 0 < len(axes) <= MOST_AXES:
             return None
-        entries = [np.einsum("ns,ns->n", indices.frequencies, indices.axes == j) for j in axes]
-        return cls.of_terms(axes, np.array(entries), coefficients, real)
+        entries = np.array([indices.along(axis) for axis in axes])
+        return cls.of_terms(axes, entries, coefficients, real)
 
     @classmethod
     def of_terms(

@@ -30,6 +30,7 @@ from cfc.solvers.collocation.search.scan import (
     lowest_pairs,
     near,
 )
+from cfc.solvers.refinement import NEAR_ROUNDING
 
 MAX_ROUNDS = 200
 FEW = 64
@@ -50,8 +51,8 @@ _CROWDED, _IDLE_SHARE = 0.9, 10
 """Pruning refactorises, so it waits until the model is this full, or one atom in ten is idle."""
 _LAST_PROGRESS = 0.8
 """The final fit goes on while its rounds leave less than this part of the squared residual."""
-NEAR_ROUNDING, _ROUNDING_ENERGY = 1e-13, 1e-30
-"""For each sample: a residual that is not worth a scan, and a squared one that is only rounding."""
+_ROUNDING_ENERGY = 1e-30
+"""For each sample, a squared residual that is only rounding."""
 
 
 class Growth:

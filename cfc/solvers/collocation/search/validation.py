@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from cfc.index_sets.sparse import IndexSet
-from cfc.solvers.collocation.search.growth import FEW, MAX_ROUNDS, NEAR_ROUNDING, Growth
+from cfc.solvers.collocation.search.growth import FEW, MAX_ROUNDS, Growth
 from cfc.solvers.collocation.search.model import Samples
+from cfc.solvers.refinement import NEAR_ROUNDING
 
 _PROGRESS, _PATIENCE = 0.97, 6
 """A round that keeps more of the held-out residual is a miss. So many misses end the search."""
