@@ -3,11 +3,13 @@
 import difflib
 import math
 import numbers
+import re
 import reprlib
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TextIO, TypeGuard
 
 
@@ -33,7 +35,10 @@ class ConvergenceWarning(UserWarning):
 
 @contextmanager
 def plain_warnings(stream: TextIO | None = None) -> Iterator[None]:
-    """Show each distinct warning as one line, without source code, by default on standard error."""
+    """Show each distinct warning as one line, without source code, by default on standard error.
+
+    This sets the filters of the whole process, so it is for a command's main thread alone.
+    """
     shown = set()
 
     def show(message: object, *_: object, **__: object) -> None:
@@ -45,6 +50,41 @@ def plain_warnings(stream: TextIO | None = None) -> Iterator[None]:
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = show
         yield
+
+
+class _ThreadPattern(threading.local):
+    """Stands for a filter's regular expression. It matches nothing unless a thread sets `match`."""
+
+    # A built-in method, so that Python changes no thread while it runs through the filters.
+    match: Any = re.compile("(?!)").match
+
+
+@contextmanager
+def muted(start: str = "") -> Iterator[list[str]]:
+    """Hide this thread's warnings whose text starts with a regular expression, and list the texts.
+
+    `warnings.catch_warnings` would hide those of every thread, and for good if two blocks overlap.
+    """
+    texts: list[str] = []
+
+    def match(text: str) -> bool:
+        if found := bool(re.match(start, text)):
+            texts.append(text)
+        return found
+
+    pattern = _ThreadPattern()
+    pattern.match = match
+    entry = "ignore", pattern, Warning, None, 0
+    filters: Any = warnings.filters
+    try:
+        filters.insert(0, entry)
+        yield texts
+    finally:
+        del pattern.match
+        # Meanwhile, `catch_warnings` in another thread may have put a copy in the list's place.
+        for own in (filters, warnings.filters):
+            with suppress(ValueError):
+                own.remove(entry)
 
 
 def warn(message: str, category: type[Warning]) -> None:

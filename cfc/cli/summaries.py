@@ -1,18 +1,16 @@
 """What `cfc solve` prints of a result, as text or as JSON."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from cfc.arrays import Floats, spread
-from cfc.errors import ConvergenceWarning
 from cfc.problem.fields import show_point
 from cfc.quantities import measures
 from cfc.quantities.history import History
 from cfc.quantities.response import Response
 from cfc.quantities.results import Diffusivity, Eigenpairs, Result
-from cfc.solution.result import Solution, domain_of, size_of
+from cfc.solution.result import Solution, domain_of, size_of, unwarned_values
 
 _MOST_SHARES = 10
 _LEAST_SHARE = 5e-4
@@ -36,8 +34,8 @@ def train_size(u: Solution) -> str:
 
 def _values_at(u: Solution, points: Floats) -> list[tuple[Floats, complex, float]]:
     """Return each point with its value and its likely error, which stands in for a warning."""
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return list(zip(points, u(points).tolist(), u.error_at(points).tolist(), strict=True))
+    values, errors = unwarned_values(u, points), u.error_at(points)
+    return list(zip(points, values.tolist(), errors.tolist(), strict=True))
 
 
 def _plain(number: complex) -> complex | list[float]:

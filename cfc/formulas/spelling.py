@@ -3,10 +3,9 @@
 import ast
 import re
 import unicodedata
-import warnings
 
 from cfc import syntax
-from cfc.errors import InputError, brief
+from cfc.errors import InputError, brief, muted
 
 MAX_LENGTH = 200_000
 
@@ -63,8 +62,7 @@ def _rewritten(text: str, rewrites: list[tuple[str, str]]) -> str:
 
 def _parsed(text: str) -> ast.expr:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with muted():  # Python warns of spellings such as "1if"
             tree: ast.expr = syntax.parse(text, mode="eval").body
             return tree
     except (RecursionError, MemoryError):

@@ -2,7 +2,6 @@
 
 import io
 import textwrap
-import warnings
 import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
+from cfc.errors import muted
 from cfc.storage.atomic import replacing
 
 MOST_PANELS = 36
@@ -77,7 +77,6 @@ def save(figure: Figure, path: Path, comment: str = "") -> None:
     suffix = path.suffix[1:].lower()
     metadata: Any = {"png": {"Comment": comment}, "pdf": {"CreationDate": None}}.get(suffix)
     fonts = matplotlib.rc_context({"pdf.fonttype": 42})
-    with replacing(path) as temporary, fonts, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with replacing(path) as temporary, fonts, muted("Glyph .* missing"):
         figure.savefig(temporary, format=suffix, dpi=150, metadata=metadata)
     figure.set_layout_engine("none")  # another format keeps this layout, which is slow to find

@@ -329,6 +329,11 @@ def size_of(solution: Solution) -> int:
     return solution._expansion.size
 
 
+def unwarned_values(solution: Solution, points: Floats) -> Values:
+    """Return the values at points, for a caller that shows their errors beside them."""
+    return solution._expansion(solution._unit(points))
+
+
 def relative_errors_at(solution: Solution, points: Floats) -> Floats:
     """Return a train's errors from its degrees and from its ranks, at points of the unit cell."""
     assert solution._point_errors is not None

@@ -6,7 +6,6 @@ an eigenfunction that the set does not hint at: `completeness` looks for those.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -16,6 +15,7 @@ from scipy.sparse.linalg import lobpcg
 from cfc.accuracy.outcome import Termination
 from cfc.accuracy.spectral_gap import lowest_waves
 from cfc.arrays import EPSILON, Complexes, Floats, Values
+from cfc.errors import muted
 from cfc.quantities.eigensolver import hermitian
 from cfc.quantities.eigensolver.preconditioner import Preconditioner, preconditioner
 from cfc.solvers.galerkin.grid import GridSpace
@@ -198,8 +198,7 @@ class Ritz:
             known = [space.as_vector(u) for u in self.vectors]
             start = np.column_stack([*known, noise * (diagonal.min() / diagonal) ** 4])
             start, target = start if space.real else start + 0j, allowed
-        with warnings.catch_warnings():  # of falling short, which the residuals show too
-            warnings.simplefilter("ignore")
+        with muted():  # it warns of falling short, which the residuals show too
             values, block = lobpcg(
                 lambda x: matrix(x) / unit,
                 np.linalg.qr(start)[0],

@@ -1,11 +1,11 @@
 """The same programs through CVXPY."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from cfc.arrays import Floats
+from cfc.errors import muted
 from cfc.solvers.collocation.convex.program import Program
 
 
@@ -22,8 +22,7 @@ def cvxpy_points(program: Program, start: Floats) -> Iterator[tuple[Floats, Floa
         constraints.append(cp.norm(residual) <= program.eta)
     else:
         objective += cp.norm(residual) / (program.penalty * unit * program.weights.max())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the certificate decides
+    with muted("Solution may be inaccurate"):  # the certificate decides
         try:
             cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.CLARABEL)
         except cp.SolverError:
