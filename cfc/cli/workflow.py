@@ -12,7 +12,7 @@ from typing import Any
 
 from cfc.config.reading import default_config, merged, own_config, read_documents, workflow_folder
 from cfc.errors import InputError, StorageError, brief
-from cfc.inputs.documents import parse_document
+from cfc.inputs.documents import parse_value
 from cfc.storage.atomic import replacing
 from cfc.sweep.planning.plan import MIRRORED_FOLDER
 from cfc.sweep.store.digests import digest
@@ -85,7 +85,7 @@ def _overrides(entries: list[str]) -> dict[str, Any]:
             raise InputError(
                 f"--config: got {brief(entry)}. Write it like experiments.mine.runs=3."
             )
-        value = parse_document(f"value: {text}", f"--config {path}")["value"]
+        value = parse_value(text, f"--config {path}", path.split("."))
         for key in reversed(path.split(".")):
             value = {key: value}
         overrides = merged(overrides, value)

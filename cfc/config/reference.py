@@ -28,6 +28,9 @@ is an error. Values by axis are maps, with `default` for the axes not named. `sc
 same model for editors. [Problems](../docs/problems.md) describes formulas and data files, and
 [the API](../docs/api.md#solvers) each solver's options.
 
+Names, labels and titles stay as typed: `007` and `1.10` need no quotes, except in JSON. Where a
+number is wanted, it may be quoted.
+
 Wherever a list of numbers sweeps, a range does too, alone or as an entry of the list.
 `{from: 1, to: 1e-4, count: 9, log: true}` has both ends, and without `log` its steps are equal.
 The ends may be formulas, such as `pi`. Where whole numbers are needed, the values are rounded.

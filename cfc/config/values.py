@@ -35,9 +35,11 @@ class Kind:
 
     check: Callable[[Any], Any]
     schema: Schema
+    text: bool = False
+    """Whether a text such as "007" stays one. Elsewhere it stands for its number."""
 
     def __call__(self, value: Any) -> Any:
-        return self.check(plain(value))
+        return self.check(value if self.text and isinstance(value, str) else plain(value))
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
         return PlainValidator(self.__call__).__get_pydantic_core_schema__(source, handler)
@@ -66,7 +68,7 @@ def sweep(one: Kind, *, empty: bool = False, numeric: bool = True) -> Kind:
         return list({repr(item): item for item in items}.values())
 
     entry = {"anyOf": [one.schema, RANGE_SCHEMA]} if numeric else one.schema
-    return Kind(each, {"anyOf": [entry, {"type": "array", "items": entry}]})
+    return Kind(each, {"anyOf": [entry, {"type": "array", "items": entry}]}, one.text)
 
 
 def whole(minimum: int = 1, maximum: float = math.inf) -> Kind:
@@ -112,11 +114,11 @@ def file_name(value: Any) -> str:
 
 REAL = Kind(_real, {"type": "number"})
 POSITIVE = Kind(lambda value: errors.number("", value, positive=True), {"type": "number"})
-TEXT = Kind(_text, {"type": "string"})
+TEXT = Kind(_text, {"type": "string"}, text=True)
 Flag = Annotated[bool, Kind(as_flag, {"type": "boolean"})]
 Positive = Annotated[float, POSITIVE]
 Text = Annotated[str, TEXT]
-FileName = Annotated[str, Kind(file_name, {"type": "string"})]
+FileName = Annotated[str, Kind(file_name, {"type": "string"}, text=True)]
 
 
 class Section(BaseModel):
