@@ -22,7 +22,7 @@ from benchmarks.equations import EQUATIONS
 from benchmarks.galerkin import solved
 from benchmarks.measure import geometric_mean, one_thread, print_table, race
 
-_CHECKOUT = Path(__file__).parents[1]
+CHECKOUT = Path(__file__).parents[1]
 _SAMPLES, _RUNS = (8, 16, 32, 64, 128, 256, 512, 1024), 25
 """As in the default sweep."""
 
@@ -75,12 +75,18 @@ def timed_in(tree: Path, job: str) -> Timing:
     return seconds, remark
 
 
-def main(commit: str, *jobs: str) -> None:
-    archive = subprocess.check_output(["git", "archive", commit], cwd=_CHECKOUT)
-    rows = []
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+def unpack(commit: str, folder: Path) -> Path:
+    """Put the tree of a commit into a folder, and return that."""
+    archive = subprocess.check_output(["git", "archive", commit], cwd=CHECKOUT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
-        trees = Path(folder), _CHECKOUT
+    return folder
+
+
+def main(commit: str, *jobs: str) -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        trees = unpack(commit, Path(folder)), CHECKOUT
         for tree in trees:
             for module in (["compileall", "-q", "cfc"], ["cfc.precompile"]):
                 subprocess.run([sys.executable, "-m", *module], cwd=tree, check=True)
