@@ -60,7 +60,7 @@ def read_in(tree: Path, pickled: Path) -> list[Reading]:
     command = [
         sys.executable,
         "-P",
-        str(Path(__file__).with_name("files_reading.py")),
+        str(CHECKOUT / "tests" / "inputs" / "ordinary" / "reading.py"),
         str(pickled),
     ]
     environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}

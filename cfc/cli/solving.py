@@ -21,10 +21,9 @@ from cfc.config.single import Single
 from cfc.index_sets.families import make_index_set
 from cfc.inputs.code import split_reference
 from cfc.inputs.images import is_image
-from cfc.inputs.placing import LabelledGrid
 from cfc.inputs.problems import Posed, named_in, with_files_read
 from cfc.problem.gradients import Gradient
-from cfc.problem.grid import Grid, checked_axes
+from cfc.problem.grid import Grid, LabelledGrid, checked_axes
 from cfc.quantities.computing import quantity
 from cfc.quantities.results import Result
 from cfc.solution.result import Solution, size_of

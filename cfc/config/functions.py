@@ -149,6 +149,7 @@ FILE_KEYS: dict[str, tuple[Callable[[Any], Any], Schema]] = {
     "file": (str, {"type": "string"}),
     "name": (TEXT, {"type": "string"}),
     "layout": (partial(choice, "layout", known=LAYOUTS), {"enum": list(LAYOUTS)}),
+    "header": (partial(as_flag, name="header"), {"type": "boolean"}),
     "axes": (_axes, {"type": ["array", "string"], "items": {"type": "string"}}),
     "centred": (partial(as_flag, name="centred"), {"type": "boolean"}),
     "endpoint": (partial(as_flag, name="endpoint"), {"type": "boolean"}),

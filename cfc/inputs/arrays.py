@@ -22,6 +22,8 @@ class Dimension(NamedTuple):
     name: str = ""
     key: str = ""
     scale: str = ""
+    defined: bool = True
+    """Whether the format defines it as a dimension. In HDF5, a name may be a mere label."""
 
 
 class Array(NamedTuple):
@@ -36,15 +38,22 @@ class Array(NamedTuple):
     """The variable whose coordinates the file says that it holds, such as "X"."""
     auxiliary: bool = False
     """Whether it only describes another array, as the bounds of cells do."""
+    indirect: bool = False
+    """Whether it is sparse or lies in another file, so that a plain array goes before it."""
 
     @classmethod
     def refused(cls, reason: str) -> "Array":
-        """Return an array that may be the one wanted, and cannot be read."""
+        """Return an array that may be the one wanted, and cannot be read. Its size is 0."""
 
         def refuse() -> NoReturn:
             raise InputError(reason)
 
-        return cls((2,), refuse)
+        return cls((0,), refuse, indirect=True)
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return math.prod(self.shape)
 
     @property
     def squeezed_shape(self) -> list[int]:
@@ -63,8 +72,7 @@ class Array(NamedTuple):
 
     def read(self) -> Values:
         """Read it, if its declared size allows."""
-        size = math.prod(self.shape) * max(self.itemsize, 8)
-        require_size(f"an array of shape {self.shape}", size)
+        require_size(f"an array of shape {self.shape}", self.size * max(self.itemsize, 8))
         with decoding():
             return self.reader()
 

@@ -3,6 +3,7 @@
 import cmath
 import csv
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "D": "e", "d"
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]$|N/A$)")  # not a spreadsheet's #N/A or #DIV/0!
 TOP_LINES = 200
+
+
+class Row(NamedTuple):
+    """The cells of a line, with its number from 1."""
+
+    line: int
+    cells: list[str]
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -8,18 +8,10 @@ import numpy as np
 from cfc.arrays import Values
 from cfc.errors import InputError
 from cfc.inputs import tables
-from cfc.inputs.columns import Wanted, axis_named, column_name, with_letters
+from cfc.inputs.borders import is_even
+from cfc.inputs.columns import Wanted
 from cfc.problem.data import Measurements
 from cfc.problem.grid import Grid
-
-_EVEN = 0.05
-"""Steps that agree to this part are meant to be equal."""
-
-
-def coordinate_axes(names: Sequence[str], dim: int) -> dict[str, int]:
-    """Return the axis of each name that is a coordinate's, such as x2 or y."""
-    axes = map(axis_named, with_letters(list(map(column_name, names)), dim))
-    return {name: axis for name, axis in zip(names, axes, strict=True) if axis is not None}
 
 
 def by_coordinates(
@@ -101,9 +93,3 @@ def scattered_if_uneven(grid: Grid, dim: int) -> Measurements | Grid:
     mesh, wanted = np.meshgrid(*vectors, indexing="ij"), Wanted(dim, values=True)
     columns = [mesh[axes.index(axis)] for axis in range(dim)]
     return measurements(tables.table_of_columns([*columns, values], wanted), wanted)
-
-
-def is_even(numbers: Values) -> bool:
-    """Say whether some numbers rise or fall in equal steps."""
-    steps = np.diff(numbers.real.astype(np.float64))
-    return bool(np.ptp(steps) < _EVEN * abs(steps.mean()))

@@ -6,7 +6,16 @@ from typing import NamedTuple
 
 from cfc.arrays import Values
 from cfc.errors import InputError, brief
-from cfc.inputs.cells import COMMENT, DELIMITERS, TOP_LINES, count_numbers, finite_numbers, split
+from cfc.inputs import borders
+from cfc.inputs.cells import (
+    COMMENT,
+    DELIMITERS,
+    TOP_LINES,
+    Row,
+    count_numbers,
+    finite_numbers,
+    split,
+)
 from cfc.inputs.columns import Wanted, column_name, counts_rows
 
 _UNIT = re.compile(r"-?|\[.*\]|\([^0-9].*\)|[^\W\d][^.,]{0,15}|°")
@@ -65,48 +74,48 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _bare_rows(lines: list[str], wanted: Wanted) -> _Layout:
-    above = ""
+    above = 0
     for index, line in enumerate(lines):
         for delimiter in DELIMITERS:
             cells = split(line, delimiter)
+            if cells[1:2] == ["0"] and cells == ["", *map(str, range(len(cells) - 1))]:
+                break  # pandas' names for unnamed columns, beside its index
             if count_numbers(cells) == len(cells) >= len(wanted.names):
-                counting = [str(column) for column in range(len(cells))]
-                if len(cells) > 2 and cells == counting:  # pandas' names for unnamed columns
-                    return _Layout(delimiter, index + 1, None)
-                if split(above, delimiter) != ["", *counting[:-1]]:
-                    _require_title(above, delimiter, len(cells), wanted)
+                _require_title(above, lines[above - 1] if above else "", delimiter, cells, wanted)
                 return _Layout(delimiter, index, None)
-        above = line if line.strip(" \t,;") else above
+        above = index + 1 if line.strip(" \t,;") else above
     raise InputError(f"no table was found in it. Give a header and rows of numbers: {wanted}.")
 
 
-def _require_title(line: str, delimiter: str, width: int, wanted: Wanted) -> None:
+def _require_title(number: int, line: str, delimiter: str, row: list[str], wanted: Wanted) -> None:
     """Refuse a line above bare rows that may be a header with other names, or a mistyped row."""
-    cells = _headings(line, delimiter)
+    cells, counting = _headings(line, delimiter), list(map(str, range(len(row))))
+    if row == counting or cells == ["", *counting[:-1]]:  # pandas' names, below any title
+        return
     names = [column_name(cell) in wanted.names for cell in cells]
-    aligned = max(width - 1, 2) <= len(cells) <= width
+    aligned = max(len(row) - 1, 2) <= len(cells) <= len(row)
     # Between spaces, a few words are more likely a title than a header.
-    header = (aligned and (delimiter != " " or any(names))) or (len(cells) > 1 and all(names))
-    row = count_numbers(cells) >= (1 if aligned else width) and not COMMENT.match(line.lstrip())
-    if header or row:
+    if (aligned and (delimiter != " " or any(names))) or (len(cells) > 1 and all(names)):
         raise InputError(
-            f"{brief(line)} is neither a row of {width} numbers nor a header with the names "
+            f"{brief(line)} is neither a row of {len(row)} numbers nor a header with the names "
             f"{wanted}. Correct it or remove it."
         )
+    if not COMMENT.match(line.lstrip()):
+        borders.check_title(number, cells, row)
 
 
-def _rows(lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:
+def _rows(lines: list[str], layout: _Layout) -> Iterator[Row]:
     for number, line in enumerate(lines[layout.start :], layout.start + 1):
         cells = split(line, layout.delimiter)
         if cells and cells != layout.header and not COMMENT.match(cells[0]):
-            yield number, cells
+            yield Row(number, cells)
 
 
-def parse_table(text: str, wanted: Wanted) -> Values:
-    """Return the wanted columns of a delimited text."""
+def parse_table(text: str, wanted: Wanted, header: bool | None = None) -> Values:
+    """Return the wanted columns of a delimited text. `header` is the key of that name."""
     lines = text.split("\n")
     layout = _layout(lines, wanted)
-    rows = list(_rows(lines, layout))
+    rows = borders.without_footer(list(_rows(lines, layout)))
     if layout.header and rows and _is_units(rows[0][1]):
         del rows[0]
     if not rows:
@@ -127,4 +136,7 @@ def parse_table(text: str, wanted: Wanted) -> Values:
     table = finite_numbers(used).reshape(len(rows), -1)
     if layout.header and wanted.values and len(table) > 9 and counts_rows(table[:, -1]):
         raise InputError(f"its column f counts the rows. Check that the header names {wanted}.")
-    return table if layout.header else wanted.by_position(table)
+    if layout.header:
+        return table
+    fits = 0 <= width - len(wanted.names) <= 1  # anything else may yet be read as a matrix
+    return wanted.by_position(borders.below_header(table, rows[0][1], header) if fits else table)

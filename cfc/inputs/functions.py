@@ -3,10 +3,10 @@
 What can be read as a table is one. Anything else is a grid, unless it has the shape of a table.
 """
 
-import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,16 @@ import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError
-from cfc.inputs import coordinates, placing, tables
-from cfc.inputs.arrays import Arrays
+from cfc.inputs import borders, choosing, coordinates, placing, tables
+from cfc.inputs.arrays import Array, Arrays
 from cfc.inputs.columns import Wanted
 from cfc.inputs.delimited import parse_table
+from cfc.inputs.doubts import doubt
 from cfc.inputs.images import is_image, read_image
 from cfc.inputs.matrices import Matrix, MatrixError, parse_matrix
 from cfc.inputs.phases import listed, with_phases
 from cfc.problem.data import Measurements
-from cfc.problem.grid import Grid, checked_axes
+from cfc.problem.grid import Grid, LabelledGrid, checked_axes
 
 GRID_KEYS = ("axes", "centred", "endpoint", "smoothing", "pixels")
 LAYOUTS = ("table", "grid")
@@ -31,14 +32,12 @@ _TALL = 10
 """A matrix with this many rows for each column may be a table, whatever its width."""
 _MOST_VARIABLES = 24
 """No file is large enough for a complete grid in more."""
-_ENOUGH = 8
-"""So many numbers do not lie near a line by chance."""
 
 
 def read_function(
-    entry: Mapping[str, Any], dim: int, *, forcing: bool, face: bool = False
+    entry: Mapping[str, Any], dim: int, *, forcing: bool, face: bool = False, field: str = ""
 ) -> Measurements | Grid:
-    """Read a config's {file: ...}. Only the forcing can be scattered.
+    """Read a config's {file: ...} for a `field`. Only the forcing can be scattered.
 
     Data for a `face` may lack one variable, whichever it is.
     """
@@ -52,14 +51,16 @@ def read_function(
     with tables.contents(Path(entry["file"]), entry.get("name")) as (content, name):
         axes = options.get("axes")
         order = None if axes is None else checked_axes(axes, len(axes), dim).tolist()
-        reader = _Reader(Wanted(dim, values=True, name=name), layout, forcing, order, face)
+        wanted, scattered = Wanted(dim, True, name), forcing and not options and not phases
+        reader = _Reader(entry, wanted, "f" if forcing else field, layout, order, scattered, face)
+        found = None
         if "endpoint" in options and "layout" not in entry:  # a table's ends can repeat too
-            found = reader.read_preferring_table(content)
-        else:
-            found = reader.read(content)
-        if forcing and not options and not phases:
-            return coordinates.scattered_if_uneven(found, dim) if isinstance(found, Grid) else found
-        found = _as_grid(found, dim)
+            with suppress(InputError):
+                found = _as_grid(replace(reader, layout="table").read(content), dim)
+        if scattered:
+            read = reader.read(content)
+            return coordinates.scattered_if_uneven(read, dim) if isinstance(read, Grid) else read
+        found = found or _as_grid(reader.read(content), dim)
         if found.axes is not None:  # the coordinates have placed it
             options.pop("axes", None)
         if phases:
@@ -85,14 +86,22 @@ def _image_values(entry: Mapping[str, Any]) -> Values:
     return values
 
 
+def _doubt_coordinates(names: str, cause: InputError) -> None:
+    evidence = f"{names} may be its coordinates, and cannot place it"
+    doubt(evidence, "It is read without them", f"To use them, mend this: {cause}")
+
+
 @dataclass(frozen=True)
 class _Reader:
+    entry: Mapping[str, Any]
     wanted: Wanted
+    field: str
     layout: str | None
-    forcing: bool
     order: list[int] | None
     """The variable along each axis of a grid, if the user has said."""
-    face: bool = False
+    scattered: bool
+    """Whether the points need not fill a grid."""
+    face: bool
 
     def read(self, content: str | Arrays) -> Measurements | Grid:
         """Interpret a file's contents."""
@@ -103,42 +112,40 @@ class _Reader:
                 raise
             return grid
 
+    def _table(self, content: str | Values, wanted: Wanted) -> Measurements:
+        if isinstance(content, str):
+            table = parse_table(content, wanted, self.entry.get("header"))
+        else:
+            table = tables.table_of_array(content, wanted)
+        return coordinates.measurements(table, Wanted(len(wanted.variables), values=True))
+
     def _in_face(self, content: str | Arrays) -> Grid | None:
         """Read a table that lacks one variable. Without a header, it could lack any."""
         dim, grids = self.wanted.dim, []
-        for without in range(dim) if 1 < dim <= _MOST_VARIABLES else ():
-            wanted = replace(self.wanted, without=without)
+        if not 1 < dim <= _MOST_VARIABLES or not (isinstance(content, str) or len(content) == 1):
+            return None
+        rows = content if isinstance(content, str) else next(iter(content.values())).read()
+        for without in range(dim):
             with suppress(InputError):
-                if isinstance(content, str):
-                    table = parse_table(content, wanted)
-                elif len(content) == 1:
-                    table = tables.table_of_array(next(iter(content.values())).read(), wanted)
-                else:
-                    return None
-                found = coordinates.measurements(table, Wanted(dim - 1, values=True))
+                table = self._table(rows, replace(self.wanted, without=without))
                 axes = [axis for axis in range(dim) if axis != without]
-                grids.append(coordinates.grid_of_table(found, axes))
+                grids.append(coordinates.grid_of_table(table, axes))
             if len(grids) > 1:
                 whole = np.ndim(grids[0].values) == dim - 1
                 return replace(grids[0], axes=None) if whole else None
         return grids[0] if grids else None
 
-    def read_preferring_table(self, content: str | Arrays) -> Measurements | Grid:
-        """Read the contents as a table if that gives a complete grid, and otherwise as usual."""
-        with suppress(InputError):
-            return _as_grid(replace(self, layout="table").read(content), self.wanted.dim)
-        return self.read(content)
-
     def _of_text(self, text: str) -> Measurements | Grid:
         """Read a table if the text is one, and otherwise a matrix."""
-        if self.layout == "grid" and (matrix := parse_matrix(text)) is not None:
+        header = self.entry.get("header")
+        if self.layout == "grid" and (matrix := parse_matrix(text, header)) is not None:
             return self._of_matrix(matrix)
         try:
-            return coordinates.measurements(parse_table(text, self.wanted), self.wanted)
+            return self._table(text, self.wanted)
         except InputError as error:
             refusal = error
         try:
-            matrix = None if self.layout else parse_matrix(text)
+            matrix = None if self.layout else parse_matrix(text, header)
         except MatrixError as error:
             raise (refusal if self._is_narrow(error.columns) else error) from None
         if matrix is None:
@@ -152,36 +159,52 @@ class _Reader:
         down, across = map(placing.variable_named, matrix.labels)
         unnamed = down is None and across is None
         if unnamed and matrix.coordinates is None:
-            return _bare_grid(matrix.values)
+            return self._bare_grid(matrix.values)
         if self.face and not self.order and not unnamed and None in (down, across):
             raise InputError("it names one of its two variables. Name both, with `axes`.")
         down = int(across == 0) if down is None else down
         order = self.order or [down, int(down == 0) if across is None else across]
+        axes = None if unnamed and not self.order else order
         labels = matrix.labels[0] or "row", matrix.labels[1] or "column"
-        return placing.LabelledGrid(
-            matrix.values,
-            axes=None if unnamed and not self.order else order,
-            coordinates=matrix.coordinates,
-            labels=labels,
-        )
+        return LabelledGrid(matrix.values, axes=axes, coordinates=matrix.coordinates, labels=labels)
 
     def _of_arrays(self, arrays: Arrays) -> Measurements | Grid:
         """Choose the array of values, and place it by its dimensions and coordinates."""
-        dim = self.wanted.dim
-        arrays = {path: a for path, a in arrays.items() if math.prod(a.shape) > 1} or arrays
-        arrays = tables.with_split_points(arrays, dim) if len(arrays) > 1 else arrays
-        path = placing.values_among(arrays, self.wanted.name, dim, forcing=self.forcing)
-        array, beside = arrays[path], placing.coordinates_of(path, arrays, dim)
-        names = (placing.variable_named(each.name) is not None for each in array.dimensions)
-        if not beside and not any(names) and not any(each.scale for each in array.dimensions):
+        dim, said = self.wanted.dim, bool(self.entry.keys() & {"centred", "endpoint", "pixels"})
+        # Without `layout`, so few numbers are no grid. They are settings, such as the periods.
+        fewest = 2 if "layout" in self.entry else dim + 3
+        path, arrays = choosing.chosen(arrays, self.wanted, self.field, fewest)
+        array = arrays[path]
+        beside, inferred = placing.coordinates_of(path, arrays, dim, said=said)
+        if not inferred:
+            return self._placed(array, arrays, beside)
+        try:
+            found = self._placed(array, arrays, beside)
+            if self.scattered and not all(map(placing.is_axis, beside.values())):
+                return found
+            grid = _as_grid(found, dim)
+        except InputError as error:
+            found = self._placed(array, arrays, {})
+            _doubt_coordinates(inferred, error)
+            return found
+        if self.entry.get("centred") and all(map(borders.rises_evenly, grid.coordinates or [])):
+            return replace(grid, coordinates=None)
+        on_misfit = partial(_doubt_coordinates, f"{self.entry['file']}: {inferred}")
+        return replace(LabelledGrid(**vars(grid)), on_misfit=on_misfit)
+
+    def _placed(
+        self, array: Array, arrays: Arrays, beside: dict[int, Array]
+    ) -> Measurements | Grid:
+        dim, dimensions = self.wanted.dim, array.dimensions
+        known = (each.scale or placing.variable_named(each.name) is not None for each in dimensions)
+        if not beside and not any(known):
             tall = array.shape[1:] == (dim + 1,) and array.shape[0] >= _TALL * (dim + 1)
-            if self.layout == "table" or not array.dimensions:
+            if tall and self.layout is None and any(each.defined for each in dimensions):
+                evidence = f"its shape is {array.shape}, and it could be a table or a grid"
+                remedy = "Say which, with `layout: table` or `layout: grid`."
+                doubt(evidence, "", remedy, likely=True)
+            if self.layout == "table" or not dimensions or (tall and self.layout is None):
                 return self._of_array(array.read())
-            if tall and self.layout is None:
-                raise InputError(
-                    f"its shape is {array.shape}, and it could be a table or a grid. Say which, "
-                    "with `layout: table` or `layout: grid`."
-                )
         if placing.is_product(array, beside):
             return placing.by_dimensions(array, arrays, beside, self.order, dim, face=self.face)
         if max(beside) >= dim:
@@ -193,15 +216,20 @@ class _Reader:
 
     def _of_array(self, array: Values) -> Measurements | Grid:
         """Read an array that comes with no coordinates."""
-        if self.layout == "grid" and not array.dtype.names:
-            return _bare_grid(array)
-        try:
-            return coordinates.measurements(tables.table_of_array(array, self.wanted), self.wanted)
-        except InputError as refusal:
-            if self.layout == "table" or array.dtype.names:
-                raise
-            self._require_no_table(array, refusal)
-        return _bare_grid(array)
+        if self.layout != "grid" or array.dtype.names:
+            try:
+                return self._table(array, self.wanted)
+            except InputError as refusal:
+                if self.layout == "table" or array.dtype.names:
+                    raise
+                self._require_no_table(array, refusal)
+        return self._bare_grid(array)
+
+    def _bare_grid(self, array: Values) -> Grid:
+        values = np.squeeze(array)
+        if values.ndim == 2 and self.entry.get("header") is not False:
+            borders.check_edges(values, said_grid="layout" in self.entry)
+        return Grid(values)
 
     def _is_narrow(self, columns: int) -> bool:
         """A table has a column for each variable, one of values, and perhaps one of row numbers."""
@@ -219,28 +247,3 @@ class _Reader:
             possible = 0 < values.ndim <= self.wanted.dim
             hint = " If it holds values on a grid, add `layout: grid`." if possible else ""
             raise InputError(f"{refusal}{hint}")
-
-
-def _bare_grid(array: Values) -> Grid:
-    """Return a grid, unless a column or row at its edge is evenly spaced, and the middle not."""
-    values = np.squeeze(array)
-    if values.ndim != 2:
-        return Grid(values)
-    for what, lines in {"column": values.T, "row": values}.items():
-        # Coordinates may stand on both sides, around a corner that is neither's.
-        edges, inner = {"first": lines[0, 1:], "last": lines[-1, 1:]}, lines[len(lines) // 2, 1:]
-        for which, edge in edges.items():
-            if _evenly_spaced(edge) and not _evenly_spaced(inner):
-                raise InputError(
-                    f"its {which} {what} is evenly spaced, as coordinates or counts are. Remove "
-                    f"that {what}, or give coordinates on both sides, with an empty corner."
-                )
-    return Grid(values)
-
-
-def _evenly_spaced(numbers: Values) -> bool:
-    """Say whether numbers rise or fall evenly, but for rounding. A few must do so exactly."""
-    if len(numbers) < _ENOUGH:
-        return len(numbers) > 3 and coordinates.is_even(numbers)
-    line = np.linspace(float(numbers[0].real), float(numbers[-1].real), len(numbers))
-    return bool(np.abs(numbers - line).max() < abs(line[1] - line[0]) / 2)

@@ -1,17 +1,20 @@
 """The numbers that a PNG file or a TIFF stack stores, as array[page, row, column]."""
 
 import logging
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cfc.arrays import Values
-from cfc.errors import InputError, InputWarning, brief, warn
-from cfc.inputs.arrays import Array
+from cfc.errors import InputError, brief
+from cfc.inputs.arrays import Array, decoding
+from cfc.inputs.doubts import doubt, reading
 from cfc.inputs.formats import SIGNATURE_BYTES, Format, format_of
 from cfc.inputs.phases import with_phases
 from cfc.inputs.text import read_bytes
@@ -19,6 +22,9 @@ from cfc.inputs.text import read_bytes
 _REMEDY = "Save it as a greyscale PNG or TIFF, with one level for each phase."
 _PNG_DEPTH = 24
 """The place of the bit depth in a PNG file."""
+_ORIENTATION = 274
+_MOST_CHANNELS = 4
+"""Cameras and most microscopes record no more."""
 
 
 def read_image(path: str | os.PathLike[str], phases: Mapping[int, float] | None = None) -> Values:
@@ -34,19 +40,14 @@ def read_image(path: str | os.PathLike[str], phases: Mapping[int, float] | None 
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path: got {brief(path)}. Give the name of a PNG or TIFF file.")
     start = read_bytes(Path(path), SIGNATURE_BYTES)
-    try:
+    with reading(path):
         if format_of(start) != Format.IMAGE:
             raise InputError(f"it is {format_of(start)}. Give a PNG or TIFF file.")
         if start.startswith(b"\xff\xd8"):
             raise InputError(f"it is a JPEG image, whose compression changes labels. {_REMEDY}")
-        labels = _png(Path(path), start) if start.startswith(b"\x89PNG") else _tiff(Path(path))
+        with decoding("it is an image, but"):
+            labels = _png(Path(path), start) if start.startswith(b"\x89PNG") else _tiff(Path(path))
         return labels if phases is None else with_phases(labels, phases)
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
-    except (MemoryError, Warning):
-        raise
-    except Exception as error:  # the decoders raise many kinds
-        raise InputError(f"{path}: it is an image, but is damaged ({error}). {_REMEDY}") from None
 
 
 def is_image(path: Path) -> bool:
@@ -67,39 +68,75 @@ def _png(path: Path, start: bytes) -> Values:
             raise InputError(f"it has {len(bands)} channels of 16 bits. {_REMEDY}")
         array = Array((image.height, image.width), partial(np.array, image)).read()
         if image.mode == "P":
-            _warn_if_other_greys(path, array, np.reshape(image.getpalette() or [], (-1, 3)))
-    return _grey(array, alpha="A" in bands) if len(bands) > 1 else array
+            _check_greys(array, np.reshape(image.getpalette() or [], (-1, 3)))
+        orientation = image.getexif().get(_ORIENTATION)
+    return _as_shown(_grey(array, alpha="A" in bands) if len(bands) > 1 else array, orientation)
 
 
 def _tiff(path: Path) -> Values:
     import tifffile
 
     with _logged_errors_raised(), tifffile.TiffFile(path) as file:
-        # Pages that were written one at a time are each a series of their own.
+        # Pages that were written one at a time, or in chunks, make several series.
         series = [each for each in file.series if not each.keyframe.is_reduced]
-        if len({(each.shape, each.dtype) for each in series}) != 1:
+        if len({(each.keyframe.shape, each.dtype) for each in series}) != 1:
             raise InputError("it has no pages, or they differ in size or type. Make them alike.")
-        first, page = series[0], series[0].keyframe
-        if page.compression not in tifffile.TIFF.DECOMPRESSORS:
-            raise InputError(
-                f"its compression, {getattr(page.compression, 'name', page.compression)}, needs "
-                "another package. Run `pip install imagecodecs`, or save it uncompressed."
-            )
-        shape = (len(series), *first.shape)
-        array = Array(shape, lambda: np.stack([each.asarray() for each in series])).read()
-        if "S" in first.axes:
-            channels = np.moveaxis(array, 1 + first.axes.index("S"), -1)
-            array = _grey(channels, alpha=bool(page.extrasamples))
+        page = series[0].keyframe
+        array, axes = _joined(series, chunks=not file.is_ome)
+        composite = (file.imagej_metadata or {}).get("mode") == "composite"
+        # tifffile calls the pages of any stack channels, unless it is told their axis.
+        channels = "C" in axes and (composite or array.shape[axes.index("C")] <= _MOST_CHANNELS)
+        if "S" in axes:
+            array = _grey(np.moveaxis(array, axes.index("S"), -1), alpha=bool(page.extrasamples))
         elif page.photometric == tifffile.PHOTOMETRIC.PALETTE and page.colormap is not None:
             colours = page.colormap.T
-            _warn_if_other_greys(path, array, colours >> 8 if colours.max() > 255 else colours)
+            _check_greys(array, colours >> 8 if colours.max() > 255 else colours)
+        orientation = page.tags.valueof(_ORIENTATION)
     pages = [size for size in array.shape[:-2] if size > 1]
     if len(pages) > 1:
         raise InputError(
             f"it has the shape {(*pages, *array.shape[-2:])}, with channels or times besides its "
             "pages. Save one volume."
         )
-    return array.reshape(*pages, *array.shape[-2:])
+    if pages and (channels or "T" in axes):
+        doubt(
+            f"it calls its pages {'channels' if channels else 'times'}",
+            "They are read as the slices of a volume",
+            "Save one of them alone or, if they are slices, save them with the axes ZYX.",
+        )
+    return _as_shown(array.reshape(*pages, *array.shape[-2:]), orientation)
+
+
+def _joined(series: list[Any], *, chunks: bool) -> tuple[Values, str]:
+    """Return all series as one array, with the letters of its axes. They may be `chunks` of one."""
+    first, page = series[0], series[0].keyframe
+    chunked = chunks and len(series) > 1 and all(each.ndim <= page.ndim + 1 for each in series)
+    shape, axes = (page.shape, page.axes) if chunked else (first.shape, first.axes)
+
+    def read() -> Values:
+        try:
+            return np.concatenate([each.asarray().reshape(-1, *shape) for each in series])
+        except (ImportError, ValueError) as error:
+            if isinstance(error, ValueError) and "imagecodecs" not in str(error):
+                raise
+            raise InputError(
+                f"its compression, {getattr(page.compression, 'name', page.compression)}, or its "
+                "predictor needs a package. Run `pip install imagecodecs`, or save it without."
+            ) from None
+
+    if not chunked and any(each.shape != shape for each in series):
+        raise InputError(f"it holds {len(series)} stacks. Save one volume.")
+    count = sum(each.size for each in series) // math.prod(shape)
+    return Array((count, *shape), read).read(), f"I{axes}"
+
+
+def _as_shown(labels: Values, orientation: int | None) -> Values:
+    """Turn pages as the tag of TIFF and Exif says."""
+    if orientation in (5, 6, 7, 8):
+        labels = labels.swapaxes(-1, -2)
+    down = -1 if orientation in (3, 4, 7, 8) else 1
+    across = -1 if orientation in (2, 3, 6, 7) else 1
+    return np.ascontiguousarray(labels[..., ::down, ::across])
 
 
 @contextmanager
@@ -137,14 +174,13 @@ def _grey(channels: Values, *, alpha: bool) -> Values:
     return channels[..., 0]
 
 
-def _warn_if_other_greys(path: Path, indices: Values, colours: Values) -> None:
-    """Warn where a palette image looks like a greyscale one with other labels."""
+def _check_greys(indices: Values, colours: Values) -> None:
+    """Doubt a palette image that looks like a greyscale one with other labels."""
     used = np.unique(indices).astype(int)
     shown = colours[used]
     if (shown == shown[:, :1]).all() and (other := shown[:, 0] != used).any():
-        warn(
-            f"{path}: its labels are the indices of its palette, and not the greys that it shows: "
-            f"the label {used[other][0]} shows as the level {shown[other][0, 0]}. Check phases, or "
-            "save it without a palette.",
-            InputWarning,
+        doubt(
+            f"the label {used[other][0]} shows as the level {shown[other][0, 0]}",
+            "The labels are the indices of its palette, and not the greys that it shows",
+            "Check phases, or save it without a palette.",
         )

@@ -1,19 +1,18 @@
-"""Choose the values among a file's arrays, and place them by their dimensions and coordinates."""
+"""Which of a file's arrays are coordinates, and which variable each dimension of the values is."""
 
 import itertools
-import math
 import re
-from dataclasses import dataclass
-from posixpath import basename
+from posixpath import basename, dirname
 
 import numpy as np
 
 from cfc.arrays import Values
-from cfc.errors import InputError, InputWarning, brief, warn
-from cfc.inputs.arrays import Array, Arrays
-from cfc.inputs.columns import axis_named, column_name
-from cfc.inputs.coordinates import coordinate_axes
-from cfc.problem.grid import Grid
+from cfc.errors import InputError
+from cfc.inputs.arrays import Array, Arrays, Dimension
+from cfc.inputs.borders import is_even, rises_evenly
+from cfc.inputs.columns import axis_named, column_name, with_letters
+from cfc.inputs.doubts import doubt
+from cfc.problem.grid import LabelledGrid
 
 _DIMENSION = re.compile(
     r"(?:n|dim)?_?(x_?[0-9]+|[xyz])(?:c|dim|axis|coords?|[_ /(\[].*)?", re.IGNORECASE
@@ -23,111 +22,97 @@ _MESH = re.compile("mesh|grid|coord|axes|axis|geom|domain", re.IGNORECASE)
 _LETTERS = {"y": 1, "z": 2}
 
 
-@dataclass(frozen=True, eq=False)
-class LabelledGrid(Grid):
-    """A grid from a file that has names for the axes of its array."""
-
-    labels: tuple[str, ...] = ()
-
-
 def variable_named(name: str) -> int | None:
     """Return the variable, from 0, that the name of a dimension stands for: 1 for y, Y or ny."""
     plain = column_name(match[1] if (match := _DIMENSION.fullmatch(name)) else name)
     return _LETTERS.get(plain, axis_named(plain))
 
 
-def _group(path: str) -> str:
-    return path.rpartition("/")[0]
+def _variables_named(names: list[str], dim: int) -> list[int | None]:
+    """Return the variable that each name spells outright, as x2 and y do."""
+    return list(map(axis_named, with_letters(list(map(column_name, names)), dim)))
 
 
 def coordinates_in(arrays: Arrays, dim: int) -> dict[str, int]:
     """Return the variable of each array that holds coordinates, by its name or by its `axis`."""
-    if len(arrays) < 2:
-        return {}
-    found: dict[str, int] = {}
-    for group in {*map(_group, arrays)}:
-        paths = {basename(path): path for path in arrays if _group(path) == group}
-        found |= {paths[name]: axis for name, axis in coordinate_axes(list(paths), dim).items()}
+    found: dict[str, int | None] = {}
+    for _, group in itertools.groupby(sorted(arrays, key=dirname), dirname):
+        paths = list(group)
+        found |= zip(paths, _variables_named(list(map(basename, paths)), dim), strict=True)
     for path, array in arrays.items():
         by_name = array.auxiliary and array.shape[-1:] != (2,)
-        name = array.axis or (basename(path) if by_name else "")
-        if (axis := variable_named(name)) is not None:
+        if (axis := variable_named(array.axis or (basename(path) if by_name else ""))) is not None:
             found[path] = axis
-    return found
+    return {path: axis for path, axis in found.items() if axis is not None}
 
 
-def values_among(arrays: Arrays, name: str | None, dim: int, *, forcing: bool) -> str:
-    """Return the path of the values: those named, or the only ones, or a forcing called f."""
-    known = ", ".join(list(arrays)[:30]) + (" ..." if len(arrays) > 30 else "")
-    if name is not None:
-        spellings = name, name.strip("/"), name.replace(".", "/")
-        found = [path for path in spellings if path in arrays][:1]
-        found = found or [path for path in arrays if basename(path) == name]
-        if len(found) != 1:
-            raise InputError(
-                f"it has {len(found) or 'no'} array{'s' * bool(found)} of numbers named "
-                f"{brief(name)}. Set name to one of: {known}."
-            )
-        return found[0]
-    scales = {each.scale for array in arrays.values() for each in array.dimensions}
-    others = scales | coordinates_in(arrays, dim).keys()
-    candidates = [path for path in arrays if path not in others and not arrays[path].auxiliary]
-    called_f = [path for path in candidates if column_name(basename(path)) == "f"]
-    if len(candidates) == 1 or (forcing and len(called_f) == 1):
-        return (called_f or candidates)[0]
-    raise InputError(f"it has the arrays {known}. Choose the values with `name`.")
+def coordinates_of(
+    path: str, arrays: Arrays, dim: int, *, said: bool
+) -> tuple[dict[int, Array], str]:
+    """Return an array's coordinates by variable, and the names of any that are only inferred.
 
-
-def coordinates_of(path: str, arrays: Arrays, dim: int) -> dict[int, Array]:
-    """Return the coordinates that go with an array, by variable.
-
-    They are in its own group or the nearest above it, or else in a group named as a mesh is.
+    Those that share its dimensions, or stand with it at the root, belong to it. Others are inferred
+    if they fit it and stand in its group, in one above it, or in one that is named as a mesh is.
+    The user may have `said` where the nodes lie in their cells.
     """
-    array, every = arrays[path], coordinates_in(arrays, dim)
-    every.pop(path, None)
-    parts, keys = _group(path).split("/"), {each.key for each in array.dimensions}
+    array, parts = arrays[path], dirname(path).split("/")
     groups = ["/".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
-    placed = bool(keys) and all(each.scale for each in array.squeezed_dimensions)
-    ranked: dict[int, list[tuple[tuple[int, bool], str]]] = {}
-    unused: dict[str, list[int]] = {}
-    lengths = array.squeezed_shape
-    for other, axis in every.items():
-        group, sides = _group(other), arrays[other].squeezed_shape
-        fits = sides == lengths or (len(sides) == 1 and sides[0] in lengths)
-        shared = {*arrays[other].dimension_keys} <= keys
-        if keys and not shared and (placed or not fits or axis >= dim):
+    keys, lengths = {*array.dimension_keys}, array.squeezed_shape
+    scales = {each.scale for each in array.squeezed_dimensions}
+    ranked: dict[int, list[tuple[tuple[int, ...], str]]] = {}
+    certain, unused = set(), []
+    for other, axis in coordinates_in(arrays, dim).items():
+        own, group = arrays[other], dirname(other)
+        attached, sides = set() < {*own.dimension_keys} <= keys, own.squeezed_shape
+        near = group in groups or other in scales or bool(_MESH.search(group))
+        if other == path or (not near if attached else keys and "" not in scales):
             continue  # they are of another grid
-        if group in groups or _MESH.search(group):
+        fits = axis < dim and (sides == lengths or (len(sides) == 1 and sides[0] in lengths))
+        edges = not fits and all(side - 1 in lengths for side in sides)
+        limits = not fits and sides == [2]
+        at_root = "/" not in other + path and not (keys and own.dimensions)
+        if attached or (at_root and not edges and not limits):
+            certain.add(other)
+        if other in certain or (fits and near):
             distance = groups.index(group) if group in groups else len(groups)
-            ranked.setdefault(axis, []).append(((distance, not shared), other))
-        elif fits and not placed:
-            unused[other] = sides
-    if not ranked and unused and {*lengths} <= {*itertools.chain(*unused.values())}:
-        names = ", ".join(list(unused)[:6])
-        warn(
-            f"{path} is read without coordinates, though the file has {names}. If those place it, "
-            "put them in its group, or in one called mesh.",
-            InputWarning,
-        )
+            ranked.setdefault(axis, []).append(
+                ((distance, not attached, other not in scales), other)
+            )
+        elif fits or edges:
+            # They confirm the plain reading if they are even, and start where it does.
+            even = len(sides) > 1 or rises_evenly(own.read())
+            if not even or not (said or (fits and own.read().flat[0] == 0)):
+                unused.append(other)
     nearest = {axis: [p for r, p in own if r == min(own)[0]] for axis, own in ranked.items()}
+    paths = [other for axis in sorted(nearest) for other in nearest[axis]]
     if any(len(own) > 1 or (axis >= dim and not keys) for axis, own in nearest.items()):
-        names = ", ".join(other for axis in sorted(nearest) for other in nearest[axis])
-        raise InputError(
-            f"it has the coordinates {names}, and dim = {dim}. Correct dim, or those names."
+        evidence = f"it has the coordinates {', '.join(paths)}, and dim = {dim}"
+        doubt(evidence, "They are not used", "Correct dim, or those names.", likely=bool(certain))
+        return {}, ""
+    if unused and not nearest:
+        doubt(
+            f"{', '.join(unused[:6])} may be coordinates, or the edges of cells",
+            f"{path} is read without them",
+            "Say with `centred` whether its values lie at the centres of equal cells, or put "
+            "coordinates of its size in its group.",
         )
-    found = {axis: arrays[own[0]] for axis, own in nearest.items()}
     # Dimensions that the values lack say nothing of how coordinates go with them.
     return {
-        axis: other if {*other.dimension_keys} <= keys else other._replace(dimensions=())
-        for axis, other in found.items()
-    }
+        axis: own if {*own.dimension_keys} <= keys else own._replace(dimensions=())
+        for axis, own in zip(sorted(nearest), map(arrays.__getitem__, paths), strict=True)
+    }, ", ".join(other for other in paths if other not in certain)
+
+
+def is_axis(coordinates: Array) -> bool:
+    """Say whether coordinates are those of one axis of a regular grid."""
+    return len(coordinates.squeezed_shape) == 1 and is_even(coordinates.read().ravel())
 
 
 def is_product(array: Array, coordinates: dict[int, Array]) -> bool:
     """Say whether an array has dimensions, each with one vector of coordinates at most."""
     dimensions = array.squeezed_dimensions
     keys = [key for other in coordinates.values() for key in other.dimension_keys]
-    vectors = all(max(other.shape) == math.prod(other.shape) for other in coordinates.values())
+    vectors = all(len(other.squeezed_shape) == 1 for other in coordinates.values())
     scattered = len(dimensions) < len(coordinates) or len({*keys}) < len(keys)
     if not array.dimensions or not vectors or scattered:
         return False
@@ -158,36 +143,63 @@ def by_dimensions(
 
     If no axis is known as a variable, the grid names none, so that a face can take its own.
     """
-    dimensions, unnamed = array.squeezed_dimensions, False
+    dimensions = array.squeezed_dimensions
     labels = tuple(each.name or f"axis {k}" for k, each in enumerate(dimensions, 1))
     along = {key: axis for axis, other in coordinates.items() for key in other.dimension_keys[:1]}
-    if order is None:
-        hints = [
-            {variable_named(each.name), variable_named(basename(each.scale)), along.get(each.key)}
-            - {None}
-            for each in dimensions
-        ]
-        known = [next(iter(hint), None) for hint in hints]
-        free = (axis for axis in itertools.count() if axis not in known)
-        order = [
-            axis if axis is not None else position if each.name else next(free)
-            for position, (axis, each) in enumerate(zip(known, dimensions, strict=True))
-        ]
-        beyond = len(order) <= dim <= max(order, default=0)
-        unnamed = not any(hints)
-        partly = face and not unnamed and not all(hints) and len(order) < dim
-        if len({*order}) < len(order) or beyond or partly or any(len(hint) > 1 for hint in hints):
-            raise InputError(
-                f"its axes are {', '.join(labels)}. Say which variable each is, with `axes`."
-            )
-    if len(order) != len(dimensions):
+    signs = [
+        (variable_named(each.name), variable_named(basename(each.scale)), along.get(each.key))
+        for each in dimensions
+    ]
+    hints = [{axis for axis in own if axis is not None} for own in signs]
+    axes = order or _order(dimensions, hints, ", ".join(labels), dim, face=face)
+    if len(axes) != len(dimensions):
         raise InputError(f"its axes are {', '.join(labels)}. Name one variable for each in `axes`.")
     vectors: list[Values | None] = []
-    for each, axis in zip(dimensions, order, strict=True):
+    for each, axis in zip(dimensions, axes, strict=True):
         own = along.get(each.key, variable_named(each.name))
         vector = coordinates.get(axis if own is None else own)
         if each.key not in along:  # a dimension's own scale may only count its nodes
             vector = arrays.get(each.scale, vector)
         vectors.append(None if vector is None else vector.read().ravel())
-    axes = None if unnamed else order
-    return LabelledGrid(np.squeeze(array.read()), axes=axes, coordinates=vectors, labels=labels)
+    named = axes if order or any(hints) else None
+    return LabelledGrid(np.squeeze(array.read()), axes=named, coordinates=vectors, labels=labels)
+
+
+def _order(
+    dimensions: list[Dimension], hints: list[set[int]], labels: str, dim: int, *, face: bool
+) -> list[int]:
+    """Return the variable of each dimension: as the file hints, if that is possible in `dim`."""
+
+    def possible(order: list[int]) -> bool:
+        return len({*order}) == len(order) and not len(order) <= dim <= max(order, default=0)
+
+    known = [min(hint, default=None) for hint in hints]
+    free = (axis for axis in itertools.count() if axis not in known)
+    order = [
+        axis if axis is not None else position if each.name else next(free)
+        for position, (axis, each) in enumerate(zip(known, dimensions, strict=True))
+    ]
+    in_face = face and len(order) < dim
+    partly = in_face and any(hints) and not all(hints)
+    if possible(order) and not partly and all(len(hint) < 2 for hint in hints):
+        return order
+    # The hints are of another space, as when a depth is called Z. Then a dimension that is called
+    # x2 or y keeps that variable and the others count in order, or else all keep the hints' order.
+    names = _variables_named([each.name if each.defined else "" for each in dimensions], 3)
+    order = [position if axis is None else axis for position, axis in enumerate(names)]
+    if all(hints) and len({*known}) == len(known):
+        known = [sorted(map(min, hints)).index(min(hint)) for hint in hints]
+        if not possible(order) and len(order) == dim:
+            order = [axis or 0 for axis in known]
+    agree = all(
+        axis in (None, own) or not possible([axis or 0])
+        for axis, own in zip(known, order, strict=True)
+    )
+    if in_face or not possible(order) or not agree:
+        doubt(
+            f"its axes are {labels}",
+            f"They are read as {', '.join(f'x{axis + 1}' for axis in order)}",
+            "Say which variable each is, with `axes`.",
+            likely=in_face or not possible(order),
+        )
+    return order

@@ -77,7 +77,8 @@ def with_files_read(arguments: Mapping[str, Any]) -> dict[str, Any]:
             dim = arguments["dim"]
             if name == "initial":
                 return starts.read_start(value, dim)
-            return read_function(value, dim, forcing=name == "forcing", face=name == "boundary")
+            forcing, face = name == "forcing", name == "boundary"
+            return read_function(value, dim, forcing=forcing, face=face, field=name)
         if "function" in value:
             return code.load_function(value["function"])
         if "gradient" in value:

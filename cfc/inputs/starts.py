@@ -19,7 +19,7 @@ def read_start(entry: Mapping[str, Any], dim: int) -> Solution | Measurements | 
 
     path = entry["file"]
     if container.kind_of(path) in (None, "values"):
-        return read_function(entry, dim, forcing=False)
+        return read_function(entry, dim, forcing=False, field="initial")
     for key in sorted(entry.keys() - {"file"}):
         raise InputError(f"initial: {path} is a saved result, which takes no {key}. Remove that.")
     with container.read(path, ["solution"], _REMEDY) as stored:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from cfc.index_sets.sparse import MAX_DIM
 from cfc.inputs.arrays import Array, Arrays, decoding
 from cfc.inputs.columns import Wanted
 from cfc.inputs.delimited import parse_table
+from cfc.inputs.doubts import reading
 from cfc.inputs.formats import SIGNATURE_BYTES, Format, format_of
 from cfc.inputs.readers import matlab, netcdf, numpy_files, workbooks
 from cfc.inputs.text import read_bytes, read_text
@@ -29,34 +30,28 @@ _BYTES_A_CHARACTER = 25
 def contents(path: Path, name: str | None) -> Iterator[tuple[str | Arrays, str | None]]:
     """Yield a file's text or its arrays, and `name` unless it has chosen a sheet.
 
-    Refusals inside the block name the file.
+    Refusals and doubts inside the block name the file.
     """
     kind, text = format_of(read_bytes(path, SIGNATURE_BYTES)), ""
     if kind == Format.TEXT:
         size = _BYTES_A_CHARACTER * path.stat().st_size
         require_memory(f"{path}: reading it", size, "Give fewer rows, or an NPY file.")
         text = read_text(path, MAX_TEXT_BYTES)[0]
-    try:
-        with ExitStack() as stack:
-            with decoding(f"it is {kind}, but"):
-                if kind == Format.TEXT:
-                    content: str | Arrays = matlab.octave_arrays(text) or text
-                elif kind == Format.ZIP and workbooks.is_workbook(path):
-                    text, is_sheet = workbooks.sheet_text(path, name, MAX_TEXT_BYTES)
-                    content, name = text, None if is_sheet else name
-                else:
-                    content = stack.enter_context(_opened(path, kind))
-            if content == {}:
-                raise InputError(f"it is {kind} with no plain array of numbers. {_REMEDY}")
+    remark = ""
+    with reading(path), ExitStack() as stack:
+        with decoding(f"it is {kind}, but"):
+            if kind == Format.TEXT:
+                content: str | Arrays = matlab.octave_arrays(text) or text
+            elif kind == Format.ZIP and workbooks.is_workbook(path):
+                content, remark, name = workbooks.read_sheet(path, name, MAX_TEXT_BYTES)
+            else:
+                content = stack.enter_context(_opened(path, kind))
+        if content == {}:
+            raise InputError(f"it is {kind} with no plain array of numbers. {_REMEDY}")
+        try:
             yield content, name
-    except InputError as error:
-        cause = str(error)
-        if workbooks.UNCALCULATED in text:
-            cause = (
-                "it has formulas that were never calculated. Open it in a spreadsheet program, "
-                "recalculate it and save it, or write values instead of formulas."
-            )
-        raise type(error)(f"{path}: {cause}") from None
+        except InputError as error:
+            raise type(error)(f"{error}{remark}") from None
 
 
 def _opened(path: Path, kind: Format) -> AbstractContextManager[Arrays]:
@@ -81,14 +76,21 @@ def read_points(path: Path, dim: int) -> Floats:
     wanted = Wanted(dim, values=False)
     with contents(path, None) as (content, _):
         if isinstance(content, str):
-            table = parse_table(content, wanted)
-        elif len(content) == 1:
-            table = table_of_array(next(iter(content.values())).read(), wanted)
-        else:
-            paths, arrays = zip(*with_split_points(content, dim).items(), strict=True)
-            columns = wanted.find([path.rpartition("/")[2] for path in paths])
-            table = table_of_columns([arrays[k].read() for k in columns], wanted)
-        return checked_table(table, wanted).real.astype(np.float64)
+            return checked_table(parse_table(content, wanted), wanted).real.astype(np.float64)
+        with suppress(InputError):
+            return _points({path: own for path, own in content.items() if "/" not in path}, wanted)
+        return _points(content, wanted)
+
+
+def _points(arrays: Arrays, wanted: Wanted) -> Floats:
+    if len(arrays) == 1:
+        table = table_of_array(next(iter(arrays.values())).read(), wanted)
+    else:
+        arrays = with_split_points(arrays, wanted.dim)
+        paths = list(arrays)
+        columns = wanted.find([path.rpartition("/")[2] for path in paths])
+        table = table_of_columns([arrays[paths[k]].read() for k in columns], wanted)
+    return checked_table(table, wanted).real.astype(np.float64)
 
 
 def checked_table(table: Values, wanted: Wanted) -> Values:

@@ -12,6 +12,7 @@ import numpy as np
 
 from cfc.arrays import EPSILON, Values, rms
 from cfc.errors import InputError, InputWarning, warn
+from cfc.problem.roughness import unresolved
 
 SAME = 1e-5
 """Values that differ by this part of their amplitude are equal, but for their printing."""
@@ -56,6 +57,11 @@ def repeated_ends(values: Values, name: str, periodic: Sequence[int]) -> list[bo
         # An axis that cannot tell was most likely made as the others were.
         return [own > -_CLEAR and meets for own, meets in zip(evidence, near, strict=True)]
     if any(map(_is_doubtful, lines, evidence)):
+        # On a coarse grid no one axis gives clear evidence, but all of them together may.
+        equal = all(mismatch(own[0], own[-1], own) <= SAME for own in lines)
+        without = values[(slice(-1),) * values.ndim]
+        if equal and min(evidence) > -_CLEAR and 10 * unresolved(without) < unresolved(values):
+            return [True] * values.ndim
         otherwise = "" if len(periodic) == values.ndim else "set centred "
         warn(
             f"{name}: the last nodes of its grid have about the values of the first, and are taken "

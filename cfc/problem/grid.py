@@ -1,15 +1,15 @@
 """Values on a regular grid, in the ways that people hold them."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.arrays import Floats, Integers, Values, as_array, precision_of, rms
+from cfc.arrays import Floats, Integers, Values, as_array, precision_of
 from cfc.errors import InputError, brief, count, flag, number
 from cfc.problem import endpoints
 from cfc.problem.coordinates import (
@@ -20,6 +20,7 @@ from cfc.problem.coordinates import (
     warn_of_surplus,
 )
 from cfc.problem.domain import Domain
+from cfc.problem.roughness import smoothed
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,15 @@ class Grid:
     coordinates: Sequence[ArrayLike | None] | None = None
     smoothing: float = 0.0
     pixels: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledGrid(Grid):
+    """A grid from a file, with any names that the file has for the axes of its array."""
+
+    labels: tuple[str, ...] = ()
+    on_misfit: Callable[[InputError], None] | None = None
+    """If given, the coordinates are only inferred. Where they do not fit, it is told why."""
 
 
 class Blur(NamedTuple):
@@ -134,6 +144,17 @@ def nodes_of(
     grid: Grid, domain: Domain, name: str, *, across: int | None = None, chosen: bool = True
 ) -> Nodes:
     """Check a user's grid, perhaps for a face `across` an axis. The domain may be the default."""
+    try:
+        return _nodes(grid, domain, name, across, chosen)
+    except InputError as error:
+        if not isinstance(grid, LabelledGrid) or grid.on_misfit is None:
+            raise
+        nodes = _nodes(replace(grid, coordinates=None), domain, name, across, chosen)
+        grid.on_misfit(error)
+        return nodes
+
+
+def _nodes(grid: Grid, domain: Domain, name: str, across: int | None, chosen: bool) -> Nodes:
     pixels, smoothing = flag("pixels", grid.pixels), number("smoothing", grid.smoothing)
     if pixels and not domain.basis.periodic:
         raise InputError(
@@ -195,31 +216,6 @@ def nodes_of(
         blur = Blur(smoothing, values.transpose(order))
         values = smoothed(values, smoothing, {int(order[k]): t for k, t in along.items()})
     return Nodes(values.transpose(order), axes[order], first[order], precision, blur, along)
-
-
-def smoothed(
-    values: Values, width: float, bounded: Mapping[int, Floats] = MappingProxyType({})
-) -> Values:
-    """Blur with a Gaussian of a standard deviation of `width` steps, which ends reflect."""
-    from scipy.ndimage import gaussian_filter
-
-    modes = ["wrap"] * values.ndim
-    for position, t in bounded.items():
-        modes[position] = "reflect" if t[0] > 0 else "mirror"
-    return np.asarray(
-        gaussian_filter(values, min(width, max(values.shape)), mode=modes, truncate=8)
-    )
-
-
-def unresolved(values: Values, periodic: Sequence[int] | None = None) -> float:
-    """Return the share of the variation in the highest third of any periodic axis's frequencies."""
-    sizes = np.abs(np.fft.fftn(values / (np.abs(values).max() or 1.0)))
-    sizes.flat[0] = 0
-    whole = rms(sizes)
-    limits = [1 / 3 if periodic is None or k in periodic else 1 for k in range(values.ndim)]
-    low = (np.abs(np.fft.fftfreq(n)) <= top for n, top in zip(values.shape, limits, strict=True))
-    sizes[np.ix_(*low)] = 0
-    return rms(sizes) / whole if whole else 0.0
 
 
 def _checked_values(given: ArrayLike, fewest: int) -> tuple[Values, float]:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from cfc.arrays import Values
 from cfc.problem.fields import Field
-from cfc.problem.grid import smoothed
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
 from cfc.problem.pixels import suit_pixels
+from cfc.problem.roughness import smoothed
 
 _WIDTHS = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0)
 _SAFE = 0.5

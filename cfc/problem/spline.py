@@ -11,9 +11,10 @@ from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks, rms
 from cfc.axes.periodic import PERIODIC
 from cfc.formulas.tree import Jet
 from cfc.problem.domain import Domain
-from cfc.problem.grid import Nodes, unresolved
+from cfc.problem.grid import Nodes
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.limiter import Limits, limited_fit, plain_fit
+from cfc.problem.roughness import unresolved
 
 _SPECIAL_NODES = 8
 _CONCENTRATED = 0.01

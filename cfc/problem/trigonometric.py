@@ -7,8 +7,9 @@ from scipy import fft
 
 from cfc.arrays import EPSILON, Complexes, Floats, Integers, Values, norm
 from cfc.formulas.tree import Jet
-from cfc.problem.grid import Nodes, unresolved
+from cfc.problem.grid import Nodes
 from cfc.problem.interpolant import Interpolant
+from cfc.problem.roughness import unresolved
 from cfc.sums.box import BoxSum
 
 _OVERSAMPLING, _MOST_FINE_NODES = 4, 2**24

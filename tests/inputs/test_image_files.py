@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, ImageOps
 
 import cfc
 from cfc.cli.solving import solve_file
@@ -37,6 +37,12 @@ def pages(*arrays, kind="TIFF", **options):
 def appended(path):
     for page in STACK:
         tifffile.imwrite(path, page, append=True)
+
+
+def in_chunks(path):
+    with tifffile.TiffWriter(path) as file:
+        for chunk in (STACK[:2], STACK[2:4], STACK[4]):
+            file.write(chunk, photometric="minisblack")
 
 
 def with_palette(colours, kind="PNG"):
@@ -78,6 +84,8 @@ def raw_png(width, height, depth, colour, rows):
         (tiff(np.stack([PAGE] * 3), photometric="rgb", planarconfig="separate"), PAGE),
         (pages(*STACK, compression="packbits"), STACK),
         (appended, STACK),
+        (in_chunks, STACK),
+        (tiff(STACK[:2], imagej=True, metadata={"axes": "ZYX"}), STACK[:2]),
     ],
 )
 def test_an_image_is_read_as_it_is_stored(tmp_path, write, labels):
@@ -106,13 +114,42 @@ def test_what_is_no_image_of_labels_is_refused(tmp_path, write, words):
         cfc.read_image(tmp_path / "a", {0: 0, 255: 1})
 
 
-def test_lzw_is_read_or_names_the_package_that_reads_it(tmp_path):
-    pages(*STACK, compression="tiff_lzw")(tmp_path / "a")
-    if tifffile.COMPRESSION.LZW in tifffile.TIFF.DECOMPRESSORS:
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"compression": "tiff_lzw"},
+        {"compression": "zstd"},
+        {"compression": "tiff_adobe_deflate", "tiffinfo": {317: 3}},
+    ],
+)
+def test_a_codec_is_read_or_names_the_package_that_reads_it(tmp_path, options):
+    pages(*STACK.astype("f4"), **options)(tmp_path / "a")
+    try:
         np.testing.assert_array_equal(cfc.read_image(tmp_path / "a"), STACK)
+    except cfc.InputError as error:
+        refusal = str(error)
+        assert "pip install imagecodecs" in refusal
+        assert "damaged" not in refusal
+
+
+@pytest.mark.parametrize("kind", ["PNG", "TIFF"])
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_picture_is_read_as_it_is_shown(tmp_path, kind, orientation):
+    image = Image.fromarray(PAGE)
+    image.getexif()[274] = orientation
+    if kind == "PNG":
+        image.save(tmp_path / "a", kind, exif=image.getexif())
     else:
-        with pytest.raises(cfc.InputError, match="LZW.*pip install imagecodecs"):
-            cfc.read_image(tmp_path / "a")
+        tiff(PAGE, extratags=[(274, "H", 1, orientation, True)])(tmp_path / "a")
+    np.testing.assert_array_equal(cfc.read_image(tmp_path / "a"), ImageOps.exif_transpose(image))
+
+
+@pytest.mark.parametrize("kind", [{"imagej": True}, {"ome": True}])
+@pytest.mark.parametrize(("axes", "word"), [("CYX", "channels"), ("TYX", "times")])
+def test_channels_and_times_make_no_silent_volume(tmp_path, kind, axes, word):
+    tiff(STACK[:2], metadata={"axes": axes}, **kind)(tmp_path / "a")
+    with pytest.warns(cfc.InputWarning, match=f"a: it calls its pages {word}"):
+        np.testing.assert_array_equal(cfc.read_image(tmp_path / "a"), STACK[:2])
 
 
 def test_a_palette_of_other_greys_warns(tmp_path):

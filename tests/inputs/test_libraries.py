@@ -287,7 +287,7 @@ def deflated(element):
         (lambda p: hdf5(p, f=h5py.ExternalLink("alias.h5", "data")), "no file beside it"),
         (lambda p: hdf5(p, f=h5py.SoftLink("/f")), "in a circle"),
         (raw_storage, "no file beside it"),
-        (lambda p: hdf5(p, a=F, **{"run/b": F}), "arrays a, run/b. Choose"),
+        (lambda p: hdf5(p, **{"old/a": 2 * F, "run/b": F}), "arrays old/a, run/b. Choose"),
         (hidden_link, "no plain array"),
         (short_storage, "raw, which holds its values, is cut short"),
         (overlapping, "nodes with no source"),
@@ -363,12 +363,12 @@ def test_coordinates_in_another_group(here):
     hdf5("a.h5", f=F[::-1], **{"mesh/x": X[::-1], "mesh/y": X, "mesh/period": [1, 1]})
     np.testing.assert_allclose(read("a.h5", name="f"), F)
     hdf5("a.h5", f=F, **{"old/x": X[::-1], "old/y": X})
-    with pytest.warns(cfc.InputWarning, match="without coordinates.*old/x"):
+    with pytest.warns(cfc.InputWarning, match="old/x.*may be coordinates.*read without them"):
         np.testing.assert_allclose(read("a.h5", name="f"), F)
 
 
 def test_chunks_that_were_never_written(here):
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("f", F.shape, "f8", chunks=(4, 8))[:4] = F[:4]
-    with pytest.warns(cfc.InputWarning, match="never written, and are read as 0"):
+    with pytest.warns(cfc.InputWarning, match="never written. They are read as 0"):
         read("a.h5")

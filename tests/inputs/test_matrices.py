@@ -9,8 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfc
+from cfc.inputs.functions import read_function
 from tests.helpers import TAU
 from tests.inputs.test_libraries import SEEDS, F, X, random_field, read
+
+TABLE = np.dstack([*np.meshgrid(X, X, indexing="ij"), F]).reshape(-1, 3).tolist()
 
 
 def text(rows, delimiter=","):
@@ -56,36 +59,107 @@ def test_a_row_that_is_spoilt_is_never_left_out(tmp_path, seed, delimiter):
     rows, spoilt = random_field(rng).tolist(), rng.choice([0, 0, 1, 4, 7])
     row = rows[spoilt]
     ways = [[*row, "note"], ["note", *row], [*row[:3], "", *row[4:]], ["n/a", *row[1:]]]
-    ways += [[*row, "# 2nd run"], [""] * len(row)] if 0 < spoilt < 7 else []
+    ways += [[*row, "# 2nd run"]] if 0 < spoilt < 7 else []
+    ways += [[""] * len(row)] if 0 < spoilt < 7 and delimiter != " " else []  # or it is blank
     rows[spoilt] = ways[rng.integers(len(ways))]
     rows = [["Forcing"], [], *rows] if rng.random() < 0.5 else rows
     sheet(path, rows) if delimiter is None else path.write_text(text(rows, delimiter))
-    with pytest.raises(cfc.InputError, match="line"):
+    with pytest.raises((cfc.InputError, cfc.InputWarning), match="line"):
         read(path)
 
 
 @pytest.mark.parametrize("layout", [{}, {"layout": "grid"}])
 @pytest.mark.parametrize(
-    ("content", "cause"),
+    ("content", "kind", "cause"),
     [
-        (text(np.c_[X, F]), "first column is evenly spaced"),
-        (text(np.c_[F, X]), "last column is evenly spaced"),
-        (text(np.c_[(np.arange(32) / 32).round(2), np.tile(F, (4, 1))]), "evenly spaced"),
-        (text([["NA"] * 8, *F[1:]]), "line 1 looks like a row"),
-        (text([*F[:-1], ["#NV", *F[-1, 1:]]]), "line 8: '#NV'"),
-        (text([X, *F]), "first row is evenly spaced"),
-        (text([[8, *X], *np.c_[X, F]]), "evenly spaced"),
-        (text(F) + "\n" + text(F), "line 9 .* two matrices"),
-        (text(F) + "# the next\n" + text(F), "line 9 .* two matrices"),
-        (text([[""] * 8, *F[1:]]), "line 1 has no numbers"),
-        (text([*F[:-1], [""] * 8]), "line 8 has no numbers"),
+        (text(np.c_[X, F]), cfc.InputWarning, "first column is evenly spaced"),
+        (text(np.c_[X, F - 2]), cfc.InputWarning, "first column is evenly spaced"),
+        (text(np.c_[F, X]), cfc.InputWarning, "last column is evenly spaced"),
+        (text(np.c_[(np.arange(32) / 32).round(2), np.tile(F, (4, 1))]), cfc.InputWarning, "even"),
+        (text([["NA"] * 8, *F[1:]]), cfc.InputError, "line 1.* looks like a row"),
+        (text([*F[:-1], ["#NV", *F[-1, 1:]]]), cfc.InputError, "line 8: '#NV'"),
+        (text([*F[:-1], ["missing"] * 8]), cfc.InputError, "line 8: 'missing'"),
+        (text([X, *F]), cfc.InputWarning, "first row is evenly spaced"),
+        (text([[8, *X], *np.c_[X, F]]), cfc.InputWarning, "evenly spaced"),
+        (text(F) + "\n" + text(F), cfc.InputWarning, "line 9 .* two matrices"),
+        (text(F) + "# the next\n" + text(F), cfc.InputWarning, "line 9 .* two matrices"),
+        (text([[""] * 8, *F[1:]]), cfc.InputWarning, "line 1 has no numbers"),
+        (text([*F[:-1], [""] * 8]), cfc.InputWarning, "line 8 has no numbers"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
-def test_coordinates_and_further_matrices_are_not_taken_for_values(here, content, cause, layout):
+def test_no_coordinates_or_further_matrices_pass_in_silence(here, content, kind, cause, layout):
     (here / "a").write_text(content)
-    with pytest.raises(cfc.InputError, match=cause):
+    with pytest.raises(kind, match=cause):
         read("a", **layout)
+
+
+def test_a_column_that_counts_the_rows_is_refused_until_a_key_says_otherwise(here):
+    values = np.c_[range(8), F]
+    (here / "a").write_text(text(values))
+    with pytest.raises(cfc.InputError, match="first column.*header: false"):
+        read("a", values.shape)
+    np.testing.assert_allclose(read("a", values.shape, header=False), values, atol=1e-12)
+
+
+@pytest.mark.parametrize("keys", [{}, {"layout": "grid"}])
+@pytest.mark.parametrize("turns", range(4))
+def test_a_linear_edge_that_continues_the_values_is_one_of_them(here, turns, keys):
+    x, y = np.linspace(0, 1, 13)[:, None], np.linspace(0, 1, 18)
+    values = np.rot90(1 + 3 * x + np.sin(4 * x) * y**2, turns)
+    np.save("a.npy", values)
+    grid = read_function({"file": "a.npy", **keys}, 2, forcing=False)
+    np.testing.assert_array_equal(grid.values, values)
+
+
+@pytest.mark.parametrize("as_sheet", [False, True])
+@pytest.mark.parametrize("wave", [2 + np.sin(TAU * X), 1 - np.cos(TAU * X), np.sin(TAU * X)])
+def test_pandas_name_for_a_series_is_no_silent_value(here, wave, as_sheet):
+    series = pd.Series(wave)
+    (series.to_excel if as_sheet else series.to_csv)("a.xlsx", index=False)
+    with pytest.raises(cfc.InputWarning, match="'0', could be a header.*header: true"):
+        read("a.xlsx", (8,))
+    np.testing.assert_allclose(read("a.xlsx", (8,), header=True), wave, atol=1e-12)
+
+
+@pytest.mark.parametrize("size", [12, 15, 40])
+@pytest.mark.parametrize("title", ["", "1D profile", "2024 run, sample B", "18.03.2024"])
+def test_a_column_that_starts_at_zero_below_any_title(here, title, size):
+    wave = np.sin(TAU * np.arange(size) / size)
+    np.savetxt("a", wave, "%.12g", header=title, comments="")
+    np.testing.assert_allclose(read("a", (size,)), wave, atol=1e-11)
+
+
+def test_an_empty_cell_in_one_column_is_not_left_out_in_silence(here):
+    cells = [str(value) for value in np.sin(TAU * np.arange(20) / 20 + 1)]
+    (here / "a").write_text("\n".join([*cells[:7], "", *cells[8:]]))
+    with pytest.raises(cfc.InputWarning, match="line 8 has no numbers"):
+        read("a", (20,))
+
+
+def test_a_year_above_a_column_is_no_silent_value(here):
+    np.savetxt("a", F[:, 0], header="2024", comments="")
+    with pytest.raises(cfc.InputWarning, match="'2024', could be a header"):
+        read("a", (8,))
+
+
+@pytest.mark.parametrize("gap", ["", "# second part", ",,,"])
+@pytest.mark.parametrize("row", [1, 6, 9])
+def test_comments_and_blank_lines_in_an_oblong_matrix(here, gap, row):
+    values = 2 + np.outer(np.sin(TAU * np.arange(12) / 12 + 1), np.cos(TAU * np.arange(15) / 15))
+    (here / "a").write_text(f"{text(values[:row])}{gap}\n{text(values[row:])}End of run 3\n")
+    np.testing.assert_allclose(read("a", values.shape), values)
+
+
+@pytest.mark.parametrize("rows", [F.tolist(), [["x", "y", "rho"], *TABLE]], ids=["matrix", "table"])
+def test_notes_and_formulas_around_a_sheets_numbers(here, rows):
+    book = openpyxl.Workbook()
+    for row in [*rows, [], ["mean", "=AVERAGE(B2:B8)"]]:
+        book.active.append(row)
+    book.active["K1"], book.active["K2"], book.active["L2"] = "largest", "=MAX(B2:B8)", 7.5
+    book.create_sheet("notes")["A1"] = "Measured in May"
+    book.save("a.xlsx")
+    np.testing.assert_allclose(read("a.xlsx"), F)
 
 
 @pytest.mark.parametrize(
@@ -150,13 +224,13 @@ def test_formulas_count_only_once_they_are_calculated(here):
     with pytest.warns(cfc.InputWarning, match="row 9 gives 0"):
         read("a.xlsx", (8,))
     sheet("a.xlsx", [["=1+1"] * 8, *F[1:]])
-    with pytest.raises(cfc.InputError, match="never calculated"):
+    with pytest.warns(cfc.InputWarning, match="whole row.*never calculated.*left out"):
         read("a.xlsx")
 
 
 def test_an_empty_last_column_is_not_dropped_in_silence(here):
     (here / "a").write_text(text([*row[:-1], ""] for row in F))
-    with pytest.warns(cfc.InputWarning, match="empty column.*7 columns"):
+    with pytest.warns(cfc.InputWarning, match="column at its side has no numbers.*7 columns"):
         read("a")
 
 

@@ -156,7 +156,7 @@ def test_any_damaged_text_is_read_or_refused(tmp_path, text, start, length, patc
     (tmp_path / "t").write_bytes(raw[:start] + patch + raw[start + length :])
     try:
         x, f = read_measurements(tmp_path / "t", 2)
-    except cfc.InputError:
+    except (cfc.InputError, cfc.InputWarning):
         return
     assert x.shape == (len(f), 2)
     assert np.isfinite(f).all()

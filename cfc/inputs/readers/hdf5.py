@@ -16,10 +16,12 @@ import h5py
 import numpy as np
 
 from cfc.arrays import Values
-from cfc.errors import InputError, InputWarning, warn
+from cfc.errors import InputError
 from cfc.inputs.arrays import Array, Arrays, Dimension, is_numeric
+from cfc.inputs.doubts import doubt
 from cfc.inputs.readers import netcdf
 from cfc.inputs.readers.matlab import NUMERIC_CLASSES
+from cfc.inputs.readers.packing import CONVENTIONS, unpacked
 
 _MOST_LINKS, _MOST_OBJECTS = 16, 100_000
 """The limits on the links in one chain, as in the library, and on the paths in one file."""
@@ -29,13 +31,12 @@ _MOST_LINKS, _MOST_OBJECTS = 16, 100_000
 def open_hdf5(path: Path, *, matlab: bool = False) -> Iterator[Arrays]:
     """Yield the numeric datasets of every group."""
     with ExitStack() as stack:
-        files = _Files(path.resolve().parent, stack)
-        root = files.opened(path.resolve().name)
-        if _is_plain_netcdf(root):
+        files = _Files(path.resolve(), stack)
+        if _is_plain_netcdf(files.root):
             stack.close()
             yield stack.enter_context(netcdf.open_netcdf(path))
             return
-        items = dict(files.walk(root, ""))
+        items = dict(files.walk(files.root, ""))
         paths = {item: name for name, item in items.items() if isinstance(item, h5py.Dataset)}
         for item, name in list(paths.items()):  # a linked dataset has its scales in its own file
             for k, scale in enumerate(_scales(item), 1):
@@ -63,22 +64,26 @@ def _is_octaves(item: Any) -> bool:
     return isinstance(item, h5py.Dataset) and "OCTAVE_NEW_FORMAT" in item.parent.attrs
 
 
-def _scales(item: h5py.Dataset) -> Iterator[h5py.Dataset | None]:
-    """Yield each axis's first scale, or None. Copying and deleting leave dead references."""
-    for axis in item.dims if item.shape else ():
-        try:
-            scale = axis[0] if len(axis) else None
-        except (KeyError, OSError, RuntimeError, ValueError):
-            scale = None
-        yield scale if scale is not None and scale.name else None
+def _scales(item: h5py.Dataset) -> list[h5py.Dataset | None]:
+    """Return each axis's first scale, or None.
+
+    `item.dims` would crash the interpreter on attributes that its own library has not written.
+    """
+    scales: list[h5py.Dataset | None] = [None] * len(item.shape or ())
+    for axis in range(len(scales)) if "DIMENSION_LIST" in item.attrs else ():
+        # Copying and deleting leave dead references.
+        with suppress(LookupError, OSError, RuntimeError, TypeError, ValueError):
+            scale = item.file[item.attrs["DIMENSION_LIST"][axis][0]]
+            scales[axis] = scale if isinstance(scale, h5py.Dataset) and scale.name else None
+    return scales
 
 
 class _Files:
     """A file, and those beside it that it names."""
 
-    def __init__(self, folder: Path, stack: ExitStack) -> None:
-        self.folder, self._stack = folder, stack
-        self._objects = 0
+    def __init__(self, path: Path, stack: ExitStack) -> None:
+        self.folder, self._stack, self._objects = path.parent, stack, 0
+        self.root = self.opened(path.name)
 
     def beside(self, name: str) -> Path:
         """Return the path of a file that is named, if it is in the folder."""
@@ -164,11 +169,8 @@ def _warn_if_unwritten(item: h5py.Dataset) -> None:
     sides = zip(item.shape, item.chunks or item.shape, strict=True)
     chunks = math.prod(-(-n // size) for n, size in sides)
     if (item.id.get_num_chunks() if item.chunks else 0) < chunks:
-        warn(
-            f"{item.file.filename}: parts of {item.name} were never written, and are read as "
-            f"{item.fillvalue}. If that is not meant, write every node.",
-            InputWarning,
-        )
+        evidence = f"parts of {item.name} were never written"
+        doubt(evidence, f"They are read as {item.fillvalue}", "Write every node.")
 
 
 def _blocks(selection: Any) -> list[tuple[slice, ...]]:
@@ -207,9 +209,13 @@ def _require_filters(item: h5py.Dataset) -> None:
             )
 
 
+def _texts(item: Any, attribute: str) -> list[str]:
+    words = np.ravel(item.attrs.get(attribute, "")).tolist()
+    return [w.decode(errors="replace") if isinstance(w, bytes) else str(w or "") for w in words]
+
+
 def _text(item: h5py.Dataset, attribute: str) -> str:
-    value = item.attrs.get(attribute, "")
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return "".join(_texts(item, attribute))
 
 
 def _array(files: _Files, item: Any, paths: dict[h5py.Dataset, str], matlab: bool) -> Array | None:
@@ -217,7 +223,7 @@ def _array(files: _Files, item: Any, paths: dict[h5py.Dataset, str], matlab: boo
         return Array.refused(str(item))
     if isinstance(item, h5py.Group):
         shape = int(item.attrs["MATLAB_sparse"]), len(files.followed(item, "jc")) - 1
-        return Array(shape, partial(_sparse, files, item, shape))
+        return Array(shape, partial(_sparse, files, item, shape), indirect=True)
     if not isinstance(item, h5py.Dataset) or not item.shape:
         return None
     kind = _text(item, "MATLAB_class") or "double"
@@ -228,31 +234,34 @@ def _array(files: _Files, item: Any, paths: dict[h5py.Dataset, str], matlab: boo
         return None
     if matlab or _is_octaves(item):
         return Array(item.shape[::-1], lambda: _values(files, item).T, item.dtype.itemsize)
-    axis = _text(item, "axis") or (_text(item, "NAME") if item.is_scale else "")
-    reader, dimensions = partial(_values, files, item), _dimensions(item, paths)
-    return Array(item.shape, reader, item.dtype.itemsize, dimensions, axis)
+    is_scale = _text(item, "CLASS") == "DIMENSION_SCALE"
+    axis = _text(item, "axis") or (_text(item, "NAME") if is_scale else "")
+    dimensions = _dimensions(item, [item] if is_scale and item.ndim == 1 else _scales(item), paths)
+    reader, linked = partial(_values, files, item), item.file != files.root.file
+    return Array(item.shape, reader, item.dtype.itemsize, dimensions, axis, indirect=linked)
 
 
-def _dimensions(item: h5py.Dataset, paths: dict[h5py.Dataset, str]) -> tuple[Dimension, ...]:
+def _dimensions(
+    item: h5py.Dataset, scales: list[Any], paths: dict[h5py.Dataset, str]
+) -> tuple[Dimension, ...]:
     """Name each axis by its label, by NeXus's attribute `axes` of the group, or by its scale."""
-    dimensions, nexus = [], np.ravel(item.parent.attrs.get("axes", [])).astype(str).tolist()
+    labels, nexus = _texts(item, "DIMENSION_LABELS"), _texts(item.parent, "axes")
+    labels = labels if len(labels) == item.ndim else [""] * item.ndim
     nexus = nexus if len(nexus) == item.ndim > 1 else [""] * item.ndim
-    for axis, own, listed in zip(item.dims, _scales(item), nexus, strict=True):
-        own = item if item.is_scale and item.ndim == 1 else own
+    dimensions = []
+    for label, listed, own in zip(labels, nexus, scales, strict=True):
         scale = "" if own is None else paths[own]
-        label = axis.label or listed or ("" if own is None else own.name.rpartition("/")[2])
-        dimensions.append(Dimension(label, scale or label, scale))
+        label = label or listed or ("" if own is None else own.name.rpartition("/")[2])
+        dimensions.append(Dimension(label, scale or label, scale, defined=bool(scale)))
     return tuple(dimensions) if any(each.key for each in dimensions) else ()
 
 
 def _values(files: _Files, item: h5py.Dataset) -> Values:
-    attributes = {key: item.attrs[key] for key in netcdf.CONVENTIONS if key in item.attrs}
+    attributes = {key: item.attrs[key] for key in CONVENTIONS if key in item.attrs}
     name, values = item.name.rpartition("/")[2], files.checked(item)[()]
     if values.dtype.names == ("real", "imag"):
         values = values["real"] + 1j * values["imag"]
-    if attributes and values.dtype.kind in "iufc":
-        return netcdf.by_conventions(name, values, attributes)
-    return np.asarray(values)
+    return unpacked(name, np.asarray(values), attributes)
 
 
 def _sparse(files: _Files, group: h5py.Group, shape: tuple[int, int]) -> Values:

@@ -15,7 +15,7 @@ import numpy as np
 from cfc.arrays import Values
 from cfc.errors import InputError
 from cfc.inputs import cells
-from cfc.inputs.arrays import Array, Arrays, require_size
+from cfc.inputs.arrays import Array, Arrays, decoding, require_size
 
 NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 """How the names of MATLAB's classes of numbers start."""
@@ -40,7 +40,9 @@ def open_matlab(path: Path) -> Iterator[Arrays]:
         for part in parts:
             for name, shape, kind in matlab.whosmat(part):
                 if kind.startswith((*NUMERIC_CLASSES, "sparse")):
-                    arrays[name] = Array(shape, partial(_loaded, part, name))
+                    arrays[name] = Array(
+                        shape, partial(_loaded, part, name), indirect=kind == "sparse"
+                    )
                 elif kind == "struct":
                     arrays |= _struct(part, name, shape)
         yield arrays
@@ -70,10 +72,11 @@ def _dense(value: Any) -> Values:
 
 
 def _struct(file: IO[bytes], name: str, shape: tuple[int, ...]) -> Arrays:
-    """A struct must be unpacked to be listed. One that is too large spoils no other variable."""
+    """A struct must be unpacked to be listed. One that cannot be spoils no other variable."""
     try:
         require_size(f"its struct {name}", 8 * int(np.prod(shape, dtype=float)))
-        return dict(_fields(name, _loaded(file, name)))
+        with decoding(f"its struct {name}"):
+            return dict(_fields(name, _loaded(file, name)))
     except InputError as error:
         return {name: Array.refused(str(error))}
 
@@ -95,21 +98,19 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Array]]:
 def octave_arrays(text: str) -> Arrays:
     """Return the variables of a text that Octave's `save` wrote, or none of any other text."""
     _, *parts = _OCTAVE_VARIABLE.split(text)
-    variables = list(zip(parts[::3], parts[1::3], parts[2::3], strict=True))
-    remedy = "Save it with `save -v7`."
-    if any("struct" in kind or "cell" in kind for _, kind, _ in variables):
-        raise InputError(f"it is Octave's text, with a struct or a cell array. {remedy}")
-    arrays = {}
-    for name, kind, body in variables:
+    arrays: Arrays = {}
+    for name, kind, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+        # Fields and cells are listed as variables are, so a name may come again.
+        path = f"{name}({len(arrays) + 1})" if name in arrays else name
         shape = re.match(r"# rows: (\d+)\n# columns: (\d+)\n|# ndims: \d+\n([ \d]+)\n", body)
         if shape and re.fullmatch(r"(global )?(float |bool |u?int\d+ )?(complex )?matrix", kind):
             sides = tuple(map(int, shape[3].split() if shape[3] else shape.group(1, 2)))
             line = text.count("\n", 0, text.index(f"# name: {name}\n")) + 1
             order: _Order = "F" if shape[3] else "C"
             reader = partial(_octave_values, body[shape.end() :], line, sides, order)
-            arrays[name] = Array(sides, reader)
+            arrays[path] = Array(sides, reader)
         elif "matrix" in kind or "range" in kind:
-            arrays[name] = Array.refused(f"{name} is a {kind}, in Octave's text. {remedy}")
+            arrays[path] = Array.refused(f"{name} is a {kind}, in text. Save it with `save -v7`.")
     return arrays
 
 

@@ -1,7 +1,6 @@
-"""NetCDF files of every version, by netCDF4, which applies the conventions for their values."""
+"""NetCDF files of every version, by netCDF4."""
 
 import mmap
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -11,13 +10,10 @@ from typing import Any
 import numpy as np
 
 from cfc.arrays import Values
-from cfc.errors import InputError
+from cfc.errors import InputError, muted
 from cfc.inputs.arrays import Array, Arrays, Dimension, is_numeric, require_size
+from cfc.inputs.readers.packing import CONVENTIONS, unpacked
 from cfc.threads import fork_safe_lock
-
-_MISSING = ("_FillValue", "missing_value", "valid_range", "valid_min", "valid_max")
-CONVENTIONS = (*_MISSING, "_Unsigned", "scale_factor", "add_offset")
-"""The attributes that change what a variable's stored numbers mean."""
 
 _AXES = {"projection_x_coordinate": "X", "projection_y_coordinate": "Y"}
 _BLOCK = 2**16
@@ -28,12 +24,12 @@ _LOCK = fork_safe_lock()
 @contextmanager
 def _dataset(name: str, **options: Any) -> Iterator[Any]:
     with _LOCK:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of variables whose types are no numbers
+        with muted():  # of variables whose types are no numbers
             import netCDF4
 
             dataset = netCDF4.Dataset(name, auto_complex=True, **options)
         with dataset:
+            dataset.set_auto_maskandscale(False)
             yield dataset
 
 
@@ -77,16 +73,9 @@ def _opened(path: Path, stack: ExitStack) -> Any:
     dataset, other = (stack.enter_context(_dataset("classic", memory=own)) for own in padded)
     for name, variable in dataset.variables.items():
         require_size(name, variable.size * variable.dtype.itemsize)
-        if _stored(variable).tobytes() != _stored(other[name]).tobytes():
+        if variable[...].tobytes() != other[name][...].tobytes():
             raise EOFError(f"{name} goes on past the end of the file")
     return dataset
-
-
-def _stored(variable: Any) -> Values:
-    variable.set_auto_maskandscale(False)
-    values = np.asarray(variable[...])
-    variable.set_auto_maskandscale(True)
-    return values
 
 
 def _variables(group: Any) -> Iterator[tuple[str, Any]]:
@@ -118,67 +107,19 @@ def _dimension(variables: Mapping[str, Any], user: str, dimension: Any) -> Dimen
     return Dimension(dimension.name, key, scales[0] if scales else "")
 
 
-class _UnusedAttributeError(InputError):
-    """The library passes over an attribute whose type is not the variable's."""
-
-
 def _read(variable: Any) -> Values:
-    attributes = {key: variable.getncattr(key) for key in CONVENTIONS if key in variable.ncattrs()}
-    with suppress(_UnusedAttributeError):
-        values = _decoded(variable, variable.name)
-        if values.dtype.kind != "c":  # to which the library applies no convention
-            return values
-    return by_conventions(variable.name, _stored(variable), attributes)
+    from netCDF4 import default_fillvals
 
-
-def _decoded(variable: Any, name: str) -> Values:
-    # By NetCDF's User Guide, a byte has no fill value unless the file gives it one.
-    if variable.dtype.itemsize == 1 and not {*_MISSING} & {*variable.ncattrs()}:
-        variable.set_auto_mask(False)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            values = variable[...]
-        except RuntimeError as error:
-            if "filter" not in str(error).lower():
-                raise
-            raise InputError(
-                f"{name} has a compression that netCDF4 lacks here ({error}). Save it with zlib."
-            ) from None
-    if not values.dtype.names and (missing := np.ma.getmaskarray(values)).any():
+    try:
+        stored = np.asarray(variable[...])
+    except RuntimeError as error:
+        if "filter" not in str(error).lower():
+            raise
         raise InputError(
-            f"{name} is missing or outside its valid range at {missing.sum():,} of its nodes, "
-            f"first at {np.argwhere(missing)[0].tolist()}. Fill in every node."
-        )
-    for warning in (each for each in caught if each.category is UserWarning):
-        complaint = " ".join(str(warning.message).removeprefix("WARNING:").split())
-        raise _UnusedAttributeError(f"{name}: {complaint}. Correct that attribute, or remove it.")
-    return np.asarray(values)
-
-
-def by_conventions(name: str, stored: Values, attributes: Mapping[str, Any]) -> Values:
-    """Decode stored numbers, after giving their attributes the types that the library needs."""
-    if stored.dtype.kind == "c":
-        scale = {key: attributes[key] for key in attributes.keys() & {"scale_factor"}}
-        real = by_conventions(name, stored.real, attributes)
-        return np.asarray(real + 1j * by_conventions(name, stored.imag, scale))
-    floating = stored.dtype.kind == "f"
-    dtype = np.result_type(stored.dtype, np.float32 if floating else stored.dtype).newbyteorder("=")
-    typed: dict[str, Any] = {}
-    for key, value in attributes.items():
-        if key == "_Unsigned":
-            typed[key] = value.decode() if isinstance(value, bytes) else value
-        elif key not in _MISSING:
-            typed[key] = np.ravel(value)[0] * 1.0
-        else:
-            # A word marks no number.
-            with suppress(TypeError, ValueError), np.errstate(over="ignore"):
-                numbers = np.ravel(value)
-                typed[key] = numbers.astype(dtype) if floating else numbers + 0
-    with _dataset("conventions", mode="w", memory=0) as dataset:
-        axes = [dataset.createDimension(f"axis{k}", n) for k, n in enumerate(stored.shape)]
-        fill = typed.pop("_FillValue", [False])[0]
-        variable = dataset.createVariable("values", dtype, axes, fill_value=fill)
-        variable[...] = stored
-        variable.setncatts(typed)
-        return _decoded(variable, name)
+            f"{variable.name} has a compression that netCDF4 lacks here ({error}). Save it with "
+            "zlib."
+        ) from None
+    attributes = {key: variable.getncattr(key) for key in CONVENTIONS if key in variable.ncattrs()}
+    # By NetCDF's User Guide, a byte has no fill value unless the file gives it one.
+    default = default_fillvals.get(stored.real.dtype.str[1:]) if stored.itemsize > 1 else None
+    return unpacked(variable.name, stored, attributes, default)

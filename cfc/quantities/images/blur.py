@@ -10,8 +10,8 @@ from cfc.arrays import Floats
 from cfc.errors import InputWarning, warn
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field
-from cfc.problem.grid import smoothed
 from cfc.problem.pixels import suit_pixels
+from cfc.problem.roughness import smoothed
 from cfc.problem.trigonometric import Trigonometric
 from cfc.quantities.images.enclosure import Bounds, Material
 from cfc.quantities.results import Diffusivity

@@ -1,6 +1,7 @@
-"""The child process of `benchmarks.files`: read pickled cases, and print a line of JSON for each.
+"""Read a case, and compare it with its truth.
 
-It runs with the package of any release, so it imports no other benchmark.
+`benchmarks.files` runs this as a script with the package of any release, so it imports no other
+test. It then reads pickled cases, and prints a line of JSON for each.
 """
 
 import importlib
@@ -70,7 +71,6 @@ def _compared(problem: Any, case: Case) -> tuple[str, str]:
 
 def read(case: Case) -> tuple[str, str, list[str], list[str]]:
     """Return the result, its reason, and the warnings about the layout and about the values."""
-    signal.alarm(_MOST_SECONDS)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", cfc.InputWarning)
@@ -89,6 +89,11 @@ def read(case: Case) -> tuple[str, str, list[str], list[str]]:
     return result, reason, layout, [text for text in messages if text not in layout]
 
 
+def _in_time(case: Case) -> Any:
+    signal.alarm(_MOST_SECONDS)
+    return read(case)
+
+
 def main(path: str) -> None:
     """Read in a forked worker, which is quickly replaced if it dies."""
     warnings.simplefilter("ignore")
@@ -99,7 +104,7 @@ def main(path: str) -> None:
         with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
             try:
                 while cases:
-                    print(json.dumps(pool.submit(read, cases.pop()).result()), flush=True)
+                    print(json.dumps(pool.submit(_in_time, cases.pop()).result()), flush=True)
             except BrokenProcessPool:
                 print(json.dumps(["crashed", "the process died or hung", [], []]), flush=True)
 
