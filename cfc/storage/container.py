@@ -5,7 +5,7 @@ import json
 import os
 import stat
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +16,7 @@ import numpy as np
 from cfc.arrays import Values
 from cfc.errors import StorageError
 from cfc.storage.atomic import replacing
+from cfc.storage.signals import held_signals
 from cfc.threads import fork_safe_lock
 from cfc.version import __version__
 
@@ -32,6 +33,8 @@ _LOCK = fork_safe_lock()
 _HEADER = ("kind", "format_version", "package_version", "parameters", "checksums")
 _LONGEST_ATTRIBUTE = 60_000
 """HDF5 holds an attribute of fixed length in a header of 64 KiB."""
+_DAMAGE = (OSError, ArithmeticError, LookupError, ValueError, TypeError, RuntimeError)
+"""What h5py raises for a damaged file, and what contents of the wrong form cause."""
 
 
 def _checksum(array: Values) -> int:
@@ -74,15 +77,16 @@ def write(
     path: Location, kind: str, parameters: Mapping[str, Any], arrays: Iterable[tuple[str, Values]]
 ) -> None:
     """Store named arrays, taking one at a time."""
-    with replacing(path) as temporary, _Sink(temporary, "r+") as sink:
+    with held_signals() as signals, replacing(path) as temporary, _Sink(temporary, "r+") as sink:
         with h5py.File(sink, "w") as file:
             checksums = {}
-            for name, array in arrays:
+            for name, array in signals.interruptible(arrays):
                 checksums[name] = _checksum(array)
                 with _LOCK:
                     file.create_dataset(name, data=array, track_times=False)
                 sink.check()
             _write_header(file, kind, parameters, checksums)
+        del file  # its finalizer must run while signals are held
         sink.check()
 
 
@@ -112,7 +116,7 @@ def _write_header(
 class Stored:
     """An open file whose header has been checked."""
 
-    file: h5py.File
+    unchecked: Callable[[str], Values]
     kind: str
     parameters: dict[str, Any]
     checksums: dict[str, int]
@@ -128,48 +132,64 @@ class Stored:
     def __getitem__(self, name: str) -> Values:
         """Read an array and check it."""
         name = self.prefix + name
-        with _LOCK:
-            dataset = self.file[name]
-            if dataset.nbytes > self.file.id.get_filesize():
-                raise ValueError(f"the array '{name}' is larger than the file")
-            array = np.asarray(dataset[()])
+        array = self.unchecked(name)
         if _checksum(array) != self.checksums[name]:
             raise ValueError(f"the array '{name}' does not match its checksum")
         return array
 
 
+def _array(file: h5py.File, name: str) -> Values:
+    dataset = file[name]
+    if not isinstance(dataset, h5py.Dataset) or dataset.dtype.hasobject:
+        raise ValueError(f"'{name}' is no plain array")
+    if dataset.nbytes > file.id.get_filesize():
+        raise ValueError(f"the array '{name}' is larger than the file")
+    return np.asarray(dataset[()])
+
+
 @contextmanager
 def read(path: Location, kinds: Sequence[str], remedy: str) -> Iterator[Stored]:
     """Open a file of one of some kinds. Damage met inside the block is named, with the remedy."""
-    source = _Source.opened(path)
-    try:
-        # Through a Python file, HDF5 knows nothing of other handles to it, or of their locks.
+
+    def unchecked(name: str) -> Values:
+        signals.deliver()
         with _LOCK:
-            file = h5py.File(source, "r")
+            return _array(file, name)
+
+    with held_signals() as signals, _Source.opened(path) as source:
         try:
+            # Through a Python file, HDF5 knows nothing of other handles to it, or of their locks.
             with _LOCK:
-                stored = _opened(path, file, kinds)
-            yield stored
-        finally:
-            with _LOCK:
-                file.close()
-    except StorageError:
-        raise
-    except (OSError, ArithmeticError, LookupError, ValueError, TypeError, RuntimeError) as error:
-        if source.error is not None:
-            raise _unreadable(path, source.error) from None
-        raise StorageError(f"{path}: damaged, or not written by cfc ({error}). {remedy}") from None
-    finally:
-        source.close()
+                file = h5py.File(source, "r")
+            try:
+                with _LOCK:
+                    header = _checked_header(path, file, kinds)
+                yield Stored(unchecked, *header)
+            finally:
+                with _LOCK:
+                    file.close()
+                    file = None  # its finalizer must run while signals are held
+        except StorageError:
+            raise
+        except _DAMAGE as error:
+            if error is signals.raised:
+                raise
+            if source.error is not None:
+                raise _unreadable(path, source.error) from None
+            raise StorageError(
+                f"{path}: damaged, or not written by cfc ({error}). {remedy}"
+            ) from None
 
 
 def kind_of(path: Location) -> str | None:
     """Return what a file says that it holds, or None unless cfc seems to have written it."""
-    try:
-        with _Source.opened(path) as source, _LOCK, h5py.File(source, "r") as file:
-            kind = file.attrs["kind"] if "header_checksum" in file.attrs else None
-    except (StorageError, OSError, LookupError, ValueError, RuntimeError):
-        return None
+    with held_signals():
+        try:
+            with _Source.opened(path) as source, _LOCK, h5py.File(source, "r") as file:
+                kind = file.attrs["kind"] if "header_checksum" in file.attrs else None
+        except _DAMAGE:
+            kind = None
+        file = None  # its finalizer must run while signals are held
     return kind.decode(errors="replace") if isinstance(kind, bytes) else None
 
 
@@ -196,7 +216,8 @@ class _Source(io.FileIO):
             while done < len(whole) and (size := self._read(whole[done:])):
                 done += size
         except OSError as error:
-            self.error = error
+            # Its traceback would keep HDF5's reference to this file, which then crashes at exit.
+            self.error = OSError(*error.args)
             raise
         whole[done:] = bytes(len(whole) - done)
         return done
@@ -213,7 +234,10 @@ def _unreadable(path: Location, error: OSError) -> StorageError:
     )
 
 
-def _opened(path: Location, file: h5py.File, kinds: Sequence[str]) -> Stored:
+def _checked_header(
+    path: Location, file: h5py.File, kinds: Sequence[str]
+) -> tuple[str, dict[str, Any], dict[str, int]]:
+    """Return a file's kind, its parameters and its arrays' checksums."""
     attributes = file.attrs
     if (version := int(attributes["format_version"])) > _NEWEST:
         raise StorageError(
@@ -228,6 +252,4 @@ def _opened(path: Location, file: h5py.File, kinds: Sequence[str]) -> Stored:
         raise StorageError(
             f"{path}: it holds '{header['kind']}'. Give a file that holds '{kinds[0]}'."
         )
-    return Stored(
-        file, header["kind"], json.loads(header["parameters"]), json.loads(header["checksums"])
-    )
+    return header["kind"], json.loads(header["parameters"]), json.loads(header["checksums"])

@@ -1,8 +1,12 @@
 import errno
 import os
 import re
+import signal
 import subprocess
 import sys
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 
 import h5py
@@ -70,6 +74,104 @@ def test_damage_is_never_read_as_numbers(here):
     assert refused > 40
 
 
+KINDS = [
+    *("v1/eigenpairs.h5", "v2/solution.h5", "v2/diffusivity.h5", "v3/solution.h5"),
+    *("v3/history.h5", "v3/response.h5", "v1/index_sets/*", "v1/points/*/*", "v1/matrices/*/*"),
+    *("v1/references/*", "v1/solves/*/*"),
+]
+
+
+def read_all(path, kind):
+    with container.read(path, [kind], "") as stored:
+        return {name: stored[name].tobytes() for name in stored.checksums}
+
+
+@pytest.mark.parametrize("count", [60, pytest.param(1500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("pattern", KINDS)
+def test_a_flipped_bit_is_refused_or_harmless_in_every_kind_of_file(here, pattern, count):
+    (path,) = (ROOT / "tests/fixtures").glob(pattern)
+    raw, kind = np.fromfile(path, np.uint8), container.kind_of(path)
+    expected, rng = read_all(path, kind), np.random.default_rng(0)
+    # Most of a small file is padding or text. HDF5's own records are small numbers among zeros.
+    records = np.flatnonzero(np.convolve((raw > 0) & (raw < 32), np.ones(3), "same"))
+    for place in rng.choice(records, count):
+        damaged = raw.copy()
+        damaged[place] ^= 1 << int(rng.integers(8))
+        damaged.tofile("u.h5")
+        container.kind_of("u.h5")
+        with suppress(cfc.StorageError):
+            assert read_all("u.h5", kind) == expected
+
+
+@pytest.mark.parametrize("other", [np.dtype(float), h5py.SoftLink("/"), h5py.Empty("f"), "text"])
+def test_something_else_in_the_place_of_an_array_is_damage(here, other):
+    (here / "u.h5").write_bytes(FIXTURE.read_bytes())
+    with h5py.File("u.h5", "r+") as file:
+        del file["period"]
+        file["period"] = other
+    with pytest.raises(cfc.StorageError, match="damaged"):
+        cfc.load("u.h5")
+
+
+def interrupt(*_):
+    signal.raise_signal(signal.SIGINT)
+
+
+@pytest.fixture
+def ctrl_c():
+    """Python sets no handler in a process that was started in the background."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+@pytest.mark.usefixtures("ctrl_c")
+@pytest.mark.parametrize("kind", [h5py.File, h5py.Dataset])
+@pytest.mark.parametrize("action", ["save", "load"])
+def test_ctrl_c_in_a_finalizer_reaches_the_caller(here, monkeypatch, action, kind):
+    u, initialise = cfc.load(FIXTURE), kind.__init__
+
+    def doomed(self, *arguments, **options):
+        initialise(self, *arguments, **options)
+        weakref.finalize(self, interrupt)
+
+    monkeypatch.setattr(kind, "__init__", doomed)
+    with pytest.raises(KeyboardInterrupt):
+        u.save("u.h5") if action == "save" else cfc.load(FIXTURE)
+    assert {path.name for path in here.iterdir()} <= {"u.h5"}
+
+
+@pytest.mark.usefixtures("ctrl_c")
+def test_ctrl_c_does_not_wait_for_arrays_that_are_being_computed(here):
+    def arrays():
+        yield "first", np.ones(3)
+        interrupt()
+        pytest.fail("the computation went on")
+
+    with pytest.raises(KeyboardInterrupt):
+        container.write("u.h5", "values", {}, arrays())
+    assert not list(here.iterdir())
+
+
+@pytest.mark.usefixtures("ctrl_c")
+def test_the_error_of_a_time_limit_is_not_called_damage(monkeypatch):
+    def expire(*_):
+        raise TimeoutError
+
+    read = container._Source._read
+    monkeypatch.setattr(container._Source, "_read", lambda *own: interrupt() or read(*own))
+    before = signal.signal(signal.SIGINT, expire)
+    with pytest.raises(TimeoutError):
+        cfc.load(FIXTURE)
+    assert signal.signal(signal.SIGINT, before) is expire
+
+
+def test_other_threads_save_and_load(here):
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(cfc.load(FIXTURE).save, "u.h5").result()
+        assert pool.submit(cfc.load, "u.h5").result().terms == 4
+
+
 def test_a_newer_format_is_named(here):
     (here / "u.h5").write_bytes(FIXTURE.read_bytes())
     with h5py.File("u.h5", "r+") as file:
@@ -109,26 +211,24 @@ def test_a_file_that_cannot_be_read_is_not_called_damaged(monkeypatch, method, n
     assert not re.search("damaged|Delete|Restore", str(refusal.value))
 
 
-FORKS = """
-import multiprocessing, sys, threading, cfc
-done = threading.Event()
-def read():
-    while not done.is_set():
-        cfc.load(sys.argv[1])
-cfc.load(sys.argv[1])
-threading.Thread(target=read).start()
-for _ in range(8):
-    child = multiprocessing.get_context("fork").Process(target=cfc.load, args=sys.argv[1:])
-    child.start()
-    child.join(20)
-    print(child.exitcode, end="")
-    child.kill()
-done.set()
+def test_python_exits_cleanly_after_a_failed_read():
+    code = """
+import sys, cfc
+from cfc.storage import container
+def fail(*_):
+    raise OSError(5, "Input/output error")
+container._Source._read = fail
+try:
+    cfc.load(sys.argv[1])
+except cfc.StorageError:
+    pass
 """
+    subprocess.run([sys.executable, "-c", code, FIXTURE], check=True)
 
 
 def test_a_forked_child_loads_while_a_thread_does():
-    assert subprocess.check_output([sys.executable, "-c", FORKS, FIXTURE], text=True) == "0" * 8
+    command = [sys.executable, "-m", "tests.storage.forks", FIXTURE]
+    assert subprocess.check_output(command, text=True, cwd=ROOT) == "0" * 8
 
 
 def test_saving_keeps_a_link_and_permissions_and_spares_a_read_only_file(here):
