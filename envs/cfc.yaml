@@ -9,7 +9,7 @@ dependencies:
   - dask-core >=2025.1
   - dask-jobqueue >=0.9
   - defusedxml >=0.7
-  - h5py >=3.12
+  - h5py >=3.14
   - matplotlib-base >=3.9
   - netcdf4 >=1.7.2
   - numba >=0.61
