@@ -1,12 +1,15 @@
 """Array types, blocks that bound working memory, and the refusal of work that cannot fit."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfc.errors import InputError
+from cfc.memory import require_memory
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -20,6 +23,10 @@ DEVIATIONS = 4
 """Standard errors in a confidence limit."""
 BLOCK_ENTRIES = 2**20
 """Coordinates of the points that are evaluated at once."""
+COUNTLESS = 10**30
+"""Stands for any larger count, which a float might not hold."""
+_DEEPEST = 64
+"""NumPy's limit on the axes of an array."""
 
 
 def blocks(total: int, size: int) -> Iterator[slice]:
@@ -64,8 +71,32 @@ def precision_of(values: Values) -> float:
     return max(float(np.finfo(values.dtype).eps), EPSILON) if values.dtype.kind in "fc" else EPSILON
 
 
+def entries_in(values: object) -> int:
+    """Count the entries of an array or of nested sequences, without making them.
+
+    A range, a broadcast array or a list that repeats one row can stand for more than memory holds.
+    Rows of different lengths count as the longest.
+    """
+    count = 1
+    for _ in range(_DEEPEST):
+        if hasattr(values, "__array__") and isinstance(shape := getattr(values, "shape", 0), tuple):
+            return min(count * math.prod(n for n in shape if isinstance(n, int)), COUNTLESS)
+        if not isinstance(values, Sequence) or isinstance(values, str | bytes):
+            break
+        try:
+            if not (count := count * len(values)):
+                break
+            values = max(values, key=length_hint) if isinstance(values, list | tuple) else values[0]
+        except OverflowError:
+            return COUNTLESS
+    return min(count, COUNTLESS)
+
+
 def as_array(field: str, values: ArrayLike) -> Values:
     """Return a user's array, which must have no ragged rows and no masked entries."""
+    # An array is copied at least once. The entries of a sequence first become Python's objects.
+    size = (16 if hasattr(values, "shape") else 48) * entries_in(values)
+    require_memory(f"{field}: the array", size, "Give fewer entries.")
     if np.ma.is_masked(values):
         raise InputError(f"{field}: some entries are masked. Remove those rows.")
     try:

@@ -12,9 +12,15 @@ _LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
 """By controller, for cgroups of version 2 and of version 1."""
 
 
+def fits(size: float) -> bool:
+    """Say whether `size` bytes can be had."""
+    return size <= _ALWAYS_FITS or size <= memory_limit()
+
+
 def require_memory(what: str, size: float, remedy: str) -> None:
     """Refuse to take `size` bytes where fewer can be had."""
-    if size > _ALWAYS_FITS and size > (limit := memory_limit()):
+    if not fits(size):
+        limit = memory_limit()
         raise TooLargeError(
             f"{what} needs {size / 1e9:,.1f} GB of memory, and {limit / 1e9:,.1f} GB can be had. "
             f"{remedy}"

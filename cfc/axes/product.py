@@ -4,14 +4,14 @@ The orthonormal functions are E F_nu, where E is the product of the axes' envelo
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from cfc.arrays import Flags, Floats, Integers, Values
+from cfc.arrays import BLOCK_ENTRIES, Flags, Floats, Integers, Values, blocks
 from cfc.axes.base import Axis
 from cfc.axes.periodic import PERIODIC
 from cfc.index_sets.sparse import IndexSet
@@ -128,12 +128,17 @@ class ProductBasis:
 
         return self._joined(np.arange(len(lengths)), points.T.shape, moved).T
 
-    def grid(self, shape: Sequence[int], axes: Sequence[int], first: Floats) -> Floats:
-        """Return the points of a regular grid along some axes, from the point `first` on."""
-        points = np.tile(first, (math.prod(shape), 1))
-        for axis, count, steps in zip(axes, shape, np.indices(shape), strict=True):
-            points[:, axis] += self[axis].nodes(count)[steps.ravel()]
-        return points
+    def grid(
+        self, shape: Sequence[int], axes: Sequence[int], first: Floats
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Yield (rows, points) for blocks of a regular grid along some axes, from `first` on."""
+        nodes = [self[axis].nodes(count) for axis, count in zip(axes, shape, strict=True)]
+        for rows in blocks(math.prod(shape), BLOCK_ENTRIES // len(first)):
+            places = np.unravel_index(np.arange(rows.start, rows.stop), shape)
+            points = np.tile(first, (rows.stop - rows.start, 1))
+            for axis, own, steps in zip(axes, nodes, places, strict=True):
+                points[:, axis] += own[steps]
+            yield rows, points
 
     def holds(self, indices: IndexSet) -> Flags:
         """Say which indices stand for a function."""

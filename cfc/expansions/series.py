@@ -1,5 +1,6 @@
 """Finite series on the unit cell. Those of waves alone have fast sums."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from cfc.expansions.compression import compressed
 from cfc.expansions.tables import WaveCache, tiles
 from cfc.formulas.tree import Jet
 from cfc.index_sets.sparse import IndexSet, concatenate, first_occurrences, packed
+from cfc.memory import fits
 from cfc.problem.operator import SampledOperator
 from cfc.sums.box import BoxSum
 from cfc.sums.phases import PhaseSum
@@ -29,6 +31,8 @@ _WIDE = 24
 """Factors that cost as much to multiply as one exponential does to evaluate."""
 _WORTH_COMPILING = 2e8
 """Products of waves that take NumPy about as long as loading the compiled kernel does."""
+_FFT_BYTES = 56, 256
+"""What an FFT takes for each node, and for each node of a side with a large prime factor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +86,12 @@ class Series:
 
     def on_grid(self, shape: Sequence[int], axes: Sequence[int], first: Floats) -> Values:
         """Return the values on a regular grid along some axes, from the point `first` on."""
-        if not self.basis.periodic:
-            return self(self.basis.grid(shape, axes, first)).reshape(shape)
+        by_fft = _FFT_BYTES[0] * math.prod(shape) + _FFT_BYTES[1] * max(shape, default=0)
+        if not self.basis.periodic or not fits(by_fft):
+            values = np.empty(math.prod(shape), np.float64 if self.real else np.complex128)
+            for rows, points in self.basis.grid(shape, axes, first):
+                values[rows] = self(points)
+            return values.reshape(shape)
         indices = self.indices
         turns = (indices.frequencies * first[indices.axes] % 1).sum(axis=1)
         # On n nodes the frequencies k and k + n are the same wave.
@@ -97,7 +105,8 @@ class Series:
     ) -> Iterator[Values]:
         """Yield the derivative along each axis, on that grid."""
         if not self.basis.periodic:
-            yield from self.gradient(self.basis.grid(shape, axes, first)).T.reshape(-1, *shape)
+            parts = [self.gradient(points) for _, points in self.basis.grid(shape, axes, first)]
+            yield from np.concatenate(parts).T.reshape(-1, *shape)
             return
         for axis, part in enumerate(self._by_axis()):
             yield part.scaled(2j * np.pi * part.indices.along(axis)).on_grid(shape, axes, first)

@@ -1,5 +1,7 @@
 """A function on the unit cell whose coefficients form a tensor train."""
 
+import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -108,12 +110,27 @@ class Train:
         self, shape: Sequence[int], axes: Sequence[int], first: Floats, along: int | None = None
     ) -> Values:
         """Return the values, or a derivative, on a regular grid from the point `first` on."""
-        counts, array = dict(zip(axes, shape, strict=True)), np.ones(1)
-        for axis, start in enumerate(first):
-            t = start + (self.basis[axis].nodes(counts[axis]) if axis in counts else np.zeros(1))
-            array = np.tensordot(array, self.matrices(axis, t, int(axis == along)), (-1, 1))
-            array = array if axis in counts else array[..., 0, :]
-        return array[..., 0].transpose(np.argsort(np.argsort(axes)))
+        nodes = [self.basis[axis].nodes(count) for axis, count in zip(axes, shape, strict=True)]
+        values = np.empty(shape, np.result_type(*self.cores))
+        for tile in self._tiles(shape, axes):
+            steps = {axis: own[part] for axis, own, part in zip(axes, nodes, tile, strict=True)}
+            array = np.ones(1)
+            for axis, start in enumerate(first):
+                t = start + steps.get(axis, np.zeros(1))
+                array = np.tensordot(array, self.matrices(axis, t, int(axis == along)), (-1, 1))
+                array = array if axis in steps else array[..., 0, :]
+            values[tile] = array[..., 0].transpose(np.argsort(np.argsort(axes)))
+        return values
+
+    def _tiles(self, shape: Sequence[int], axes: Sequence[int]) -> Iterator[tuple[slice, ...]]:
+        """Cut a grid so that each part's matrices, and their products, are of bounded size."""
+        cores = (self.cores[axis] for axis in axes)
+        costs = (core.size // core.shape[1] + core.shape[1] for core in cores)
+        sides = [min(n, BLOCK_ENTRIES // cost + 1) for n, cost in zip(shape, costs, strict=True)]
+        most = BLOCK_ENTRIES // max(map(len, self.cores)) + 1
+        while math.prod(sides) > most:
+            sides[sides.index(max(sides))] = (max(sides) + 1) // 2
+        return itertools.product(*map(blocks, shape, sides))
 
     def gradient_on_grid(
         self, shape: Sequence[int], axes: Sequence[int], first: Floats

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.arrays import Floats, rms
+from cfc.arrays import Floats, entries_in, rms
 from cfc.errors import InputError, brief, is_finite, number
 from cfc.formulas import algebra
 from cfc.formulas.parse import is_reserved, parse
@@ -75,7 +75,7 @@ def by_axis(
 ) -> tuple[dict[int, object], object]:
     """Split a value into its entries for single axes and its default for the others."""
     if isinstance(value, list | tuple | np.ndarray):
-        if np.ndim(np.array(value, object)) != 1 or len(value) != dim:
+        if entries_in(value) != dim or np.array(value, object).shape != (dim,):
             grid = (
                 ""
                 if name in ("period", "origin", "bloch")
@@ -135,8 +135,12 @@ def _lengths(
 
 def refuse_oblique_cell(period: object) -> None:
     """Refuse a period that is a list of lattice vectors."""
-    rows = list(period) if isinstance(period, list | tuple) or np.ndim(period) == 2 else []  # type: ignore[call-overload,arg-type]
-    if any(isinstance(row, list | tuple | np.ndarray) and np.size(row) > 1 for row in rows):
+    if isinstance(period, list | tuple):
+        oblique = any(entries_in(row) > 1 for row in period)
+    else:
+        shape: tuple[int, ...] = getattr(period, "shape", ())
+        oblique = len(shape) == 2 and shape[1] > 1
+    if oblique:
         raise InputError(
             "period: it is a matrix, and a cell must be a box. For an oblique cell whose lattice "
             "vectors are the rows of B, write the functions in the variables s of x = s B, with "

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from itertools import islice
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -172,9 +173,11 @@ def _nodes(grid: Grid, domain: Domain, name: str, across: int | None, chosen: bo
         axes = axes + (axes >= across)
     periodic = np.flatnonzero(domain.basis.wraps(axes)).tolist()
     centred = grid.centred is not None and flag("centred", grid.centred)
-    coordinates = [None] * values.ndim if grid.coordinates is None else list(grid.coordinates)
+    listed = [None] * values.ndim if grid.coordinates is None else grid.coordinates
+    coordinates = list(islice(listed, values.ndim + 1))
     if len(coordinates) != values.ndim:
-        raise InputError(f"coordinates: got {len(coordinates)}. Give one list for each axis.")
+        got = len(coordinates) if len(coordinates) < values.ndim else f"more than {values.ndim}"
+        raise InputError(f"coordinates: got {got}. Give one list for each axis.")
     placed = any(given is not None for given in coordinates)
     if placed and centred:
         raise InputError("its coordinates already place the values. Remove centred.")
@@ -241,7 +244,8 @@ def checked_axes(given: Sequence[int | str] | None, number: int, dim: int) -> In
     if given is None:
         return np.arange(number)
     axes = []
-    for axis in given if isinstance(given, list | tuple | range | np.ndarray) else [given]:
+    listed = given if isinstance(given, list | tuple | range | np.ndarray) else [given]
+    for axis in islice(listed, number + 1):
         text = {"x": "x1", "y": "x2", "z": "x3"}.get(axis, axis) if isinstance(axis, str) else ""
         if (match := re.fullmatch(r"[xX]_?([0-9]{1,9})", text)) and 1 <= int(match[1]) <= dim:
             axes.append(int(match[1]) - 1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cfc.arrays import Floats
 from cfc.errors import InputError, brief
+from cfc.index_sets.sparse import MAX_DIM
 from cfc.problem.arguments import FARTHEST_ORIGIN, by_axis, checked_number
 
 _EXAMPLES = "Give one interval, such as (0, 1), or a map such as {'x1': (0, 2), 'default': (0, 1)}."
@@ -15,7 +16,9 @@ _INFINITE = re.compile(r"\s*[-+]?(np\.|\.)?(inf|infinity|oo|∞)\s*", re.IGNOREC
 
 def checked_ends(domain: object, dim: int, parameters: Mapping[str, complex]) -> Floats:
     """Return the lower ends and the upper ends, as two rows."""
-    rows = domain.tolist() if isinstance(domain, np.ndarray) else domain
+    rows = (
+        domain.tolist() if isinstance(domain, np.ndarray) and domain.size <= 2 * MAX_DIM else domain
+    )
     entries: dict[int, object] = {}
     if isinstance(rows, Mapping):
         if not rows:
@@ -53,7 +56,7 @@ def _is_list(value: object) -> bool:
 
 
 def _interval(name: str, given: object, dim: int, parameters: Mapping[str, complex]) -> list[float]:
-    given = given.tolist() if isinstance(given, np.ndarray) else given
+    given = given.tolist() if isinstance(given, np.ndarray) and given.size <= 2 else given
     if not isinstance(given, list | tuple) or len(given) != 2:
         remedy = _EXAMPLES if name == "domain" else "Give an interval (low, high), such as (0, 1)."
         raise InputError(f"{name}: got {brief(given)}. {remedy}")

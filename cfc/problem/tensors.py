@@ -18,6 +18,8 @@ def _is_list(value: object) -> TypeGuard[Sequence[object]]:
 
 
 def _is_matrix(value: object) -> TypeGuard[Sequence[Sequence[object]]]:
+    if isinstance(value, np.ndarray) and value.ndim > 1:
+        return len(value) > 0
     return _is_list(value) and len(value) > 0 and all(map(_is_list, value))
 
 
@@ -39,7 +41,9 @@ def split_tensor(diffusion: object, dim: int) -> tuple[object, Entries]:
             diagonal[key] = entry
             continue
         i, j = int(match[1]) - 1, int(match[2]) - 1
-        repeated = (i, j) in beside or (i == j and f"x{i + 1}" in {*diffusion, *diagonal})
+        repeated = (i, j) in beside or (
+            i == j and any(f"x{i + 1}" in own for own in (diffusion, diagonal))
+        )
         if repeated or not (0 <= i < dim and 0 <= j < dim):
             raise InputError(
                 f"diffusion: the key {brief(key)} is no pair of axes, or is a repeat. Use x1 to "

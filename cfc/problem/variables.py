@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from cfc.arrays import entries_in
 from cfc.axes import normal
 from cfc.axes.base import Axis
 from cfc.axes.interval import INTERVAL
@@ -87,7 +88,7 @@ def _variable(name: str, entry: object, dim: int, parameters: Mapping[str, compl
         raise InputError(f"{field}: give exactly one of uniform and normal, as in {_EXAMPLE}.")
     law, pair = laws[0], entry[laws[0]]
     field = f"{field}.{law}"
-    if not isinstance(pair, list | tuple | np.ndarray) or np.shape(np.array(pair, object)) != (2,):
+    if not isinstance(pair, list | tuple | np.ndarray) or entries_in(pair) != 2 or len(pair) != 2:
         raise InputError(f"{field}: got {brief(pair)}. Give {_LAWS[law]}.")
     first, second = (checked_number(field, number, dim, parameters) for number in pair)
     if law == "uniform" and first < second:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Status
-from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks
+from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks, entries_in
 from cfc.axes.normal import NORMAL
 from cfc.errors import ConvergenceWarning, InputError, brief, suggestion, warn
 from cfc.expansions import cores as tt
@@ -234,7 +234,7 @@ def _one_by_one(values: Mapping[str, ArrayLike], names: tuple[str, ...]) -> Floa
             raise InputError(
                 f"values: {brief(name)} is not uncertain. {suggestion(str(name), names)}"
             )
-        numbers = np.ravel(np.array(value, object))
+        numbers = np.ravel(np.array(value if entries_in(value) == len(own) else [], object))
         real = all(isinstance(x, int | float | np.integer | np.floating) for x in numbers)
         if len(numbers) != len(own) or not real or not np.isfinite(numbers.astype(float)).all():
             wanted = f"{len(own)} finite numbers" if len(own) > 1 else "a finite number"

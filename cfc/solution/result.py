@@ -194,7 +194,7 @@ class Solution:
         axes: int | Sequence[int] | None,
         at: ArrayLike | Mapping[int, float] | None,
     ) -> tuple[list[int], list[int], Floats]:
-        sides, along = grid_axes(shape, axes, self.dim)
+        sides, along = grid_axes(shape, axes, self.dim, self._expansion.real)
         middle = self.origin + self.period / 2
         periodic = self._expansion.basis.wraps(np.arange(self.dim))
         has_zero = periodic | (np.abs(middle) <= self.period / 2)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from cfc.accuracy.assessment import ERROR_POINTS, ratio
 from cfc.accuracy.outcome import Cause, Outcome, announce, judged
-from cfc.arrays import Floats, rms
+from cfc.arrays import Floats, entries_in, rms
 from cfc.errors import InputError, InputWarning, brief, flag, number, warn
 from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
@@ -99,9 +99,9 @@ def flow_of(
 
 def checked_times(times: ArrayLike) -> Floats:
     """Return times that ascend from 0 or later."""
-    given = np.array(times if not isinstance(times, range) else list(times), object, ndmin=1)
+    given = np.array(times if entries_in(times) <= _MOST_TIMES else [], object, ndmin=1)
     real = all(isinstance(t, int | float | np.integer | np.floating) for t in given)
-    if not real or not 0 < len(given) <= _MOST_TIMES or any(isinstance(t, bool) for t in given):
+    if not real or not len(given) or any(isinstance(t, bool) for t in given):
         raise InputError(
             f"times: got {brief(times)}. Give a list of 1 to {_MOST_TIMES:,} numbers, such as "
             "[0.1, 1]. The steps between them are chosen for you."
