@@ -82,7 +82,8 @@ def muted(start: str = "") -> Iterator[list[str]]:
     finally:
         del pattern.match
         # Meanwhile, `catch_warnings` in another thread may have put a copy in the list's place.
-        for own in (filters, warnings.filters):
+        present: Any = warnings.filters
+        for own in (filters, present):
             with suppress(ValueError):
                 own.remove(entry)
 

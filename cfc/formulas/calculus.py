@@ -50,8 +50,8 @@ def derivative(node: Node, axis: int) -> Node:
     match node:
         case Variable():
             return Constant(1.0)
-        case Sum(terms):
-            return total([derivative(term, axis) for term in terms])
+        case Sum():
+            return total([derivative(term, axis) for term in node.terms_along[axis]])
         case Product(left, right):
             pairs = (derivative(left, axis), right), (left, derivative(right, axis))
             return total([algebra.multiply(pair) for pair in pairs])

@@ -1,11 +1,13 @@
 """A formula as a sum of terms, or as a product of factors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
 from cfc.formulas import algebra
-from cfc.formulas.tree import Constant, Node, Product, Sum
+from cfc.formulas.tree import Constant, Node, Product, Sum, Variable
 
 
 def terms(node: Node) -> list[Node]:
@@ -26,6 +28,20 @@ def factors(node: Node) -> list[Node]:
 def holds(node: Node, kind: type) -> bool:
     """Say whether a formula has a node of some kind."""
     return isinstance(node, kind) or any(holds(child, kind) for child in node.children)
+
+
+def renumbered(node: Node, places: Mapping[int, int]) -> Node:
+    """Return a formula with each variable moved to another axis."""
+    match node:
+        case Variable(axis):
+            return Variable(places[axis])
+        case Sum(parts):
+            return Sum(tuple(renumbered(part, places) for part in parts))
+    record: Any = node
+    own = {field.name: getattr(node, field.name) for field in fields(record)}
+    moved = {name: renumbered(part, places) for name, part in own.items() if isinstance(part, Node)}
+    result: Node = replace(record, **moved)
+    return result
 
 
 def connected(nodes: Sequence[Node]) -> list[list[Node]]:

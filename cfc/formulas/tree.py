@@ -105,6 +105,15 @@ class Sum(Node):
     def children(self) -> tuple[Node, ...]:
         return self.terms
 
+    @cached_property
+    def terms_along(self) -> dict[int, list[Node]]:
+        """For each axis, the terms that depend on it."""
+        found: dict[int, list[Node]] = {}
+        for term in self.terms:
+            for axis in term.axes.tolist():
+                found.setdefault(axis, []).append(term)
+        return found
+
     def value(self, x: Floats) -> Values:
         return sum((term.value(x) for term in self.terms), np.zeros(len(x)))
 

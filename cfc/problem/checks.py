@@ -1,6 +1,6 @@
 """Evidence that a function is not periodic or not continuous, or that its mean is not zero."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -31,26 +31,32 @@ class MeanError(InputError):
     """A forcing has a mean that no steady solution can balance, though one in time can."""
 
 
-def require_periodic(field: Field, domain: Domain, x: Floats | None = None) -> None:
+def require_periodic(fields: Iterable[Field], domain: Domain, x: Floats | None = None) -> None:
     """Refuse a function that changes when a periodic variable moves by its period, from `x`."""
-    period = domain.widths * domain.wraps
-    if field.constant or not period.any():
-        return
-    if isinstance(field, Formula) and not domain.wraps[field.tree.axes].any():
-        return
-    if isinstance(field, PythonField) and not domain.basis.periodic:
-        _require_equal_ends(
-            field, domain, domain.probe(max(256, domain.dim)) if x is None else x.copy()
-        )
-        return
-    x = domain.probe(256) if x is None else x
+    period, points = domain.widths * domain.wraps, None
+    for field in fields if period.any() else ():
+        if field.constant or (isinstance(field, Formula) and not period[field.tree.axes].any()):
+            continue
+        if isinstance(field, PythonField) and not domain.basis.periodic:
+            own = domain.probe(max(256, domain.dim)) if x is None else x.copy()
+            _require_equal_ends(field, domain, own)
+            continue
+        if points is None:  # made once, since there may be a field for each axis
+            start = domain.probe(256) if x is None else x
+            moves = FIXED.generator(Use.INSPECTION).integers(-1, 2, start.shape) * period
+            points = start, start + _NUDGE * period, start + moves
+        _require_repeating(field, domain, *points)
+
+
+def _require_repeating(field: Field, domain: Domain, x: Floats, near: Floats, far: Floats) -> None:
+    """Compare the values at `x` with those `far` from them, which is by whole periods."""
     values = field(x)
-    noise = np.abs(field(x + _NUDGE * period) - values).max()
+    noise = np.abs(field(near) - values).max()
     spread = np.abs(values - values.mean()).max()
     allowed = _MISMATCH * spread + _ROUNDINGS * field.precision * np.abs(values).max() + 4 * noise
-    moves = FIXED.generator(Use.INSPECTION).integers(-1, 2, x.shape) * period
-    if (np.abs(field.unchecked(x + moves) - values) <= allowed).all():
+    if (np.abs(field.unchecked(far) - values) <= allowed).all():
         return
+    period = domain.widths * domain.wraps
     for axis in np.flatnonzero(period).tolist():
         for sign, way in ((1, "further"), (-1, "back")):
             moved = field.unchecked(x + sign * period * (np.arange(domain.dim) == axis))

@@ -59,8 +59,12 @@ class Domain:
     @property
     def space(self) -> "Domain":
         """The domain without its further `variables`."""
-        own, basis = slice(self.space_dim), self.basis.restricted(range(self.space_dim))
-        return Domain(self.widths[own], self.origin[own], self.repeat, basis, self.ends[own])
+        return self.restricted(list(range(self.space_dim)))
+
+    def restricted(self, axes: list[int]) -> "Domain":
+        """Return the box along some axes, without the names of any `variables`."""
+        basis = self.basis.restricted(axes)
+        return Domain(self.widths[axes], self.origin[axes], self.repeat, basis, self.ends[axes])
 
     @cached_property
     def wraps(self) -> Flags:

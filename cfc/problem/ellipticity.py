@@ -12,7 +12,7 @@ from cfc.axes.product import ProductBasis
 from cfc.errors import InputError
 from cfc.formulas.tree import Jet
 from cfc.problem.domain import Domain
-from cfc.problem.extremes import least_real_part
+from cfc.problem.extremes import Search, least_real_part
 from cfc.problem.fields import Field, show_point
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
@@ -33,15 +33,16 @@ def least_diffusion(operator: Operator) -> Floats:
     """
     whole, operator = operator.domain, replace(operator, domain=_spread(operator.domain, 0.0))
     least = np.zeros(len(operator.diagonal))
+    search, probe, tails = Search(operator.domain), operator.domain.probe(64), _tails(whole)
     for place, field in enumerate(_in_space(operator)):
-        _require_not_negative(field, whole, _DEVIATIONS)
-        least[place] = _least(field, operator)
+        _require_not_negative(field, whole, tails)
+        least[place] = _least(field, operator, search, probe)
     diagonal = least[operator.term_of_axis]
     if not operator.off_diagonal:
         return np.asarray(diagonal)
     eigenvalue = _LeastEigenvalue(operator, diagonal)
-    _require_not_negative(eigenvalue, whole, _DEVIATIONS[:1])
-    value, point = least_real_part(eigenvalue, operator.domain)
+    _require_not_negative(eigenvalue, whole, tails[:1])
+    value, point = search.least_real_part(eigenvalue)
     if value <= _RELATIVE_FLOOR:
         true = _LeastEigenvalue(operator, np.ones(operator.dim))(point[None])[0]
         raise InputError(
@@ -69,11 +70,16 @@ def _spread(domain: Domain, deviations: float) -> Domain:
     return replace(domain, widths=widths, origin=origin, basis=basis, given_ends=None)
 
 
-def _require_not_negative(field: Field, domain: Domain, deviations: Sequence[float]) -> None:
-    """Search ever further into the tails of any normal parameters."""
-    for reach in deviations if normal.NORMAL in domain.basis.bounded.values() else ():
+def _tails(domain: Domain) -> list[Domain]:
+    """Return boxes that reach ever further into the tails of any normal parameters."""
+    has_tails = normal.NORMAL in domain.basis.bounded.values()
+    return [_spread(domain, reach) for reach in _DEVIATIONS] if has_tails else []
+
+
+def _require_not_negative(field: Field, domain: Domain, tails: Sequence[Domain]) -> None:
+    for box in tails:
         with np.errstate(all="ignore"):
-            value, point = least_real_part(_Saturated(field), _spread(domain, reach))
+            value, point = least_real_part(_Saturated(field), box)
         # Far out, rounding beside large entries can make a positive value slightly negative.
         if value < -_RELATIVE_FLOOR * rms(field(domain.probe(64))):
             raise InputError(
@@ -99,20 +105,20 @@ class _Saturated(Field):
         return jet._replace(first=np.clip(jet.first.real, -_HUGE, _HUGE))
 
 
-def _least(field: Field, operator: Operator) -> float:
-    domain, probe = operator.domain, operator.domain.probe(64)
+def _least(field: Field, operator: Operator, search: Search, probe: Floats) -> float:
+    domain = operator.domain
 
     def accepted(trial: Field) -> bool:
-        return least_real_part(trial, domain).value > _RELATIVE_FLOOR * rms(trial(probe))
+        return search.least_real_part(trial).value > _RELATIVE_FLOOR * rms(trial(probe))
 
     typical = rms(field(probe))
-    if len(_in_space(operator)) > 1 and not typical:
+    if not typical and len(_in_space(operator)) > 1:
         raise InputError(
             f"{field.name}: it is 0, and cfc needs some diffusion along every axis. So it cannot "
             "take a kinetic or other degenerate equation as it is. Give that axis a small "
             "diffusion, and lower it until the result stops changing."
         )
-    value, point = least_real_part(field, domain)
+    value, point = search.least_real_part(field)
     if value > _RELATIVE_FLOOR * typical:
         return value
     touches_zero = value >= -8 * EPSILON * typical and not operator.off_diagonal
@@ -144,8 +150,9 @@ def _least_off_edges(field: Field, domain: Domain) -> float:
 def vanishes_at_edges(operator: Operator) -> bool:
     """Say whether `least_diffusion` has had to leave out the edges of a box."""
     domain = _spread(operator.domain, 0.0)
+    search, probe = Search(domain), domain.probe(64)
     return not domain.basis.periodic and any(
-        least_real_part(a, domain).value <= _RELATIVE_FLOOR * rms(a(domain.probe(64)))
+        search.least_real_part(a).value <= _RELATIVE_FLOOR * rms(a(probe))
         for a in _in_space(operator)
     )
 

@@ -223,10 +223,12 @@ class Equation:
         if self.image is not None:
             self.image.require_alone(self.operator)
             return
+        x = self.domain.probe(256)
         for field in self.fields:
-            field(self.domain.probe(256))
-            if not self.domain.repeat and not isinstance(field, Interpolant):
-                checks.require_periodic(field, self.domain)
+            field(x)
+        if not self.domain.repeat:
+            others = (field for field in self.fields if not isinstance(field, Interpolant))
+            checks.require_periodic(others, self.domain)
         self.least_diffusion = ellipticity.least_diffusion(self.operator)
         by_train = self.boundary or self.domain.variables
         weak_form = self.domain.repeat or (by_train and self.exact is None)

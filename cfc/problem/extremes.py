@@ -1,12 +1,17 @@
 """The least value of a function on the cell, by sampling and then descent."""
 
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from cfc.arrays import Flags, Floats
+from cfc.errors import InputError
 from cfc.problem.domain import Domain
-from cfc.problem.fields import Field
+from cfc.problem.fields import Field, Formula
 from cfc.sampling import FIXED, Use
 
 _STARTS, _ON_THE_BOUNDARY = 8, 256
@@ -24,10 +29,50 @@ class Minimum(NamedTuple):
 
 def least_real_part(field: Field, domain: Domain) -> Minimum:
     """Minimise the real part of a field by descent from the lowest of many random points."""
-    x = domain.probe(1 if field.constant else _PROBES)
-    x = np.vstack([x, field.likely_minima().reshape(-1, domain.dim)])
-    if not (domain.basis.periodic or field.constant):
-        x = domain.folded(np.vstack([x, _boundary_points(domain)]))
+    return Search(domain).least_real_part(field)
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The points from which to minimise any number of fields on one domain."""
+
+    domain: Domain
+
+    @cached_property
+    def _one(self) -> Floats:
+        return self.domain.probe(1)
+
+    @cached_property
+    def _inner(self) -> Floats:
+        return self._folded(self.domain.probe(_PROBES))
+
+    @cached_property
+    def _outer(self) -> Floats:
+        if self.domain.basis.periodic:
+            return np.empty((0, self.domain.dim))
+        return self._folded(_boundary_points(self.domain))
+
+    def _folded(self, x: Floats) -> Floats:
+        return x if self.domain.basis.periodic or not len(x) else self.domain.folded(x)
+
+    def least_real_part(self, field: Field) -> Minimum:
+        """Minimise a field. A formula costs only as much as the variables that it has."""
+        domain, likely = self.domain, field.likely_minima().reshape(-1, self.domain.dim)
+        if field.constant:
+            return _descended(field, np.vstack([self._one, likely]), domain)[0]
+        parts = self._inner, self._folded(likely), self._outer
+        if isinstance(field, Formula) and 0 < len(axes := field.tree.axes.tolist()) < domain.dim:
+            with suppress(InputError):  # the search below names the point in all its coordinates
+                x = np.vstack([part[:, axes] for part in parts])
+                (value, own), start = _descended(field.restricted(), x, domain.restricted(axes))
+                point = next(islice(chain(*parts), start, None)).copy()
+                point[axes] = own
+                return Minimum(value, point)
+        return _descended(field, np.vstack(parts), domain)[0]
+
+
+def _descended(field: Field, x: Floats, domain: Domain) -> tuple[Minimum, int]:
+    """Descend from the lowest of some points. Also return the row that led to the minimum."""
     values = _real_parts(field, x, domain)
     order = np.argsort(values)[:_STARTS]
     x, values = x[order], values[order]
@@ -45,7 +90,7 @@ def least_real_part(field: Field, domain: Domain) -> Minimum:
             break
         previous_gain = gain
     best = int(np.argmin(values))
-    return Minimum(float(values[best]), x[best])
+    return Minimum(float(values[best]), x[best]), int(order[best])
 
 
 def _boundary_points(domain: Domain) -> Floats:

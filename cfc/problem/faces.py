@@ -1,9 +1,10 @@
 """Turn the conditions of a box, as they were written, into fields on its faces."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from cfc.arrays import blocks
 from cfc.errors import InputWarning, warn
 from cfc.formulas.tree import Constant
 from cfc.problem.arguments import FieldMaker
@@ -41,7 +42,9 @@ def conditions_of(
                 key = (written[face].name, own.data) if own.essential else face
                 alike.setdefault(key, []).append(face)
         for faces in alike.values():
-            require_met(written[faces[0]].name, operator, exact, faces, conditions[faces[0]], size)
+            name, own = written[faces[0]].name, conditions[faces[0]]
+            for some in reader.batches(faces, exact, own.data):
+                require_met(name, operator, exact, some, own, size)
     # Transfers that are all 0 hold the mean no more than their absence does.
     fixing = (reader.fixes_constant(face, own) for face, own in conditions.items())
     if operator.reaction is None and not any(fixing):
@@ -76,12 +79,26 @@ class _Reader:
         return field
 
     def check(self) -> None:
-        """Refuse a function that is not finite or not periodic, on all its faces at once."""
+        """Refuse a function that is not finite or not periodic, on many faces at once."""
         for field, faces in self._faces.items():
-            x = np.vstack([face.of(self.domain).probe(self.size) for face in faces])
-            field(x)
-            if not self.domain.repeat:
-                require_periodic(field, faces[0].of(self.domain), x)
+            for some in self.batches(faces, field):
+                x = np.vstack([face.of(self.domain).probe(self.size) for face in some])
+                field(x)
+                if not self.domain.repeat:
+                    require_periodic([field], some[0].of(self.domain), x)
+
+    def batches(self, faces: list[Face], *fields: Field | None) -> Iterator[list[Face]]:
+        """Yield the faces on which to check some fields, in groups whose points fit in memory.
+
+        Formulas have the same values on the faces of all axes that they lack, so one of those does.
+        """
+        trees = [field.tree for field in fields if isinstance(field, Formula)]
+        if len(trees) + fields.count(None) == len(fields):
+            axes = {axis for tree in trees for axis in tree.axes.tolist()}
+            other = next((face for face in faces if face.axis not in axes), None)
+            faces = [face for face in faces if face.axis in axes or face == other]
+        most = _COORDINATES // (self.size * self.domain.dim)
+        return (faces[part] for part in blocks(len(faces), most))
 
     def _formula(self, face: Face, name: str, given: object) -> Field:
         if (key := (name, id(given))) not in self._shared:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cfc.arrays import Floats, Values
 from cfc.errors import InputError
-from cfc.formulas import calculus
+from cfc.formulas import calculus, structure
 from cfc.formulas.tree import Constant, Jet, Node
 from cfc.problem.domain import Domain
 from cfc.problem.peaks import peaks
@@ -91,7 +91,9 @@ class Formula(Field):
     def _placed(self, x: Floats) -> Floats:
         """Points come from the box that starts at 0, so only another cell moves them."""
         domain = self.domain
-        return domain.inside(x) if domain and domain.repeat and domain.origin.any() else x
+        if self.constant or not domain or not domain.repeat:
+            return x
+        return domain.inside(x) if domain.origin.any() else x
 
     def unchecked(self, x: Floats) -> Values:
         with np.errstate(all="ignore"):
@@ -104,6 +106,12 @@ class Formula(Field):
     def mixed(self, x: Floats, i: int, j: int) -> Values:
         tree = calculus.derivative(calculus.derivative(self.tree, i), j)
         return Formula(self.name, tree, self.domain).unchecked(x)
+
+    def restricted(self) -> "Formula":
+        """Return the formula as a function of the variables that it has, and of no others."""
+        axes = self.tree.axes.tolist()
+        tree = structure.renumbered(self.tree, {axis: place for place, axis in enumerate(axes)})
+        return Formula(self.name, tree, self.domain and self.domain.restricted(axes))
 
     def peaks(self) -> Floats:
         return self._peaks

@@ -5,6 +5,8 @@ at every random point, but its exponent leads straight to the centre. So whereve
 formula is nearly constant at random points, the extremes and zeros of its operand are searched.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from cfc.arrays import Floats, Values
@@ -70,13 +72,19 @@ def _slopes(node: Node, x: Floats) -> Floats:
     return np.asarray(np.nan_to_num(np.abs(node.jet(x).first).sum(axis=0), posinf=0.0))
 
 
+@lru_cache(maxsize=1)
+def _points_and_offsets(domain: Domain) -> tuple[Floats, Floats]:
+    """Return what every search uses. A problem may have a formula for each of its axes."""
+    unit = FIXED.points(Use.INSPECTION, domain.dim, range(_POINTS))
+    offsets = _OFFSETS[:, None] * domain.widths * (2 * unit[: len(_OFFSETS)] - 1)
+    return domain.origin + domain.widths * unit, offsets
+
+
 class _Search:
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
         self.critical: dict[Node, list[Floats]] = {}
-        unit = FIXED.points(Use.INSPECTION, domain.dim, range(_POINTS))
-        self.x = domain.origin + domain.widths * unit
-        self.offsets = _OFFSETS[:, None] * domain.widths * (2 * unit[: len(_OFFSETS)] - 1)
+        self.x, self.offsets = _points_and_offsets(domain)
 
     def peaks(self, node: Node) -> list[Floats]:
         """Return the peaks of a node and of its parts."""

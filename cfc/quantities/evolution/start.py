@@ -194,4 +194,4 @@ def _require_closed(field: Field, domain: Domain) -> None:
         low, high = x.copy(), x.copy()
         low[:, axis], high[:, axis] = domain.origin[axis], domain.ends[axis]
         if np.abs(field.unchecked(low) - field.unchecked(high)).max() > _SEAM * size:
-            require_periodic(field, domain)
+            require_periodic([field], domain)
