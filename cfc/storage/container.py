@@ -78,15 +78,17 @@ def write(
 ) -> None:
     """Store named arrays, taking one at a time."""
     with held_signals() as signals, replacing(path) as temporary, _Sink(temporary, "r+") as sink:
-        with h5py.File(sink, "w") as file:
-            checksums = {}
-            for name, array in signals.interruptible(arrays):
-                checksums[name] = _checksum(array)
-                with _LOCK:
-                    file.create_dataset(name, data=array, track_times=False)
-                sink.check()
-            _write_header(file, kind, parameters, checksums)
-        del file  # its finalizer must run while signals are held
+        try:
+            with h5py.File(sink, "w") as file:
+                checksums = {}
+                for name, array in signals.interruptible(arrays):
+                    checksums[name] = _checksum(array)
+                    with _LOCK:
+                        file.create_dataset(name, data=array, track_times=False)
+                    sink.check()
+                _write_header(file, kind, parameters, checksums)
+        finally:
+            file = None  # its finalizer must run while signals are held
         sink.check()
 
 

@@ -148,8 +148,11 @@ def test_ctrl_c_does_not_wait_for_arrays_that_are_being_computed(here):
         interrupt()
         pytest.fail("the computation went on")
 
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt) as caught:
         container.write("u.h5", "values", {}, arrays())
+    # A file that the traceback kept would be finalized later, and could swallow the next Ctrl-C.
+    kept = [value for entry in caught.traceback for value in entry.locals.values()]
+    assert not any(isinstance(value, h5py.File) for value in kept)
     assert not list(here.iterdir())
 
 
