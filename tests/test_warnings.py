@@ -69,4 +69,4 @@ def test_overlapping_eigensolvers_leave_other_threads_and_the_filters_alone(monk
 def test_only_commands_swap_the_filters_of_the_process():
     sources = (ROOT / "cfc").rglob("*.py")
     users = {path.name for path in sources if "catch_warnings(" in path.read_text("utf-8")}
-    assert users <= {"errors.py", "netcdf.py", "workbooks.py"}
+    assert users == {"errors.py"}
