@@ -12,26 +12,20 @@ from functools import partial
 import numpy as np
 
 import cfc
-from benchmarks.box_trust import random_problem, truth
-from benchmarks.fft_peer import PeerError
 from benchmarks.measure import geometric_mean, one_thread, print_table, race
 from cfc.arrays import Floats
 from cfc.collocation.assembly import Basis, assemble
 from cfc.collocation.scheme import Scheme
-from cfc.index_sets.families import choose_order
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.problem import equation_of
 from cfc.sampling import Streams
 from cfc.solvers.collocation.base import CollocationSolver
 from cfc.solvers.collocation.fitting import Fitter
+from tests.references.box_fits import bubble, trial
+from tests.references.fft_peer import PeerError
 
 _RUNS, _SEEDS = 25, 300
 _ALL = "for j in range(1, d + 1)"
-
-
-def bubble(dim: int) -> cfc.Problem:
-    exact = f"exp(x1 + x2)*prod(4*x[j]*(1 - x[j]) {_ALL})"
-    return cfc.Problem(dim, "1 + (x1 + x2)/4", exact=exact, boundary="dirichlet")
 
 
 def with_values(dim: int, exact: str) -> cfc.Problem:
@@ -129,29 +123,6 @@ def assembly() -> None:
         "d, N, samples, periodic ms, zero values, other values, fluxes, one periodic axis",
         (row(*size) for size in [(2, 100, 512), (8, 20, 1024), (20, 12, 512), (100, 4, 2048)]),
     )
-
-
-def trial(seed: int) -> tuple[cfc.Solution, float, float]:
-    """Fit a problem of `box_trust`, often from too few samples. Add the error and its doubt."""
-    drawn, rng = random_problem(seed), np.random.default_rng([seed, 22])
-    reference, problem = truth(drawn), drawn.problem()
-    solver = [
-        cfc.Adaptive(),
-        cfc.OMP(),
-        cfc.Adaptive(),
-        cfc.LeastSquares(),
-        cfc.SqrtLasso(),
-        cfc.OMP(),
-    ][seed % 6]
-    order = min(choose_order("hyperbolic_cross", problem.dim, None, 1500), 80)
-    u = cfc.solve(
-        problem,
-        samples=2 ** int(rng.integers(5, 11)),
-        index_set=cfc.hyperbolic_cross(problem.dim, order) if solver.needs_index_set else None,
-        solver=solver,
-        rng=seed,
-    )
-    return u, reference.error(u), reference.doubt
 
 
 def trust() -> None:

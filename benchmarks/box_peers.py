@@ -22,10 +22,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import cfc
-from benchmarks.box_problems import BOWL20, CUBE3, POINTS, sampled, torsion
-from benchmarks.dense_peer import Array, Line, Reference, Resolution, dense_solution, heat_solution
-from benchmarks.equations import EQUATIONS, Arguments, evaluated
 from benchmarks.measure import one_thread, print_table, race
+from tests.references.box_problems import BOWL20, CUBE3, POINTS, sampled, torsion
+from tests.references.dense_peer import (
+    Array,
+    Line,
+    Reference,
+    Resolution,
+    dense_solution,
+    heat_solution,
+)
+from tests.references.equations import EQUATIONS, Arguments, evaluated
 
 DIM = 20
 

@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import cfc
-from benchmarks import box_problems as box
-from benchmarks.box_problems import POINTS, Known, sampled, torsion
-from benchmarks.dense_peer import Reference, dense_reference, heat_solution, intervals
-from benchmarks.equations import EQUATIONS, Arguments, evaluated, with_functions
 from benchmarks.measure import in_fresh_process, one_thread, print_table
+from tests.references import box_problems as box
+from tests.references.box_problems import POINTS, Known, sampled, torsion
+from tests.references.dense_peer import Reference, dense_reference, heat_solution, intervals
+from tests.references.equations import EQUATIONS, Arguments, evaluated, with_functions
 
 _MEGABYTES = 2000
 _NOTHING = Known()

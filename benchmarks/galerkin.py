@@ -18,10 +18,11 @@ import numpy as np
 from scipy import fft
 
 import cfc
-from benchmarks.equations import EQUATIONS, Arguments, with_functions
-from benchmarks.fft_peer import PeerError, distance, grid_solution, refined
 from benchmarks.measure import in_fresh_process, one_thread, print_table, race
 from cfc.arrays import Values
+from tests.references.equations import EQUATIONS as EQUATIONS  # `release` reads it in any tree
+from tests.references.equations import Arguments, with_functions
+from tests.references.fft_peer import PeerError, distance, grid_solution, refined
 
 _FINE = {"cell3d": 64, "bump3d": 72, "laminate": 8192, "cellular_flow": 192, "abc_flow": 54}
 """Grids on which the peer gives the true solution."""

@@ -10,14 +10,14 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import legendre
 
-from benchmarks import time_judges as judges
 from benchmarks import time_problems as known
-from benchmarks.box_problems import TORSION
-from benchmarks.dense_peer import Array, Reference
-from benchmarks.dense_systems import evaluated_with
 from benchmarks.measure import one_thread, print_table
-from benchmarks.time_judges import Evolution
-from benchmarks.uncertainty_judges import affine_moments, tensor_moments
+from tests.references import time_judges as judges
+from tests.references.box_problems import TORSION
+from tests.references.dense_peer import Array, Reference
+from tests.references.dense_systems import evaluated_with
+from tests.references.time_judges import Evolution
+from tests.references.uncertainty_judges import affine_moments, tensor_moments
 
 Check = tuple[str, float, float]
 """A name, the judge's error, and its doubt."""

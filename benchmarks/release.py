@@ -18,8 +18,7 @@ from functools import partial
 from pathlib import Path
 
 import cfc
-from benchmarks.equations import EQUATIONS
-from benchmarks.galerkin import solved
+from benchmarks.galerkin import EQUATIONS, solved
 from benchmarks.measure import geometric_mean, one_thread, print_table, race
 
 CHECKOUT = Path(__file__).parents[1]
@@ -68,7 +67,7 @@ _JOBS: dict[str, tuple[Callable[[], Timing], int]] = {
 
 
 def timed_in(tree: Path, job: str) -> Timing:
-    """Run this file with the package of a tree."""
+    """Run this file with the package of a tree. It may import only what every tree has."""
     command = [sys.executable, "-P", __file__, "--job", job]
     environment = os.environ | {"PYTHONPATH": str(tree)}
     seconds, remark = json.loads(subprocess.check_output(command, cwd=tree, env=environment))

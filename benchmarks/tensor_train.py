@@ -15,10 +15,10 @@ import torch
 import torchtt
 
 import cfc
-from benchmarks.equations import EQUATIONS
-from benchmarks.fft_peer import distance
 from benchmarks.measure import one_thread, print_table, race
 from cfc.arrays import Floats
+from tests.references.equations import EQUATIONS
+from tests.references.fft_peer import distance
 
 DIM = 20
 Term = dict[int, Floats]

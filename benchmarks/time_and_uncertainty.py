@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import cfc
 from benchmarks import time_problems as known
-from benchmarks.dense_peer import Reference
-from benchmarks.equations import Arguments
 from benchmarks.measure import in_fresh_process, one_thread, print_table
-from benchmarks.time_judges import Evolution
-from benchmarks.trials import evolved, propagated, timed
+from tests.references.dense_peer import Reference
+from tests.references.equations import Arguments
+from tests.references.time_judges import Evolution
+from tests.references.trials import evolved, propagated, timed
 
 _MEGABYTES = 2000
 

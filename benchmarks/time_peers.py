@@ -21,15 +21,15 @@ from scipy.signal import resample
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.stats import qmc
 
-from benchmarks import time_judges
 from benchmarks import time_problems as known
-from benchmarks.dense_peer import Array, Reference
-from benchmarks.dense_systems import evaluated_with
-from benchmarks.equations import Arguments
 from benchmarks.measure import one_thread, print_table
 from benchmarks.time_and_uncertainty import solved
-from benchmarks.time_judges import Evolution, even_grid, grid_points
-from benchmarks.trials import timed
+from tests.references import time_judges
+from tests.references.dense_peer import Array, Reference
+from tests.references.dense_systems import evaluated_with
+from tests.references.equations import Arguments
+from tests.references.time_judges import Evolution, even_grid, grid_points
+from tests.references.trials import timed
 
 _PATIENCE = 180
 """Seconds of sampling, after which the rest is extrapolated."""

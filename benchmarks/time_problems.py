@@ -10,11 +10,11 @@ import numpy as np
 from scipy.special import erf
 
 import cfc
-from benchmarks import time_judges
-from benchmarks.dense_peer import Array, Line, Products, Reference, Resolution
-from benchmarks.equations import Arguments
-from benchmarks.time_judges import Evolution, Grid, grid_points, stretched_grid
-from benchmarks.uncertainty_judges import Moments, affine_moments
+from tests.references import dense_peer, dense_systems, time_judges, uncertainty_judges
+from tests.references.dense_peer import Array, Line, Products, Reference, Resolution
+from tests.references.equations import Arguments
+from tests.references.time_judges import Evolution, Grid, grid_points, stretched_grid
+from tests.references.uncertainty_judges import Moments, affine_moments
 
 _DIAGONAL = "floor(sqrt(2*m + 0.25) - 0.5)"
 
@@ -45,8 +45,8 @@ def eigel_terms(count: int, x: Array, y: Array) -> Array:
 
 def eigel_moments(count: int) -> Moments:
     """Return the judge's moments. They are kept in the system's temporary folder."""
-    sources = (__name__, "uncertainty_judges", "dense_systems", "dense_peer")
-    texts = (Path(__file__).with_stem(name.split(".")[-1]).read_text() for name in sources)
+    sources = (__file__, uncertainty_judges.__file__, dense_systems.__file__, dense_peer.__file__)
+    texts = (Path(source).read_text() for source in sources)
     name = hashlib.sha256("".join(texts).encode()).hexdigest()[:24]
     path = Path(tempfile.gettempdir(), "cfc-eigel", f"{name}-{count}.npz")
     if not path.exists():

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfc
-from benchmarks.fft_peer import distance, refined
 from tests.helpers import TAU, points, quiet_solve
+from tests.references.fft_peer import distance, refined
 
 
 def mesh(*vectors):

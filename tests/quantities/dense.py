@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from benchmarks.equations import evaluated
+from tests.references.equations import evaluated
 
 SIDE = 31
 

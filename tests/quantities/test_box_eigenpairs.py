@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from scipy import linalg, optimize, special
 
 import cfc
-from benchmarks import box_problems
+from tests.references import box_problems
 
 TAU = 2 * np.pi
 N = np.arange(20.0)

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import linalg, special
 
 import cfc
-from benchmarks import eigenvalues
 from cfc.quantities.eigensolver.lower_bound import LowerBound
 from tests.helpers import TAU
+from tests.references import random_operators
 
 
 def test_a_soft_direction_of_a_constant_tensor():
@@ -78,9 +78,9 @@ SLOW_SEEDS = [pytest.param(seed, marks=pytest.mark.slow) for seed in range(20, 4
 
 @pytest.mark.parametrize("seed", [1, 3, 4, *SLOW_SEEDS])
 def test_hard_operators_against_a_dense_solver(seed):
-    case = eigenvalues.drawn(seed)
-    pairs, dense = eigenvalues.solved(case), eigenvalues.dense_values(case)
-    assert not eigenvalues.has_skipped(pairs, dense)
+    case = random_operators.drawn(seed)
+    pairs, dense = random_operators.solved(case), random_operators.dense_values(case)
+    assert not random_operators.has_skipped(pairs, dense)
     if len(case.period) < 3:  # in three variables the dense solver's box is too small to judge
         np.testing.assert_allclose(pairs.values, dense, rtol=2e-3, atol=2e-3)
 

@@ -8,9 +8,9 @@ from scipy import linalg, sparse, special
 from scipy.sparse.linalg import eigsh
 
 import cfc
-from benchmarks.quantities import EIGENVALUES
 from tests.helpers import TAU
 from tests.quantities.dense import Dense, random_function
+from tests.references.quantities import EIGENVALUES
 
 
 @pytest.mark.parametrize("name", EIGENVALUES)

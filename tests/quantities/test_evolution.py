@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfc
-from benchmarks import time_trust
+from tests.references import random_evolutions
 
 WALLS = {"boundary": "dirichlet"}
 PI = np.pi
@@ -189,6 +189,6 @@ def test_a_parameter_may_be_called_t():
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5])
 def test_random_problems_meet_their_tolerance(seed):
-    trial = time_trust.trial(seed)
+    trial = random_evolutions.trial(seed)
     assert trial.result.status == "converged"
     assert trial.error <= trial.tolerance

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import integrate, linalg, optimize, special
 
 import cfc
-from benchmarks.fft_peer import distance
 from tests.helpers import TAU
+from tests.references.fft_peer import distance
 
 
 def transfer(value, layers):

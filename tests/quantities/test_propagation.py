@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfc
-from benchmarks import uncertainty_trust
+from tests.references import random_uncertainty
 
 X = np.array([0.1, 0.5, 0.8])
 UNIFORM = {"k": {"uniform": (-1, 1)}}
@@ -136,6 +136,6 @@ def test_values_must_be_whole_and_allowed():
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 58, 62, 76, 96])
 def test_random_problems_meet_their_tolerance(seed):
-    trial = uncertainty_trust.trial(seed)
+    trial = random_uncertainty.trial(seed)
     assert trial.result.status == "converged"
     assert trial.error <= trial.tolerance

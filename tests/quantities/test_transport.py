@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from scipy import linalg, special
 
 import cfc
-from benchmarks.fft_peer import distance
-from benchmarks.quantities import DIFFUSIVITIES
 from tests.helpers import TAU
 from tests.quantities.dense import Dense, random_function
+from tests.references.fft_peer import distance
+from tests.references.quantities import DIFFUSIVITIES
 
 
 @pytest.mark.parametrize("name", DIFFUSIVITIES)

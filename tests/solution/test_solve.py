@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cfc
-from benchmarks.bounds import random_problem
 from tests.helpers import TAU, points, quiet_solve, true_error
+from tests.references.manufactured import random_problem
 
 SOLVERS = ["omp", cfc.OMP(pairs=True), "qcbp", "sr-lasso", "lstsq", "adaptive"]
 

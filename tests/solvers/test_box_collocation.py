@@ -8,13 +8,13 @@ from numpy.polynomial.legendre import leggauss
 from scipy.linalg import eigvalsh
 
 import cfc
-from benchmarks import box_collocation
 from cfc.axes.interval import Interval
 from cfc.collocation.scheme import Scheme
 from cfc.problem.problem import equation_of
 from cfc.sampling import Streams
 from cfc.theory.boxes import RieszConstants
 from tests.helpers import ROOT, quiet_solve
+from tests.references import box_fits
 
 X = np.random.default_rng(0).random((500, 3))
 FACES = {"x1-": {"value": "1 + y^2"}, "x1+": {"flux": "2*(1 + y^2)*(y + 1) + 3*2*(1 + y^2)"}}
@@ -71,9 +71,9 @@ def test_the_polynomials_of_an_axis_are_orthonormal_and_meet_its_ends(lower, upp
 
 def test_adapted_points_find_the_bubble_and_uniform_ones_say_that_they_do_not():
     options = {"samples": 512, "index_set": cfc.hyperbolic_cross(20, 10), "rng": 0}
-    adapted = cfc.solve(box_collocation.bubble(20), **options)
+    adapted = cfc.solve(box_fits.bubble(20), **options)
     assert adapted.error < adapted.error_bound < 5e-3
-    uniform = quiet_solve(box_collocation.bubble(20), sampling="uniform", **options)
+    uniform = quiet_solve(box_fits.bubble(20), sampling="uniform", **options)
     assert 100 * adapted.error < uniform.error < uniform.error_bound
 
 
@@ -182,6 +182,6 @@ def test_the_measured_riesz_constants_agree_with_quadrature():
 @pytest.mark.filterwarnings("ignore::cfc.ConvergenceWarning")
 @pytest.mark.parametrize("seed", [2, 6, 7, 8, 20, 21, 22])
 def test_random_boxes_stay_within_their_bound_or_estimate(seed):
-    u, error, doubt = box_collocation.trial(seed)
+    u, error, doubt = box_fits.trial(seed)
     claimed = u.error_estimate if u.error_bound is None else u.error_bound
     assert error <= claimed + 3 * doubt

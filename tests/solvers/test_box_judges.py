@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.box_problems import CUBE3, TORSION, hot_face, hot_face_solution, torsion
-from benchmarks.box_trust import random_problem
-from benchmarks.dense_peer import (
+from tests.references.box_problems import CUBE3, TORSION, hot_face, hot_face_solution, torsion
+from tests.references.dense_peer import (
     Resolution,
     dense_reference,
     dense_solution,
@@ -13,8 +12,9 @@ from benchmarks.dense_peer import (
     heat_solution,
     intervals,
 )
-from benchmarks.equations import as_function
-from benchmarks.fft_peer import PeerError
+from tests.references.equations import as_function
+from tests.references.fft_peer import PeerError
+from tests.references.random_boxes import random_problem
 
 
 def largest_error(u, exact):

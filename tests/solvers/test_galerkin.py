@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy import special
 
 import cfc
-from benchmarks import resonances, trust
-from benchmarks.equations import EQUATIONS, with_functions
-from benchmarks.fft_peer import distance, grid_solution
 from cfc.accuracy.spectral_gap import lowest_waves
 from tests.helpers import TAU, points, quiet_solve, true_error
+from tests.references import random_equations, resonances
+from tests.references.equations import EQUATIONS, with_functions
+from tests.references.fft_peer import distance, grid_solution
 
 SIDES = {"cell3d": 32, "bump3d": 48, "laminate": 8192, "cellular_flow": 128, "abc_flow": 32}
 """Of grids on which the FFT solve is well within each equation's tolerance."""
@@ -70,7 +70,7 @@ def test_a_steep_laminate_against_quadrature():
 
 @pytest.mark.parametrize("seed", range(1000, 1030))
 def test_random_equations_against_an_independent_solver(seed):
-    u, tolerance, error, doubt = trust.trial(seed, most_active=2, sides={1: 512, 2: 96})
+    u, tolerance, error, doubt = random_equations.trial(seed, most_active=2, sides={1: 512, 2: 96})
     assert u.status == "converged"
     assert error <= tolerance
     assert error <= (u.error_bound or 3 * u.error_estimate) + doubt + 1e-12

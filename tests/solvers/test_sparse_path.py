@@ -5,8 +5,8 @@ import pytest
 from scipy.sparse.linalg import LinearOperator, gmres
 
 import cfc
-from benchmarks.equations import evaluated
 from tests.helpers import TAU
+from tests.references.equations import evaluated
 
 SIDE, DIM = 17, 5
 DIFFUSION = "1 + 0.08*(cos(x1 - x2) + sin(x2 + x3) + cos(x3 - x4) + sin(x4 + x5) + cos(x5))"

@@ -8,9 +8,9 @@ import pytest
 from scipy import integrate, special
 
 import cfc
-from benchmarks import box_trust
-from benchmarks.fft_peer import PeerError
 from cfc.arrays import rms
+from tests.references import random_boxes
+from tests.references.fft_peer import PeerError
 
 PI = np.pi
 
@@ -429,7 +429,7 @@ def test_each_solver_refuses_what_it_cannot_do():
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 5, 6, 7, 8, 10, 11])
 def test_random_boxes_meet_their_tolerance(seed):
-    trial = box_trust.trial(seed)
+    trial = random_boxes.trial(seed)
     assert trial.solution.status == "converged"
     assert trial.error <= trial.tolerance
 
@@ -439,7 +439,7 @@ def test_more_random_boxes_meet_their_tolerance():
     trials = []
     for seed in range(1000, 1015):
         with contextlib.suppress(PeerError):
-            trials.append(box_trust.trial(seed))
+            trials.append(random_boxes.trial(seed))
     converged = [t for t in trials if t.solution.status == "converged"]
     assert len(converged) >= 12
     assert all(t.error <= t.tolerance for t in converged)

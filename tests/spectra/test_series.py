@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from scipy import signal, special
 
 import cfc
-from benchmarks.equations import as_function
 from cfc.problem.problem import equation_of
 from cfc.spectra import products
 from cfc.spectra.expander import Expander
 from cfc.spectra.spectrum import Accuracy, Spectrum, as_indices, largest
 from cfc.spectra.sublattice import Sublattice
 from tests.helpers import TAU, points
+from tests.references.equations import as_function
 
 SINES = "sum(sin(2*pi*x[j])/j**2 for j in range(1, d + 1))"
 

@@ -5,8 +5,7 @@ import sys
 
 import pytest
 
-from benchmarks.published import _rows
-from tests.helpers import PUBLISHED, ROOT
+from tests.helpers import PUBLISHED, ROOT, read_csv
 from tests.workflow.driver import SMALL, Workflow, stages
 
 
@@ -17,7 +16,7 @@ def test_twenty_dimensions_against_figure_8b(tmp_path):
         tmp_path, problem=problem, index_set={"order": 7}, samples=[128, 256], runs=25
     )
     workflow.run()
-    rows = _rows([PUBLISHED / "errors.csv"])
+    rows = read_csv(PUBLISHED / "errors.csv")
     theirs = {r["samples"]: r for r in rows if (r["figure"], r["solver"]) == ("8b", "omp")}
     for row in workflow.table("summary"):
         assert row["size"] == "2520"

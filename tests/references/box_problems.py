@@ -8,8 +8,8 @@ from numpy.polynomial import Chebyshev
 from scipy.special import erf, j0
 
 import cfc
-from benchmarks.dense_peer import Array, Line, Products, Reference, Resolution, intervals
-from benchmarks.equations import Arguments
+from tests.references.dense_peer import Array, Line, Products, Reference, Resolution, intervals
+from tests.references.equations import Arguments
 
 POINTS = 2000
 """At which errors are measured."""

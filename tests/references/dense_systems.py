@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.dense_peer import Array, Line, Reference, Resolution, conditions, intervals
-from benchmarks.equations import Arguments
+from tests.references.dense_peer import Array, Line, Reference, Resolution, conditions, intervals
+from tests.references.equations import Arguments
 
 Values = dict[str, Any]
 """By name, a time or a parameter as an array with one entry a case. A vector is a map of them."""

@@ -21,8 +21,8 @@ from scipy.linalg import block_diag, eigh
 from scipy.sparse.linalg import LinearOperator, gmres
 from scipy.special import roots_legendre
 
-from benchmarks.equations import Arguments, evaluated
-from benchmarks.fft_peer import PeerError
+from tests.references.equations import Arguments, evaluated
+from tests.references.fft_peer import PeerError
 
 Array = NDArray[Any]
 Condition = dict[str, Any]

@@ -16,9 +16,9 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.stats import multivariate_normal
 
-from benchmarks.dense_peer import Array, Line, Products, Reference, Resolution, intervals
-from benchmarks.dense_systems import System, evaluated_with, on_axis
-from benchmarks.equations import Arguments
+from tests.references.dense_peer import Array, Line, Products, Reference, Resolution, intervals
+from tests.references.dense_systems import System, evaluated_with, on_axis
+from tests.references.equations import Arguments
 
 _DEGREES = {1: (52, 68), 2: (22, 27)}
 _STAGES = 5, 7

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg, gmres
 
-from benchmarks.equations import Arguments, evaluated
 from cfc.arrays import Values
+from tests.references.equations import Arguments, evaluated
 
 _RESTART = 100
 

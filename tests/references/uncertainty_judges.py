@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import roots_hermitenorm, roots_legendre
 
-from benchmarks.dense_peer import Array, Reference, conditions
-from benchmarks.dense_systems import System, Values
-from benchmarks.equations import Arguments
-from benchmarks.fft_peer import PeerError
+from tests.references.dense_peer import Array, Reference, conditions
+from tests.references.dense_systems import System, Values
+from tests.references.equations import Arguments
+from tests.references.fft_peer import PeerError
 
 _LEVELS = {
     (1, 1): ((48, 30), (60, 40)),
