@@ -1,13 +1,11 @@
 """What a `Solution` asks of the function that it holds."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Protocol, Self
+from typing import Protocol, Self
 
 from cfc.arrays import Floats, Values
 from cfc.axes.product import ProductBasis
-
-if TYPE_CHECKING:
-    from cfc.expansions.series import Series
+from cfc.expansions.series import Series
 
 
 class Expansion(Protocol):
@@ -60,7 +58,7 @@ class Expansion(Protocol):
     def variance_shares(self) -> Floats:
         """Return each variable's Shapley effect."""
 
-    def expanded(self) -> "Series":
+    def expanded(self) -> Series:
         """Return the function as a plain sum over distinct indices."""
 
     def arrays(self) -> list[tuple[str, Values]]:

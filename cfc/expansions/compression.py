@@ -12,7 +12,17 @@ from cfc.arrays import Integers, Values
 from cfc.axes.base import Axis
 from cfc.axes.product import ProductBasis
 from cfc.expansions import cores as tt
+from cfc.expansions.series import Series
+from cfc.expansions.train import Train
 from cfc.index_sets.sparse import IndexSet
+
+
+def as_train(series: Series, accuracy: float) -> Train:
+    """Return the same function, within a relative error. Any waves make its cores complex."""
+    whole = series.expanded()
+    real = series.real and not series.basis.signs(whole.indices).any()
+    coefficients = whole.coefficients.real if real else whole.coefficients
+    return Train(*compressed(whole.indices, coefficients, series.basis, accuracy))
 
 
 def compressed(

@@ -4,13 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cfc.arrays import Flags, Floats, Integers, Values, blocks, rms
 from cfc.axes.product import WAVES, ProductBasis
-from cfc.expansions.compression import compressed
 from cfc.expansions.tables import WaveCache, tiles
 from cfc.formulas.tree import Jet
 from cfc.index_sets.sparse import IndexSet, concatenate, first_occurrences, packed
@@ -20,13 +18,9 @@ from cfc.sums.box import BoxSum
 from cfc.sums.phases import PhaseSum
 from cfc.sums.tree import TreeSum
 
-if TYPE_CHECKING:
-    from cfc.expansions.train import Train
-
 # Fewer terms or points do not repay arranging the terms in a box.
 _LONG = 1000
 _MANY_POINTS = 16
-_SHARES_ACCURACY = 1e-8
 _WIDE = 24
 """Factors that cost as much to multiply as one exponential does to evaluate."""
 _WORTH_COMPILING = 2e8
@@ -138,24 +132,14 @@ class Series:
         return rms(self.coefficients * shares) * float(np.sqrt(len(shares)))
 
     def variance_shares(self) -> Floats:
-        """Split the variance of each term evenly among its variables."""
-        if self.basis.has_envelope:
-            return self.as_train(_SHARES_ACCURACY).variance_shares()
+        """Split the variance of each term evenly among its variables. There is no envelope."""
+        assert not self.basis.has_envelope, "the terms are not orthogonal: use `as_train`"
         indices, sizes = self.indices, np.abs(self.coefficients)
         sizes = np.where(indices.lengths > 0, sizes, 0.0)
         each = (sizes / (sizes.max(initial=0.0) or 1.0)) ** 2 / (1 + self._paired)
         weights = (each / np.maximum(indices.lengths, 1))[:, None] * (indices.frequencies != 0)
         shares = np.bincount(indices.axes.ravel(), weights.ravel(), indices.dim)
         return np.asarray(shares / (shares.sum() or 1.0))
-
-    def as_train(self, accuracy: float) -> "Train":
-        """Return the same function, within a relative error. Any waves make its cores complex."""
-        from cfc.expansions.train import Train  # whose largest terms are a series
-
-        whole = self.expanded()
-        real = self.real and not self.basis.signs(whole.indices).any()
-        coefficients = whole.coefficients.real if real else whole.coefficients
-        return Train(*compressed(whole.indices, coefficients, self.basis, accuracy))
 
     def _typed(self, values: Values) -> Values:
         return values.real.copy() if self.real else values

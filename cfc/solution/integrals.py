@@ -8,6 +8,7 @@ from cfc.accuracy.assessment import ratio
 from cfc.arrays import Floats
 from cfc.errors import ConvergenceWarning, InputError, warn
 from cfc.expansions.base import Expansion
+from cfc.expansions.compression import as_train
 from cfc.expansions.series import Series
 from cfc.expansions.train import Train
 from cfc.problem.arguments import FieldMaker, Scalar
@@ -43,7 +44,7 @@ def weighted_mean(u: Expansion, weight: Scalar, domain: Domain) -> complex:
     field = maker.field("weight", weight, 0)
     real = u.real and not field.complex
     if isinstance(u, Series) and not domain.basis.periodic:
-        u = u.as_train(_ACCURACY)
+        u = as_train(u, _ACCURACY)
     if isinstance(u, Train):
         function = function_of(field, maker.domain)
         if not domain.basis.periodic or len(function.axes) > _SERIES_AXES:

@@ -14,6 +14,7 @@ from cfc.accuracy.outcome import Outcome, Status, judged
 from cfc.arrays import Complexes, Floats, Integers, Values
 from cfc.errors import InputError
 from cfc.expansions.base import Expansion
+from cfc.expansions.compression import as_train
 from cfc.expansions.series import Series
 from cfc.expansions.train import Train
 from cfc.problem.arguments import Scalar
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
     from cfc.storage.container import Stored
 
+_SHARES_ACCURACY = 1e-8
 _PLAIN_FIELDS = slice(4, -1)
 """These fields of a solution are stored as JSON, and the others as arrays."""
 
@@ -211,6 +213,8 @@ class Solution:
         u = self._expansion
         if isinstance(u, Train) and u.plus(-u.mean).norm <= min(self.error_estimate, 1e-3) * u.norm:
             return np.zeros(self.dim)  # it is constant to within its error
+        if isinstance(u, Series) and u.basis.has_envelope:
+            u = as_train(u, _SHARES_ACCURACY)
         return u.variance_shares()
 
     def integral(self, weight: Scalar | None = None) -> complex:
