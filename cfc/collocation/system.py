@@ -13,6 +13,9 @@ from cfc.expansions.series import Series
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.operator import SampledOperator
 
+RESOLVED = 1e-9
+"""A relative bound, or a residual at points not fitted, below which a search missed nothing."""
+
 
 @dataclass(frozen=True, eq=False)
 class System:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ from cfc.arrays import Floats, Values, rms
 from cfc.collocation.assembly import Basis
 from cfc.collocation.reference import reference_solution
 from cfc.collocation.scheme import Scheme, Sites
-from cfc.collocation.system import System
+from cfc.collocation.system import RESOLVED, System
 from cfc.collocation.walls import INSIDE
 from cfc.errors import InputError
 from cfc.expansions.series import Series
@@ -34,13 +34,27 @@ from cfc.solvers.collocation.solvability import require_balance, require_solvabl
 from cfc.solvers.train.conditioning import gap_on_box
 from cfc.spectra.expander import Expander
 
-if TYPE_CHECKING:
-    from cfc.solvers.collocation.base import CollocationSolver
-
 _GAP_ACCURACY, _GAP_TERMS, _GAP_EVALUATIONS = 1e-10, 2000, 2**14
 """Of the series that are made only to find the spectral gap."""
-RESOLVED = 1e-9
-"""A relative bound, or a residual at points not fitted, below which a search missed nothing."""
+
+
+class RecoveryMethod(Protocol):
+    """What a fit asks of its solver. `CollocationSolver` says what each member means."""
+
+    name: ClassVar[str]
+    needs_index_set: ClassVar[bool]
+
+    @property
+    def title(self) -> str: ...
+
+    @property
+    def needs_reference(self) -> bool: ...
+
+    def uses_matrix(self, shape: Shape) -> bool: ...
+
+    def recover(self, system: System) -> Recovery: ...
+
+    def promise(self, system: System) -> float: ...
 
 
 def basis_for(scheme: Scheme, index_set: IndexSet) -> Basis:
@@ -58,7 +72,7 @@ def basis_for(scheme: Scheme, index_set: IndexSet) -> Basis:
     return Basis.of(index_set, scheme)
 
 
-def require_no_aliases(equation: Equation, solver: "CollocationSolver") -> None:
+def require_no_aliases(equation: Equation, solver: RecoveryMethod) -> None:
     """Refuse to search freely among waves that measured points cannot tell apart."""
     if equation.data is not None and not solver.needs_index_set and equation.data.design.is_lattice:
         raise InputError(
@@ -73,7 +87,7 @@ class Fitter:
     """A solver and what it needs, for one equation."""
 
     scheme: Scheme
-    solver: "CollocationSolver"
+    solver: RecoveryMethod
     basis: Basis | None
     reference: Series | None
     design: Design | None
@@ -83,7 +97,7 @@ class Fitter:
     def of(
         cls,
         scheme: Scheme,
-        solver: "CollocationSolver",
+        solver: RecoveryMethod,
         index_set: IndexSet | ArrayLike | None = None,
         design: Design | None = None,
         reference: Series | None = None,

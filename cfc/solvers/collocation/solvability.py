@@ -17,6 +17,7 @@ from cfc.problem import checks
 from cfc.problem.equation import Equation
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import SampledOperator
+from cfc.solvers.collocation.search.recovery import recovered
 
 _FEWEST_SAMPLES, _PROBE_SAMPLES = 16, 512
 _FEWEST_RESIDUALS, _ONE_SIGN = 20, 1.5
@@ -71,10 +72,8 @@ def _residuals(equation: Equation, series: Series, points: Floats) -> Values:
 
 def _up_to_a_constant(system: System, left: SampledOperator) -> Series:
     """Fit L u = f - const to a system's first rows, given their sides with a faint reaction."""
-    from cfc.solvers.collocation.adaptive import Adaptive  # which itself is checked here
-
     probe = replace(system, operator=left, forcing=system.forcing[:_PROBE_SAMPLES])
-    return Adaptive().recover(probe).series
+    return recovered(probe).series
 
 
 def _require_two_signs(equation: Equation, residuals: Values, size: float) -> None:
