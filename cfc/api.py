@@ -23,7 +23,8 @@ from cfc.quantities.evolution.entry import evolve
 from cfc.quantities.history import History
 from cfc.quantities.propagation import propagate
 from cfc.quantities.response import Response
-from cfc.quantities.results import Diffusivity, Eigenpairs
+from cfc.quantities.results import Eigenpairs
+from cfc.solution.diffusivity import Diffusivity
 from cfc.solution.result import Solution
 from cfc.solvers.collocation.adaptive import Adaptive
 from cfc.solvers.collocation.least_squares import LeastSquares

@@ -1,6 +1,9 @@
 import ast
+import graphlib
 
 from tests.helpers import ROOT
+
+SOURCES = sorted((ROOT / "cfc").rglob("*.py"))
 
 
 def nodes(path):
@@ -24,3 +27,13 @@ def test_no_test_imports_the_benchmarks():
         if name.partition(".")[0] == "benchmarks"
     ]
     assert not found
+
+
+def test_no_circle_of_imports():
+    """A result's `plot` method, which imports the drawing when called, is the one exception."""
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in SOURCES}
+    graph = {}
+    for module, path in modules.items():
+        names = (name if name in modules else name.rpartition(".")[0] for name in imported_by(path))
+        graph[module] = set(names) - {"cfc.plots.results"}
+    graphlib.TopologicalSorter(graph).prepare()

@@ -9,7 +9,8 @@ from cfc.problem.fields import show_point
 from cfc.quantities import measures
 from cfc.quantities.history import History
 from cfc.quantities.response import Response
-from cfc.quantities.results import Diffusivity, Eigenpairs, Result
+from cfc.quantities.results import Eigenpairs, Result
+from cfc.solution.diffusivity import Diffusivity
 from cfc.solution.result import Solution, domain_of, size_of, unwarned_values
 
 _MOST_SHARES = 10

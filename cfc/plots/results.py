@@ -11,7 +11,8 @@ from cfc.plots.solution import draw_main_slice, draw_solution, held_at
 from cfc.plots.style import grid
 from cfc.quantities.history import History
 from cfc.quantities.response import Response
-from cfc.quantities.results import Diffusivity, Eigenpairs, Result
+from cfc.quantities.results import Eigenpairs, Result
+from cfc.solution.diffusivity import Diffusivity
 
 _MOST_AXES = 6
 _MOST_FUNCTIONS = 5

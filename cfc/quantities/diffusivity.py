@@ -30,8 +30,8 @@ from cfc.quantities.images.diffusivity import image_diffusivity
 from cfc.quantities.one_variable.line import Line
 from cfc.quantities.one_variable.transport import transport
 from cfc.quantities.request import Attempt, Request, require_suitable
-from cfc.quantities.results import Diffusivity
 from cfc.quantities.unknowns import Unknown
+from cfc.solution.diffusivity import Diffusivity
 from cfc.solvers.base import DEFAULT_TOLERANCE, Solver
 from cfc.solvers.refinement import NEAR_ROUNDING, Progress, Round, refine
 from cfc.solvers.registry import as_solver

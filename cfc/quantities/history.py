@@ -8,7 +8,7 @@ import numpy as np
 
 from cfc.accuracy.outcome import Status
 from cfc.arrays import Floats
-from cfc.solution.result import Solution
+from cfc.solution.result import Contents, Solution, sequence_contents
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,12 +47,17 @@ class History:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file that `cfc.load` reads."""
-        from cfc.quantities.results import save
+        from cfc.storage import container
 
-        save(path, self)
+        container.write(path, "history", *history_contents(self))
 
     def __repr__(self) -> str:
         return (
             f"History(dim={self.solutions[0].dim}, times={len(self.times)}, "
             f"status='{self.status}', error_estimate={self.error_estimates.max():.1e})"
         )
+
+
+def history_contents(result: History) -> Contents:
+    """Return what is stored of a history."""
+    return sequence_contents(result.solutions, result.status, result.message, times=result.times)

@@ -21,7 +21,7 @@ from cfc.errors import ConvergenceWarning, InputError, brief, suggestion, warn
 from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
 from cfc.solution.pointwise import PointErrors, surprising
-from cfc.solution.result import Solution, domain_of
+from cfc.solution.result import Contents, Solution, domain_of, solution_contents
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -212,9 +212,9 @@ class Response:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an HDF5 file that `cfc.load` reads."""
-        from cfc.quantities.results import save
+        from cfc.storage import container
 
-        save(path, self)
+        container.write(path, "response", *response_contents(self))
 
     def __repr__(self) -> str:
         return (
@@ -243,3 +243,9 @@ def _one_by_one(values: Mapping[str, ArrayLike], names: tuple[str, ...]) -> Floa
     if missing := [name for name in names if name not in found]:
         raise InputError(f"values: {missing[0]} has none. Give one for every uncertain parameter.")
     return np.array([found[name] for name in names], float)
+
+
+def response_contents(result: Response) -> Contents:
+    """Return what is stored of a response."""
+    record, arrays = solution_contents(result._whole)
+    return record | {"names": list(result.names)}, arrays

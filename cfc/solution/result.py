@@ -366,10 +366,12 @@ def _grown(error: float, growth: float) -> float:
     return relative_bound(error / (1 - error) * growth, 1.0) if 0 < error < 1 else error
 
 
-def solution_contents(
-    u: Solution, prefix: str = ""
-) -> tuple[dict[str, Any], list[tuple[str, Values]]]:
-    """Return what is stored of a solution: plain values, and arrays whose names have a prefix."""
+Contents = tuple[dict[str, Any], list[tuple[str, Values]]]
+"""What is stored of a result: plain values, and named arrays."""
+
+
+def solution_contents(u: Solution, prefix: str = "") -> Contents:
+    """Return what is stored of a solution. The names of its arrays have a prefix."""
     from cfc.storage.series import basis_record
 
     record = {each.name: getattr(u, each.name) for each in fields(u)[_PLAIN_FIELDS]}
@@ -381,6 +383,15 @@ def solution_contents(
     if u._fluxes is not None:
         arrays.append(("fluxes", u._fluxes))
     return record, [(prefix + name, array) for name, array in arrays]
+
+
+def sequence_contents(
+    functions: Sequence[Solution], status: Status, message: str, **arrays: Values
+) -> Contents:
+    """Return what is stored of a result that has several functions, and arrays of its own."""
+    contents = [solution_contents(u, f"function{k}/") for k, u in enumerate(functions)]
+    record = {"status": status, "message": message, "functions": [own for own, _ in contents]}
+    return record, [*arrays.items(), *(array for _, own in contents for array in own)]
 
 
 def stored_solution(stored: "Stored", record: dict[str, Any], prefix: str = "") -> Solution:

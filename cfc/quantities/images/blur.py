@@ -14,7 +14,7 @@ from cfc.problem.pixels import suit_pixels
 from cfc.problem.roughness import smoothed
 from cfc.problem.trigonometric import Trigonometric
 from cfc.quantities.images.enclosure import Bounds, Material
-from cfc.quantities.results import Diffusivity
+from cfc.solution.diffusivity import Diffusivity
 from cfc.threads import one_thread
 
 _CHEAP_PIXELS = 2**16

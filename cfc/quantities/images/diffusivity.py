@@ -8,7 +8,7 @@ from cfc.memory import memory_limit
 from cfc.problem.pixels import Pixels
 from cfc.quantities.images.enclosure import Bounds, Material
 from cfc.quantities.images.rounds import refined
-from cfc.quantities.results import Diffusivity
+from cfc.solution.diffusivity import Diffusivity
 from cfc.solvers.refinement import Progress
 from cfc.threads import one_thread
 

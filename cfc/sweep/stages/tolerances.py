@@ -14,8 +14,9 @@ from cfc.quantities import measures
 from cfc.quantities.computing import quantity
 from cfc.quantities.history import History
 from cfc.quantities.response import Response
-from cfc.quantities.results import Diffusivity, Eigenpairs, Result, result_contents
+from cfc.quantities.results import Eigenpairs, Result, result_contents
 from cfc.sampling import Streams
+from cfc.solution.diffusivity import Diffusivity
 from cfc.solution.result import Solution
 from cfc.solvers.base import Solver
 from cfc.solvers.solving import solve
