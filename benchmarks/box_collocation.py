@@ -16,11 +16,11 @@ from benchmarks.measure import geometric_mean, one_thread, print_table, race
 from cfc.arrays import Floats
 from cfc.collocation.assembly import Basis, assemble
 from cfc.collocation.scheme import Scheme
+from cfc.collocation.solvers.base import CollocationSolver
+from cfc.collocation.solvers.fitting import Fitter
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.problem import equation_of
 from cfc.sampling import Streams
-from cfc.solvers.collocation.base import CollocationSolver
-from cfc.solvers.collocation.fitting import Fitter
 from tests.references.box_fits import bubble, trial
 from tests.references.fft_peer import PeerError
 

@@ -10,11 +10,11 @@ from cfc.arrays import Complexes, Floats
 from cfc.collocation.assembly import assemble
 from cfc.collocation.reference import reference_solution
 from cfc.collocation.scheme import Scheme, Sites
+from cfc.collocation.solvers.fitting import Fitter, basis_for
 from cfc.collocation.system import System
 from cfc.expansions.series import Series
 from cfc.problem.problem import equation_of
 from cfc.sampling import Streams, Use
-from cfc.solvers.collocation.fitting import Fitter, basis_for
 
 
 class Paper:

@@ -2,7 +2,13 @@
 
 from cfc.accuracy.outcome import Status
 from cfc.collocation.matrices import collocation_matrix, collocation_operator
+from cfc.collocation.solvers.adaptive import Adaptive
+from cfc.collocation.solvers.least_squares import LeastSquares
+from cfc.collocation.solvers.omp import OMP
+from cfc.collocation.solvers.qcbp import QCBP
+from cfc.collocation.solvers.sqrt_lasso import SqrtLasso
 from cfc.errors import ConvergenceWarning, InputError, InputWarning, StorageError
+from cfc.fourier.galerkin.solver import Galerkin
 from cfc.index_sets.families import (
     hyperbolic_cross,
     hyperbolic_cross_size,
@@ -26,12 +32,6 @@ from cfc.quantities.response import Response
 from cfc.quantities.results import Eigenpairs
 from cfc.solution.diffusivity import Diffusivity
 from cfc.solution.result import Solution
-from cfc.solvers.collocation.adaptive import Adaptive
-from cfc.solvers.collocation.least_squares import LeastSquares
-from cfc.solvers.collocation.omp import OMP
-from cfc.solvers.collocation.qcbp import QCBP
-from cfc.solvers.collocation.sqrt_lasso import SqrtLasso
-from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.solving import solve
 from cfc.solvers.train.solver import TensorTrain
 

@@ -8,7 +8,7 @@ import pytest
 
 import cfc
 from cfc.errors import muted
-from cfc.quantities.eigensolver import ritz
+from cfc.fourier.eigensolver import ritz
 from tests.helpers import ROOT
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from cfc.arrays import Floats
-from cfc.spectra.equation import Defect
-from cfc.spectra.series_error import SeriesError
-from cfc.spectra.stencil import sparse_lu
+from cfc.fourier.spectra.equation import Defect
+from cfc.fourier.spectra.series_error import SeriesError
+from cfc.fourier.spectra.stencil import sparse_lu
 
 EDGE = 0.5
 """The last level, as a part of the matrix's highest damping. Nearer its rim, the cut distorts."""

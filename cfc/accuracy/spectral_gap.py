@@ -14,9 +14,16 @@ from scipy import linalg, sparse
 
 from cfc.accuracy.amplification import EDGE, Amplification
 from cfc.arrays import EPSILON, Floats, Integers, norm, runs
-from cfc.spectra.equation import MATRIX_TERMS, SeriesEquation
-from cfc.spectra.spectrum import Indices, Keys, as_indices, keys_of, largest, squared_lengths
-from cfc.spectra.stencil import Stencil
+from cfc.fourier.spectra.equation import MATRIX_TERMS, SeriesEquation
+from cfc.fourier.spectra.spectrum import (
+    Indices,
+    Keys,
+    as_indices,
+    keys_of,
+    largest,
+    squared_lengths,
+)
+from cfc.fourier.spectra.stencil import Stencil
 
 SINGULAR = 1e-13
 """A relative gap that rounding alone can leave."""

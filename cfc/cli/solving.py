@@ -18,6 +18,7 @@ from cfc.cli import summaries
 from cfc.cli.output import print_json, require_writable, warn_if_unsure
 from cfc.config.reading import read_single
 from cfc.config.single import Single
+from cfc.fourier.galerkin.solver import Galerkin
 from cfc.index_sets.families import make_index_set
 from cfc.inputs.code import split_reference
 from cfc.inputs.images import is_image
@@ -27,7 +28,6 @@ from cfc.problem.grid import Grid, LabelledGrid, checked_axes
 from cfc.quantities.computing import quantity
 from cfc.quantities.results import Result
 from cfc.solution.result import Solution, size_of
-from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.solving import solve
 
 _INTERRUPTED = 130

@@ -1,1 +1,1 @@
-"""The equation sampled at points: a linear system for Fourier coefficients."""
+"""The paper's method: the equation sampled at points, and the `solvers` of that linear system."""

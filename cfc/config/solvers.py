@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cfc.collocation.solvers.custom import Custom
 from cfc.config import functions
 from cfc.config.values import TEXT, Kind, plain
 from cfc.errors import InputError, brief
 from cfc.inputs.code import load_function
 from cfc.solvers.base import Solver
-from cfc.solvers.collocation.custom import Custom
 from cfc.solvers.registry import SOLVERS, make_solver
 
 

@@ -16,6 +16,9 @@ from cfc.accuracy.assessment import Assessment
 from cfc.accuracy.outcome import Status, Termination, announce
 from cfc.arrays import EPSILON, norm, rms
 from cfc.errors import ConvergenceWarning, number, warn
+from cfc.fourier.spectra.equation import SeriesEquation
+from cfc.fourier.spectra.grids import MOST_PHASES
+from cfc.fourier.spectra.spectrum import Accuracy, Spectrum
 from cfc.problem.equation import Equation
 from cfc.problem.problem import Problem, equation_of
 from cfc.quantities import weights
@@ -34,9 +37,6 @@ from cfc.solvers.registry import as_solver
 from cfc.solvers.train.model import Model
 from cfc.solvers.train.solver import TensorTrain
 from cfc.solvers.train.trial import TRIAL, suits_trains
-from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.grids import MOST_PHASES
-from cfc.spectra.spectrum import Accuracy, Spectrum
 from cfc.threads import one_thread
 
 _CAUTION = 2.0

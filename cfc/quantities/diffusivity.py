@@ -21,12 +21,15 @@ from scipy import sparse
 from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Cause, Termination
 from cfc.arrays import EPSILON, Floats, Integers, norm
+from cfc.fourier.spectra.equation import SeriesEquation
+from cfc.fourier.spectra.products import product
+from cfc.fourier.spectra.spectrum import Accuracy, Spectrum, inner_products, total
+from cfc.images.blur import warning_of_blur
+from cfc.images.diffusivity import image_diffusivity
 from cfc.memory import require_memory
 from cfc.problem.equation import Equation
 from cfc.problem.problem import Problem, equation_of
 from cfc.quantities import density, separation
-from cfc.quantities.images.blur import warning_of_blur
-from cfc.quantities.images.diffusivity import image_diffusivity
 from cfc.quantities.one_variable.line import Line
 from cfc.quantities.one_variable.transport import transport
 from cfc.quantities.request import Attempt, Request, require_suitable
@@ -35,9 +38,6 @@ from cfc.solution.diffusivity import Diffusivity
 from cfc.solvers.base import DEFAULT_TOLERANCE, Solver
 from cfc.solvers.refinement import NEAR_ROUNDING, Progress, Round, refine
 from cfc.solvers.registry import as_solver
-from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.products import product
-from cfc.spectra.spectrum import Accuracy, Spectrum, inner_products, total
 from cfc.threads import one_thread
 
 _CAUTION = 3.0

@@ -13,12 +13,14 @@ from cfc.arrays import Floats, rms
 from cfc.errors import ConvergenceWarning, InputError, warn
 from cfc.expansions import cores as tt
 from cfc.formulas import structure
+from cfc.fourier.galerkin.solver import Galerkin
+from cfc.fourier.spectra.spectrum import Spectrum
 from cfc.problem.arguments import Period, checked_bloch
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Formula
 from cfc.problem.problem import Problem, equation_of
-from cfc.quantities.eigensolver.levels import levels
-from cfc.quantities.eigensolver.line_levels import line_levels
+from cfc.quantities.levels import levels
+from cfc.quantities.one_variable.levels import line_levels
 from cfc.quantities.request import Request
 from cfc.quantities.results import Eigenpairs
 from cfc.quantities.train_eigensolver.eigenfunctions import eigenfunctions
@@ -27,11 +29,9 @@ from cfc.quantities.train_eigensolver.symmetric import Symmetric
 from cfc.sampling import FIXED, Use
 from cfc.solution.result import Recovery, Solution, TrainRecovery, solution_of
 from cfc.solvers.base import Solver
-from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.refinement import Progress
 from cfc.solvers.registry import as_solver
 from cfc.solvers.train.solver import MOST_AXES, TensorTrain
-from cfc.spectra.spectrum import Spectrum
 from cfc.threads import one_thread
 
 MAX_COUNT = 200

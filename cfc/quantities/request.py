@@ -8,17 +8,17 @@ from typing import Generic, NamedTuple, TypeVar
 from cfc.accuracy.outcome import Cause, Outcome, Status, Termination, announce, judged
 from cfc.arrays import EPSILON
 from cfc.errors import InputError, number
+from cfc.fourier.galerkin.causes import too_few_terms, too_rough
+from cfc.fourier.galerkin.rounds import expander_for
+from cfc.fourier.galerkin.solver import Galerkin
+from cfc.fourier.spectra.equation import SeriesEquation
+from cfc.fourier.spectra.expander import Expander
 from cfc.problem.equation import Equation
 from cfc.problem.problem import Problem, equation_of
 from cfc.solvers.base import Solver
-from cfc.solvers.galerkin.causes import too_few_terms, too_rough
-from cfc.solvers.galerkin.rounds import expander_for
-from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.refinement import NEAR_ROUNDING, Round, refine
 from cfc.solvers.registry import as_solver
 from cfc.solvers.train.solver import TensorTrain
-from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.expander import Expander
 
 _SERIES_SHARE = 0.1
 """Series are made to this part of the tolerance, and finer where that is cheap."""

@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from cfc.arrays import Flags, Floats, Integers
+from cfc.fourier.spectra.equation import SeriesEquation
+from cfc.fourier.spectra.spectrum import Spectrum
+from cfc.fourier.spectra.sublattice import Sublattice
 from cfc.problem.terms import Term
-from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.spectrum import Spectrum
-from cfc.spectra.sublattice import Sublattice
 
 
 class Group(NamedTuple):

@@ -6,11 +6,11 @@ import numpy as np
 
 from cfc.accuracy.spectral_gap import spectral_gap
 from cfc.arrays import EPSILON
-from cfc.solvers.galerkin.grid import space_for
-from cfc.solvers.galerkin.residual import ErrorWeights
-from cfc.solvers.galerkin.space import SKIPPED, correction_aim
-from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.spectrum import Spectrum
+from cfc.fourier.galerkin.grid import space_for
+from cfc.fourier.galerkin.residual import ErrorWeights
+from cfc.fourier.galerkin.space import SKIPPED, correction_aim
+from cfc.fourier.spectra.equation import SeriesEquation
+from cfc.fourier.spectra.spectrum import Spectrum
 
 _MOST_CORRECTIONS = 6
 _MORE_THOROUGH, _MOST_THOROUGH = 4, 16

@@ -15,20 +15,20 @@ import numpy as np
 from cfc.arrays import EPSILON, Floats, Values, norm
 from cfc.errors import InputError
 from cfc.formulas import algebra
+from cfc.fourier.spectra.chebyshev import composed
+from cfc.fourier.spectra.equation import SeriesEquation
+from cfc.fourier.spectra.functions import MOST_GRID_AXES, SampledExpansion
+from cfc.fourier.spectra.grids import MOST_PHASES, series_on_grid, wanted_shape
+from cfc.fourier.spectra.products import product
+from cfc.fourier.spectra.sampled import Sampled
+from cfc.fourier.spectra.series_error import SeriesError
+from cfc.fourier.spectra.spectrum import Accuracy, Spectrum, squared_lengths, total
+from cfc.fourier.spectra.sublattice import Sublattice
 from cfc.problem.callables import Function, PythonField
 from cfc.problem.fields import Field, Formula
 from cfc.problem.operator import Operator
 from cfc.quantities.request import Request
 from cfc.sampling import FIXED, Use
-from cfc.spectra.chebyshev import composed
-from cfc.spectra.equation import SeriesEquation
-from cfc.spectra.functions import MOST_GRID_AXES, SampledExpansion
-from cfc.spectra.grids import MOST_PHASES, series_on_grid, wanted_shape
-from cfc.spectra.products import product
-from cfc.spectra.sampled import Sampled
-from cfc.spectra.series_error import SeriesError
-from cfc.spectra.spectrum import Accuracy, Spectrum, squared_lengths, total
-from cfc.spectra.sublattice import Sublattice
 
 _CURL = 1e-9
 """The part of the drift that may be no gradient, beyond what the errors of its series explain."""

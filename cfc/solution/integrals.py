@@ -11,11 +11,11 @@ from cfc.expansions.base import Expansion
 from cfc.expansions.compression import as_train
 from cfc.expansions.series import Series
 from cfc.expansions.train import Train
+from cfc.fourier.spectra.expander import Expander
+from cfc.fourier.spectra.spectrum import Spectrum, inner_product, sparse_indices
 from cfc.problem.arguments import FieldMaker, Scalar
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
-from cfc.spectra.expander import Expander
-from cfc.spectra.spectrum import Spectrum, inner_product, sparse_indices
 from cfc.trains.functions import function_of
 from cfc.trains.quadrature import mean_of_product
 

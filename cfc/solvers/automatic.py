@@ -15,21 +15,21 @@ from cfc.accuracy.assessment import ROUNDING
 from cfc.accuracy.outcome import Cause, Outcome, Status, Termination
 from cfc.arrays import rms
 from cfc.collocation.scheme import Scheme
-from cfc.problem.equation import Equation
-from cfc.sampling import Streams, Use
-from cfc.solution.result import Solution, measure, with_status
-from cfc.solvers.base import Cost, Goal, Shape, Solver
-from cfc.solvers.collocation.adaptive import Adaptive
-from cfc.solvers.collocation.fitting import Fitter
-from cfc.solvers.collocation.rounds import (
+from cfc.collocation.solvers.adaptive import Adaptive
+from cfc.collocation.solvers.fitting import Fitter
+from cfc.collocation.solvers.rounds import (
     DEFAULT_MAX_SAMPLES,
     doublings,
     drawn,
     fits,
     to_tolerance,
 )
-from cfc.solvers.galerkin.rounds import Refinement, expander_for, first_accuracy
-from cfc.solvers.galerkin.solver import Galerkin
+from cfc.fourier.galerkin.rounds import Refinement, expander_for, first_accuracy
+from cfc.fourier.galerkin.solver import Galerkin
+from cfc.problem.equation import Equation
+from cfc.sampling import Streams, Use
+from cfc.solution.result import Solution, measure, with_status
+from cfc.solvers.base import Cost, Goal, Shape, Solver
 from cfc.solvers.train.model import Model
 from cfc.solvers.train.solver import TensorTrain
 from cfc.solvers.train.trial import SHORT_SERIES, TRIAL, suits_trains

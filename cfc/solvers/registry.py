@@ -4,15 +4,15 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from cfc.collocation.solvers.adaptive import Adaptive
+from cfc.collocation.solvers.custom import Custom
+from cfc.collocation.solvers.least_squares import LeastSquares
+from cfc.collocation.solvers.omp import OMP
+from cfc.collocation.solvers.qcbp import QCBP
+from cfc.collocation.solvers.sqrt_lasso import SqrtLasso
 from cfc.errors import InputError, brief, choice, suggestion
+from cfc.fourier.galerkin.solver import Galerkin
 from cfc.solvers.base import Solver
-from cfc.solvers.collocation.adaptive import Adaptive
-from cfc.solvers.collocation.custom import Custom
-from cfc.solvers.collocation.least_squares import LeastSquares
-from cfc.solvers.collocation.omp import OMP
-from cfc.solvers.collocation.qcbp import QCBP
-from cfc.solvers.collocation.sqrt_lasso import SqrtLasso
-from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.train.solver import TensorTrain
 
 _REGISTERED: list[type[Solver]] = [

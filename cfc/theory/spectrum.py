@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import BLOCK_ENTRIES, Complexes, Floats, Integers, blocks, rms
+from cfc.collocation.solvers.adaptive import Adaptive
 from cfc.collocation.system import System
 from cfc.errors import InputError
 from cfc.expansions.series import Series
@@ -16,7 +17,6 @@ from cfc.problem.fields import Field, Formula
 from cfc.problem.operator import Operator
 from cfc.problem.terms import Term
 from cfc.sampling import FIXED, Use
-from cfc.solvers.collocation.adaptive import Adaptive
 
 _MOST_GRID_POINTS = 2**22
 _NEGLIGIBLE = 1e-14

@@ -17,12 +17,12 @@ from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Integers, Values, blocks,
 from cfc.expansions import cores as tt
 from cfc.formulas import algebra, structure
 from cfc.formulas.tree import Call, Node, Power, Product, Slope, Sum
+from cfc.fourier.spectra.sampled import Sampled
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.peaks import critical_points
 from cfc.sampling import FIXED, Use
-from cfc.spectra.sampled import Sampled
 from cfc.trains import pieces
 from cfc.trains.cross import cross, misfits
 from cfc.trains.pieces import Piece

@@ -89,12 +89,12 @@ def test_edits_of_code(done, tmp_path):
         with (tmp_path / "cfc" / module).open("a") as file:
             file.write(text)
 
-    edit("solvers/collocation/omp.py", "# a comment\n")
-    edit("solvers/collocation/adaptive.py", "UNUSED = 1\n")
+    edit("collocation/solvers/omp.py", "# a comment\n")
+    edit("collocation/solvers/adaptive.py", "UNUSED = 1\n")
     assert done.run() == []
     edit("plots/curves.py", "UNUSED = 1\n")
     assert stages(done.run()) == {"plots"}
-    edit("solvers/collocation/greedy/pursuit.py", "UNUSED = 1\n")
+    edit("collocation/solvers/greedy/pursuit.py", "UNUSED = 1\n")
     assert stages(done.run()) == {"omp"} | RESULTS
     edit("expansions/tables.py", "UNUSED = 1\n")
     assert done.planned_rules() == {"assemble", "solve", "aggregate", "plot"}

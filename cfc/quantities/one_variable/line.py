@@ -9,11 +9,11 @@ from scipy import fft
 
 from cfc.accuracy.outcome import Cause, Termination
 from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Values, blocks, norm
+from cfc.fourier.spectra.series_error import SeriesError
+from cfc.fourier.spectra.spectrum import Accuracy, Spectrum, as_indices
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 from cfc.quantities.one_variable.panels import Panels, merged, resolved
-from cfc.spectra.series_error import SeriesError
-from cfc.spectra.spectrum import Accuracy, Spectrum, as_indices
 
 _SAMPLES = 8192
 _GOLDEN = (np.sqrt(5) - 1) / 2

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from cfc.collocation.reference import require_formula
+from cfc.collocation.solvers.base import CollocationSolver
+from cfc.collocation.solvers.fitting import basis_for, require_no_aliases
 from cfc.config.solvers import SolverChoice
 from cfc.config.sweep import Config, Experiment
 from cfc.errors import InputError, brief
+from cfc.fourier.galerkin.solver import Galerkin
+from cfc.images.diffusivity import OWN_PIXELS
 from cfc.problem.arguments import checked_bloch
 from cfc.quantities.computing import WITH_VARIABLES, require_trainable
-from cfc.quantities.images.diffusivity import OWN_PIXELS
 from cfc.quantities.request import require_suitable
 from cfc.quantities.train_density import density_model
 from cfc.solvers.base import Solver
-from cfc.solvers.collocation.base import CollocationSolver
-from cfc.solvers.collocation.fitting import basis_for, require_no_aliases
-from cfc.solvers.galerkin.solver import Galerkin
 from cfc.solvers.registry import choose_solver
 from cfc.solvers.train.solver import MOST_AXES, TensorTrain
 from cfc.sweep.results.labels import as_typed

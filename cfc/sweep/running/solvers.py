@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+from cfc.collocation.solvers.custom import Custom
 from cfc.inputs import code
 from cfc.inputs.problems import changed
 from cfc.solvers.base import Solver
-from cfc.solvers.collocation.custom import Custom
 from cfc.solvers.registry import make_solver
 from cfc.sweep.running.tasks import SolverRecord
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from cfc.arrays import Floats, Values
 from cfc.collocation.scheme import Scheme
+from cfc.collocation.solvers.base import CollocationSolver
+from cfc.collocation.solvers.fitting import Fitter
 from cfc.collocation.system import System
 from cfc.inputs.problems import restored_equation
 from cfc.sampling import Streams
 from cfc.solution.result import solution_contents
-from cfc.solvers.collocation.base import CollocationSolver
-from cfc.solvers.collocation.fitting import Fitter
 from cfc.storage.series import stored_series
 from cfc.sweep.running.solvers import restored_solver
 from cfc.sweep.running.tasks import Draws, Inputs, Recipe, SolvesTask

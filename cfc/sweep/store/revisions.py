@@ -110,7 +110,7 @@ def present_code() -> str:
     stages = Path(__file__).parents[1].glob("stages/[a-z]*.py")
     roots = [f"cfc.sweep.stages.{path.stem}" for path in stages]
     roots += [solver.__module__ for solver in SOLVERS.values()]
-    roots += ["cfc.solvers.collocation.custom", "cfc.solvers.collocation.means"]
+    roots += ["cfc.collocation.solvers.custom", "cfc.collocation.solvers.means"]
     return json.dumps(module_digests(*roots), indent=1, sort_keys=True) + "\n"
 
 

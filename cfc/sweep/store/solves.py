@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 from cfc.accuracy.assessment import ERROR_POINTS, RESIDUAL_POINTS
+from cfc.collocation.solvers.base import CollocationSolver
+from cfc.collocation.solvers.rounds import DEFAULT_MAX_SAMPLES
 from cfc.config.sweep import Dask
 from cfc.solvers.base import Cost, Shape, Solver
-from cfc.solvers.collocation.base import CollocationSolver
-from cfc.solvers.collocation.rounds import DEFAULT_MAX_SAMPLES
 from cfc.solvers.train.solver import TensorTrain
 from cfc.sweep.running.tasks import DaskSettings, Inputs, Recipe, SolvesTask
 from cfc.sweep.store import revisions
@@ -101,7 +101,7 @@ class Solves(Dataset):
         if self.recipe.tolerance is not None:
             modules.append("cfc.sweep.stages.tolerances")
         if self.problem.equation.remove_mean:
-            modules.append("cfc.solvers.collocation.means")
+            modules.append("cfc.collocation.solvers.means")
         return modules
 
     @cached_property

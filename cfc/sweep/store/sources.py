@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 from cfc.collocation.scheme import Scheme
+from cfc.images.network import BYTES_A_PIXEL
 from cfc.inputs import code, starts
 from cfc.inputs.problems import Posed, fingerprints, named_in, record_of, with_files_read
 from cfc.problem.callables import PythonField
@@ -12,7 +13,6 @@ from cfc.problem.gradients import PartialDerivative
 from cfc.problem.interpolant import BYTES_A_NODE, Interpolant
 from cfc.problem.pixels import Pixels
 from cfc.problem.problem import statement_of
-from cfc.quantities.images.network import BYTES_A_PIXEL
 from cfc.solution.result import Solution
 from cfc.storage.series import basis_record
 from cfc.sweep.store.digests import digest
