@@ -48,7 +48,7 @@ class Face(NamedTuple):
         return f"x{self.axis + 1}{'-+'[self.side]}"
 
 
-class Condition(NamedTuple):
+class BoundaryCondition(NamedTuple):
     """u = g if it is `essential`, and otherwise (a grad u) . n + h u = g. None stands for 0."""
 
     essential: bool
@@ -56,7 +56,7 @@ class Condition(NamedTuple):
     transfer: Field | None = None
 
 
-Boundary: TypeAlias = Mapping[Face, Condition]
+Boundary: TypeAlias = Mapping[Face, BoundaryCondition]
 
 
 class Written(NamedTuple):

@@ -12,7 +12,7 @@ from cfc.axes.product import ProductBasis
 from cfc.errors import InputError
 from cfc.formulas.tree import Jet
 from cfc.problem.domain import Domain
-from cfc.problem.extremes import Search, least_real_part
+from cfc.problem.extremes import MinimumSearch, least_real_part
 from cfc.problem.fields import Field, show_point
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
@@ -33,7 +33,7 @@ def least_diffusion(operator: Operator) -> Floats:
     """
     whole, operator = operator.domain, replace(operator, domain=_spread(operator.domain, 0.0))
     least = np.zeros(len(operator.diagonal))
-    search, probe, tails = Search(operator.domain), operator.domain.probe(64), _tails(whole)
+    search, probe, tails = MinimumSearch(operator.domain), operator.domain.probe(64), _tails(whole)
     for place, field in enumerate(_in_space(operator)):
         _require_not_negative(field, whole, tails)
         least[place] = _least(field, operator, search, probe)
@@ -105,7 +105,7 @@ class _Saturated(Field):
         return jet._replace(first=np.clip(jet.first.real, -_HUGE, _HUGE))
 
 
-def _least(field: Field, operator: Operator, search: Search, probe: Floats) -> float:
+def _least(field: Field, operator: Operator, search: MinimumSearch, probe: Floats) -> float:
     domain = operator.domain
 
     def accepted(trial: Field) -> bool:
@@ -150,7 +150,7 @@ def _least_off_edges(field: Field, domain: Domain) -> float:
 def vanishes_at_edges(operator: Operator) -> bool:
     """Say whether `least_diffusion` has had to leave out the edges of a box."""
     domain = _spread(operator.domain, 0.0)
-    search, probe = Search(domain), domain.probe(64)
+    search, probe = MinimumSearch(domain), domain.probe(64)
     return not domain.basis.periodic and any(
         search.least_real_part(a).value <= _RELATIVE_FLOOR * rms(a(probe))
         for a in _in_space(operator)

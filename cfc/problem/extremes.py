@@ -29,11 +29,11 @@ class Minimum(NamedTuple):
 
 def least_real_part(field: Field, domain: Domain) -> Minimum:
     """Minimise the real part of a field by descent from the lowest of many random points."""
-    return Search(domain).least_real_part(field)
+    return MinimumSearch(domain).least_real_part(field)
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class MinimumSearch:
     """The points from which to minimise any number of fields on one domain."""
 
     domain: Domain

@@ -8,7 +8,7 @@ from cfc.arrays import blocks
 from cfc.errors import InputWarning, warn
 from cfc.formulas.tree import Constant
 from cfc.problem.arguments import FieldMaker
-from cfc.problem.boundary import Boundary, Condition, Face, Written
+from cfc.problem.boundary import Boundary, BoundaryCondition, Face, Written
 from cfc.problem.callables import Function, PythonField
 from cfc.problem.checks import require_periodic
 from cfc.problem.fields import Field, Formula
@@ -28,10 +28,12 @@ def conditions_of(
 ) -> Boundary:
     """Return the conditions. Faces that share a formula share its field."""
     size = int(np.clip(_COORDINATES // (len(written) * operator.dim or 1), *_POINTS))
-    reader, conditions = _Reader(maker, size), {}
+    reader, conditions = _FaceReader(maker, size), {}
     for face, (name, essential, data, transfer) in written.items():
         g = reader.field(face, f"{name}.{'value' if essential else 'flux'}", data)
-        conditions[face] = Condition(essential, g, reader.field(face, f"{name}.transfer", transfer))
+        conditions[face] = BoundaryCondition(
+            essential, g, reader.field(face, f"{name}.transfer", transfer)
+        )
     reader.check()
     if exact is not None:
         alike: dict[object, list[Face]] = {}
@@ -52,7 +54,7 @@ def conditions_of(
     return conditions
 
 
-class _Reader:
+class _FaceReader:
     """Makes and checks fields, with `size` points on each face."""
 
     def __init__(self, maker: FieldMaker, size: int) -> None:
@@ -133,7 +135,7 @@ class _Reader:
                 InputWarning,
             )
 
-    def fixes_constant(self, face: Face, condition: Condition) -> bool:
+    def fixes_constant(self, face: Face, condition: BoundaryCondition) -> bool:
         """Say whether a condition rules out adding a constant to a solution."""
         if condition.essential or (h := condition.transfer) is None:
             return condition.essential

@@ -30,7 +30,7 @@ _FLOOR = 0.1
 _ROUNDINGS, _BLOCK = 16, 2**16
 
 
-class Fit(NamedTuple):
+class SplineFit(NamedTuple):
     """B-splines along one axis, with a column of `coefficients` for each line of values."""
 
     knots: Floats
@@ -54,17 +54,17 @@ class Limits(NamedTuple):
         return cls(_ROUNDINGS * precision * float(np.abs(lines).max()), 2 * room, positive)
 
 
-def plain_fit(t: Floats, lines: Floats) -> Fit:
+def plain_fit(t: Floats, lines: Floats) -> SplineFit:
     """Return the not-a-knot spline through values at `t`, on an interval that includes [0, 1]."""
     from scipy.interpolate import make_interp_spline
 
     k = min(DEGREE, len(t) - 1)
     inner = t[(DEGREE + 1) // 2 : -(DEGREE + 1) // 2]
     knots = np.concatenate([[min(t[0], 0.0)] * (k + 1), inner, [max(t[-1], 1.0)] * (k + 1)])
-    return Fit(knots, k, make_interp_spline(t, lines, k, knots).c)
+    return SplineFit(knots, k, make_interp_spline(t, lines, k, knots).c)
 
 
-def limited_fit(name: str, t: Floats, lines: Floats, limits: Limits) -> Fit:
+def limited_fit(name: str, t: Floats, lines: Floats, limits: Limits) -> SplineFit:
     """Return the plain spline if it keeps within the limits, or else a limited one."""
     from scipy.interpolate import BSpline
 
@@ -93,7 +93,7 @@ def limited_fit(name: str, t: Floats, lines: Floats, limits: Limits) -> Fit:
     if not limited and not (limits.positive and plain.coefficients.min() <= 0):
         return plain
     knots = np.repeat(np.concatenate([nodes[:1], nodes, nodes[-1:]]), 3)
-    return Fit(knots, DEGREE, coefficients, bool(limited))
+    return SplineFit(knots, DEGREE, coefficients, bool(limited))
 
 
 def _offsets(nodes: Floats, slopes: Floats, curvatures: Floats) -> Floats:

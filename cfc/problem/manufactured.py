@@ -8,7 +8,7 @@ from cfc.arrays import Floats, Values, rms
 from cfc.errors import InputError
 from cfc.formulas import algebra, calculus, structure
 from cfc.formulas.tree import Constant, Node, Part
-from cfc.problem.boundary import Condition, Face
+from cfc.problem.boundary import BoundaryCondition, Face
 from cfc.problem.callables import Function, PythonField
 from cfc.problem.fields import Field, Formula, along, show_point
 from cfc.problem.operator import Operator
@@ -43,7 +43,7 @@ def forcing_formula(operator: Operator, exact: Field) -> Node | None:
 
 
 def implied(
-    operator: Operator, exact: Field, face: Face, condition: Condition, probes: int
+    operator: Operator, exact: Field, face: Face, condition: BoundaryCondition, probes: int
 ) -> Field:
     """Return the data with which an exact solution meets a kind of condition."""
     if condition.essential:
@@ -70,7 +70,12 @@ def _flux(u: Field, column: dict[int, Field], face: Face, h: Field | None, x: Fl
 
 
 def require_met(
-    name: str, operator: Operator, exact: Field, faces: list[Face], condition: Condition, most: int
+    name: str,
+    operator: Operator,
+    exact: Field,
+    faces: list[Face],
+    condition: BoundaryCondition,
+    most: int,
 ) -> None:
     """Refuse data that contradict an exact solution, at no more than `most` points a face.
 

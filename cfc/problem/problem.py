@@ -31,8 +31,8 @@ from cfc.problem.intervals import checked_ends, widths_between
 from cfc.problem.pixels import Pixels, pixels_refusal
 from cfc.problem.variables import (
     TIME,
+    ExtraVariable,
     Uncertain,
-    Variable,
     extended,
     time_until,
     uncertain_variables,
@@ -170,9 +170,9 @@ class Statement:
     exact: Scalar | None
     boundary: Mapping[Face, Written]
     remove_mean: bool
-    uncertain: Sequence[Variable]
+    uncertain: Sequence[ExtraVariable]
 
-    def equation(self, variables: Sequence[Variable]) -> Equation:
+    def equation(self, variables: Sequence[ExtraVariable]) -> Equation:
         """Return the checked equation, in space and further variables.
 
         If the last is the time, L includes d/dt, as an advection along that axis.

@@ -22,7 +22,7 @@ _LAWS = {"uniform": "(low, high)", "normal": "(mean, standard deviation)"}
 _EXAMPLE = "{'k': {'uniform': (1, 2)}, 'xi': {'normal': (0, 0.3), 'count': 5}}"
 
 
-class Variable(NamedTuple):
+class ExtraVariable(NamedTuple):
     """One further axis, named as formulas write it. Its unit interval starts at `origin`."""
 
     name: str
@@ -31,12 +31,12 @@ class Variable(NamedTuple):
     width: float
 
 
-def time_until(end: float) -> Variable:
+def time_until(end: float) -> ExtraVariable:
     """Return the time, from 0. An axis needs a length, even if only the start is wanted."""
-    return Variable(TIME, INTERVAL, 0.0, end or 1e-100)
+    return ExtraVariable(TIME, INTERVAL, 0.0, end or 1e-100)
 
 
-def extended(space: Domain, variables: Sequence[Variable]) -> Domain:
+def extended(space: Domain, variables: Sequence[ExtraVariable]) -> Domain:
     """Return a domain with further axes."""
     if not variables:
         return space
@@ -53,7 +53,7 @@ def extended(space: Domain, variables: Sequence[Variable]) -> Domain:
 
 def uncertain_variables(
     uncertain: Uncertain | None, dim: int, parameters: Mapping[str, complex]
-) -> list[Variable]:
+) -> list[ExtraVariable]:
     """Return the uncertain parameters in the order given, with a vector's entries one by one."""
     if uncertain is None:
         return []
@@ -74,7 +74,9 @@ def uncertain_variables(
     return variables
 
 
-def _variable(name: str, entry: object, dim: int, parameters: Mapping[str, complex]) -> Variable:
+def _variable(
+    name: str, entry: object, dim: int, parameters: Mapping[str, complex]
+) -> ExtraVariable:
     field = f"uncertain.{name}"
     if not isinstance(entry, Mapping):
         raise InputError(f"{field}: got {brief(entry)}. Give its law, as in {_EXAMPLE}.")
@@ -92,10 +94,10 @@ def _variable(name: str, entry: object, dim: int, parameters: Mapping[str, compl
         raise InputError(f"{field}: got {brief(pair)}. Give {_LAWS[law]}.")
     first, second = (checked_number(field, number, dim, parameters) for number in pair)
     if law == "uniform" and first < second:
-        return Variable(name, INTERVAL, first, second - first)
+        return ExtraVariable(name, INTERVAL, first, second - first)
     if law == "normal" and second > 0:
         width = normal.WIDTH * second
-        return Variable(name, normal.NORMAL, first - width / 2, width)
+        return ExtraVariable(name, normal.NORMAL, first - width / 2, width)
     raise InputError(
         f"{field}: ({first:g}, {second:g}) leaves it no range. Give {_LAWS[law]}, or put a "
         "fixed number under parameters."

@@ -10,7 +10,7 @@ from cfc.collocation.assembly import Basis
 from cfc.collocation.scheme import Scheme
 from cfc.expansions.tables import table
 from cfc.index_sets.sparse import IndexSet
-from cfc.problem.boundary import Condition
+from cfc.problem.boundary import BoundaryCondition
 from cfc.problem.equation import Equation
 from cfc.sampling import FIXED, Use
 from cfc.theory import bounds
@@ -112,5 +112,5 @@ class BoxReport:
         return "\n".join(lines)
 
 
-def _kind(condition: Condition) -> str:
+def _kind(condition: BoundaryCondition) -> str:
     return "Dirichlet" if condition.essential else "Robin" if condition.transfer else "Neumann"

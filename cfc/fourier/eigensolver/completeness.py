@@ -30,7 +30,7 @@ _SOLVED = 1e-6
 _MOST_STEPS = 5000
 
 
-class Verdict(Enum):
+class Completeness(Enum):
     """How a test ended."""
 
     COMPLETE = "complete"
@@ -42,11 +42,11 @@ class Verdict(Enum):
 
 def check_with_noise(
     ritz: Ritz, level: float, low_waves: Indices, clearance: float, spare: float
-) -> Verdict:
+) -> Completeness:
     """Test a level of the lifted operator, leaving out terms that move a value by under `spare`."""
     rng = np.random.default_rng(0)
     if not ritz.include(low_waves):
-        return Verdict.NO_ROOM
+        return Completeness.NO_ROOM
     low_keys = keys_of(low_waves)
     for _ in range(_TRIALS):
         space = ritz.space
@@ -54,12 +54,12 @@ def check_with_noise(
         noise = space.from_vector(rng.standard_normal(space.terms))
         forcing = is_low * noise * np.sqrt(_largest_energies(ritz))
         verdict = _check(ritz, level, forcing, clearance, spare)
-        if verdict != Verdict.COMPLETE:
+        if verdict != Completeness.COMPLETE:
             return verdict
-    return Verdict.COMPLETE
+    return Completeness.COMPLETE
 
 
-def check_with_constant(ritz: Ritz, level: float, spare: float) -> Verdict:
+def check_with_constant(ritz: Ritz, level: float, spare: float) -> Completeness:
     """Test for a lower ground state of a real operator. That is positive, so it has a mean."""
     forcing = np.zeros_like(ritz.space.u)
     forcing[0] = np.sqrt(_largest_energies(ritz)[0])
@@ -73,15 +73,17 @@ def _largest_energies(ritz: Ritz) -> Floats:
     return np.asarray(contrast * ritz.space.symbol.real + 2 * equation.c.amplitude)
 
 
-def _check(ritz: Ritz, level: float, forcing: Complexes, clearance: float, spare: float) -> Verdict:
+def _check(
+    ritz: Ritz, level: float, forcing: Complexes, clearance: float, spare: float
+) -> Completeness:
     space, x = ritz.space, np.zeros_like(forcing)
     for _ in range(MOST_ROUNDS):
         system = _raised(ritz, level, spare), ritz.preconditioner()
         verdict, found = _conjugate_gradients(*system, *map(space.as_vector, (forcing, x)))
         x = space.from_vector(found)
-        if verdict == Verdict.MISSING:
+        if verdict == Completeness.MISSING:
             ritz.restart([x / space.size(x)])
-        if verdict != Verdict.COMPLETE:
+        if verdict != Completeness.COMPLETE:
             return verdict
         allowed, lowest = _LOSS * clearance, space.error_weights.lowest
         space = space.holding(x, level)
@@ -90,12 +92,12 @@ def _check(ritz: Ritz, level: float, forcing: Complexes, clearance: float, spare
         inside = space.size((space.damping > 0) * space.rhs / roots)
         loss = residual.norms[1] ** 2 - inside**2 + residual.skipped**2
         if loss <= allowed:
-            return Verdict.COMPLETE
+            return Completeness.COMPLETE
         if space.enlarge(residual.outside * np.sqrt(allowed / loss) / 2) is None:
-            return Verdict.NO_ROOM
+            return Completeness.NO_ROOM
         ritz.move_to(space)
         x, forcing = space.carried_over(x), space.carried_over(forcing)
-    return Verdict.UNDECIDED
+    return Completeness.UNDECIDED
 
 
 def _raised(ritz: Ritz, level: float, spare: float) -> Callable[[Values], Values]:
@@ -114,20 +116,20 @@ def _raised(ritz: Ritz, level: float, spare: float) -> Callable[[Values], Values
 
 def _conjugate_gradients(
     apply: Callable[[Values], Values], inverse: Preconditioner, forcing: Values, x: Values
-) -> tuple[Verdict, Values]:
+) -> tuple[Completeness, Values]:
     """Return the solution, or a direction of negative curvature, which SciPy's would pass over."""
     residual = forcing - apply(x)
     direction = inverse(residual[:, None])[:, 0]
     size = np.vdot(residual, direction).real
     for _ in range(_MOST_STEPS):
         if size <= _SOLVED:
-            return Verdict.COMPLETE, x
+            return Completeness.COMPLETE, x
         image = apply(direction)
         curvature = np.vdot(direction, image).real
         if curvature <= 0:
-            return Verdict.MISSING, direction
+            return Completeness.MISSING, direction
         x, residual = x + size / curvature * direction, residual - size / curvature * image
         correction = inverse(residual[:, None])[:, 0]
         before, size = size, np.vdot(residual, correction).real
         direction = correction + size / before * direction
-    return Verdict.UNDECIDED, x
+    return Completeness.UNDECIDED, x

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import Floats
-from cfc.fourier.eigensolver.completeness import Verdict, check_with_constant, check_with_noise
+from cfc.fourier.eigensolver.completeness import Completeness, check_with_constant, check_with_noise
 from cfc.fourier.eigensolver.lower_bound import lower_bound
 from cfc.fourier.eigensolver.ritz import GRID_AXES, MOST_EXCITED_AXES, Ritz
 from cfc.fourier.spectra.equation import SeriesEquation
@@ -51,20 +51,20 @@ def lowest_pairs(
         functions = [ritz.space.spectrum(u) for u in ritz.vectors[:count]]
         found = values[:count] - ritz.lift, errors, functions, ritz.function_errors[:count]
         verdict = _checked(ritz, level, allowed)  # it may restart `ritz`, which drops its values
-        if verdict != Verdict.MISSING:
+        if verdict != Completeness.MISSING:
             break
-    full = ritz.full or verdict == Verdict.NO_ROOM
-    return Pairs(*found, full=full, complete=verdict == Verdict.COMPLETE)
+    full = ritz.full or verdict == Completeness.NO_ROOM
+    return Pairs(*found, full=full, complete=verdict == Completeness.COMPLETE)
 
 
-def _checked(ritz: Ritz, level: float, allowed: float) -> Verdict:
+def _checked(ritz: Ritz, level: float, allowed: float) -> Completeness:
     """Check a level on the fewest low waves that a lower bound gives."""
     equation, max_terms = ritz.space.equation, ritz.space.max_terms
     positive = ritz.count == 1 and equation.real
     if positive and equation.dim > GRID_AXES:
         return check_with_constant(ritz, level, allowed)
     if equation.dim > MOST_EXCITED_AXES:
-        return Verdict.NO_ROOM
+        return Completeness.NO_ROOM
     bound = lower_bound(equation, level)
     waves = bound.low_waves(level, max_terms)
     if not positive and (waves is None or waves.shape[0] > ritz.space.terms):
@@ -74,7 +74,7 @@ def _checked(ritz: Ritz, level: float, allowed: float) -> Verdict:
         if np.isfinite(sharper.floor) and (fewer := sharper.low_waves(level, most)) is not None:
             bound, waves = sharper, fewer
     if waves is None:
-        return Verdict.NO_ROOM
+        return Completeness.NO_ROOM
     return check_with_noise(ritz, level, waves, bound.clearance(equation.metric), allowed)
 
 

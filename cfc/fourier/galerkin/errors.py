@@ -50,7 +50,7 @@ class ErrorSplit(NamedTuple):
         return ratio(self.waves.measure + self.series.measure, self.size)
 
 
-class Verdict(NamedTuple):
+class CheckedSolution(NamedTuple):
     """A solution, its accuracy, and whether the fresh points refute the equation's series."""
 
     series: Series
@@ -108,7 +108,7 @@ class ErrorModel:
 
     def verdict(
         self, pruned: Pruned, residual: Residual, split: ErrorSplit, removed: complex
-    ) -> Verdict:
+    ) -> CheckedSolution:
         """Check a solution at fresh points, which neither the solver nor the series have seen."""
         assessor = self.assessor
         series = pruned.series.scaled(self.unit)
@@ -129,7 +129,7 @@ class ErrorModel:
             estimate = max(estimate, ratio(rms(sampled) / self.error_weights.gap, split.size))
         if self.inequality is None:
             accuracy = at_points._replace(error_estimate=np.inf if assessor.singular else estimate)
-            return Verdict(series, accuracy, refuted)
+            return CheckedSolution(series, accuracy, refuted)
         bound = relative_bound(error, pruned.series.norm)
         assert at_points.error_bound is not None
         if refuted:
@@ -141,7 +141,7 @@ class ErrorModel:
         accuracy = at_points._replace(
             error_bound=bound, bound_note=assessor.note(bound), error_estimate=min(estimate, bound)
         )
-        return Verdict(series, accuracy, refuted)
+        return CheckedSolution(series, accuracy, refuted)
 
     def _unresolved(self, residual: Residual, pruned: Pruned) -> float:
         """Return the L2 norm of the residual that the series' errors and rounding may add."""

@@ -10,7 +10,7 @@ from cfc.arrays import EPSILON, Floats, Values
 from cfc.formulas import algebra, calculus, structure
 from cfc.formulas.tree import Call, Constant
 from cfc.fourier.spectra.equation import SeriesEquation
-from cfc.fourier.spectra.formulas import Expansion, Known
+from cfc.fourier.spectra.formulas import FormulaExpander, Known
 from cfc.fourier.spectra.functions import SampledExpansion
 from cfc.fourier.spectra.harmonics import Harmonics
 from cfc.fourier.spectra.sampled import Sampled
@@ -168,7 +168,9 @@ class Expander:
         tree, harmonics = field.tree, self._harmonics
 
         def make(accuracy: Accuracy) -> Spectrum:
-            return Expansion(field.name, harmonics, self._parts).verified_series(tree, accuracy)
+            return FormulaExpander(field.name, harmonics, self._parts).verified_series(
+                tree, accuracy
+            )
 
         source = Source(field.name, tree.axes, make, weak)
         if harmonics.polynomial(tree) is not None:

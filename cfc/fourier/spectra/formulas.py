@@ -36,7 +36,7 @@ _ALWAYS_ON_A_GRID, _ALWAYS_IF_ROUGH = 2, 3
 """In so few phases, a coarse grid beats algebra on short series: for smooth and rough formulas."""
 
 
-class Expansion:
+class FormulaExpander:
     """Turns the parts of one formula into series. `name` is the formula's, for messages."""
 
     def __init__(self, name: str, harmonics: Harmonics, known: Known) -> None:

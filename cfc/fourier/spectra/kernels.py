@@ -23,7 +23,7 @@ class Waves(NamedTuple):
     frequencies: Floats
 
 
-class Terms(NamedTuple):
+class StencilTables(NamedTuple):
     """A stencil, with its tables in CSR form."""
 
     keys: Keys
@@ -62,7 +62,7 @@ def find_runs(
 @kernel
 def add_products(
     waves: Waves,
-    terms: Terms,
+    terms: StencilTables,
     lists: Lists,
     begins: Integers,
     lengths: Integers,
@@ -131,7 +131,7 @@ def add_products(
 @kernel
 def fill_matrix(
     waves: Waves,
-    terms: Terms,
+    terms: StencilTables,
     lists: Lists,
     targets: Keys,
     buckets: Integers,

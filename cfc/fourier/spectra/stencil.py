@@ -67,7 +67,7 @@ class Stencil:
         return cast(Indices, sparse.hstack([indices, products], "csr"))
 
     @cached_property
-    def for_kernels(self) -> kernels.Terms:
+    def for_kernels(self) -> kernels.StencilTables:
         """The two tables and the indices on one CSR pattern."""
         quadratic, linear, indices = (
             sparse.csr_array((table.data, table.indices, table.indptr), self.linear.shape)
@@ -81,7 +81,7 @@ class Stencil:
             return np.asarray(table[rows, axes] if table.nnz else np.zeros(len(rows)), dtype)
 
         tables = values(quadratic, complex), values(linear, complex), values(indices, float)
-        return kernels.Terms(self.keys, self.plain, self.common, starts, axes, *tables)
+        return kernels.StencilTables(self.keys, self.plain, self.common, starts, axes, *tables)
 
     def block(self, indices: Indices, keys: Keys) -> sparse.csc_array:
         """Return the Galerkin matrix of a few waves, whose keys ascend."""

@@ -17,7 +17,7 @@ _CLOCK_SKEW = 0.05
 
 
 @dataclass
-class Stage:
+class StageCounts:
     """Counts of one stage's files."""
 
     total: int = 0
@@ -35,7 +35,7 @@ class Progress:
     started: float = 0.0
     all_missing: bool = False
     """Whether a plan has just found that none of it is done, whatever the files' times."""
-    stages: dict[str, Stage] = field(default_factory=dict)
+    stages: dict[str, StageCounts] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
     """The last line of each failed job's log, by the log's path."""
     failed_solves: int = 0
@@ -44,10 +44,10 @@ class Progress:
 
     def refresh(self) -> "Progress":
         """Look at the folder again."""
-        stages: dict[str, Stage] = {}
+        stages: dict[str, StageCounts] = {}
         errors = {}
         for work in self.work:
-            stage = stages.setdefault(work.stage, Stage())
+            stage = stages.setdefault(work.stage, StageCounts())
             stage.total += 1
             if work.path not in self._done:
                 log, written = self._fresh_log(work.log)

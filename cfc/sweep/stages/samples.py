@@ -22,7 +22,7 @@ from cfc.sweep.running.tasks import Draws, Inputs, Recipe, SolvesTask
 from cfc.sweep.stages.cells import cells_of, peak_mb
 from cfc.sweep.stages.points import fitted_sites
 from cfc.sweep.store import files
-from cfc.sweep.store.rows import Row, kept
+from cfc.sweep.store.rows import SolveRow, kept
 
 _FITTER_LOCK = threading.Lock()
 
@@ -77,7 +77,7 @@ def fits_of(task: SolvesTask, run: int) -> Fits:
     return Fits(fitter, recipe.draws, inputs, run, max(task.block.items), task.matrix_rows)
 
 
-def fitted_row(task: SolvesTask, fits: Fits, samples: int) -> Row:
+def fitted_row(task: SolvesTask, fits: Fits, samples: int) -> SolveRow:
     """Return a run's row for a number of samples."""
     system = fits.system(samples)
     solution, seconds = fits.fitter.fit(system, fits.assessor)
@@ -85,4 +85,6 @@ def fitted_row(task: SolvesTask, fits: Fits, samples: int) -> Row:
     if task.measure_memory:
         recover = partial(fits.fitter.solver.recover, replace(system, load=None))
         cells["memory_mb"] = peak_mb(recover)
-    return Row(cells, kept("solution", *solution_contents(solution)) if task.keep_solutions else ())
+    return SolveRow(
+        cells, kept("solution", *solution_contents(solution)) if task.keep_solutions else ()
+    )

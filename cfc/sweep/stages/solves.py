@@ -15,7 +15,7 @@ from cfc.sweep.running.tasks import SolvesTask
 from cfc.sweep.running.workers import map_runs
 from cfc.sweep.stages.samples import fits_of, fitted_row
 from cfc.sweep.store import files
-from cfc.sweep.store.rows import Row, row_arrays
+from cfc.sweep.store.rows import SolveRow, row_arrays
 
 # tracemalloc sees every thread of a process.
 _MEMORY_LOCK = threading.Lock()
@@ -28,7 +28,7 @@ def store_solves(task: SolvesTask) -> list[str]:
     return [row.traceback for rows in runs for row in rows if row.traceback]
 
 
-def solve_run(task: SolvesTask, run: int) -> list[Row]:
+def solve_run(task: SolvesTask, run: int) -> list[SolveRow]:
     """Return a row for each item of the task's block."""
     with _MEMORY_LOCK if task.measure_memory else nullcontext():
         if task.recipe.tolerance is not None:
@@ -41,7 +41,7 @@ def solve_run(task: SolvesTask, run: int) -> list[Row]:
         return [_recorded(partial(fitted_row, task, fits, m)) for m in task.block.items]
 
 
-def _recorded(solve: Callable[[], Row]) -> Row:
+def _recorded(solve: Callable[[], SolveRow]) -> SolveRow:
     """Turn a solve's failure into a row, unless the machine caused it and a retry may succeed."""
     try:
         with numerical():
@@ -50,4 +50,4 @@ def _recorded(solve: Callable[[], Row]) -> Row:
         raise
     except Exception as error:
         cells = {"status": Status.FAILED, "message": f"{type(error).__name__}: {error}"}
-        return Row(cells, traceback=traceback.format_exc())
+        return SolveRow(cells, traceback=traceback.format_exc())

@@ -26,7 +26,7 @@ from cfc.sweep.store.rows import (
     MOST_AXES,
     TRAIN_COLUMNS,
     VALUE,
-    Row,
+    SolveRow,
     history_columns,
     kept,
     point_columns,
@@ -52,7 +52,7 @@ def result_of(recipe: Recipe, posed: Posed, solver: Solver, run: int) -> Result:
     )
 
 
-def tolerance_row(task: SolvesTask, posed: Posed, solver: Solver, run: int) -> Row:
+def tolerance_row(task: SolvesTask, posed: Posed, solver: Solver, run: int) -> SolveRow:
     """Return a run's row."""
     warnings.simplefilter("ignore", ConvergenceWarning)  # the row has the status
     recipe, start = task.recipe, time.perf_counter()
@@ -83,7 +83,7 @@ def tolerance_row(task: SolvesTask, posed: Posed, solver: Solver, run: int) -> R
     cells |= {VALUE + name: number for name, number in zip(names, numbers, strict=True)}
     if task.measure_memory:
         cells["memory_mb"] = peak_mb(partial(result_of, recipe, posed, solver, run))
-    return Row(cells, kept(*result_contents(result)) if task.keep_solutions else ())
+    return SolveRow(cells, kept(*result_contents(result)) if task.keep_solutions else ())
 
 
 def _values(result: History | Response) -> dict[str, float]:

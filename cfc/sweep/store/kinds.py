@@ -37,7 +37,7 @@ _SECONDS_A_CUBE, _SECONDS_A_SQUARE = 1.2e-9, 5e-7
 """A reference takes the cube of its columns to solve, and their square to assemble."""
 
 
-class Columns(NamedTuple):
+class ColumnCounts(NamedTuple):
     """How many columns of a matrix are stored, and how many a solver sees."""
 
     stored: int
@@ -76,16 +76,16 @@ class IndexFile(Dataset):
             return min(dim, int(self.description["order"]).bit_length() - 1)
         return dim if self.order is None else min(dim, self.size.bit_length())
 
-    def columns(self, problem: SweptProblem) -> Columns:
+    def columns(self, problem: SweptProblem) -> ColumnCounts:
         """Count the columns that `Basis.of` gives."""
         equation = problem.equation
         if self.order is None or equation.boundary:
             basis = Basis.of(self.indices, problem.scheme)
-            return Columns(len(basis.stored), len(basis.indices))
+            return ColumnCounts(len(basis.stored), len(basis.indices))
         constant = problem.scheme.has_constant
         stored = self.size // 2 if equation.operator.real else self.size
         solved = self.size // 2 if equation.real else self.size
-        return Columns(stored + constant, solved + constant)
+        return ColumnCounts(stored + constant, solved + constant)
 
     @property
     def prefix(self) -> str:

@@ -41,7 +41,7 @@ IN_TIME = ("norm", "integral")
 Arrays = Sequence[tuple[str, Values]]
 
 
-class Row(NamedTuple):
+class SolveRow(NamedTuple):
     """One solve: its cells, the arrays of its solution if that is kept, and why it failed."""
 
     cells: Mapping[str, Any]
@@ -97,7 +97,7 @@ def solution_prefix(run: int, item: int) -> str:
     return f"solutions/run{run}_m{item}/"
 
 
-def row_arrays(block: Block, runs: Sequence[Sequence[Row]]) -> Iterator[tuple[str, Values]]:
+def row_arrays(block: Block, runs: Sequence[Sequence[SolveRow]]) -> Iterator[tuple[str, Values]]:
     """Yield one array a column, of shape (items, runs), and then those of the kept solutions."""
     given = {name for rows in runs for row in rows for name in row.cells}
     more = sorted(n for n in given if n.startswith(VALUE) or n in ("samples", *TRAIN_COLUMNS))
