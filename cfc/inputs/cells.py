@@ -11,9 +11,10 @@ from cfc.arrays import Values
 from cfc.errors import InputError, brief
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
-_SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "D": "e", "d": "e"})
+_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{FULLWIDTH FULL STOP},Dd", "--..ee")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]$|N/A$)")  # not a spreadsheet's #N/A or #DIV/0!
+MISSING = re.compile(r'#.*|n/?a|null|none|\?|""', re.IGNORECASE)
 TOP_LINES = 200
 
 
@@ -48,13 +49,14 @@ def as_number(cell: str) -> complex | None:
     try:
         return float(cell)
     except ValueError:
-        text = cell.translate(_SIGNS).replace(",", ".").removeprefix("'")
+        text = cell.translate(_SIGNS).removeprefix("'")
     if text.startswith("(") and not text.endswith(("j)", "i)")):
         return None  # accountants mean a negative number, and Python would read a positive one
     try:
-        return complex(re.sub(r" ?([-+]) ?", r"\1", re.sub(r"i(\)?)$", r"j\1", text)))
+        number = complex(re.sub(r" ?([-+]) ?", r"\1", re.sub(r"i(\)?)$", r"j\1", text)))
     except ValueError:
         return None
+    return number if number.imag else number.real
 
 
 def count_numbers(cells: list[str]) -> int:

@@ -41,6 +41,12 @@ def counts_rows(column: Values) -> bool:
     return bool(column[0] in (0, 1) and (np.diff(column) == 1).all())
 
 
+def are_placeholders(headings: list[str]) -> bool:
+    """Say whether headings are R's for unnamed columns: V1, V2, ..., after any for row names."""
+    names = headings[1:] if headings[:1] == [""] else headings
+    return bool(names) and names == [f"V{k}" for k in range(1, len(names) + 1)]
+
+
 @dataclass(frozen=True)
 class Wanted:
     """The columns that a table must have."""

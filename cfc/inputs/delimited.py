@@ -1,7 +1,7 @@
 """Tables of numbers in text, as programs and spreadsheets write them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cfc.arrays import Values
@@ -10,13 +10,15 @@ from cfc.inputs import borders
 from cfc.inputs.cells import (
     COMMENT,
     DELIMITERS,
+    MISSING,
     TOP_LINES,
     Row,
+    as_number,
     count_numbers,
     finite_numbers,
     split,
 )
-from cfc.inputs.columns import Wanted, column_name, counts_rows
+from cfc.inputs.columns import Wanted, are_placeholders, column_name, counts_rows
 
 _UNIT = re.compile(r"-?|\[.*\]|\([^0-9].*\)|[^\W\d][^.,]{0,15}|°")
 _LEAD = re.compile(r"^[#% ]*(?:columns? ?[:=] *)?", re.IGNORECASE)
@@ -90,7 +92,9 @@ def _bare_rows(lines: list[str], wanted: Wanted) -> _Layout:
 def _require_title(number: int, line: str, delimiter: str, row: list[str], wanted: Wanted) -> None:
     """Refuse a line above bare rows that may be a header with other names, or a mistyped row."""
     cells, counting = _headings(line, delimiter), list(map(str, range(len(row))))
-    if row == counting or cells == ["", *counting[:-1]]:  # pandas' names, below any title
+    if (row == counting and len(row) > 2) or cells == ["", *counting[:-1]]:
+        return  # pandas' names, below any title
+    if are_placeholders(cells):
         return
     names = [column_name(cell) in wanted.names for cell in cells]
     aligned = max(len(row) - 1, 2) <= len(cells) <= len(row)
@@ -116,27 +120,47 @@ def parse_table(text: str, wanted: Wanted, header: bool | None = None) -> Values
     lines = text.split("\n")
     layout = _layout(lines, wanted)
     rows = borders.without_footer(list(_rows(lines, layout)))
-    if layout.header and rows and _is_units(rows[0][1]):
+    if layout.header and rows and _is_units(rows[0].cells):
         del rows[0]
     if not rows:
         raise InputError("it has no rows below its header. Give one row a point.")
-    width = len(layout.header or rows[0][1])
-    columns = wanted.find(layout.header) if layout.header else list(range(width))
-    if layout.header and all(cells[0] == str(k) for k, (_, cells) in enumerate(rows, 1)):
-        shift = int(all(len(cells) == width + 1 for _, cells in rows))  # R names no row numbers
-        columns, width = [column + shift for column in columns], width + shift
-    for number, cells in rows:
-        short = len(cells) < width and layout.delimiter == " "  # a gap could be anywhere
+    width = len(layout.header or rows[0].cells)
+    if not layout.header:
+        table = _numbers(rows, range(width), width, layout.delimiter)
+        if 0 <= width - len(wanted.names) <= 1:  # anything else may yet be read as a matrix
+            table = borders.below_header(table, rows[0].cells, header, keys=wanted.values)
+        return wanted.by_position(table)
+    if all(cells[0] == str(k) and len(cells) == width + 1 for k, (_, cells) in enumerate(rows, 1)):
+        rows = [Row(line, cells[1:]) for line, cells in rows]  # R names no row numbers
+    columns = wanted.find(_without_labels(layout.header, rows, wanted))
+    table = _numbers(rows, columns, width, layout.delimiter)
+    if wanted.values and len(table) > 9 and counts_rows(table[:, -1]):
+        raise InputError(f"its column f counts the rows. Check that the header names {wanted}.")
+    return table
+
+
+def _without_labels(header: list[str], rows: list[Row], wanted: Wanted) -> list[str]:
+    """Blank the heading of each further column of words, which cannot be the values."""
+
+    def is_word(cell: str) -> bool:
+        return cell[:1].isalpha() and as_number(cell) is None and not MISSING.fullmatch(cell)
+
+    headings = list(header)
+    for k, name in enumerate(wanted.plain_names(header)):
+        further = wanted.name is None and name not in wanted.names
+        if further and all(k < len(cells) and is_word(cells[k]) for _, cells in rows):
+            headings[k] = ""
+    return headings
+
+
+def _numbers(rows: list[Row], columns: Sequence[int], width: int, delimiter: str) -> Values:
+    """Return some columns of a table that has `width` in all."""
+    for line, cells in rows:
+        short = len(cells) < width and delimiter == " "  # a gap could be anywhere
         if short or not max(columns) < len(cells) <= width:
             raise InputError(
-                f"line {number} has {len(cells)} cells, and the table has {width} columns. Fill "
+                f"line {line} has {len(cells)} cells, and the table has {width} columns. Fill "
                 "or remove it; with decimal commas, separate the cells by semicolons."
             )
-    used = [(number, cells[column]) for number, cells in rows for column in columns]
-    table = finite_numbers(used).reshape(len(rows), -1)
-    if layout.header and wanted.values and len(table) > 9 and counts_rows(table[:, -1]):
-        raise InputError(f"its column f counts the rows. Check that the header names {wanted}.")
-    if layout.header:
-        return table
-    fits = 0 <= width - len(wanted.names) <= 1  # anything else may yet be read as a matrix
-    return wanted.by_position(borders.below_header(table, rows[0][1], header) if fits else table)
+    used = [(line, cells[column]) for line, cells in rows for column in columns]
+    return finite_numbers(used).reshape(len(rows), -1)

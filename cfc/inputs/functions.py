@@ -147,7 +147,9 @@ class _Reader:
         try:
             matrix = None if self.layout else parse_matrix(text, header)
         except MatrixError as error:
-            raise (refusal if self._is_narrow(error.columns) else error) from None
+            raise (
+                refusal if error.columns > 1 and self._is_narrow(error.columns) else error
+            ) from None
         if matrix is None:
             raise refusal
         if matrix.coordinates is None:

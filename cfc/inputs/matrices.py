@@ -1,6 +1,7 @@
 """A matrix of numbers in text: the values on a grid in one or two variables."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from cfc.inputs.cells import (
     finite_numbers,
     split,
 )
-from cfc.inputs.columns import column_name, counts_rows
+from cfc.inputs.columns import are_placeholders, column_name, counts_rows
 from cfc.inputs.doubts import doubt
 
 _FEWEST_LABELS = 3
@@ -70,29 +71,58 @@ def _is_blank_or_comment(line: str) -> bool:
 def _below_titles(
     titles: list[Row], rows: list[Row], lines: list[str], header: bool | None
 ) -> Matrix | None:
+    """Read the rows of numbers, with any border or names that end the lines above them."""
     margin = min(next((k for k, cell in enumerate(row.cells) if cell), 0) for row in rows)
-    rows = [Row(line, own[margin:]) for line, own in rows]
-    width, above = len(rows[0].cells), [Row(line, own[margin:]) for line, own in titles[-2:]]
-    # pandas writes the name of the rows in the corner, or below it if the columns' name is there.
-    below = above.pop().cells[0] if len(above) == 2 and len(above[1].cells) == 1 else ""
-    labelled = bool(above) and count_numbers(above[-1].cells[1:]) == width - 1 >= _FEWEST_LABELS
-    if labelled:
-        rows.insert(0, above[-1])
-        titles = [title for title in titles if title.line < above[-1].line]
-    for line, own in titles:
-        cells = own if width > 1 else re.split("[\t;| ]+|,(?![0-9]+$)", lines[line - 1].strip())
-        borders.check_title(line, cells, max(rows, key=lambda row: len(str(row.cells))).cells)
-    names = titles[-1].cells[margin:] if titles and not labelled else []
-    if not header and len(names) > 1 and (len(names) == width or "x1" in map(column_name, names)):
+    rows = [Row(line, cells[margin:]) for line, cells in rows]
+    above = [Row(line, cells[margin:]) for line, cells in titles]
+    width = len(rows[0].cells)
+    if border := _named_border(above, width):
+        top, labels = border
+        _check_titles([title for title in titles if title.line < top.line], [top, *rows], lines)
+        return _bordered([top, *rows], labels)
+    _check_titles(titles, rows, lines)
+    names = above[-1].cells if above else []
+    if are_placeholders(names):
+        if width == len(names) + bool(names[0]):  # R starts each row with its name
+            rows = [Row(line, cells[1:]) for line, cells in rows]
+        header = False
+    elif not header and _head_a_table(names, width):
         return None
-    if not labelled and rows[0].cells[0]:
-        # A line of names is itself the header that the user speaks of.
-        values = borders.below_header(_values(rows), rows[0].cells, header and len(names) != width)
-        _check_gaps(values, [row.line for row in rows[-len(values) :]], lines)
-        return Matrix(values)
-    corner, rows[0] = rows[0].cells[0], Row(rows[0].line, ["0", *rows[0].cells[1:]])
-    names = [below, corner] if labelled and below else [*re.split(r" *[\\/] *", corner), ""]
-    return _bordered(_values(rows), rows[0].line, corner, (names[0], names[1]))
+    if not rows[0].cells[0]:
+        return _bordered(rows, ("", ""))
+    # A line of names is itself the header that the user speaks of.
+    values = borders.below_header(_values(rows), rows[0].cells, header and len(names) != width)
+    _check_gaps(values, [row.line for row in rows[-len(values) :]], lines)
+    return Matrix(values)
+
+
+def _named_border(above: list[Row], width: int) -> tuple[Row, tuple[str, str]] | None:
+    """Find coordinates after a word in the corner, and the names of the rows and the columns."""
+
+    def is_border(row: Row) -> bool:
+        return count_numbers(row.cells[1:]) == width - 1 >= _FEWEST_LABELS
+
+    # pandas writes the name of the rows in the corner, or below it if the columns' name is there.
+    if len(above) > 1 and len(above[-1].cells) == 1 and is_border(above[-2]):
+        return above[-2], (above[-1].cells[0], above[-2].cells[0])
+    if above and is_border(above[-1]):
+        down, across, *_ = *re.split(r" *[\\/] *", above[-1].cells[0]), ""
+        return above[-1], (down, across)
+    return None
+
+
+def _head_a_table(names: list[str], width: int) -> bool:
+    """Say whether words name each column, or a variable. The x in "8 x 12 grid" is none."""
+    has_variable = "x1" in map(column_name, names) and not count_numbers(names)
+    return len(names) > 1 and (len(names) == width or has_variable)
+
+
+def _check_titles(titles: list[Row], rows: list[Row], lines: list[str]) -> None:
+    longest = max(rows, key=lambda row: len(str(row.cells))).cells if titles else []
+    for line, cells in titles:
+        if len(longest) == 1:  # one column shows no delimiter
+            cells = re.split("[\t;| ]+|,(?![0-9]+$)", lines[line - 1].strip())
+        borders.check_title(line, cells, longest)
 
 
 def _values(rows: list[Row]) -> Values:
@@ -107,22 +137,18 @@ def _values(rows: list[Row]) -> Values:
 
 
 def _check_gaps(values: Values, numbers: list[int], lines: list[str]) -> None:
-    """Doubt a line or a column without numbers where the shape suggests that values are lost."""
+    """Doubt a line or a column without numbers where the shape suggests that values are lost.
+
+    The rows stand in the lines with these `numbers`.
+    """
     height, width = values.shape
-    steps = np.diff(numbers)
-    seams = (np.flatnonzero(steps > steps.min(initial=len(lines))) + 1).tolist()
+    # A line with delimiters alone is a row of empty cells, and more than a blank line.
     empty = [k for k, line in enumerate(lines, 1) if line.strip(" ") and not line.strip(' \t,;"')]
-    blocks = {*np.diff([0, *seams, height]).tolist()}
-    suspects = []
-    for row in seams if height != width else ():
-        has_cells = width == 1 or any(numbers[row - 1] < k < numbers[row] for k in empty)
-        suggested = has_cells or len(blocks) == 1 or height + len(seams) == width
-        if blocks == {width} or (suggested and not borders.continues(values, row)):
-            suspects.append(f"line {numbers[row - 1] + 1}")
+    suspects = [f"line {numbers[row - 1] + 1}" for row in _breaks(values, numbers, empty)]
     if height + len(empty) == width:
         suspects += [f"line {k}" for k in empty if not numbers[0] < k < numbers[-1]]
-    ends = (lines[k - 1].strip(" ")[:1] + lines[k - 1].strip(" ")[-1:] for k in numbers)
-    if height == width + 1 > 2 and all({*own} & {",", ";"} for own in ends):
+    texts = [lines[k - 1].strip(" ") for k in numbers]
+    if height == width + 1 > 2 and all(text != text.strip(",;") for text in texts):
         suspects.append("a column at its side")
     if suspects:
         doubt(
@@ -132,7 +158,26 @@ def _check_gaps(values: Values, numbers: list[int], lines: list[str]) -> None:
         )
 
 
-def _bordered(values: Values, line: int, corner: str, names: tuple[str, str]) -> Matrix:
+def _breaks(values: Values, numbers: list[int], empty: list[int]) -> Iterator[int]:
+    """Yield each row below a gap that may stand for a lost row, or part two matrices."""
+    height, width = values.shape
+    steps = np.diff(numbers)
+    seams = (np.flatnonzero(steps > steps.min(initial=numbers[-1])) + 1).tolist()
+    first, *others = np.split(values, seams)
+    alike = height != width and all(block.shape == first.shape for block in others)
+    # Periodic blocks run smoothly into each other, but then each also runs into itself.
+    whole = len(first) == width or borders.continues(np.vstack([first, first]), len(first))
+    for row in seams:
+        has_cells = width == 1 or any(numbers[row - 1] < k < numbers[row] for k in empty)
+        suggested = has_cells or alike or height + len(seams) == width
+        if (alike and whole) or (suggested and not borders.continues(values, row)):
+            yield row
+
+
+def _bordered(rows: list[Row], names: tuple[str, str]) -> Matrix:
+    """Read a matrix with its coordinates in the first row and the first column."""
+    line, (corner, *top) = rows[0]
+    values = _values([Row(line, ["0", *top]), *rows[1:]])
     labels = [values[1:, 0].real, values[0, 1:].real]
     if any(abs(np.sign(np.diff(label)).sum()) < len(label) - 1 for label in labels):
         raise InputError(

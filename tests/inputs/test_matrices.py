@@ -1,5 +1,7 @@
 """No number in a text or a sheet is dropped or added without a word."""
 
+from pathlib import Path
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 
 import cfc
 from cfc.inputs.functions import read_function
+from cfc.inputs.tables import read_points
 from tests.helpers import TAU
 from tests.inputs.test_libraries import SEEDS, F, X, random_field, read
 
@@ -239,3 +242,100 @@ def test_an_array_formula_that_was_never_calculated(here):
         book.add_worksheet().write_array_formula("A1:A16", "{=3 + SIN(ROW(A1:A16))}")
     with pytest.raises(cfc.InputError, match="never calculated"):
         read("a.xlsx", (16,), layout="grid")
+
+
+NODES = np.arange(32) / 32
+BUMP = 100 * np.exp(-((NODES[:, None] - 0.5) ** 2 + (NODES - 0.5) ** 2) / 0.03)
+WAVE = 2 + np.outer(np.sin(TAU * np.arange(12) / 12 + 1), np.cos(TAU * np.arange(11) / 11))
+
+
+def values_in(content, dim, **keys):
+    Path("a").write_text(content, encoding="utf-8")
+    return read_function({"file": "a", **keys}, dim, forcing=True).values
+
+
+@pytest.mark.parametrize(
+    ("content", "dim", "cause"),
+    [
+        (text(np.c_[NODES, BUMP]), 2, "first column is evenly spaced"),
+        (text(np.c_[range(8), X, F]), 2, "first column is evenly spaced"),
+        (text([[0], *BUMP[:, 16:17]]), 1, "'0', could be a header"),
+        (text([[8], *10 * F[:, :1]]), 1, "'8', could be a header"),
+        (text(WAVE) + "\n" + text(1.01 * WAVE), 2, "line 13 .* two matrices"),
+        (text([*WAVE[:5], [""] * 11, *WAVE[6:]]), 2, "line 6 has no numbers"),
+        ("about " + text(F[:, :1]), 1, "line 1.* looks like a row"),
+        ('""\n' + text(F[:, :1]), 1, "line 1.* looks like a row"),
+        (text([*F[:, :1], ["NaN"]]), 1, "line 9: 'NaN'"),
+        ("value,place\n0,1\n" + text(np.c_[F[:, 0], X]), 1, "neither a row"),
+    ],
+    ids=range(10),
+)
+def test_what_smoothness_or_shape_could_hide(here, content, dim, cause):
+    with pytest.raises((cfc.InputError, cfc.InputWarning), match=cause):
+        values_in(content, dim)
+
+
+R_NAMES = [f'"V{k}"' for k in range(1, 12)]
+R_ROWS = [[f'"{k}"', *row] for k, row in enumerate(WAVE, 1)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        text([R_NAMES, *WAVE]),
+        text([['""', *R_NAMES], *R_ROWS]),
+        text([R_NAMES, *R_ROWS], " "),
+        "A grid of 12 x 11 nodes\n" + text(WAVE, " "),
+        text(WAVE, ";").replace(".", ","),
+        text(WAVE).replace(".", "\N{FULLWIDTH FULL STOP}", 1),
+    ],
+    ids=["R", "R with row names", "write.table", "x in a title", "decimal commas", "full width"],
+)
+def test_further_spellings_of_a_matrix(here, content):
+    np.testing.assert_array_equal(values_in(content, 2), WAVE, strict=True)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["x", "site", "rho"], *([x, "north", f] for x, f in zip(X, F[:, 0], strict=True))],
+        [['""', "V1", "V2"], *([k + 1, X[k], F[k, 0]] for k in range(8))],
+    ],
+    ids=["a column of words", "R"],
+)
+def test_further_spellings_of_a_table(here, rows):
+    np.testing.assert_array_equal(values_in(text(rows), 1), F[:, 0])
+
+
+def test_a_column_of_missing_values_is_no_column_of_words(here):
+    with pytest.raises(cfc.InputError, match="Choose the values"):
+        values_in(text([["x", "rho", "error"], *([x, "NA", 0.1] for x in X)]), 1)
+
+
+@pytest.mark.parametrize(
+    ("content", "points"),
+    [
+        ("0\n0.5\n1\n", [[0], [0.5], [1]]),
+        ("5\n0.1\n0.2\n", [[5], [0.1], [0.2]]),
+        ("0,1\n0.5,0.5\n", [[0, 1], [0.5, 0.5]]),
+        ("name,kind,by,x,y\nprobe one,a,b,0,0\nprobe two,a,b,1,1\n", [[0, 0], [1, 1]]),
+    ],
+)
+def test_a_few_typed_points(here, content, points):
+    (here / "a").write_text(content)
+    assert read_points(here / "a", len(points[0])).tolist() == points
+
+
+def test_a_doubt_of_points_has_a_remedy_without_keys(here):
+    rows = text(np.random.default_rng(0).random((9, 2)))
+    (here / "a").write_text(f"0,1\n{rows}")
+    with pytest.warns(cfc.InputWarning, match="Start the file with the names"):
+        read_points(here / "a", 2)
+    (here / "a").write_text(f"x1,x2\n0,1\n{rows}")
+    assert len(read_points(here / "a", 2)) == 10
+
+
+def test_a_row_of_formulas_inside_a_table(here):
+    sheet("a.xlsx", [["x", "y", "f"], *TABLE[:5], ["=A6", "=B6+1/8", "=C6"], *TABLE[6:]])
+    with pytest.warns(cfc.InputWarning, match="whole row.*never calculated"):
+        read_function({"file": "a.xlsx"}, 2, forcing=True)

@@ -66,9 +66,9 @@ def _numbers(rows: list[list[str]]) -> list[tuple[int, int]]:
 
 
 def _check_sides(rows: list[list[str]], blanks: _Places) -> None:
-    """Doubt formulas without results that fill a whole side of the numbers, and have no heading."""
+    """Doubt formulas without results that fill a row, or a side of the numbers with no heading."""
     down, across = (range(min(own), max(own) + 1) for own in zip(*_numbers(rows), strict=True))
-    sides = [{(i, j) for j in across} for i in (down.start - 1, down.stop)]
+    sides = [{(i, j) for j in across} for i in range(down.start - 1, down.stop + 1)]
     if not down.start or not any(rows[down.start - 1][across.start + 1 :]):
         sides += [{(i, j) for i in down} for j in (across.start - 1, across.stop)]
     if any(side <= blanks for side in sides):
