@@ -23,20 +23,16 @@ def unpacked(name: str, stored: Values, attributes: Mapping[str, Any], fill: Any
     written = stored.real
     if "true" in str(attributes.get("_Unsigned")).lower() and stored.dtype.kind == "i":
         stored = stored.view(stored.dtype.str.replace("i", "u"))
-    # A word marks no number.
-    given = {k: np.ravel(v) for k, v in attributes.items() if np.ravel(v).dtype.kind in "iuf"}
-    scale = given["scale_factor"][0] * 1.0 if "scale_factor" in given else None
-    values = stored if scale is None else stored * scale
-    values = values + given["add_offset"][0] * 1.0 if "add_offset" in given else values
+    given = {key: own for key in attributes if len(own := _numbers(attributes[key]))}
+    for key in sorted({"scale_factor", "add_offset"} & {*attributes} - {*given}):
+        raise InputError(f"the {key} of {name} is no number. Correct it, or remove it.")
+    values = _scaled(stored, given)
     typed = {key: _as_stored(numbers, written.dtype, stored.real) for key, numbers in given.items()}
-    marks = [*typed.get("_FillValue", []), *typed.get("missing_value", [])]
-    missing, invalid = np.isin(stored.real, marks), _outside(stored.real, typed, 0)
-    if invalid.any() and not _outside(values.real, given, abs(scale or 0)).any():
-        # The limits fit the unpacked values. Their type should say so, and often does not.
-        kinds = {numbers.dtype.kind for key, numbers in given.items() if key.startswith("valid")}
-        if stored.dtype.kind in kinds and invalid.mean() < 0.25:
-            evidence = f"{name} is within its valid range only once it is unpacked"
-            doubt(evidence, "Every node is read", f"{_REMEDY} Give the range in packed units.")
+    missing = np.isin(stored.real, [*typed.get("_FillValue", []), *typed.get("missing_value", [])])
+    invalid = _outside(stored.real, typed, 0)
+    step = abs(given.get("scale_factor", [0])[0])
+    if invalid.any() and not _outside(values.real, given, step).any():
+        _check_unpacked_limits(name, stored, invalid, given)
     else:
         missing |= invalid
     if fill is not None and "_FillValue" not in given:
@@ -47,6 +43,39 @@ def unpacked(name: str, stored: Values, attributes: Mapping[str, Any], fill: Any
             f"first at {np.argwhere(missing)[0].tolist()}. {_REMEDY}"
         )
     return np.asarray(values)
+
+
+def _numbers(attribute: Any) -> Values:
+    """Return the numbers in an attribute, which may spell them as text. A word marks none."""
+    numbers = np.ravel(attribute)
+    try:
+        return numbers if numbers.dtype.kind in "iuf" else numbers.astype(np.float64)
+    except (TypeError, ValueError):
+        return np.empty(0)
+
+
+def _scaled(stored: Values, given: Mapping[str, Values]) -> Values:
+    """As in netCDF4, a lone factor of 1 or offset of 0 leaves the type, and so the precision."""
+    scale, offset = given.get("scale_factor"), given.get("add_offset")
+    if scale is not None and (scale[0] != 1 or offset is not None):
+        stored = stored * (scale[0] * 1.0)
+    if offset is not None and (offset[0] != 0 or scale is not None):
+        stored = stored + offset[0] * 1.0
+    return stored
+
+
+def _check_unpacked_limits(
+    name: str, stored: Values, invalid: Values, given: Mapping[str, Values]
+) -> None:
+    """Doubt limits that fit only the unpacked values, but have the kind of the stored ones.
+
+    Many files mistype them so. Then the nodes that are `invalid` as stored are many, and differ.
+    """
+    limits = [numbers for key, numbers in given.items() if key.startswith("valid")]
+    same_kind = any((own.dtype.kind == "f") == (stored.dtype.kind == "f") for own in limits)
+    if same_kind and (invalid.mean() < 0.25 or np.ptp(stored.real[invalid]) == 0):
+        evidence = f"{name} is within its valid range only once it is unpacked"
+        doubt(evidence, "Every node is read", f"{_REMEDY} Give the range in packed units.")
 
 
 def _as_stored(numbers: Values, written: np.dtype[Any], stored: Values) -> Values:
