@@ -91,6 +91,17 @@ def _doubt_coordinates(names: str, cause: InputError) -> None:
     doubt(evidence, "It is read without them", f"To use them, mend this: {cause}")
 
 
+def _may_be_in_other_units(path: str, beside: dict[int, Array]) -> bool:
+    """Say whether inferred coordinates must pass as a grid's, which are checked against the domain.
+
+    A list of values takes any points, if it shares their group or they lie in the unit cell.
+    """
+    if not all(map(placing.is_axis, beside.values())):
+        return False
+    in_unit_cell = all(np.abs(own.read() - 0.5).max() <= 0.5 for own in beside.values())
+    return len(beside) > 1 or not ("/" in path or in_unit_cell)
+
+
 @dataclass(frozen=True)
 class _Reader:
     entry: Mapping[str, Any]
@@ -182,7 +193,7 @@ class _Reader:
             return self._placed(array, arrays, beside)
         try:
             found = self._placed(array, arrays, beside)
-            if self.scattered and not all(map(placing.is_axis, beside.values())):
+            if self.scattered and not _may_be_in_other_units(path, beside):
                 return found
             grid = _as_grid(found, dim)
         except InputError as error:

@@ -2,6 +2,8 @@
 
 import itertools
 import re
+from contextlib import suppress
+from enum import Enum, auto
 from posixpath import basename, dirname
 
 import numpy as np
@@ -46,66 +48,117 @@ def coordinates_in(arrays: Arrays, dim: int) -> dict[str, int]:
     return {path: axis for path, axis in found.items() if axis is not None}
 
 
+class _Claim(Enum):
+    """How an array that is named as coordinates stands to the values."""
+
+    OWN = auto()
+    INFERRED = auto()
+    """Used, if it fits the domain too."""
+    DOUBTED = auto()
+    """Not used, but told of."""
+
+
 def coordinates_of(
     path: str, arrays: Arrays, dim: int, *, said: bool
 ) -> tuple[dict[int, Array], str]:
     """Return an array's coordinates by variable, and the names of any that are only inferred.
 
-    Those that share its dimensions, or stand with it at the root, belong to it. Others are inferred
-    if they fit it and stand in its group, in one above it, or in one that is named as a mesh is.
     The user may have `said` where the nodes lie in their cells.
     """
-    array, parts = arrays[path], dirname(path).split("/")
-    groups = ["/".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
-    keys, lengths = {*array.dimension_keys}, array.squeezed_shape
-    scales = {each.scale for each in array.squeezed_dimensions}
-    ranked: dict[int, list[tuple[tuple[int, ...], str]]] = {}
-    certain, unused = set(), []
-    for other, axis in coordinates_in(arrays, dim).items():
-        own, group = arrays[other], dirname(other)
-        attached, sides = set() < {*own.dimension_keys} <= keys, own.squeezed_shape
-        near = group in groups or other in scales or bool(_MESH.search(group))
-        if other == path or (not near if attached else keys and "" not in scales):
-            continue  # they are of another grid
-        fits = axis < dim and (sides == lengths or (len(sides) == 1 and sides[0] in lengths))
-        edges = not fits and all(side - 1 in lengths for side in sides)
-        limits = not fits and sides == [2]
-        at_root = "/" not in other + path and not (keys and own.dimensions)
-        if attached or (at_root and not edges and not limits):
-            certain.add(other)
-        if other in certain or (fits and near):
-            distance = groups.index(group) if group in groups else len(groups)
-            ranked.setdefault(axis, []).append(
-                ((distance, not attached, other not in scales), other)
-            )
-        elif fits or edges:
-            # They confirm the plain reading if they are even, and start where it does.
-            even = len(sides) > 1 or rises_evenly(own.read())
-            if not even or not (said or (fits and own.read().flat[0] == 0)):
-                unused.append(other)
-    nearest = {axis: [p for r, p in own if r == min(own)[0]] for axis, own in ranked.items()}
-    paths = [other for axis in sorted(nearest) for other in nearest[axis]]
-    if any(len(own) > 1 or (axis >= dim and not keys) for axis, own in nearest.items()):
-        evidence = f"it has the coordinates {', '.join(paths)}, and dim = {dim}"
-        doubt(evidence, "They are not used", "Correct dim, or those names.", likely=bool(certain))
+    array, axes = arrays[path], coordinates_in(arrays, dim)
+    axes.pop(path, None)
+    claims = {other: _claim(path, other, arrays, axes[other], dim, said) for other in axes}
+    ranks = {
+        other: _rank(path, other, arrays)
+        for other, claim in claims.items()
+        if claim in (_Claim.OWN, _Claim.INFERRED)
+    }
+    best = {axes[other]: ranks[other] for other in sorted(ranks, key=ranks.__getitem__)[::-1]}
+    used = sorted((own for own in ranks if ranks[own] == best[axes[own]]), key=axes.__getitem__)
+    beyond = max(best, default=0) >= dim and not array.dimension_keys
+    if beyond or len(used) > len(best):
+        evidence = f"it has the coordinates {', '.join(used)}, and dim = {dim}"
+        likely = beyond or _Claim.OWN in claims.values()
+        doubt(evidence, "They are not used", "Correct dim, or those names.", likely=likely)
         return {}, ""
-    if unused and not nearest:
+    if not used and (doubted := [other for other in claims if claims[other] is _Claim.DOUBTED]):
         doubt(
-            f"{', '.join(unused[:6])} may be coordinates, or the edges of cells",
+            f"{', '.join(doubted[:6])} may be coordinates, or the edges of cells",
             f"{path} is read without them",
             "Say with `centred` whether its values lie at the centres of equal cells, or put "
             "coordinates of its size in its group.",
         )
-    # Dimensions that the values lack say nothing of how coordinates go with them.
-    return {
-        axis: own if {*own.dimension_keys} <= keys else own._replace(dimensions=())
-        for axis, own in zip(sorted(nearest), map(arrays.__getitem__, paths), strict=True)
-    }, ", ".join(other for other in paths if other not in certain)
+    found = {}
+    for other in used:
+        own = arrays[other]
+        # Dimensions that the values lack say nothing of how coordinates go with them.
+        found[axes[other]] = own if _is_attached(own, array) else own._replace(dimensions=())
+    return found, ", ".join(other for other in used if claims[other] is _Claim.INFERRED)
 
 
-def is_axis(coordinates: Array) -> bool:
-    """Say whether coordinates are those of one axis of a regular grid."""
-    return len(coordinates.squeezed_shape) == 1 and is_even(coordinates.read().ravel())
+def _claim(path: str, other: str, arrays: Arrays, axis: int, dim: int, said: bool) -> _Claim | None:
+    """Judge `other` as the coordinates, for some `axis`, of the array at `path`.
+
+    Those that share its dimensions, or stand with it at the root, belong to it. Others are inferred
+    if they fit it and stand in its group, in one above it, or in one that is named as a mesh is.
+    """
+    array, own = arrays[path], arrays[other]
+    scales = [each.scale for each in array.squeezed_dimensions]
+    near = dirname(other) in _groups_of(path) or other in scales or _MESH.search(dirname(other))
+    if _is_attached(own, array):
+        return _Claim.OWN if near else None
+    lengths, sides = array.squeezed_shape, own.squeezed_shape
+    fits = sides == lengths or (len(sides) == 1 and sides[0] in lengths)
+    if (scales and all(scales)) or (sides == [2] and (axis >= dim or not fits)):
+        return None  # they are of another grid, or are limits
+    edges = not fits and all(side - 1 in lengths for side in sides)
+    if "/" not in path + other and not (scales and own.dimensions) and not edges:
+        return _Claim.OWN
+    if axis >= dim:  # the points of a plane mesh often have a third coordinate
+        return _Claim.INFERRED if near and sides == lengths and np.ptp(own.read()) else None
+    if fits and near:
+        return _Claim.INFERRED
+    if fits or edges:
+        return None if _confirms(own, edges=edges, said=said) else _Claim.DOUBTED
+    # A mesh may have other points. But values that are listed beside them, or along fewer axes,
+    # may have been flattened or cut short.
+    listed = len(lengths) == 1 and (dirname(other) == dirname(path) or axis > 0)
+    return _Claim.DOUBTED if near and listed else None
+
+
+def _confirms(coordinates: Array, *, edges: bool, said: bool) -> bool:
+    """Say whether coordinates are even, and start where the plain reading or the user has it."""
+    with suppress(InputError):
+        numbers = coordinates.read()
+        even = len(coordinates.squeezed_shape) > 1 or rises_evenly(numbers)
+        return even and (said or (not edges and numbers.flat[0] == 0))
+    return False
+
+
+def _groups_of(path: str) -> list[str]:
+    """Return the groups that hold an array, from its own to the root."""
+    parts = dirname(path).split("/")
+    return ["/".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
+
+
+def _is_attached(coordinates: Array, array: Array) -> bool:
+    return set() < {*coordinates.dimension_keys} <= {*array.dimension_keys}
+
+
+def _rank(path: str, other: str, arrays: Arrays) -> tuple[int, bool, bool]:
+    """Of several coordinates for one variable, those with the least rank serve."""
+    array, groups = arrays[path], _groups_of(path)
+    distance = groups.index(dirname(other)) if dirname(other) in groups else len(groups)
+    is_scale = any(each.scale == other for each in array.squeezed_dimensions)
+    return distance, not _is_attached(arrays[other], array), not is_scale
+
+
+def is_axis(array: Array) -> bool:
+    """Say whether an array could be the coordinates of one axis of a regular grid."""
+    with suppress(InputError):
+        if len(array.squeezed_shape) == 1 and not (numbers := array.read()).dtype.names:
+            return is_even(numbers.ravel())
+    return False
 
 
 def is_product(array: Array, coordinates: dict[int, Array]) -> bool:
@@ -169,37 +222,50 @@ def _order(
     dimensions: list[Dimension], hints: list[set[int]], labels: str, dim: int, *, face: bool
 ) -> list[int]:
     """Return the variable of each dimension: as the file hints, if that is possible in `dim`."""
-
-    def possible(order: list[int]) -> bool:
-        return len({*order}) == len(order) and not len(order) <= dim <= max(order, default=0)
-
-    known = [min(hint, default=None) for hint in hints]
-    free = (axis for axis in itertools.count() if axis not in known)
-    order = [
-        axis if axis is not None else position if each.name else next(free)
-        for position, (axis, each) in enumerate(zip(known, dimensions, strict=True))
-    ]
+    hinted = [min(hint, default=None) for hint in hints]
+    free = (axis for axis in itertools.count() if axis not in hinted)
+    order = []
+    for position, (axis, each) in enumerate(zip(hinted, dimensions, strict=True)):
+        if axis is None:
+            axis = position if each.name else next(free)
+        order.append(axis)
     in_face = face and len(order) < dim
-    partly = in_face and any(hints) and not all(hints)
-    if possible(order) and not partly and all(len(hint) < 2 for hint in hints):
+    partly_named = any(hints) and not all(hints)
+    conflicting = any(len(hint) > 1 for hint in hints)
+    if _is_possible(order, dim) and not conflicting and not (in_face and partly_named):
         return order
-    # The hints are of another space, as when a depth is called Z. Then a dimension that is called
-    # x2 or y keeps that variable and the others count in order, or else all keep the hints' order.
-    names = _variables_named([each.name if each.defined else "" for each in dimensions], 3)
-    order = [position if axis is None else axis for position, axis in enumerate(names)]
-    if all(hints) and len({*known}) == len(known):
-        known = [sorted(map(min, hints)).index(min(hint)) for hint in hints]
-        if not possible(order) and len(order) == dim:
-            order = [axis or 0 for axis in known]
-    agree = all(
-        axis in (None, own) or not possible([axis or 0])
-        for axis, own in zip(known, order, strict=True)
-    )
-    if in_face or not possible(order) or not agree:
+    order, agrees = _order_in_fewer_variables(dimensions, hinted, dim)
+    likely = in_face or not _is_possible(order, dim)
+    if likely or not agrees:
         doubt(
             f"its axes are {labels}",
             f"They are read as {', '.join(f'x{axis + 1}' for axis in order)}",
             "Say which variable each is, with `axes`.",
-            likely=in_face or not possible(order),
+            likely=likely,
         )
     return order
+
+
+def _is_possible(order: list[int], dim: int) -> bool:
+    """No variable may come twice, or lie beyond dim. Too many axes have a refusal of their own."""
+    return len({*order}) == len(order) and (len(order) > dim or max(order, default=0) < dim)
+
+
+def _order_in_fewer_variables(
+    dimensions: list[Dimension], hinted: list[int | None], dim: int
+) -> tuple[list[int], bool]:
+    """Order dimensions whose hints are of another space, as when a depth is called Z.
+
+    One that is called x2 or y keeps that variable and the others count in order, or else all keep
+    the order of their hints. Say too whether the result agrees with the hints.
+    """
+    names = _variables_named([each.name if each.defined else "" for each in dimensions], 3)
+    order = [position if axis is None else axis for position, axis in enumerate(names)]
+    known = [axis for axis in hinted if axis is not None]
+    if len({*known}) < len(hinted):
+        pairs = zip(hinted, order, strict=True)
+        return order, all(hint is None or hint >= dim or hint == axis for hint, axis in pairs)
+    ranks = [sorted(known).index(axis) for axis in known]
+    if not _is_possible(order, dim) and len(order) == dim:
+        return ranks, True
+    return order, order == ranks

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache, partial
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from cfc.index_sets.sparse import MAX_DIM
 from cfc.inputs.arrays import Array, Arrays, decoding
 from cfc.inputs.columns import Wanted
 from cfc.inputs.delimited import parse_table
-from cfc.inputs.doubts import reading
+from cfc.inputs.doubts import doubt, reading
 from cfc.inputs.formats import SIGNATURE_BYTES, Format, format_of
 from cfc.inputs.readers import matlab, netcdf, numpy_files, workbooks
 from cfc.inputs.text import read_bytes, read_text
@@ -77,9 +77,13 @@ def read_points(path: Path, dim: int) -> Floats:
     with contents(path, None) as (content, _):
         if isinstance(content, str):
             return checked_table(parse_table(content, wanted), wanted).real.astype(np.float64)
-        with suppress(InputError):
-            return _points({path: own for path, own in content.items() if "/" not in path}, wanted)
-        return _points(content, wanted)
+        at_root = {name: array for name, array in content.items() if "/" not in name}
+        try:
+            return _points(content, wanted)
+        except InputError:  # no arrays are named as points, or several are
+            if len(at_root) in (0, len(content)):
+                raise
+        return _points(at_root, wanted)
 
 
 def _points(arrays: Arrays, wanted: Wanted) -> Floats:
@@ -89,8 +93,17 @@ def _points(arrays: Arrays, wanted: Wanted) -> Floats:
         arrays = with_split_points(arrays, wanted.dim)
         paths = list(arrays)
         columns = wanted.find([path.rpartition("/")[2] for path in paths])
+        _check_root(arrays, paths[columns[0]], wanted.dim)
         table = table_of_columns([arrays[paths[k]].read() for k in columns], wanted)
     return checked_table(table, wanted).real.astype(np.float64)
+
+
+def _check_root(arrays: Arrays, path: str, dim: int) -> None:
+    """Doubt points in a group, if the one array at the root could be a list of points too."""
+    roots = [array for name, array in arrays.items() if "/" not in name]
+    if "/" in path and len(roots) == 1 and roots[0].size == dim * roots[0].shape[0] > 2 * dim:
+        evidence = "it has points in a group, and an array at its root that could be points"
+        doubt(evidence, f"Those in {path.rpartition('/')[0]} are read", "Save the points alone.")
 
 
 def checked_table(table: Values, wanted: Wanted) -> Values:

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.io import netcdf_file, savemat
 
 import cfc
+from cfc.inputs.functions import read_function
 from cfc.inputs.problems import make_problem
 from cfc.inputs.tables import read_points
 from tests.helpers import TAU
@@ -161,3 +162,85 @@ def test_equal_ends_on_every_axis_of_a_coarse_grid_repeat():
     values = np.sin(x + 2 * y) + np.cos(2 * x - z + 1) + np.sin(y + 2 * z + 2)
     problem = cfc.Problem(3, reaction=cfc.Grid(4 + values))
     assert problem._equation.operator.reaction.nodes.values.shape == (7, 7, 7)
+
+
+def forcing(dim=2, **items):
+    hdf5("a.h5", **items)
+    return read_function({"file": "a.h5"}, dim, forcing=True)
+
+
+def test_an_empty_array_is_no_candidate(here):
+    savemat("a.mat", {"k": F, "options": np.zeros((0, 0))})
+    np.testing.assert_allclose(read("a.mat"), F)
+
+
+@pytest.mark.parametrize(
+    ("items", "values"),
+    [
+        ({"t": np.arange(500.0), "run/f": F}, F),
+        ({"t": np.arange(500.0), "run/f": F[0]}, F[0]),
+        ({"history": np.ones(500), "run/f": F}, F),
+        ({"k": F, "params/values": np.ones(9)}, F),
+        ({"x": X[:4], "y": X[:4], "f": F[0, :4], "covariance": np.eye(4)}, F[0, :4]),
+    ],
+)
+def test_the_name_of_the_field_counts_beside_a_larger_array(here, items, values):
+    np.testing.assert_array_equal(forcing(**items).values, values)
+
+
+@pytest.mark.parametrize(
+    ("items", "cause"),
+    [
+        ({"t": np.arange(50.0), "run/k": F[0]}, "t is read"),
+        ({"history": np.ones(50), "run/k": F}, "history is read"),
+        ({"preview": F[::2, ::2], "run/k": F}, "preview is read"),
+        ({"run/x": X, "run/y": X, "run/f": F.ravel()}, "read without them"),
+        ({"mesh/x": X, "mesh/y": X, "f": F.ravel()}, "read without them"),
+        ({"run/points": NODES, "run/values": F.ravel()[:50]}, "read without them"),
+        ({"run/points": np.c_[NODES, F.ravel()], "run/f": F.ravel()}, "run/x3, and dim = 2"),
+    ],
+)
+def test_what_a_group_holds_is_not_passed_over_in_silence(here, items, cause):
+    with pytest.raises((cfc.InputError, cfc.InputWarning), match=cause):
+        forcing(**items)
+
+
+@pytest.mark.parametrize("x", [X, 0.8 * X])
+@pytest.mark.parametrize(("coordinates", "values"), [("run/x", "run/f"), ("mesh/x", "f")])
+def test_an_even_list_in_a_group_is_a_table_as_at_the_root(here, x, coordinates, values):
+    table = forcing(1, **{coordinates: x, values: F[0]})
+    np.testing.assert_array_equal(np.c_[table.points, table.values], np.c_[x, F[0]])
+
+
+def test_named_points_go_before_an_array_at_the_root(here):
+    hdf5("a.h5", box=np.eye(2), **{"mesh/points": NODES})
+    np.testing.assert_array_equal(read_points(here / "a.h5", 2), NODES)
+    hdf5("a.h5", probes=NODES[:9], **{"mesh/points": NODES})
+    with pytest.warns(cfc.InputWarning, match="Those in mesh are read"):
+        np.testing.assert_array_equal(read_points(here / "a.h5", 2), NODES)
+
+
+@pytest.mark.parametrize(
+    "attribute", [{"scale_factor": np.float64(1)}, {"add_offset": np.float64(0)}]
+)
+def test_packing_that_changes_nothing_keeps_single_precision(here, attribute):
+    netcdf(F.astype("f4"), **attribute)
+    assert read_function({"file": "a.nc"}, 2, forcing=False).values.dtype.itemsize == 4
+
+
+def test_attributes_that_are_written_as_text(here):
+    netcdf(np.rint(1000 * F).astype("i2"), scale_factor="0.001", missing_value="none")
+    np.testing.assert_allclose(read("a.nc"), F, atol=1e-3)
+    netcdf(F, scale_factor="milli")
+    with pytest.raises(cfc.InputError, match="scale_factor of k is no number"):
+        read("a.nc")
+    netcdf(np.where(np.eye(8), -999, F), missing_value="-999")
+    with pytest.raises(cfc.InputError, match="missing .* 8 of its nodes"):
+        read("a.nc")
+
+
+def test_a_wide_mask_below_the_packed_minimum(here):
+    stored = np.where(X[:, None] < 0.5, -9999, 1000 * F).astype("i2")
+    netcdf(stored, scale_factor=0.01, add_offset=273.0, valid_min=np.int16(0))
+    with pytest.raises(cfc.InputWarning, match="only once it is unpacked"):
+        read("a.nc")
