@@ -81,6 +81,12 @@ Arrays = dict[str, Array]
 """A file's arrays by path, with a slash after each group or struct."""
 
 
+def groups_of(path: str) -> list[str]:
+    """Return the groups that hold an array, from its own to the root."""
+    parts = path.split("/")[:-1]
+    return ["/".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
+
+
 def is_numeric(dtype: np.dtype[Any]) -> bool:
     """Say whether a type is one of numbers, or of records, whose fields may be columns."""
     return dtype.kind in "biufc" or bool(dtype.names)

@@ -3,6 +3,7 @@
 import cmath
 import csv
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +63,21 @@ def as_number(cell: str) -> complex | None:
 def count_numbers(cells: list[str]) -> int:
     """Count the cells that spell numbers."""
     return sum(as_number(cell) is not None for cell in cells)
+
+
+def numbers_in(
+    rows: list[Row], width: int, columns: Sequence[int] = (), *, full: bool = True
+) -> Values:
+    """Return some columns, or all, of rows that are `width` wide. They may need to be `full`."""
+    columns = columns or range(width)
+    for line, cells in rows:
+        if not (width if full else max(columns) + 1) <= len(cells) <= width:
+            raise InputError(
+                f"line {line} has {len(cells)} cells, and there are {width} columns. Fill or "
+                "remove it; with decimal commas, separate the cells by semicolons."
+            )
+    used = [(line, cells[column]) for line, cells in rows for column in columns]
+    return finite_numbers(used).reshape(len(rows), -1)
 
 
 def finite_numbers(cells: list[tuple[int, str]]) -> Values:

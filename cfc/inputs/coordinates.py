@@ -27,8 +27,7 @@ def by_coordinates(
         vectors = dict(zip(axes, arrays, strict=True))
         return Grid(values, axes=order, coordinates=[vectors.get(axis) for axis in order])
     wanted = Wanted(dim, values=True)
-    table = tables.table_of_columns([*arrays, values], wanted)
-    found = measurements(table, Wanted(len(axes), values=True))
+    found = measurements(tables.table_of_columns([*arrays, values], wanted))
     if len(axes) == dim:
         return found
     try:
@@ -55,9 +54,9 @@ def _order_by_lengths(shape: tuple[int, ...], axes: list[int], lengths: list[int
     return axes
 
 
-def measurements(table: Values, wanted: Wanted) -> Measurements:
+def measurements(table: Values) -> Measurements:
     """Split a table into its points and its values."""
-    table = tables.checked_table(table, wanted)
+    table = tables.checked_table(table, table.shape[-1] - 1)
     return Measurements(table[:, :-1].real.copy(), table[:, -1].copy())
 
 
@@ -90,6 +89,6 @@ def scattered_if_uneven(grid: Grid, dim: int) -> Measurements | Grid:
     fitting = values.shape == tuple(map(len, vectors)) and {*axes} == {*range(dim)}
     if not fitting or all(map(is_even, map(np.sort, vectors))):
         return grid
-    mesh, wanted = np.meshgrid(*vectors, indexing="ij"), Wanted(dim, values=True)
-    columns = [mesh[axes.index(axis)] for axis in range(dim)]
-    return measurements(tables.table_of_columns([*columns, values], wanted), wanted)
+    mesh = np.meshgrid(*vectors, indexing="ij")
+    columns = [mesh[axes.index(axis)].ravel() for axis in range(dim)]
+    return measurements(np.column_stack([*columns, values.ravel()]))

@@ -1,7 +1,7 @@
 """Tables of numbers in text, as programs and spreadsheets write them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from cfc.arrays import Values
@@ -15,7 +15,7 @@ from cfc.inputs.cells import (
     Row,
     as_number,
     count_numbers,
-    finite_numbers,
+    numbers_in,
     split,
 )
 from cfc.inputs.columns import Wanted, are_placeholders, column_name, counts_rows
@@ -51,6 +51,8 @@ def _layout(lines: list[str], wanted: Wanted) -> _Layout:
         comment = COMMENT.match(line.lstrip())
         for delimiter in DELIMITERS:
             header = _headings(line, delimiter)
+            if are_placeholders(header) and sum(map(bool, header)) == len(wanted.names):
+                header[-len(wanted.names) :] = wanted.names
             names = set(wanted.plain_names(header))
             separated = not comment and delimiter != " " and len(header) > 1
             only_x = wanted.dim == 1 and "x1" in names and separated
@@ -94,8 +96,6 @@ def _require_title(number: int, line: str, delimiter: str, row: list[str], wante
     cells, counting = _headings(line, delimiter), list(map(str, range(len(row))))
     if (row == counting and len(row) > 2) or cells == ["", *counting[:-1]]:
         return  # pandas' names, below any title
-    if are_placeholders(cells):
-        return
     names = [column_name(cell) in wanted.names for cell in cells]
     aligned = max(len(row) - 1, 2) <= len(cells) <= len(row)
     # Between spaces, a few words are more likely a title than a header.
@@ -126,14 +126,15 @@ def parse_table(text: str, wanted: Wanted, header: bool | None = None) -> Values
         raise InputError("it has no rows below its header. Give one row a point.")
     width = len(layout.header or rows[0].cells)
     if not layout.header:
-        table = _numbers(rows, range(width), width, layout.delimiter)
+        table = numbers_in(rows, width)
         if 0 <= width - len(wanted.names) <= 1:  # anything else may yet be read as a matrix
             table = borders.below_header(table, rows[0].cells, header, keys=wanted.values)
         return wanted.by_position(table)
     if all(cells[0] == str(k) and len(cells) == width + 1 for k, (_, cells) in enumerate(rows, 1)):
         rows = [Row(line, cells[1:]) for line, cells in rows]  # R names no row numbers
     columns = wanted.find(_without_labels(layout.header, rows, wanted))
-    table = _numbers(rows, columns, width, layout.delimiter)
+    # Between spaces, a gap could be anywhere.
+    table = numbers_in(rows, width, columns, full=layout.delimiter == " ")
     if wanted.values and len(table) > 9 and counts_rows(table[:, -1]):
         raise InputError(f"its column f counts the rows. Check that the header names {wanted}.")
     return table
@@ -151,16 +152,3 @@ def _without_labels(header: list[str], rows: list[Row], wanted: Wanted) -> list[
         if further and all(k < len(cells) and is_word(cells[k]) for _, cells in rows):
             headings[k] = ""
     return headings
-
-
-def _numbers(rows: list[Row], columns: Sequence[int], width: int, delimiter: str) -> Values:
-    """Return some columns of a table that has `width` in all."""
-    for line, cells in rows:
-        short = len(cells) < width and delimiter == " "  # a gap could be anywhere
-        if short or not max(columns) < len(cells) <= width:
-            raise InputError(
-                f"line {line} has {len(cells)} cells, and the table has {width} columns. Fill "
-                "or remove it; with decimal commas, separate the cells by semicolons."
-            )
-    used = [(line, cells[column]) for line, cells in rows for column in columns]
-    return finite_numbers(used).reshape(len(rows), -1)

@@ -128,7 +128,7 @@ class _Reader:
             table = parse_table(content, wanted, self.entry.get("header"))
         else:
             table = tables.table_of_array(content, wanted)
-        return coordinates.measurements(table, Wanted(len(wanted.variables), values=True))
+        return coordinates.measurements(table)
 
     def _in_face(self, content: str | Arrays) -> Grid | None:
         """Read a table that lacks one variable. Without a header, it could lack any."""
@@ -170,14 +170,15 @@ class _Reader:
     def _of_matrix(self, matrix: Matrix) -> Grid:
         """A border may name the variable of the rows, or of the columns."""
         down, across = map(placing.variable_named, matrix.labels)
-        unnamed = down is None and across is None
-        if unnamed and matrix.coordinates is None:
-            return self._bare_grid(matrix.values)
-        if self.face and not self.order and not unnamed and None in (down, across):
+        if down is None and across is None:
+            if matrix.coordinates is None:
+                return self._bare_grid(matrix.values)
+            axes = self.order
+        elif self.face and not self.order and None in (down, across):
             raise InputError("it names one of its two variables. Name both, with `axes`.")
-        down = int(across == 0) if down is None else down
-        order = self.order or [down, int(down == 0) if across is None else across]
-        axes = None if unnamed and not self.order else order
+        else:  # a side without a name takes the first variable that is free
+            down = int(across == 0) if down is None else down
+            axes = self.order or [down, int(down == 0) if across is None else across]
         labels = matrix.labels[0] or "row", matrix.labels[1] or "column"
         return LabelledGrid(matrix.values, axes=axes, coordinates=matrix.coordinates, labels=labels)
 

@@ -15,7 +15,7 @@ from cfc.inputs.cells import (
     TOP_LINES,
     Row,
     count_numbers,
-    finite_numbers,
+    numbers_in,
     split,
 )
 from cfc.inputs.columns import are_placeholders, column_name, counts_rows
@@ -82,16 +82,17 @@ def _below_titles(
         return _bordered([top, *rows], labels)
     _check_titles(titles, rows, lines)
     names = above[-1].cells if above else []
-    if are_placeholders(names):
-        if width == len(names) + bool(names[0]):  # R starts each row with its name
-            rows = [Row(line, cells[1:]) for line, cells in rows]
-        header = False
+    numbered = all(cells[0] == str(k) for k, (_, cells) in enumerate(rows, 1))
+    if are_placeholders(names) and sum(map(bool, names)) == width - numbered:
+        rows = [Row(line, cells[numbered:]) for line, cells in rows]  # R numbers them
+        width, header = width - numbered, False
     elif not header and _head_a_table(names, width):
         return None
     if not rows[0].cells[0]:
         return _bordered(rows, ("", ""))
-    # A line of names is itself the header that the user speaks of.
-    values = borders.below_header(_values(rows), rows[0].cells, header and len(names) != width)
+    if header and len(names) == width:  # a line of names is itself the header that is meant
+        header = False
+    values = borders.below_header(numbers_in(rows, width), rows[0].cells, header)
     _check_gaps(values, [row.line for row in rows[-len(values) :]], lines)
     return Matrix(values)
 
@@ -123,17 +124,6 @@ def _check_titles(titles: list[Row], rows: list[Row], lines: list[str]) -> None:
         if len(longest) == 1:  # one column shows no delimiter
             cells = re.split("[\t;| ]+|,(?![0-9]+$)", lines[line - 1].strip())
         borders.check_title(line, cells, longest)
-
-
-def _values(rows: list[Row]) -> Values:
-    width = len(rows[0].cells)
-    for line, own in rows:
-        if len(own) != width:
-            raise InputError(
-                f"line {line} has {len(own)} cells, and the matrix has {width} columns. Fill or "
-                "remove it."
-            )
-    return finite_numbers([(line, cell) for line, own in rows for cell in own]).reshape(-1, width)
 
 
 def _check_gaps(values: Values, numbers: list[int], lines: list[str]) -> None:
@@ -177,7 +167,7 @@ def _breaks(values: Values, numbers: list[int], empty: list[int]) -> Iterator[in
 def _bordered(rows: list[Row], names: tuple[str, str]) -> Matrix:
     """Read a matrix with its coordinates in the first row and the first column."""
     line, (corner, *top) = rows[0]
-    values = _values([Row(line, ["0", *top]), *rows[1:]])
+    values = numbers_in([Row(line, ["0", *top]), *rows[1:]], len(top) + 1)
     labels = [values[1:, 0].real, values[0, 1:].real]
     if any(abs(np.sign(np.diff(label)).sum()) < len(label) - 1 for label in labels):
         raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError
-from cfc.inputs.arrays import Array, Arrays, Dimension
+from cfc.inputs.arrays import Array, Arrays, Dimension, groups_of
 from cfc.inputs.borders import is_even, rises_evenly
 from cfc.inputs.columns import axis_named, column_name, with_letters
 from cfc.inputs.doubts import doubt
@@ -104,7 +104,7 @@ def _claim(path: str, other: str, arrays: Arrays, axis: int, dim: int, said: boo
     """
     array, own = arrays[path], arrays[other]
     scales = [each.scale for each in array.squeezed_dimensions]
-    near = dirname(other) in _groups_of(path) or other in scales or _MESH.search(dirname(other))
+    near = dirname(other) in groups_of(path) or other in scales or _MESH.search(dirname(other))
     if _is_attached(own, array):
         return _Claim.OWN if near else None
     lengths, sides = array.squeezed_shape, own.squeezed_shape
@@ -135,19 +135,13 @@ def _confirms(coordinates: Array, *, edges: bool, said: bool) -> bool:
     return False
 
 
-def _groups_of(path: str) -> list[str]:
-    """Return the groups that hold an array, from its own to the root."""
-    parts = dirname(path).split("/")
-    return ["/".join(parts[:depth]) for depth in range(len(parts), -1, -1)]
-
-
 def _is_attached(coordinates: Array, array: Array) -> bool:
     return set() < {*coordinates.dimension_keys} <= {*array.dimension_keys}
 
 
 def _rank(path: str, other: str, arrays: Arrays) -> tuple[int, bool, bool]:
     """Of several coordinates for one variable, those with the least rank serve."""
-    array, groups = arrays[path], _groups_of(path)
+    array, groups = arrays[path], groups_of(path)
     distance = groups.index(dirname(other)) if dirname(other) in groups else len(groups)
     is_scale = any(each.scale == other for each in array.squeezed_dimensions)
     return distance, not _is_attached(arrays[other], array), not is_scale

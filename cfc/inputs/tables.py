@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache, partial
 from pathlib import Path
+from posixpath import basename, dirname
 
 import numpy as np
 
@@ -75,42 +76,38 @@ def read_points(path: Path, dim: int) -> Floats:
     """Return the columns x1 ... xd."""
     wanted = Wanted(dim, values=False)
     with contents(path, None) as (content, _):
-        if isinstance(content, str):
-            return checked_table(parse_table(content, wanted), wanted).real.astype(np.float64)
-        at_root = {name: array for name, array in content.items() if "/" not in name}
-        try:
-            return _points(content, wanted)
-        except InputError:  # no arrays are named as points, or several are
-            if len(at_root) in (0, len(content)):
-                raise
-        return _points(at_root, wanted)
+        table = (
+            parse_table(content, wanted) if isinstance(content, str) else _points(content, wanted)
+        )
+        return checked_table(table, dim).real.astype(np.float64)
 
 
-def _points(arrays: Arrays, wanted: Wanted) -> Floats:
+def _points(arrays: Arrays, wanted: Wanted) -> Values:
+    """Return the only array, or those that are named as points, or else those at the root."""
     if len(arrays) == 1:
-        table = table_of_array(next(iter(arrays.values())).read(), wanted)
-    else:
-        arrays = with_split_points(arrays, wanted.dim)
-        paths = list(arrays)
-        columns = wanted.find([path.rpartition("/")[2] for path in paths])
-        _check_root(arrays, paths[columns[0]], wanted.dim)
-        table = table_of_columns([arrays[paths[k]].read() for k in columns], wanted)
-    return checked_table(table, wanted).real.astype(np.float64)
-
-
-def _check_root(arrays: Arrays, path: str, dim: int) -> None:
-    """Doubt points in a group, if the one array at the root could be a list of points too."""
-    roots = [array for name, array in arrays.items() if "/" not in name]
-    if "/" in path and len(roots) == 1 and roots[0].size == dim * roots[0].shape[0] > 2 * dim:
+        return table_of_array(next(iter(arrays.values())).read(), wanted)
+    at_root = {path: array for path, array in arrays.items() if "/" not in path}
+    columns = with_split_points(arrays, wanted.dim)
+    paths = list(columns)
+    try:
+        paths = [paths[k] for k in wanted.find(list(map(basename, paths)))]
+    except InputError:
+        if len(at_root) in (0, len(arrays)):
+            raise
+        return _points(at_root, wanted)
+    # Two rows are more likely the corners of a box.
+    lists = [own for own in at_root.values() if 2 < own.size / wanted.dim == own.shape[0]]
+    if "/" in paths[0] and len(lists) == len(at_root) == 1:
         evidence = "it has points in a group, and an array at its root that could be points"
-        doubt(evidence, f"Those in {path.rpartition('/')[0]} are read", "Save the points alone.")
+        doubt(evidence, f"Those in {dirname(paths[0])} are read", "Save the points alone.")
+    return table_of_columns([columns[path].read() for path in paths], wanted)
 
 
-def checked_table(table: Values, wanted: Wanted) -> Values:
+def checked_table(table: Values, dim: int) -> Values:
     """Return finite rows with real coordinates. Single precision stays, to be recognised."""
     if table.dtype.kind not in "iufc" or table.ndim != 2 or not len(table):
         raise InputError(f"it holds {table.dtype} of shape {table.shape}. Give rows of numbers.")
-    good = np.isfinite(table).all(axis=1) & ~table[:, : wanted.dim].imag.any(axis=1)
+    good = np.isfinite(table).all(axis=1) & ~table[:, :dim].imag.any(axis=1)
     if not good.all():
         raise InputError(
             f"row {good.argmin() + 1} holds NaN, infinity or a complex coordinate. Correct or "

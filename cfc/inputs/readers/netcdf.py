@@ -11,7 +11,7 @@ import numpy as np
 
 from cfc.arrays import Values
 from cfc.errors import InputError, muted
-from cfc.inputs.arrays import Array, Arrays, Dimension, is_numeric, require_size
+from cfc.inputs.arrays import Array, Arrays, Dimension, groups_of, is_numeric, require_size
 from cfc.inputs.readers.packing import CONVENTIONS, unpacked
 from cfc.threads import fork_safe_lock
 
@@ -93,8 +93,7 @@ def _attribute(variable: Any, name: str) -> str:
 
 def _visible(variables: Mapping[str, Any], user: str, name: str) -> str:
     """Return the variable that a name means to another: the one in the nearest group above."""
-    groups = user.split("/")[:-1]
-    paths = ("/".join([*groups[:depth], name]).lstrip("/") for depth in range(len(groups), -1, -1))
+    paths = (f"{group}/{name}".lstrip("/") for group in groups_of(user))
     return next((path for path in paths if path in variables), "")
 
 
