@@ -117,6 +117,10 @@ def check_title(line: int, cells: list[str], row: list[str]) -> None:
     numbers = count_numbers(cells) + sum(bool(MISSING.fullmatch(cell)) for cell in cells)
     words = sum(map(bool, cells)) - numbers
     decimal = any(map(_DECIMAL.match, cells))
+    # A count of the rows, the sides of a grid or a time may stand above rows that are wider.
+    short = len(row) > 1 and len(cells) < max(len(row) - 1, 2)
+    if short and all(map(str.isdigit, cells)):
+        return
     if numbers >= len(row) - 1 and words <= 1 and (decimal or numbers > 3):
         likely = numbers > 1 or not words  # a row but for one cell
     elif (numbers > words and 2 * numbers >= len(row)) or _starts_as_row(cells, row):
@@ -127,7 +131,7 @@ def check_title(line: int, cells: list[str], row: list[str]) -> None:
         f"line {line}, {brief(' '.join(cells))}, looks like a row, and is not all numbers",
         "It is left out",
         "Make it a full row, with any note elsewhere, or start it with # if it is a title.",
-        likely=likely,
+        likely=likely and not short,
     )
 
 

@@ -115,7 +115,8 @@ def _claim(path: str, other: str, arrays: Arrays, axis: int, dim: int, said: boo
     if "/" not in path + other and not (scales and own.dimensions) and not edges:
         return _Claim.OWN
     if axis >= dim:  # the points of a plane mesh often have a third coordinate
-        return _Claim.INFERRED if near and sides == lengths and np.ptp(own.read()) else None
+        varies = near and sides == lengths and len(np.unique(own.read())) > 1
+        return _Claim.INFERRED if varies else None
     if fits and near:
         return _Claim.INFERRED
     if fits or edges:
@@ -129,7 +130,8 @@ def _claim(path: str, other: str, arrays: Arrays, axis: int, dim: int, said: boo
 def _confirms(coordinates: Array, *, edges: bool, said: bool) -> bool:
     """Say whether coordinates are even, and start where the plain reading or the user has it."""
     with suppress(InputError):
-        numbers = coordinates.read()
+        if (numbers := coordinates.read()).dtype.names:
+            return True  # records are no coordinates
         even = len(coordinates.squeezed_shape) > 1 or rises_evenly(numbers)
         return even and (said or (not edges and numbers.flat[0] == 0))
     return False

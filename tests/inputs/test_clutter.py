@@ -33,6 +33,7 @@ NODES = np.dstack(np.meshgrid(X, X, indexing="ij")).reshape(-1, 2)
         {"k": F, "x": [0.0, 1.0], "y": [0.0, 1.0]},
         {"k": F, "mesh/points": np.ones((81, 3)), "mesh/cells": np.ones((64, 4), int)},
         {"k": F, "probes/x": X, "probes/y": X},
+        {"k": F, "probes/x": np.rec.fromarrays([X, X])},
     ],
     ids=lambda items: " ".join(items),
 )

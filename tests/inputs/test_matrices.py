@@ -339,3 +339,14 @@ def test_a_row_of_formulas_inside_a_table(here):
     sheet("a.xlsx", [["x", "y", "f"], *TABLE[:5], ["=A6", "=B6+1/8", "=C6"], *TABLE[6:]])
     with pytest.warns(cfc.InputWarning, match="whole row.*never calculated"):
         read_function({"file": "a.xlsx"}, 2, forcing=True)
+
+
+@pytest.mark.parametrize(("counts", "dim"), [("8", 1), ("8", 2), ("2 4", 3)])
+def test_counts_above_a_bare_table(here, counts, dim):
+    rows = np.random.default_rng(0).random((8, dim + 1))
+    np.testing.assert_array_equal(values_in(f"{counts}\n{text(rows, ' ')}", dim), rows[:, -1])
+
+
+def test_the_header_of_r_is_the_one_that_the_key_means(here):
+    content = text([["V1", "V2"], *np.c_[X, F[:, 0]]])
+    np.testing.assert_array_equal(values_in(content, 1, header=True), F[:, 0])
