@@ -138,7 +138,9 @@ def _check_gaps(values: Values, numbers: list[int], lines: list[str]) -> None:
     if height + len(empty) == width:
         suspects += [f"line {k}" for k in empty if not numbers[0] < k < numbers[-1]]
     texts = [lines[k - 1].strip(" ") for k in numbers]
-    if height == width + 1 > 2 and all(text != text.strip(",;") for text in texts):
+    # Many programs end each row with a delimiter, so the values must look a column short too.
+    padded = width > 1 and height != width and all(text != text.strip(",;") for text in texts)
+    if padded and (height == width + 1 or (_is_periodic(values) and not _is_periodic(values.T))):
         suspects.append("a column at its side")
     if suspects:
         doubt(
@@ -156,12 +158,17 @@ def _breaks(values: Values, numbers: list[int], empty: list[int]) -> Iterator[in
     first, *others = np.split(values, seams)
     alike = height != width and all(block.shape == first.shape for block in others)
     # Periodic blocks run smoothly into each other, but then each also runs into itself.
-    whole = len(first) == width or borders.continues(np.vstack([first, first]), len(first))
+    whole = len(first) == width or _is_periodic(first)
     for row in seams:
         has_cells = width == 1 or any(numbers[row - 1] < k < numbers[row] for k in empty)
         suggested = has_cells or alike or height + len(seams) == width
         if (alike and whole) or (suggested and not borders.continues(values, row)):
             yield row
+
+
+def _is_periodic(values: Values) -> bool:
+    """Say whether the last row runs smoothly into the first."""
+    return borders.continues(np.vstack([values, values]), len(values))
 
 
 def _bordered(rows: list[Row], names: tuple[str, str]) -> Matrix:

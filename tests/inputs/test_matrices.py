@@ -263,12 +263,13 @@ def values_in(content, dim, **keys):
         (text([[8], *10 * F[:, :1]]), 1, "'8', could be a header"),
         (text(WAVE) + "\n" + text(1.01 * WAVE), 2, "line 13 .* two matrices"),
         (text([*WAVE[:5], [""] * 11, *WAVE[6:]]), 2, "line 6 has no numbers"),
+        (text([*row[:-1], ""] for row in WAVE), 2, "column at its side"),
         ("about " + text(F[:, :1]), 1, "line 1.* looks like a row"),
         ('""\n' + text(F[:, :1]), 1, "line 1.* looks like a row"),
         (text([*F[:, :1], ["NaN"]]), 1, "line 9: 'NaN'"),
         ("value,place\n0,1\n" + text(np.c_[F[:, 0], X]), 1, "neither a row"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_smoothness_or_shape_could_hide(here, content, dim, cause):
     with pytest.raises((cfc.InputError, cfc.InputWarning), match=cause):
@@ -350,3 +351,7 @@ def test_counts_above_a_bare_table(here, counts, dim):
 def test_the_header_of_r_is_the_one_that_the_key_means(here):
     content = text([["V1", "V2"], *np.c_[X, F[:, 0]]])
     np.testing.assert_array_equal(values_in(content, 1, header=True), F[:, 0])
+
+
+def test_a_delimiter_after_each_whole_row(here):
+    np.testing.assert_array_equal(values_in(text([*row, ""] for row in WAVE.T), 2), WAVE.T)
