@@ -14,7 +14,7 @@ import numpy as np
 import cfc
 from benchmarks.measure import geometric_mean, one_thread, print_table, race
 from cfc.arrays import Floats
-from cfc.collocation.assembly import Basis, assemble
+from cfc.collocation.assembly import Unknowns, assemble
 from cfc.collocation.scheme import Scheme
 from cfc.collocation.solvers.base import CollocationSolver
 from cfc.collocation.solvers.fitting import Fitter
@@ -111,7 +111,7 @@ def assembly() -> None:
         walls: list[dict[str, object] | str | None] = [None, "dirichlet", {"value": 1}, {"flux": 1}]
         problems = [cfc.Problem(dim, a, boundary=own) for own in [*walls, mixed]]  # type: ignore[arg-type]
         schemes = [Scheme.of(equation_of(problem)) for problem in problems]
-        indices = Basis.of(cfc.hyperbolic_cross(dim, order), schemes[1]).stored
+        indices = Unknowns.of(cfc.hyperbolic_cross(dim, order), schemes[1]).stored
         entrants: dict[str, Callable[[], Floats]] = {
             str(n): partial(matrix, s, indices, samples) for n, s in enumerate(schemes)
         }

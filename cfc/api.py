@@ -25,7 +25,7 @@ from cfc.problem.problem import Problem
 from cfc.quantities.density import stationary_density
 from cfc.quantities.diffusivity import effective_diffusivity
 from cfc.quantities.eigen import eigenpairs
-from cfc.quantities.evolution.entry import evolve
+from cfc.quantities.evolution import evolve
 from cfc.quantities.history import History
 from cfc.quantities.propagation import propagate
 from cfc.quantities.response import Response
@@ -33,7 +33,7 @@ from cfc.quantities.results import Eigenpairs
 from cfc.solution.diffusivity import Diffusivity
 from cfc.solution.result import Solution
 from cfc.solvers.solving import solve
-from cfc.solvers.train.solver import TensorTrain
+from cfc.tensor.solver import TensorTrain
 
 __all__ = [
     "OMP",

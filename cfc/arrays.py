@@ -1,5 +1,6 @@
 """Array types, blocks that bound working memory, and the refusal of work that cannot fit."""
 
+import heapq
 import math
 from collections.abc import Iterator, Sequence
 from operator import length_hint
@@ -52,8 +53,7 @@ def rms(values: Values) -> float:
 
 def norm(values: Values) -> float:
     """Return the 2-norm of all entries, without overflow or underflow."""
-    with np.errstate(over="ignore", under="ignore"):
-        plain = float(np.sqrt(np.vdot(values, values).real))
+    plain = math.sqrt(np.vdot(values, values).real)  # vdot gives no warning of an overflow
     return plain if 1e-140 < plain < 1e140 else rms(values) * float(np.sqrt(values.size))
 
 
@@ -123,3 +123,17 @@ def as_points(field: str, points: ArrayLike, dim: int) -> Floats:
 def spread(count: int, most: int) -> list[int]:
     """Return up to so many evenly spaced places in a list, with the first and the last."""
     return [round(place) for place in np.linspace(0, count - 1, min(count, most)).tolist()]
+
+
+def lowest_sums(spectra: Sequence[Floats]) -> Iterator[tuple[int, ...]]:
+    """Yield the choices of one value from each ascending list, by ascending sum."""
+    first = (0,) * len(spectra)
+    waiting, seen = [(0.0, first)], {first}
+    while waiting:
+        excess, choice = heapq.heappop(waiting)
+        yield choice
+        for place, (values, level) in enumerate(zip(spectra, choice, strict=True)):
+            raised = (*choice[:place], level + 1, *choice[place + 1 :])
+            if level + 1 < len(values) and raised not in seen:
+                seen.add(raised)
+                heapq.heappush(waiting, (excess + values[level + 1] - values[level], raised))

@@ -5,24 +5,6 @@ from collections import Counter
 from tests.helpers import ROOT
 
 SOURCES = sorted((ROOT / "cfc").rglob("*.py"))
-TENSOR_TWINS = {
-    "Block",
-    "Defect",
-    "Function",
-    "Mean",
-    "Model",
-    "Nodes",
-    "Plan",
-    "Refinement",
-    "Ritz",
-    "Side",
-    "Space",
-    "System",
-    "Wanted",
-    "_Judge",
-    "_Refinement",
-}
-"""The names that the code of tensor trains shares with another class."""
 
 
 def nodes(path):
@@ -61,4 +43,4 @@ def test_no_circle_of_imports():
 def test_no_class_name_is_defined_twice():
     classes = (node for path in SOURCES for node in nodes(path) if isinstance(node, ast.ClassDef))
     counts = Counter(node.name for node in classes)
-    assert {name for name, count in counts.items() if count > 1} == TENSOR_TWINS
+    assert not [name for name, count in counts.items() if count > 1]

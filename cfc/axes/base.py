@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from cfc.arrays import Floats, Integers, Values
+from cfc.bases.base import Basis
 
 KINDS: dict[str, type["Axis"]] = {}
 """The kinds of axis, by the names under which they are stored."""
@@ -22,19 +23,28 @@ class Axis(ABC):
 
     name: ClassVar[str]
     periodic: ClassVar[bool] = False
-    most_functions: ClassVar[int] = 2**31 - 1
-    """The most functions that a train can have along it."""
+    family: ClassVar[type[Basis]]
+    """The functions of a train along it, of which the first is 1."""
 
     def __init_subclass__(cls) -> None:
         KINDS[cls.name] = cls
 
-    @abstractmethod
-    def functions(self, points: Floats, axes: Integers, k: Integers) -> Values:
-        """Return phi_k[n] at `points[:, axes[n]]`, in row n."""
+    def table(self, t: Floats, size: int, order: int = 0) -> Floats:
+        """Return a derivative of the first functions of `family`, with one a column."""
+        return self.family(size).table(t, order)
 
-    @abstractmethod
+    def functions(self, points: Floats, axes: Integers, k: Integers) -> Values:
+        """Return phi_k[n] at `points[:, axes[n]]`, in row n. By default they are of `family`."""
+        return self._from_table(points, axes, k, 0)
+
     def derivative_ratios(self, points: Floats, axes: Integers, k: Integers) -> list[Values]:
         """Return phi' / phi and phi'' / phi, in shapes that broadcast to that of `functions`."""
+        values = self.functions(points, axes, k)
+        return [self._from_table(points, axes, k, order) / values for order in (1, 2)]
+
+    def _from_table(self, points: Floats, axes: Integers, k: Integers, order: int) -> Floats:
+        table = self.table(points.T.ravel(), int(k.max(initial=0)) + 1, order)
+        return np.asarray(table.reshape(*points.T.shape, -1)[axes, :, k])
 
     @abstractmethod
     def stiffness(self, k: Integers) -> Floats:
@@ -44,14 +54,6 @@ class Axis(ABC):
     @abstractmethod
     def least_eigenvalue(self) -> float:
         """The least positive eigenvalue of -d^2/dt^2: the constant in Poincare's inequality."""
-
-    def table(self, t: Floats, size: int, order: int = 0) -> Floats:
-        """Return a derivative of the first real orthonormal functions, with one a column."""
-        raise NotImplementedError(f"a train cannot have an axis of the kind {self.name}")
-
-    def quadrature(self, count: int) -> tuple[Floats, Floats]:
-        """Return nodes, among them any ends, and weights that add up to 1."""
-        raise NotImplementedError(f"a train cannot have an axis of the kind {self.name}")
 
     def in_table(self, size: int) -> Values:
         """Return the first functions e phi_k, one a column, as sums of those of `table`."""

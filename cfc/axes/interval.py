@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from cfc.arrays import Floats, Integers, Values
 from cfc.axes.base import Axis
 from cfc.axes.polynomials import NEARLY_ZERO, Ends, cofactors, root_factor
+from cfc.bases.base import Basis
+from cfc.bases.legendre import Legendre
 
 _QUANTILES = 4096
 _MARGIN = 1e-12
@@ -25,6 +26,7 @@ class Interval(Axis):
     """
 
     name: ClassVar[str] = "interval"
+    family: ClassVar[type[Basis]] = Legendre
 
     lower: float | None = None
     upper: float | None = None
@@ -32,21 +34,6 @@ class Interval(Axis):
     @property
     def _ends(self) -> Ends:
         return self.lower, self.upper
-
-    def table(self, t: Floats, size: int, order: int = 0) -> Floats:
-        if order >= size:
-            return np.zeros((len(t), size))
-        rows = legendre.legvander(2 * t - 1, size - 1).T
-        for _ in range(order):
-            # P'_(k+1) = P'_(k-1) + (2 k + 1) P_k, and the same for each derivative.
-            steps, rows = 2 * (2 * np.arange(size)[:, None] + 1) * rows, np.zeros_like(rows)
-            for first in (0, 1):
-                rows[first + 1 :: 2] = np.cumsum(steps[first:-1:2], axis=0)
-        return np.asarray(rows.T * np.sqrt(2 * np.arange(size) + 1))
-
-    def quadrature(self, count: int) -> tuple[Floats, Floats]:
-        """Return Lobatto's rule, whose first and last nodes are the ends."""
-        return _lobatto(count)
 
     def _jets(self, orders: int, points: Floats, axes: Integers, k: Integers) -> Floats:
         """Return phi = q_k / q_0 and its derivatives, each as `functions` does."""
@@ -87,7 +74,7 @@ class Interval(Axis):
     def in_table(self, size: int) -> Values:
         """Return the functions' Legendre coefficients, which Lobatto's rule gives exactly."""
         terms = size + sum(r is not None for r in self._ends)
-        t, weights = _lobatto(terms + 2)
+        t, weights = Legendre.rule(terms + 2)
         values = root_factor(self._ends, t)[0] * cofactors(self._ends, t, size, 1)[0]
         return np.asarray(self.table(t, terms).T @ (weights * values).T)
 
@@ -119,12 +106,3 @@ def _quantiles(axis: Interval, share: float) -> tuple[Floats, Floats]:
     middles = (angles[1:] + angles[:-1]) / 2
     masses = axis.density(np.sin(middles) ** 2, share) * np.sin(2 * middles)
     return np.append(0.0, np.cumsum(masses)) / masses.sum(), angles
-
-
-@cache
-def _lobatto(count: int) -> tuple[Floats, Floats]:
-    from scipy import special
-
-    s = np.concatenate([[-1], special.roots_jacobi(count - 2, 1, 1)[0], [1]])
-    weights = special.eval_legendre(count - 1, s) ** -2.0
-    return (s + 1) / 2, weights / weights.sum()

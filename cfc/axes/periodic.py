@@ -7,6 +7,8 @@ import numpy as np
 
 from cfc.arrays import Complexes, Floats, Integers, Values
 from cfc.axes.base import Axis
+from cfc.bases.base import Basis
+from cfc.bases.waves import RealWaves
 from cfc.sums.waves import wave_table
 
 
@@ -16,6 +18,7 @@ class Periodic(Axis):
 
     name: ClassVar[str] = "periodic"
     periodic: ClassVar[bool] = True
+    family: ClassVar[type[Basis]] = RealWaves
 
     def functions(self, points: Floats, axes: Integers, k: Integers) -> Complexes:
         return wave_table(points, axes, k)
@@ -29,15 +32,6 @@ class Periodic(Axis):
     @property
     def least_eigenvalue(self) -> float:
         return (2 * np.pi) ** 2
-
-    def table(self, t: Floats, size: int, order: int = 0) -> Floats:
-        """The functions are 1, and then sqrt(2) times the cosine and the sine of each frequency."""
-        k = np.arange(1, size // 2 + 1)
-        waves = np.exp(2j * np.pi * (t[:, None] * k % 1)) * (np.sqrt(2) * (2j * np.pi * k) ** order)
-        return np.hstack([np.full((len(t), 1), float(not order)), waves.view(np.float64)])[:, :size]
-
-    def quadrature(self, count: int) -> tuple[Floats, Floats]:
-        return self.nodes(count), np.full(count, 1 / count)
 
     def nodes(self, count: int) -> Floats:
         return np.arange(count) / count

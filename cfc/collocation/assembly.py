@@ -29,7 +29,7 @@ def assemble(operator: SampledOperator, indices: IndexSet) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class Unknowns:
     """The unknowns for an index set.
 
     A real operator maps the conjugate of a function to the conjugate of its column, so `stored`
@@ -45,7 +45,7 @@ class Basis:
     """Which of `stored` are followed, after all of them, by their conjugates."""
 
     @classmethod
-    def of(cls, index_set: IndexSet, scheme: Scheme) -> "Basis":
+    def of(cls, index_set: IndexSet, scheme: Scheme) -> "Unknowns":
         """Choose the columns. For a real problem each function brings its conjugate."""
         basis, real = scheme.operator.domain.basis, scheme.equation.real
         nonzero = distinct(index_set[(index_set.lengths > 0) & basis.holds(index_set)])

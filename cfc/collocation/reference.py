@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, get_blas_funcs
 
 from cfc.arrays import EPSILON, Values, blocks, rms
-from cfc.collocation.assembly import Basis, assemble
+from cfc.collocation.assembly import Unknowns, assemble
 from cfc.collocation.scheme import Scheme
 from cfc.collocation.system import System
 from cfc.errors import InputError
@@ -36,7 +36,7 @@ def reference_memory(columns: int, equation: Equation) -> float:
     return entry * columns**2 + 3 * 16.0 * _BLOCK_ROWS * columns
 
 
-def reference_solution(scheme: Scheme, basis: Basis) -> Series:
+def reference_solution(scheme: Scheme, basis: Unknowns) -> Series:
     """Fit 4N samples of the equation, at points that depend on no seed.
 
     With so many samples the matrix is well conditioned, so the normal equations are summed block

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cfc.arrays import EPSILON, Floats, Integers, Values
-from cfc.collocation.assembly import Basis, assemble
+from cfc.collocation.assembly import Unknowns, assemble
 from cfc.collocation.scheme import Sites
 from cfc.expansions.series import Series
 from cfc.index_sets.sparse import IndexSet
@@ -29,7 +29,7 @@ class System:
 
     operator: SampledOperator
     forcing: Values
-    basis: Basis | None = None
+    basis: Unknowns | None = None
     """Absent for a solver that finds its own indices."""
     load: Callable[[], Floats] | None = None
     """Returns the columns of `basis.stored`, where they need not be assembled."""

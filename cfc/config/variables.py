@@ -9,7 +9,7 @@ from cfc.config.values import REAL, Kind, plain, sweep
 from cfc.errors import InputError, brief
 from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
-from cfc.quantities.evolution.entry import checked_times
+from cfc.quantities.evolution import checked_times
 
 _OTHER_RANGES = re.compile(r"\s*([\w.]*(space|range)\(|[-+.\de ]+:)")
 """The start of a range as NumPy or MATLAB would write it."""

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from cfc import tt
 from cfc.arrays import Integers, Values
 from cfc.axes.base import Axis
 from cfc.axes.product import ProductBasis
-from cfc.expansions import cores as tt
 from cfc.expansions.series import Series
 from cfc.expansions.train import Train
 from cfc.index_sets.sparse import IndexSet

@@ -6,9 +6,9 @@ that of all terms whose indices begin so. A search from the left keeps the rows 
 
 import numpy as np
 
+from cfc import tt
 from cfc.arrays import Integers, Values, blocks, norm
 from cfc.axes.product import ProductBasis
-from cfc.expansions import cores as tt
 from cfc.expansions.series import Series
 from cfc.index_sets.sparse import packed
 

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from cfc import tt
 from cfc.arrays import BLOCK_ENTRIES, Floats, Integers, Values, blocks
 from cfc.axes.product import ProductBasis
-from cfc.expansions import cores as tt
 from cfc.expansions.largest import largest_terms
 from cfc.expansions.series import Series
 from cfc.formulas.tree import Jet
@@ -42,7 +42,7 @@ class Train:
     @cached_property
     def norm(self) -> float:
         """The L2 norm."""
-        return tt.length(self.cores)
+        return tt.norm(self.cores)
 
     @property
     def mean(self) -> complex:
@@ -166,7 +166,7 @@ class Train:
         function but the constant is weighted by s, and the shares are integrated over s.
         """
         cores = tt.right_orthogonal(self.plus(-self.mean).cores)
-        cores = tt.scaled(cores, 1 / (tt.length(cores) or 1.0))
+        cores = tt.scaled(cores, 1 / (tt.norm(cores) or 1.0))
         # The integrand has the degree d - 1, and Gauss's rule resolves s^d with some sqrt(d) nodes.
         nodes, weights = np.polynomial.legendre.leggauss(6 + 3 * int(len(cores) ** 0.5))
         shares = sum(w * _shares(cores, (s + 1) / 2) for s, w in zip(nodes, weights, strict=True))

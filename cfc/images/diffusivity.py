@@ -18,6 +18,21 @@ _MEMORY_SHARE = 0.5
 """Cuts leave the rest to the caller's own data and to other processes."""
 _MOST_PIXELS = 2**31 - 2**8
 """Nodes are numbered in 32 bits."""
+_ADVICE = {
+    Termination.STAGNATION: (
+        "The bounds hold, but the iteration did not finish, as with an extreme contrast or shape "
+        "of pixel, or too little memory for multigrid. Give 0 for an insulator, lower the best "
+        "conductor, or crop the image."
+    ),
+    Termination.RESOLUTION: (
+        "On the image's own pixels, the bounds are so far apart that their mean says little. "
+        "Give a tolerance below 1, which cuts the pixels."
+    ),
+    Termination.MEMORY: (
+        "At the rate at which the gap between the bounds can fall, the pixels that are needed "
+        "would not fit in memory."
+    ),
+}
 
 
 def image_diffusivity(image: Pixels, tolerance: float | None, progress: Progress) -> Diffusivity:
@@ -45,7 +60,8 @@ def _outcome(
     uncut, gap = tolerance >= OWN_PIXELS, f"The gap between the bounds is {bounds.gap:.1e}"
     subject = f"With {bounds.pixels:,} pixels the error"
     doubt = f"{gap}." if uncut and not bounds.solved and bounds.gap <= tolerance else ""
-    cause = Cause(termination or Termination.UNFINISHED)
+    termination = termination or Termination.STAGNATION
+    cause = Cause(termination, _ADVICE.get(termination))
     status, message = judged(Outcome(cause, bounds.gap, subject=subject, doubt=doubt), tolerance)
     if status == Status.CONVERGED and uncut and not bounds.at_rounding:
         message = f"{gap} on the image's own pixels. A smaller tolerance cuts them."

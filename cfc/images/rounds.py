@@ -29,12 +29,12 @@ def refined(
         if rounds:
             last, fineness = rounds[-1].result, rounds[-1].size
             if not last.solved or last.at_rounding:
-                return Termination.ROUNDING if last.solved else Termination.UNFINISHED
+                return Termination.ROUNDING if last.solved else Termination.STAGNATION
             room = most_pixels()
             finest = bisect_right(range(1, int(room) + 1), room, key=material.size)
             likely, best = _rates(material, gaps)
             if finest <= fineness or last.gap * (fineness / finest) ** best > tolerance:
-                return Termination.MEMORY if room else Termination.UNCUT
+                return Termination.MEMORY if room else Termination.RESOLUTION
             growth = math.log(last.gap / (_MARGIN * tolerance)) / max(likely, best / 2)
             fineness = min(math.ceil(fineness * math.exp(min(growth, math.log(2)))), finest)
 

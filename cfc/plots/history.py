@@ -7,8 +7,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
+from cfc import tt
 from cfc.arrays import Floats, spread
-from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
 from cfc.plots.shapes import held_note
 from cfc.plots.solution import draw_main_slice, held_at, leading_axes, section

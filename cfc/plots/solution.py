@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from cfc import tt
 from cfc.arrays import EPSILON, Floats
-from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
 from cfc.plots.shapes import ELSEWHERE, held_note
 from cfc.plots.style import grid

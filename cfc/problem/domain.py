@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cfc.arrays import Flags, Floats, as_points
 from cfc.axes.product import WAVES, ProductBasis
+from cfc.bases.base import Role
 from cfc.errors import InputError
 from cfc.sampling import FIXED, Use
 
@@ -40,6 +41,8 @@ class Domain:
     """The upper ends as they were written, which `origin + widths` may miss by a rounding."""
     variables: tuple[str, ...] = ()
     """The names of the last axes, if those are time or uncertain parameters."""
+    in_time: bool = False
+    """Whether the last axis is the time. The equation is then u_t + L u = f."""
 
     @classmethod
     def torus(cls, period: Floats) -> "Domain":
@@ -55,6 +58,12 @@ class Domain:
     def space_dim(self) -> int:
         """The number of variables of space, which come first."""
         return self.dim - len(self.variables)
+
+    def role(self, axis: int) -> Role:
+        """Say what a variable is to the equation."""
+        if axis < self.space_dim:
+            return Role.SPACE
+        return Role.TIME if self.in_time and axis == self.dim - 1 else Role.PARAMETER
 
     @property
     def space(self) -> "Domain":

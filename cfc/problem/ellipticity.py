@@ -9,6 +9,7 @@ from cfc.arrays import EPSILON, Floats, Values, blocks, rms
 from cfc.axes import normal
 from cfc.axes.interval import INTERVAL
 from cfc.axes.product import ProductBasis
+from cfc.bases.hermite import WIDTH
 from cfc.errors import InputError
 from cfc.formulas.tree import Jet
 from cfc.problem.domain import Domain
@@ -64,7 +65,7 @@ def _spread(domain: Domain, deviations: float) -> Domain:
     if not (axes := [j for j, kind in domain.basis.bounded.items() if kind == normal.NORMAL]):
         return domain
     widths = domain.widths.copy()
-    widths[axes] *= 2 * deviations / normal.WIDTH
+    widths[axes] *= 2 * deviations / WIDTH
     basis = ProductBasis({**domain.basis.bounded, **dict.fromkeys(axes, INTERVAL)})
     origin = domain.origin + (domain.widths - widths) / 2
     return replace(domain, widths=widths, origin=origin, basis=basis, given_ends=None)

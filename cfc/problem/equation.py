@@ -11,7 +11,7 @@ from cfc.formulas.tree import Constant, Node
 from cfc.problem import checks, ellipticity, manufactured
 from cfc.problem.boundary import Boundary
 from cfc.problem.data import DataForcing
-from cfc.problem.fields import Field, Formula, show_point
+from cfc.problem.fields import Field, Formula, along, show_point
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
 from cfc.problem.pixels import Pixels, pixels_refusal
@@ -97,6 +97,13 @@ class Equation:
         size, noise = rms(self.inspected[1]), precision * rms(curvatures.sum(axis=0))
         return min(noise / size, 1.0) if size else 0.0
 
+    def homogeneous(self) -> "Equation":
+        """Return the equation with a forcing of 0, and no data on the faces."""
+        faces = {face: own._replace(data=None) for face, own in self.boundary.items()}
+        equation = Equation(self.operator, Formula("forcing", Constant(0.0)), boundary=faces)
+        equation.least_diffusion = self.least_diffusion
+        return equation
+
     def interpolated(self) -> "Equation":
         """Return the equation for the interpolant of a table that is a complete grid."""
         assert self.data is not None
@@ -133,8 +140,10 @@ class Equation:
             if self.exact is None:
                 result[rows] = self.source(x)
             else:
-                operator = self.operator.at(points[rows])
-                result[rows] = operator.apply(self.exact.jet(x), partial(self.exact.mixed, x))
+                operator, jet = self.operator.at(points[rows]), self.exact.jet(x)
+                result[rows] = operator.apply(jet, partial(self.exact.mixed, x))
+                if self.domain.in_time:
+                    result[rows] += along(jet, self.dim - 1)
         if not np.isfinite(result).all():
             point = self.domain.inside(self.domain.points(points[np.argmin(np.isfinite(result))]))
             raise InputError(

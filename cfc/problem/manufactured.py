@@ -18,7 +18,7 @@ _PROBES, _AGREED = 32, 1e-6
 
 
 def forcing_formula(operator: Operator, exact: Field) -> Node | None:
-    """Return L u as a formula, if u and the coefficients are formulas."""
+    """Return u_t + L u, or L u, as a formula, if u and the coefficients are formulas."""
     trees = {id(f): f.tree for f in operator.coefficients if isinstance(f, Formula)}
     if not isinstance(exact, Formula) or any(id(f) not in trees for f in operator.coefficients):
         return None
@@ -36,6 +36,8 @@ def forcing_formula(operator: Operator, exact: Field) -> Node | None:
 
     parts = [calculus.elliptic(u, lambda axis: tree(operator.diffusion_along(axis)), drift)]
     parts.append(algebra.multiply([tree(operator.reaction), u]))
+    if operator.domain.in_time:
+        parts.append(calculus.derivative(u, operator.dim - 1))
     for a, (i, j), _ in operator.off_diagonal:
         twist = calculus.derivative(calculus.derivative(u, i), j)
         parts.append(algebra.multiply([Constant(-2.0), tree(a), twist]))

@@ -7,7 +7,6 @@ from cfc.axes.interval import INTERVAL
 from cfc.axes.product import ProductBasis
 from cfc.errors import InputError, count, flag, is_finite
 from cfc.formulas.parse import TimeError
-from cfc.formulas.tree import Constant
 from cfc.index_sets.sparse import MAX_DIM
 from cfc.problem.arguments import (
     ByAxis,
@@ -25,7 +24,7 @@ from cfc.problem.checks import MeanError
 from cfc.problem.data import DataForcing, Measurements, grid_on_box
 from cfc.problem.equation import Equation
 from cfc.problem.faces import conditions_of
-from cfc.problem.fields import Field, Formula
+from cfc.problem.fields import Field
 from cfc.problem.gradients import Gradient
 from cfc.problem.intervals import checked_ends, widths_between
 from cfc.problem.pixels import Pixels, pixels_refusal
@@ -173,18 +172,11 @@ class Statement:
     uncertain: Sequence[ExtraVariable]
 
     def equation(self, variables: Sequence[ExtraVariable]) -> Equation:
-        """Return the checked equation, in space and further variables.
-
-        If the last is the time, L includes d/dt, as an advection along that axis.
-        """
+        """Return the checked equation, in space and further variables."""
         maker = replace(self.maker, domain=extended(self.maker.domain, variables))
         operator = maker.operator(self.diffusion, self.advection, self.reaction)
         if variables and any(isinstance(a, Pixels) for a in operator.diagonal):
             raise pixels_refusal("diffusion", "in time or with uncertain parameters")
-        if variables and not self.uncertain:
-            assert variables[-1].name == TIME
-            speed = {operator.dim - 1: Formula("time", Constant(1.0))}
-            operator = operator.with_lower_terms(operator.advection | speed, operator.reaction)
         source, derived = self._source(maker), self.exact is not None
         known = source if derived and isinstance(source, Field) else None
         conditions = conditions_of(self.boundary, maker, operator, known)

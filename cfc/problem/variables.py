@@ -10,6 +10,8 @@ from cfc.axes import normal
 from cfc.axes.base import Axis
 from cfc.axes.interval import INTERVAL
 from cfc.axes.product import ProductBasis
+from cfc.bases.base import Role
+from cfc.bases.hermite import WIDTH
 from cfc.errors import InputError, brief, count, suggestion
 from cfc.problem.arguments import checked_name, checked_number
 from cfc.problem.domain import Domain
@@ -29,18 +31,19 @@ class ExtraVariable(NamedTuple):
     kind: Axis
     origin: float
     width: float
+    role: Role = Role.PARAMETER
 
 
 def time_until(end: float) -> ExtraVariable:
     """Return the time, from 0. An axis needs a length, even if only the start is wanted."""
-    return ExtraVariable(TIME, INTERVAL, 0.0, end or 1e-100)
+    return ExtraVariable(TIME, INTERVAL, 0.0, end or 1e-100, Role.TIME)
 
 
 def extended(space: Domain, variables: Sequence[ExtraVariable]) -> Domain:
     """Return a domain with further axes."""
     if not variables:
         return space
-    names, kinds, origins, widths = zip(*variables, strict=True)
+    names, kinds, origins, widths, roles = zip(*variables, strict=True)
     return Domain(
         np.append(space.widths, widths),
         np.append(space.origin, origins),
@@ -48,6 +51,7 @@ def extended(space: Domain, variables: Sequence[ExtraVariable]) -> Domain:
         ProductBasis({**space.basis.bounded, **dict(enumerate(kinds, space.dim))}),
         np.append(space.ends, np.add(origins, widths)),
         names,
+        roles[-1] == Role.TIME,
     )
 
 
@@ -96,7 +100,7 @@ def _variable(
     if law == "uniform" and first < second:
         return ExtraVariable(name, INTERVAL, first, second - first)
     if law == "normal" and second > 0:
-        width = normal.WIDTH * second
+        width = WIDTH * second
         return ExtraVariable(name, normal.NORMAL, first - width / 2, width)
     raise InputError(
         f"{field}: ({first:g}, {second:g}) leaves it no range. Give {_LAWS[law]}, or put a "

@@ -5,7 +5,7 @@ from cfc.problem.arguments import Period
 from cfc.quantities.density import stationary_density
 from cfc.quantities.diffusivity import effective_diffusivity
 from cfc.quantities.eigen import eigenpairs
-from cfc.quantities.evolution.entry import checked_times, evolve, flow_of
+from cfc.quantities.evolution import checked_times, evolve, initial_value_problem
 from cfc.quantities.propagation import propagate
 from cfc.quantities.results import Result
 from cfc.solvers.base import DEFAULT_TOLERANCE, Solver
@@ -56,6 +56,8 @@ def require_trainable(name: str, posed: Posed, solver: Solver | None) -> None:
     """Refuse, without solving, an evolution or a propagation that a train cannot take."""
     method = train_for(name, solver)
     if name == "evolution":
-        flow_of(posed.problem, posed.initial, checked_times(posed.times), posed.density, method)
+        initial_value_problem(
+            posed.problem, posed.initial, checked_times(posed.times), posed.density, method
+        )
     else:
-        method.model(posed.equation)
+        method.form(posed.equation)

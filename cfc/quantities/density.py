@@ -25,18 +25,18 @@ from cfc.quantities import weights
 from cfc.quantities.one_variable.line import Line
 from cfc.quantities.one_variable.transport import transport
 from cfc.quantities.request import Attempt, Request, require_suitable_operator
-from cfc.quantities.train_density import NOTE, density_model, misfit, train_density
 from cfc.quantities.unknowns import Unknown
 from cfc.sampling import FIXED, Use
 from cfc.solution.integrals import volume
 from cfc.solution.result import Recovery, Solution, solution_of
 from cfc.solvers import convergence
-from cfc.solvers.base import Solver
+from cfc.solvers.base import Goal, Solver
 from cfc.solvers.refinement import NEGLIGIBLE, Progress, Round, refine
 from cfc.solvers.registry import as_solver
-from cfc.solvers.train.model import Model
-from cfc.solvers.train.solver import TensorTrain
-from cfc.solvers.train.trial import TRIAL, suits_trains
+from cfc.tensor.density import NOTE, density_form, misfit
+from cfc.tensor.form import Form
+from cfc.tensor.solver import TensorTrain
+from cfc.tensor.trial import TRIAL, suits_trains
 from cfc.threads import one_thread
 
 _CAUTION = 2.0
@@ -83,22 +83,30 @@ def stationary_density(
         method = TensorTrain()
     if isinstance(method, TensorTrain):
         with one_thread():
-            rho = train_density(_checked_model(equation), method, tolerance, progress)
+            rho = _by_train(equation, _checked_form(equation), method, tolerance, progress)
         announce(rho.status, rho.message)
         return rho
     # A drift along more axes than a grid can take gives a long series.
     if method is None and len(equation.operator.advection) > MOST_PHASES:
         with one_thread():
-            if suits_trains(model := _checked_model(equation)):
-                rho = train_density(model, TRIAL, tolerance, progress)
+            if suits_trains(form := _checked_form(equation)):
+                rho = _by_train(equation, form, TRIAL, tolerance, progress)
                 if rho.status == Status.CONVERGED:
                     return rho
     return _by_series(Request.of("stationary_density", problem, tolerance, solver), progress)
 
 
-def _checked_model(equation: Equation) -> Model:
+def _checked_form(equation: Equation) -> Form:
     require_suitable_operator("stationary_density", equation)
-    return density_model(equation)
+    return density_form(equation)
+
+
+def _by_train(
+    equation: Equation, form: Form, solver: TensorTrain, tolerance: float, progress: Progress
+) -> Solution:
+    size = volume(equation.domain.widths)
+    rho = solver.solve_form(form, equation.homogeneous(), Goal.of_quantity(tolerance, progress))
+    return replace(rho, _expansion=rho._expansion.scaled(1 / size))
 
 
 def _by_series(request: Request, progress: Progress) -> Solution:
@@ -209,9 +217,9 @@ def _solved(request: Request, progress: Progress) -> Attempt[Spectrum]:
         if rounds:
             last, by_series = rounds[-1], rounds[-1].floor
             if by_series > _COARSEST:
-                return Termination.ROUGH_FUNCTION
+                return Termination.DATA
             if w.full and w.inside < w.outside:
-                return Termination.MAX_TERMS
+                return Termination.RESOLUTION
             allowed = max(tolerance - by_series, NEGLIGIBLE * by_series)
             goal = _AIM * last.indicator * allowed / (last.error - by_series)
         w.refine(goal, min(max(goal, w.outside**2), _COARSEST) / 3)

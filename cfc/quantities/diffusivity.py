@@ -161,7 +161,8 @@ def _by_quadrature(request: Request, axes: Integers, place: int) -> Attempt[_Mot
     result = _Motion(sparse.diags_array(diagonal).tocsr(), velocity, nodes.size)
     if diagonal[place] < np.finfo(np.float64).tiny:
         power = found.log_diffusivity / np.log(10)
-        cause = Cause(Termination.UNDERFLOW, {"power": power})
+        advice = f"The diffusivity is 10^{power:.6f}, too small for a float. Lower the barrier."
+        cause = Cause(Termination.ROUNDING, advice)
         return Attempt(result, 1.0, cause=cause)
     return Attempt(result, found.error, cause=line.cause)
 
@@ -236,7 +237,7 @@ class _CellProblems:
         part, amplification = _STEP[1], 1.0
         if rounds:
             if self.full:
-                return Termination.MAX_TERMS
+                return Termination.RESOLUTION
             # A flow can hold regions so far apart that rounding decides the density.
             if self.w and self.w.spectral_gap and self.w.spectral_gap.singular:
                 return Termination.ILL_CONDITIONED

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from cfc import errors
+from cfc import errors, tt
 from cfc.accuracy.assessment import Assessment
 from cfc.accuracy.outcome import Cause, Outcome, Status, Termination, announce, judged
 from cfc.arrays import Floats, rms
 from cfc.errors import ConvergenceWarning, InputError, warn
-from cfc.expansions import cores as tt
 from cfc.formulas import structure
+from cfc.fourier.galerkin.causes import too_few_terms
 from cfc.fourier.galerkin.solver import Galerkin
 from cfc.fourier.spectra.spectrum import Spectrum
 from cfc.problem.arguments import Period, checked_bloch
@@ -23,15 +23,15 @@ from cfc.quantities.levels import levels
 from cfc.quantities.one_variable.levels import line_levels
 from cfc.quantities.request import Request
 from cfc.quantities.results import Eigenpairs
-from cfc.quantities.train_eigensolver.eigenfunctions import eigenfunctions
-from cfc.quantities.train_eigensolver.rounds import Refinement
-from cfc.quantities.train_eigensolver.symmetric import Symmetric
 from cfc.sampling import FIXED, Use
 from cfc.solution.result import Recovery, Solution, TrainRecovery, solution_of
 from cfc.solvers.base import Solver
 from cfc.solvers.refinement import Progress
 from cfc.solvers.registry import as_solver
-from cfc.solvers.train.solver import MOST_AXES, TensorTrain
+from cfc.tensor.eigen.functions import eigenfunctions
+from cfc.tensor.eigen.hermitian import Hermitian
+from cfc.tensor.eigen.lowest import LowestPairs
+from cfc.tensor.solver import MOST_AXES, TensorTrain
 from cfc.threads import one_thread
 
 MAX_COUNT = 200
@@ -42,6 +42,11 @@ _FRESH_POINTS = 256
 _SHORTFALL = 10
 """A function falls short if its error is this many times the square root of the tolerance."""
 _NOTE = "There is no error bound for an eigenfunction."
+_DEEP_WELLS = Cause(
+    Termination.ILL_CONDITIONED,
+    "Between wells this deep it is lost. Lower the tolerance, or weaken the drift.",
+    can_offer=False,
+)
 
 
 def eigenpairs(
@@ -87,7 +92,7 @@ def eigenpairs(
     with one_thread():
         if trains := _train_solver(equation, solver):
             tolerance = errors.number("tolerance", tolerance, positive=True)
-            pairs = _by_trains(Symmetric(equation, k), count, tolerance, trains, progress)
+            pairs = _by_trains(Hermitian(equation, k), count, tolerance, trains, progress)
         else:
             request = Request.of("eigenpairs", problem, tolerance, solver)
             pairs = _by_waves(request, count, k, progress)
@@ -139,18 +144,20 @@ def _trains_are_faster(equation: Equation) -> bool:
 
 
 def _by_trains(
-    form: Symmetric, count: int, tolerance: float, solver: TensorTrain, progress: Progress
+    form: Hermitian, count: int, tolerance: float, solver: TensorTrain, progress: Progress
 ) -> Eigenpairs:
-    state = Refinement(form, count, solver, tolerance)
-    estimates, outcome = state.run(progress)
+    call = LowestPairs(form, count, solver, tolerance, progress)
+    pairs, estimates, outcome = call.solve()
     status, message = judged(outcome, tolerance)
     announce(status, message)
-    values, functions = state.block.values[:count], []
-    for value, (u, error, uncovered) in zip(values, eigenfunctions(state, estimates), strict=True):
+    values, functions = pairs.block.values[:count], []
+    for value, (u, error, uncovered) in zip(
+        values, eigenfunctions(call, pairs, estimates), strict=True
+    ):
         details = _details(value, form.bloch) | {"tolerance": np.sqrt(tolerance)}
         details |= {"rank": tt.rank(u.cores), "degree": max(c.shape[1] for c in u.cores) - 1}
         recovery = TrainRecovery(u, details, status, message)
-        if short := _shortfall(value, error, uncovered, tolerance, Cause(Termination.DEEP_WELLS)):
+        if short := _shortfall(value, error, uncovered, tolerance, _DEEP_WELLS):
             recovery = TrainRecovery(u, details, *short)
         functions.append(_as_solution(form.equation, form.bloch, recovery, error, solver.name, 0))
     return Eigenpairs(values, tuple(functions), estimates, status, message)
@@ -164,8 +171,7 @@ def _by_waves(request: Request, count: int, bloch: Floats, progress: Progress) -
     found = attempt.result.functions(request, attempt.by_series)
     max_terms = request.solver.max_terms
     for value, (u, error, uncovered) in zip(values, found, strict=True):
-        termination = Termination.MAX_TERMS if 2 * len(u) > max_terms else Termination.DEEP_WELLS
-        cause = Cause(termination, {"max_terms": max_terms})
+        cause = too_few_terms(max_terms) if 2 * len(u) > max_terms else _DEEP_WELLS
         own = _shortfall(value, error, uncovered, request.tolerance, cause) or (status, message)
         recovery = Recovery(_with_fixed_phase(u).series(), *own, _details(value, bloch))
         origin = request.solver.name, request.expander.samples

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.accuracy.outcome import Cause, Termination
-from cfc.arrays import EPSILON, Floats, Integers, norm
+from cfc.arrays import EPSILON, Floats, Integers, lowest_sums, norm
 from cfc.errors import InputError
 from cfc.fourier.eigensolver import hermitian
 from cfc.fourier.eigensolver.pairs import Pairs, lowest_pairs
@@ -89,7 +89,11 @@ def levels(request: Request, count: int, bloch: Floats, progress: Progress) -> A
     by_series, by_current = _operator_errors(series, values, current.size)
     estimates, scales = own + by_series + by_current, np.maximum(np.abs(values), scale)
     error = float((estimates / scales).max())
-    noisy = Cause(Termination.CURRENT, {"share": current.share})
+    noisy = Cause(
+        Termination.UNVERIFIABLE,
+        f"A part {current.share:.1e} of the advection is not a grad V for any periodic V, and is "
+        "left out. Give V itself, with cfc.Gradient.",
+    )
     cause = noisy if (by_current / scales).max() > error / 2 else None
     axes = [group.axes for group in groups]
     result = Levels(values, estimates, axes, picked, potential, magnification, bloch_shift)
@@ -102,7 +106,7 @@ def lowest_choices(
     parts: list[Pairs], count: int, offset: float
 ) -> tuple[list[list[tuple[Pairs, int]]], Floats, Floats]:
     """Return the lowest choices of one pair from each part, with their values and errors."""
-    choices = itertools.islice(separation.lowest_sums([p.values for p in parts]), count)
+    choices = itertools.islice(lowest_sums([p.values for p in parts]), count)
     picked = [list(zip(parts, choice, strict=True)) for choice in choices]
     sums = np.array([sum(p.values[k] for p, k in one) for one in picked])
     errors = np.array([sum(p.errors[k] for p, k in one) for one in picked])

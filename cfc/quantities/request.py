@@ -18,7 +18,7 @@ from cfc.problem.problem import Problem, equation_of
 from cfc.solvers.base import Solver
 from cfc.solvers.refinement import NEAR_ROUNDING, Round, refine
 from cfc.solvers.registry import as_solver
-from cfc.solvers.train.solver import TensorTrain
+from cfc.tensor.solver import TensorTrain
 
 _SERIES_SHARE = 0.1
 """Series are made to this part of the tolerance, and finer where that is cheap."""
@@ -92,7 +92,7 @@ class Request:
                     return Termination.STAGNATION
                 wanted = _SERIES_SHARE * self.tolerance / last.by_series
                 if (finer := self.expander.sharpened(request.accuracy, wanted)) is None:
-                    return Termination.ROUGH_FUNCTION
+                    return Termination.DATA
                 request = replace(self, accuracy=finer)
             attempt = compute(request)
             return Round(attempt, len(rounds), attempt.error)

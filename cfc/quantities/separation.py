@@ -4,15 +4,13 @@ Its eigenvalues are then sums, and its eigenfunctions products, of theirs. Parti
 independently in each group, so the diffusivity is made of theirs too.
 """
 
-import heapq
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cfc.arrays import Flags, Floats, Integers
+from cfc.arrays import Flags, Integers
 from cfc.fourier.spectra.equation import SeriesEquation
 from cfc.fourier.spectra.spectrum import Spectrum
 from cfc.fourier.spectra.sublattice import Sublattice
@@ -93,17 +91,3 @@ def _restricted(
     terms = [Term(own(a), placed(i), placed(j)) for a, i, j in series.terms if placed(j)]
     terms += [] if reaction is None else [Term(own(reaction))]
     return SeriesEquation.of_operator(series.widths[axes], terms, series.least_diffusion[axes])
-
-
-def lowest_sums(spectra: Sequence[Floats]) -> Iterator[tuple[int, ...]]:
-    """Yield the choices of one value from each ascending list, by ascending sum."""
-    first = (0,) * len(spectra)
-    waiting, seen = [(0.0, first)], {first}
-    while waiting:
-        excess, choice = heapq.heappop(waiting)
-        yield choice
-        for place, (values, level) in enumerate(zip(spectra, choice, strict=True)):
-            raised = (*choice[:place], level + 1, *choice[place + 1 :])
-            if level + 1 < len(values) and raised not in seen:
-                seen.add(raised)
-                heapq.heappush(waiting, (excess + values[level + 1] - values[level], raised))

@@ -7,14 +7,12 @@ advection i beta stays, and adds i beta . grad V / 2 to the reaction.
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import EPSILON, Floats, Values, norm
+from cfc.arrays import EPSILON, Values, norm
 from cfc.errors import InputError
-from cfc.formulas import algebra
 from cfc.fourier.spectra.chebyshev import composed
 from cfc.fourier.spectra.equation import SeriesEquation
 from cfc.fourier.spectra.functions import MOST_GRID_AXES, SampledExpansion
@@ -24,9 +22,7 @@ from cfc.fourier.spectra.sampled import Sampled
 from cfc.fourier.spectra.series_error import SeriesError
 from cfc.fourier.spectra.spectrum import Accuracy, Spectrum, squared_lengths, total
 from cfc.fourier.spectra.sublattice import Sublattice
-from cfc.problem.callables import Function, PythonField
-from cfc.problem.fields import Field, Formula
-from cfc.problem.operator import Operator
+from cfc.problem.drifts import over_diffusion
 from cfc.quantities.request import Request
 from cfc.sampling import FIXED, Use
 
@@ -110,33 +106,6 @@ def magnification(potential: Spectrum) -> float:
 def half_weight(potential: Spectrum, accuracy: Accuracy) -> Spectrum:
     """Return exp(V / 2), scaled so that the weight exp(-V) has the mean 1."""
     return exponential(potential, 0.5, accuracy).scaled(exponential(potential, -0.5, accuracy).norm)
-
-
-def over_diffusion(operator: Operator) -> dict[int, Field]:
-    """Return the entries of the inverse of a, times the real part of b."""
-    cell = operator.domain
-    coupled = sorted({axis for term in operator.off_diagonal for axis in term.test})
-    fields: dict[int, Field] = {}
-    for axis in sorted({*operator.advection, *coupled}):
-        a, b = operator.diffusion_along(axis), operator.advection.get(axis)
-        if axis not in coupled and isinstance(a, Formula) and isinstance(b, Formula):
-            real = algebra.call("real", b.tree) if b.complex else b.tree
-            quotient = algebra.multiply([real, algebra.reciprocal(a.tree)])
-            fields[axis] = Formula(b.name, quotient, cell)
-        else:
-            axes = coupled if axis in coupled else [axis]
-            entry = Function(partial(_solved, operator, axes, axes.index(axis)))
-            fields[axis] = PythonField("advection", entry, cell, 0)
-    return fields
-
-
-def _solved(operator: Operator, axes: list[int], place: int, x: Floats) -> Values:
-    a, b = np.zeros((len(x), len(axes), len(axes))), np.zeros((len(x), len(axes), 1))
-    for row, i in enumerate(axes):
-        b[:, row, 0] = operator.advection[i](x).real if i in operator.advection else 0.0
-        for j, entry in operator.column(i).items():
-            a[:, row, axes.index(j)] = entry(x)
-    return np.linalg.solve(a, b)[:, place, 0]
 
 
 def potential_of(request: Request, accuracy: float) -> Potential:

@@ -16,7 +16,7 @@ from cfc.fourier.spectra.spectrum import Spectrum, inner_product, sparse_indices
 from cfc.problem.arguments import FieldMaker, Scalar
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
-from cfc.trains.functions import function_of
+from cfc.trains.integrands import integrand_of
 from cfc.trains.quadrature import mean_of_product
 
 _LARGEST_LOGARITHM = 650
@@ -46,7 +46,7 @@ def weighted_mean(u: Expansion, weight: Scalar, domain: Domain) -> complex:
     if isinstance(u, Series) and not domain.basis.periodic:
         u = as_train(u, _ACCURACY)
     if isinstance(u, Train):
-        function = function_of(field, maker.domain)
+        function = integrand_of(field, maker.domain)
         if not domain.basis.periodic or len(function.axes) > _SERIES_AXES:
             mean = mean_of_product(u, function, domain)
             _warn_if_doubtful(not mean.norm and not field.constant, mean.error, "quadrature")

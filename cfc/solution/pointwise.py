@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from cfc import tt
 from cfc.arrays import EPSILON, Floats, Values
 from cfc.errors import ConvergenceWarning, warn
-from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
 
 _CRUDER = 100

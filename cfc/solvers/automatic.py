@@ -30,9 +30,9 @@ from cfc.problem.equation import Equation
 from cfc.sampling import Streams, Use
 from cfc.solution.result import Solution, measure, with_status
 from cfc.solvers.base import Cost, Goal, Shape, Solver
-from cfc.solvers.train.model import Model
-from cfc.solvers.train.solver import TensorTrain
-from cfc.solvers.train.trial import SHORT_SERIES, TRIAL, suits_trains
+from cfc.tensor.form import Form
+from cfc.tensor.solver import TensorTrain
+from cfc.tensor.trial import SHORT_SERIES, TRIAL, suits_trains
 from cfc.threads import one_thread
 
 _TRIAL_SAMPLES = 256
@@ -48,6 +48,10 @@ _LONG_FUNCTION = 20_000
 _COMPARED_POINTS = 1024
 _TERMS_A_NODE = 2
 """A large grid raises max_terms, so that all its values are solved for."""
+_FIT_IS_BEST = Cause(
+    Termination.RESOLUTION,
+    "The galerkin solver did no better than this fit. Set max_samples to go on with the fit.",
+)
 
 
 class Automatic(Solver):
@@ -82,8 +86,12 @@ class Automatic(Solver):
             if may_use_train and not expander.outgrows(accuracy, _LONG_FUNCTION):
                 refinement = Refinement(expander, max_terms, goal)
                 solution = refinement.run_if_short(SHORT_SERIES)
-            if solution is None and may_use_train and suits_trains(model := Model.of(equation)):
-                by_train = TRIAL.solve_model(model, goal)
+            if (
+                solution is None
+                and may_use_train
+                and suits_trains(form := Form.of(equation).restricted())
+            ):
+                by_train = TRIAL.solve_form(form, equation, goal)
                 if by_train.status == Status.CONVERGED:
                     return by_train
             if solution is None:
@@ -97,13 +105,13 @@ class Automatic(Solver):
             trial = _collocated(equation, goal, DEFAULT_MAX_SAMPLES)
         if trial is None or not _wins(trial, solution, goal.streams):
             return solution
-        outcome = Outcome(Cause(Termination.TRIAL), trial.error_estimate, trial.error_bound)
+        outcome = Outcome(_FIT_IS_BEST, trial.error_estimate, trial.error_bound)
         return with_status(trial, outcome, goal.tolerance)
 
 
 def _collocation_may_win(refinement: Refinement) -> bool:
     match refinement.termination:
-        case Termination.ROUGH_FUNCTION | Termination.MAX_TERMS | Termination.MISSED_FEATURE:
+        case Termination.DATA | Termination.RESOLUTION | Termination.MISSED_FEATURE:
             return any(source.limited for source in refinement.expander.coefficients)
         case Termination.ROUNDING:
             return refinement.tolerance > 2 * ROUNDING

@@ -65,7 +65,7 @@ def refine(
         if last.error <= tolerance:
             return rounds, None
         if tolerance < last.floor and last.error <= (1 + NEGLIGIBLE) * last.floor:
-            return rounds, Termination.ROUGH_FUNCTION
+            return rounds, Termination.DATA
         if last.indicator <= NEAR_ROUNDING * last.norm and was_futile(rounds):
             return rounds, Termination.ROUNDING
         if was_futile(rounds, _FUTILE_ROUNDS) and last.size == rounds[-1 - _FUTILE_ROUNDS].size:

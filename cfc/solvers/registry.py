@@ -13,7 +13,7 @@ from cfc.collocation.solvers.sqrt_lasso import SqrtLasso
 from cfc.errors import InputError, brief, choice, suggestion
 from cfc.fourier.galerkin.solver import Galerkin
 from cfc.solvers.base import Solver
-from cfc.solvers.train.solver import TensorTrain
+from cfc.tensor.solver import TensorTrain
 
 _REGISTERED: list[type[Solver]] = [
     OMP,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfc.arrays import blocks
-from cfc.collocation.assembly import Basis
+from cfc.collocation.assembly import Unknowns
 from cfc.collocation.scheme import Scheme
 from cfc.expansions.tables import table
 from cfc.index_sets.sparse import IndexSet
@@ -34,7 +34,7 @@ class RieszConstants:
     @classmethod
     def of(cls, scheme: Scheme, index_set: IndexSet) -> "RieszConstants":
         """Measure them at fixed points."""
-        whole = Basis.of(index_set, scheme).indices
+        whole = Unknowns.of(index_set, scheme).indices
         scales = scheme.operator.scales(whole)
         lowest = np.argsort(scales, kind="stable")[:_MOST_COLUMNS]
         indices, gram, found = whole[lowest], np.zeros((len(lowest),) * 2, complex), []

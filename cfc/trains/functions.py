@@ -6,90 +6,32 @@ not evaluated at every node is compared with the function at fresh ones.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from cfc import tt
 from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Integers, Values, blocks, rms
-from cfc.expansions import cores as tt
 from cfc.formulas import algebra, structure
-from cfc.formulas.tree import Call, Node, Power, Product, Slope, Sum
-from cfc.fourier.spectra.sampled import Sampled
-from cfc.problem.domain import Domain
-from cfc.problem.fields import Field, Formula
-from cfc.problem.interpolant import Interpolant
-from cfc.problem.peaks import critical_points
+from cfc.formulas.tree import Call, Node, Power, Product, Sum
+from cfc.problem.fields import Formula
 from cfc.sampling import FIXED, Use
-from cfc.trains import pieces
-from cfc.trains.cross import cross, misfits
-from cfc.trains.pieces import Piece
+from cfc.trains.integrands import Integrand
+from cfc.tt import pieces
+from cfc.tt.cross import cross, misfits
+from cfc.tt.pieces import Piece
 
 FEW_AXES, MOST_NODES = 3, 2**22
 """An array within both limits is held whole."""
-_PROBES, _EVALUATIONS = 512, 10**7
+_PROBES = 512
 _MAGNIFICATION = 20
 """Cross approximation magnifies noise by about this, and must not try to follow it."""
 _CANCELLED = 1e-12
 _WIDEST_PRODUCT = 256
 """A product of trains whose rank would exceed this is left to cross approximation."""
-
-
-class Function(NamedTuple):
-    """A function of the problem's points, which depends on no `axes` but these."""
-
-    name: str
-    values: Callable[[Floats], Values]
-    axes: Integers
-    tree: Node | None = None
-    precision: float = 0.0
-    """The relative noise in its values, beyond that of double precision."""
-    peaks: Floats = np.empty(0)
-
-    def reciprocal(self) -> "Function":
-        """Return 1 over the function, under its name."""
-        return self._replace(values=lambda x: 1 / self.values(x), tree=None)
-
-    def with_peaks(self, points: Floats) -> "Function":
-        """Return the function with further peaks, which are given one a row."""
-        known = self.peaks.reshape(-1, points.shape[1])
-        return self._replace(peaks=np.vstack([known, points]))
-
-    def with_critical_points(self, domain: Domain) -> "Function":
-        """Count as peaks the kinks and steps of a formula, between which a pulse may lie."""
-        if self.tree is None or structure.holds(self.tree, Slope):
-            return self
-        return self.with_peaks(domain.folded(critical_points(self.tree, domain)))
-
-    def times(self, other: "Function") -> "Function":
-        """Return the product, under this one's name."""
-        tree = self.tree and other.tree and algebra.multiply([self.tree, other.tree])
-        axes, precision = np.union1d(self.axes, other.axes), max(self.precision, other.precision)
-        return Function(
-            self.name, lambda x: self.values(x) * other.values(x), axes, tree, precision, self.peaks
-        )
-
-
-def function_of(field: Field, domain: Domain) -> Function:
-    """Read a field that is given on a domain, or on a face."""
-    if isinstance(field, Formula):
-        moved = domain.repeat and domain.origin.any()
-        peaks = field.peaks() if field.domain else Formula(field.name, field.tree, domain).peaks()
-        return Function(field.name, field, field.tree.axes, None if moved else field.tree, 0, peaks)
-    if isinstance(field, Interpolant):
-        noise = field.precision * (field.precision > EPSILON)
-        return Function(field.name, field, field.axes, None, noise, field.peaks())
-    return function_of_values(field.name, field, domain, field.precision)
-
-
-def function_of_values(
-    name: str, values: Callable[[Floats], Values], domain: Domain, precision: float
-) -> Function:
-    """Read a function that is known only by its values, and find the axes that matter."""
-    sampled = Sampled(lambda y: values(domain.points(y)), domain.dim, _EVALUATIONS, precision)
-    return Function(name, values, sampled.active_axes(), None, precision * (precision > EPSILON))
 
 
 class Approximation(NamedTuple):
@@ -100,7 +42,7 @@ class Approximation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
+class ProductNodes:
     """Coordinates along some `axes` of a problem. Its other variables are held as in `point`.
 
     A train holds values times `ones`, the roots of the weights, so that its norm is the L2 norm.
@@ -114,7 +56,7 @@ class Nodes:
     most_whole: int = MOST_NODES
     """A function of several variables is evaluated at every node only if there are no more."""
 
-    def on_face(self, place: int, side: int) -> "Nodes":
+    def on_face(self, place: int, side: int) -> "ProductNodes":
         """Return the nodes at one end of the axis `axes[place]`."""
         coordinates, ones = list(self.coordinates), list(self.ones)
         coordinates[place], ones[place] = coordinates[place][[-side]], np.ones(1)
@@ -122,7 +64,7 @@ class Nodes:
         point[self.axes[place]] = coordinates[place][0]
         return replace(self, point=point, coordinates=coordinates, ones=ones)
 
-    def approximation(self, function: Function, relative: float, home: int = 0) -> Approximation:
+    def approximation(self, function: Integrand, relative: float, home: int = 0) -> Approximation:
         """Return a function's train, to a relative error if the ranks allow.
 
         A constant is placed on the axis `axes[home]`, beside what it will be combined with.
@@ -145,7 +87,7 @@ class Nodes:
         error = self._misfit(function, piece, relative)
         return best if best and best.error < error else Approximation(piece, error)
 
-    def _places(self, function: Function) -> list[int]:
+    def _places(self, function: Integrand) -> list[int]:
         """Return the axes of the train on which a function depends."""
         return [self._place_of[j] for j in function.axes.tolist() if j in self._place_of]
 
@@ -153,13 +95,13 @@ class Nodes:
     def _place_of(self) -> dict[int, int]:
         return {axis: place for place, axis in enumerate(self.axes.tolist())}
 
-    def _is_small(self, function: Function) -> bool:
+    def _is_small(self, function: Integrand) -> bool:
         sizes = [n for place in self._places(function) if (n := len(self.ones[place])) > 1]
         return len(sizes) <= FEW_AXES and math.prod(sizes) <= self.most_whole
 
-    def _by_structure(self, function: Function, node: Node, relative: float) -> Piece:
+    def _by_structure(self, function: Integrand, node: Node, relative: float) -> Piece:
         formula = Formula(function.name, node)
-        part = Function(function.name, formula, node.axes, node, peaks=function.peaks)
+        part = Integrand(function.name, formula, node.axes, node, peaks=function.peaks)
         if not self._places(part):
             part = part._replace(axes=self.axes[self._places(function)[:1]])
         if not self._is_small(part):
@@ -172,7 +114,7 @@ class Nodes:
                     return pieces.product(left, right, self.ones, relative)
         return self._by_values(part, relative)
 
-    def _by_values(self, function: Function, relative: float) -> Piece:
+    def _by_values(self, function: Integrand, relative: float) -> Piece:
         places = self._places(function)
         sizes, ones = [len(self.ones[k]) for k in places], [self.ones[k] for k in places]
 
@@ -192,7 +134,7 @@ class Nodes:
             filled.append(own[k] if k in own else identity * self.ones[k][:, None])
         return Piece(places[0], filled)
 
-    def _entries(self, function: Function, places: list[int], indices: Integers) -> Values:
+    def _entries(self, function: Integrand, places: list[int], indices: Integers) -> Values:
         parts = []
         for rows in blocks(len(indices), BLOCK_ENTRIES // len(self.point)):
             x = np.tile(self.point, (rows.stop - rows.start, 1))
@@ -201,7 +143,7 @@ class Nodes:
             parts.append(function.values(x))
         return np.concatenate(parts)
 
-    def _probes(self, function: Function, places: list[int], use: Use) -> Integers:
+    def _probes(self, function: Integrand, places: list[int], use: Use) -> Integers:
         """Return nodes that are drawn by their weights, and those nearest to any peaks."""
         uniform = FIXED.points(use, len(places), range(_PROBES))
         peaks, columns = function.peaks.reshape(-1, len(self.point)), []
@@ -211,7 +153,7 @@ class Nodes:
             columns.append(np.concatenate([drawn, nearest]))
         return np.column_stack(columns)
 
-    def _misfit(self, function: Function, piece: Piece, relative: float) -> float:
+    def _misfit(self, function: Integrand, piece: Piece, relative: float) -> float:
         """Return the relative error at fresh nodes, or half of what rounding was allowed."""
         places = list(range(piece.first, piece.end))
         indices = self._probes(function, places, Use.ERROR)

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfc import tt
 from cfc.arrays import Floats
-from cfc.expansions import cores as tt
 from cfc.expansions.train import Train
 from cfc.problem.domain import Domain
-from cfc.trains.functions import Function, Nodes
+from cfc.trains.functions import ProductNodes
+from cfc.trains.integrands import Integrand
 
 _ORDER, _ACCURACY, _RANK = 24, 1e-12, 64
 _PANELS = {1: (256, 1024), 2: (8, 64)}
@@ -17,7 +18,7 @@ _SEEN = 0.5
 """A peak is seen if the node beside it has this part of its height."""
 
 
-class Mean(NamedTuple):
+class WeightedMean(NamedTuple):
     """A mean, its error over the product of the norms, and the norm of the function."""
 
     value: complex
@@ -32,7 +33,7 @@ def on_panels(edges: Floats, order: int) -> tuple[Floats, Floats]:
     return x, np.sqrt(np.outer(widths / np.ptp(edges), weights / 2).ravel())
 
 
-def mean_of_product(u: Train, function: Function, domain: Domain) -> Mean:
+def mean_of_product(u: Train, function: Integrand, domain: Domain) -> WeightedMean:
     """Double the panels until the mean stays the same."""
     axes = function.axes.tolist() or [0]
     fewest, most = _PANELS.get(len(axes), (1, 8))
@@ -50,11 +51,11 @@ def mean_of_product(u: Train, function: Function, domain: Domain) -> Mean:
 
 
 def _mean_on_panels(
-    u: Train, function: Function, domain: Domain, axes: list[int], panels: int
-) -> Mean:
+    u: Train, function: Integrand, domain: Domain, axes: list[int], panels: int
+) -> WeightedMean:
     t, one = on_panels(np.linspace(0, 1, panels + 1), _ORDER)
     x = [domain.origin[axis] + domain.widths[axis] * t for axis in axes]
-    grid = Nodes(domain.probe(1)[0], np.array(axes), x, [one] * len(axes), _RANK)
+    grid = ProductNodes(domain.probe(1)[0], np.array(axes), x, [one] * len(axes), _RANK)
     piece, error = grid.approximation(function, _ACCURACY)
     if len(peaks := domain.inside(function.peaks.reshape(-1, domain.dim))):
         beside = peaks.copy()
@@ -68,4 +69,4 @@ def _mean_on_panels(
     for k, core in enumerate(cores := piece.whole(grid.ones)):
         table = u.basis[k].table(starts[k] + t, u.cores[k].shape[1])
         tested.append((one[:, None] * table).T @ core)
-    return Mean(tt.inner(tested, u.cores), error, tt.length(cores))
+    return WeightedMean(tt.inner(tested, u.cores), error, tt.norm(cores))

@@ -10,7 +10,7 @@ import cfc
 from cfc.inputs.functions import read_function
 from cfc.problem.boundary import Face
 from cfc.problem.problem import equation_of
-from cfc.solvers.train.model import function_of
+from cfc.trains.integrands import integrand_of
 
 P = np.random.default_rng(0).random((4000, 3))
 X, Y = np.linspace(0, 1, 33), np.linspace(0, 1, 29)
@@ -201,7 +201,7 @@ def test_the_solver_learns_the_axes_and_the_spikes():
     values = np.ones((65, 65))
     values[16, 48] = 1e5
     f = field(cfc.Grid(values, axes=["x7", "x2"]), 9)
-    function = function_of(f, f.domain)
+    function = integrand_of(f, f.domain)
     assert function.axes.tolist() == [1, 6]
     assert [0.25, 0.75] in function.peaks[:, [6, 1]].tolist()
 

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import special
 
 import cfc
+from cfc import tt
 from cfc.axes.product import WAVES
-from cfc.expansions import cores as tt
 from cfc.expansions import largest
 from cfc.expansions.train import Train
-from cfc.trains import pieces
+from cfc.tt import pieces
 
 PI = np.pi
 DOMAIN = {"x1": (1, 3), "x2": (-PI, PI), "default": (0, 1)}
@@ -142,7 +142,7 @@ def test_rounding_and_norms_agree_with_the_full_array(drawn, relative):
     seed, dim, dtype = drawn
     rng = np.random.default_rng(seed)
     cores = random_train(rng, rng.integers(1, 6, dim), dtype)
-    cores = tt.scaled(cores, 1 / tt.length(cores))
+    cores = tt.scaled(cores, 1 / tt.norm(cores))
     array, rounded = tt.as_array(cores), tt.rounded(cores, relative)
     assert np.linalg.norm(array) == pytest.approx(1)
     error = np.linalg.norm(tt.as_array(rounded) - array)

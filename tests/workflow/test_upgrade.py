@@ -93,11 +93,13 @@ def test_results_of_format_version_2_open():
     assert cfc.load(FIXTURES / "v1/eigenpairs.h5").values == pytest.approx([0, 1, 1], abs=1e-9)
 
 
-def test_a_box_of_format_version_3_opens_and_keeps_its_stored_name(here):
+def test_a_box_of_format_version_3_opens_and_is_solved_again_to_the_same_values(here):
     old = FIXTURES / "v3/sweep"
     assert cfc.load(old / "results/kept", row=0)([0, 1]) == pytest.approx([1, 0])
     shutil.copytree(old, here, dirs_exist_ok=True)
-    assert not planned(config_of("v3")).store.pending
+    assert planned(config_of("v3")).store.pending
+    run_stages(config_of("v3"))
+    assert cfc.load("results/kept", row=0)([0, 1]) == pytest.approx([1, 0])
 
 
 def test_a_kept_digest_serves_only_the_source_that_it_is_of(tmp_path):

@@ -16,7 +16,7 @@ from cfc.accuracy.boxes import box_constants
 from cfc.accuracy.outcome import Status
 from cfc.accuracy.spectral_gap import spectral_gap
 from cfc.arrays import Floats, Values, rms
-from cfc.collocation.assembly import Basis
+from cfc.collocation.assembly import Unknowns
 from cfc.collocation.reference import reference_solution
 from cfc.collocation.scheme import Scheme, Sites
 from cfc.collocation.solvers.means import known_mean, without_fitted_mean
@@ -32,7 +32,7 @@ from cfc.problem.equation import Equation
 from cfc.sampling import FIXED, Streams
 from cfc.solution.result import Recovery, Solution, solution_of
 from cfc.solvers.base import Shape
-from cfc.solvers.train.conditioning import gap_on_box
+from cfc.tensor.stability import gap_on_box
 
 _GAP_ACCURACY, _GAP_TERMS, _GAP_EVALUATIONS = 1e-10, 2000, 2**14
 """Of the series that are made only to find the spectral gap."""
@@ -57,7 +57,7 @@ class RecoveryMethod(Protocol):
     def promise(self, system: System) -> float: ...
 
 
-def basis_for(scheme: Scheme, index_set: IndexSet) -> Basis:
+def basis_for(scheme: Scheme, index_set: IndexSet) -> Unknowns:
     """Return the unknowns, refusing frequencies that gridded measurements would confuse."""
     if (data := scheme.equation.data) is not None:
         limits = data.design.highest_frequency
@@ -69,7 +69,7 @@ def basis_for(scheme: Scheme, index_set: IndexSet) -> Basis:
                 f"points take too few values there to tell apart those above {limits[axis]}. "
                 "Lower the order, or leave the index set out."
             )
-    return Basis.of(index_set, scheme)
+    return Unknowns.of(index_set, scheme)
 
 
 def require_no_aliases(equation: Equation, solver: RecoveryMethod) -> None:
@@ -88,7 +88,7 @@ class Fitter:
 
     scheme: Scheme
     solver: RecoveryMethod
-    basis: Basis | None
+    basis: Unknowns | None
     reference: Series | None
     design: Design | None
     """The points, if they were given and not drawn."""

@@ -12,7 +12,7 @@ from cfc.expansions.series import Series
 from cfc.expansions.train import Train
 from cfc.fourier.spectra.expander import Expander
 from cfc.problem.equation import Equation
-from cfc.trains.functions import function_of
+from cfc.trains.integrands import integrand_of
 from cfc.trains.quadrature import mean_of_product
 
 _ACCURACY, _TERMS, _EVALUATIONS = 1e-12, 20_000, 2**14
@@ -24,7 +24,9 @@ def known_mean(equation: Equation) -> Mean:
         return Mean()
     if equation.boundary and equation.source is not None:
         one = Train([np.ones((1, 1, 1))] * equation.dim, equation.domain.basis)
-        found = mean_of_product(one, function_of(equation.source, equation.domain), equation.domain)
+        found = mean_of_product(
+            one, integrand_of(equation.source, equation.domain), equation.domain
+        )
         return Mean(found.value, found.error * found.norm)
     if (data := equation.data) is None:
         f = Expander(equation, _TERMS, _EVALUATIONS).forcing.series(_ACCURACY, _TERMS)

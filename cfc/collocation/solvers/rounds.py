@@ -97,9 +97,9 @@ def to_tolerance(
         if rounds and assessor.singular:
             return Termination.UNVERIFIABLE
         if basis and _levelled_off(rounds) and rounds[-3].size >= _DETERMINED * len(basis.indices):
-            return Termination.INDEX_SET
+            return Termination.STAGNATION
         if (u := next(solutions, None)) is None:
-            return Termination.MAX_SAMPLES
+            return Termination.RESOLUTION
         # Where the points cannot speak for the whole cell, there is only the residual to go by.
         error = u.residual if assessor.obstacle_at_points else measure(u)
         return Round(u, u.samples, error, indicator=u.residual)
@@ -107,17 +107,16 @@ def to_tolerance(
     # The advice depends on all the fits, whichever stop has ended them.
     rounds, _ = refine(step, tolerance)
     best = min(rounds, key=lambda each: (each.error, each.indicator)).result
-    termination, doubt = _termination(rounds, fitter), ""
+    cause, doubt = Cause(Termination.RESOLUTION, _advice(rounds, fitter)), ""
     if assessor.singular:
-        termination, doubt = Termination.UNVERIFIABLE, best.bound_note
+        cause, doubt = Cause(Termination.UNVERIFIABLE), best.bound_note
     elif assessor.obstacle_at_points:
-        termination = Termination.UNVERIFIABLE if best.residual <= tolerance else termination
+        cause = Cause(Termination.UNVERIFIABLE) if best.residual <= tolerance else cause
         doubt = (
             f"{best.bound_note} So the tolerance cannot be confirmed; the residual, "
             f"{best.residual:.1e}, was held to it instead."
         )
     errors = best.error_estimate, best.error_bound, f"After {rounds[-1].size:,} samples the error"
-    cause = Cause(termination, {"other": "train" if fitter.equation.boundary else "galerkin"})
     outcome = Outcome(cause, *errors, doubt, "" if doubt else assessor.remark)
     return with_status(best, outcome, tolerance)
 
@@ -127,14 +126,19 @@ def _levelled_off(rounds: Sequence[Round[Solution]]) -> bool:
     return was_futile(rounds, 2)
 
 
-def _termination(rounds: Sequence[Round[Solution]], fitter: Fitter) -> Termination:
-    """Say what keeps the error from falling further."""
+def _advice(rounds: Sequence[Round[Solution]], fitter: Fitter) -> str:
+    """Say what keeps the error from falling further. The samples are spent, whatever it is."""
     data, basis, last = fitter.equation.data, fitter.basis, rounds[-1].result
     if last.residual < NEAR_ROUNDING:
-        return Termination.SAMPLES_AT_ROUNDING
+        return Termination.ROUNDING.advice
     if basis and (_levelled_off(rounds) or last.samples >= _DETERMINED * len(basis.indices)):
-        return Termination.INDEX_SET
+        return "More samples hardly help: the index set lacks terms that matter. Raise its order."
+    if data is not None and last.samples == fitter.scheme.capacity:
+        return "Every row is used, and noise in the data counts as error."
     if data is not None:
-        used_up = last.samples == fitter.scheme.capacity
-        return Termination.ALL_ROWS if used_up else Termination.SOME_ROWS
-    return Termination.SAMPLES_IN_VAIN if _levelled_off(rounds) else Termination.MAX_SAMPLES
+        return "Raise max_samples, unless noise in the data is what is left."
+    first = (
+        "More samples have not helped so far." if _levelled_off(rounds) else "Raise max_samples."
+    )
+    other = "train" if fitter.equation.boundary else "galerkin"
+    return f"{first} If the functions are cheap to evaluate, use the {other} solver."

@@ -94,7 +94,7 @@ class Ritz:
                 return Termination.STAGNATION
             if rounds and (self.full or not self._enlarge(rounds[-1].result)):
                 self.full = True
-                return Termination.MAX_TERMS
+                return Termination.RESOLUTION
             self._solve(allowed)
             distances = (self.values - self.values[count - 1]) / _APART
             shortfalls = np.sqrt(self.errors / np.maximum(distances, max(allowed, self.rounding)))

@@ -96,11 +96,11 @@ class Refinement:
             if rounds and isinstance(self.space, SparseSpace) and self.space.terms > terms:
                 forecast = convergence.forecast(rounds)
                 if forecast and forecast.terms_for(self.tolerance) > self.max_terms / 2:
-                    return Termination.TRIAL
+                    return Termination.MEMORY  # the series would outgrow max_terms
             return self._step(rounds)
 
         rounds, termination = refine(step, self.tolerance)
-        return None if termination == Termination.TRIAL else self._concluded(rounds, termination)
+        return None if termination == Termination.MEMORY else self._concluded(rounds, termination)
 
     def _concluded(self, rounds: _Rounds, termination: Termination | None) -> Solution:
         self._require_balance()
@@ -223,7 +223,7 @@ class Refinement:
             return None
         # Where only the bound is out of reach, the solution itself is still made good enough.
         hopeless = forecast.out_of_reach(estimate, _NEAR_MISS * self.tolerance, budget)
-        return Termination.MAX_TERMS if hopeless or estimate <= _AIM * self.tolerance else None
+        return Termination.RESOLUTION if hopeless or estimate <= _AIM * self.tolerance else None
 
     def _advance(self, rounds: _Rounds) -> Round[None] | Termination:
         """Enlarge the space if that is called for, and correct the solution on it."""
@@ -240,7 +240,7 @@ class Refinement:
             expected = self.space.enlarge(goal)
         if expected is None:
             if residual.inside <= _MINOR * residual.outside and not (moved := self._left_the_box()):
-                return Termination.MAX_TERMS
+                return Termination.RESOLUTION
             expected = residual.outside
         expected = max(expected, goal)
         change = self.space.correct(correction_aim(_MINOR * expected, indicator))
@@ -286,18 +286,20 @@ class Refinement:
         error, doubt = measure(solution), solution.bound_note if assessor.singular else ""
         sources = self.expander.sources
         rough = [s for s in sources if s.relative_error > NEAR_ROUNDING and not s.is_at_rounding]
-        if termination == Termination.ROUGH_FUNCTION and not rough:
+        if termination == Termination.DATA and not rough:
             termination = Termination.ROUNDING
         if assessor.singular:
             termination = Termination.UNVERIFIABLE
-        elif self._refuted and termination != Termination.ROUGH_FUNCTION:
+        elif self._refuted and termination != Termination.DATA:
             termination = Termination.MISSED_FEATURE  # unless a rough function explains it
         elif solution.terms + 1 >= self.max_terms and self.split.measure < _MINOR * error:
-            termination = Termination.MAX_TERMS  # the set holds more terms than may be returned
+            termination = Termination.RESOLUTION  # the set holds more terms than may be returned
         self.termination, cause, attainable = termination, Cause(termination), None
-        if termination == Termination.ROUGH_FUNCTION:
+        if termination == Termination.DATA:
             cause = causes.too_rough(max(sources, key=lambda s: s.relative_error))
-        elif termination == Termination.MAX_TERMS:
+        elif termination == Termination.MISSED_FEATURE:
+            cause = causes.MISSED_FEATURE
+        elif termination == Termination.RESOLUTION:
             if (forecast := convergence.forecast(rounds)) is not None:
                 forecast = forecast._replace(
                     terms=min(self.space.terms, self.max_terms), error=error

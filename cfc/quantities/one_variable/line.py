@@ -9,6 +9,7 @@ from scipy import fft
 
 from cfc.accuracy.outcome import Cause, Termination
 from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Values, blocks, norm
+from cfc.fourier.galerkin.causes import single_precision
 from cfc.fourier.spectra.series_error import SeriesError
 from cfc.fourier.spectra.spectrum import Accuracy, Spectrum, as_indices
 from cfc.problem.equation import Equation
@@ -91,7 +92,7 @@ class Line:
         """Why a result on these panels is no more accurate."""
         coarsest = max(filter(None, self._fields), key=lambda field: field.precision)
         if coarsest.precision > 1e6 * _MISFIT:
-            return Cause(Termination.SINGLE_PRECISION, {"name": coarsest.name})
+            return single_precision(coarsest.name)
         return Cause(Termination.ROUNDING)
 
     @cached_property

@@ -16,10 +16,8 @@ from cfc.images.diffusivity import OWN_PIXELS
 from cfc.problem.arguments import checked_bloch
 from cfc.quantities.computing import WITH_VARIABLES, require_trainable
 from cfc.quantities.request import require_suitable
-from cfc.quantities.train_density import density_model
 from cfc.solvers.base import Solver
 from cfc.solvers.registry import choose_solver
-from cfc.solvers.train.solver import MOST_AXES, TensorTrain
 from cfc.sweep.results.labels import as_typed
 from cfc.sweep.results.tables import RESERVED_COLUMNS
 from cfc.sweep.running.solvers import solver_record
@@ -37,6 +35,8 @@ from cfc.sweep.store.rows import (
 )
 from cfc.sweep.store.solves import BY_TOLERANCE, Solves
 from cfc.sweep.store.sources import SweptProblem
+from cfc.tensor.density import density_form
+from cfc.tensor.solver import MOST_AXES, TensorTrain
 
 MAX_PROBLEMS = 20_000
 MAX_SOLVES = 10_000_000
@@ -209,13 +209,13 @@ def _require_possible(section: Experiment, setup: Setup, solver: Solver, block: 
             equation.require_periodic(section.compute, "Remove boundary.")
         require_suitable(section.compute, equation, solver)
         if section.compute == "stationary_density" and equation.boundary:
-            density_model(equation)  # it refuses walls that absorb
+            density_form(equation)  # it refuses walls that absorb
         return
     equation.require_forcing()
     if isinstance(solver, Galerkin):
         equation.require_periodic(solver.title, "Use the solver train.")
     elif isinstance(solver, TensorTrain) and equation.dim > MOST_AXES:
-        solver.model(equation)
+        solver.form(equation)
     if section.at and not solver.holds_at_points:
         raise InputError(f"at: {solver.title} cannot tell the error at a point. Use train.")
     if solver.needs_index_set:

@@ -3,7 +3,7 @@
 import itertools
 
 from cfc.arrays import Floats
-from cfc.collocation.assembly import Basis, assemble
+from cfc.collocation.assembly import Unknowns, assemble
 from cfc.collocation.scheme import Scheme
 from cfc.inputs.problems import restored_equation
 from cfc.sweep.running.script import numerical
@@ -16,7 +16,7 @@ def store_matrices(task: MatricesTask) -> None:
     """Assemble some rows for some runs, holding one run at a time."""
     scheme = Scheme.of(restored_equation(task.problem))
     index_set = files.index_set(task.inputs.index_set, task.index_set)
-    columns = Basis.of(index_set, scheme).stored
+    columns = Unknowns.of(index_set, scheme).stored
 
     def matrix(run: int) -> Floats:
         sites = fitted_sites(task.inputs.points, task.draws, scheme, run, task.block.rows)

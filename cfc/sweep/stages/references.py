@@ -1,6 +1,6 @@
 """Store the oracle's reference solution."""
 
-from cfc.collocation.assembly import Basis
+from cfc.collocation.assembly import Unknowns
 from cfc.collocation.reference import reference_solution
 from cfc.collocation.scheme import Scheme
 from cfc.inputs.problems import restored_equation
@@ -16,6 +16,6 @@ def store_reference(task: ReferenceTask) -> None:
     index_set = files.index_set(task.inputs.index_set, task.index_set)
     with numerical():
         scheme = Scheme.of(equation)
-        series = reference_solution(scheme, Basis.of(index_set, scheme))
+        series = reference_solution(scheme, Unknowns.of(index_set, scheme))
     record = basis_record(series.basis)
     files.write(task, "reference", series.arrays(), dim=equation.dim, real=series.real, **record)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from cfc.collocation.assembly import Basis
+from cfc.collocation.assembly import Unknowns
 from cfc.collocation.reference import reference_memory, unknowns_a_column
 from cfc.index_sets import families
 from cfc.index_sets.sparse import IndexSet
@@ -77,10 +77,10 @@ class IndexFile(Dataset):
         return dim if self.order is None else min(dim, self.size.bit_length())
 
     def columns(self, problem: SweptProblem) -> ColumnCounts:
-        """Count the columns that `Basis.of` gives."""
+        """Count the columns that `Unknowns.of` gives."""
         equation = problem.equation
         if self.order is None or equation.boundary:
-            basis = Basis.of(self.indices, problem.scheme)
+            basis = Unknowns.of(self.indices, problem.scheme)
             return ColumnCounts(len(basis.stored), len(basis.indices))
         constant = problem.scheme.has_constant
         stored = self.size // 2 if equation.operator.real else self.size

@@ -17,6 +17,7 @@ from cfc.sampling import FIXED
 from cfc.solvers.registry import SOLVERS
 from cfc.sweep.running.tasks import Recipe
 from cfc.sweep.store.digests import digest, module_digests
+from cfc.trains.functions import FEW_AXES
 
 RELEASED_CODE = Path(__file__).with_name("released_code.json")
 
@@ -56,6 +57,12 @@ def _lacked_the_gap(recipe: Recipe, equation: Equation) -> bool:
     return recipe.tolerance is None and Assessor.of(equation, FIXED).needs_gap
 
 
+def _may_use_trains(recipe: Recipe, equation: Equation) -> bool:
+    suits = bool(equation.boundary or recipe.at) or equation.dim > FEW_AXES
+    chosen = recipe.solver.name == "automatic" and recipe.compute != "effective_diffusivity"
+    return recipe.solver.name == "train" or (chosen and suits)
+
+
 CHANGES = (
     Change(
         "all rows",
@@ -78,6 +85,11 @@ CHANGES = (
         "small bounds",
         "the adaptive search is quicker, and fits that fresh points confirm are not stalled",
         lambda recipe, _: recipe.solver.name == "adaptive",
+    ),
+    Change(
+        "tensor core",
+        "tensor trains take other degrees and ranks, and so differ within their tolerance",
+        _may_use_trains,
     ),
 )
 """In the order of their releases. Add to the end, and never remove one."""

@@ -10,7 +10,6 @@ from cfc.collocation.solvers.base import CollocationSolver
 from cfc.collocation.solvers.rounds import DEFAULT_MAX_SAMPLES
 from cfc.config.sweep import Dask
 from cfc.solvers.base import Cost, Shape, Solver
-from cfc.solvers.train.solver import TensorTrain
 from cfc.sweep.running.tasks import DaskSettings, Inputs, Recipe, SolvesTask
 from cfc.sweep.store import revisions
 from cfc.sweep.store.blocks import Block, by_runs
@@ -18,6 +17,7 @@ from cfc.sweep.store.dataset import WHOLE, CostEstimate, Dataset, Sources
 from cfc.sweep.store.digests import digest
 from cfc.sweep.store.kinds import HEADER_BYTES, IndexFile, Matrices, Points, Reference
 from cfc.sweep.store.sources import SweptProblem
+from cfc.tensor.solver import TensorTrain
 
 PROCESS_BYTES = 3e8
 """Python with the numerical libraries."""

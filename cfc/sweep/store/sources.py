@@ -74,7 +74,9 @@ class SweptProblem:
     def _laws(self) -> str:
         """Return a digest of the uncertain parameters, in their order."""
         variables = statement_of(self.posed.problem).uncertain
-        return digest([(name, kind.name, origin, width) for name, kind, origin, width in variables])
+        return digest(
+            [(name, kind.name, origin, width) for name, kind, origin, width, _ in variables]
+        )
 
     @cached_property
     def scheme(self) -> Scheme:

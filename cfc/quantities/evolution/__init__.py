@@ -1,1 +1,0 @@
-"""Equations in time, by trains that have time as their last axis."""

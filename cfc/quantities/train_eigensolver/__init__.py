@@ -1,1 +1,0 @@
-"""Eigenpairs on any box, as tensor trains. `rounds` holds the refinement."""

@@ -1,0 +1,74 @@
+"""What a user is told of the limit that has ended `adapt`."""
+
+from collections.abc import Sequence
+
+from cfc.accuracy.outcome import Cause, Termination
+from cfc.bases.base import Role
+from cfc.tensor.adapt import Step, T, algebraic
+from cfc.tensor.form import Form
+
+
+def cause_of(
+    termination: Termination | None, steps: Sequence[Step[T]], form: Form, power: int = 1
+) -> Cause:
+    """Name what the steps have run into. The user's error is theirs to this `power`."""
+    measured, degree = steps[-1].measured, int(steps[-1].resolution.sizes.max()) - 1
+    match termination:
+        case Termination.RESOLUTION:
+            advice = _on_resolution(steps, form, power)
+        case Termination.RANK:
+            advice = (
+                f"It needs ranks above {measured.rank_limit}. Raise max_rank, as far as memory "
+                "allows, or order the variables so that those which interact are neighbours."
+            )
+        case Termination.DATA:
+            worst = max(
+                measured.sources, key=lambda own: max([own.at_nodes, *own.aliasing.values()])
+            )
+            advice = (
+                f"The {worst.name} has no train that accurate within max_rank, as with a kink, a "
+                "jump or a narrow ridge across many axes, or noise in its values. Raise max_rank, "
+                "or smooth it."
+            )
+        case Termination.MEMORY:
+            advice = (
+                f"Higher degrees than {degree} would take too much memory, at these ranks and in "
+                "this many variables."
+            )
+        case _:
+            return Cause(termination or Termination.STAGNATION)
+    return Cause(termination, advice)
+
+
+def _on_resolution(steps: Sequence[Step[T]], form: Form, power: int) -> str:
+    measured, estimate = steps[-1].measured, steps[-1].estimate
+    k = int(measured.by_axis.argmax())
+    axis, basis = int(form.axes[k]), steps[-1].resolution.bases[k]
+    degree, most = f"The degree {basis.size - 1}", basis.limit - 1
+    if basis.role == Role.PARAMETER:
+        name = form.domain.variables[axis - form.domain.space_dim]
+        return (
+            f"{degree} does not resolve how the solution depends on {name}: it has a kink or a "
+            f"jump there, or varies too much. Narrow the law of {name}, or smooth the functions."
+        )
+    if measured.aliasing[k] > measured.tails[k]:
+        name = max(measured.sources, key=lambda own: own.aliasing.get(k, 0.0)).name
+        return (
+            f"{degree} along x{axis + 1} does not resolve the {name}, which has a jump, a kink, a "
+            f"narrow peak or a high frequency. Smooth it, or raise max_degree, which is {most}."
+        )
+    if estimate.aliasing.min() > estimate.tails.max():
+        return (
+            "Fresh points show a feature of the equation's functions that lies between the nodes "
+            f"of degree {basis.size - 1}. Widen it, or raise max_degree."
+        )
+    if forecast := algebraic(steps, 0):
+        return (
+            f"The error falls like degree^-{power * forecast.rate:.2g}, too slowly for max_degree "
+            f"= {most}. The solution is singular: at a corner or an edge where conditions meet, or "
+            "where a function has a kink or a jump."
+        )
+    return (
+        f"{degree} along x{axis + 1} does not resolve the solution, which has a thin layer or fast "
+        f"oscillations. Raise max_degree, which is {most}."
+    )

@@ -1,0 +1,155 @@
+"""A form on a product of bases: an operator and a load, as trains, and the error of the data."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cfc import tt
+from cfc.arrays import Floats
+from cfc.bases.base import Basis
+from cfc.problem.terms import Term
+from cfc.tensor.data_errors import DataError
+from cfc.tensor.form import Form
+from cfc.tensor.loads import boundary_loads, forcing_loads
+from cfc.tensor.mean_field import MeanField
+from cfc.tensor.operator import WeakOperator, compact
+from cfc.tensor.sampling import Sampler
+from cfc.tensor.spaces import TrialSpace
+from cfc.trains.functions import FEW_AXES
+
+DATA_SHARE = 0.1
+"""The functions' trains are made to this part of the accuracy of the solution's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Discretisation:
+    """Its trains hold *coordinates*, in the eigenfunctions of `mean_field`.
+
+    Those are orthonormal, as are the bases, in which results hold their *coefficients*.
+    """
+
+    form: Form
+    bases: Sequence[Basis]
+    accuracy: float
+    max_rank: int
+    mean_field: MeanField
+    stiffness: WeakOperator
+    operator: tt.LinearOperator
+    """The stiffness, with a penalty on the mean of u if there is a null space."""
+    mass: tt.LinearOperator
+    operator_errors: Sequence[DataError]
+    loads: Sequence[tt.Cores]
+    """Trains in blocks that add up to the right-hand side, before it is tested."""
+    removed: tt.Cores
+    """The coefficients of what was taken from the forcing."""
+    load_errors: Sequence[DataError]
+
+    @property
+    def data_errors(self) -> list[DataError]:
+        """One for each function that is not constant."""
+        return [*self.operator_errors, *self.load_errors]
+
+    @property
+    def spaces(self) -> list[TrialSpace]:
+        """The trial and test functions along each axis."""
+        return self.mean_field.spaces
+
+    @property
+    def ones(self) -> Sequence[Floats]:
+        """The roots of the weights along each axis."""
+        return self.stiffness.ones
+
+    def sampler(self) -> Sampler:
+        """Return what takes further functions to the same nodes."""
+        return Sampler(self.form, self.bases, self.accuracy, self.max_rank)
+
+    @cached_property
+    def constant(self) -> tt.Cores:
+        """The coordinates of the function nearest 1, which are the means of the test functions."""
+        return _constant(self.spaces, self.ones)
+
+    @cached_property
+    def tested_loads(self) -> list[tt.Cores]:
+        """Trains that add up to the right-hand side."""
+        tests = [np.vstack([own.values, own.slopes]).T for own in self.spaces] if self.loads else []
+        trains = [list(map(np.matmul, tests, load)) for load in self.loads]
+        if self.form.has_null_space and self.form.mean:
+            trains.append(tt.scaled(self.constant, self.mean_field.penalty * self.form.mean))
+        return trains
+
+    def coordinates(self, coefficients: tt.Cores) -> tt.Cores:
+        """Project a train of coefficients, of no higher degrees, along the axes that it has."""
+        pairs = zip(self.spaces, coefficients, strict=False)
+        return [own.coefficients[: core.shape[1]].T @ core for own, core in pairs]
+
+    def coefficients(self, u: tt.Cores) -> tt.Cores:
+        """Undo `coordinates`."""
+        return [own.coefficients @ core for own, core in zip(self.spaces, u, strict=True)]
+
+    def with_load(
+        self, form: Form, bases: Sequence[Basis], span: float = math.inf
+    ) -> "Discretisation":
+        """Return that of a form with the same operator. A forcing acts for a `span` of time."""
+        sampler = Sampler(form, bases, self.accuracy, self.max_rank)
+        loads, removed = forcing_loads(sampler, min(self.mean_field.gain, span))
+        loads += boundary_loads(sampler, self.mean_field, self.mean_field.gain)
+        errors = sampler.errors
+        return replace(
+            self, form=form, bases=bases, loads=loads, removed=removed, load_errors=errors
+        )
+
+
+def discretise(
+    form: Form, bases: Sequence[Basis], accuracy: float, max_rank: int, span: float = math.inf
+) -> Discretisation:
+    """Take a form's functions to the nodes of some bases, to a relative accuracy."""
+    sampler, terms = Sampler(form, bases, accuracy, max_rank), []
+    for c, *along in form.terms:
+        test, trial = (tuple(form.place[j] for j in own) for own in along)
+        terms.append(Term(sampler.train(c, home=min(test + trial, default=0)), test, trial))
+        is_diffusion = test and test == trial
+        if is_diffusion and 0 < len(c.axes) <= FEW_AXES and not form.degenerate:
+            # A slope is a flux over the diffusion, so the nodes must resolve its reciprocal.
+            sampler.train(c.reciprocal())
+    transfers = [
+        (form.place[face.axis], sampler.on_face(own.transfer, face))
+        for face, own in form.faces.items()
+        if own.transfer
+    ]
+    field = MeanField.of(form, bases, terms, transfers, sampler.ones)
+    stiffness = WeakOperator(terms, [h for _, h in transfers], field.spaces, sampler.ones, accuracy)
+    operator = stiffness + _penalty(form, field, sampler.ones) if field.penalty else stiffness
+    mass = WeakOperator([Term(sampler.train(form.mass))], [], field.spaces, sampler.ones, accuracy)
+    unloaded = Discretisation(
+        form,
+        bases,
+        accuracy,
+        max_rank,
+        field,
+        stiffness,
+        operator,
+        mass,
+        sampler.errors,
+        [],
+        [],
+        [],
+    )
+    return unloaded.with_load(form, bases, span)
+
+
+def _constant(spaces: Sequence[TrialSpace], ones: Sequence[Floats]) -> tt.Cores:
+    return [(one @ own.values)[None, :, None] for own, one in zip(spaces, ones, strict=True)]
+
+
+def _penalty(form: Form, field: MeanField, ones: Sequence[Floats]) -> tt.LinearOperator:
+    """Return a multiple of the mean over space. Each axis's lowest function is the constant."""
+    cores = []
+    for k, core in enumerate(_constant(field.spaces, ones)):
+        mean = core.ravel()
+        matrix = np.outer(mean, mean) if k < form.space_axes else np.eye(len(mean))
+        matrix[np.abs(matrix) < 1e3 * tt.EXACT] = 0.0
+        cores.append(compact((field.penalty if k == 0 else 1.0) * matrix[None, None], 0.0))
+    return tt.TrainOperator(cores)

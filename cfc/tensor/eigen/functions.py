@@ -1,0 +1,104 @@
+"""The functions of a block, each as a train of its own, with its error."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc import tt
+from cfc.arrays import Floats, norm
+from cfc.expansions.train import Train
+from cfc.tensor.eigen.lowest import DiscretePairs, LowestPairs
+from cfc.tensor.estimate import SAFETY
+from cfc.tensor.sampling import Sampler
+from cfc.tt import pieces
+from cfc.tt.pieces import Piece
+
+
+class TrainFunction(NamedTuple):
+    """A train with its relative error, and the part of that which the tolerance does not cover."""
+
+    train: Train
+    error: float
+    uncovered: float
+
+
+class _Weight(NamedTuple):
+    """exp(V / 2) times a wave, at nodes that resolve it."""
+
+    sampler: Sampler
+    piece: Piece
+    error: float
+    scale: float
+    """The norm of exp(-V / 2)."""
+
+
+def eigenfunctions(
+    call: LowestPairs, pairs: DiscretePairs, estimates: Floats
+) -> Iterator[TrainFunction]:
+    """Multiply each function by the weight's factor, and by the wave that left the Bloch vector."""
+    hermitian, (head, *shared) = call.hermitian, pairs.block.cores
+    is_plain = not hermitian.slopes and (hermitian.k == hermitian.bloch).all()
+    weight = None if is_plain else _weight(call, pairs)
+    for n, estimate in enumerate(estimates):
+        error, uncovered = _error(pairs.block.values, n, estimate, pairs.goal.spread), 0.0
+        cores = [tt.left_product(head[0, [n]], shared[0]), *shared[1:]]
+        cores = tt.rounded(cores, min(error, call.tolerance) / 10)
+        if weight:
+            cores = _product(cores, weight)
+            # A function that lies where the factor is small has its errors magnified elsewhere.
+            magnification = max(tt.norm(weight.piece.cores) / tt.norm(cores), 1.0)
+            tail = norm(np.array([norm(spectrum[-2:]) for spectrum in tt.spectra(cores)]))
+            uncovered = error * (magnification - 1) + SAFETY * (weight.error * magnification + tail)
+            cores = tt.scaled(cores, weight.scale)
+        yield TrainFunction(hermitian.form.as_train(_upright(cores)), error + uncovered, uncovered)
+
+
+def _product(cores: tt.Cores, weight: _Weight) -> tt.Cores:
+    """Multiply at the nodes, and return the coefficients."""
+    sampler = weight.sampler
+    transforms = [basis.transform for basis in sampler.bases]
+    phi = [own[: core.shape[1]].T @ core for own, core in zip(transforms, cores, strict=True)]
+    product = pieces.product(Piece(0, phi), weight.piece, sampler.ones, sampler.accuracy).cores
+    odd = [own[: (len(own) - 1) | 1] for own in transforms]
+    return tt.rounded(list(map(np.matmul, odd, product)), sampler.accuracy)
+
+
+def _error(values: Floats, n: int, estimate: float, spread: float) -> float:
+    """Return the part of a function outside the block, and that along its distinct neighbours."""
+    gaps = np.abs(values - values[n])
+    mixed = estimate / gaps[gaps > SAFETY * estimate].min(initial=math.inf)
+    return math.hypot(math.sqrt(estimate / max(values[-1] - values[n], spread / 4)), mixed)
+
+
+def _weight(call: LowestPairs, pairs: DiscretePairs) -> _Weight:
+    """Raise the degrees until they resolve the factor, and then once more for its product."""
+    hermitian, bases, last = call.hermitian, pairs.problem.bases, None
+    accuracy = max(call.tolerance / call.survey.magnification, 100 * tt.EXACT)
+    wave = hermitian.k - hermitian.bloch
+    periods = np.rint(np.abs(wave) * hermitian.domain.widths / (2 * np.pi)).astype(int)
+    sizes = np.array([basis.size for basis in bases]) + 2 * periods
+    while True:
+        finer = [replace(own, size=size) for own, size in zip(bases, sizes.tolist(), strict=True)]
+        sampler = Sampler(hermitian.form, finer, accuracy, call.solver.max_rank)
+        piece = sampler.train(hermitian.exponential(0.5, wave))
+        (source,), scale = sampler.errors, 1.0
+        if hermitian.slopes:
+            scale = tt.norm(sampler.train(hermitian.exponential(-0.5, 0 * wave)).cores)
+        new = _Weight(sampler, piece, math.hypot(source.at_nodes, *source.aliasing.values()), scale)
+        allowed = SAFETY * max(accuracy, source.at_nodes)
+        if last and (last.error <= allowed or sizes.max() > bases[0].limit):
+            return new
+        last, sizes = new, (3 * sizes // 2) | 1
+
+
+def _upright(cores: tt.Cores) -> tt.Cores:
+    """Choose the phase for which a large coefficient, found axis by axis, is positive."""
+    row = np.ones(1)
+    for core in tt.right_orthogonal(cores):
+        rows = np.tensordot(row, core, 1)
+        sizes = np.linalg.norm(rows, axis=1)
+        row = rows[sizes.argmax()] / sizes.max()
+    return tt.scaled(cores, row[0].conjugate())

@@ -1,0 +1,173 @@
+"""The lowest eigenvalues of a Hermitian form, to a tolerance.
+
+The error of a value is the energy of its function's error. So each part of it is measured by its
+root, and `adapt` treats those as it does the parts of a solve. Only the errors of the coefficients'
+trains act on a value at first order.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc import tt
+from cfc.accuracy.outcome import Outcome, Termination
+from cfc.arrays import Floats, Integers, norm
+from cfc.errors import InputError
+from cfc.solvers.refinement import Progress
+from cfc.tensor.adapt import Resolution, Step, adapt, calibration
+from cfc.tensor.advice import cause_of
+from cfc.tensor.discretisation import DATA_SHARE, Discretisation, discretise
+from cfc.tensor.eigen.hermitian import Hermitian
+from cfc.tensor.eigen.starts import starting_block
+from cfc.tensor.eigen.survey import Survey
+from cfc.tensor.estimate import SAFETY, Errors
+from cfc.tensor.solver import TensorTrain
+
+_FUNCTION_SLACK = 3
+"""The functions are refined until their errors are this many times the root of the tolerance."""
+_UNRESOLVED = (
+    "The degrees may be too low for a function that oscillates where the reaction is least, so a "
+    "value may be skipped."
+)
+
+
+class DiscretePairs(NamedTuple):
+    """The pairs of one round. The block holds coefficients."""
+
+    problem: Discretisation
+    goal: tt.EigenGoal
+    block: tt.Eigenblock
+    scales: Floats
+    """What the error of each value is relative to."""
+    size: float
+    """The size of the terms that make up a value."""
+    error: float
+    """The relative error of the values, unless one was skipped."""
+
+
+class LowestPairs:
+    """One call of `eigenpairs`."""
+
+    def __init__(
+        self,
+        hermitian: Hermitian,
+        count: int,
+        solver: TensorTrain,
+        tolerance: float,
+        progress: Progress,
+    ) -> None:
+        self.hermitian, self.count, self.solver = hermitian, count, solver
+        self.tolerance, self.progress, self.survey = tolerance, progress, Survey(hermitian)
+        self.unit = float(hermitian.equation.metric.min())
+        """A smaller value has its error relative to this."""
+        self.guards = 3 + count // 8
+        self.waves = self.survey.waves(count + self.guards)
+
+    def solve(self) -> tuple[DiscretePairs, Floats, Outcome]:
+        """Return the last pairs, the absolute error of each value, and the outcome."""
+        form = self.hermitian.form
+        first = Resolution.first(form, self.solver.max_degree)
+        for_block = 2 + math.ceil((2 * (self.count + self.guards)) ** (1 / len(form.axes)))
+        first = first._replace(bases=[b.resized(max(b.size, for_block)) for b in first.bases])
+        steps, end = adapt(self._step, first, math.sqrt(self.tolerance))
+        last = steps[-1].result
+        estimates = last.error * last.scales[: self.count]
+        error = (estimates / np.maximum(np.abs(last.block.values[: self.count]), self.unit)).max()
+        degree, rank = (
+            steps[-1].resolution.sizes.max() - 1,
+            max(map(len, last.block.cores[2:]), default=1),
+        )
+        subject = f"With degree {degree} and rank {rank} the error"
+        doubt = "" if math.isfinite(steps[-1].error) else _UNRESOLVED
+        outcome = Outcome(cause_of(end, steps, form, power=2), float(error), None, subject, doubt)
+        return last, estimates, outcome
+
+    def _step(
+        self, resolution: Resolution, steps: Sequence[Step[DiscretePairs]]
+    ) -> Step[DiscretePairs]:
+        before = steps[-1].result if steps else None
+        # Further wells are worth a search only at degrees that can hold their functions.
+        searched = before is not None and bool((resolution.sizes >= self._needed(before)).all())
+        if steps and not searched and (resolution.sizes > steps[-1].resolution.sizes).any():
+            # This round cannot be the last, and need only show how high the values lie.
+            resolution = resolution._replace(accuracy=steps[-1].resolution.accuracy)
+        pairs = self._pairs(resolution, before, searched)
+        measured, change = self._measured(pairs), 0.0
+        if before:
+            moves = np.abs(pairs.block.values[: self.count] - before.block.values[: self.count])
+            change = math.sqrt((moves / pairs.scales[: self.count]).max())
+        estimate = measured.scaled(math.sqrt(SAFETY) * calibration(steps, measured, change))
+        rounding = math.sqrt(SAFETY * tt.EXACT * pairs.size / pairs.scales.min())
+        pairs = pairs._replace(error=max(estimate.total, rounding) ** 2)
+        # The last value is too high while its function is not resolved, so degrees rise in steps.
+        needed = self._needed(pairs)
+        least = resolution.finer(np.clip(needed / resolution.sizes, 1.0, 2.0))
+        resolved = searched and bool((resolution.sizes >= needed).all())
+        stuck = (needed > resolution.sizes).any() and pairs.error <= self.tolerance
+        if self.progress is not None:
+            self.progress(sum(core.size for core in pairs.block.cores[1:]), pairs.error)
+        return Step(
+            resolution,
+            pairs,
+            measured,
+            estimate,
+            math.sqrt(pairs.error) if resolved else math.inf,
+            change,
+            rounding,
+            end=Termination.RESOLUTION if stuck else None,
+            least=least,
+            required=least,
+        )
+
+    def _needed(self, pairs: DiscretePairs) -> Integers:
+        return self.survey.least_sizes(pairs.block.values[self.count - 1])
+
+    def _pairs(
+        self, resolution: Resolution, before: DiscretePairs | None, searched: bool
+    ) -> DiscretePairs:
+        """Find the values to a relative error, which is the square of the accuracy."""
+        relative, max_rank = resolution.accuracy**2, self.solver.max_rank
+        size = before.size if before else max(self.unit, float(np.abs(self.survey.wells).mean()))
+        least = before.scales.min() if before else self.unit
+        accuracy = max(DATA_SHARE * relative * least / size, tt.EXACT)
+        problem = discretise(self.hermitian.form, resolution.bases, accuracy, max_rank)
+        goal = self._goal(problem, before, size)
+        guess, points = before and before.block.cores, self.survey.starts[: None if searched else 0]
+        start = starting_block(problem, goal, relative, guess, points, self.waves)
+        block = tt.eigs(problem.operator, start, goal, relative, max_rank)
+        if len(block.values) < self.count:
+            raise InputError(
+                f"count: the solver's limits leave room for only {len(block.values)} functions. "
+                "Raise max_degree or max_rank."
+            )
+        block = block._replace(cores=[block.cores[0], *problem.coefficients(block.cores[1:])])
+        terms = problem.stiffness.terms
+        reactions = sum(tt.norm(c.cores) for c, test, trial in terms if not test + trial)
+        size = self.unit + float(np.abs(block.values[: self.count]).max()) + reactions
+        scales = goal.scales(block.values, max(self.tolerance, relative))
+        return DiscretePairs(problem, goal, block, scales, size, math.inf)
+
+    def _goal(
+        self, problem: Discretisation, before: DiscretePairs | None, size: float
+    ) -> tt.EigenGoal:
+        # The second value of an axis may all but equal its first, in a double well.
+        gap = min(float(own[2] - own[0]) / 2 for own in problem.mean_field.eigenvalues)
+        spread = max(gap, self.unit, float(np.ptp(before.block.values)) if before else 0.0)
+        most = (_FUNCTION_SLACK / self.survey.magnification) ** 2 * spread
+        most = max(most, min(spread, SAFETY**4 * tt.EXACT * size / self.tolerance))
+        return tt.EigenGoal(self.count, self.guards, self.unit, most, spread)
+
+    def _measured(self, pairs: DiscretePairs) -> Errors:
+        """Return the roots of the values' relative errors, by cause."""
+        problem, (_, errors, (head, *cores), limit) = pairs.problem, pairs.block
+        weights, factor = pairs.scales**-0.5, pairs.size / pairs.scales.min()
+        spectra = tt.spectra([head * weights[:, None], *cores])[1:]
+        sources = [own.mapped(lambda e: math.sqrt(factor * e)) for own in problem.data_errors]
+        by_ranks = math.sqrt((errors / pairs.scales).max())
+        measured = Errors.of(problem.bases, spectra, sources, by_ranks, limit)
+        # A term that is left out has about the energy of the middle eigenvalue of its axis.
+        energies = np.array([own[len(own) // 2] - own[0] for own in problem.mean_field.eigenvalues])
+        return replace(measured, tails=measured.tails * np.sqrt(energies) * norm(weights))

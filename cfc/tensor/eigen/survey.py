@@ -1,0 +1,83 @@
+"""What points say of where low functions can lie, and of the degrees that could miss one."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from cfc import tt
+from cfc.arrays import Floats, Integers
+from cfc.formulas import structure
+from cfc.problem.terms import Term
+from cfc.tensor.eigen.hermitian import Hermitian
+from cfc.tensor.eigen.starts import soft_waves
+from cfc.trains.functions import FEW_AXES
+from cfc.trains.integrands import Integrand
+
+_RANDOM, _DIAGONAL = 256, 65
+_SPARE_SIZE = 4
+
+
+class Survey:
+    """Points of the unit cell: random ones, some on its diagonal, and the peaks of formulas."""
+
+    def __init__(self, hermitian: Hermitian) -> None:
+        self.hermitian, self.domain, dim = hermitian, hermitian.domain, hermitian.domain.dim
+        peaks = [term.coefficient.peaks.reshape(-1, dim) for term in hermitian.form.terms]
+        diagonal = np.outer((np.arange(_DIAGONAL) + np.pi / 7) / _DIAGONAL, np.ones(dim))
+        x = np.vstack([self.domain.probe(_RANDOM), self.domain.points(diagonal), *peaks])
+        self.points, self.wells = self.domain.unit(x), hermitian.wells(x)
+        self.magnification = 1.0
+        """How much the factor exp(V / 2) can magnify the errors of a function, in few variables."""
+        if hermitian.slopes and dim <= FEW_AXES:
+            heights = np.ptp(hermitian.potential(self.domain.points(self.points)))
+            self.magnification = math.exp(min(heights / 2, -math.log(tt.EXACT)))
+
+    def least_sizes(self, value: float) -> Integers:
+        """Return the sizes that hold the fastest oscillation of a function up to some value.
+
+        Along one axis, its energy is at most that value less the least potential, and less what
+        the values on the faces force on the other axes.
+        """
+        a, widths = self.hermitian.equation.least_diffusion, self.domain.widths
+        held = np.zeros(len(a))
+        for face, end in self.hermitian.form.faces.items():
+            held[face.axis] += end.essential
+        forced = a * (np.pi / 2 * held / widths) ** 2
+        wavenumbers = np.sqrt(np.maximum(value - self.wells.min() - forced.sum() + forced, 0) / a)
+        sizes = wavenumbers * widths / np.where(self.hermitian.periodic, np.pi, 2)
+        return np.asarray((np.ceil(np.minimum(sizes, 1e9)).astype(int) + _SPARE_SIZE) | 1)
+
+    @cached_property
+    def starts(self) -> Floats:
+        """Points from which to look for further wells. Variables that do not interact need none."""
+        form = self.hermitian.form
+        transfers = (end.transfer for end in form.faces.values() if end.transfer)
+        if not any(map(_couples_axes, form.terms)) and not any(len(h.axes) for h in transfers):
+            return self.points[:0]
+        deepest = self.points[self.wells.argmin()]
+        corners = np.outer([0.2, 0.8], np.ones(len(deepest)))
+        peaks = _RANDOM + _DIAGONAL + np.argsort(self.wells[_RANDOM + _DIAGONAL :])[:4]
+        return np.unique(np.vstack([deepest, 1 - deepest, corners, self.points[peaks]]), axis=0)
+
+    def waves(self, count: int) -> Integers:
+        """Return the lowest waves of the mean diffusion, if it couples periodic axes."""
+        operator, periodic = self.hermitian.operator, self.hermitian.periodic
+        if not any(periodic[list(term.test)].all() for term in operator.off_diagonal):
+            return np.zeros((0, operator.dim), int)
+        tensor, x = np.zeros((operator.dim,) * 2), self.domain.probe(_RANDOM)
+        for a, test, trial in operator.diffusion:
+            tensor[test, trial] = a(x).mean()
+        w, waves = 2 * np.pi / self.domain.widths, np.zeros((count, operator.dim), int)
+        tensor = (tensor * np.outer(w, w))[periodic][:, periodic]
+        waves[:, periodic] = soft_waves(tensor, (self.hermitian.k / w)[periodic], count)
+        return waves
+
+
+def _couples_axes(term: Term[Integrand]) -> bool:
+    """Say whether a term may be other than a sum of operators that each act along one axis."""
+    function, test, trial = term
+    if not test and not trial and function.tree is not None:
+        return any(len(summand.axes) > 1 for summand in structure.terms(function.tree))
+    own = function.axes.tolist()
+    return len({*own, *test, *trial}) > 1 and bool(own or test != trial)

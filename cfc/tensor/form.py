@@ -1,0 +1,203 @@
+"""The weak form of an equation, as data."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc import tt
+from cfc.arrays import Floats, Integers, Values
+from cfc.bases.base import Role
+from cfc.expansions.train import Train
+from cfc.formulas.tree import Constant
+from cfc.problem.boundary import Face
+from cfc.problem.domain import Domain
+from cfc.problem.equation import Equation
+from cfc.problem.fields import Field, Formula
+from cfc.problem.terms import Term
+from cfc.problem.vanishing import peaks_on_faces
+from cfc.trains.integrands import Integrand, constant, integrand_of, integrand_of_values
+
+
+class FaceTerms(NamedTuple):
+    """u = data if it is `essential`, and otherwise flux + transfer u = data. None stands for 0."""
+
+    essential: bool
+    data: Integrand | None
+    transfer: Integrand | None
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """For every test function v: the `terms` and the faces' terms equal the integral of load v.
+
+    In time, the integral of mass u_t v is added on the left. u is constant along all but `axes`.
+    """
+
+    domain: Domain
+    axes: Integers
+    terms: list[Term[Integrand]]
+    faces: dict[Face, FaceTerms]
+    load: Integrand | None
+    mass: Integrand
+    has_null_space: bool
+    """Whether a multiple of some function, which has a mean over space, may be added to u."""
+    mean: complex = 0.0
+    """The mean of u over space, if there is a null space."""
+    remove_mean: bool = False
+    """Whether the load's mean over space is taken from it. With a null space it always is."""
+    real: bool = True
+    degenerate: bool = False
+    """Whether the diffusion falls to 0 somewhere on the boundary."""
+
+    @classmethod
+    def of(cls, equation: Equation) -> "Form":
+        """Read an equation, along all its axes."""
+        domain, known = equation.domain, {}
+
+        def read(field: Field, face: Face | None = None) -> Integrand:
+            if id(field) not in known:
+                own = _on_face(field, face, equation) if face else integrand_of(field, domain)
+                known[id(field)] = own
+            return known[id(field)]
+
+        terms = [
+            term.with_coefficient(read(term.coefficient))
+            for term in equation.operator.terms
+            if max(term.test, default=0) < domain.space_dim  # nothing diffuses along other axes
+        ]
+        faces = {}
+        for face, (essential, *fields) in equation.boundary.items():
+            where = None if essential and fields[0] is equation.exact else face
+            g, h = (read(field, where) if field else None for field in fields)
+            faces[face] = FaceTerms(essential, g, h)
+        return cls(
+            domain,
+            np.arange(domain.dim),
+            terms,
+            faces,
+            _forcing(equation),
+            constant("mass", 1.0),
+            equation.floating,
+            remove_mean=equation.remove_mean,
+            real=equation.real,
+            degenerate=equation.degenerate,
+        )
+
+    @cached_property
+    def roles(self) -> list[Role]:
+        """The role of each of `axes`. Those of space come first."""
+        return [self.domain.role(axis) for axis in self.axes.tolist()]
+
+    @cached_property
+    def place(self) -> dict[int, int]:
+        """The place of each variable in `axes`, and so in a train."""
+        return {axis: k for k, axis in enumerate(self.axes.tolist())}
+
+    @cached_property
+    def space_axes(self) -> int:
+        """How many of `axes` are those of space."""
+        return self.roles.count(Role.SPACE)
+
+    @property
+    def coefficients(self) -> list[Integrand]:
+        """The functions that make up the operator."""
+        transfers = (own.transfer for own in self.faces.values() if own.transfer)
+        return [*(term.coefficient for term in self.terms), *transfers]
+
+    @property
+    def sources(self) -> list[Integrand]:
+        """The load and the boundary data."""
+        return [own for own in (self.load, *(face.data for face in self.faces.values())) if own]
+
+    @property
+    def has_drift(self) -> bool:
+        """Whether a term is of the first order."""
+        return any(bool(term.test) != bool(term.trial) for term in self.terms)
+
+    def restricted(self, varying: Iterable[int] = ()) -> "Form":
+        """Leave out the axes along which u is constant. It is `varying` along some anyway."""
+        axes = _active(self, {*varying})
+        terms = [
+            Term(c, *(tuple(j for j in own if j in axes) for own in (test, trial)))
+            for c, test, trial in self.terms
+            if not trial or axes.intersection(trial)
+        ]
+        faces = {face: own for face, own in self.faces.items() if face.axis in axes}
+        return replace(self, axes=np.array(sorted(axes)), terms=terms, faces=faces)
+
+    def mapped(self, change: Callable[[Integrand], Integrand]) -> "Form":
+        """Change each function. Those that were shared stay so."""
+        known: dict[int, Integrand] = {}
+
+        def once(function: Integrand) -> Integrand:
+            if id(function) not in known:
+                known[id(function)] = change(function)
+            return known[id(function)]
+
+        terms = [term.with_coefficient(once(term.coefficient)) for term in self.terms]
+        faces = {
+            face: FaceTerms(essential, g and once(g), h and once(h))
+            for face, (essential, g, h) in self.faces.items()
+        }
+        return replace(self, terms=terms, load=self.load and once(self.load), faces=faces)
+
+    def by_data(self, faces: Iterable[Face]) -> list[tuple[Integrand, list[Face]]]:
+        """Group those of some faces that have data, by their function."""
+        groups: dict[int, tuple[Integrand, list[Face]]] = {}
+        for face in faces:
+            if (g := self.faces[face].data) is not None:
+                groups.setdefault(id(g), (g, []))[1].append(face)
+        return list(groups.values())
+
+    def as_train(self, coefficients: tt.Cores) -> Train:
+        """Return a function of all variables, from its cores along `axes`."""
+        own, cores, rank = dict(zip(self.place, coefficients, strict=True)), [], 1
+        for axis in range(self.domain.dim):
+            cores.append(own[axis] if axis in own else np.eye(rank)[:, None, :])
+            rank = cores[-1].shape[2]
+        return Train(cores, self.domain.basis)
+
+
+def _on_face(field: Field, face: Face, equation: Equation) -> Integrand:
+    """Read a function of a condition, with its peaks on every face that it serves."""
+    function = integrand_of(field, face.of(equation.domain))
+    if isinstance(field, Formula):
+        return function.with_peaks(peaks_on_faces(field, equation))
+    return function
+
+
+def _forcing(equation: Equation) -> Integrand | None:
+    domain = equation.domain
+
+    def values(x: Floats) -> Values:
+        return equation.forcing(domain.unit(x))
+
+    if (tree := equation.forcing_formula) == Constant(0.0):
+        return None
+    if tree is not None:
+        forcing = integrand_of(Formula("forcing", tree, domain), domain)
+    elif equation.exact is not None:
+        forcing = integrand_of_values("forcing", values, domain, equation.forcing_noise)
+    else:
+        return integrand_of(equation.source, domain) if equation.source else None
+    return forcing._replace(precision=equation.forcing_noise) if equation.exact else forcing
+
+
+def _active(form: Form, axes: set[int]) -> set[int]:
+    """Return the axes along which the data vary u, and all that the operator couples to them."""
+    axes = axes | {face.axis for face, own in form.faces.items() if any(own)}
+    functions = [*form.sources, *(own.transfer for own in form.faces.values())]
+    for function in {id(f): f for f in functions if f}.values():
+        axes.update(function.axes.tolist())
+    while True:
+        count = len(axes)
+        for function, test, trial in form.terms:
+            if not trial or axes.intersection(trial):
+                axes.update(function.axes.tolist(), () if test == trial else test)
+        if len(axes) == count:
+            if min(axes, default=form.domain.space_dim) < form.domain.space_dim:
+                return axes
+            axes.add(0)  # a discretisation needs an axis of space, even if u is constant along all

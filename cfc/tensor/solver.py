@@ -1,0 +1,92 @@
+"""The tensor-train solver: its options and its entry."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from cfc.bases.base import node_count
+from cfc.errors import InputError, count
+from cfc.problem.equation import Equation
+from cfc.solution.result import Solution
+from cfc.solvers.base import Cost, Goal, Shape, Solver, require_functions
+from cfc.tensor.density import inspect_density
+from cfc.tensor.form import Form
+from cfc.tensor.fresh_points import FreshPoints
+from cfc.tensor.steady import Steady
+from cfc.threads import one_thread
+from cfc.trains.functions import FEW_AXES
+from cfc.tt import MOST_ENTRIES
+from cfc.tt.gmres import KRYLOV_ENTRIES
+
+MOST_AXES = 2000
+_MOST_RANK, _MOST_DEGREE = 1000, 4096
+_BYTES_AN_ENTRY = 56
+"""The operator and the solution are each held about three times, beside the Krylov vectors."""
+_BYTES_A_PAIR = 300
+"""The memory for each pair of nodes along an axis, in one or two variables."""
+_SECONDS_AN_AXIS = 0.5
+
+
+@dataclass(frozen=True)
+class TensorTrain(Solver):
+    """Solve on any box, in polynomials and waves whose coefficients form a tensor train.
+
+    It needs formulas, or Python functions that are cheap to evaluate, and works to a tolerance.
+
+    Parameters
+    ----------
+    max_rank
+        The largest rank of the solution, and of each function of the equation, in more than three
+        variables.
+    max_degree
+        The highest degree along an axis. Along a periodic one, twice the highest frequency.
+    """
+
+    name: ClassVar[str] = "train"
+    holds_at_points: ClassVar[bool] = True
+
+    max_rank: int = 100
+    max_degree: int = 512
+
+    def __post_init__(self) -> None:
+        self._set(
+            max_rank=count("max_rank", self.max_rank, 1, _MOST_RANK),
+            max_degree=count("max_degree", self.max_degree, 4, _MOST_DEGREE),
+        )
+
+    def solve(self, equation: Equation, goal: Goal) -> Solution:
+        require_functions(self.name, equation, goal)
+        if goal.max_samples is not None:
+            raise InputError("max_samples: train has no such limit. Set max_rank or max_degree.")
+        with one_thread():
+            return self.solve_form(self.form(equation), equation, goal)
+
+    def solve_form(self, form: Form, equation: Equation, goal: Goal) -> Solution:
+        """Solve an equation's form, or that of its stationary density."""
+        points = FreshPoints(form, equation, goal.streams)
+        inspect = inspect_density if form.mean else FreshPoints.inspect
+        return Steady(form, equation, goal, self.max_rank, points, inspect).solve(self.max_degree)
+
+    def form(self, equation: Equation) -> Form:
+        """Read an equation along the axes that matter, and refuse one that is too large."""
+        return self.checked(Form.of(equation).restricted())
+
+    def checked(self, form: Form) -> Form:
+        """Refuse a form that is too large."""
+        if len(form.axes) > MOST_AXES:
+            raise InputError(
+                f"dim: the solution depends on {len(form.axes):,} variables, and train takes "
+                f"up to {MOST_AXES:,}. Lower dim."
+            )
+        return form
+
+    def most_terms(self, shape: Shape) -> int:
+        return min(shape.dim * self.max_rank**2 * self.max_degree, MOST_ENTRIES)
+
+    def cost(self, shape: Shape) -> Cost:
+        """Estimate a solve. Its ranks and degrees cannot be known, so memory allows for all."""
+        seconds = 1.0 + _SECONDS_AN_AXIS * shape.dim * (shape.dim > FEW_AXES)
+        if shape.dim > 2:
+            return Cost(seconds, _BYTES_AN_ENTRY * MOST_ENTRIES)
+        matrices = _BYTES_A_PAIR * node_count(self.max_degree + 1) ** 2
+        krylov = (8 if shape.real else 16) * KRYLOV_ENTRIES if shape.dim == 2 else 0
+        return Cost(seconds, matrices + krylov)

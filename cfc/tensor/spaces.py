@@ -1,0 +1,61 @@
+"""The trial functions along one axis, at the nodes of its quadrature.
+
+A value of 0 at an end is built into the functions. Any other value g is imposed through the
+derivative, which gains the jump from u to g as a point mass at that end (Bassi and Rebay, 1997).
+That is Nitsche's method with the penalty that the quadrature implies, and it takes data that
+disagree at an edge. A flux needs nothing here.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from cfc.arrays import Floats
+from cfc.bases.base import Basis
+
+
+class TrialSpace(NamedTuple):
+    """Orthonormal functions, one a column. Row i is weighted by the root of node i's weight."""
+
+    coefficients: Floats
+    """In the axis's basis."""
+    values: Floats
+    slopes: Floats
+
+    @classmethod
+    def of(
+        cls, basis: Basis, zero: tuple[int, ...] = (), jumping: tuple[int, ...] = ()
+    ) -> "TrialSpace":
+        """Return a basis's functions, for the sides with a value of 0 and those with another."""
+        plain = _on_reference(type(basis), basis.size, zero, jumping)
+        return plain._replace(slopes=plain.slopes / basis.scale)
+
+    def combined(self, combinations: Floats) -> "TrialSpace":
+        """Return the same space in another basis."""
+        return TrialSpace(*(matrix @ combinations for matrix in self))
+
+    def diagonalised(self, diffusion: Floats, reaction: Floats) -> tuple["TrialSpace", Floats]:
+        """Return the eigenfunctions and the ascending values of -(a u')' + c u."""
+        # The singular values of the energy's root keep the digits that its lowest eigenvalues lose.
+        least = reaction.min()
+        parts = (diffusion, self.slopes), (reaction - least, self.values)
+        roots = [np.sqrt(factor)[:, None] * part for factor, part in parts if factor.any()]
+        if not roots:
+            return self, np.full(self.values.shape[1], least)
+        _, sizes, vectors = np.linalg.svd(np.linalg.qr(np.vstack(roots), mode="r"))
+        return self.combined(vectors[::-1].T), sizes[::-1] ** 2 + least
+
+
+@lru_cache(maxsize=32)
+def _on_reference(
+    family: type[Basis], size: int, zero: tuple[int, ...], jumping: tuple[int, ...]
+) -> TrialSpace:
+    nodes, weights = (basis := family(size)).quadrature
+    values, slopes = basis.table(nodes), basis.table(nodes, 1)
+    for side in jumping:
+        slopes[-side] -= (2 * side - 1) * values[-side] / weights[-side]
+    roots = np.sqrt(weights)[:, None]
+    whole = TrialSpace(np.eye(size), roots * values, roots * slopes)
+    return whole.combined(linalg.null_space(values[[-side for side in zero]])) if zero else whole

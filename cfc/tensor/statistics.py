@@ -1,0 +1,63 @@
+"""The witness of uncertain parameters: the errors of the mean and of the standard deviation.
+
+Each is relative to itself, so a small deviation asks more of the train than u does.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cfc import tt
+from cfc.accuracy.assessment import ratio
+from cfc.arrays import rms
+from cfc.bases.base import Basis
+from cfc.expansions.moments import Moments
+from cfc.expansions.train import Train
+from cfc.sampling import FIXED, Use
+from cfc.solvers.refinement import NEAR_ROUNDING
+from cfc.tensor.estimate import Errors
+from cfc.tensor.form import Form
+
+_POINTS = 1024
+_LEAST_DEVIATION = 1e-6
+"""The error of a deviation below this part of u is relative to that part."""
+_SEEN = 0.25
+"""Truncation is nearly orthogonal to u. So no more than this part of it reaches a statistic."""
+
+
+class Statistics:
+    """The moments of one round's solution, and the norms to which their errors are relative."""
+
+    def __init__(self, form: Form, cores: tt.Cores, measured: Errors, tolerance: float) -> None:
+        basis = form.domain.basis.restricted(form.axes.tolist())
+        self.moments = moments = Moments(Train(cores, basis), form.space_axes)
+        self.noise = measured.by_accuracy * moments.u.norm
+        size, mean = moments.u.norm or 1.0, moments.mean.norm
+        least = min(max(_LEAST_DEVIATION, NEAR_ROUNDING / tolerance), 1.0)
+        vanishes = mean <= max(tolerance * size, self.noise)
+        self.scales = size if vanishes else mean, max(moments.fluctuation.norm, least * size)
+
+    def with_tails(self, measured: Errors, bases: Sequence[Basis]) -> Errors:
+        """Raise the tails in space to those of the mean and of the deviation."""
+        moments, tails = self.moments, measured.tails.copy()
+        for part, scale in zip((moments.mean, moments.fluctuation), self.scales, strict=True):
+            if part.norm > self.noise:
+                for k, spectrum in enumerate(tt.spectra(part.cores)[: moments.dim]):
+                    tails[k] = max(tails[k], bases[k].tail(spectrum).size * part.norm / scale)
+        return replace(measured, tails=tails)
+
+    def change(self, before: "Statistics", of_u: float) -> float:
+        """Return the largest relative change of u, of the mean and of the deviation."""
+        new, old = self.moments, before.moments
+        points = FIXED.points(Use.ERROR, new.dim, range(_POINTS))
+        moved = ratio(rms(new.std(points) - old.std(points)), rms(new.std(points)))
+        moved = min(min(moved, 1.0) * new.fluctuation.norm, of_u * new.u.norm)
+        # What the ranks explain is counted by `witness`, and must not be laid on the degrees too.
+        moved -= _SEEN * before.noise
+        changes = np.array([tt.distance(old.mean.cores, new.mean.cores), moved]) / self.scales
+        return max(of_u, float(changes.max()))
+
+    def witness(self, measured: Errors) -> Errors:
+        """Hold the accuracy to the smaller statistic, which every round could truncate away."""
+        return measured.scaled(0.0, max(_SEEN * self.moments.u.norm / min(self.scales), 1.0))

@@ -1,0 +1,314 @@
+"""A steady form, solved to a tolerance. Its further axes may be uncertain parameters."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from cfc import tt
+from cfc.accuracy.assessment import ratio
+from cfc.accuracy.outcome import Cause, Outcome, Termination
+from cfc.arrays import norm
+from cfc.errors import InputError
+from cfc.expansions.train import Train
+from cfc.problem import checks
+from cfc.problem.equation import Equation
+from cfc.solution.result import (
+    Solution,
+    TrainRecovery,
+    measure,
+    relative_errors_at,
+    solution_of,
+    with_status,
+)
+from cfc.solvers.base import Goal
+from cfc.solvers.refinement import NEAR_ROUNDING
+from cfc.tensor import estimate, stability
+from cfc.tensor.adapt import GROWTH, Resolution, Step, adapt, calibration
+from cfc.tensor.advice import cause_of
+from cfc.tensor.discretisation import DATA_SHARE, Discretisation, discretise
+from cfc.tensor.estimate import SAFETY, Errors
+from cfc.tensor.fluxes import mean_fluxes
+from cfc.tensor.form import Form
+from cfc.tensor.fresh_points import FreshPoints, Inspection
+from cfc.tensor.statistics import Statistics
+
+AMPLIFIED = 1e-9
+"""Rounding that leaves more error than this has been magnified by the operator."""
+_UNRESOLVED = 0.1
+"""An error that the operator magnifies beyond this leaves that magnification itself in doubt."""
+_SLOW_MODE = 1e4
+"""From this amplification, low degrees may have set the slowest rate, and not the equation."""
+_SINGULAR, _NEARLY_SINGULAR = 1e-10, 1e-4
+"""Of the least singular value, over the size of the terms that cancel in it."""
+_RESONANCE = (
+    "The operator is singular: a resonance, in which the reaction cancels an eigenvalue. So there "
+    "is no solution, or there are many. Shift the reaction, or give it an imaginary part."
+)
+_WIDE_LAW = (
+    "The coefficients differ so much between values of the parameters that the iteration fails at "
+    "higher degrees. Narrow their laws."
+)
+
+
+class DiscreteSolution(NamedTuple):
+    """The coefficients of u and of the mean that was removed, and what has been checked of them."""
+
+    problem: Discretisation
+    cores: tt.Cores
+    removed: tt.Cores
+    solved: tt.Solved
+    statistics: Statistics | None
+    solution: Solution | None = None
+    gap: float | None = None
+    """The least singular value over the terms that cancel in it, once stability is measured."""
+    refuted: bool = False
+    """Whether fresh points show an error that the parts miss."""
+
+
+Steps: TypeAlias = Sequence[Step[DiscreteSolution]]
+
+
+@dataclass(frozen=True, eq=False)
+class Steady:
+    """One solve. `inspect` tries a function, and a mean that was removed, at the fresh points."""
+
+    form: Form
+    equation: Equation
+    goal: Goal
+    max_rank: int
+    points: FreshPoints
+    inspect: Callable[[FreshPoints, Train, Train], Inspection]
+
+    @property
+    def tolerance(self) -> float:
+        """That of the goal."""
+        assert self.goal.tolerance is not None
+        return self.goal.tolerance
+
+    def solve(self, max_degree: int) -> Solution:
+        """Refine, and return the last solution with its status."""
+        steps, end = adapt(self._step, Resolution.first(self.form, max_degree), self.tolerance)
+        if steps[-1].result.gap is None:
+            steps[-1] = self._checked(steps[-1], steps[:-1], thorough=True)
+        problem, cores, *_, solution, _, _ = steps[-1].result
+        assert solution is not None
+        self._require_solvable(steps[-1])
+        solution = with_status(solution, self._outcome(steps, end), self.tolerance)
+        if self.equation.boundary and not self.form.mean:
+            own = mean_fluxes(problem, cores)
+            fluxes = np.zeros((self.equation.dim, 2), own.dtype)
+            fluxes[self.form.axes] = own
+            solution = replace(solution, _fluxes=fluxes)
+        if self.goal.progress is not None:
+            self.goal.progress(solution)
+        return solution
+
+    def _step(self, resolution: Resolution, steps: Steps) -> Step[DiscreteSolution] | Termination:
+        if steps and self.goal.progress is not None:
+            shown = steps[-1] if steps[-1].result.solution else self._checked(steps[-1], steps[:-1])
+            assert shown.result.solution is not None
+            self.goal.progress(shown.result.solution)
+        form, (bases, accuracy) = self.form, resolution
+        problem = discretise(form, bases, DATA_SHARE * accuracy, self.max_rank)
+        before = steps[-1].result if steps else None
+        cores, removed, solved = _solved(problem, accuracy, before and before.cores)
+        size, statistics = tt.norm(cores), None
+        sources = [source.beside(size) for source in problem.data_errors]
+        measured = Errors.of(bases, tt.spectra(cores), sources, solved.error, solved.rank_limit)
+        change = ratio(tt.distance(cores, before.cores), size) if before else 0.0
+        if form.space_axes < len(bases):
+            # Higher degrees reach further into the tails of a law, where the iteration may fail.
+            failed = steps and solved.error > max(steps[-1].measured.total, 10 * accuracy)
+            if failed and not solved.rank_limit:
+                return Termination.UNVERIFIABLE
+            statistics = Statistics(form, cores, measured, self.tolerance)
+            measured = statistics.with_tails(measured, bases)
+            change = (
+                statistics.change(before.statistics, change)
+                if before and before.statistics
+                else 0.0
+            )
+        witnesses = [estimate.calibrated(measured, calibration(steps, measured, change))]
+        witnesses += [statistics.witness(measured)] if statistics else []
+        error = max(own.total for own in witnesses) if steps else math.inf
+        result = DiscreteSolution(problem, cores, removed, solved, statistics)
+        step = Step(resolution, result, measured, estimate.largest(witnesses), error, change)
+        # A solution that changes altogether may be running into a resonance.
+        thorough = error <= self.tolerance or (change > 0.5 and self._cancelling(problem) > 0)
+        if thorough or (steps and self.goal.at is not None):
+            return self._checked(step, steps, thorough)
+        return step
+
+    def _cancelling(self, problem: Discretisation) -> float:
+        return stability.cancelling(problem, self.points.assessor.fresh[0].reaction)
+
+    def _checked(
+        self, step: Step[DiscreteSolution], earlier: Steps, thorough: bool = False
+    ) -> Step[DiscreteSolution]:
+        """Hear the further witnesses: fresh points and, if `thorough`, the operator's stability."""
+        result, measured, (bases, accuracy) = step.result, step.measured, step.resolution
+        u, removed = self.form.as_train(result.cores), self.form.as_train(result.removed)
+        assessment, shown = self.inspect(self.points, u, removed)
+        bound = assessment.error_bound
+        amplification, gap = self._stability(step, earlier) if thorough else (1.0, 1.0)
+        by_accuracy, by_axis = estimate.amplified(measured, bases, accuracy, amplification, gap)
+        witnesses = [step.estimate, by_accuracy, by_axis]
+        error = max(own.total for own in witnesses)
+        if refuted := shown > max(error, NEAR_ROUNDING):
+            witnesses.append(estimate.unexplained(measured, shown))
+            bound = None if bound is None else max(bound, SAFETY * shown)
+        error, parts = max(error, SAFETY * shown), estimate.largest(witnesses)
+        in_doubt = amplification > 1 / _UNRESOLVED and error > _UNRESOLVED
+        untried = amplification > _SLOW_MODE and not _withstood([*earlier, step], amplification)
+        claimed = math.inf if gap < _SINGULAR or in_doubt or untried else error
+        claimed = claimed if bound is None else min(claimed, bound)
+        assessment = assessment._replace(error_bound=bound, error_estimate=claimed)
+        if bound is not None and bound > self.tolerance and self._outgrows(step, bound):
+            note = f"The residual's bound, {bound:.1e}, would need far higher ranks to fall."
+            assessment = assessment._replace(error_bound=None, bound_note=note)
+        details = {
+            "rounds": len(earlier) + 1,
+            "sweeps": sum(each.result.solved.sweeps for each in (*earlier, step)),
+            "tolerance": self.tolerance,
+            "rank": tt.rank(u.cores),
+            "degree": step.resolution.sizes.max() - 1,
+            "rank_error": by_accuracy.total,
+        }
+        recovery = TrainRecovery(u, details)
+        solution = solution_of(self.equation, recovery, "train", 0, assessment, removed.mean)
+        if solution.error_bound is not None:  # it is the bound that must meet the tolerance
+            parts = parts.scaled(min(solution.error_bound / error, 1 / AMPLIFIED) or 1.0)
+        result = result._replace(solution=solution, gap=gap if thorough else None, refuted=refuted)
+        step = replace(
+            step,
+            result=result,
+            estimate=parts,
+            error=measure(solution),
+            end=Termination.UNVERIFIABLE if gap < _SINGULAR else None,
+            least=step.resolution.finer(GROWTH) if untried and not in_doubt else None,
+        )
+        return step if self.goal.at is None else self._at_points(step, solution)
+
+    def _stability(self, step: Step[DiscreteSolution], earlier: Steps) -> tuple[float, float]:
+        """Return the amplification, and the least singular value over the terms that cancel in it.
+
+        Only a drift or a negative term can hide a slow mode from the solves that have been made.
+        But in the far tails of a law those meet slow modes that have no weight.
+        """
+        problem = step.result.problem
+        seen = max(each.result.solved.amplification for each in (*earlier[-1:], step))
+        cancelling = self._cancelling(problem)
+        if any(basis.typical != basis for basis in problem.bases):
+            seen = 1.0
+        elif not cancelling and not self.form.has_drift:
+            return seen, 1.0
+        least, amplification = stability.stability(problem, cancelling > 0)
+        return max(seen, amplification), least / cancelling if cancelling else 1.0
+
+    def _at_points(self, step: Step[DiscreteSolution], u: Solution) -> Step[DiscreteSolution]:
+        """Add the witness of the points at which the tolerance must hold too."""
+        assert self.goal.at is not None
+        of_bases, of_ranks = relative_errors_at(u, self.goal.at).max(axis=1).tolist()
+        measured, error = step.measured, max(step.error, math.hypot(of_bases, of_ranks))
+        if not math.isfinite(error):
+            return step
+        # At a point, the error of the ranks falls more slowly than their accuracy does.
+        gain = SAFETY * of_ranks / measured.by_accuracy
+        parts = estimate.largest([step.estimate, measured.scaled(of_bases / measured.total, gain)])
+        step = replace(step, estimate=parts, error=error)
+        if of_ranks <= self.tolerance or measured.rank_limit:
+            return step
+        accuracy = max(self.tolerance / gain / SAFETY, tt.EXACT)
+        return replace(step, required=step.resolution._replace(accuracy=accuracy))
+
+    def _outgrows(self, step: Step[DiscreteSolution], bound: float) -> bool:
+        """Say whether lowering a bound to the tolerance would take most of the ranks allowed.
+
+        A residual needs more digits than the error does, and ranks grow like the digits squared.
+        """
+        fall = max(self.tolerance / bound, tt.EXACT)
+        digits = 1 + math.log(fall) / math.log(step.resolution.accuracy)
+        rank = 2 * tt.rank(step.result.cores) * digits**2
+        return bool(step.result.solved.sweeps and rank > self.max_rank)
+
+    def _require_solvable(self, step: Step[DiscreteSolution]) -> None:
+        """Refuse a singular Robin condition, and a forcing and fluxes that do not balance."""
+        equation, form, result, measured = self.equation, self.form, step.result, step.measured
+        if step.end == Termination.UNVERIFIABLE and equation.operator.reaction is None:
+            raise InputError(
+                "boundary: a negative transfer cancels the diffusion, so the problem is singular, "
+                "with no solution or many. The condition is (a grad u) . n + transfer u = flux, "
+                "with n outward: for a loss through the face, make transfer positive."
+            )
+        if not form.has_null_space or form.mean or form.remove_mean or equation.exact:
+            return
+        # Only an advection lets the solution's own error into the balance.
+        doubt = math.hypot(norm(measured.aliasing), measured.data)
+        doubt = measured.total if equation.operator.advection else doubt
+        size = sum(map(tt.norm, result.problem.tested_loads))
+        allowed = max(checks.NEGLIGIBLE_MEAN, 3 * SAFETY * doubt) * size
+        removed = form.as_train(result.removed)
+        if removed.norm > allowed and not result.refuted and step.least is None:
+            raise checks.imbalance_refusal(removed.norm if form.domain.variables else removed.mean)
+
+    def _outcome(self, steps: Steps, end: Termination | None) -> Outcome:
+        """Put the errors together with their cause."""
+        last, solution, gap = steps[-1], steps[-1].result.solution, steps[-1].result.gap
+        assert solution is not None
+        assert gap is not None
+        if gap < _SINGULAR:
+            return Outcome(Cause(Termination.UNVERIFIABLE), math.inf, doubt=_RESONANCE)
+        at_points = last.error > measure(solution)
+        if end in (None, Termination.STAGNATION) and last.resolution.accuracy < AMPLIFIED:
+            end = Termination.ROUNDING
+        magnified = end == Termination.ROUNDING and not at_points and last.error > AMPLIFIED
+        # A density has no data whose error could stop it, so only deep wells do.
+        if magnified or (end in (None, Termination.STAGNATION) and self.form.mean):
+            end = Termination.ILL_CONDITIONED
+        cause = cause_of(end, steps, self.form)
+        cause = Cause(end, _WIDE_LAW) if end == Termination.UNVERIFIABLE else cause
+        degree, rank = last.resolution.sizes.max() - 1, tt.rank(last.result.cores)
+        subject = f"With degree {degree} and rank {rank} the error"
+        errors = solution.error_estimate, solution.error_bound
+        if at_points:
+            errors, subject = (last.error, None), "At the points given as `at`, the error"
+        remark = ""
+        if gap < _NEARLY_SINGULAR:
+            remark = f"It is near a resonance, which magnifies errors {1 / gap:.0e} times."
+        return Outcome(cause, *errors, subject, remark=remark)
+
+
+def _solved(
+    problem: Discretisation, accuracy: float, guess: tt.Cores | None
+) -> tuple[tt.Cores, tt.Cores, tt.Solved]:
+    """Return the coefficients of u and of the mean that was removed, and the solver's record."""
+    form, removed = problem.form, problem.removed
+    rhs = list(tt.added(*problem.tested_loads or [tt.scaled(problem.constant, 0.0)]))
+    rhs = rhs if form.real else tt.scaled(rhs, 1 + 0j)
+    start = guess and problem.coordinates(guess)
+    solved = tt.solve(problem.operator, rhs, accuracy, problem.max_rank, start)
+    u, space = problem.coefficients(solved.cores), form.space_axes
+    if form.has_null_space:
+        constant = [basis.constant[:, None] for basis in problem.bases[:space]]
+        means = [one.T @ core for one, core in zip(constant, u, strict=False)]
+        if form.mean:
+            u = tt.scaled(u, form.mean / tt.as_array(means).item())
+        else:  # the penalty has taken up whatever the fluxes and the advection leave unbalanced
+            excess = tt.scaled([*means, *u[space:]], problem.mean_field.penalty)
+            removed = list(tt.added(removed, excess))
+            mean = [*map(np.matmul, constant, means), *u[space:]]
+            u = tt.rounded(list(tt.added(u, tt.scaled(mean, -1))))
+    return u, removed, solved
+
+
+def _withstood(steps: Steps, amplification: float) -> bool:
+    """Say whether an accurate round has raised every degree, and changed the solution little."""
+    return any(
+        (later.resolution.sizes > earlier.resolution.sizes).all()
+        and max(later.change, amplification * later.resolution.accuracy) < _UNRESOLVED
+        for earlier, later in pairwise(steps)
+    )

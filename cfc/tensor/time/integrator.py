@@ -1,0 +1,285 @@
+"""Steps of time from the start on, at one resolution.
+
+A step is judged by the jump at its start, after the damping that diffusion will apply before the
+next time that is asked for. So a start that disagrees with the walls costs few steps.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc import tt
+from cfc.accuracy.assessment import ratio
+from cfc.accuracy.outcome import Termination
+from cfc.bases.base import Role
+from cfc.bases.legendre import Legendre
+from cfc.expansions.train import Train
+from cfc.problem.equation import Equation
+from cfc.solvers.refinement import NEAR_ROUNDING
+from cfc.tensor.adapt import Resolution
+from cfc.tensor.data_errors import DataError
+from cfc.tensor.discretisation import Discretisation, discretise
+from cfc.tensor.estimate import Errors
+from cfc.tensor.form import Form
+from cfc.tensor.stability import amplification_along_axes
+from cfc.tensor.time.slabs import Slab, at_time, held, on_slab, solve_slab
+from cfc.tensor.time.start import Start
+
+MOST_STEPS, _MOST_FAILURES = 5000, 10
+_SOLVER_SHARE = 0.1
+"""Each slab is solved to this part of the accuracy, and the functions' trains likewise."""
+_JUMP = 10.0
+"""The end of a step is more accurate than its jump by at least about this factor."""
+_HARMLESS = 10.0
+"""An error of a slab's solve may be magnified by this factor, and still be within the accuracy."""
+LARGEST_EXPONENT = 100.0
+"""The logarithm of a factor on an error is cut off here, so that nothing overflows."""
+_SHRINK, _SAFETY, _GROWTH = 0.2, 0.9, 8.0
+"""The least factor from the length of one step to the next, its margin, and the largest."""
+_MOST_GROWTH = 4.0
+"""No mode may grow by more than e to this power in a step, or the method could damp it instead."""
+_LARGEST, _SMALLEST = 690.0, -740.0
+"""The logarithms of the norms that floating point holds."""
+_LARGEST_NORM = 1e150
+"""Of a solution whose norm is not kept apart, and whose square must be a float."""
+
+
+class Snapshot(NamedTuple):
+    """The solution at one time, which is exp(logarithm) times `shape`."""
+
+    shape: tt.Cores
+    logarithm: float
+    measured: Errors
+    steps: int
+    reached: bool
+    """Whether the steps got to that time. If not, this is the last solution that there is."""
+    shrinkage: float
+    """The logarithm of how much more it has shrunk than the mean field's slowest mode."""
+    growth: float
+    """The logarithm of its norm over that of the start."""
+
+    @property
+    def cores(self) -> tt.Cores:
+        """The coefficients."""
+        return tt.scaled(self.shape, math.exp(min(self.logarithm, _LARGEST)))
+
+
+class TimeStep(NamedTuple):
+    """A slab that has been solved. `error` is over what is allowed."""
+
+    slab: Slab
+    solved: tt.Solved
+    sources: list[DataError]
+    error: float
+    factor: float
+    """The length of the next step over that of this one."""
+    slowest: float
+    """The least rate of decay of the mean field."""
+
+
+class Integrator:
+    """The state of one integration. `overflow` is the time at which the solution grew too large."""
+
+    def __init__(
+        self, equation: Equation, form: Form, start: Start, resolution: Resolution, max_rank: int
+    ) -> None:
+        self.resolution, self.max_rank = resolution, max_rank
+        self.accuracy = max(_SOLVER_SHARE * resolution.accuracy, tt.EXACT)
+        self.order = int(np.clip(3 - math.log10(resolution.accuracy), 5, 12))
+        axes, time = form.axes[:-1], form.axes[-1]
+        self.kinds = form.domain.basis.restricted(axes.tolist())
+        self.start = start.projected(axes, resolution.sizes, self.accuracy, max_rank)
+        self.u, self.shrinkage = self.start.cores, 0.0
+        self.sources = {
+            "start": DataError("start", self.start.error, {}, limited=self.start.limited)
+        }
+        mean = Train(self.u, self.kinds).mean if form.has_null_space else 0.0
+        self.form = replace(form, mean=mean if abs(mean) > 10 * tt.EXACT * tt.norm(self.u) else 0.0)
+        self.operator_varies = any(time in own.axes for own in form.coefficients)
+        self.load_varies = any(time in own.axes for own in form.sources)
+        self.least_diffusion = equation.least_diffusion[axes]
+        x, operator = equation.domain.probe(256), equation.operator
+        greatest = np.array([np.abs(a(x)).max() for a in operator.diagonal])
+        self.evenness = float((self.least_diffusion / greatest[operator.term_of_axis[axes]]).min())
+        """The diffusion damps at least this part as fast as the mean field does."""
+        self.time, self.step_length, self.steps, self.tries = 0.0, math.inf, 0, 0
+        self.logarithm = self.decay = 0.0
+        """The solution is exp(logarithm) times u, and in the last step fell at the rate `decay`."""
+        self.loss = 0.0
+        """The sum of the errors of the slabs that have missed their accuracy."""
+        self.rank_limit: int | None = None
+        self.overflow: float | None = None
+        self.failures = 0
+        """Slabs whose iteration has fallen far short, which costs much and gains little."""
+        self.guess = held(self.u, self.order)
+        self._problem: Discretisation | None = None
+        self._amplification = 1.0
+
+    @property
+    def _decays_freely(self) -> bool:
+        """Whether nothing sets a scale, so that the norm can be kept apart."""
+        return not self.form.sources and not self.form.mean
+
+    @property
+    def obstacle(self) -> Termination | None:
+        """Why the integration has given up, if it has."""
+        if self.failures >= _MOST_FAILURES:
+            return Termination.ILL_CONDITIONED
+        return Termination.RESOLUTION if self.tries >= MOST_STEPS else None
+
+    def advance(self, end: float, expected: float) -> Iterator[int]:
+        """Step to a time at which the solution is expected to have some norm. Yield each size."""
+        while self.time < end and self.overflow is None and self.obstacle is None:
+            underflow = self.logarithm < _SMALLEST and not self.operator_varies
+            if self._decays_freely and (underflow or not tt.norm(self.u)):
+                self.time = end
+                break
+            self._try_step(end, expected)
+            yield sum(core.size for core in self.u)
+
+    def snapshot(self, end: float) -> Snapshot:
+        """Measure the solution, which was to be taken to a time."""
+        bases, accuracy = self.resolution
+        growth = self.logarithm + _logarithm(self.u) - _logarithm(self.start.cores)
+        sources = list(self.sources.values())
+        measured = Errors.of(
+            bases, tt.spectra(self.u), sources, self.loss, self.rank_limit, accuracy
+        )
+        # What the bases have left out of the start is damped at least like their highest wave.
+        rates = self.least_diffusion * np.array([2 * own.size / own.scale for own in bases]) ** 2
+        left = self.start.losses * np.exp(np.minimum(-rates * self.time - growth, LARGEST_EXPONENT))
+        measured = replace(measured, tails=np.maximum(measured.tails, np.minimum(left, 1.0)))
+        reached = self.time >= end
+        return Snapshot(
+            self.u, self.logarithm, measured, self.steps, reached, self.shrinkage, growth
+        )
+
+    def _try_step(self, end: float, expected: float) -> None:
+        """Try one step towards a time, and keep it if it is accurate."""
+        remaining = end - self.time
+        # A jump in a function of time is closed in on until a step across it does no harm.
+        shortest = max(self.accuracy / 10 * max(self.time, 1e-6 * end), 1e3 * tt.EXACT * self.time)
+        self.step_length = max(self.step_length if self.tries else remaining / 3, shortest)
+        count = math.ceil(remaining / self.step_length * (1 - 1e-9))
+        step = self._step(Slab(self.time, remaining / count, self.decay), end, expected)
+        length, self.tries = step.slab.length, self.tries + 1
+        short = step.solved.error > 100 * max(self.resolution.accuracy, NEAR_ROUNDING)
+        self.failures += short and not step.solved.rank_limit
+        if step.error > 1 and self.step_length > shortest:
+            self.step_length = min(length, self.step_length) * step.factor
+            return
+        self.step_length = max(length * step.factor, self.step_length * min(step.factor, 1.0))
+        self.time = end if length == remaining else self.time + length
+        self._accept(step)
+
+    def _discretised(self, slab: Slab) -> Discretisation:
+        """Return the discretisation on a slab. What does not depend on time is made once."""
+        varies = self.operator_varies or self.load_varies
+        if self._problem is not None and not varies:
+            return self._problem
+        form = on_slab(self.form, slab)
+        bases = [*self.resolution.bases, Legendre(self.order, slab.start, slab.length, Role.TIME)]
+        span = slab.length if varies else self.form.domain.widths[-1]
+        if self._problem is not None and not self.operator_varies:
+            return self._problem.with_load(form, bases, span)
+        self._problem = discretise(form, bases, self.accuracy, self.max_rank, span)
+        self._amplification = amplification_along_axes(self._problem)
+        return self._problem
+
+    def _step(self, slab: Slab, end: float, expected: float) -> TimeStep:
+        problem = self._discretised(slab)
+        slowest = problem.mean_field.lowest
+        slab = slab._replace(decay=min(slab.decay, slowest) if self._decays_freely else 0.0)
+        if (slab.decay - slowest) * slab.length > _MOST_GROWTH:
+            factor = _SAFETY * _MOST_GROWTH / ((slab.decay - slowest) * slab.length)
+            unsolved = tt.Solved(held(self.u, self.order), 0.0)
+            return TimeStep(slab, unsolved, [], math.inf, factor, slowest)
+        # Over a long step, a mode that a drift makes slow moves without leaving a residual.
+        rate = max(float(own[1]) for own in problem.mean_field.eigenvalues[:-1])
+        gain = max(min(self._amplification, rate * slab.length) / _HARMLESS, 1.0)
+        solved = solve_slab(problem, slab, self.u, self.guess, max(self.accuracy / gain, tt.EXACT))
+        solved = solved._replace(error=gain * solved.error)
+        wait = max(end - slab.start - slab.length, 0.0)
+        # What is small beside the solution to come matters little, unless it can grow.
+        least = expected * math.exp(min(slowest * wait, 0.0)) if self.form.sources else 0.0
+        size = max(tt.norm(solved.cores), least)
+        sources = [source.beside(size) for source in problem.data_errors]
+        aliasing = max((own.aliasing.get(len(self.u), 0.0) for own in sources), default=0.0)
+        allowed = _JUMP * max(self.resolution.accuracy, gain * NEAR_ROUNDING)
+        jump, by_spectrum = self._jump(problem, solved.cores, wait, size, allowed)
+        error = max(jump, aliasing) / allowed
+        by_error = _SAFETY * max(error, 1e-30) ** (-1 / self.order)
+        factor = by_error if error > 1 or aliasing > jump else max(by_error, by_spectrum)
+        return TimeStep(slab, solved, sources, error, min(max(factor, _SHRINK), _GROWTH), slowest)
+
+    def _jump(
+        self, problem: Discretisation, v: tt.Cores, wait: float, size: float, allowed: float
+    ) -> tuple[float, float]:
+        """Return a slab's relative jump, and how much longer its spectrum in time would allow."""
+        if not size:
+            return 0.0, _GROWTH
+        rates = problem.mean_field.eigenvalues[:-1]
+        factors = [np.exp(-self.evenness * wait * (own - own[0]))[:, None] for own in rates]
+
+        def damped(cores: tt.Cores) -> tt.Cores:
+            own = problem.coordinates(cores[: len(factors)])
+            return [*map(np.multiply, factors, own), *cores[len(factors) :]]
+
+        jump = list(tt.added(at_time(v, 0), tt.scaled(self.u, -1)))
+        lasting = damped(v)
+        share = tt.norm(v) / size
+        plain = tt.norm(problem.coordinates(jump)) / size
+        error = min(plain, share * ratio(tt.norm(damped(jump)), tt.norm(lasting)))
+        # If m coefficients in time suffice, they fall by a ratio that all of them could spread out.
+        needed = np.flatnonzero(share * tt.spectra(lasting)[-1] > allowed).max(initial=0) + 2
+        return error, float(min(allowed, 0.1) ** (1 / self.order - 1 / needed))
+
+    def _accept(self, step: TimeStep) -> None:
+        v, slab = step.solved.cores, step.slab
+        self.steps += 1
+        if step.solved.error > 3 * self.accuracy:
+            self.loss += step.solved.error
+        self.rank_limit = self.rank_limit or step.solved.rank_limit
+        for source in step.sources:
+            self.sources[source.name] = _worst(source, self.sources.get(source.name), len(self.u))
+        u = self._with_mean(tt.rounded(at_time(v, 1), self.accuracy / 2))
+        size = tt.norm(u)
+        lag = (slab.decay - step.slowest) * slab.length + _logarithm(self.u) - _logarithm(u)
+        self.shrinkage = max(self.shrinkage + lag, 0.0)
+        # Backwards, this slab has the right start for the next, and the directions that it needs.
+        self.guess = [*v[:-1], v[-1] * (-1.0) ** np.arange(self.order)[:, None]]
+        if self._decays_freely and size:
+            self.decay = slab.decay + math.log(tt.norm(at_time(v, 0)) / size) / slab.length
+            self.logarithm += math.log(size) - slab.decay * slab.length
+            u, self.guess = tt.scaled(u, 1 / size), tt.scaled(self.guess, 1 / size)
+        if self.logarithm > _LARGEST:
+            rate = max(-self.decay, 1 / slab.length)
+            self.overflow = self.time - (self.logarithm - _LARGEST) / rate
+        elif not self._decays_freely and size > _LARGEST_NORM:
+            self.overflow = self.time
+        self.u = u
+
+    def _with_mean(self, u: tt.Cores) -> tt.Cores:
+        """Undo what truncation has done to a mean that the equation keeps."""
+        if not self.form.has_null_space:
+            return u
+        train = Train(u, self.kinds)
+        if abs(lost := self.form.mean - train.mean) < 10 * self.accuracy * abs(self.form.mean):
+            return tt.scaled(u, self.form.mean / train.mean)
+        return train.plus(lost).cores
+
+
+def _logarithm(cores: tt.Cores) -> float:
+    return math.log(max(tt.norm(cores), 1e-300))
+
+
+def _worst(new: DataError, old: DataError | None, time_axis: int) -> DataError:
+    """Return the larger errors of two records of one function, in space alone."""
+    old = old or new
+    axes = {*new.aliasing, *old.aliasing} - {time_axis}
+    aliasing = {k: max(new.aliasing.get(k, 0.0), old.aliasing.get(k, 0.0)) for k in axes}
+    at_nodes = max(new.at_nodes, old.at_nodes)
+    return DataError(new.name, at_nodes, aliasing, limited=new.limited or old.limited)

@@ -1,0 +1,91 @@
+"""One step of time, as one train: the discontinuous Galerkin method.
+
+On a slab of length k, u is a polynomial in time, and takes the value u0 at its start weakly:
+
+    integral of (m u_t + L u - f) v dt  +  m (u(0+) - u0) v(0+)  =  0    for every such v.
+
+With n polynomials, the end of the slab has the order 2 n - 1, and stiff modes are damped.
+"""
+
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc import tt
+from cfc.arrays import Floats
+from cfc.bases.legendre import Legendre
+from cfc.tensor.discretisation import Discretisation
+from cfc.tensor.form import Form
+from cfc.tensor.spaces import TrialSpace
+from cfc.trains.integrands import Integrand
+
+_NEGLIGIBLE = 1e-280
+"""Below this, a residual has too few digits to be iterated on."""
+
+
+class Slab(NamedTuple):
+    """A step. Its train is of v = exp(decay (t - start)) u, which varies less than u."""
+
+    start: float
+    length: float
+    decay: float
+
+
+def on_slab(form: Form, slab: Slab) -> Form:
+    """Return the form whose time runs over one slab."""
+    domain, end = form.domain, slab.start + slab.length
+    origin, widths = domain.origin.copy(), domain.widths.copy()
+    origin[-1], widths[-1] = slab.start, slab.length
+    domain = replace(
+        domain, origin=origin, widths=widths, given_ends=np.append(domain.ends[:-1], end)
+    )
+
+    def moved(function: Integrand) -> Integrand:
+        peaks = function.peaks.reshape(-1, domain.dim).copy()
+        peaks[:, -1] = peaks[:, -1].clip(slab.start, end)
+        return function._replace(peaks=peaks)
+
+    return replace(form.mapped(moved), domain=domain)
+
+
+def at_time(cores: tt.Cores, side: int) -> tt.Cores:
+    """Return the function of space at the start (0) or at the end (1) of a slab."""
+    *space, last, time = cores
+    return [*space, last @ (_at_ends(time.shape[1])[side] @ time)]
+
+
+def held(cores: tt.Cores, size: int) -> tt.Cores:
+    """Return a function of space as a constant over a slab."""
+    return [*cores, Legendre(size).constant[None, :, None]]
+
+
+@cache
+def _at_ends(size: int) -> Floats:
+    return Legendre(size).table(np.array([0.0, 1.0]))
+
+
+@cache
+def _derivative(size: int) -> Floats:
+    """Return the matrix of u_t and of u(0+) on a slab of length 1: a slope with a jump at 0."""
+    space = TrialSpace.of(Legendre(size), jumping=(0,))
+    return np.asarray(space.values.T @ space.slopes)
+
+
+def solve_slab(
+    problem: Discretisation, slab: Slab, u: tt.Cores, guess: tt.Cores, accuracy: float
+) -> tt.Solved:
+    """Take a step from u, on a discretisation of the slab's form. Trains hold coefficients."""
+    size, turn = problem.bases[-1].size, problem.spaces[-1].coefficients
+    rate = turn.T @ _derivative(size) @ turn / slab.length - slab.decay * np.eye(size)
+    *in_space, in_time = problem.mass.cores
+    inertia = tt.TrainOperator([*in_space, tt.MatrixCore(in_time.full @ rate)])
+    start = problem.coordinates([*u, _at_ends(size)[0][None, :, None] / slab.length])
+    rhs = list(tt.added(problem.mass.times(start), *problem.tested_loads))
+    if tt.norm(rhs) < _NEGLIGIBLE:
+        return tt.Solved(held(u, size), 0.0)
+    rhs = rhs if problem.form.real else tt.scaled(rhs, 1 + 0j)
+    operator, near = problem.operator + inertia, problem.coordinates(guess)
+    solved = tt.solve(operator, rhs, accuracy, problem.max_rank, near)
+    return solved._replace(cores=problem.coefficients(solved.cores))

@@ -1,0 +1,42 @@
+"""Whether trains suit a periodic equation, found at the cost of small trains of its functions."""
+
+import numpy as np
+
+from cfc import tt
+from cfc.tensor.adapt import Resolution
+from cfc.tensor.form import Form
+from cfc.tensor.sampling import Sampler
+from cfc.tensor.solver import MOST_AXES, TensorTrain
+from cfc.trains.functions import FEW_AXES
+from cfc.trains.integrands import Integrand
+
+SHORT_SERIES = 5000
+"""So many terms cost less than any train does, and show how fast a series converges."""
+TRIAL = TensorTrain(max_degree=128)
+"""A solution of higher frequencies than these is left to the Galerkin method."""
+_SIZE, _RANK, _ACCURACY = 49, 32, 1e-5
+
+
+def suits_trains(form: Form) -> bool:
+    """Say whether many variables matter, and every function has low frequencies and low ranks."""
+    if not FEW_AXES < len(form.axes) <= MOST_AXES:
+        return False
+    functions = [*form.coefficients, *form.sources]
+    if any(len(f.axes) > FEW_AXES and _middle_rank(f, form) >= _RANK for f in functions):
+        return False
+    bases = [basis.resized(_SIZE) for basis in Resolution.first(form, TRIAL.max_degree).bases]
+    sampler = Sampler(form, bases, _ACCURACY, _RANK)
+    ranks = [tt.rank(sampler.train(function).cores) for function in functions]
+    errors = (size for own in sampler.errors for size in (own.at_nodes, *own.aliasing.values()))
+    return max(errors, default=0.0) <= _ACCURACY and max(ranks) < _RANK
+
+
+def _middle_rank(function: Integrand, form: Form) -> int:
+    """Return the rank of the values that pair each half of one random point with that of another.
+
+    It costs far less than a cross approximation that fails.
+    """
+    x, axes = form.domain.probe(2 * _RANK), function.axes
+    pairs = np.repeat(x, len(x), axis=0)
+    pairs[:, axes[len(axes) // 2 :]] = np.tile(x[:, axes[len(axes) // 2 :]], (len(x), 1))
+    return int(np.linalg.matrix_rank(function.values(pairs).reshape(len(x), -1), rtol=_ACCURACY))

@@ -1,0 +1,101 @@
+"""A function as the tensor method reads it: its values, the axes that matter, and any formula."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import EPSILON, Floats, Integers, Values
+from cfc.formulas import algebra, structure
+from cfc.formulas.tree import Node, Slope
+from cfc.fourier.spectra.sampled import Sampled
+from cfc.problem.domain import Domain
+from cfc.problem.fields import Field, Formula
+from cfc.problem.interpolant import Interpolant
+from cfc.problem.peaks import critical_points
+
+_EVALUATIONS = 10**7
+
+
+class Integrand(NamedTuple):
+    """A function of the problem's points, which depends on no `axes` but these."""
+
+    name: str
+    values: Callable[[Floats], Values]
+    axes: Integers
+    tree: Node | None = None
+    precision: float = 0.0
+    """The relative noise in its values, beyond that of double precision."""
+    peaks: Floats = np.empty(0)
+    """The coordinates of points near which it may be far from its other values."""
+
+    def reciprocal(self) -> "Integrand":
+        """Return 1 over the function, under its name."""
+        return self._replace(values=lambda x: 1 / self.values(x), tree=None)
+
+    def with_peaks(self, points: Floats) -> "Integrand":
+        """Return the function with further peaks, which are given one a row."""
+        known = self.peaks.reshape(-1, points.shape[1])
+        return self._replace(peaks=np.vstack([known, points]))
+
+    def with_critical_points(self, domain: Domain) -> "Integrand":
+        """Count as peaks the kinks and steps of a formula, between which a pulse may lie."""
+        if self.tree is None or structure.holds(self.tree, Slope):
+            return self
+        return self.with_peaks(domain.folded(critical_points(self.tree, domain)))
+
+    def scaled(self, factor: complex) -> "Integrand":
+        """Return a multiple."""
+        return self if factor == 1 else self.times(constant(self.name, factor))
+
+    def times(self, other: "Integrand") -> "Integrand":
+        """Return the product, under this one's name."""
+        tree = self.tree and other.tree and algebra.multiply([self.tree, other.tree])
+        axes, precision = np.union1d(self.axes, other.axes), max(self.precision, other.precision)
+        peaks = np.append(self.peaks, other.peaks)
+        return Integrand(
+            self.name, lambda x: self.values(x) * other.values(x), axes, tree, precision, peaks
+        )
+
+
+def integrand_of(field: Field, domain: Domain) -> Integrand:
+    """Read a field that is given on a domain, or on a face."""
+    if isinstance(field, Formula):
+        moved = domain.repeat and domain.origin.any()
+        peaks = field.peaks() if field.domain else Formula(field.name, field.tree, domain).peaks()
+        return Integrand(
+            field.name, field, field.tree.axes, None if moved else field.tree, 0, peaks
+        )
+    if isinstance(field, Interpolant):
+        noise = field.precision * (field.precision > EPSILON)
+        return Integrand(field.name, field, field.axes, None, noise, field.peaks())
+    return integrand_of_values(field.name, field, domain, field.precision)
+
+
+def integrand_of_values(
+    name: str, values: Callable[[Floats], Values], domain: Domain, precision: float
+) -> Integrand:
+    """Read a function that is known only by its values, and find the axes that matter."""
+    sampled = Sampled(lambda y: values(domain.points(y)), domain.dim, _EVALUATIONS, precision)
+    return Integrand(name, values, sampled.active_axes(), None, precision * (precision > EPSILON))
+
+
+def constant(name: str, value: complex) -> Integrand:
+    """Return a function that has one value."""
+    formula = Formula(name, algebra.constant(value))
+    return Integrand(name, formula, formula.tree.axes, formula.tree)
+
+
+def total(parts: Sequence[Integrand]) -> Integrand:
+    """Return a sum, under the name of its first part."""
+    if len(parts) == 1:
+        return parts[0]
+    trees = [part.tree for part in parts if part.tree is not None]
+    return Integrand(
+        parts[0].name,
+        lambda x: np.asarray(sum(part.values(x) for part in parts)),
+        np.unique(np.concatenate([part.axes for part in parts])).astype(int),
+        algebra.add(trees) if len(trees) == len(parts) else None,
+        max(part.precision for part in parts),
+        np.concatenate([part.peaks.ravel() for part in parts]),
+    )

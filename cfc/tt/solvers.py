@@ -1,0 +1,149 @@
+"""Linear systems and eigenvalues, for any operator. The choice of the method is made here alone."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cfc.arrays import Values, norm
+from cfc.errors import TooLargeError
+from cfc.tt import arithmetic
+from cfc.tt.amen import MOST_DIRECT, Solved, amen
+from cfc.tt.arithmetic import Cores
+from cfc.tt.block_sweeps import Eigenblock, block_sweeps
+from cfc.tt.gmres import Map, factorised, gmres
+from cfc.tt.lobpcg import EigenGoal, lobpcg
+from cfc.tt.operators import LinearOperator
+from cfc.tt.preconditioner import Preconditioner
+
+__all__ = ["MOST_ENTRIES", "Solved", "eigs", "fits_full", "solve"]
+
+MOST_ENTRIES = 2**25
+"""The limit on the entries of a solution."""
+_FULL_AXES, _FULL_ENTRIES, _FULL_WORK = 3, 2**21, 1e6
+_BLOCK_ENTRIES = MOST_ENTRIES // 6
+"""LOBPCG holds about 16 arrays of the size of its block."""
+_MOST_STEPS, _MOST_CYCLES = 400, 20
+_ROUGH = 0.05
+_NOISE, _MARGIN = 2, 1e-2
+"""For eigenvalues on a full array: the random vectors, and the part of the error allowed."""
+
+
+def fits_full(sizes: Sequence[int], block: int = 0) -> bool:
+    """Say whether a full array is quicker than sweeps, for a solve or for a `block` of pairs."""
+    entries = math.prod(sizes)
+    if block:
+        return len(sizes) <= _FULL_AXES and entries * block <= _BLOCK_ENTRIES
+    if len(sizes) <= _FULL_AXES:
+        return len(sizes) == 1 or entries <= _FULL_ENTRIES
+    return len(sizes) == _FULL_AXES + 1 and entries * max(sizes) <= _FULL_WORK
+
+
+def solve(
+    operator: LinearOperator,
+    rhs: Cores,
+    accuracy: float,
+    max_rank: int,
+    guess: Cores | None = None,
+    reduction: float = 1.0,
+) -> Solved:
+    """Solve A u = f to a relative accuracy. `max_rank` holds in over three axes, or a large array.
+
+    Each Krylov iteration lowers its residual at least by the factor `reduction`.
+    """
+    dtype = np.result_type(operator.dtype, *{core.dtype for core in rhs + (guess or [])})
+    rhs = [core.astype(dtype, copy=False) for core in rhs]
+    if fits_full(operator.sizes):
+        start = None if guess is None else arithmetic.as_array(guess)
+        u, error, seen = _solve_full(operator, arithmetic.as_array(rhs), start, accuracy, reduction)
+        cores, limit = arithmetic.from_array(u, accuracy / 4), None
+        if len(cores) > _FULL_AXES and arithmetic.rank(cores) > max_rank:
+            whole, cores = cores, arithmetic.rounded(cores, 0.0, max_rank)
+            error = max(error, arithmetic.distance(cores, whole) / norm(u))
+            limit = max_rank if error > accuracy else None
+        return Solved(cores, math.hypot(error, accuracy / 4), limit, 0, seen)
+    max_rank = min(max_rank, math.isqrt(MOST_ENTRIES // sum(operator.sizes)))
+    if guess is None or not arithmetic.norm(guess):
+        guess = arithmetic.scaled(arithmetic.rounded(rhs, _ROUGH, max_rank), 0.0)
+    guess = [core.astype(dtype, copy=False) for core in guess]
+    return amen(operator.cores, rhs, guess, accuracy, max_rank, reduction)
+
+
+def _solve_full(
+    operator: LinearOperator, load: Values, guess: Values | None, accuracy: float, reduction: float
+) -> tuple[Values, float, float]:
+    """Return the solution, its relative error and the amplification.
+
+    One axis is solved directly, and so is any small system on which the iteration fails.
+    """
+    u = np.zeros_like(load) if guess is None else guess.astype(load.dtype)
+    seen = 1.0
+    if load.ndim > 1:
+        precondition = Preconditioner.of(operator)
+        u, error, seen, reached = _iterate(operator, precondition, load, u, accuracy, reduction)
+        if reached or load.size > MOST_DIRECT:
+            return u, error, seen
+    matrix = operator.matrix().astype(load.dtype)
+    u = factorised(matrix)(load)
+    rows = np.abs(matrix).max(axis=1).reshape(load.shape)
+    return u, norm((load - operator(u)) / np.where(rows, rows, 1.0)) / (norm(u) or 1.0), seen
+
+
+def _iterate(
+    operator: LinearOperator,
+    precondition: Map,
+    load: Values,
+    u: Values,
+    accuracy: float,
+    reduction: float,
+) -> tuple[Values, float, float, bool]:
+    """Restart GMRES until the preconditioned residual is small enough, or stops falling."""
+    target, before, amplification = precondition(load), math.inf, 1.0
+    for cycle in range(_MOST_CYCLES + 1):
+        residual = precondition(load - operator(u)) if u.any() else target
+        error, size = norm(residual), norm(u) or norm(target)
+        goal = min(accuracy / 2 * size, reduction * norm(target))
+        if error <= goal or error > 0.9 * before or cycle == _MOST_CYCLES:
+            break
+        change, seen, _ = gmres(
+            lambda v: precondition(operator(v)), residual, goal / 4, _MOST_STEPS
+        )
+        u, before, amplification = u + change, error, max(amplification, seen)
+    at_rounding = error <= 100 * arithmetic.EXACT * size
+    return u, error / (size or 1.0), amplification, error <= goal or at_rounding
+
+
+def eigs(
+    operator: LinearOperator, start: Cores, goal: EigenGoal, relative: float, max_rank: int
+) -> Eigenblock:
+    """Find the lowest values of a Hermitian operator, to a relative error.
+
+    `start` is a block: a train whose first axis counts its functions. Sweeps change one axis at a
+    time, so a function that differs from all of those along many axes may be missed.
+    """
+    sizes = operator.sizes
+    start = [core.astype(np.result_type(operator.dtype, core), copy=False) for core in start]
+    if fits_full(sizes, goal.block):
+        return _eigs_full(operator, arithmetic.as_array(start), goal, relative)
+    room = min(MOST_ENTRIES / sum(sizes), _BLOCK_ENTRIES / goal.block / max(sizes))
+    if room < goal.block:
+        raise TooLargeError("count: so many functions would not fit in memory. Lower it or dim.")
+    rank = min(max_rank, int(0.8 * math.sqrt(room)))
+    return block_sweeps(operator.cores, start, goal, relative, rank)
+
+
+def _eigs_full(
+    operator: LinearOperator, start: Values, goal: EigenGoal, relative: float
+) -> Eigenblock:
+    count = max(goal.block - len(start), 0) + _NOISE
+    ritz = lobpcg(
+        operator,
+        Preconditioner.of(operator, goal.spread),
+        start,
+        np.random.default_rng(0).standard_normal((count, *operator.sizes)),
+        goal,
+        lambda values: _MARGIN * relative * goal.scales(values, relative),
+        _MOST_STEPS,
+    )
+    errors = ritz.errors / math.sqrt(_MARGIN)
+    return Eigenblock(ritz.values, errors, arithmetic.from_array(ritz.vectors))
