@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from cfc.arrays import Floats
 from cfc.bases.base import Basis
@@ -13,10 +12,12 @@ class Legendre(Basis):
     """sqrt(2 k + 1) P_k(2 t - 1), for t from 0 to 1."""
 
     def table(self, t: Floats, order: int = 0) -> Floats:
+        from scipy import special
+
         size = self.size
         if order >= size:
             return np.zeros((len(t), size))
-        rows = legendre.legvander(2 * t - 1, size - 1).T
+        rows = special.legendre_p_all(size - 1, 2 * t - 1)[0]
         for _ in range(order):
             # P'_(k+1) = P'_(k-1) + (2 k + 1) P_k, and the same for each derivative.
             steps, rows = 2 * (2 * np.arange(size)[:, None] + 1) * rows, np.zeros_like(rows)

@@ -11,7 +11,10 @@ class RealWaves(Basis):
 
     def table(self, t: Floats, order: int = 0) -> Floats:
         k = np.arange(1, self.size // 2 + 1)
-        waves = np.exp(2j * np.pi * (t[:, None] * k % 1)) * (np.sqrt(2) * (2j * np.pi * k) ** order)
+        turns = t[:, None] * k
+        angles, waves = 2 * np.pi * (turns - np.rint(turns)), np.empty(turns.shape, complex)
+        waves.real, waves.imag = np.cos(angles), np.sin(angles)
+        waves *= np.sqrt(2) * (2j * np.pi * k) ** order
         constant = np.full((len(t), 1), float(not order))
         return np.hstack([constant, waves.view(np.float64)])[:, : self.size]
 

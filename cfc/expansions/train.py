@@ -72,9 +72,10 @@ class Train:
         def mixed(i: int, j: int) -> Values:
             return self._derivative(at.points, {i: 1, j: 1}) / float(widths[i] * widths[j])
 
-        first, second = self._slopes(at.points, 2) / np.array([widths, widths**2])[:, :, None]
+        values, slopes = self._with_slopes(at.points, 2)
+        first, second = slopes / np.array([widths, widths**2])[:, :, None]
         axes: Integers = np.arange(len(widths))
-        return np.asarray(at.apply(Jet(self(at.points), axes, first, second), mixed))
+        return np.asarray(at.apply(Jet(values, axes, first, second), mixed))
 
     def _derivative(self, points: Floats, orders: Mapping[int, int]) -> Values:
         values = np.empty(len(points), np.result_type(*self.cores))
@@ -85,9 +86,10 @@ class Train:
             values[rows] = left[:, 0, 0]
         return values
 
-    def _slopes(self, points: Floats, orders: int) -> Values:
-        """Return the first so many derivatives along each axis, as [order, axis, point]."""
-        slopes = np.zeros((orders, *points.T.shape), np.result_type(*self.cores))
+    def _with_slopes(self, points: Floats, orders: int) -> tuple[Values, Values]:
+        """Return u, and its first so many derivatives along each axis as [order, axis, point]."""
+        values = np.empty(len(points), np.result_type(*self.cores))
+        slopes = np.zeros((orders, *points.T.shape), values.dtype)
         for rows in self._blocks(points):
             columns, left, rights = list(enumerate(points[rows].T)), np.ones((1, 1, 1)), []
             right = left
@@ -100,11 +102,12 @@ class Train:
                     slope = left @ self.matrices(axis, t, order + 1) @ right
                     slopes[order, axis, rows] = slope[:, 0, 0]
                 left = left @ self.matrices(axis, t)
-        return slopes
+            values[rows] = left[:, 0, 0]
+        return values, slopes
 
     def gradient(self, points: Floats) -> Values:
         """Return the gradient at points of the unit cell, with their shape."""
-        return np.asarray(self._slopes(points, 1)[0].T)
+        return np.asarray(self._with_slopes(points, 1)[1][0].T)
 
     def on_grid(
         self, shape: Sequence[int], axes: Sequence[int], first: Floats, along: int | None = None

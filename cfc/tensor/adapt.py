@@ -84,7 +84,8 @@ class Step(Generic[T]):
     result: T
     measured: Errors
     estimate: Errors
-    """The largest of each part, by any witness."""
+    """What the next round has to lower: the largest of each part, by any witness. It is scaled up
+    where more than the estimate must meet the tolerance, such as a bound or the error at points."""
     error: float
     """The figure that is held to the tolerance. It is infinite until a witness confirms it."""
     change: float = 0.0
@@ -96,7 +97,7 @@ class Step(Generic[T]):
     least: Resolution | None = None
     """Any further step must be at least this fine."""
     required: Resolution | None = None
-    """What the result needs even if the tolerance is out of reach."""
+    """What the result needs even if the tolerance is out of reach. It overrides any `end`."""
 
     @property
     def round(self) -> "Round[Step[T]]":
@@ -120,8 +121,8 @@ def adapt(
 ) -> tuple[list[Step[T]], Termination | None]:
     """Return the steps, and why they missed the tolerance if they did.
 
-    `step` gets a resolution and the steps so far. If it returns a reason to end, or is worse than
-    the step before, that one remains the result. No accuracy is below `finest`.
+    `step` gets a resolution and the steps so far. The step before remains the result if it returns
+    a reason to end, or data whose error alone is larger. No accuracy is below `finest`.
     """
 
     def advance(rounds: Sequence[Round[Step[T]]]) -> Round[Step[T]] | Termination:
@@ -180,6 +181,7 @@ def _limit_reached(steps: Sequence[Step[T]], tolerance: float) -> Termination | 
     if last.estimate.total <= 2 * last.rounding:
         return Termination.ROUNDING
     most = max(basis.limit for basis in last.resolution.bases)
+    # In one or two variables even the highest degree is cheap, so it is tried and not forecast.
     forecast = algebraic(steps, 2 * most) if len(last.resolution.bases) > 2 else None
     if forecast and forecast.out_of_reach(norm(last.estimate.by_axis), tolerance, most):
         return Termination.RESOLUTION
@@ -200,7 +202,7 @@ def _refined(steps: Sequence[Step[T]], tolerance: float) -> Resolution | Termina
     present, estimate, (of_tails, of_accuracy) = last.resolution, last.estimate, _gains(last)
     limit = max(floors, key=floors.__getitem__)
     aim = max(_AIM * tolerance, floors[limit] / 3)
-    share = max(aim, _DEEPEST * estimate.total) / math.sqrt(len(present.bases))
+    share = max(aim, _DEEPEST * norm(estimate.by_axis)) / math.sqrt(len(present.bases))
     exponents = _exponents(steps)
     finer = present.finer(_growth(steps, max(share, tt.EXACT * of_tails), exponents))
     # The data's error, or an earlier step's, may be magnified beyond the accuracy that was asked.
@@ -216,6 +218,7 @@ def _refined(steps: Sequence[Step[T]], tolerance: float) -> Resolution | Termina
         return limit
     if present.accuracy <= 2 * tt.EXACT:
         return Termination.ROUNDING
+    # No part is above its share, yet the step has missed. A finer accuracy is the cheaper try.
     return present._replace(accuracy=GAIN**2 * present.accuracy)
 
 

@@ -22,9 +22,7 @@ def cause_of(
                 "allows, or order the variables so that those which interact are neighbours."
             )
         case Termination.DATA:
-            worst = max(
-                measured.sources, key=lambda own: max([own.at_nodes, *own.aliasing.values()])
-            )
+            worst = max(measured.sources, key=lambda own: (own.limited, own.at_nodes))
             advice = (
                 f"The {worst.name} has no train that accurate within max_rank, as with a kink, a "
                 "jump or a narrow ridge across many axes, or noise in its values. Raise max_rank, "
@@ -42,8 +40,9 @@ def cause_of(
 
 def _on_resolution(steps: Sequence[Step[T]], form: Form, power: int) -> str:
     measured, estimate = steps[-1].measured, steps[-1].estimate
-    k = int(measured.by_axis.argmax())
-    axis, basis = int(form.axes[k]), steps[-1].resolution.bases[k]
+    bases = steps[-1].resolution.bases
+    k = max(range(len(bases)), key=lambda k: (bases[k].is_finest, measured.by_axis[k]))
+    axis, basis = int(form.axes[k]), bases[k]
     degree, most = f"The degree {basis.size - 1}", basis.limit - 1
     if basis.role == Role.PARAMETER:
         name = form.domain.variables[axis - form.domain.space_dim]

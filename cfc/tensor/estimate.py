@@ -4,9 +4,9 @@ A round *measures* these parts, each relative to the solution's norm:
 
     tails       along each axis, the terms that finer bases would add (`Basis.tail`),
     aliasing    along each axis, what the quadrature misses of the data (`data_errors`),
-    rank        the truncations and the iteration, by the preconditioned residual (`tt.solve`),
+    rank        what the solver has truncated, and its last correction (`tt.solve`),
     data        the trains of the equation's functions, at the nodes (`data_errors`),
-    time        the steps of time.
+    time        the accuracy to which the steps of time were controlled.
 
 They show what a round lacks, and not by how much that moves the solution. So each of several
 independent *witnesses* scales them, into a record of the same kind:
@@ -15,8 +15,10 @@ independent *witnesses* scales them, into a record of the same kind:
     `amplified`     by how much the operator magnifies errors (`stability`),
     `unexplained`   by any error that the equation shows at fresh points (`fresh_points`).
 
-A question may add witnesses of its own. The estimate is the largest total of any witness. The next
-round lowers each part that is too large by any witness, which `largest` gives.
+A question may add witnesses of its own. The estimate is the largest total of any witness, and at
+least `SAFETY` times what fresh points show. It is infinite where no witness can be trusted, as at a
+resonance, and never above a bound. `steady.Steady._checked` puts that together. The next round
+lowers each part that is too large by any witness, which `largest` gives.
 """
 
 import math
@@ -31,7 +33,7 @@ from cfc.bases.base import Basis
 from cfc.tensor.data_errors import DataError
 
 SAFETY = 2.0
-"""The factor on what any witness shows."""
+"""The margin on an error that has been measured."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +128,8 @@ def amplified(
     """
     factor, rank = SAFETY * amplification, measured.rank
     if rank < amplification * tt.EXACT and not measured.rank_limit:
-        rank = min(rank, accuracy)  # the rest is rounding that the solver has magnified already
+        # The solver's figure is then rounding that has been magnified once already.
+        rank = min(rank, accuracy)
     rank = factor * max(rank, tt.EXACT) + SAFETY * tt.EXACT / max(gap, tt.EXACT)
     by_accuracy = replace(measured.scaled(0.0, factor), rank=rank)
     slopes = norm(measured.tails * [basis.size for basis in bases])

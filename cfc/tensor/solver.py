@@ -36,7 +36,7 @@ class TensorTrain(Solver):
     ----------
     max_rank
         The largest rank of the solution, and of each function of the equation, in more than three
-        variables.
+        variables. In two or three, it holds only where the whole array would be too large.
     max_degree
         The highest degree along an axis. Along a periodic one, twice the highest frequency.
     """

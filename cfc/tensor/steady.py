@@ -41,7 +41,10 @@ AMPLIFIED = 1e-9
 _UNRESOLVED = 0.1
 """An error that the operator magnifies beyond this leaves that magnification itself in doubt."""
 _SLOW_MODE = 1e4
-"""From this amplification, low degrees may have set the slowest rate, and not the equation."""
+"""From this amplification, the slowest mode may be an artefact of low degrees, or hidden by them.
+So an estimate counts only once higher degrees along every axis have changed the solution little."""
+_MOST_EXCESS = 1e9
+"""A bound may be infinite. The next round takes it for no more than this times the estimate."""
 _SINGULAR, _NEARLY_SINGULAR = 1e-10, 1e-4
 """Of the least singular value, over the size of the terms that cancel in it."""
 _RESONANCE = (
@@ -62,6 +65,8 @@ class DiscreteSolution(NamedTuple):
     removed: tt.Cores
     solved: tt.Solved
     statistics: Statistics | None
+    calibrated: Errors
+    """What the witnesses of every round show. The others are heard in `Steady._checked`."""
     solution: Solution | None = None
     gap: float | None = None
     """The least singular value over the terms that cancel in it, once stability is measured."""
@@ -94,12 +99,12 @@ class Steady:
         steps, end = adapt(self._step, Resolution.first(self.form, max_degree), self.tolerance)
         if steps[-1].result.gap is None:
             steps[-1] = self._checked(steps[-1], steps[:-1], thorough=True)
-        problem, cores, *_, solution, _, _ = steps[-1].result
-        assert solution is not None
+        last = steps[-1].result
+        assert last.solution is not None
         self._require_solvable(steps[-1])
-        solution = with_status(solution, self._outcome(steps, end), self.tolerance)
+        solution = with_status(last.solution, self._outcome(steps, end), self.tolerance)
         if self.equation.boundary and not self.form.mean:
-            own = mean_fluxes(problem, cores)
+            own = mean_fluxes(last.problem, last.cores)
             fluxes = np.zeros((self.equation.dim, 2), own.dtype)
             fluxes[self.form.axes] = own
             solution = replace(solution, _fluxes=fluxes)
@@ -135,8 +140,9 @@ class Steady:
         witnesses = [estimate.calibrated(measured, calibration(steps, measured, change))]
         witnesses += [statistics.witness(measured)] if statistics else []
         error = max(own.total for own in witnesses) if steps else math.inf
-        result = DiscreteSolution(problem, cores, removed, solved, statistics)
-        step = Step(resolution, result, measured, estimate.largest(witnesses), error, change)
+        parts = estimate.largest(witnesses)
+        result = DiscreteSolution(problem, cores, removed, solved, statistics, parts)
+        step = Step(resolution, result, measured, parts, error, change)
         # A solution that changes altogether may be running into a resonance.
         thorough = error <= self.tolerance or (change > 0.5 and self._cancelling(problem) > 0)
         if thorough or (steps and self.goal.at is not None):
@@ -156,7 +162,7 @@ class Steady:
         bound = assessment.error_bound
         amplification, gap = self._stability(step, earlier) if thorough else (1.0, 1.0)
         by_accuracy, by_axis = estimate.amplified(measured, bases, accuracy, amplification, gap)
-        witnesses = [step.estimate, by_accuracy, by_axis]
+        witnesses = [result.calibrated, by_accuracy, by_axis]
         error = max(own.total for own in witnesses)
         if refuted := shown > max(error, NEAR_ROUNDING):
             witnesses.append(estimate.unexplained(measured, shown))
@@ -164,7 +170,8 @@ class Steady:
         error, parts = max(error, SAFETY * shown), estimate.largest(witnesses)
         in_doubt = amplification > 1 / _UNRESOLVED and error > _UNRESOLVED
         untried = amplification > _SLOW_MODE and not _withstood([*earlier, step], amplification)
-        claimed = math.inf if gap < _SINGULAR or in_doubt or untried else error
+        is_alone = thorough and not earlier  # no second round could be made
+        claimed = math.inf if gap < _SINGULAR or in_doubt or untried or is_alone else error
         claimed = claimed if bound is None else min(claimed, bound)
         assessment = assessment._replace(error_bound=bound, error_estimate=claimed)
         if bound is not None and bound > self.tolerance and self._outgrows(step, bound):
@@ -181,7 +188,7 @@ class Steady:
         recovery = TrainRecovery(u, details)
         solution = solution_of(self.equation, recovery, "train", 0, assessment, removed.mean)
         if solution.error_bound is not None:  # it is the bound that must meet the tolerance
-            parts = parts.scaled(min(solution.error_bound / error, 1 / AMPLIFIED) or 1.0)
+            parts = parts.scaled(min(solution.error_bound / error, _MOST_EXCESS) or 1.0)
         result = result._replace(solution=solution, gap=gap if thorough else None, refuted=refuted)
         step = replace(
             step,
@@ -196,8 +203,9 @@ class Steady:
     def _stability(self, step: Step[DiscreteSolution], earlier: Steps) -> tuple[float, float]:
         """Return the amplification, and the least singular value over the terms that cancel in it.
 
-        Only a drift or a negative term can hide a slow mode from the solves that have been made.
-        But in the far tails of a law those meet slow modes that have no weight.
+        What the last solves have met serves, and `stability` searches further in two cases. A drift
+        or a negative term can hide a slow mode from them. And in the far tails of a parameter's
+        law they meet slow modes that have no weight, so there the search replaces their figure.
         """
         problem = step.result.problem
         seen = max(each.result.solved.amplification for each in (*earlier[-1:], step))

@@ -136,14 +136,19 @@ class _BlockSweeps(Sweeps):
         self.count += 1
         return ritz.values, gains[: len(ritz.values)]
 
+    def _weighted(self) -> Values:
+        """Return the active cores, each by the accuracy that its value needs."""
+        assert self.values is not None
+        scales = self.goal.scales(self.values, self.relative)
+        return np.asarray(self.active * np.sqrt(scales.min() / scales)[:, None, None, None])
+
     def _move_on(
         self, k: int, matrices: MatrixCore, inverse: Preconditioners, share: float, max_rank: int
     ) -> None:
         """Make a shared core of the active ones, and the next core active."""
         assert self.values is not None
         left, right = self.environments[k : k + 2]
-        scales = self.goal.scales(self.values, self.relative)
-        cores = self.active * np.sqrt(scales.min() / scales)[:, None, None, None]
+        cores = self._weighted()
         basis = arithmetic.truncated(np.concatenate(cores, axis=2), share, max_rank)[0]
         cores = (basis.reshape(-1, basis.shape[2]) @ _projected(basis, cores)).reshape(cores.shape)
         masses = self.values[:, None, None, None] * cores @ right.z_load.T
@@ -160,9 +165,14 @@ class _BlockSweeps(Sweeps):
         self.active = np.tensordot(_projected(self.u[k], self.active), self.u[k + 1], 1)
         self._extend(k, matrices, arithmetic.truncated(z, 0.0, new)[0])
 
-    @property
-    def cores(self) -> Cores:
-        """The block, after an even number of sweeps."""
+    def finish(self, share: float, max_rank: int) -> Cores:
+        """Return the block. After an odd number of sweeps, its active core is first moved back."""
+        if self.count % 2:
+            for k in range(len(self.u) - 1):
+                joined = np.concatenate(self._weighted(), axis=2)
+                self.u[k] = arithmetic.truncated(joined, share, max_rank)[0]
+                self.active = np.tensordot(_projected(self.u[k], self.active), self.u[k + 1], 1)
+            self.reverse()
         own = [self.active[:, 0], *self.u[1:]]
         whole = map(_with_size, own, (matrices.size for matrices in self.operator))
         return [np.eye(len(self.active))[None], *whole]
@@ -184,22 +194,26 @@ def _projected(basis: Values, cores: Values) -> Values:
 def block_sweeps(
     operator: list[MatrixCore], start: Cores, goal: EigenGoal, relative: float, max_rank: int
 ) -> Eigenblock:
-    """Sweep there and back until the values are within a relative error, or stop falling.
+    """Sweep until the values are within a relative error, or stop falling.
 
     Once they are steady, the cores gain in a sweep what its truncations lose. That is the error,
     with what their iterations leave.
     """
     sweeps = _BlockSweeps(operator, start, goal, relative)
     share = math.sqrt(relative / len(operator)) / 2
+    values, _ = sweeps.sweep(share, max_rank)
     while True:
-        before, _ = sweeps.sweep(share, max_rank)
+        before, was_full = values, arithmetic.rank(sweeps.u) >= max_rank
         values, gains = sweeps.sweep(share, max_rank)
         scales, full = goal.scales(values, relative), arithmetic.rank(sweeps.u) >= max_rank
+        if sweeps.count % 2 and (full or was_full):
+            continue  # the way back may lose accuracy, which only a sweep would show
         change = np.abs(values - before) if len(before) == len(values) else np.abs(values) + scales
-        excess = float(((gains + change) / scales).max()) / relative
+        errors = np.maximum(gains, change)
+        excess = float((errors / scales).max()) / relative
         steady = (change / scales).max() <= (gains / scales).max() / 2
         if excess <= 1 or sweeps.count >= _MOST_SWEEPS or (steady and (full or share < EXACT)):
             limit = max_rank if full and excess > 1 else None
-            return Eigenblock(values, gains + change, sweeps.cores, limit)
-        if steady:
+            return Eigenblock(values, errors, sweeps.finish(share / 2, max_rank), limit)
+        if steady and not sweeps.count % 2:
             share /= 2 * min(math.sqrt(excess), _MOST_TIGHTENING)

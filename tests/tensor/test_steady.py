@@ -2,6 +2,7 @@
 
 import contextlib
 import warnings
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from scipy import integrate, special
 
 import cfc
 from cfc.arrays import rms
+from cfc.errors import TooLargeError
+from cfc.tensor import steady
 from tests.references import random_boxes
 from tests.references.fft_peer import PeerError
 
@@ -443,3 +446,26 @@ def test_more_random_boxes_meet_their_tolerance():
     converged = [t for t in trials if t.solution.status == "converged"]
     assert len(converged) >= 12
     assert all(t.error <= t.tolerance for t in converged)
+
+
+@pytest.mark.filterwarnings("ignore::cfc.ConvergenceWarning")
+def test_points_do_not_change_the_estimate_of_a_solve_that_ends_at_a_limit():
+    problem = cfc.Problem(2, "2 + 1.9*sin(2*pi*(x1 + x2))", forcing="cos(2*pi*x1)")
+    options = {"tolerance": 1e-10, "solver": cfc.TensorTrain(max_degree=24), "rng": 0}
+    plain, at = cfc.solve(problem, **options), cfc.solve(problem, at=[[0.3, 0.6]], **options)
+    assert at.status != "converged"
+    assert at.error_estimate == pytest.approx(plain.error_estimate, rel=0.5)
+
+
+@pytest.mark.filterwarnings("ignore::cfc.ConvergenceWarning")
+def test_a_first_round_alone_claims_nothing(monkeypatch):
+    discretise = steady.discretise
+
+    def once(*arguments):
+        monkeypatch.setattr(steady, "discretise", Mock(side_effect=TooLargeError("no memory")))
+        return discretise(*arguments)
+
+    monkeypatch.setattr(steady, "discretise", once)
+    u = cfc.solve(cfc.Problem(2, forcing=1, boundary="dirichlet"), tolerance=0.1)
+    assert u.status != "converged"
+    assert "memory" in u.message

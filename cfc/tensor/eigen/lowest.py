@@ -168,6 +168,7 @@ class LowestPairs:
         sources = [own.mapped(lambda e: math.sqrt(factor * e)) for own in problem.data_errors]
         by_ranks = math.sqrt((errors / pairs.scales).max())
         measured = Errors.of(problem.bases, spectra, sources, by_ranks, limit)
-        # A term that is left out has about the energy of the middle eigenvalue of its axis.
+        # A term that is left out has about the energy of the middle eigenvalue of its axis. The
+        # highest ones of polynomials belong to layers at the ends, and overrate it by far.
         energies = np.array([own[len(own) // 2] - own[0] for own in problem.mean_field.eigenvalues])
         return replace(measured, tails=measured.tails * np.sqrt(energies) * norm(weights))

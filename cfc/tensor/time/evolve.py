@@ -1,8 +1,8 @@
 """An initial value problem, integrated ever more finely until two rounds agree at every time.
 
-Each round is finer than the last in every respect. So the change between them holds all errors of
-the coarser one, also those of earlier steps that have grown since, which a step's own estimate
-cannot show.
+Each round is finer than the last in every respect, as far as the limits allow. So the change
+between them holds all errors of the coarser one, also those of earlier steps that have grown since,
+which a step's own estimate cannot show.
 """
 
 import math
@@ -99,6 +99,12 @@ class Evolution:
             self._step, first._replace(bases=first.bases[:-1]), self.tolerance, NEAR_ROUNDING
         )
         last = steps[-1].result
+        if last.overflow is not None and norm(steps[-1].measured.tails) >= _RESOLVED:
+            raise InputError(
+                f"max_degree: at degree {steps[-1].resolution.sizes.max() - 1} the solution is not "
+                f"resolved, and grows beyond floating point by t = {last.overflow:.3g}. Raise "
+                "max_degree, or ask for earlier times."
+            )
         if last.overflow is not None:
             raise InputError(
                 f"times: the solution grows beyond floating point by t = {last.overflow:.3g}. Ask "
@@ -130,11 +136,11 @@ class Evolution:
         # The last two rounds must agree, so the first of them may be coarser than the tolerance.
         is_near = calibration * measured.total <= _FALL * self.tolerance
         parts = estimate.calibrated(measured, calibration / (1.0 if is_near else _FALL))
-        unexplained = bool(steps) and error > 10 * steps[-1].measured.total
-        least = resolution.finer(_BLIND_GROWTH if unexplained else _GROWTH)
+        is_blind = bool(steps) and error > 10 * steps[-1].measured.total
+        least = resolution.finer(_BLIND_GROWTH if is_blind else _GROWTH)
         least = least._replace(accuracy=max(resolution.accuracy / _FALL, NEAR_ROUNDING))
         step = Step(resolution, result, measured, parts, error, least=least)
-        return replace(step, end=_end(step, steps, unexplained)) if steps else step
+        return replace(step, end=_end(step, steps, is_blind)) if steps else step
 
     def _integrator(self, start: Start, resolution: Resolution) -> Integrator:
         return Integrator(self.equation, self.form, start, resolution, self.solver.max_rank)
@@ -165,7 +171,7 @@ class Evolution:
         ]
 
 
-def _end(last: Step[Trajectory], steps: Steps, unexplained: bool) -> Termination | None:
+def _end(last: Step[Trajectory], steps: Steps, is_blind: bool) -> Termination | None:
     """Return why no finer round would do better, if that is known."""
     resolved = norm(last.measured.tails) < _RESOLVED
     if last.result.overflow is not None:
@@ -177,7 +183,7 @@ def _end(last: Step[Trajectory], steps: Steps, unexplained: bool) -> Termination
     if last.resolution.accuracy <= NEAR_ROUNDING and last.error > GAIN * steps[-1].error:
         return Termination.ROUNDING
     stuck = len(steps) >= _FUTILE_ROUNDS and last.error > GAIN * steps[-_FUTILE_ROUNDS].error
-    return Termination.STAGNATION if stuck and unexplained else None
+    return Termination.STAGNATION if stuck and is_blind else None
 
 
 def _compared(snapshots: list[Snapshot], before: list[Snapshot]) -> tuple[Floats, float]:
@@ -191,6 +197,7 @@ def _compared(snapshots: list[Snapshot], before: list[Snapshot]) -> tuple[Floats
             continue
         shift = math.exp(min(old.logarithm - new.logarithm, LARGEST_EXPONENT))
         change = ratio(tt.distance(new.shape, tt.scaled(old.shape, shift)), tt.norm(new.shape))
+        # Whatever part of the change the coarser round did not measure, the finer may have too.
         unexplained = change - SAFETY * old.measured.total
         errors[k] = max(SAFETY * new.measured.total, change / _FALL, unexplained)
         if change < _RESOLVED:
