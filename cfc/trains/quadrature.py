@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc import tt
-from cfc.arrays import Floats
 from cfc.expansions.train import Train
+from cfc.panels import NODES, Panels
 from cfc.problem.domain import Domain
 from cfc.trains.functions import ProductNodes
 from cfc.trains.integrands import Integrand
 
-_ORDER, _ACCURACY, _RANK = 24, 1e-12, 64
+_ACCURACY, _RANK = 1e-12, 64
 _PANELS = {1: (256, 1024), 2: (8, 64)}
 """The fewest and the most panels, for a function of one or two variables. More get 1 to 8."""
 _SEEN = 0.5
@@ -26,18 +26,11 @@ class WeightedMean(NamedTuple):
     norm: float
 
 
-def on_panels(edges: Floats, order: int) -> tuple[Floats, Floats]:
-    """Return Gauss's nodes between each two edges, and the roots of weights that add up to 1."""
-    (nodes, weights), widths = np.polynomial.legendre.leggauss(order), np.diff(edges)
-    x = (edges[:-1, None] + np.outer(widths, (nodes + 1) / 2)).ravel()
-    return x, np.sqrt(np.outer(widths / np.ptp(edges), weights / 2).ravel())
-
-
 def mean_of_product(u: Train, function: Integrand, domain: Domain) -> WeightedMean:
     """Double the panels until the mean stays the same."""
     axes = function.axes.tolist() or [0]
     fewest, most = _PANELS.get(len(axes), (1, 8))
-    panels = max(fewest, 1 + max(u.cores[axis].shape[1] for axis in axes) // _ORDER)
+    panels = max(fewest, 1 + max(u.cores[axis].shape[1] for axis in axes) // NODES)
     most, averaged = max(most, 2 * panels), u.averaged(axes)
     last = _mean_on_panels(averaged, function, domain, axes, panels)
     while panels < most:
@@ -53,7 +46,8 @@ def mean_of_product(u: Train, function: Integrand, domain: Domain) -> WeightedMe
 def _mean_on_panels(
     u: Train, function: Integrand, domain: Domain, axes: list[int], panels: int
 ) -> WeightedMean:
-    t, one = on_panels(np.linspace(0, 1, panels + 1), _ORDER)
+    rule = Panels(np.linspace(0, 1, panels + 1))
+    t, one = rule.nodes.ravel(), rule.roots
     x = [domain.origin[axis] + domain.widths[axis] * t for axis in axes]
     grid = ProductNodes(domain.probe(1)[0], np.array(axes), x, [one] * len(axes), _RANK)
     piece, error = grid.approximation(function, _ACCURACY)

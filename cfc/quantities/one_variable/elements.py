@@ -18,8 +18,8 @@ from numpy.polynomial import legendre
 from scipy import linalg
 
 from cfc.arrays import EPSILON, Floats, Values
+from cfc.panels import Panels, gauss_rule
 from cfc.quantities.one_variable.line import Line
-from cfc.quantities.one_variable.panels import ABSCISSAE, Panels
 from cfc.solvers.refinement import Progress
 
 _DEGREE, _TAIL = 16, 4
@@ -35,7 +35,8 @@ def _shapes() -> tuple[Values, Values]:
     table = np.zeros((_DEGREE + 1, _DEGREE + 1))
     table[:2, 0], table[:2, -1] = (0.5, -0.5), (0.5, 0.5)
     table[:, 1:-1] = legendre.legint(np.eye(_DEGREE)[:, 1:], lbnd=-1)
-    return legendre.legval(ABSCISSAE, table), legendre.legval(ABSCISSAE, legendre.legder(table))
+    nodes = gauss_rule().nodes
+    return legendre.legval(nodes, table), legendre.legval(nodes, legendre.legder(table))
 
 
 _SHAPES, _SLOPES = _shapes()

@@ -12,14 +12,15 @@ from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Values, blocks, norm
 from cfc.fourier.galerkin.causes import single_precision
 from cfc.fourier.spectra.series_error import SeriesError
 from cfc.fourier.spectra.spectrum import Accuracy, Spectrum, as_indices
+from cfc.panels import Panels, halved, merged
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
-from cfc.quantities.one_variable.panels import Panels, merged, resolved
 
 _SAMPLES = 8192
 _GOLDEN = (np.sqrt(5) - 1) / 2
 _MISFIT = 16 * EPSILON
 """What one panel may miss of a function's integral over the period."""
+_MOST_PANELS = 2**14
 _MERGING = 10
 """Joined panels may miss this many times as much, so that rounding does not keep them apart."""
 
@@ -73,8 +74,10 @@ class Line:
     @cached_property
     def panels(self) -> Panels | None:
         """Panels that resolve the functions, unless they are too intricate."""
-        ends = self.start + np.array([0, self.length])
-        return resolved(self._functions, ends, self._samples, self._sampled, self._allowed)
+        whole = Panels(self.start + np.array([0, self.length]))
+        allowed, samples = self._allowed[:, None], (self._samples, self._sampled)
+        panels, resolved = halved(self._functions, whole, lambda *_: allowed, _MOST_PANELS, samples)
+        return panels if resolved else None
 
     def few_panels(self, most: int) -> Panels | None:
         """Return at most so many panels that resolve the functions, with none that is needless."""

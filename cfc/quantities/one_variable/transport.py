@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from cfc.arrays import EPSILON, Floats
+from cfc.panels import Panels
 from cfc.quantities.one_variable.line import Line
-from cfc.quantities.one_variable.panels import Panels
 
 _STEEPEST = 4.0
 """The most that P may vary over a panel."""

@@ -11,13 +11,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from cfc import tt
 from cfc.accuracy.assessment import ratio
-from cfc.arrays import Floats, Integers, norm
+from cfc.arrays import Floats, Integers, Values, norm
 from cfc.errors import InputError
 from cfc.expansions.train import Train
+from cfc.panels import Panels, halved
 from cfc.problem.arguments import Scalar
 from cfc.problem.checks import require_periodic
 from cfc.problem.domain import Domain
@@ -28,13 +28,14 @@ from cfc.solution.result import Solution, domain_of
 from cfc.solvers.refinement import GAIN
 from cfc.trains.functions import MOST_NODES, ProductNodes
 from cfc.trains.integrands import Integrand, integrand_of, integrand_of_values
-from cfc.trains.quadrature import on_panels
 
 _ORDERS = 20, 14
 """The orders of the rule on each panel, and of the rule that checks it."""
-_FUNCTIONS_A_PANEL, _MOST_PANELS, _MOST_PASSES = 3, 256, 50
+_FUNCTIONS_A_PANEL, _MOST_PANELS = 3, 256
 _MOST_WHOLE, _EVEN_PANELS = 2**18, {2: 50, 3: 8}
 _ROUNDING = 1e-12
+_INSET = 1e-9
+"""A jump so near the edge of a panel, as a part of its width, needs no further panel."""
 _LINES = 4
 """Panels follow the function along so many lines through random points, and through peaks."""
 _SEAM = 1e-3
@@ -132,7 +133,8 @@ class Start:
     def _nodes(
         self, axes: Integers, edges: list[Floats], order: int, max_rank: int, most: int
     ) -> ProductNodes:
-        x, ones = zip(*(on_panels(own, order) for own in edges), strict=True)
+        rules = [Panels(own, order) for own in edges]
+        x, ones = [own.nodes.ravel() for own in rules], [own.roots for own in rules]
         return ProductNodes(self.domain.probe(1)[0], axes, x, ones, max_rank, most)
 
     def _integrals(self, grid: ProductNodes, sizes: Integers, accuracy: float) -> Projection:
@@ -163,26 +165,22 @@ class Start:
         edges = self._edges(axis, count)
         if axis not in self.function.axes:
             return edges
-        edges = np.union1d(edges, self._line_points[:-_LINES, axis])
-        for _ in range(_MOST_PASSES):
-            split = self._unresolved(axis, edges) > accuracy
-            if not split.any() or len(edges) + split.sum() > max(_MOST_PANELS, 2 * count):
-                break
-            edges = np.union1d(edges, (edges[:-1] + edges[1:])[split] / 2)
-        return np.asarray(edges)
+        lines, noise = self._line_points, 10 * max(tt.EXACT, self.function.precision)
 
-    def _unresolved(self, axis: int, edges: Floats) -> Floats:
-        """Return each panel's part of the integral that a polynomial misses, on the worst line."""
-        nodes = (1 - 1e-9) * chebyshev.chebpts2(min(_ORDERS) + 3)
-        along = (edges[:-1, None] + np.outer(np.diff(edges), (nodes + 1) / 2)).ravel()
-        x = np.repeat(self._line_points, len(along), axis=0)
-        x[:, axis] = np.tile(along, len(self._line_points))
-        values = self.function.values(x).reshape(len(self._line_points), -1, len(nodes))
-        highest = values @ np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1))[-3:].T
-        noise = 10 * max(tt.EXACT, self.function.precision) * np.abs(values).max(axis=2)
-        missed = np.maximum(np.abs(highest).max(axis=2) - noise, 0.0) * np.diff(edges)
-        totals = np.abs(values).mean(axis=2) @ np.diff(edges)
-        return np.asarray((missed / np.where(totals > 0, totals, 1.0)[:, None]).max(axis=0))
+        def on_lines(along: Floats) -> Values:
+            x = np.repeat(lines, along.size, axis=0)
+            x[:, axis] = np.tile(along.ravel(), len(lines))
+            return self.function.values(x).reshape(len(lines), *along.shape)
+
+        def allowed(panels: Panels, values: Values) -> Floats:
+            totals = panels.integrals(np.abs(values)).sum(axis=1, keepdims=True)
+            return np.asarray(
+                accuracy * totals + noise * np.abs(values).max(axis=2) * panels.widths
+            )
+
+        first = Panels(np.union1d(edges, lines[:-_LINES, axis]), min(_ORDERS))
+        most = max(_MOST_PANELS, 2 * count)
+        return halved(on_lines, first, allowed, most, inset=_INSET)[0].edges
 
 
 def _projection(cores: tt.Cores, tables: list[Floats], rounding: float, error: float) -> Projection:
