@@ -1,9 +1,14 @@
 """Speed beside an earlier commit: python -m benchmarks.release COMMIT [job ...].
 
-The jobs are adaptive, bump3d, laminate, default and paper. The two trees take turns, each in fresh
-processes, and the best time of each counts.
+The default jobs are adaptive, bump3d, laminate, default and paper. From b1dbb00 on, a job may also
+be any case of `boxes` or of `time_and_uncertainty`, decaying_loose (at 1e-5) or torsionD_plain (at
+1e-6 in D variables). `trains` stands for all of those. `acetonitrile=FILE` takes the force field of
+Avila and Carrington (2011), from the full path of a CSV file with rows such as `1 1 2,-10.55`.
+
+The two trees take turns, each in fresh processes, and the best time of each counts.
 """
 
+import csv
 import io
 import json
 import os
@@ -16,6 +21,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import cfc
 from benchmarks.galerkin import EQUATIONS, solved
@@ -24,6 +30,10 @@ from benchmarks.measure import geometric_mean, one_thread, print_table, race
 CHECKOUT = Path(__file__).parents[1]
 _SAMPLES, _RUNS = (8, 16, 32, 64, 128, 256, 512, 1024), 25
 """As in the default sweep."""
+_FREQUENCIES = 3065, 2297, 1413, 920, 3149, 3149, 1487, 1487, 1061, 1061, 361, 361
+"""Of the normal modes of acetonitrile, in 1/cm."""
+_TURNS, _ENOUGH_SECONDS = 4, 20
+"""A job on trains gets so many turns, or fewer if they have taken this long."""
 
 Timing = tuple[float, str]
 """Seconds, and a remark on the result."""
@@ -54,6 +64,43 @@ def sweep(config: str) -> Timing:
         numerical = sum(log["numerical_seconds"] for log in logs)
     other = times.children_user + times.children_system - numerical
     return seconds, f"{other:.0f} s or {other / (other + numerical):.0%} outside numerical work"
+
+
+def on_trains(job: str) -> Timing:
+    from benchmarks import boxes, time_and_uncertainty
+
+    if job in boxes.CASES:
+        result = boxes._run(job, None)
+        return result.seconds, f"{result.status}, {result.size}"
+    if case := time_and_uncertainty.CASES.get(job):
+        found, seconds = time_and_uncertainty.solved(case.problem, case.tolerance)
+    elif job.startswith("acetonitrile="):
+        arguments = _acetonitrile(Path(job.partition("=")[2]))
+        found, seconds = boxes._timed(cfc.eigenpairs, arguments, count=1, tolerance=1e-6)
+        return seconds, f"{found.status}, {found.values[0]:.4f}"
+    elif job == "decaying_loose":
+        options = {"tolerance": 1e-5, "solver": "train", "rng": 0}
+        found, seconds = boxes._timed(cfc.solve, EQUATIONS["decaying"].arguments, **options)
+    else:
+        arguments = boxes.torsion(int(job.removeprefix("torsion").removesuffix("_plain")))
+        found, seconds = boxes._timed(cfc.solve, arguments, tolerance=1e-6, rng=0)
+    return seconds, str(found.status)
+
+
+def _acetonitrile(path: Path) -> dict[str, Any]:
+    terms = [f"{w / 2}*x{j}^2" for j, w in enumerate(_FREQUENCIES, 1)]
+    for row in csv.reader(path.read_text().splitlines()):
+        if row[0][0].isdigit():
+            terms.append("*".join([f"({row[1]})", *(f"x{mode}" for mode in row[0].split())]))
+    arguments = {"diffusion": [w / 2 for w in _FREQUENCIES], "reaction": " + ".join(terms)}
+    return {"dim": 12, "domain": (-5, 5), "boundary": "dirichlet", **arguments}
+
+
+def _train_jobs() -> list[str]:
+    from benchmarks import boxes, time_and_uncertainty
+
+    further = "decaying_loose", "torsion20_plain", "torsion200_plain"
+    return [*boxes.CASES, *time_and_uncertainty.CASES, *further]
 
 
 _JOBS: dict[str, tuple[Callable[[], Timing], int]] = {
@@ -89,8 +136,12 @@ def main(commit: str, *jobs: str) -> None:
         for tree in trees:
             for module in (["compileall", "-q", "cfc"], ["cfc.precompile"]):
                 subprocess.run([sys.executable, "-m", *module], cwd=tree, check=True)
-        for job in jobs or _JOBS:
-            turns = [[timed_in(tree, job) for tree in trees] for _ in range(_JOBS[job][1])]
+        for job in _train_jobs() if jobs == ("trains",) else jobs or _JOBS:
+            turns, start = [], time.perf_counter()
+            for _ in range(_JOBS[job][1] if job in _JOBS else _TURNS):
+                turns.append([timed_in(tree, job) for tree in trees])
+                if job not in _JOBS and time.perf_counter() - start > _ENOUGH_SECONDS:
+                    break
             (then, old), (now, new) = map(min, zip(*turns, strict=True))
             rows.append([job, f"{then:.3g}", old, f"{now:.3g}", new, f"{then / now:.2f}"])
     print_table(f"job, seconds of {commit}, its result, seconds, result, time ratio", rows)
@@ -100,6 +151,7 @@ if __name__ == "__main__":
     if sys.argv[1] == "--job":
         warnings.simplefilter("ignore", cfc.ConvergenceWarning)
         with one_thread():
-            print(json.dumps(_JOBS[sys.argv[2]][0]()))
+            job = sys.argv[2]
+            print(json.dumps(_JOBS[job][0]() if job in _JOBS else on_trains(job)))
     else:
         main(*sys.argv[1:])

@@ -54,7 +54,10 @@ def stability(problem: Discretisation, cancels: bool) -> Stability:
         core = spread * rng.standard_normal(basis.size) / (1 + np.arange(basis.size))
         u.append((basis.constant + core * (1 - basis.constant))[None, :, None])
     u = problem.coordinates(u)
-    solved = tt.solve(problem.operator, u, _ROUGH, problem.max_rank, reduction=_THOROUGH)
+    for accuracy in (_ROUGH, _ROUGH**3):  # with a strong drift, rough truncation can stop a solve
+        solved = tt.solve(problem.operator, u, accuracy, problem.max_rank, reduction=_THOROUGH)
+        if not (failed := solved.error > 10 * _ROUGH and not solved.rank_limit):
+            break
     gain, amplification = tt.norm(solved.cores) / tt.norm(u), solved.amplification
     if cancels and gain:
         u = tt.scaled(solved.cores, 1 / tt.norm(solved.cores))
@@ -63,7 +66,6 @@ def stability(problem: Discretisation, cancels: bool) -> Stability:
     if problem.form.has_drift and (solved.sweeps or len(u) == 1):
         amplification = max(amplification, amplification_along_axes(problem))
     # An iteration that gets nowhere has met a mode too slow to measure.
-    failed = solved.error > 10 * _ROUGH and not solved.rank_limit
     return Stability(1 / (gain or math.inf), 1 / tt.EXACT if failed else amplification)
 
 
