@@ -32,7 +32,7 @@ _SAMPLES, _RUNS = (8, 16, 32, 64, 128, 256, 512, 1024), 25
 """As in the default sweep."""
 _FREQUENCIES = 3065, 2297, 1413, 920, 3149, 3149, 1487, 1487, 1061, 1061, 361, 361
 """Of the normal modes of acetonitrile, in 1/cm."""
-_TURNS, _ENOUGH_SECONDS = 4, 20
+_TURNS, _ENOUGH_SECONDS = 3, 12
 """A job on trains gets so many turns, or fewer if they have taken this long."""
 
 Timing = tuple[float, str]

@@ -22,6 +22,8 @@ from cfc.tt.preconditioner import (
 
 FEWEST_NEW = 4
 """The rank of z is at least this, and grows with that of u."""
+_CORE_CONDITION = 1e12
+"""A core is solved to a few digits only, so its eigenvectors may magnify rounding by this much."""
 
 
 def applied(left: Values, matrices: MatrixCore, core: Values) -> Values:
@@ -119,8 +121,9 @@ class Preconditioners(NamedTuple):
             basis = Eigenbasis.of(lows[k], highs[k], low[k], most_condition)
             return Factor(basis, basis.values(local.cores[k].quotients(basis.columns), 0))
 
-        middle = own or factor(1, MOST_CONDITION**0.5)
-        first, last = (factor(k, (MOST_CONDITION / middle.basis.condition) ** 0.5) for k in (0, 2))
+        middle = own or factor(1, MOST_CONDITION)
+        spare = min(_CORE_CONDITION / middle.basis.condition, MOST_CONDITION)
+        first, last = factor(0, spare**0.5), factor(2, spare**0.5)
 
         def joined(left: Factor, right: Factor) -> Preconditioner:
             values = products([left.quotients, middle.quotients, right.quotients])

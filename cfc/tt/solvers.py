@@ -20,7 +20,7 @@ __all__ = ["MOST_ENTRIES", "Solved", "eigs", "fits_full", "solve"]
 
 MOST_ENTRIES = 2**25
 """The limit on the entries of a solution."""
-_FULL_AXES, _FULL_ENTRIES, _FULL_WORK = 3, 2**21, 1e6
+_FULL_AXES, _FULL_ENTRIES, _FULL_WORK = 3, 2**21, 6e5
 _BLOCK_ENTRIES = MOST_ENTRIES // 6
 """LOBPCG holds about 16 arrays of the size of its block."""
 _MOST_STEPS, _MOST_CYCLES = 400, 20
