@@ -44,7 +44,7 @@ class Axis(ABC):
 
     def _from_table(self, points: Floats, axes: Integers, k: Integers, order: int) -> Floats:
         table = self.table(points.T.ravel(), int(k.max(initial=0)) + 1, order)
-        return np.asarray(table.reshape(*points.T.shape, -1)[axes, :, k])
+        return np.asarray(table.reshape(*points.T.shape, table.shape[1])[axes, :, k])
 
     @abstractmethod
     def stiffness(self, k: Integers) -> Floats:
