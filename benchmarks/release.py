@@ -82,7 +82,8 @@ def on_trains(job: str) -> Timing:
         options = {"tolerance": 1e-5, "solver": "train", "rng": 0}
         found, seconds = boxes._timed(cfc.solve, EQUATIONS["decaying"].arguments, **options)
     else:
-        arguments = boxes.torsion(int(job.removeprefix("torsion").removesuffix("_plain")))
+        dim = int(job.removeprefix("torsion").removesuffix("_plain"))
+        arguments = boxes.CASES["torsion2"].arguments | {"dim": dim}
         found, seconds = boxes._timed(cfc.solve, arguments, tolerance=1e-6, rng=0)
     return seconds, str(found.status)
 

@@ -32,7 +32,7 @@ def gauss_rule(order: int = NODES) -> GaussRule:
     nodes, weights = legendre.leggauss(order)
     to_legendre = np.linalg.inv(legendre.legvander(nodes, order - 1))
     to_integrals = legendre.legvander(nodes, order) @ legendre.legint(to_legendre, lbnd=-1)
-    return GaussRule(nodes, weights, to_legendre, to_integrals)
+    return GaussRule(nodes, weights, to_legendre.astype(float), to_integrals.astype(float))
 
 
 @dataclass(frozen=True, eq=False)
