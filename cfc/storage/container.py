@@ -140,12 +140,28 @@ class Stored:
         return array
 
 
+def _require_plain_type(name: str, stored: Any) -> None:
+    """Check an array or an attribute. HDF5 overruns its buffers in converting a damaged type."""
+    dtypes = [stored.dtype]
+    if stored.dtype.kind == "c":  # stored as pairs, whatever a later h5py may prefer
+        dtypes.append(np.dtype([(part, np.zeros(0, stored.dtype).real.dtype) for part in "ri"]))
+    standard = (h5py.h5t.py_create(dtype, logical=True) for dtype in dtypes)
+    if not stored.dtype.hasobject and stored.get_type() not in standard:
+        raise ValueError(f"'{name}' has no standard type")
+
+
+def _attribute(file: h5py.File, name: str) -> Any:
+    _require_plain_type(name, file.attrs.get_id(name))
+    return file.attrs[name]
+
+
 def _array(file: h5py.File, name: str) -> Values:
     dataset = file[name]
     if not isinstance(dataset, h5py.Dataset) or dataset.dtype.hasobject:
         raise ValueError(f"'{name}' is no plain array")
     if dataset.nbytes > file.id.get_filesize():
         raise ValueError(f"the array '{name}' is larger than the file")
+    _require_plain_type(name, dataset.id)
     return np.asarray(dataset[()])
 
 
@@ -188,7 +204,7 @@ def kind_of(path: Location) -> str | None:
     with held_signals():
         try:
             with _Source.opened(path) as source, _LOCK, h5py.File(source, "r") as file:
-                kind = file.attrs["kind"] if "header_checksum" in file.attrs else None
+                kind = _attribute(file, "kind") if "header_checksum" in file.attrs else None
         except _DAMAGE:
             kind = None
         file = None  # its finalizer must run while signals are held
@@ -240,15 +256,14 @@ def _checked_header(
     path: Location, file: h5py.File, kinds: Sequence[str]
 ) -> tuple[str, dict[str, Any], dict[str, int]]:
     """Return a file's kind, its parameters and its arrays' checksums."""
-    attributes = file.attrs
-    if (version := int(attributes["format_version"])) > _NEWEST:
+    if (version := int(_attribute(file, "format_version"))) > _NEWEST:
         raise StorageError(
             f"{path}: it has format version {version}, and cfc {__version__} reads up to "
             f"{_NEWEST}. Upgrade cfc."
         )
-    raw = {name: attributes[name] for name in _HEADER}
+    raw = {name: _attribute(file, name) for name in _HEADER}
     header = {name: v.decode() if isinstance(v, bytes) else v for name, v in raw.items()}
-    if _header_checksum(header) != attributes["header_checksum"]:
+    if _header_checksum(header) != _attribute(file, "header_checksum"):
         raise ValueError("its header does not match its checksum")
     if header["kind"] not in kinds:
         raise StorageError(

@@ -260,3 +260,14 @@ def test_only_trains_and_boxes_need_format_version_3(here):
         with h5py.File("u.h5") as file:
             assert file.attrs["format_version"] == version
         assert type(cfc.load("u.h5")) is type(result)
+
+
+def test_a_damaged_type_is_refused_before_hdf5_converts_it(here):
+    (here / "u.h5").write_bytes(FIXTURE.read_bytes())
+    odd = h5py.h5t.IEEE_F64LE.copy()
+    odd.set_ebias(1022)
+    with h5py.File("u.h5", "r+") as file:
+        del file["period"]
+        h5py.h5d.create(file.id, b"period", odd, h5py.h5s.create_simple((3,)))
+    with pytest.raises(cfc.StorageError, match="'period' has no standard type"):
+        cfc.load("u.h5")
