@@ -36,11 +36,7 @@ def npz(draft):
 
 
 def _bare(draft):
-    order = draft.order(0.2)
-    draft.say_axes(order)
-    draft.say_placement()
-    if draft.chance(0.4 if draft.kind == "linear edge" else 0.04):
-        draft.keys["layout"] = "grid"
+    order = draft.say_bare_grid(0.4 if draft.kind == "linear edge" else 0.04)
     return {draft.name: draft.stored(draft.values.transpose(order))}
 
 

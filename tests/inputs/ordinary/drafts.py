@@ -104,6 +104,15 @@ class Draft:
         elif noisy or (self.placement == "endpoint" and self.chance(0.5)):
             self.keys["endpoint"] = self.placement == "endpoint"
 
+    def say_bare_grid(self, layout_chance):
+        """Give the keys for an array without coordinates, and return the order of its axes."""
+        order = self.order(0.2)
+        self.say_axes(order)
+        self.say_placement()
+        if self.chance(layout_chance):
+            self.keys["layout"] = "grid"
+        return order
+
     def say_name(self, name=None):
         """Choose among several arrays, columns or sheets, unless the forcing is called f."""
         if name or (self.field, self.name) != ("forcing", "f"):

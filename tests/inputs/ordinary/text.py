@@ -44,12 +44,8 @@ def matrix(draft):
 
 
 def _bare(draft):
-    order = draft.order(0.2)
-    draft.say_axes(order)
-    draft.say_placement()
-    if draft.chance(0.5 if draft.kind == "linear edge" else 0.05):
-        draft.keys["layout"] = "grid"
-    elif draft.kind == "linear edge" and draft.values.min() < 1:
+    order = draft.say_bare_grid(0.5 if draft.kind == "linear edge" else 0.05)
+    if "layout" not in draft.keys and draft.kind == "linear edge" and draft.values.min() < 1:
         draft.doubtful = True  # that edge holds the very coordinates
     values = draft.values.transpose(order)
     return values.astype(int) if draft.kind == "integer" else values
