@@ -1,8 +1,7 @@
 """Turn an operator that is symmetric in a weight into one that is symmetric as it stands.
 
 If b = a grad V, then L is symmetric in the weight exp(-V). With u = exp(V / 2) phi, the
-eigenvalues are those of -div(a grad phi) + (c + b . grad V / 4 - div(b) / 2) phi. A further
-advection i beta stays, and adds i beta . grad V / 2 to the reaction.
+eigenvalues are those of -div(a grad phi) + (c + b . grad V / 4 - div(b) / 2) phi.
 """
 
 import math
@@ -23,6 +22,7 @@ from cfc.fourier.spectra.series_error import SeriesError
 from cfc.fourier.spectra.spectrum import Accuracy, Spectrum, squared_lengths, total
 from cfc.fourier.spectra.sublattice import Sublattice
 from cfc.problem.drifts import over_diffusion
+from cfc.problem.substitutions import symmetrised
 from cfc.quantities.request import Request
 from cfc.sampling import FIXED, Use
 
@@ -68,11 +68,12 @@ def symmetric_form(request: Request) -> tuple[SeriesEquation, Spectrum | None, C
             "current. So the operator is not symmetric, even in a weight, and its eigenvalues may "
             "be complex. Remove that part; if it is noise, give V itself, with cfc.Gradient."
         )
-    terms = [product(b, slopes[axis], accuracy).scaled(0.25) for axis, b in real.items()]
-    terms += [product(b, slopes[axis], accuracy).scaled(0.5) for axis, b in imaginary.items()]
-    reaction = total([reaction, *terms, series.divergence(real).scaled(-0.5)]).pruned(accuracy)
+    others = series.with_lower_terms(imaginary, reaction).terms
+    symmetric = series.by_parts(
+        symmetrised(others, real, slopes, lambda b, s: product(b, s, accuracy))
+    )
     left_out = Current(current, current * norm(np.array([b.norm for b in real.values()])))
-    return series.with_lower_terms(imaginary, reaction), potential.as_exact(), left_out
+    return symmetric.with_reaction(symmetric.c.pruned(accuracy)), potential.as_exact(), left_out
 
 
 def exponential(potential: Spectrum, factor: float, accuracy: Accuracy) -> Spectrum:

@@ -15,6 +15,8 @@ from cfc.tensor.spaces import TrialSpace
 from cfc.tt import pieces
 from cfc.tt.pieces import Piece
 
+_NEARLY_DIAGONAL = 1e-10
+
 
 class WeakOperator(tt.LinearOperator):
     """A sum of terms, whose axes count as the train's do.
@@ -156,9 +158,6 @@ class WeakOperator(tt.LinearOperator):
             core = compact(np.asarray(matrix)[None, None], _NEARLY_DIAGONAL)
             matrices.append(core.entries[:, 0, 0])
         return matrices
-
-
-_NEARLY_DIAGONAL = 1e-10
 
 
 def _matrices(core: Values, space: TrialSpace, one: Floats) -> Values:

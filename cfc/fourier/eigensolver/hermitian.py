@@ -11,7 +11,8 @@ from scipy.sparse.linalg import spsolve
 from cfc.arrays import EPSILON, Floats
 from cfc.errors import InputError
 from cfc.fourier.spectra.equation import SeriesEquation
-from cfc.fourier.spectra.spectrum import Spectrum, total
+from cfc.fourier.spectra.spectrum import total
+from cfc.problem import substitutions
 
 _ROUNDING = 1000 * EPSILON
 """The part of a function's norm that may be lost in deriving it from others."""
@@ -39,19 +40,7 @@ def with_bloch_vector(series: SeriesEquation, k: Floats) -> SeriesEquation:
     """Return the operator that acts on v as the given one does on exp(i k . x) v."""
     if not k.any():
         return series
-    parts: dict[int, list[Spectrum]] = {}
-    for j in np.flatnonzero(k).tolist():
-        for axis, a in series.column(j).items():
-            parts.setdefault(axis, []).append(a.scaled(k[j]))
-    flux = {axis: total(own) for axis, own in parts.items()}  # a k
-    reaction = [series.c, series.divergence(flux).scaled(-1j)]
-    reaction += [own.scaled(k[axis]) for axis, own in flux.items()]
-    reaction += [b.scaled(1j * k[axis]) for axis, b in series.advection.items()]
-    advection = dict(series.advection)
-    for axis, own in flux.items():
-        given = [advection[axis]] if axis in advection else []
-        advection[axis] = total([*given, own.scaled(-2j)])
-    return series.with_lower_terms(advection, total(reaction))
+    return series.by_parts(substitutions.with_bloch_vector(series.terms, k))
 
 
 def bloch_vector(series: SeriesEquation) -> Floats:

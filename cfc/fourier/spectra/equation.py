@@ -1,7 +1,7 @@
 """An equation whose functions are all Fourier series."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from cfc.arrays import EPSILON, Complexes, Flags, Floats, norm
 from cfc.fourier.spectra.spectrum import Spectrum, largest, squared_lengths, stacked, total
 from cfc.fourier.spectra.stencil import Stencil
 from cfc.problem.domain import Domain
+from cfc.problem.substitutions import gathered
 from cfc.problem.terms import Term, Terms
 
 _OVERLAP = 3.0
@@ -83,6 +84,23 @@ class SeriesEquation(Terms[Spectrum]):
             part.as_exact().derivative(j).scaled(1 / self.widths[j]) for j, part in vector.items()
         ]
         return total(slopes or [Spectrum.constant(self.dim, 0.0)])
+
+    def by_parts(self, terms: Sequence[Term[Spectrum]]) -> "SeriesEquation":
+        """Return the operator of this diffusion and some terms' lower orders, with none on v.
+
+        The integral of b u dv/dx is that of -(b du/dx + u db/dx) v. Where the same b stands in an
+        advection, the two cancel, and so do their errors.
+        """
+        advection = [term for term in terms if term.trial and not term.test]
+        reaction = [c for c, test, trial in terms if not test and not trial]
+        for b, test, trial in terms:
+            if test and not trial:
+                reaction.append(self.divergence({test[0]: b}).scaled(-1.0))
+                kept = [own for own in advection if own.coefficient is not b or own.trial != test]
+                cancels = len(kept) < len(advection)
+                advection = kept if cancels else [*kept, Term(b.scaled(-1.0), trial=test)]
+        by_axis = {trial[0]: b for b, _, trial in gathered(advection, total)}
+        return self.with_lower_terms(by_axis, total(reaction))
 
     @property
     def real(self) -> bool:

@@ -20,7 +20,7 @@ from cfc.formulas.tree import Variable
 from cfc.problem.drifts import over_diffusion
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Formula
-from cfc.problem.terms import Term
+from cfc.problem.substitutions import gathered, symmetrised, with_bloch_vector
 from cfc.tensor.form import Form
 from cfc.trains.integrands import Integrand, integrand_of, total
 
@@ -30,36 +30,6 @@ _CURL, _ROUGH = 1e-10, 1e-6
 """The part of V that may depend on the path: of any drift, and of one that is hard to integrate."""
 _LARGEST_EXPONENT = 150
 """A factor is cut off here. Long before that, it has magnified the errors beyond all use."""
-
-
-def symmetrised(form: Form, slopes: dict[int, Integrand]) -> Form:
-    """Return the form of exp(-V / 2) u, for a drift b = a grad V with these slopes of V."""
-    terms = [term for term in form.terms if term.test or not term.trial]
-    for b, test, trial in form.terms:
-        if trial and not test:
-            terms += [Term(b.scaled(0.5), test=trial), Term(b.scaled(0.5), trial=trial)]
-            terms.append(Term(b.times(slopes[trial[0]]).scaled(0.25)))
-    return replace(form, terms=_gathered(terms))
-
-
-def with_bloch_vector(form: Form, k: Floats) -> Form:
-    """Return the form of exp(-i k . x) u. Each derivative gains i k on u, and -i k on v."""
-    terms = [*form.terms]
-    for c, test, trial in form.terms:
-        for i, j in zip(test or [None], trial or [None], strict=True):
-            on_v, on_u = 0 if i is None else -1j * k[i], 0 if j is None else 1j * k[j]
-            terms += [Term(c.scaled(on_v), trial=() if j is None else (j,))] if on_v else []
-            terms += [Term(c.scaled(on_u), test=() if i is None else (i,))] if on_u else []
-            terms += [Term(c.scaled((on_v * on_u).real))] if on_v and on_u else []
-    return replace(form, terms=_gathered(terms))
-
-
-def _gathered(terms: list[Term[Integrand]]) -> list[Term[Integrand]]:
-    """Add up the coefficients of equal derivatives."""
-    groups: dict[tuple[tuple[int, ...], ...], list[Integrand]] = {}
-    for c, *derivatives in terms:
-        groups.setdefault(tuple(derivatives), []).append(c)
-    return [Term(total(parts), *derivatives) for derivatives, parts in groups.items()]
 
 
 class Hermitian:
@@ -93,8 +63,12 @@ class Hermitian:
     def form(self) -> Form:
         """The form of phi."""
         slopes = {j: integrand_of(slope, self.domain) for j, slope in self.slopes.items()}
-        form = with_bloch_vector(symmetrised(Form.of(self.equation), slopes), self.k)
-        return replace(form, has_null_space=False)
+        form = Form.of(self.equation)
+        others = [term for term in form.terms if term.test or not term.trial]
+        drift = {trial[0]: b for b, test, trial in form.terms if trial and not test}
+        terms = gathered(symmetrised(others, drift, slopes, Integrand.times), total)
+        terms = gathered(with_bloch_vector(terms, self.k), total)
+        return replace(form, terms=terms, has_null_space=False)
 
     def wells(self, x: Floats) -> Floats:
         """Return the potential in which phi moves, once the form is integrated by parts."""
