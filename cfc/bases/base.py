@@ -56,15 +56,26 @@ class Basis(ABC):
     def rule(cls, count: int) -> tuple[Floats, Floats]:
         """Return ascending nodes, among them any ends, and weights that add up to 1."""
 
+    @classmethod
+    def gauss(cls, count: int) -> tuple[Floats, Floats]:
+        """Return the rule under which as many functions as nodes are orthonormal."""
+        return cls.rule(count)
+
     @property
     def quadrature(self) -> tuple[Floats, Floats]:
-        """The rule for the weak form. Its spare nodes show whether a coefficient is resolved."""
+        """The rule for the weak form. Its spare nodes show whether a coefficient is resolved.
+
+        Along a parameter it has none, so the equation holds at each node by itself. With spare
+        nodes, a solution would be accurate only for those values that make the coefficients large.
+        """
+        if self.role == Role.PARAMETER:
+            return self.gauss(self.size)
         return self.rule(node_count(self.size))
 
     @property
     def transform(self) -> Floats:
         """The matrix from values, times the roots of the weights, to about their coefficients."""
-        return _transform(type(self), node_count(self.size))
+        return _transform(type(self), self.size, self.role)
 
     @property
     def constant(self) -> Floats:
@@ -82,8 +93,12 @@ class Basis(ABC):
         return self
 
     def resized(self, size: int) -> Self:
-        """Return the basis of about so many functions: an odd number, as waves come in pairs."""
-        return replace(self, size=min(size | 1, self.limit, self.most_functions))
+        """Return the basis of about so many functions: an odd number, as waves come in pairs.
+
+        A parameter gets an even number, since its middle is often a jump or a zero.
+        """
+        even = self.role == Role.PARAMETER
+        return replace(self, size=min((size - even) | 1, self.limit, self.most_functions) + even)
 
     def finer(self, growth: float) -> Self:
         """Return the basis that is larger by a factor, as far as the limits allow."""
@@ -108,6 +123,6 @@ def extrapolated(spectrum: Floats, windows: int) -> Tail:
 
 
 @lru_cache(maxsize=32)
-def _transform(family: type[Basis], count: int) -> Floats:
-    nodes, weights = family.rule(count)
-    return np.asarray(family(count - 1).table(nodes).T * np.sqrt(weights))
+def _transform(family: type[Basis], size: int, role: Role) -> Floats:
+    nodes, weights = family(size, role=role).quadrature
+    return np.asarray(family(max(len(nodes) - 1, size)).table(nodes).T * np.sqrt(weights))

@@ -21,8 +21,8 @@ class Hermite(Basis):
 
     @property
     def typical(self) -> Self:
-        """Three polynomials reach to about two standard deviations."""
-        return self.resized(3)
+        """Four nodes reach to about two standard deviations."""
+        return self.resized(4)
 
     def table(self, t: Floats, order: int = 0) -> Floats:
         z, roots = WIDTH * (t - 0.5), np.sqrt(np.arange(self.size))

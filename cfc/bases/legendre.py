@@ -30,6 +30,18 @@ class Legendre(Basis):
         """Return Lobatto's rule, whose first and last nodes are the ends."""
         return _lobatto(count)
 
+    @classmethod
+    def gauss(cls, count: int) -> tuple[Floats, Floats]:
+        return _gauss(count)
+
+
+@cache
+def _gauss(count: int) -> tuple[Floats, Floats]:
+    from scipy import special
+
+    s, weights = special.roots_legendre(count)
+    return (s + 1) / 2, weights / weights.sum()
+
 
 @cache
 def _lobatto(count: int) -> tuple[Floats, Floats]:

@@ -26,6 +26,7 @@ from cfc.problem.grid import Grid, nodes_of
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.named import NAMES, named_formulas
 from cfc.problem.operator import Operator
+from cfc.problem.peaks import films
 from cfc.problem.pixels import Pixels
 from cfc.problem.spline import Spline, on_face
 from cfc.problem.tensors import Entries, split_tensor
@@ -304,4 +305,4 @@ class FieldMaker:
             return field.tree == Constant(0.0)
         if isinstance(field, Interpolant):
             return field.vanishes
-        return not field(self.domain.probe(4096)).any()
+        return not field(self.domain.probe(4096)).any() and not films(field, self.domain, 0.0).size

@@ -13,7 +13,7 @@ from cfc.bases.hermite import WIDTH
 from cfc.errors import InputError
 from cfc.formulas.tree import Jet
 from cfc.problem.domain import Domain
-from cfc.problem.extremes import MinimumSearch, least_real_part
+from cfc.problem.extremes import Minimum, MinimumSearch, least_real_part
 from cfc.problem.fields import Field, show_point
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
@@ -21,6 +21,8 @@ from cfc.problem.ringing import remedy_for
 
 _RELATIVE_FLOOR = 1e-7
 """A minimum below this part of the typical size cannot be told from zero by a search."""
+_LEAST, _NEARBY = 1e-10, 1e-3
+"""On a box it can down to this part, if its slope leads to no zero within this part of an axis."""
 _EDGE, _MOST_EDGE_AXES = 1e-3, 10
 """A diffusion may fall to 0 so near an edge of the box, in up to so many bounded variables."""
 _DEVIATIONS, _HUGE = (8.0, 1e2, 1e4, 1e8), 1e150
@@ -119,8 +121,8 @@ def _least(field: Field, operator: Operator, search: MinimumSearch, probe: Float
             "take a kinetic or other degenerate equation as it is. Give that axis a small "
             "diffusion, and lower it until the result stops changing."
         )
-    value, point = search.least_real_part(field)
-    if value > _RELATIVE_FLOOR * typical:
+    value, point = least = search.least_real_part(field)
+    if _is_positive(field, least, typical, domain):
         return value
     touches_zero = value >= -8 * EPSILON * typical and not operator.off_diagonal
     if touches_zero and (inside := _least_off_edges(field, domain)) > _RELATIVE_FLOOR * typical:
@@ -133,6 +135,19 @@ def _least(field: Field, operator: Operator, search: MinimumSearch, probe: Float
         f"{show_point(domain.inside(point), domain)}. It must be positive everywhere, and above "
         f"1e-7 of its typical size, for the equation to be elliptic. {remedy}"
     )
+
+
+def _is_positive(field: Field, least: Minimum, typical: float, domain: Domain) -> bool:
+    """Say whether a minimum can be told from 0. A small one can if its slope leads to none nearby.
+
+    That serves the unlike materials of a box. The bounds of a periodic cell need more margin.
+    """
+    if least.value > _RELATIVE_FLOOR * typical:
+        return True
+    if domain.basis.periodic or isinstance(field, Interpolant) or least.value <= _LEAST * typical:
+        return False
+    jet = field.unchecked_jet(least.point[None])
+    return bool(_NEARBY * np.abs(jet.first[:, 0].real) @ domain.widths[jet.axes] < least.value)
 
 
 def _least_off_edges(field: Field, domain: Domain) -> float:
@@ -153,7 +168,7 @@ def vanishes_at_edges(operator: Operator) -> bool:
     domain = _spread(operator.domain, 0.0)
     search, probe = MinimumSearch(domain), domain.probe(64)
     return not domain.basis.periodic and any(
-        search.least_real_part(a).value <= _RELATIVE_FLOOR * rms(a(probe))
+        not _is_positive(a, search.least_real_part(a), rms(a(probe)), domain)
         for a in _in_space(operator)
     )
 

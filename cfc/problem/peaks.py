@@ -5,11 +5,12 @@ at every random point, but its exponent leads straight to the centre. So whereve
 formula is nearly constant at random points, the extremes and zeros of its operand are searched.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
-from cfc.arrays import Floats, Values
+from cfc.arrays import EPSILON, Floats, Values
 from cfc.formulas import algebra, structure
 from cfc.formulas.tree import Call, Node, Power, Product
 from cfc.problem.domain import Domain
@@ -23,6 +24,8 @@ _OFFSETS = 10.0 ** -np.arange(2, 10).repeat(4)
 """Moves, in periods, that take a point off a kink, or from the edge of a region into it."""
 _POLE = 1e-8
 """An operand that doubles within this part of a period is taken to vanish there."""
+_STRETCHES, _OUTLIER, _MOST_FILM_AXES = 64, 100, 10
+"""The diagonal has so many stretches of `_POINTS` points, and so shows a layer of 1e-4."""
 
 
 def peaks(tree: Node, domain: Domain) -> Floats:
@@ -41,6 +44,26 @@ def critical_points(tree: Node, domain: Domain) -> Floats:
     """Return points at which a steep part of a formula is extreme, or has a kink or a step."""
     with np.errstate(all="ignore"):
         return np.array(_Search(domain).candidates(tree)).reshape(-1, domain.dim)
+
+
+def films(function: Callable[[Floats], Values], domain: Domain, precision: float) -> Floats:
+    """Return points in the thin layers of a function that is known only by its values.
+
+    A layer across any axis meets the diagonal, where it shows as an outlier in the curvature.
+    """
+    if domain.dim > _MOST_FILM_AXES:
+        return np.empty((0, domain.dim))
+    t = (np.arange(_STRETCHES * _POINTS + 2) + 0.5) / (_STRETCHES * _POINTS + 2)
+    x = domain.points(np.outer(t, np.ones(domain.dim)))
+    values = function(x)
+    curvatures = np.abs(np.diff(values, 2)).reshape(_STRETCHES, _POINTS)
+    noise = max(precision, EPSILON) * np.abs(values[1:-1]).reshape(curvatures.shape).max(axis=1)
+    own = np.flatnonzero(
+        curvatures.max(axis=1) > _OUTLIER * (np.median(curvatures, axis=1) + noise)
+    )
+    return np.asarray(
+        x[np.add.outer(own * _POINTS + curvatures[own].argmax(axis=1), range(3)).ravel()]
+    )
 
 
 def _can_be_steep(node: Node) -> bool:

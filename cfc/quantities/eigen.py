@@ -151,9 +151,7 @@ def _by_trains(
     status, message = judged(outcome, tolerance)
     announce(status, message)
     values, functions = pairs.block.values[:count], []
-    for value, (u, error, uncovered) in zip(
-        values, eigenfunctions(call, pairs, estimates), strict=True
-    ):
+    for value, (u, error, uncovered) in zip(values, eigenfunctions(call, pairs), strict=True):
         details = _details(value, form.bloch) | {"tolerance": np.sqrt(tolerance)}
         details |= {"rank": tt.rank(u.cores), "degree": max(c.shape[1] for c in u.cores) - 1}
         recovery = TrainRecovery(u, details, status, message)

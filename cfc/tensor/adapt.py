@@ -21,10 +21,11 @@ from cfc.solvers import convergence
 from cfc.solvers.refinement import GAIN, NEAR_ROUNDING, Round, refine
 from cfc.tensor.estimate import Errors
 from cfc.tensor.form import Form
+from cfc.trains.functions import FEW_AXES
 
 T = TypeVar("T")
 
-_FIRST_SIZES, _FIRST_ACCURACY = {Role.SPACE: 11, Role.TIME: 5, Role.PARAMETER: 5}, 1e-2
+_FIRST_SIZES, _FIRST_ACCURACY = {Role.SPACE: 11, Role.TIME: 5, Role.PARAMETER: 4}, 1e-2
 _AIM = 0.5
 """A round aims at this part of the error that would just do, so that it need not be repeated."""
 _DEEPEST = 1e-3
@@ -51,7 +52,9 @@ class Resolution(NamedTuple):
             domain.basis[j].family(1, float(origins[j]), float(domain.widths[j]), role, limit)
             for j, role in zip(form.place, form.roles, strict=True)
         ]
-        return cls([basis.resized(_FIRST_SIZES[basis.role]) for basis in bases], _FIRST_ACCURACY)
+        # In few variables nodes cost little, and more of them reach further into a law's tails.
+        first = {**_FIRST_SIZES, Role.PARAMETER: 12} if len(bases) <= FEW_AXES else _FIRST_SIZES
+        return cls([basis.resized(first[basis.role]) for basis in bases], _FIRST_ACCURACY)
 
     @property
     def sizes(self) -> Integers:

@@ -18,10 +18,11 @@ from cfc.tensor.mean_field import MeanField
 from cfc.tensor.operator import WeakOperator, compact
 from cfc.tensor.sampling import Sampler
 from cfc.tensor.spaces import TrialSpace
-from cfc.trains.functions import FEW_AXES
 
 DATA_SHARE = 0.1
 """The functions' trains are made to this part of the accuracy of the solution's."""
+_HARMLESS_CONTRAST = 10.0
+"""An iteration meets the modes that so much contrast hides, without going any further."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +39,12 @@ class Discretisation:
     mean_field: MeanField
     stiffness: WeakOperator
     operator: tt.LinearOperator
-    """The stiffness, with a penalty on the mean of u if there is a null space."""
+    """The stiffness, with a penalty on the part of u along `penalised` if there is a null space."""
+    penalised: tt.Cores
     mass: tt.LinearOperator
     operator_errors: Sequence[DataError]
+    contrast: float
+    """The factor by which the coefficients may mislead a preconditioner."""
     loads: Sequence[tt.Cores]
     """Trains in blocks that add up to the right-hand side, before it is tested."""
     removed: tt.Cores
@@ -77,7 +81,7 @@ class Discretisation:
         tests = [np.vstack([own.values, own.slopes]).T for own in self.spaces] if self.loads else []
         trains = [list(map(np.matmul, tests, load)) for load in self.loads]
         if self.form.has_null_space and self.form.mean:
-            trains.append(tt.scaled(self.constant, self.mean_field.penalty * self.form.mean))
+            trains.append(tt.scaled(self.penalised, self.mean_field.penalty * self.form.mean))
         return trains
 
     def coordinates(self, coefficients: tt.Cores) -> tt.Cores:
@@ -106,22 +110,21 @@ def discretise(
     form: Form, bases: Sequence[Basis], accuracy: float, max_rank: int, span: float = math.inf
 ) -> Discretisation:
     """Take a form's functions to the nodes of some bases, to a relative accuracy."""
-    sampler, terms = Sampler(form, bases, accuracy, max_rank), []
-    for c, *along in form.terms:
-        test, trial = (tuple(form.place[j] for j in own) for own in along)
-        terms.append(Term(sampler.train(c, home=min(test + trial, default=0)), test, trial))
-        is_diffusion = test and test == trial
-        if is_diffusion and 0 < len(c.axes) <= FEW_AXES and not form.degenerate:
-            # A slope is a flux over the diffusion, so the nodes must resolve its reciprocal.
-            sampler.train(c.reciprocal())
+    sampler = Sampler(form, bases, accuracy, max_rank)
+    terms = list(map(sampler.term, form.terms))
     transfers = [
-        (form.place[face.axis], sampler.on_face(own.transfer, face))
+        (form.place[face.axis], sampler.transfer(own.transfer, face))
         for face, own in form.faces.items()
         if own.transfer
     ]
     field = MeanField.of(form, bases, terms, transfers, sampler.ones)
     stiffness = WeakOperator(terms, [h for _, h in transfers], field.spaces, sampler.ones, accuracy)
-    operator = stiffness + _penalty(form, field, sampler.ones) if field.penalty else stiffness
+    penalised = _constant(field.spaces, sampler.ones)
+    if form.mean and not form.domain.in_time:
+        # A density in many variables is all but orthogonal to 1, so a penalty on its mean is weak.
+        for k, matrix in field.with_drift(terms, sampler.ones).items():
+            penalised[k] = np.linalg.svd(matrix)[2][None, -1, :, None]
+    operator = stiffness + _penalty(form, field, penalised) if field.penalty else stiffness
     mass = WeakOperator([Term(sampler.train(form.mass))], [], field.spaces, sampler.ones, accuracy)
     unloaded = Discretisation(
         form,
@@ -131,8 +134,10 @@ def discretise(
         field,
         stiffness,
         operator,
+        penalised,
         mass,
         sampler.errors,
+        max(sampler.contrast / _HARMLESS_CONTRAST, 1.0),
         [],
         [],
         [],
@@ -144,10 +149,10 @@ def _constant(spaces: Sequence[TrialSpace], ones: Sequence[Floats]) -> tt.Cores:
     return [(one @ own.values)[None, :, None] for own, one in zip(spaces, ones, strict=True)]
 
 
-def _penalty(form: Form, field: MeanField, ones: Sequence[Floats]) -> tt.LinearOperator:
-    """Return a multiple of the mean over space. Each axis's lowest function is the constant."""
+def _penalty(form: Form, field: MeanField, along: tt.Cores) -> tt.LinearOperator:
+    """Return a multiple of the projection on a function of space, which has the rank 1."""
     cores = []
-    for k, core in enumerate(_constant(field.spaces, ones)):
+    for k, core in enumerate(along):
         mean = core.ravel()
         matrix = np.outer(mean, mean) if k < form.space_axes else np.eye(len(mean))
         matrix[np.abs(matrix) < 1e3 * tt.EXACT] = 0.0

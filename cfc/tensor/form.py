@@ -112,6 +112,16 @@ class Form:
         """The load and the boundary data."""
         return [own for own in (self.load, *(face.data for face in self.faces.values())) if own]
 
+    @cached_property
+    def diffusion_rate(self) -> float:
+        """The rate at which the typical diffusion damps half a wave, along the slowest axis."""
+        x, widths = self.domain.probe(16), self.domain.widths
+        return min(
+            float(np.median(np.abs(a.values(x))) * (np.pi / widths[list(test)].max()) ** 2)
+            for a, test, trial in self.terms
+            if test and test == trial
+        )
+
     @property
     def has_drift(self) -> bool:
         """Whether a term is of the first order."""

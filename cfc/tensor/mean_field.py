@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cfc.arrays import Floats
+from cfc.arrays import Floats, Values, norm
 from cfc.bases.base import Basis
 from cfc.problem.boundary import Face
 from cfc.problem.terms import Term
@@ -68,10 +68,33 @@ class MeanField:
         """The least real part of an eigenvalue."""
         return sum(float(values[0]) for values in self.eigenvalues) + self.shift.real
 
-    @property
+    @cached_property
     def gain(self) -> float:
-        """The norm of the inverse, or infinity if the operator is not definite."""
-        return 1 / self.lowest if self.lowest > 0 else math.inf
+        """The norm of the inverse, or infinity if the operator is not definite.
+
+        Over the values of a parameter it is the root mean square, in which rare ones count little.
+        """
+        if self.lowest <= 0:
+            return math.inf
+        gains = [
+            norm(space.coefficients[0] / (values - values[0] + self.lowest))
+            for space, values in zip(self.spaces, self.eigenvalues, strict=True)
+            if not space.slopes.any()
+        ]
+        return min(gains, default=1 / self.lowest)
+
+    def with_drift(self, terms: Sequence[Term[Piece]], ones: Sequence[Floats]) -> dict[int, Values]:
+        """Return the matrix of each axis that has a drift, with that drift's mean added."""
+        matrices: dict[int, Values] = {}
+        for b, test, trial in terms:
+            if bool(test) != bool(trial):
+                k = (test + trial)[0]
+                own, means = self.spaces[k], marginals(b, ones)
+                drift = means[k] if k in means else ones[b.first] ** 2 @ means[b.first]
+                matrix = (own.values.T * drift) @ own.slopes
+                plain = matrices.get(k, np.diag(self.eigenvalues[k]))
+                matrices[k] = plain + (matrix if trial else matrix.T)
+        return matrices
 
 
 def _diffusions(terms: Sequence[Term[Piece]], ones: Sequence[Floats]) -> list[Floats]:

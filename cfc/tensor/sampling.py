@@ -1,4 +1,10 @@
-"""A form's functions as trains at the nodes of some bases, with the error that each brings."""
+"""A form's functions as trains at the nodes of some bases, with the error that each brings.
+
+Each error is weighed by its effect on the solution. That of a load counts by the solution that it
+could cause. A coefficient's train is accurate relative to its value at each point, and what the
+nodes miss of it is relative to its mean size along an axis, since the solution depends on its
+integrals. Across a thin film that is the integral of the reciprocal of the diffusion.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,17 +12,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfc.arrays import EPSILON, Floats
+from cfc.arrays import EPSILON, Floats, Values
 from cfc.bases.base import Basis
 from cfc.problem.boundary import Face
-from cfc.tensor.data_errors import DataError, aliasing_of
+from cfc.problem.terms import Term
+from cfc.tensor.data_errors import DataError, aliasing_of, larger
 from cfc.tensor.form import Form
-from cfc.trains.functions import ProductNodes
+from cfc.trains.functions import FEW_AXES, Approximation, ProductNodes
 from cfc.trains.integrands import Integrand
 from cfc.tt.pieces import Piece
 
 _SHORTFALL = 10
 """A train this far from the accuracy that was asked has met a limit."""
+_FADE = 8
+"""The fade at an insulated face is the square of a polynomial, of the degree over this."""
 
 
 class Sampler:
@@ -31,6 +40,8 @@ class Sampler:
         """The nodes with the ends themselves, for boundary data. `nodes` lie just inside."""
         self.nodes = replace(self.closed, coordinates=list(map(_off_the_ends, x)))
         self.errors: list[DataError] = []
+        self.contrast = 1.0
+        """The greatest of any coefficient."""
 
     def train(
         self,
@@ -39,24 +50,95 @@ class Sampler:
         gain: float = math.inf,
         home: int = 0,
     ) -> Piece:
-        """Return a function's train. `gain` takes its norm to about that of the solution it causes.
+        """Return a load's train. `gain` takes its norm to about that of the solution it causes.
 
         A constant is placed on the axis `home`.
         """
         nodes = nodes or self.nodes
-        piece, error = train = nodes.approximation(function, self.accuracy, home)
+        train = nodes.approximation(function, self.accuracy, home)
         if len(function.axes):
-            aliasing, size = aliasing_of(function, train, nodes, self.bases, self.form.domain)
-            reach = gain * size if gain < math.inf else gain
-            limited = error > _SHORTFALL * self.accuracy
-            self.errors.append(DataError(function.name, error, aliasing, reach, limited))
-        return piece
+            missed = aliasing_of(function, train, nodes, self.bases, self.form.domain)
+            reach = gain * missed.norm if gain < math.inf else gain
+            self._note(function, train, missed.over(missed.norm), reach=reach)
+        return train.piece
 
     def on_face(self, function: Integrand, face: Face, gain: float = math.inf) -> Piece:
-        """Return a function on a face, as a mass at that end's nodes."""
+        """Return data on a face, as a mass at that end's nodes."""
         k = self.form.place[face.axis]
-        nodes = self.closed.on_face(k, face.side)
-        first, cores = self.train(function, nodes, gain, k).spread(k, k + 1, nodes.ones)
+        return self._at_end(self.train(function, self.closed.on_face(k, face.side), gain, k), face)
+
+    def term(self, term: Term[Integrand]) -> Term[Piece]:
+        """Return a term whose coefficient is a train, and whose axes count as the train's do."""
+        c, *along = term
+        test, trial = (tuple(self.form.place[j] for j in own) for own in along)
+        home = min(test + trial, default=0)
+        if len(c.axes) and test and test == trial and not self.form.degenerate:
+            return Term(self._diffusion(c, test), test, trial)
+        # Its term has the size of c times a wavenumber for each derivative.
+        unit = math.prod(np.pi / self.bases[own[0]].scale for own in (test, trial) if own)
+        return Term(self._coefficient(c, self.nodes, home, unit), test, trial)
+
+    def transfer(self, function: Integrand, face: Face) -> Piece:
+        """Return a face's transfer, as a mass at that end's nodes."""
+        k = self.form.place[face.axis]
+        nodes, unit = self.closed.on_face(k, face.side), 1 / self.bases[k].scale
+        return self._at_end(self._coefficient(function, nodes, k, unit), face)
+
+    def _diffusion(self, a: Integrand, along: tuple[int, ...]) -> Piece:
+        """Layers across the flux act by the mean of 1 / a, and those along it by that of a."""
+        train = self.nodes.approximation(a, self.accuracy, floor=0.0)
+        missed = aliasing_of(a, train, self.nodes, self.bases, self.form.domain)
+        errors = missed.over(missed.means)
+        if len(a.axes) <= FEW_AXES:
+            errors = {k: error * (along != (k,)) for k, error in errors.items()}
+            resistance = self._resistance(a, along)
+            own = self.nodes.approximation(resistance, self.accuracy)
+            missed = aliasing_of(resistance, own, self.nodes, self.bases, self.form.domain)
+            errors = larger(errors, missed.over(missed.means))
+        self._note(a, train, errors)
+        return train.piece
+
+    def _resistance(self, a: Integrand, along: tuple[int, ...]) -> Integrand:
+        """Return 1 / a, faded out towards the insulated faces, beside which no flux meets it."""
+        form, domain = self.form, self.form.domain
+        insulated = [
+            (face, self.bases[k].size // _FADE + 1)
+            for face, own in form.faces.items()
+            if not any(own) and face.axis in a.axes and (k := form.place[face.axis]) in along
+        ]
+
+        def values(x: Floats) -> Values:
+            result, t = 1 / a.values(x), domain.unit(x)
+            for (axis, side), power in insulated:
+                result = result * (1 - (t[:, axis] if side else 1 - t[:, axis]) ** power) ** 2
+            return np.asarray(result)
+
+        return a._replace(values=values, tree=None)
+
+    def _coefficient(self, c: Integrand, nodes: ProductNodes, home: int, unit: float) -> Piece:
+        """Sample one whose term has the size c `unit`, and counts little beside a larger diffusion."""
+        if not len(c.axes):
+            return self.train(c, nodes, home=home)
+        train = nodes.approximation(c, self.accuracy, home, self.form.diffusion_rate / unit)
+        missed = aliasing_of(c, train, nodes, self.bases, self.form.domain)
+        self._note(c, train, missed.over(missed.means), rate=unit * max(missed.means.values()))
+        return train.piece
+
+    def _note(
+        self,
+        function: Integrand,
+        train: Approximation,
+        aliasing: dict[int, float],
+        reach: float = math.inf,
+        rate: float = math.inf,
+    ) -> None:
+        self.contrast = max(self.contrast, train.contrast)
+        limited = train.error > _SHORTFALL * self.accuracy
+        self.errors.append(DataError(function.name, train.error, aliasing, reach, limited, rate))
+
+    def _at_end(self, piece: Piece, face: Face) -> Piece:
+        k = self.form.place[face.axis]
+        first, cores = piece.spread(k, k + 1, [*self.ones[:k], np.ones(1), *self.ones[k + 1 :]])
         cores[k - first] = cores[k - first] * self.point_mass(k, face.side)[:, None]
         return Piece(first, cores)
 

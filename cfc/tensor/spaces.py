@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from cfc.arrays import Floats
-from cfc.bases.base import Basis
+from cfc.bases.base import Basis, Role
 
 
 class TrialSpace(NamedTuple):
@@ -29,6 +29,8 @@ class TrialSpace(NamedTuple):
         cls, basis: Basis, zero: tuple[int, ...] = (), jumping: tuple[int, ...] = ()
     ) -> "TrialSpace":
         """Return a basis's functions, for the sides with a value of 0 and those with another."""
+        if basis.role == Role.PARAMETER:  # each function is 0 at every node but one
+            return cls(basis.transform, np.eye(basis.size), np.zeros((basis.size,) * 2))
         plain = _on_reference(type(basis), basis.size, zero, jumping)
         return plain._replace(slopes=plain.slopes / basis.scale)
 
@@ -38,6 +40,9 @@ class TrialSpace(NamedTuple):
 
     def diagonalised(self, diffusion: Floats, reaction: Floats) -> tuple["TrialSpace", Floats]:
         """Return the eigenfunctions and the ascending values of -(a u')' + c u."""
+        if not self.slopes.any():
+            order = np.argsort(reaction, kind="stable")
+            return self.combined(np.eye(len(order))[:, order]), reaction[order]
         # The singular values of the energy's root keep the digits that its lowest eigenvalues lose.
         least = reaction.min()
         parts = (diffusion, self.slopes), (reaction - least, self.values)

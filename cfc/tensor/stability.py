@@ -75,22 +75,14 @@ def amplification_along_axes(problem: Discretisation) -> float:
     A train of low rank does not hold the slowest mode closely enough to show it, and a direct solve
     has no iteration that would.
     """
-    field, ones = problem.mean_field, problem.ones
-    matrices: dict[int, Values] = {}
-    for b, test, trial in problem.stiffness.terms:
-        if bool(test) != bool(trial):
-            k = (test + trial)[0]
-            own, means = problem.spaces[k], marginals(b, ones)
-            drift = means[k] if k in means else ones[b.first] ** 2 @ means[b.first]
-            matrix = (own.values.T * drift) @ own.slopes
-            plain = matrices.get(k, np.diag(field.eigenvalues[k]))
-            matrices[k] = plain + (matrix if trial else matrix.T)
+    field = problem.mean_field
+    matrices = field.with_drift(problem.stiffness.terms, problem.ones)
     slowest = [float(values[0]) for values in field.eigenvalues]
     for k, matrix in matrices.items():
         slowest[k] = np.linalg.eigvals(matrix).real.min()
     worst, total = 1.0, sum(slowest)
     for k, matrix in matrices.items():
-        values, constant = field.eigenvalues[k], problem.constant[k].ravel()
+        values, constant = field.eigenvalues[k], problem.penalised[k].ravel()
         rest = (total - slowest[k] + field.shift) * np.eye(len(values))
         rest = field.penalty * np.outer(constant, constant) if field.penalty else rest
         diagonal = np.abs(values - values[0] + field.lowest + 1j * field.shift.imag)

@@ -22,6 +22,8 @@ from cfc.tensor.form import Form
 _POINTS = 1024
 _LEAST_DEVIATION = 1e-6
 """The error of a deviation below this part of u is relative to that part."""
+_SQUARE = 10.0
+"""The margin on that square, for a spectrum that has yet to reach its peak."""
 _SEEN = 0.25
 """Truncation is nearly orthogonal to u. So no more than this part of it reaches a statistic."""
 
@@ -39,12 +41,18 @@ class Statistics:
         self.scales = size if vanishes else mean, max(moments.fluctuation.norm, least * size)
 
     def with_tails(self, measured: Errors, bases: Sequence[Basis]) -> Errors:
-        """Raise the tails in space to those of the mean and of the deviation."""
+        """Raise the tails to those of the mean and of the deviation.
+
+        Along a parameter, a quadrature misses a moment by about the square of what it misses of u.
+        """
         moments, tails = self.moments, measured.tails.copy()
         for part, scale in zip((moments.mean, moments.fluctuation), self.scales, strict=True):
             if part.norm > self.noise:
                 for k, spectrum in enumerate(tt.spectra(part.cores)[: moments.dim]):
                     tails[k] = max(tails[k], bases[k].tail(spectrum).size * part.norm / scale)
+        of_deviation = measured.tails * moments.u.norm / self.scales[1]
+        of_moments = of_deviation * np.minimum(_SQUARE * of_deviation, 1.0)
+        tails[moments.dim :] = np.maximum(tails, of_moments)[moments.dim :]
         return replace(measured, tails=tails)
 
     def change(self, before: "Statistics", of_u: float) -> float:

@@ -122,7 +122,7 @@ class Steady:
         before = steps[-1].result if steps else None
         cores, removed, solved = _solved(problem, accuracy, before and before.cores)
         size, statistics = tt.norm(cores), None
-        sources = [source.beside(size) for source in problem.data_errors]
+        sources = [source.beside(size, problem.mean_field.gain) for source in problem.data_errors]
         measured = Errors.of(bases, tt.spectra(cores), sources, solved.error, solved.rank_limit)
         change = ratio(tt.distance(cores, before.cores), size) if before else 0.0
         if form.space_axes < len(bases):
@@ -212,8 +212,9 @@ class Steady:
         cancelling = self._cancelling(problem)
         if any(basis.typical != basis for basis in problem.bases):
             seen = 1.0
-        elif not cancelling and not self.form.has_drift:
-            return seen, 1.0
+        if not cancelling and not self.form.has_drift:
+            # What contrast explains is the preconditioner's, and the solver has allowed for it.
+            return max(seen / problem.contrast, 1.0), 1.0
         least, amplification = stability.stability(problem, cancelling > 0)
         return max(seen, amplification), least / cancelling if cancelling else 1.0
 
@@ -298,7 +299,9 @@ def _solved(
     rhs = list(tt.added(*problem.tested_loads or [tt.scaled(problem.constant, 0.0)]))
     rhs = rhs if form.real else tt.scaled(rhs, 1 + 0j)
     start = guess and problem.coordinates(guess)
-    solved = tt.solve(problem.operator, rhs, accuracy, problem.max_rank, start)
+    solved = tt.solve(
+        problem.operator, rhs, accuracy, problem.max_rank, start, 1.0, problem.contrast
+    )
     u, space = problem.coefficients(solved.cores), form.space_axes
     if form.has_null_space:
         constant = [basis.constant[:, None] for basis in problem.bases[:space]]

@@ -8,13 +8,13 @@ not evaluated at every node is compared with the function at fresh ones.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from cfc import tt
-from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Integers, Values, blocks, rms
+from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Integers, Values, blocks, norm, rms
 from cfc.formulas import algebra, structure
 from cfc.formulas.tree import Call, Node, Power, Product, Sum
 from cfc.problem.fields import Formula
@@ -39,6 +39,8 @@ class Approximation(NamedTuple):
 
     piece: Piece
     error: float
+    contrast: float = 1.0
+    """The largest size over the least that was seen, with any floor added to both."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,26 +66,53 @@ class ProductNodes:
         point[self.axes[place]] = coordinates[place][0]
         return replace(self, point=point, coordinates=coordinates, ones=ones)
 
-    def approximation(self, function: Integrand, relative: float, home: int = 0) -> Approximation:
+    def approximation(
+        self, function: Integrand, relative: float, home: int = 0, floor: float = math.inf
+    ) -> Approximation:
         """Return a function's train, to a relative error if the ranks allow.
 
-        A constant is placed on the axis `axes[home]`, beside what it will be combined with.
+        A constant is placed on the axis `axes[home]`, beside what it will be combined with. The
+        error is relative to the norm. Where the function's size plus `floor` is less, it is
+        relative to that, since a solution depends on the smallest values of a coefficient.
         """
         if not self._places(function):
             function = function._replace(axes=self.axes[[home]])
-        noise = function.precision * (1 if self._is_small(function) else _MAGNIFICATION)
-        relative, best = max(relative, noise), None
+        if self._is_small(function):
+            return self._whole(function, max(relative, function.precision), floor)
+        places = self._places(function)
+        values = self._entries(function, places, self._probes(function, places, Use.ERROR))
+        sizes = np.maximum(np.abs(values) + floor, EPSILON * rms(values) or 1.0)
+        factor = max(rms(values) * rms(1 / sizes), 1.0)
+        wanted = max(relative / factor, function.precision * _MAGNIFICATION)
+        piece, error, _ = self._in_part(function, wanted)
+        return Approximation(piece, factor * error, _contrast(values, floor))
+
+    def _whole(self, function: Integrand, relative: float, floor: float) -> Approximation:
+        """Evaluate a function at every node."""
+        places = self._places(function)
+        sizes, ones = [len(self.ones[k]) for k in places], [self.ones[k] for k in places]
+        values = self._entries(function, places, np.indices(sizes).reshape(len(sizes), -1).T)
+        weights = reduce(np.multiply.outer, ones)
+        array, error = values.reshape(sizes) * weights, max(function.precision, EPSILON)
+        # The error of a truncation is spread over the entries, whatever their weights are.
+        least = ((np.abs(values) + floor) * weights.ravel()).min() * math.sqrt(values.size)
+        share = min(least / (norm(array) or 1.0), 1.0)
+        if sum(size > 1 for size in sizes) <= 1 or (share < 1 and share * relative < tt.EXACT):
+            cores = tt.unfactored(array)
+        else:
+            cores, error = tt.from_array(array, share * relative), relative
+        return Approximation(self._piece(places, cores), error, _contrast(values, floor))
+
+    def _in_part(self, function: Integrand, relative: float) -> Approximation:
+        """Try a formula's structure, and then cross approximation."""
+        best = None
         # Noise in a formula means that its terms cancel, which their trains would not do.
-        cancels = function.precision >= _CANCELLED
-        if function.tree is not None and not cancels and not self._is_small(function):
+        if function.tree is not None and function.precision < _CANCELLED:
             piece = self._by_structure(function, function.tree, relative / len(function.axes))
             best = Approximation(piece, self._misfit(function, piece, relative))
             if best.error <= max(relative, len(function.axes) * tt.EXACT):
                 return best
-        piece = self._by_values(function, relative)
-        if self._is_small(function):
-            truncated = sum(core.shape[1] > 1 for core in piece.cores) > 1
-            return Approximation(piece, relative if truncated else max(noise, EPSILON))
+        piece = self._by_cross(function, relative)
         error = self._misfit(function, piece, relative)
         return best if best and best.error < error else Approximation(piece, error)
 
@@ -104,30 +133,26 @@ class ProductNodes:
         part = Integrand(function.name, formula, node.axes, node, peaks=function.peaks)
         if not self._places(part):
             part = part._replace(axes=self.axes[self._places(function)[:1]])
-        if not self._is_small(part):
-            if isinstance(node, Sum):
-                terms = [self._by_structure(function, t, relative) for t in _by_axes(node)]
-                return pieces.total(terms, self.ones, relative)
-            if factors := _factors(node):
-                left, right = (self._by_structure(function, f, relative) for f in factors)
-                if pieces.product_rank(left, right) <= _WIDEST_PRODUCT:
-                    return pieces.product(left, right, self.ones, relative)
-        return self._by_values(part, relative)
+        if self._is_small(part):
+            return self._whole(part, relative, math.inf).piece
+        if isinstance(node, Sum):
+            terms = [self._by_structure(function, t, relative) for t in _by_axes(node)]
+            return pieces.total(terms, self.ones, relative)
+        if factors := _factors(node):
+            left, right = (self._by_structure(function, f, relative) for f in factors)
+            if pieces.product_rank(left, right) <= _WIDEST_PRODUCT:
+                return pieces.product(left, right, self.ones, relative)
+        return self._by_cross(part, relative)
 
-    def _by_values(self, function: Integrand, relative: float) -> Piece:
+    def _by_cross(self, function: Integrand, relative: float) -> Piece:
         places = self._places(function)
-        sizes, ones = [len(self.ones[k]) for k in places], [self.ones[k] for k in places]
+        entries, ones = partial(self._entries, function, places), [self.ones[k] for k in places]
+        probes, rng = self._probes(function, places, Use.SERIES), FIXED.generator(Use.FIT)
+        cores = cross(entries, ones, probes, relative / 2, self.max_rank, rng)
+        return self._piece(places, tt.rounded(cores, relative / 2))
 
-        def entries(indices: Integers) -> Values:
-            return self._entries(function, places, indices)
-
-        if self._is_small(function):
-            values = entries(np.indices(sizes).reshape(len(sizes), -1).T).reshape(sizes)
-            cores = tt.from_array(values * reduce(np.multiply.outer, ones), relative)
-        else:
-            probes, rng = self._probes(function, places, Use.SERIES), FIXED.generator(Use.FIT)
-            cores = cross(entries, ones, probes, relative / 2, self.max_rank, rng)
-            cores = tt.rounded(cores, relative / 2)
+    def _piece(self, places: list[int], cores: tt.Cores) -> Piece:
+        """Fill in the axes between those of some cores."""
         own, filled = dict(zip(places, cores, strict=True)), [cores[0]]
         for k in range(places[0] + 1, places[-1] + 1):
             identity = np.eye(filled[-1].shape[2])[:, None, :]
@@ -159,6 +184,11 @@ class ProductNodes:
         indices = self._probes(function, places, Use.ERROR)
         ones, values = [self.ones[k] for k in places], self._entries(function, places, indices)
         return max(rms(misfits(piece.cores, ones, indices, values)), relative / 2)
+
+
+def _contrast(values: Values, floor: float) -> float:
+    sizes = np.abs(values)
+    return float(1 + np.ptp(sizes) / max(sizes.min() + floor, EPSILON**2 * sizes.max() or 1.0))
 
 
 def _by_axes(node: Node) -> list[Node]:

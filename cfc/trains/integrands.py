@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc.arrays import EPSILON, Floats, Integers, Values
+from cfc.bases.base import Role
 from cfc.formulas import algebra, structure
 from cfc.formulas.tree import Node, Slope
 from cfc.fourier.spectra.sampled import Sampled
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula
 from cfc.problem.interpolant import Interpolant
-from cfc.problem.peaks import critical_points
+from cfc.problem.landmarks import landmarks
+from cfc.problem.peaks import critical_points, films
 
 _EVALUATIONS = 10**7
 
@@ -28,10 +30,6 @@ class Integrand(NamedTuple):
     """The relative noise in its values, beyond that of double precision."""
     peaks: Floats = np.empty(0)
     """The coordinates of points near which it may be far from its other values."""
-
-    def reciprocal(self) -> "Integrand":
-        """Return 1 over the function, under its name."""
-        return self._replace(values=lambda x: 1 / self.values(x), tree=None)
 
     def with_peaks(self, points: Floats) -> "Integrand":
         """Return the function with further peaks, which are given one a row."""
@@ -63,6 +61,7 @@ def integrand_of(field: Field, domain: Domain) -> Integrand:
     if isinstance(field, Formula):
         moved = domain.repeat and domain.origin.any()
         peaks = field.peaks() if field.domain else Formula(field.name, field.tree, domain).peaks()
+        peaks = _with_landmarks(peaks.reshape(-1, domain.dim), field.tree, domain)
         return Integrand(
             field.name, field, field.tree.axes, None if moved else field.tree, 0, peaks
         )
@@ -72,12 +71,28 @@ def integrand_of(field: Field, domain: Domain) -> Integrand:
     return integrand_of_values(field.name, field, domain, field.precision)
 
 
+def _with_landmarks(peaks: Floats, tree: Node, domain: Domain) -> Floats:
+    """Add each narrow feature of each axis, on a line through the last peak or a random point."""
+    points = [peaks]
+    for axis, own in landmarks(tree, domain).items():
+        if domain.role(axis) != Role.PARAMETER:
+            line = np.tile(np.vstack([domain.probe(1), peaks])[-1], (len(own.peaks), 1))
+            line[:, axis] = own.peaks
+            points.append(domain.folded(line))
+    return np.vstack(points)
+
+
 def integrand_of_values(
     name: str, values: Callable[[Floats], Values], domain: Domain, precision: float
 ) -> Integrand:
     """Read a function that is known only by its values, and find the axes that matter."""
     sampled = Sampled(lambda y: values(domain.points(y)), domain.dim, _EVALUATIONS, precision)
-    return Integrand(name, values, sampled.active_axes(), None, precision * (precision > EPSILON))
+    axes, peaks = sampled.active_axes(), films(values, domain, precision)
+    for axis in np.setdiff1d(np.arange(domain.dim), axes) if len(peaks) else ():
+        moved = peaks.copy()
+        moved[:, axis] = domain.probe(1)[0, axis]
+        axes = axes if np.array_equal(values(moved), values(peaks)) else np.union1d(axes, [axis])
+    return Integrand(name, values, axes, None, precision * (precision > EPSILON), peaks)
 
 
 def constant(name: str, value: complex) -> Integrand:

@@ -50,7 +50,7 @@ def _mean_on_panels(
     t, one = rule.nodes.ravel(), rule.roots
     x = [domain.origin[axis] + domain.widths[axis] * t for axis in axes]
     grid = ProductNodes(domain.probe(1)[0], np.array(axes), x, [one] * len(axes), _RANK)
-    piece, error = grid.approximation(function, _ACCURACY)
+    piece, error, _ = grid.approximation(function, _ACCURACY)
     if len(peaks := domain.inside(function.peaks.reshape(-1, domain.dim))):
         beside = peaks.copy()
         for axis, along in zip(axes, x, strict=True):

@@ -20,6 +20,7 @@ from cfc.tt.arithmetic import (
     scaled,
     spectra,
     truncated,
+    unfactored,
 )
 from cfc.tt.block_sweeps import Eigenblock
 from cfc.tt.lobpcg import EigenGoal
@@ -56,4 +57,5 @@ __all__ = [
     "solve",
     "spectra",
     "truncated",
+    "unfactored",
 ]

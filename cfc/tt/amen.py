@@ -12,6 +12,7 @@ import numpy as np
 from cfc.arrays import Values, norm
 from cfc.tt import arithmetic
 from cfc.tt.arithmetic import Cores
+from cfc.tt.direct import MOST_DIRECT
 from cfc.tt.environments import (
     Factor,
     Preconditioners,
@@ -25,8 +26,6 @@ from cfc.tt.gmres import factorised, gmres
 from cfc.tt.operators import LinearOperator, MatrixCore
 from cfc.tt.preconditioner import Preconditioner
 
-MOST_DIRECT = 2000
-"""A system of up to so many unknowns is factorised if the iteration fails on it."""
 _MOST_SWEEPS, _FUTILE_SWEEPS = 100, 4
 _GAIN = 0.8
 """A sweep is futile if its change is above this part of the least so far."""
@@ -49,9 +48,11 @@ class Solved(NamedTuple):
 class _LinearSweeps(Sweeps):
     """The sweeps for A u = f."""
 
-    def __init__(self, operator: list[MatrixCore], rhs: Cores, guess: Cores) -> None:
+    def __init__(
+        self, operator: list[MatrixCore], rhs: Cores, guess: Cores, contrast: float
+    ) -> None:
         super().__init__(operator, arithmetic.right_orthogonal(guess))
-        self.rhs, self.amplification = rhs, 1.0
+        self.rhs, self.contrast, self.amplification = rhs, contrast, 1.0
         self.factors: list[Factor | None] = [None] * len(rhs)
         """The preconditioner along each axis's own index, which is read off once."""
         self.reverse()
@@ -85,6 +86,7 @@ class _LinearSweeps(Sweeps):
             goal = reduction * size
         else:
             goal = max(_REDUCTION * size, share * norm(core) / 4)
+            goal = min(goal, max(goal / self.contrast, arithmetic.EXACT * norm(core)))
         change, seen, reached = gmres(lambda v: precondition(apply(v)), residual, goal, _STEPS)
         if not reached and core.size <= MOST_DIRECT:
             change = factorised(apply.matrix().astype(plain.dtype))(plain)
@@ -128,9 +130,13 @@ def amen(
     accuracy: float,
     max_rank: int,
     reduction: float = 1.0,
+    contrast: float = 1.0,
 ) -> Solved:
     """Sweep until the changes are within a relative accuracy, or stop falling."""
-    sweeps, share = _LinearSweeps(operator, rhs, guess), accuracy / 2 / math.sqrt(len(rhs))
+    sweeps, share = (
+        _LinearSweeps(operator, rhs, guess, contrast),
+        accuracy / 2 / math.sqrt(len(rhs)),
+    )
     least, futile = math.inf, 0
     while sweeps.count < _MOST_SWEEPS and futile < _FUTILE_SWEEPS:
         loss, change = sweeps.sweep(share, max_rank, reduction)

@@ -164,6 +164,25 @@ def from_array(array: Values, relative: float = 0.0) -> Cores:
     return [*cores, rest[:, :, None]]
 
 
+def _middle(shape: tuple[int, ...]) -> int:
+    """Return the axis on whose two sides the products of the sizes are least."""
+    return min(range(len(shape)), key=lambda k: math.prod(shape[:k]) + math.prod(shape[k + 1 :]))
+
+
+def unfactored(array: Values) -> Cores:
+    """Return a train of full ranks, in which even the smallest entry keeps all its digits."""
+    shape, middle, cores = array.shape, _middle(array.shape), []
+    for k, size in enumerate(shape):
+        before, after = math.prod(shape[:k]), math.prod(shape[k + 1 :])
+        if k < middle:
+            cores.append(np.eye(before * size).reshape(before, size, -1))
+        elif k > middle:
+            cores.append(np.eye(size * after).reshape(-1, size, after))
+        else:
+            cores.append(array.reshape(before, size, after))
+    return cores
+
+
 def as_array(cores: Cores) -> Values:
     """Return every entry."""
     array = np.ones(1)

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cfc.arrays import Values, norm
 from cfc.errors import TooLargeError
-from cfc.tt import arithmetic
-from cfc.tt.amen import MOST_DIRECT, Solved, amen
+from cfc.tt import arithmetic, direct
+from cfc.tt.amen import Solved, amen
 from cfc.tt.arithmetic import Cores
 from cfc.tt.block_sweeps import Eigenblock, block_sweeps
-from cfc.tt.gmres import Map, factorised, gmres
+from cfc.tt.gmres import Map, gmres
 from cfc.tt.lobpcg import EigenGoal, lobpcg
 from cfc.tt.operators import LinearOperator
 from cfc.tt.preconditioner import Preconditioner
@@ -25,6 +26,8 @@ _BLOCK_ENTRIES = MOST_ENTRIES // 6
 """LOBPCG holds about 16 arrays of the size of its block."""
 _MOST_STEPS, _MOST_CYCLES = 400, 20
 _ROUGH = 0.05
+_HARD_CONTRAST, _QUICK_DIRECT = 100.0, 200
+"""At such a contrast, factorising so many unknowns takes less time than iterating."""
 _NOISE, _MARGIN = 2, 1e-2
 """For eigenvalues on a full array: the random vectors, and the part of the error allowed."""
 
@@ -46,63 +49,66 @@ def solve(
     max_rank: int,
     guess: Cores | None = None,
     reduction: float = 1.0,
+    contrast: float = 1.0,
 ) -> Solved:
     """Solve A u = f to a relative accuracy. `max_rank` holds in over three axes, or a large array.
 
-    Each Krylov iteration lowers its residual at least by the factor `reduction`.
+    Each Krylov iteration lowers its residual at least by the factor `reduction`. Where the
+    coefficients differ by a factor `contrast`, the preconditioner may take a soft part for a stiff
+    one, and understate an error by as much. So the iterations go that much further.
     """
     dtype = np.result_type(operator.dtype, *{core.dtype for core in rhs + (guess or [])})
     rhs = [core.astype(dtype, copy=False) for core in rhs]
     if fits_full(operator.sizes):
         start = None if guess is None else arithmetic.as_array(guess)
-        u, error, seen = _solve_full(operator, arithmetic.as_array(rhs), start, accuracy, reduction)
-        cores, limit = arithmetic.from_array(u, accuracy / 4), None
-        if len(cores) > _FULL_AXES and arithmetic.rank(cores) > max_rank:
-            whole, cores = cores, arithmetic.rounded(cores, 0.0, max_rank)
-            error = max(error, arithmetic.distance(cores, whole) / norm(u))
-            limit = max_rank if error > accuracy else None
-        return Solved(cores, math.hypot(error, accuracy / 4), limit, 0, seen)
+        aim = _Aim(accuracy, reduction, contrast)
+        u, error, seen = _solve_full(operator, arithmetic.as_array(rhs), start, aim)
+        cores = arithmetic.from_array(u, accuracy / 4)
+        if is_limited := len(cores) > _FULL_AXES and arithmetic.rank(cores) > max_rank:
+            cores = arithmetic.rounded(cores, 0.0, max_rank)
+        error = math.hypot(error, norm(arithmetic.as_array(cores) - u) / (norm(u) or 1.0))
+        return Solved(cores, error, max_rank if is_limited and error > accuracy else None, 0, seen)
     max_rank = min(max_rank, math.isqrt(MOST_ENTRIES // sum(operator.sizes)))
     if guess is None or not arithmetic.norm(guess):
         guess = arithmetic.scaled(arithmetic.rounded(rhs, _ROUGH, max_rank), 0.0)
     guess = [core.astype(dtype, copy=False) for core in guess]
-    return amen(operator.cores, rhs, guess, accuracy, max_rank, reduction)
+    return amen(operator.cores, rhs, guess, accuracy, max_rank, reduction, contrast)
+
+
+class _Aim(NamedTuple):
+    accuracy: float
+    reduction: float
+    contrast: float
 
 
 def _solve_full(
-    operator: LinearOperator, load: Values, guess: Values | None, accuracy: float, reduction: float
+    operator: LinearOperator, load: Values, guess: Values | None, aim: _Aim
 ) -> tuple[Values, float, float]:
     """Return the solution, its relative error and the amplification.
 
-    One axis is solved directly, and so is any small system on which the iteration fails.
+    One axis is solved directly, and so is any small system on which the iteration fails or may.
     """
     u = np.zeros_like(load) if guess is None else guess.astype(load.dtype)
     seen = 1.0
-    if load.ndim > 1:
-        precondition = Preconditioner.of(operator)
-        u, error, seen, reached = _iterate(operator, precondition, load, u, accuracy, reduction)
-        if reached or load.size > MOST_DIRECT:
-            return u, error, seen
-    matrix = operator.matrix().astype(load.dtype)
-    u = factorised(matrix)(load)
-    rows = np.abs(matrix).max(axis=1).reshape(load.shape)
+    is_hard = aim.contrast > _HARD_CONTRAST
+    if load.ndim > 1 and not (is_hard and direct.is_small(operator, _QUICK_DIRECT)):
+        u, error, seen, reached = _iterate(operator, Preconditioner.of(operator), load, u, aim)
+        if reached or not direct.is_small(operator):
+            return u, error * min(seen, aim.contrast), seen
+    u, rows = direct.solve_directly(operator, load)
     return u, norm((load - operator(u)) / np.where(rows, rows, 1.0)) / (norm(u) or 1.0), seen
 
 
 def _iterate(
-    operator: LinearOperator,
-    precondition: Map,
-    load: Values,
-    u: Values,
-    accuracy: float,
-    reduction: float,
+    operator: LinearOperator, precondition: Map, load: Values, u: Values, aim: _Aim
 ) -> tuple[Values, float, float, bool]:
     """Restart GMRES until the preconditioned residual is small enough, or stops falling."""
     target, before, amplification = precondition(load), math.inf, 1.0
     for cycle in range(_MOST_CYCLES + 1):
         residual = precondition(load - operator(u)) if u.any() else target
         error, size = norm(residual), norm(u) or norm(target)
-        goal = min(accuracy / 2 * size, reduction * norm(target))
+        relative = max(aim.accuracy / aim.contrast, min(aim.accuracy, arithmetic.EXACT))
+        goal = min(relative / 2 * size, aim.reduction * norm(target))
         if error <= goal or error > 0.9 * before or cycle == _MOST_CYCLES:
             break
         change, seen, _ = gmres(
@@ -110,7 +116,8 @@ def _iterate(
         )
         u, before, amplification = u + change, error, max(amplification, seen)
     at_rounding = error <= 100 * arithmetic.EXACT * size
-    return u, error / (size or 1.0), amplification, error <= goal or at_rounding
+    is_hidden = aim.contrast * arithmetic.EXACT > _ROUGH  # a soft part is below rounding
+    return u, error / (size or 1.0), amplification, (error <= goal or at_rounding) and not is_hidden
 
 
 def eigs(

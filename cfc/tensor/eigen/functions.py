@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc import tt
-from cfc.arrays import Floats, norm
+from cfc.arrays import norm
 from cfc.expansions.train import Train
 from cfc.tensor.eigen.lowest import DiscretePairs, LowestPairs
 from cfc.tensor.estimate import SAFETY
@@ -35,15 +35,13 @@ class _Weight(NamedTuple):
     """The norm of exp(-V / 2)."""
 
 
-def eigenfunctions(
-    call: LowestPairs, pairs: DiscretePairs, estimates: Floats
-) -> Iterator[TrainFunction]:
+def eigenfunctions(call: LowestPairs, pairs: DiscretePairs) -> Iterator[TrainFunction]:
     """Multiply each function by the weight's factor, and by the wave that left the Bloch vector."""
     hermitian, (head, *shared) = call.hermitian, pairs.block.cores
     is_plain = not hermitian.slopes and (hermitian.k == hermitian.bloch).all()
     weight = None if is_plain else _weight(call, pairs)
-    for n, estimate in enumerate(estimates):
-        error, uncovered = _error(pairs.block.values, n, estimate, pairs.goal.spread), 0.0
+    for n in range(call.count):
+        error, uncovered = _error(pairs, n), 0.0
         cores = [tt.left_product(head[0, [n]], shared[0]), *shared[1:]]
         cores = tt.rounded(cores, min(error, call.tolerance) / 10)
         if weight:
@@ -66,11 +64,17 @@ def _product(cores: tt.Cores, weight: _Weight) -> tt.Cores:
     return tt.rounded(list(map(np.matmul, odd, product)), sampler.accuracy)
 
 
-def _error(values: Floats, n: int, estimate: float, spread: float) -> float:
-    """Return the part of a function outside the block, and that along its distinct neighbours."""
+def _error(pairs: DiscretePairs, n: int) -> float:
+    """Return the part of a function outside the block, and that along its distinct neighbours.
+
+    Errors of the data and of rounding move it at first order, as they do its value.
+    """
+    values, energy = pairs.block.values, pairs.of_functions * pairs.scales[n]
+    at_nodes = max((own.at_nodes for own in pairs.problem.data_errors), default=0.0)
+    shift = energy + SAFETY * max(at_nodes, tt.EXACT) * pairs.sizes.max()
     gaps = np.abs(values - values[n])
-    mixed = estimate / gaps[gaps > SAFETY * estimate].min(initial=math.inf)
-    return math.hypot(math.sqrt(estimate / max(values[-1] - values[n], spread / 4)), mixed)
+    mixed = shift / gaps[gaps > SAFETY * shift].min(initial=pairs.goal.spread)
+    return math.hypot(math.sqrt(energy / max(values[-1] - values[n], pairs.goal.spread / 4)), mixed)
 
 
 def _weight(call: LowestPairs, pairs: DiscretePairs) -> _Weight:

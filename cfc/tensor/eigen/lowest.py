@@ -28,6 +28,8 @@ from cfc.tensor.solver import TensorTrain
 
 _FUNCTION_SLACK = 3
 """The functions are refined until their errors are this many times the root of the tolerance."""
+_FINEST_FUNCTION = 1e-11
+"""Where a weight magnifies their errors they are refined further, but not below this."""
 _UNRESOLVED = (
     "The degrees may be too low for a function that oscillates where the reaction is least, so a "
     "value may be skipped."
@@ -41,11 +43,15 @@ class DiscretePairs(NamedTuple):
     goal: tt.EigenGoal
     block: tt.Eigenblock
     scales: Floats
-    """What the error of each value is relative to."""
-    size: float
-    """The size of the terms that make up a value."""
+    """What the energy of each function's error is relative to."""
+    sizes: Floats
+    """Of the terms that make up each value that is wanted."""
+    cancellation: float
+    """The largest of `sizes` over what that value's error is relative to."""
     error: float
     """The relative error of the values, unless one was skipped."""
+    of_functions: float
+    """The same, without what the data and rounding do to the values alone."""
 
 
 class LowestPairs:
@@ -74,7 +80,7 @@ class LowestPairs:
         first = first._replace(bases=[b.resized(max(b.size, for_block)) for b in first.bases])
         steps, end = adapt(self._step, first, math.sqrt(self.tolerance))
         last = steps[-1].result
-        estimates = last.error * last.scales[: self.count]
+        estimates = last.error * self._value_scales(last.block.values, last.goal)
         error = (estimates / np.maximum(np.abs(last.block.values[: self.count]), self.unit)).max()
         degree, rank = (
             steps[-1].resolution.sizes.max() - 1,
@@ -98,10 +104,12 @@ class LowestPairs:
         measured, change = self._measured(pairs), 0.0
         if before:
             moves = np.abs(pairs.block.values[: self.count] - before.block.values[: self.count])
+            moves = np.maximum(moves - SAFETY * tt.EXACT * pairs.sizes.max(), 0.0)
             change = math.sqrt((moves / pairs.scales[: self.count]).max())
         estimate = measured.scaled(math.sqrt(SAFETY) * calibration(steps, measured, change))
-        rounding = math.sqrt(SAFETY * tt.EXACT * pairs.size / pairs.scales.min())
-        pairs = pairs._replace(error=max(estimate.total, rounding) ** 2)
+        rounding = math.sqrt(SAFETY * tt.EXACT * pairs.cancellation)
+        of_functions = replace(estimate, data=0.0).total ** 2
+        pairs = pairs._replace(error=max(estimate.total, rounding) ** 2, of_functions=of_functions)
         # The last value is too high while its function is not resolved, so degrees rise in steps.
         needed = self._needed(pairs)
         least = resolution.finer(np.clip(needed / resolution.sizes, 1.0, 2.0))
@@ -130,11 +138,10 @@ class LowestPairs:
     ) -> DiscretePairs:
         """Find the values to a relative error, which is the square of the accuracy."""
         relative, max_rank = resolution.accuracy**2, self.solver.max_rank
-        size = before.size if before else max(self.unit, float(np.abs(self.survey.wells).mean()))
-        least = before.scales.min() if before else self.unit
-        accuracy = max(DATA_SHARE * relative * least / size, tt.EXACT)
+        depth = max(float(np.abs(self.survey.wells).mean()) / self.unit, 1.0)
+        accuracy = max(DATA_SHARE * relative / (before.cancellation if before else depth), tt.EXACT)
         problem = discretise(self.hermitian.form, resolution.bases, accuracy, max_rank)
-        goal = self._goal(problem, before, size)
+        goal = self._goal(problem, before)
         guess, points = before and before.block.cores, self.survey.starts[: None if searched else 0]
         start = starting_block(problem, goal, relative, guess, points, self.waves)
         block = tt.eigs(problem.operator, start, goal, relative, max_rank)
@@ -146,24 +153,28 @@ class LowestPairs:
         block = block._replace(cores=[block.cores[0], *problem.coefficients(block.cores[1:])])
         terms = problem.stiffness.terms
         reactions = sum(tt.norm(c.cores) for c, test, trial in terms if not test + trial)
-        size = self.unit + float(np.abs(block.values[: self.count]).max()) + reactions
+        sizes = self.unit + np.abs(block.values[: self.count]) + reactions
+        cancellation = float((sizes / self._value_scales(block.values, goal)).max())
         scales = goal.scales(block.values, max(self.tolerance, relative))
-        return DiscretePairs(problem, goal, block, scales, size, math.inf)
+        return DiscretePairs(problem, goal, block, scales, sizes, cancellation, math.inf, math.inf)
 
-    def _goal(
-        self, problem: Discretisation, before: DiscretePairs | None, size: float
-    ) -> tt.EigenGoal:
+    def _value_scales(self, values: Floats, goal: tt.EigenGoal) -> Floats:
+        """Return what the error of each value that is wanted is relative to."""
+        most = _FUNCTION_SLACK**2 * goal.spread
+        return np.asarray(np.clip(np.abs(values[: self.count]), self.unit, most))
+
+    def _goal(self, problem: Discretisation, before: DiscretePairs | None) -> tt.EigenGoal:
         # The second value of an axis may all but equal its first, in a double well.
         gap = min(float(own[2] - own[0]) / 2 for own in problem.mean_field.eigenvalues)
         spread = max(gap, self.unit, float(np.ptp(before.block.values)) if before else 0.0)
         most = (_FUNCTION_SLACK / self.survey.magnification) ** 2 * spread
-        most = max(most, min(spread, SAFETY**4 * tt.EXACT * size / self.tolerance))
+        most = max(most, spread * _FINEST_FUNCTION**2 / self.tolerance)
         return tt.EigenGoal(self.count, self.guards, self.unit, most, spread)
 
     def _measured(self, pairs: DiscretePairs) -> Errors:
         """Return the roots of the values' relative errors, by cause."""
         problem, (_, errors, (head, *cores), limit) = pairs.problem, pairs.block
-        weights, factor = pairs.scales**-0.5, pairs.size / pairs.scales.min()
+        weights, factor = pairs.scales**-0.5, pairs.cancellation
         spectra = tt.spectra([head * weights[:, None], *cores])[1:]
         sources = [own.mapped(lambda e: math.sqrt(factor * e)) for own in problem.data_errors]
         by_ranks = math.sqrt((errors / pairs.scales).max())

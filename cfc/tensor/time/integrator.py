@@ -206,7 +206,7 @@ class Integrator:
         # What is small beside the solution to come matters little, unless it can grow.
         least = expected * math.exp(min(slowest * wait, 0.0)) if self.form.sources else 0.0
         size = max(tt.norm(solved.cores), least)
-        sources = [source.beside(size) for source in problem.data_errors]
+        sources = [source.beside(size, end) for source in problem.data_errors]
         aliasing = max((own.aliasing.get(len(self.u), 0.0) for own in sources), default=0.0)
         allowed = _JUMP * max(self.resolution.accuracy, gain * NEAR_ROUNDING)
         jump, by_spectrum = self._jump(problem, solved.cores, wait, size, allowed)

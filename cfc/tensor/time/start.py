@@ -138,7 +138,7 @@ class Start:
         return ProductNodes(self.domain.probe(1)[0], axes, x, ones, max_rank, most)
 
     def _integrals(self, grid: ProductNodes, sizes: Integers, accuracy: float) -> Projection:
-        piece, error = grid.approximation(self.function, accuracy)
+        piece, error, _ = grid.approximation(self.function, accuracy)
         domain, tables = self.domain, []
         for axis, x, one, size in zip(grid.axes, grid.coordinates, grid.ones, sizes, strict=True):
             t = (x - domain.points(np.zeros(domain.dim))[axis]) / domain.widths[axis]
