@@ -74,7 +74,7 @@ def evolve(
     tolerance, density = number("tolerance", tolerance, positive=True), flag("density", density)
     with one_thread():
         equation, form, start = initial_value_problem(problem, initial, times, density, method)
-        last, cause = Evolution(equation, form, start, times, tolerance, method, progress).solve()
+        last, cause = Evolution(form, start, times, tolerance, method, progress).solve()
         parts = zip(times.tolist(), last.snapshots, last.errors.tolist(), strict=True)
         solutions = tuple(_solution(equation, form, *own, cause, tolerance) for own in parts)
         if density:

@@ -106,8 +106,8 @@ def aliasing_of(
     means = {
         k: size * float(own @ nodes.ones[k]) for k, own in enumerate(tt.spectra(values), first)
     }
-    highest = [norm(own[3 * len(own) // 4 :]) for own in spectra.values()]
-    explained = norm(np.array([noise, *highest]))
+    highest = {k: norm(own[3 * len(own) // 4 :]) for k, own in spectra.items()}
+    explained = norm(np.array([noise, *highest.values()]))
     allowed = _EXPLAINED * explained + len(nodes.ones[first]) * len(cores) * tt.EXACT
     own = [k for k in spectra if nodes.axes[k] in function.axes] or [first]
     # Space is tried apart from time or parameters, since each has its own remedy.
@@ -119,23 +119,16 @@ def aliasing_of(
         errors = larger(errors, dict.fromkeys(group, missed / math.sqrt(len(group))))
         means = larger(means, dict.fromkeys(group, missed))
         if misfit > _EXPLAINED * noise * size:
-            errors = larger(errors, _spread(misfit, {k: spectra[k] for k in group if k in beyond}))
+            shares = {k: highest[k] / explained for k in group if k in beyond}
+            # The coefficients of two jumps can cancel near the last, but leave their misfit.
+            spread = {k: misfit * own / math.sqrt(len(spectra[k])) for k, own in shares.items()}
+            errors = larger(errors, spread)
     return Aliasing(errors, size, means)
 
 
 def larger(one: Mapping[int, float], other: Mapping[int, float]) -> dict[int, float]:
     """Return the larger of two figures, along each axis that has any."""
     return {k: max(one.get(k, 0.0), other.get(k, 0.0)) for k in {*one, *other}}
-
-
-def _spread(misfit: float, spectra: Mapping[int, Floats]) -> dict[int, float]:
-    """Share a misfit among the axes, and along each among as many coefficients as it has.
-
-    That is the size of those of a jump. Those of two jumps can cancel near the last, by chance.
-    """
-    highest = {k: norm(own[len(own) // 2 :]) for k, own in spectra.items()}
-    total = math.hypot(*highest.values()) or 1.0
-    return {k: misfit * own / total / math.sqrt(len(spectra[k])) for k, own in highest.items()}
 
 
 def _beyond(spectrum: Floats) -> float:

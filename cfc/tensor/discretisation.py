@@ -45,6 +45,8 @@ class Discretisation:
     operator_errors: Sequence[DataError]
     contrast: float
     """The factor by which the coefficients may mislead a preconditioner."""
+    diffusion_contrast: float
+    """The largest diffusion over the least, at the nodes."""
     loads: Sequence[tt.Cores]
     """Trains in blocks that add up to the right-hand side, before it is tested."""
     removed: tt.Cores
@@ -99,7 +101,7 @@ class Discretisation:
         """Return that of a form with the same operator. A forcing acts for a `span` of time."""
         sampler = Sampler(form, bases, self.accuracy, self.max_rank)
         loads, removed = forcing_loads(sampler, min(self.mean_field.gain, span))
-        loads += boundary_loads(sampler, self.mean_field, self.mean_field.gain)
+        loads += boundary_loads(sampler, self.mean_field, span)
         errors = sampler.errors
         return replace(
             self, form=form, bases=bases, loads=loads, removed=removed, load_errors=errors
@@ -138,6 +140,7 @@ def discretise(
         mass,
         sampler.errors,
         max(sampler.contrast / _HARMLESS_CONTRAST, 1.0),
+        sampler.diffusion_contrast,
         [],
         [],
         [],

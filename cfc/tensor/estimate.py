@@ -6,7 +6,7 @@ A round *measures* these parts, each relative to the solution's norm:
     aliasing    along each axis, what the quadrature misses of the data (`data_errors`),
     rank        what the solver has truncated, and its last correction (`tt.solve`),
     data        the trains of the equation's functions, at the nodes (`data_errors`),
-    time        the accuracy to which the steps of time were controlled.
+    time        what the steps of time have left, by their jumps (`time.step_errors`).
 
 They show what a round lacks, and not by how much that moves the solution. So each of several
 independent *witnesses* scales them, into a record of the same kind:

@@ -16,6 +16,7 @@ from cfc.problem.boundary import Face
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
+from cfc.problem.landmarks import landmarks
 from cfc.problem.terms import Term
 from cfc.problem.vanishing import peaks_on_faces
 from cfc.trains.integrands import Integrand, constant, integrand_of, integrand_of_values
@@ -121,6 +122,12 @@ class Form:
             for a, test, trial in self.terms
             if test and test == trial
         )
+
+    def breaks(self, axis: int) -> Floats:
+        """Return where the formulas show a jump or a kink along an axis, in ascending order."""
+        trees = {f.tree for f in (*self.coefficients, *self.sources) if f.tree and axis in f.axes}
+        found = (landmarks(tree, self.domain).get(axis) for tree in trees)
+        return np.unique(np.concatenate([[], *(own.breaks for own in found if own)]))
 
     @property
     def has_drift(self) -> bool:

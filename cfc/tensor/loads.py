@@ -43,15 +43,16 @@ def forcing_loads(sampler: Sampler, gain: float) -> tuple[list[tt.Cores], tt.Cor
     return [[in_block(core, LOAD, 0) for core in part] for part in parts], removed
 
 
-def boundary_loads(sampler: Sampler, mean_field: MeanField, gain: float) -> list[tt.Cores]:
-    """Return trains in blocks that add up to the load of the fluxes and of the values."""
-    form, ones = sampler.form, sampler.ones
+def boundary_loads(sampler: Sampler, mean_field: MeanField, span: float) -> list[tt.Cores]:
+    """Return trains in blocks that add up to the load of data that act for a `span` of time."""
+    form, ones, gain = sampler.form, sampler.ones, min(mean_field.gain, span)
 
     def on_face(function: Integrand, face: Face, derivatives: int) -> Piece:
         """Sample data, which cause a layer as well as a solution in the whole box."""
         k = form.place[face.axis]
         width = sampler.bases[k].scale
         by_layer = (width / np.pi) ** 2 / mean_field.diffusions[k]
+        by_layer *= min(span / by_layer, 1.0) ** 0.25  # its norm is the root of its depth
         return sampler.on_face(function, face, (by_layer + gain) / width**derivatives)
 
     def of_values(term: Term[Integrand]) -> Iterator[Piece]:

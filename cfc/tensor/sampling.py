@@ -24,6 +24,8 @@ from cfc.tt.pieces import Piece
 
 _SHORTFALL = 10
 """A train this far from the accuracy that was asked has met a limit."""
+MARGIN = 8 * EPSILON
+"""Nodes lie this far inside the ends, relative to the coordinates, and so beyond any jump there."""
 _FADE = 8
 """The fade at an insulated face is the square of a polynomial, of the degree over this."""
 
@@ -36,12 +38,14 @@ class Sampler:
         rules = [basis.quadrature for basis in bases]
         self.ones = [np.sqrt(weights) for _, weights in rules]
         x = [basis.origin + basis.scale * t for basis, (t, _) in zip(bases, rules, strict=True)]
-        self.closed = ProductNodes(form.domain.probe(1)[0], form.axes, x, self.ones, max_rank)
-        """The nodes with the ends themselves, for boundary data. `nodes` lie just inside."""
-        self.nodes = replace(self.closed, coordinates=list(map(_off_the_ends, x)))
+        inside, space = list(map(_off_the_ends, x)), form.space_axes
+        self.nodes = ProductNodes(form.domain.probe(1)[0], form.axes, inside, self.ones, max_rank)
+        self.closed = replace(self.nodes, coordinates=x[:space] + inside[space:])
+        """The nodes with the faces themselves, for boundary data. `nodes` lie just inside."""
         self.errors: list[DataError] = []
         self.contrast = 1.0
         """The greatest of any coefficient."""
+        self.diffusion_contrast = 1.0
 
     def train(
         self,
@@ -72,7 +76,7 @@ class Sampler:
         c, *along = term
         test, trial = (tuple(self.form.place[j] for j in own) for own in along)
         home = min(test + trial, default=0)
-        if len(c.axes) and test and test == trial and not self.form.degenerate:
+        if len(c.axes) and test and test == trial:
             return Term(self._diffusion(c, test), test, trial)
         # Its term has the size of c times a wavenumber for each derivative.
         unit = math.prod(np.pi / self.bases[own[0]].scale for own in (test, trial) if own)
@@ -89,12 +93,13 @@ class Sampler:
         train = self.nodes.approximation(a, self.accuracy, floor=0.0)
         missed = aliasing_of(a, train, self.nodes, self.bases, self.form.domain)
         errors = missed.over(missed.means)
-        if len(a.axes) <= FEW_AXES:
+        if len(a.axes) <= FEW_AXES and not self.form.degenerate:
             errors = {k: error * (along != (k,)) for k, error in errors.items()}
             resistance = self._resistance(a, along)
             own = self.nodes.approximation(resistance, self.accuracy)
             missed = aliasing_of(resistance, own, self.nodes, self.bases, self.form.domain)
             errors = larger(errors, missed.over(missed.means))
+        self.diffusion_contrast = max(self.diffusion_contrast, train.contrast)
         self._note(a, train, errors)
         return train.piece
 
@@ -116,7 +121,7 @@ class Sampler:
         return a._replace(values=values, tree=None)
 
     def _coefficient(self, c: Integrand, nodes: ProductNodes, home: int, unit: float) -> Piece:
-        """Sample one whose term has the size c `unit`, and counts little beside a larger diffusion."""
+        """Sample one whose term has the size c `unit`. Values below the diffusion count little."""
         if not len(c.axes):
             return self.train(c, nodes, home=home)
         train = nodes.approximation(c, self.accuracy, home, self.form.diffusion_rate / unit)
@@ -151,5 +156,5 @@ class Sampler:
 
 def _off_the_ends(x: Floats) -> Floats:
     """Move nodes into the box by a rounding, for functions such as x log x and (x > 0)."""
-    margin = 2 * EPSILON * np.abs(x).max()
+    margin = MARGIN * np.abs(x).max()
     return np.clip(x, x[0] + margin, x[-1] - margin)

@@ -27,13 +27,15 @@ from cfc.tensor.estimate import SAFETY, Errors
 from cfc.tensor.form import Form
 from cfc.tensor.solver import TensorTrain
 from cfc.tensor.steady import AMPLIFIED
-from cfc.tensor.time.integrator import LARGEST_EXPONENT, MOST_STEPS, Integrator, Snapshot
+from cfc.tensor.time.integrator import LARGEST_EXPONENT, MOST_STEPS, Integrator, Snapshot, Target
 from cfc.tensor.time.start import Start
 
-_FALL = 4.0
-"""Each round lowers the accuracy by at least this factor, and is trusted to gain no more."""
+_FALL, _MOST_GAIN = 4.0, 40.0
+"""Each round lowers the accuracy by at least the first factor, and gains at most the second."""
 _GROWTH, _BLIND_GROWTH = 1.15, 1.5
 """Of the degrees in a round: at least, and if it has changed more than its parts explain."""
+_EXPLAINED = 10.0
+"""A change of more than this times the measured parts has a cause that they do not show."""
 _RESOLVED = 0.05
 """A round with a larger error says nothing of how errors relate to their parts."""
 _TRUNCATED = 20.0
@@ -84,7 +86,6 @@ Steps: TypeAlias = Sequence[Step[Trajectory]]
 class Evolution:
     """One call of `evolve`."""
 
-    equation: Equation
     form: Form
     start: Start
     times: Floats
@@ -124,11 +125,12 @@ class Evolution:
         before = steps[-1].result.snapshots if steps else []
         norms = np.array([tt.norm(own.cores) * own.reached for own in before] or 0 * self.times)
         integrator, snapshots = self._integrator(self.start, resolution), []
-        for time, expected in zip(self.times.tolist(), norms.tolist(), strict=True):
-            for size in integrator.advance(time, expected):
+        times = self.times.tolist()
+        for target in map(Target, times, norms.tolist(), [*times[1:], times[-1]]):
+            for size in integrator.advance(target):
                 if self.progress is not None:
                     self.progress(size, steps[-1].error if steps else math.inf)
-            snapshots.append(integrator.snapshot(time))
+            snapshots.append(integrator.snapshot(target.time))
         snapshots = self._with_magnified_errors(snapshots, resolution)
         errors, calibration = _compared(snapshots, before)
         result = Trajectory(snapshots, errors, integrator.overflow, integrator.obstacle)
@@ -136,14 +138,14 @@ class Evolution:
         # The last two rounds must agree, so the first of them may be coarser than the tolerance.
         is_near = calibration * measured.total <= _FALL * self.tolerance
         parts = estimate.calibrated(measured, calibration / (1.0 if is_near else _FALL))
-        is_blind = bool(steps) and error > 10 * steps[-1].measured.total
+        is_blind = bool(steps) and error > _EXPLAINED * steps[-1].measured.total
         least = resolution.finer(_BLIND_GROWTH if is_blind else _GROWTH)
         least = least._replace(accuracy=max(resolution.accuracy / _FALL, NEAR_ROUNDING))
         step = Step(resolution, result, measured, parts, error, least=least)
         return replace(step, end=_end(step, steps, is_blind)) if steps else step
 
     def _integrator(self, start: Start, resolution: Resolution) -> Integrator:
-        return Integrator(self.equation, self.form, start, resolution, self.solver.max_rank)
+        return Integrator(self.form, start, resolution, self.solver.max_rank)
 
     def _with_magnified_errors(
         self, snapshots: list[Snapshot], resolution: Resolution
@@ -162,7 +164,7 @@ class Evolution:
             start = self.start.probe(self.form.axes[:-1], without_mean=self.form.has_null_space)
             probe = self._integrator(start, rough)
             for k, (time, own) in enumerate(zip(self.times.tolist(), snapshots, strict=True)):
-                list(probe.advance(time, 0.0))
+                list(probe.advance(Target(time, 0.0, time)))
                 gains[k] = min(gains[k], probe.snapshot(time).growth - own.growth)
         errors = dropped * np.exp(np.minimum(gains, LARGEST_EXPONENT))
         return [
@@ -197,11 +199,13 @@ def _compared(snapshots: list[Snapshot], before: list[Snapshot]) -> tuple[Floats
             continue
         shift = math.exp(min(old.logarithm - new.logarithm, LARGEST_EXPONENT))
         change = ratio(tt.distance(new.shape, tt.scaled(old.shape, shift)), tt.norm(new.shape))
+        own = max(change / (old.measured.total + new.measured.total), 1.0)
         # Whatever part of the change the coarser round did not measure, the finer may have too.
-        unexplained = change - SAFETY * old.measured.total
-        errors[k] = max(SAFETY * new.measured.total, change / _FALL, unexplained)
+        unexplained = change - _EXPLAINED * old.measured.total
+        errors[k] = max(SAFETY * min(own, _EXPLAINED) * new.measured.total, unexplained)
+        errors[k] = max(errors[k], change / (_MOST_GAIN if change < _RESOLVED else _FALL))
         if change < _RESOLVED:
-            calibration = max(calibration, min(change / old.measured.total, 100.0))
+            calibration = max(calibration, min(own, 100.0))
     return errors, calibration
 
 

@@ -1,7 +1,8 @@
 """Steps of time from the start on, at one resolution.
 
 A step is judged by the jump at its start, after the damping that diffusion will apply before the
-next time that is asked for. So a start that disagrees with the walls costs few steps.
+next time that is asked for. So a start that disagrees with the walls costs few steps. Steps end
+wherever a formula shows a jump or a kink in time.
 """
 
 import math
@@ -14,25 +15,27 @@ import numpy as np
 from cfc import tt
 from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Termination
+from cfc.arrays import Floats
 from cfc.bases.base import Role
 from cfc.bases.legendre import Legendre
 from cfc.expansions.train import Train
-from cfc.problem.equation import Equation
 from cfc.solvers.refinement import NEAR_ROUNDING
 from cfc.tensor.adapt import Resolution
 from cfc.tensor.data_errors import DataError
 from cfc.tensor.discretisation import Discretisation, discretise
 from cfc.tensor.estimate import Errors
 from cfc.tensor.form import Form
+from cfc.tensor.sampling import MARGIN
 from cfc.tensor.stability import amplification_along_axes
 from cfc.tensor.time.slabs import Slab, at_time, held, on_slab, solve_slab
 from cfc.tensor.time.start import Start
+from cfc.tensor.time.step_errors import STIFF, Modes
 
 MOST_STEPS, _MOST_FAILURES = 5000, 10
+_STEPS_AN_ORDER, _MOST_ORDER = 8, 16
+"""Many steps mean oscillations, for which longer slabs of a higher order cost less."""
 _SOLVER_SHARE = 0.1
 """Each slab is solved to this part of the accuracy, and the functions' trains likewise."""
-_JUMP = 10.0
-"""The end of a step is more accurate than its jump by at least about this factor."""
 _HARMLESS = 10.0
 """An error of a slab's solve may be magnified by this factor, and still be within the accuracy."""
 LARGEST_EXPONENT = 100.0
@@ -78,14 +81,23 @@ class TimeStep(NamedTuple):
     """The length of the next step over that of this one."""
     slowest: float
     """The least rate of decay of the mean field."""
+    errors: Floats
+    """What it leaves at the next time that is asked for, and at those after, relative to `size`."""
+    size: float
+
+
+class Target(NamedTuple):
+    """A time, the norm that the solution is expected to have then, and the time after it."""
+
+    time: float
+    norm: float
+    after: float
 
 
 class Integrator:
     """The state of one integration. `overflow` is the time at which the solution grew too large."""
 
-    def __init__(
-        self, equation: Equation, form: Form, start: Start, resolution: Resolution, max_rank: int
-    ) -> None:
+    def __init__(self, form: Form, start: Start, resolution: Resolution, max_rank: int) -> None:
         self.resolution, self.max_rank = resolution, max_rank
         self.accuracy = max(_SOLVER_SHARE * resolution.accuracy, tt.EXACT)
         self.order = int(np.clip(3 - math.log10(resolution.accuracy), 5, 12))
@@ -100,23 +112,24 @@ class Integrator:
         self.form = replace(form, mean=mean if abs(mean) > 10 * tt.EXACT * tt.norm(self.u) else 0.0)
         self.operator_varies = any(time in own.axes for own in form.coefficients)
         self.load_varies = any(time in own.axes for own in form.sources)
-        self.least_diffusion = equation.least_diffusion[axes]
-        x, operator = equation.domain.probe(256), equation.operator
-        greatest = np.array([np.abs(a(x)).max() for a in operator.diagonal])
-        self.evenness = float((self.least_diffusion / greatest[operator.term_of_axis[axes]]).min())
-        """The diffusion damps at least this part as fast as the mean field does."""
+        self.breaks = form.breaks(int(time))
         self.time, self.step_length, self.steps, self.tries = 0.0, math.inf, 0, 0
+        self.free_steps = 0
+        """Those whose length the accuracy has chosen."""
         self.logarithm = self.decay = 0.0
         """The solution is exp(logarithm) times u, and in the last step fell at the rate `decay`."""
         self.loss = 0.0
         """The sum of the errors of the slabs that have missed their accuracy."""
+        self.step_errors, self.size = np.zeros(2), 0.0
+        """The sums of the steps' `errors`, and the norm to which those are relative."""
         self.rank_limit: int | None = None
         self.overflow: float | None = None
         self.failures = 0
         """Slabs whose iteration has fallen far short, which costs much and gains little."""
         self.guess = held(self.u, self.order)
         self._problem: Discretisation | None = None
-        self._amplification = 1.0
+        self._modes: Modes
+        self._amplification, self._diffusions = 1.0, np.zeros(len(axes))
 
     @property
     def _decays_freely(self) -> bool:
@@ -130,26 +143,28 @@ class Integrator:
             return Termination.ILL_CONDITIONED
         return Termination.RESOLUTION if self.tries >= MOST_STEPS else None
 
-    def advance(self, end: float, expected: float) -> Iterator[int]:
-        """Step to a time at which the solution is expected to have some norm. Yield each size."""
+    def advance(self, target: Target) -> Iterator[int]:
+        """Step to a time, and yield the number of coefficients after each step."""
+        end = target.time
+        self.step_errors[0] = self.step_errors[1]
         while self.time < end and self.overflow is None and self.obstacle is None:
             underflow = self.logarithm < _SMALLEST and not self.operator_varies
             if self._decays_freely and (underflow or not tt.norm(self.u)):
                 self.time = end
                 break
-            self._try_step(end, expected)
+            self._try_step(target)
             yield sum(core.size for core in self.u)
 
     def snapshot(self, end: float) -> Snapshot:
         """Measure the solution, which was to be taken to a time."""
-        bases, accuracy = self.resolution
+        bases = self.resolution.bases
         growth = self.logarithm + _logarithm(self.u) - _logarithm(self.start.cores)
         sources = list(self.sources.values())
         measured = Errors.of(
-            bases, tt.spectra(self.u), sources, self.loss, self.rank_limit, accuracy
+            bases, tt.spectra(self.u), sources, self.loss, self.rank_limit, self.step_errors[0]
         )
         # What the bases have left out of the start is damped at least like their highest wave.
-        rates = self.least_diffusion * np.array([2 * own.size / own.scale for own in bases]) ** 2
+        rates = self._diffusions * np.array([2 * own.size / own.scale for own in bases]) ** 2
         left = self.start.losses * np.exp(np.minimum(-rates * self.time - growth, LARGEST_EXPONENT))
         measured = replace(measured, tails=np.maximum(measured.tails, np.minimum(left, 1.0)))
         reached = self.time >= end
@@ -157,14 +172,20 @@ class Integrator:
             self.u, self.logarithm, measured, self.steps, reached, self.shrinkage, growth
         )
 
-    def _try_step(self, end: float, expected: float) -> None:
+    def _next_stop(self, end: float) -> float:
+        """Return the next time at which a formula jumps or has a kink, or else the end."""
+        later = self.breaks[np.searchsorted(self.breaks, self.time * (1 + MARGIN / 2), "right") :]
+        return float(later[0]) if len(later) and later[0] < end * (1 - MARGIN / 2) else end
+
+    def _try_step(self, target: Target) -> None:
         """Try one step towards a time, and keep it if it is accurate."""
-        remaining = end - self.time
+        end, stop = target.time, self._next_stop(target.time)
+        remaining = stop - self.time
         # A jump in a function of time is closed in on until a step across it does no harm.
         shortest = max(self.accuracy / 10 * max(self.time, 1e-6 * end), 1e3 * tt.EXACT * self.time)
         self.step_length = max(self.step_length if self.tries else remaining / 3, shortest)
         count = math.ceil(remaining / self.step_length * (1 - 1e-9))
-        step = self._step(Slab(self.time, remaining / count, self.decay), end, expected)
+        step = self._step(Slab(self.time, remaining / count, self.decay), target)
         length, self.tries = step.slab.length, self.tries + 1
         short = step.solved.error > 100 * max(self.resolution.accuracy, NEAR_ROUNDING)
         self.failures += short and not step.solved.rank_limit
@@ -172,8 +193,12 @@ class Integrator:
             self.step_length = min(length, self.step_length) * step.factor
             return
         self.step_length = max(length * step.factor, self.step_length * min(step.factor, 1.0))
-        self.time = end if length == remaining else self.time + length
+        self.time = stop if length == remaining else self.time + length
         self._accept(step)
+        if length < remaining:
+            self.free_steps += 1
+            if not self.free_steps % _STEPS_AN_ORDER and self.order < _MOST_ORDER:
+                self.order, self._problem = self.order + 1, None
 
     def _discretised(self, slab: Slab) -> Discretisation:
         """Return the discretisation on a slab. What does not depend on time is made once."""
@@ -186,17 +211,19 @@ class Integrator:
         if self._problem is not None and not self.operator_varies:
             return self._problem.with_load(form, bases, span)
         self._problem = discretise(form, bases, self.accuracy, self.max_rank, span)
+        self._modes = Modes(self._problem)
+        self._diffusions = self._modes.evenness * self._problem.mean_field.diffusions[:-1]
         self._amplification = amplification_along_axes(self._problem)
         return self._problem
 
-    def _step(self, slab: Slab, end: float, expected: float) -> TimeStep:
-        problem = self._discretised(slab)
+    def _step(self, slab: Slab, target: Target) -> TimeStep:
+        problem, (end, expected, after) = self._discretised(slab), target
         slowest = problem.mean_field.lowest
         slab = slab._replace(decay=min(slab.decay, slowest) if self._decays_freely else 0.0)
         if (slab.decay - slowest) * slab.length > _MOST_GROWTH:
             factor = _SAFETY * _MOST_GROWTH / ((slab.decay - slowest) * slab.length)
             unsolved = tt.Solved(held(self.u, self.order), 0.0)
-            return TimeStep(slab, unsolved, [], math.inf, factor, slowest)
+            return TimeStep(slab, unsolved, [], math.inf, factor, slowest, np.zeros(2), 0.0)
         # Over a long step, a mode that a drift makes slow moves without leaving a residual.
         rate = max(float(own[1]) for own in problem.mean_field.eigenvalues[:-1])
         gain = max(min(self._amplification, rate * slab.length) / _HARMLESS, 1.0)
@@ -208,38 +235,56 @@ class Integrator:
         size = max(tt.norm(solved.cores), least)
         sources = [source.beside(size, end) for source in problem.data_errors]
         aliasing = max((own.aliasing.get(len(self.u), 0.0) for own in sources), default=0.0)
-        allowed = _JUMP * max(self.resolution.accuracy, gain * NEAR_ROUNDING)
-        jump, by_spectrum = self._jump(problem, solved.cores, wait, size, allowed)
-        error = max(jump, aliasing) / allowed
+        allowed = max(self.resolution.accuracy, gain * NEAR_ROUNDING)
+        waits = wait, wait + after - end
+        jump, errors, by_spectrum = self._jump(problem, slab, solved.cores, waits, size, allowed)
+        # The errors of a wave add up, so the n-th step gets the n-th part of the accuracy.
+        by_waves = errors[0] * (1 + self.free_steps) * self._modes.turns
+        by_jump, by_data = STIFF * jump, STIFF * aliasing
+        error = max(by_jump, by_data, by_waves) / allowed
         by_error = _SAFETY * max(error, 1e-30) ** (-1 / self.order)
-        factor = by_error if error > 1 or aliasing > jump else max(by_error, by_spectrum)
-        return TimeStep(slab, solved, sources, error, min(max(factor, _SHRINK), _GROWTH), slowest)
+        factor = (
+            by_error
+            if error > 1 or max(by_data, by_waves) > by_jump
+            else max(by_error, by_spectrum)
+        )
+        factor = min(max(factor, _SHRINK), _GROWTH)
+        return TimeStep(slab, solved, sources, error, factor, slowest, errors + by_data, size)
 
     def _jump(
-        self, problem: Discretisation, v: tt.Cores, wait: float, size: float, allowed: float
-    ) -> tuple[float, float]:
-        """Return a slab's relative jump, and how much longer its spectrum in time would allow."""
+        self,
+        problem: Discretisation,
+        slab: Slab,
+        v: tt.Cores,
+        waits: tuple[float, float],
+        size: float,
+        allowed: float,
+    ) -> tuple[float, Floats, float]:
+        """Return a slab's relative jump, and the errors that it leaves after each of two waits.
+
+        Also return how much longer a slab its spectrum in time would allow.
+        """
         if not size:
-            return 0.0, _GROWTH
-        rates = problem.mean_field.eigenvalues[:-1]
-        factors = [np.exp(-self.evenness * wait * (own - own[0]))[:, None] for own in rates]
-
-        def damped(cores: tt.Cores) -> tt.Cores:
-            own = problem.coordinates(cores[: len(factors)])
-            return [*map(np.multiply, factors, own), *cores[len(factors) :]]
-
-        jump = list(tt.added(at_time(v, 0), tt.scaled(self.u, -1)))
-        lasting = damped(v)
-        share = tt.norm(v) / size
-        plain = tt.norm(problem.coordinates(jump)) / size
-        error = min(plain, share * ratio(tt.norm(damped(jump)), tt.norm(lasting)))
+            return 0.0, np.zeros(2), _GROWTH
+        modes, share = self._modes, tt.norm(v) / size
+        jump = problem.coordinates(list(tt.added(at_time(v, 0), tt.scaled(self.u, -1))))
+        plain, jumps, errors = tt.norm(jump) / size, [], np.zeros(2)
+        lasting = [modes.damped([*problem.coordinates(v[:-1]), v[-1]], wait) for wait in waits]
+        for n, wait in enumerate(waits):
+            left = modes.damped(jump, wait)
+            jumps.append(min(plain, share * ratio(tt.norm(left), tt.norm(lasting[n]))))
+            errors[n] = jumps[n] * modes.error_over_jump(left, slab)
         # If m coefficients in time suffice, they fall by a ratio that all of them could spread out.
-        needed = np.flatnonzero(share * tt.spectra(lasting)[-1] > allowed).max(initial=0) + 2
-        return error, float(min(allowed, 0.1) ** (1 / self.order - 1 / needed))
+        most = allowed / STIFF
+        needed = np.flatnonzero(share * tt.spectra(lasting[0])[-1] > most).max(initial=0) + 2
+        return jumps[0], errors, float(min(most, 0.1) ** (1 / self.order - 1 / needed))
 
     def _accept(self, step: TimeStep) -> None:
         v, slab = step.solved.cores, step.slab
         self.steps += 1
+        # The errors of earlier steps count less once a forcing has raised the solution.
+        growth = 1.0 if self._decays_freely else max(ratio(step.size, self.size), 1.0)
+        self.step_errors, self.size = self.step_errors / growth + step.errors, step.size
         if step.solved.error > 3 * self.accuracy:
             self.loss += step.solved.error
         self.rank_limit = self.rank_limit or step.solved.rank_limit

@@ -18,6 +18,7 @@ from cfc.arrays import Floats
 from cfc.bases.legendre import Legendre
 from cfc.tensor.discretisation import Discretisation
 from cfc.tensor.form import Form
+from cfc.tensor.sampling import MARGIN
 from cfc.tensor.spaces import TrialSpace
 from cfc.trains.integrands import Integrand
 
@@ -43,8 +44,12 @@ def on_slab(form: Form, slab: Slab) -> Form:
     )
 
     def moved(function: Integrand) -> Integrand:
-        peaks = function.peaks.reshape(-1, domain.dim).copy()
-        peaks[:, -1] = peaks[:, -1].clip(slab.start, end)
+        """Keep the peaks within the slab, and one at each other place, for a peak that lasts."""
+        peaks = function.peaks.reshape(-1, domain.dim)
+        is_kept = (slab.start < peaks[:, -1]) & (peaks[:, -1] < end)
+        is_kept[np.unique(peaks[:, :-1], axis=0, return_index=True)[1]] = True
+        peaks, margin = peaks[is_kept], MARGIN * end
+        peaks[:, -1] = peaks[:, -1].clip(slab.start + margin, end - margin)
         return function._replace(peaks=peaks)
 
     return replace(form.mapped(moved), domain=domain)
