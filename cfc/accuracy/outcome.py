@@ -40,8 +40,8 @@ class Termination(Enum):
     UNVERIFIABLE = Status.STALLED, ""
     ILL_CONDITIONED = (
         Status.STALLED,
-        "The operator amplifies rounding errors, as deep wells and high contrast do. Raise the "
-        "least diffusion.",
+        "The operator amplifies rounding errors, as a drift that traps or a high contrast does. "
+        "Weaken that, or ask for less.",
     )
     MISSED_FEATURE = Status.STALLED, "Fresh points show an error that the method does not see."
     RESOLUTION = Status.BUDGET_EXHAUSTED, "It needs more terms, samples or steps than are allowed."

@@ -8,7 +8,7 @@ from cfc.arrays import Floats, spread
 from cfc.problem.fields import show_point
 from cfc.quantities import measures
 from cfc.quantities.history import History
-from cfc.quantities.response import Response
+from cfc.quantities.response import Response, moments_of
 from cfc.quantities.results import Eigenpairs, Result
 from cfc.solution.diffusivity import Diffusivity
 from cfc.solution.result import Solution, domain_of, size_of, unwarned_values
@@ -77,7 +77,7 @@ def _record_with_variables(result: History | Response) -> dict[str, Any]:
     values = {"status": str(result.status), "message": result.message, **measures.overall(result)}
     if isinstance(result, History):
         return values | {"times": list(map(_at_time, result.solutions))}
-    indices = dict(zip(result.names, result.sobol().tolist(), strict=True))
+    indices = dict(zip(result.names, moments_of(result).overall_sobol().tolist(), strict=True))
     return values | measures.of_response(result) | {"sobol": indices}
 
 
@@ -181,7 +181,7 @@ def _of_history(history: History) -> dict[str, str]:
 
 
 def _of_response(response: Response) -> dict[str, str]:
-    own, indices = measures.of_response(response), response.sobol()
+    own, indices = measures.of_response(response), moments_of(response).overall_sobol()
     order = np.argsort(-indices, kind="stable")[:_MOST_SHARES]
     parts = [f"{response.names[j]} {indices[j]:.1%}" for j in order if indices[j] >= _LEAST_SHARE]
     if parts and (rest := len(indices) - len(parts)):

@@ -14,6 +14,8 @@ from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks
 from cfc.expansions.train import Train
 
 _NOISE = 100 * tt.EXACT
+LEAST_DEVIATION = 1e-6
+"""The error of a deviation below this part of u is relative to that part."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,11 @@ class Moments:
         means = [*self.u.cores[: self.dim], *(core[:, :1] for core in self.u.cores[self.dim :])]
         cores = list(tt.added(self.u.cores, tt.scaled(means, -1)))
         return replace(self.u, cores=tt.right_orthogonal(cores))
+
+    @property
+    def varies(self) -> bool:
+        """Whether u depends on the parameters beyond rounding."""
+        return self.fluctuation.norm > _NOISE * self.u.norm
 
     def _rows(self, points: Floats) -> Values:
         """Return the product of the fluctuation's matrices of space, at each point."""
@@ -80,7 +87,7 @@ class Moments:
 
     def overall_sobol(self) -> Floats:
         """Return the total indices of the variance integrated over space."""
-        if self.fluctuation.norm <= _NOISE * self.u.norm:
+        if not self.varies:
             return np.zeros(len(self.u.cores) - self.dim)
         varying = (spectrum[1:] for spectrum in tt.spectra(self.fluctuation.cores)[self.dim :])
         return np.minimum([float(own @ own) for own in varying], 1.0)

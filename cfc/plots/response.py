@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from cfc.plots.shapes import held_note
 from cfc.plots.solution import draw_main_slice, held_at, leading_axes, section, slice_points
 from cfc.plots.style import grid
-from cfc.quantities.response import Response
+from cfc.quantities.response import Response, moments_of
+from cfc.solution.result import domain_of
 
 _MOST_BARS, _MOST_CURVES = 20, 4
 _COLOUR = "#0072B2"
@@ -39,12 +40,14 @@ def draw_response(response: Response) -> Figure:
 
 
 def _ranked(response: Response, most: int) -> list[int]:
-    return [*map(int, np.argsort(-response.sobol(), kind="stable")[:most])]
+    return [*map(int, np.argsort(-moments_of(response).overall_sobol(), kind="stable")[:most])]
 
 
 def _draw_band(ax: Axes, response: Response, axis: int, held: float, part: str) -> None:
     (x,), mean = section(response.mean, [axis], 512, held)
-    std = response.std(slice_points(response.mean, [axis], [x], held))
+    std = moments_of(response).std(
+        domain_of(response.mean).unit(slice_points(response.mean, [axis], [x], held))
+    )
     ax.plot(x, mean, color="black", label="mean")
     for width, colour in ((1, "#8CBFDC"), (2, "#D2E6F1")):
         edges = mean - width * std, mean + width * std
@@ -57,14 +60,21 @@ def _draw_deviation(
     figure: Figure, ax: Axes, response: Response, axes: list[int], held: float
 ) -> None:
     mesh = section(response.mean, axes, 96, held)[0]
-    std = response.std(slice_points(response.mean, axes, mesh, held)).reshape(mesh[0].shape)
+    std = (
+        moments_of(response)
+        .std(domain_of(response.mean).unit(slice_points(response.mean, axes, mesh, held)))
+        .reshape(mesh[0].shape)
+    )
     figure.colorbar(ax.contourf(*mesh, std, 20, cmap="magma"), ax=ax)
     ax.set(xlabel=f"x{axes[0] + 1}", ylabel=f"x{axes[1] + 1}")
 
 
 def _draw_ranking(ax: Axes, response: Response) -> None:
     order = _ranked(response, _MOST_BARS)
-    indices, size = response.sobol()[order], "medium" if len(order) <= 10 else "x-small"
+    indices, size = (
+        moments_of(response).overall_sobol()[order],
+        "medium" if len(order) <= 10 else "x-small",
+    )
     bars = ax.barh(range(len(order)), indices, color=_COLOUR)
     known = min(response.error_estimate**2 + 1e-24, 1e-3)  # an index is a share of a square
     labels = [f"{index:.2g}" if index >= known else f"< {known:.0e}" for index in indices]
@@ -79,8 +89,11 @@ def _draw_indices(ax: Axes, response: Response, axis: int, held: float) -> None:
     """Draw the leading indices, but not where the deviation is too small for them to be known."""
     (x,), _ = section(response.mean, [axis], 512, held)
     points = slice_points(response.mean, [axis], [x], held)
-    std, indices = response.std(points), response.sobol(points)
-    noise = min(10 * response.error_estimate + 1e-12, 1e-2) * response._moments.fluctuation.norm
+    std, indices = (
+        moments_of(response).std(domain_of(response.mean).unit(points)),
+        moments_of(response).sobol(domain_of(response.mean).unit(points)),
+    )
+    noise = min(10 * response.error_estimate + 1e-12, 1e-2) * moments_of(response).fluctuation.norm
     indices[std <= noise] = np.nan
     for j, dashes in zip(_ranked(response, _MOST_CURVES), ("-", "--", "-.", ":"), strict=False):
         ax.plot(x, indices[:, j], linestyle=dashes, label=response.names[j])

@@ -13,6 +13,7 @@ from cfc.formulas.tree import Jet
 from cfc.problem import differences
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, along, show_point
+from cfc.problem.intent import warn_if_of_time
 from cfc.sampling import FIXED, Use
 
 _STEPS = [2.0**-k for k in range(7, 24, 2)]
@@ -48,6 +49,7 @@ class PythonField(Field):
         self.domain, self.widths = domain, domain.widths
         # With as many points as axes, a function that reads x[0] for x[:, 0] would pass.
         self._probes = probes + (domain.space_dim == probes)
+        warn_if_of_time(name, function.value)
         values = self._called(function.value, self._probe, ())
         self.complex, self.precision = np.iscomplexobj(values), precision_of(values)
         if order:

@@ -125,10 +125,20 @@ class _FaceReader:
         return field
 
     def _warn_if_across(self, face: Face, name: str, grid: Grid, field: Field) -> None:
-        """A grid with as many axes as its one face was most likely meant to lie in it."""
+        """A grid with as many axes as its one face was most likely meant to lie in it.
+
+        One of which a single face reads a single node was most likely meant as a series in time.
+        """
         kept = len(field.axes) if isinstance(field, Interpolant) else 0
-        named = name.count(".") > 1 and not name.startswith("boundary.default")
-        if named and kept < np.ndim(grid.values) == self.domain.space_dim - 1:
+        in_face = kept < np.ndim(grid.values) == self.domain.space_dim - 1
+        if not kept and np.size(grid.values) > 1 and f".{face}." in name and not in_face:
+            warn(
+                f"{name}: its grid runs along x{face.axis + 1}, so the face reads one node of it, "
+                "which is constant in time. For a series in time, write a formula in t, with "
+                "where(...) for its pieces. For a constant, give the number.",
+                InputWarning,
+            )
+        if in_face and name.count(".") > 1 and not name.startswith("boundary.default"):
             warn(
                 f"{name}: one axis of its grid is x{face.axis + 1}, so only its values at the face "
                 f"{face} are used. If the whole grid lies in that face, correct axes.",

@@ -46,6 +46,14 @@ def landmarks(tree: Node, domain: Domain) -> dict[int, Landmarks]:
     return {axis: line.found() for axis, line in lines.items() if line.breaks or line.peaks}
 
 
+def breaks_across_axes(node: Node) -> bool:
+    """Say whether a formula has a jump or a kink along a line or a surface that is oblique."""
+    if len(node.axes) < 2:
+        return False
+    is_broken = isinstance(node, Call) and node.function in _STAIRS + _CORNERS
+    return is_broken or any(map(breaks_across_axes, node.children))
+
+
 def _of_one_variable(node: Node) -> Iterator[Node]:
     """Yield the largest parts that have one variable, and may be steep."""
     if len(node.axes) > 1:
@@ -100,7 +108,10 @@ class _Scan:
         crossings = _changes(level, np.union1d(x, turns))
         own = np.union1d(turns, crossings)
         if is_broken:
-            self.breaks += crossings[:, 1].tolist()
+            # Where the operand is exactly at a level, that is the break.
+            values = operand.value(crossings[:, :1])
+            is_at_level = values == (np.floor(values) if function in _STAIRS else 0)
+            self.breaks += np.where(is_at_level, *crossings.T).tolist()
         else:
             own = own[self._are_narrow(node, own)]
             self.peaks += own.tolist()
@@ -129,7 +140,10 @@ def _may_be_narrow(node: Node, operand: Node, x: Floats) -> bool:
 
 
 def _changes(state: Callable[[Floats], Values], x: Floats) -> Floats:
-    """Return rows of two neighbouring floats between which a state changes, given its samples."""
+    """Return rows of two neighbouring floats between which a state changes, given its samples.
+
+    Near 0, where floats are far denser, they are as near as those elsewhere.
+    """
     rows, pairs = x[None], np.empty((0, 2))
     for _ in range(_SECTIONS):  # so many cuts into so many sections reach rounding
         states = np.nan_to_num(state(rows.reshape(-1, 1)).real).reshape(rows.shape)

@@ -20,12 +20,14 @@ from cfc.problem.arguments import (
     checked_parameters,
 )
 from cfc.problem.boundary import Face, Written, written_conditions
+from cfc.problem.callables import PythonField
 from cfc.problem.checks import MeanError
 from cfc.problem.data import DataForcing, Measurements, grid_on_box
 from cfc.problem.equation import Equation
 from cfc.problem.faces import conditions_of
-from cfc.problem.fields import Field
+from cfc.problem.fields import Field, Formula
 from cfc.problem.gradients import Gradient
+from cfc.problem.intent import warn_if_at_a_point
 from cfc.problem.intervals import checked_ends, widths_between
 from cfc.problem.pixels import Pixels, pixels_refusal
 from cfc.problem.variables import (
@@ -192,13 +194,13 @@ class Statement:
     def start(self, initial: Scalar) -> Field:
         """Return a function of space, in whose formula t is 0."""
         maker = replace(self.maker, parameters={TIME: 0.0, **self.maker.parameters})
-        return maker.field("initial", initial, 0)
+        return _source_field(maker, "initial", initial)
 
     def _source(self, maker: FieldMaker) -> Field | DataForcing | None:
         if self.exact is not None:
             return maker.field("exact", self.exact, 2)
         if not isinstance(self.forcing, Measurements):
-            return None if self.forcing is None else maker.field("forcing", self.forcing, 0)
+            return None if self.forcing is None else _source_field(maker, "forcing", self.forcing)
         data = DataForcing(self.forcing, self.maker.domain)
         if not maker.domain.variables:
             return data
@@ -208,6 +210,13 @@ class Statement:
                 "parameters. Interpolate them onto a grid, and give that."
             )
         return data.interpolant
+
+
+def _source_field(maker: FieldMaker, name: str, given: Scalar) -> Field:
+    field = maker.field(name, given, 0)
+    if isinstance(field, Formula | PythonField):
+        warn_if_at_a_point(field, maker.domain)
+    return field
 
 
 def statement_of(problem: Problem) -> Statement:

@@ -106,7 +106,8 @@ def _by_train(
 ) -> Solution:
     size = volume(equation.domain.widths)
     rho = solver.solve_form(form, equation.homogeneous(), Goal.of_quantity(tolerance, progress))
-    return replace(rho, _expansion=rho._expansion.scaled(1 / size))
+    details = {**rho.details, "density": 1.0}
+    return replace(rho, _expansion=rho._expansion.scaled(1 / size), details=details)
 
 
 def _by_series(request: Request, progress: Progress) -> Solution:

@@ -2,12 +2,16 @@
 
 from cfc.quantities.history import History
 from cfc.quantities.response import Response
+from cfc.solution.integrals import volume
 from cfc.solution.result import Solution, size_of
 
 
 def of_snapshot(u: Solution) -> dict[str, float]:
     """Return the root mean square, and the real part of the integral."""
-    return {"norm": u._expansion.norm, "integral": float(u.integral().real)}
+    return {
+        "norm": u._expansion.norm,
+        "integral": float((u._expansion.mean * volume(u.period)).real),
+    }
 
 
 def of_response(response: Response) -> dict[str, float]:

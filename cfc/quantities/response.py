@@ -1,7 +1,7 @@
 """What `propagate` returns: one train in space and the parameters, and its statistics."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -15,9 +15,9 @@ from cfc.accuracy.outcome import Status
 from cfc.arrays import Floats, entries_in
 from cfc.axes.normal import NORMAL
 from cfc.errors import ConvergenceWarning, InputError, brief, suggestion, warn
-from cfc.expansions.moments import Moments
+from cfc.expansions.moments import LEAST_DEVIATION, Moments
 from cfc.expansions.train import Train
-from cfc.solution.pointwise import PointErrors, surprising
+from cfc.solution.pointwise import PointErrors, surprising, warn_if_doubtful, warn_of_number
 from cfc.solution.result import Contents, Solution, domain_of, solution_contents
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Response:
 
     def _in_space(self, u: Train, estimate: float) -> Solution:
         whole, own = self._whole, slice(self._moments.dim)
-        details = {**whole.details, "rank": tt.rank(u.cores)}
+        details = {**whole.details, "rank": tt.rank(u.cores), "parameters": len(self.names)}
         details["degree"] = max(core.shape[1] for core in u.cores) - 1
         cell = replace(whole, period=whole.period[own], origin=whole.origin[own], _expansion=u)
         cell = replace(cell, error=None, removed_mean=None, _fluxes=None)
@@ -75,12 +75,54 @@ class Response:
     def mean(self) -> Solution:
         """The mean over the parameters."""
         fluxes = self._whole._fluxes
-        own = None if fluxes is None else fluxes[: self._moments.dim]
+        own = None if fluxes is None else fluxes.leading(self._moments.dim)
         return replace(self._in_space(self._moments.mean, self.error_estimate), _fluxes=own)
 
+    @cached_property
+    def _errors(self) -> PointErrors:
+        """Those of the solution less its mean, relative to that."""
+        u, w, details = self._moments.u, self._moments.fluctuation, self._whole.details
+        growth = ratio(u.norm, w.norm)
+        estimate = self.error_estimate * max(LEAST_DEVIATION * growth, 1.0)
+        return PointErrors(w, estimate, details["rank_error"] * growth)
+
+    def _with_errors(
+        self, statistic: Callable[[Moments], Floats], least: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return a statistic, its relative errors, and the sizes to which those are relative."""
+        values, dim = statistic(self._moments), self._moments.dim
+        scales = np.maximum(values, least)
+        if not self._moments.varies:
+            return values, np.zeros_like(values), scales
+        rows = self._errors.of_figures(lambda w: statistic(Moments(w, dim)), values, scales)
+        return values, np.hypot(*rows), scales
+
+    def _std(self, points: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        unit = domain_of(self.mean).checked_unit("points", points)
+        return self._with_errors(lambda own: own.std(unit), self._moments.fluctuation.norm)
+
+    def _sobol(self, points: ArrayLike | None) -> tuple[Floats, Floats, Floats]:
+        if points is None:
+            return self._with_errors(Moments.overall_sobol, 1.0)
+        unit = domain_of(self.mean).checked_unit("points", points)
+        return self._with_errors(lambda own: own.sobol(unit), 1.0)
+
     def std(self, points: ArrayLike) -> Floats:
-        """Return the standard deviation at points of shape (k, dim), with the shape (k,)."""
-        return self._moments.std(domain_of(self.mean).checked_unit("points", points))
+        """Return the standard deviation at points of shape (k, dim), with the shape (k,).
+
+        Like `sobol`, it warns where it is far less certain than the tolerance suggests.
+        """
+        values, errors, scales = self._std(points)
+        errors = errors * scales / np.maximum(scales, LEAST_DEVIATION * self._moments.u.norm or 1.0)
+        warn_if_doubtful(
+            "deviation", errors, self._whole._level, "See std_error, or lower the tolerance."
+        )
+        return values
+
+    def std_error(self, points: ArrayLike) -> Floats:
+        """Return the likely absolute errors of `std`."""
+        _, errors, scales = self._std(points)
+        return errors * scales
 
     def sobol(self, points: ArrayLike | None = None) -> Floats:
         """Return the total Sobol indices at points of shape (k, dim), with one column a parameter.
@@ -88,9 +130,17 @@ class Response:
         Each is the share of the variance that involves that parameter, and is 0 where there is no
         variance. Without points, it is one row of shares of the variance integrated over space.
         """
+        values, errors, _ = self._sobol(points)
+        remedy = "The variance is too small to be shared out that well. See sobol_error."
         if points is None:
-            return self._moments.overall_sobol()
-        return self._moments.sobol(domain_of(self.mean).checked_unit("points", points))
+            warn_of_number("A Sobol index", errors.max(), 1.0, self._whole._level, remedy)
+        else:
+            warn_if_doubtful("Sobol index", errors.max(axis=1), self._whole._level, remedy)
+        return values
+
+    def sobol_error(self, points: ArrayLike | None = None) -> Floats:
+        """Return the likely absolute errors of `sobol`, with its shape."""
+        return np.minimum(self._sobol(points)[1], 1.0)
 
     def given(self, values: Mapping[str, ArrayLike]) -> Solution:
         """Return the solution for values such as {"k": 0.2, "xi": [0.1, -0.4]}.
@@ -108,7 +158,7 @@ class Response:
             cruder = Moments(replace(u, cores=copy), dim).at(tables)
             change = ratio(tt.distance(own.cores, cruder.cores), own.norm)
             estimate = max(estimate, change * min(ratio(error, distance), 1.0))
-        if estimate > surprising(max(self.error_estimate, details["tolerance"])):
+        if estimate > surprising(self._whole._level):
             warn(
                 f"For these values the solution may be off by {estimate:.0e}: they are unlikely, "
                 "or make it small. Solve with them under parameters.",
@@ -168,6 +218,11 @@ def _one_by_one(values: Mapping[str, ArrayLike], names: tuple[str, ...]) -> Floa
     if missing := [name for name in names if name not in found]:
         raise InputError(f"values: {missing[0]} has none. Give one for every uncertain parameter.")
     return np.array([found[name] for name in names], float)
+
+
+def moments_of(response: Response) -> Moments:
+    """Return the statistics in the unit cell, which give no warnings."""
+    return response._moments
 
 
 def response_contents(result: Response) -> Contents:

@@ -1,11 +1,12 @@
-"""The error of a train at single points, from what cruder copies of it lose there.
+"""The error of a number that is taken from a train, from what cruder copies of it lose of that.
 
-In many variables a small L2 error says little at a special point, such as the centre of a box.
-There the error falls like a lower power of the L2 error. The distance to a cruder copy, at the
-point and in L2, shows that power, and so what the train itself still lacks. One copy has lower
-degrees, and one has lower ranks.
+In many variables a small L2 error says little at a special point, such as the centre of a box, or
+of the integral over a small region. There the error falls like a lower power of the L2 error. The
+distance to a cruder copy, in that number and in L2, shows that power, and so what the train itself
+still lacks. One copy has lower degrees, and one has lower ranks.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,6 +23,8 @@ _SLOWEST = 0.9
 """The train is taken to have at most this part of a copy's error."""
 _SURPRISE = 1000
 """A value whose error is this many times the L2 error, or its square root, earns a warning."""
+_LEAST_LEVEL = 1e-8
+"""A more accurate solution does not make a flux or an integral of five digits doubtful."""
 
 
 def surprising(level: float) -> float:
@@ -50,26 +53,41 @@ class PointErrors:
         return np.asarray(np.maximum(np.abs(values), self.u.norm or 1.0))
 
     def relative(self, points: Floats, values: Values) -> Floats:
-        """Return the likely errors from the degrees and from the ranks, in two rows."""
-        errors = np.outer([self.estimate, 0.0], np.ones(len(points)))
+        """Return the likely errors at points, from the degrees and from the ranks, in two rows."""
+        return self.of_figures(lambda u: u(points), values, self.scales(values))
+
+    def of_figures(
+        self, figures: Callable[[Train], Values], values: Values, scales: Floats | float
+    ) -> Floats:
+        """Return those two rows for any figures, given their values for the train itself."""
+        errors = np.multiply.outer([self.estimate, 0.0], np.ones(values.shape))
         if not self.u.norm or not np.isfinite(self.estimate):
             return errors
         for row, (copy, distance, own) in zip(errors, self.copies, strict=True):
-            changes = np.abs(values - replace(self.u, cores=copy)(points)) / self.scales(values)
+            changes = np.abs(values - figures(replace(self.u, cores=copy))) / scales
             overall = np.clip(distance + own, EPSILON, 0.5)
             powers = np.clip(np.log(np.maximum(changes, EPSILON)) / np.log(overall), 0.0, 1.0)
             left = np.minimum((max(own, EPSILON) / overall) ** powers, _SLOWEST)
             np.hypot(row, changes * left / (1 - left), out=row)
         return errors
 
-    def warn_if_doubtful(self, points: Floats, values: Values, tolerance: float) -> None:
-        """Warn of values that are far less certain than the tolerance suggests."""
-        errors, level = np.hypot(*self.relative(points, values)), max(self.estimate, tolerance)
-        count = np.count_nonzero(errors > surprising(level))
-        if count:
-            warn(
-                f"The value at point {errors.argmax() + 1} may be off by {errors.max():.0e} of its "
-                f"size, though the L2 error is within {level:.0e}. Such doubt affects {count:,} of "
-                f"{len(values):,} points. See error_at, or give the points to solve as `at`.",
-                ConvergenceWarning,
-            )
+
+def warn_if_doubtful(what: str, errors: Floats, level: float, remedy: str) -> None:
+    """Warn of figures at points whose relative errors are far above the L2 error `level`."""
+    if count := np.count_nonzero(errors > surprising(level)):
+        warn(
+            f"The {what} at point {errors.argmax() + 1} may be off by {errors.max():.0e} of its "
+            f"size, though the L2 error is within {level:.0e}. Such doubt affects {count:,} of "
+            f"{len(errors):,} points. {remedy}",
+            ConvergenceWarning,
+        )
+
+
+def warn_of_number(what: str, error: float, scale: float, level: float, remedy: str) -> None:
+    """Warn of one number whose error is far above the L2 error `level`, beside its usual size."""
+    if error > surprising(level := max(level, _LEAST_LEVEL)) * scale:
+        warn(
+            f"{what} may be off by {error:.1e}, though the L2 error is within {level:.0e}. "
+            f"{remedy}",
+            ConvergenceWarning,
+        )

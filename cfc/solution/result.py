@@ -18,20 +18,40 @@ from cfc.expansions.compression import as_train
 from cfc.expansions.series import Series
 from cfc.expansions.train import Train
 from cfc.problem.arguments import Scalar
-from cfc.problem.boundary import named_faces
+from cfc.problem.boundary import Face, named_faces
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
-from cfc.solution.pointwise import PointErrors
+from cfc.solution.pointwise import PointErrors, warn_if_doubtful, warn_of_number
 from cfc.solution.slices import distinct_axes, grid_axes, held_point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from cfc.solution.integrals import Average
     from cfc.storage.container import Stored
 
 _SHARES_ACCURACY = 1e-8
 _PLAIN_FIELDS = slice(4, -1)
 """These fields of a solution are stored as JSON, and the others as arrays."""
+_NOT_BY_SOLVE = {"time", "eigenvalue", "parameters", "density"}
+"""Details of functions whose computation takes no points as `at`."""
+
+
+class Fluxes(NamedTuple):
+    """The mean of (a grad u) . n over each face, as [axis, side]. Older files have no more."""
+
+    means: Values
+    errors: Floats | None = None
+    scales: Floats | None = None
+    """The usual size of a flux there, beside which its error is judged."""
+
+    def leading(self, count: int) -> "Fluxes":
+        """Return those of the first axes."""
+        means, *others = self
+        return Fluxes(means[:count], *(own if own is None else own[:count] for own in others))
+
+
+_FLUX_ARRAYS = "fluxes", "flux_errors", "flux_scales"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,8 +104,7 @@ class Solution:
     error_estimate: float
     error: float | None
     details: Mapping[str, float]
-    _fluxes: Values | None = None
-    """The mean of (a grad u) . n over each face, as [axis, side]."""
+    _fluxes: Fluxes | None = None
 
     @property
     def dim(self) -> int:
@@ -124,7 +143,10 @@ class Solution:
         """
         values = self._expansion(points := self._unit(x))
         if self._point_errors is not None:
-            self._point_errors.warn_if_doubtful(points, values, self.details.get("tolerance", 0.0))
+            errors = np.hypot(*self._point_errors.relative(points, values))
+            by_solve = _NOT_BY_SOLVE.isdisjoint(self.details)
+            remedy = "give the points to solve as `at`" if by_solve else "lower the tolerance"
+            warn_if_doubtful("value", errors, self._level, f"See error_at, or {remedy}.")
         return values
 
     def error_at(self, x: ArrayLike) -> Floats:
@@ -138,6 +160,11 @@ class Solution:
         values = model.u(points)
         return np.asarray(np.hypot(*model.relative(points, values)) * model.scales(values))
 
+    @property
+    def _level(self) -> float:
+        """The relative error that a user expects of any number."""
+        return max(self.error_estimate, self.details.get("tolerance", 0.0))
+
     @cached_property
     def _point_errors(self) -> PointErrors | None:
         if not isinstance(self._expansion, Train):
@@ -149,8 +176,27 @@ class Solution:
         """Return the integral of (a grad u) . n over a face such as "x1+", with n outward.
 
         "x1" gives the sum over both ends. Where values disagree at an edge, the true flux through
-        both its faces is infinite, and this one grows with the degree.
+        both its faces is infinite, and this one grows with the degree. It warns if the flux is far
+        less certain than the tolerance suggests.
         """
+        faces, area = self._faces(face)
+        assert self._fluxes is not None
+        flux: complex = area * sum(self._fluxes.means[own].item() for own in faces)
+        if (scales := self._fluxes.scales) is not None:
+            remedy = "Lower the tolerance, unless values disagree at an edge, where it is infinite."
+            what, scale = f"The flux through {face}, {flux:.3g},", area * scales[faces[0]]
+            warn_of_number(what, self.flux_error(face), scale, self._level, remedy)
+        return flux
+
+    def flux_error(self, face: str) -> float:
+        """Return the likely absolute error of `flux`. It is NaN if an older file lacks it."""
+        faces, area = self._faces(face)
+        assert self._fluxes is not None
+        errors = self._fluxes.errors
+        return np.nan if errors is None else float(area * sum(errors[own] for own in faces))
+
+    def _faces(self, face: str) -> tuple[list[Face], float]:
+        """Return the faces of a name that have fluxes, and the area of each."""
         from cfc.solution import integrals
 
         faces = named_faces("face", face, self.dim)
@@ -162,8 +208,7 @@ class Solution:
                 "face: only the final result of the solver train has fluxes. Solve with that, or "
                 "integrate `gradient` over the face."
             )
-        mean: complex = sum(self._fluxes[own].item() for own in faces)
-        return mean * integrals.volume(np.delete(self.period, axis))
+        return list(faces), integrals.volume(np.delete(self.period, axis))
 
     def gradient(self, x: ArrayLike) -> Values:
         """Return the gradient at points of shape (k, dim), with that shape."""
@@ -220,14 +265,30 @@ class Solution:
     def integral(self, weight: Scalar | None = None) -> complex:
         """Return the integral over the cell, of u or of u times a weight such as "cos(x1)".
 
-        The weight is a formula, a function or a `Grid`. It need not be periodic.
+        The weight is a formula, a function or a `Grid`. It need not be periodic, and may be a
+        region such as "x1 + x2 < 1". It warns if the result is far less certain than the tolerance
+        suggests.
         """
         from cfc.solution import integrals
 
-        size = integrals.volume(self.period)
-        if weight is None:
-            return size * self._expansion.mean
-        return size * integrals.weighted_mean(self._expansion, weight, domain_of(self))
+        size, mean = integrals.volume(self.period), self._mean(weight)
+        integrals.warn_if_in_doubt(mean, size, self._level)
+        return size * mean.value
+
+    def integral_error(self, weight: Scalar | None = None) -> float:
+        """Return the likely absolute error of `integral`, from those of u and of the quadrature."""
+        from cfc.solution import integrals
+
+        mean = self._mean(weight)
+        return np.inf if mean.is_empty else integrals.volume(self.period) * mean.error
+
+    def _mean(self, weight: Scalar | None) -> "Average":
+        from cfc.solution import integrals
+
+        errors = self._point_errors or float(self.error_estimate)
+        return integrals.weighted_mean(
+            self._expansion, weight, domain_of(self), self._level, errors
+        )
 
     def marginal(self, axes: int | Sequence[int]) -> "Solution":
         """Integrate out all variables but these, which count from 0 and keep the order given."""
@@ -381,7 +442,8 @@ def solution_contents(u: Solution, prefix: str = "") -> Contents:
     if u.removed_mean is not None:
         arrays.append(("removed_mean", np.array(u.removed_mean)))
     if u._fluxes is not None:
-        arrays.append(("fluxes", u._fluxes))
+        named = zip(_FLUX_ARRAYS, u._fluxes, strict=True)
+        arrays += [(name, array) for name, array in named if array is not None]
     return record, [(prefix + name, array) for name, array in arrays]
 
 
@@ -406,6 +468,7 @@ def stored_solution(stored: "Stored", record: dict[str, Any], prefix: str = "") 
     plain["status"] = Status(plain["status"])
     origin = own["origin"] if "origin" in own else np.zeros_like(period)
     mean = own["removed_mean"].item() if "removed_mean" in own else None
-    plain["_fluxes"] = own["fluxes"] if "fluxes" in own else None  # noqa: SIM401
+    fluxes = [own[name] for name in _FLUX_ARRAYS if name in own]
+    plain["_fluxes"] = Fluxes(*fluxes) if fluxes else None
     expansion = stored_train(own) if "cores" in own else stored_series(own)
     return Solution(expansion, period, origin, mean, **plain)

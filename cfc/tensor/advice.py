@@ -6,6 +6,7 @@ from cfc.accuracy.outcome import Cause, Termination
 from cfc.bases.base import Role
 from cfc.tensor.adapt import Step, T, algebraic
 from cfc.tensor.form import Form
+from cfc.tensor.rare_values import RareValues
 
 
 def cause_of(
@@ -36,6 +37,20 @@ def cause_of(
         case _:
             return Cause(termination or Termination.STAGNATION)
     return Cause(termination, advice)
+
+
+def on_divergence(rare: RareValues, form: Form) -> str:
+    """Say at which values of the parameters the solution is unbounded."""
+    domain, values = form.domain, []
+    for k in rare.axes:
+        axis, t = int(form.axes[k]), round(rare.point[k - form.space_axes], 10)
+        value = domain.origin[axis] + domain.widths[axis] * t
+        values.append(f"{domain.variables[axis - domain.space_dim]} = {value:.6g}")
+    return (
+        f"At {', '.join(values)}, no reaction or transfer holds the mean of u, and the sources do "
+        "not balance. So u grows without bound near there, and has no deviation. Keep the law away "
+        "from that value, or balance the sources."
+    )
 
 
 def _on_resolution(steps: Sequence[Step[T]], form: Form, power: int) -> str:

@@ -86,6 +86,12 @@ class Discretisation:
             trains.append(tt.scaled(self.penalised, self.mean_field.penalty * self.form.mean))
         return trains
 
+    @property
+    def load(self) -> tt.Cores:
+        """The right-hand side as one train."""
+        load = list(tt.added(*self.tested_loads or [tt.scaled(self.constant, 0.0)]))
+        return load if self.form.real else tt.scaled(load, 1 + 0j)
+
     def coordinates(self, coefficients: tt.Cores) -> tt.Cores:
         """Project a train of coefficients, of no higher degrees, along the axes that it has."""
         pairs = zip(self.spaces, coefficients, strict=False)

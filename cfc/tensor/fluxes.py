@@ -3,17 +3,43 @@
 Where a flux is given, that is the data less the transfer times u. Where a value is given, it is the
 residual of the weak form for a test function that is 1 on that face and 0 on the opposite one. That
 converges as the energy does, where a derivative at the face may not converge at all.
+
+Its error comes from its change since the round before, and is at least a few times the L2 error.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import accumulate
 
 import numpy as np
 
 from cfc import tt
+from cfc.accuracy.assessment import ratio
 from cfc.arrays import Floats, Values
+from cfc.solution.result import Fluxes
 from cfc.tensor.discretisation import Discretisation
+from cfc.tensor.estimate import SAFETY
 from cfc.tt.pieces import Piece
+
+_LEAST_RATIO = 5.0
+"""Of the relative error of a flux to the estimate in L2."""
+_SLOWEST = 0.75
+"""A round is taken to leave at most this part of the error."""
+
+
+def with_errors(
+    new: Values, old: Values, errors: tuple[float, float], least: Floats, areas: Floats
+) -> Fluxes:
+    """Return the last round's fluxes, given those before, and the L2 errors of both rounds.
+
+    A flux is judged beside the largest through any face, and at least beside a `least` one.
+    """
+    scales = np.maximum(np.abs(new * areas).max() / areas, least) * np.ones(new.shape)
+    # The energy's error falls at least like the root of that in L2.
+    left = min(math.sqrt(ratio(*errors)), _SLOWEST) if math.isfinite(errors[1]) else _SLOWEST
+    by_change = SAFETY * np.abs(new - old) * left / (1 - left)
+    by_estimate = _LEAST_RATIO * errors[0] * np.where(scales, scales, 1.0)
+    return Fluxes(new, np.hypot(by_change, by_estimate), scales)
 
 
 def mean_fluxes(problem: Discretisation, coefficients: tt.Cores) -> Values:
@@ -44,7 +70,9 @@ def mean_fluxes(problem: Discretisation, coefficients: tt.Cores) -> Values:
             for j, core in enumerate(cores, first):
                 carried = np.einsum("ac,aqb,cqd->bd", carried, core, trials[j][:, 0], optimize=True)
             result[k, face.side] -= carried[0] @ rights[first + len(cores)]
-    return np.asarray(result * np.array([[basis.scale] for basis in problem.bases]))
+    whole = np.zeros((problem.form.domain.dim, 2), result.dtype)
+    whole[problem.form.axes] = result * np.array([[basis.scale] for basis in problem.bases])
+    return whole
 
 
 def _mean(g: Piece, ones: Sequence[Floats]) -> complex:

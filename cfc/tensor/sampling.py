@@ -16,7 +16,7 @@ from cfc.arrays import EPSILON, Floats, Values
 from cfc.bases.base import Basis
 from cfc.problem.boundary import Face
 from cfc.problem.terms import Term
-from cfc.tensor.data_errors import DataError, aliasing_of, larger
+from cfc.tensor.data_errors import Aliasing, DataError, aliasing_of, larger
 from cfc.tensor.form import Form
 from cfc.trains.functions import FEW_AXES, Approximation, ProductNodes
 from cfc.trains.integrands import Integrand
@@ -80,7 +80,9 @@ class Sampler:
             return Term(self._diffusion(c, test), test, trial)
         # Its term has the size of c times a wavenumber for each derivative.
         unit = math.prod(np.pi / self.bases[own[0]].scale for own in (test, trial) if own)
-        return Term(self._coefficient(c, self.nodes, home, unit), test, trial)
+        return Term(
+            self._coefficient(c, self.nodes, home, unit, () if test else trial), test, trial
+        )
 
     def transfer(self, function: Integrand, face: Face) -> Piece:
         """Return a face's transfer, as a mass at that end's nodes."""
@@ -95,37 +97,53 @@ class Sampler:
         errors = missed.over(missed.means)
         if len(a.axes) <= FEW_AXES and not self.form.degenerate:
             errors = {k: error * (along != (k,)) for k, error in errors.items()}
-            resistance = self._resistance(a, along)
-            own = self.nodes.approximation(resistance, self.accuracy)
-            missed = aliasing_of(resistance, own, self.nodes, self.bases, self.form.domain)
+            resistance = a._replace(values=lambda x: 1 / a.values(x), tree=None)
+            missed = self._missed(self._faded(resistance, along))
             errors = larger(errors, missed.over(missed.means))
         self.diffusion_contrast = max(self.diffusion_contrast, train.contrast)
         self._note(a, train, errors)
         return train.piece
 
-    def _resistance(self, a: Integrand, along: tuple[int, ...]) -> Integrand:
-        """Return 1 / a, faded out towards the insulated faces, beside which no flux meets it."""
+    def _faded(self, function: Integrand, along: tuple[int, ...]) -> Integrand:
+        """Fade a function out towards the insulated ends of some axes, where u has no slope."""
         form, domain = self.form, self.form.domain
         insulated = [
             (face, self.bases[k].size // _FADE + 1)
             for face, own in form.faces.items()
-            if not any(own) and face.axis in a.axes and (k := form.place[face.axis]) in along
+            if not any(own) and face.axis in function.axes and (k := form.place[face.axis]) in along
         ]
 
         def values(x: Floats) -> Values:
-            result, t = 1 / a.values(x), domain.unit(x)
+            result, t = function.values(x), domain.unit(x)
             for (axis, side), power in insulated:
                 result = result * (1 - (t[:, axis] if side else 1 - t[:, axis]) ** power) ** 2
             return np.asarray(result)
 
-        return a._replace(values=values, tree=None)
+        return function._replace(values=values, tree=None) if insulated else function
 
-    def _coefficient(self, c: Integrand, nodes: ProductNodes, home: int, unit: float) -> Piece:
-        """Sample one whose term has the size c `unit`. Values below the diffusion count little."""
+    def _missed(self, function: Integrand) -> Aliasing:
+        train = self.nodes.approximation(function, self.accuracy)
+        return aliasing_of(function, train, self.nodes, self.bases, self.form.domain)
+
+    def _coefficient(
+        self,
+        c: Integrand,
+        nodes: ProductNodes,
+        home: int,
+        unit: float,
+        slopes: tuple[int, ...] = (),
+    ) -> Piece:
+        """Sample one whose term has the size c `unit`, and multiplies the `slopes` along some axes.
+
+        Values below the diffusion's count little.
+        """
         if not len(c.axes):
             return self.train(c, nodes, home=home)
         train = nodes.approximation(c, self.accuracy, home, self.form.diffusion_rate / unit)
-        missed = aliasing_of(c, train, nodes, self.bases, self.form.domain)
+        if len(c.axes) <= FEW_AXES and (faded := self._faded(c, slopes)) is not c:
+            missed = self._missed(faded)
+        else:
+            missed = aliasing_of(c, train, nodes, self.bases, self.form.domain)
         self._note(c, train, missed.over(missed.means), rate=unit * max(missed.means.values()))
         return train.piece
 

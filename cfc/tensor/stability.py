@@ -54,6 +54,10 @@ def stability(problem: Discretisation, cancels: bool) -> Stability:
         core = spread * rng.standard_normal(basis.size) / (1 + np.arange(basis.size))
         u.append((basis.constant + core * (1 - basis.constant))[None, :, None])
     u = problem.coordinates(u)
+    if problem.form.mean:  # the errors of a density lie where it does
+        for k, (space, one) in enumerate(zip(problem.spaces, problem.ones, strict=True)):
+            density = space.values @ problem.penalised[k].ravel() / one
+            u[k] = space.values.T @ (density[:, None] * (space.values @ u[k]))
     for accuracy in (_ROUGH, _ROUGH**3):  # with a strong drift, rough truncation can stop a solve
         solved = tt.solve(problem.operator, u, accuracy, problem.max_rank, reduction=_THOROUGH)
         if not (failed := solved.error > 10 * _ROUGH and not solved.rank_limit):

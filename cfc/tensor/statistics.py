@@ -12,7 +12,7 @@ from cfc import tt
 from cfc.accuracy.assessment import ratio
 from cfc.arrays import rms
 from cfc.bases.base import Basis
-from cfc.expansions.moments import Moments
+from cfc.expansions.moments import LEAST_DEVIATION, Moments
 from cfc.expansions.train import Train
 from cfc.sampling import FIXED, Use
 from cfc.solvers.refinement import NEAR_ROUNDING
@@ -20,8 +20,6 @@ from cfc.tensor.estimate import Errors
 from cfc.tensor.form import Form
 
 _POINTS = 1024
-_LEAST_DEVIATION = 1e-6
-"""The error of a deviation below this part of u is relative to that part."""
 _SQUARE = 10.0
 """The margin on that square, for a spectrum that has yet to reach its peak."""
 _SEEN = 0.25
@@ -36,7 +34,7 @@ class Statistics:
         self.moments = moments = Moments(Train(cores, basis), form.space_axes)
         self.noise = measured.by_accuracy * moments.u.norm
         size, mean = moments.u.norm or 1.0, moments.mean.norm
-        least = min(max(_LEAST_DEVIATION, NEAR_ROUNDING / tolerance), 1.0)
+        least = min(max(LEAST_DEVIATION, NEAR_ROUNDING / tolerance), 1.0)
         vanishes = mean <= max(tolerance * size, self.noise)
         self.scales = size if vanishes else mean, max(moments.fluctuation.norm, least * size)
 

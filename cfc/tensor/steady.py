@@ -13,10 +13,12 @@ from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Cause, Outcome, Termination
 from cfc.arrays import norm
 from cfc.errors import InputError
+from cfc.expansions.moments import LEAST_DEVIATION
 from cfc.expansions.train import Train
 from cfc.problem import checks
 from cfc.problem.equation import Equation
 from cfc.solution.result import (
+    Fluxes,
     Solution,
     TrainRecovery,
     measure,
@@ -25,15 +27,16 @@ from cfc.solution.result import (
     with_status,
 )
 from cfc.solvers.base import Goal
-from cfc.solvers.refinement import NEAR_ROUNDING
+from cfc.solvers.refinement import GAIN, NEAR_ROUNDING
 from cfc.tensor import estimate, stability
 from cfc.tensor.adapt import GROWTH, Resolution, Step, adapt, calibration
-from cfc.tensor.advice import cause_of
+from cfc.tensor.advice import cause_of, on_divergence
 from cfc.tensor.discretisation import DATA_SHARE, Discretisation, discretise
 from cfc.tensor.estimate import SAFETY, Errors
-from cfc.tensor.fluxes import mean_fluxes
+from cfc.tensor.fluxes import mean_fluxes, with_errors
 from cfc.tensor.form import Form
 from cfc.tensor.fresh_points import FreshPoints, Inspection
+from cfc.tensor.rare_values import RareValues, rare_values
 from cfc.tensor.statistics import Statistics
 
 AMPLIFIED = 1e-9
@@ -67,6 +70,7 @@ class DiscreteSolution(NamedTuple):
     statistics: Statistics | None
     calibrated: Errors
     """What the witnesses of every round show. The others are heard in `Steady._checked`."""
+    rare: RareValues | None
     solution: Solution | None = None
     gap: float | None = None
     """The least singular value over the terms that cancel in it, once stability is measured."""
@@ -104,13 +108,20 @@ class Steady:
         self._require_solvable(steps[-1])
         solution = with_status(last.solution, self._outcome(steps, end), self.tolerance)
         if self.equation.boundary and not self.form.mean:
-            own = mean_fluxes(last.problem, last.cores)
-            fluxes = np.zeros((self.equation.dim, 2), own.dtype)
-            fluxes[self.form.axes] = own
-            solution = replace(solution, _fluxes=fluxes)
+            solution = replace(solution, _fluxes=self._fluxes(steps, solution))
         if self.goal.progress is not None:
             self.goal.progress(solution)
         return solution
+
+    def _fluxes(self, steps: Steps, u: Solution) -> Fluxes:
+        old, new = (
+            mean_fluxes(own.result.problem, own.result.cores) for own in (steps[-2:][0], steps[-1])
+        )
+        train, widths = self.form.as_train(steps[-1].result.cores), self.form.domain.widths
+        variation = max(train.plus(-train.mean).norm, LEAST_DEVIATION * train.norm)
+        least = (self.equation.least_diffusion * variation / widths)[:, None]
+        errors = u.error_estimate, steps[-2:][0].result.calibrated.total
+        return with_errors(new, old, errors, least, 1 / widths[:, None])
 
     def _step(self, resolution: Resolution, steps: Steps) -> Step[DiscreteSolution] | Termination:
         if steps and self.goal.progress is not None:
@@ -121,7 +132,7 @@ class Steady:
         problem = discretise(form, bases, DATA_SHARE * accuracy, self.max_rank)
         before = steps[-1].result if steps else None
         cores, removed, solved = _solved(problem, accuracy, before and before.cores)
-        size, statistics = tt.norm(cores), None
+        size, statistics, rare = tt.norm(cores), None, None
         sources = [source.beside(size, problem.mean_field.gain) for source in problem.data_errors]
         measured = Errors.of(bases, tt.spectra(cores), sources, solved.error, solved.rank_limit)
         change = ratio(tt.distance(cores, before.cores), size) if before else 0.0
@@ -130,6 +141,10 @@ class Steady:
             failed = steps and solved.error > max(steps[-1].measured.total, 10 * accuracy)
             if failed and not solved.rank_limit:
                 return Termination.UNVERIFIABLE
+            if rare := rare_values(problem, cores, accuracy):
+                tails = measured.tails.copy()
+                tails[rare.axes] = np.maximum(tails[rare.axes], ratio(rare.error, size))
+                measured = replace(measured, tails=tails)
             statistics = Statistics(form, cores, measured, self.tolerance)
             measured = statistics.with_tails(measured, bases)
             change = (
@@ -141,8 +156,14 @@ class Steady:
         witnesses += [statistics.witness(measured)] if statistics else []
         error = max(own.total for own in witnesses) if steps else math.inf
         parts = estimate.largest(witnesses)
-        result = DiscreteSolution(problem, cores, removed, solved, statistics, parts)
+        result = DiscreteSolution(problem, cores, removed, solved, statistics, parts, rare)
         step = Step(resolution, result, measured, parts, error, change)
+        # An imbalance that the quadrature has made would diverge too, but differ between rounds.
+        if rare and rare.diverges and steps and rare.error > self.tolerance * size:
+            before_rare = steps[-1].result.rare
+            if before_rare and rare.error > GAIN * before_rare.error:
+                checked = self._checked(step, steps, thorough=True)
+                return replace(checked, end=Termination.UNVERIFIABLE)
         # A solution that changes altogether may be running into a resonance.
         thorough = error <= self.tolerance or (change > 0.5 and self._cancelling(problem) > 0)
         if thorough or (steps and self.goal.at is not None):
@@ -171,7 +192,10 @@ class Steady:
         in_doubt = amplification > 1 / _UNRESOLVED and error > _UNRESOLVED
         untried = amplification > _SLOW_MODE and not _withstood([*earlier, step], amplification)
         is_alone = thorough and not earlier  # no second round could be made
-        claimed = math.inf if gap < _SINGULAR or in_doubt or untried or is_alone else error
+        diverges = result.rare is not None and result.rare.diverges and error > self.tolerance
+        claimed = (
+            math.inf if gap < _SINGULAR or in_doubt or untried or is_alone or diverges else error
+        )
         claimed = claimed if bound is None else min(claimed, bound)
         assessment = assessment._replace(error_bound=bound, error_estimate=claimed)
         if bound is not None and bound > self.tolerance and self._outgrows(step, bound):
@@ -247,7 +271,7 @@ class Steady:
     def _require_solvable(self, step: Step[DiscreteSolution]) -> None:
         """Refuse a singular Robin condition, and a forcing and fluxes that do not balance."""
         equation, form, result, measured = self.equation, self.form, step.result, step.measured
-        if step.end == Termination.UNVERIFIABLE and equation.operator.reaction is None:
+        if result.gap is not None and result.gap < _SINGULAR and equation.operator.reaction is None:
             raise InputError(
                 "boundary: a negative transfer cancels the diffusion, so the problem is singular, "
                 "with no solution or many. The condition is (a grad u) . n + transfer u = flux, "
@@ -271,6 +295,10 @@ class Steady:
         assert gap is not None
         if gap < _SINGULAR:
             return Outcome(Cause(Termination.UNVERIFIABLE), math.inf, doubt=_RESONANCE)
+        if last.end and last.result.rare and last.result.rare.diverges:
+            return Outcome(
+                Cause(last.end), math.inf, doubt=on_divergence(last.result.rare, self.form)
+            )
         at_points = last.error > measure(solution)
         if end in (None, Termination.STAGNATION) and last.resolution.accuracy < AMPLIFIED:
             end = Termination.ROUNDING
@@ -296,11 +324,9 @@ def _solved(
 ) -> tuple[tt.Cores, tt.Cores, tt.Solved]:
     """Return the coefficients of u and of the mean that was removed, and the solver's record."""
     form, removed = problem.form, problem.removed
-    rhs = list(tt.added(*problem.tested_loads or [tt.scaled(problem.constant, 0.0)]))
-    rhs = rhs if form.real else tt.scaled(rhs, 1 + 0j)
     start = guess and problem.coordinates(guess)
     solved = tt.solve(
-        problem.operator, rhs, accuracy, problem.max_rank, start, 1.0, problem.contrast
+        problem.operator, problem.load, accuracy, problem.max_rank, start, 1.0, problem.contrast
     )
     u, space = problem.coefficients(solved.cores), form.space_axes
     if form.has_null_space:

@@ -1,14 +1,11 @@
 """Whether trains suit a periodic equation, found at the cost of small trains of its functions."""
 
-import numpy as np
-
 from cfc import tt
 from cfc.tensor.adapt import Resolution
 from cfc.tensor.form import Form
 from cfc.tensor.sampling import Sampler
 from cfc.tensor.solver import MOST_AXES, TensorTrain
-from cfc.trains.functions import FEW_AXES
-from cfc.trains.integrands import Integrand
+from cfc.trains.functions import FEW_AXES, middle_rank
 
 SHORT_SERIES = 5000
 """So many terms cost less than any train does, and show how fast a series converges."""
@@ -22,21 +19,11 @@ def suits_trains(form: Form) -> bool:
     if not FEW_AXES < len(form.axes) <= MOST_AXES:
         return False
     functions = [*form.coefficients, *form.sources]
-    if any(len(f.axes) > FEW_AXES and _middle_rank(f, form) >= _RANK for f in functions):
+    many = (f for f in functions if len(f.axes) > FEW_AXES)
+    if any(middle_rank(f, form.domain, 2 * _RANK, _ACCURACY) >= _RANK for f in many):
         return False
     bases = [basis.resized(_SIZE) for basis in Resolution.first(form, TRIAL.max_degree).bases]
     sampler = Sampler(form, bases, _ACCURACY, _RANK)
     ranks = [tt.rank(sampler.train(function).cores) for function in functions]
     errors = (size for own in sampler.errors for size in (own.at_nodes, *own.aliasing.values()))
     return max(errors, default=0.0) <= _ACCURACY and max(ranks) < _RANK
-
-
-def _middle_rank(function: Integrand, form: Form) -> int:
-    """Return the rank of the values that pair each half of one random point with that of another.
-
-    It costs far less than a cross approximation that fails.
-    """
-    x, axes = form.domain.probe(2 * _RANK), function.axes
-    pairs = np.repeat(x, len(x), axis=0)
-    pairs[:, axes[len(axes) // 2 :]] = np.tile(x[:, axes[len(axes) // 2 :]], (len(x), 1))
-    return int(np.linalg.matrix_rank(function.values(pairs).reshape(len(x), -1), rtol=_ACCURACY))

@@ -17,6 +17,7 @@ from cfc import tt
 from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Integers, Values, blocks, norm, rms
 from cfc.formulas import algebra, structure
 from cfc.formulas.tree import Call, Node, Power, Product, Sum
+from cfc.problem.domain import Domain
 from cfc.problem.fields import Formula
 from cfc.sampling import FIXED, Use
 from cfc.trains.integrands import Integrand
@@ -211,6 +212,17 @@ def _factors(node: Node) -> list[Node]:
             halves = terms[: len(terms) // 2], terms[len(terms) // 2 :]
             return [Call(algebra.add(half), "exp") for half in halves]
     return []
+
+
+def middle_rank(function: Integrand, domain: Domain, count: int, relative: float) -> int:
+    """Return the rank of the values that pair each half of one random point with that of another.
+
+    It costs far less than a cross approximation that fails.
+    """
+    x, later = domain.probe(count), function.axes[len(function.axes) // 2 :]
+    pairs = np.repeat(x, count, axis=0)
+    pairs[:, later] = np.tile(x[:, later], (count, 1))
+    return int(np.linalg.matrix_rank(function.values(pairs).reshape(count, -1), rtol=relative))
 
 
 def is_separated(node: Node) -> bool:

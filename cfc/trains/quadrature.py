@@ -1,66 +1,144 @@
-"""The mean of a train times a function, by Gauss's rule on ever more panels."""
+"""The mean of a train times a weight, with its error.
 
+A weight of low rank is projected on the train's functions. Any other, such as a curved region, is
+integrated at scrambled Sobol points, with a standard error. Those also check a projection, unless
+the formula is made of functions of one variable, in which nothing can hide between the nodes.
+"""
+
+import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from cfc import tt
+from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks, rms
 from cfc.expansions.train import Train
-from cfc.panels import NODES, Panels
 from cfc.problem.domain import Domain
-from cfc.trains.functions import ProductNodes
+from cfc.problem.landmarks import breaks_across_axes
+from cfc.sampling import FIXED, Streams, Use
+from cfc.trains.functions import is_separated, middle_rank
 from cfc.trains.integrands import Integrand
+from cfc.trains.projection import Projector
 
 _ACCURACY, _RANK = 1e-12, 64
-_PANELS = {1: (256, 1024), 2: (8, 64)}
-"""The fewest and the most panels, for a function of one or two variables. More get 1 to 8."""
-_SEEN = 0.5
-"""A peak is seen if the node beside it has this part of its height."""
+_SCRAMBLINGS, _FEWEST, _MOST = 16, 2**10, 2**17
+"""So many independent sets of points, and the limits on the points of each."""
+_WORK, _WORK_A_FUNCTION = 2e10, 100
+"""The operations that all points may take, and those of one basis function at one point."""
+_STANDARD_ERRORS = 3.0
+_SOUND = 1e-2
+"""A projection's own error is a single difference, and is believed if it is this far below."""
+_CELLS, _EVEN_SHARE = 256, 0.1
+"""Points follow each marginal on so many cells, and this part of them is spread evenly."""
 
 
 class WeightedMean(NamedTuple):
-    """A mean, its error over the product of the norms, and the norm of the function."""
+    """A mean, and the absolute error that the quadrature leaves in it."""
 
     value: complex
     error: float
-    norm: float
+    of_other: Callable[[Train], complex] | None = None
+    """The same mean of another train, whose degrees are no higher."""
+    is_empty: bool = False
+    """Whether the weight was 0 at every point."""
 
 
-def mean_of_product(u: Train, function: Integrand, domain: Domain) -> WeightedMean:
-    """Double the panels until the mean stays the same."""
-    axes = function.axes.tolist() or [0]
-    fewest, most = _PANELS.get(len(axes), (1, 8))
-    panels = max(fewest, 1 + max(u.cores[axis].shape[1] for axis in axes) // NODES)
-    most, averaged = max(most, 2 * panels), u.averaged(axes)
-    last = _mean_on_panels(averaged, function, domain, axes, panels)
-    while panels < most:
-        panels *= 2
-        before, last = last, _mean_on_panels(averaged, function, domain, axes, panels)
-        change = abs(last.value - before.value) / (u.norm * last.norm or 1.0)
-        last = last._replace(error=max(change, last.error))
-        if last.error <= 10 * _ACCURACY and last.norm:
+def mean_of_product(u: Train, weight: Integrand, domain: Domain, goal: float) -> WeightedMean:
+    """Return the mean. Random points stop at the relative error `goal`, or after bounded work."""
+    axes = weight.axes.tolist() or [0]
+    if weight.tree is not None and is_separated(weight.tree):
+        return _by_projection(u, weight, domain, axes)
+    projected = None
+    if _suits_panels(weight, domain):
+        projected = _by_projection(u, weight, domain, axes)
+    for sampled in _by_points(u.averaged(axes), weight, domain, axes):
+        is_confirmed = projected and abs(projected.value - sampled.value) <= 2 * sampled.error
+        if projected and is_confirmed and projected.error <= _SOUND * sampled.error:
+            return projected
+        if not sampled.is_empty and sampled.error <= goal * abs(sampled.value):
             break
-    return last
+    return sampled
 
 
-def _mean_on_panels(
-    u: Train, function: Integrand, domain: Domain, axes: list[int], panels: int
-) -> WeightedMean:
-    rule = Panels(np.linspace(0, 1, panels + 1))
-    t, one = rule.nodes.ravel(), rule.roots
-    x = [domain.origin[axis] + domain.widths[axis] * t for axis in axes]
-    grid = ProductNodes(domain.probe(1)[0], np.array(axes), x, [one] * len(axes), _RANK)
-    piece, error, _ = grid.approximation(function, _ACCURACY)
-    if len(peaks := domain.inside(function.peaks.reshape(-1, domain.dim))):
-        beside = peaks.copy()
-        for axis, along in zip(axes, x, strict=True):
-            beside[:, axis] = along[np.abs(peaks[:, [axis]] - along).argmin(axis=1)]
-        heights, seen = (
-            function.values(p) - function.values(grid.point[None]) for p in (peaks, beside)
+def _suits_panels(weight: Integrand, domain: Domain) -> bool:
+    """Say whether a weight has a low rank, and no jump or kink that runs across the axes."""
+    if weight.tree is not None and breaks_across_axes(weight.tree):
+        return False
+    return len(weight.axes) < 2 or middle_rank(weight, domain, _RANK, _ACCURACY) < _RANK // 2
+
+
+def _by_projection(u: Train, weight: Integrand, domain: Domain, axes: list[int]) -> WeightedMean:
+    sizes = np.array([u.cores[axis].shape[1] for axis in axes])
+    # Further coefficients bring more panels, and tell a weight that is 0 from one that has no mean.
+    w = Projector(weight, domain, np.array(axes), _RANK).projected(sizes + 8, _ACCURACY)
+    assert w.check is not None
+
+    def mean(cores: tt.Cores, other: Train) -> complex:
+        own = other.averaged(axes).cores
+        return tt.inner([a[:, : b.shape[1]] for a, b in zip(cores, own, strict=True)], own)
+
+    value, size = mean(w.cores, u), tt.norm(w.cores)
+    # Two rules may agree on this mean by chance, but not on all the coefficients.
+    error = max(abs(value - mean(w.check, u)), w.error * size * u.norm / math.sqrt(sizes.sum()))
+    return WeightedMean(value, error, lambda other: mean(w.cores, other), not size)
+
+
+def _by_points(
+    u: Train, weight: Integrand, domain: Domain, axes: list[int]
+) -> Iterator[WeightedMean]:
+    """Yield the mean at ever more points. `u` is a function of the weight's axes."""
+    work = sum(core.size + _WORK_A_FUNCTION * core.shape[1] for core in u.cores) + 20 * domain.dim
+    seeds = FIXED.generator(Use.REFERENCE).integers(2**63, size=_SCRAMBLINGS).tolist()
+    laws = [_cumulative_law(u, k) for k in range(len(axes))]
+    most = int(np.clip(_WORK / work / _SCRAMBLINGS, _FEWEST // 8, _MOST))
+    sums, largest, rows = (
+        np.zeros(_SCRAMBLINGS, complex),
+        0.0,
+        range(min(_FEWEST, 2 ** int(math.log2(most)))),
+    )
+    peaks = domain.folded(weight.peaks.reshape(-1, domain.dim))
+    at_peaks = np.abs(weight.values(peaks) * u(domain.unit(peaks)[:, axes])).max(initial=0.0)
+    while True:
+        for n, seed in enumerate(seeds):
+            for part in blocks(len(rows), BLOCK_ENTRIES // domain.dim):
+                drawn = Streams.from_rng(seed).points(Use.FIT, len(axes), rows[part], "sobol")
+                terms = _terms(u, weight, domain, axes, laws, drawn)
+                sums[n], largest = sums[n] + terms.sum(), np.abs(terms).max(initial=largest)
+        means = sums / rows.stop
+        # A small region, or a peak, might have been met by one point more.
+        scatter = max(
+            rms(means - means.mean()) / math.sqrt(_SCRAMBLINGS - 1),
+            max(largest, at_peaks) / rows.stop / _SCRAMBLINGS,
         )
-        error = 1.0 if (np.abs(seen) < _SEEN * np.abs(heights)).any() else error
-    starts, tested = domain.unit(domain.origin)[axes], []
-    for k, core in enumerate(cores := piece.whole(grid.ones)):
-        table = u.basis[k].table(starts[k] + t, u.cores[k].shape[1])
-        tested.append((one[:, None] * table).T @ core)
-    return WeightedMean(tt.inner(tested, u.cores), error, tt.norm(cores))
+        yield WeightedMean(complex(means.mean()), _STANDARD_ERRORS * scatter, None, not largest)
+        if 2 * rows.stop > most:
+            return
+        rows = range(rows.stop, 2 * rows.stop)
+
+
+def _cumulative_law(u: Train, axis: int) -> Floats:
+    """Return that of the points along an axis. They follow the marginal, if it has one sign."""
+    marginal = u.averaged([axis])((np.arange(_CELLS)[:, None] + 0.5) / _CELLS)
+    has_one_sign = abs(marginal.mean()) > (1 - _EVEN_SHARE) * np.abs(marginal).mean()
+    sizes = np.abs(marginal) if has_one_sign else np.ones(_CELLS)
+    sums = np.append(0.0, np.cumsum(sizes + _EVEN_SHARE * sizes.mean()))
+    return np.asarray(sums / sums[-1])
+
+
+def _terms(
+    u: Train, weight: Integrand, domain: Domain, axes: list[int], laws: list[Floats], drawn: Floats
+) -> Values:
+    """Return the terms of the mean that are not 0, for points that are drawn evenly."""
+    x, factors = np.tile(domain.probe(1), (len(drawn), 1)), np.ones(len(drawn))
+    for axis, law, own in zip(axes, laws, drawn.T, strict=True):
+        cells = np.searchsorted(law, own, "right") - 1
+        shares = np.diff(law)[cells]
+        t = (cells + (own - law[cells]) / shares) / _CELLS
+        x[:, axis], factors = (
+            domain.points(np.zeros(domain.dim))[axis] + domain.widths[axis] * t,
+            factors / (_CELLS * shares),
+        )
+    values = weight.values(x)
+    kept = values != 0
+    return np.asarray((factors * values)[kept] * u(domain.unit(x[kept])[:, axes]))

@@ -73,8 +73,9 @@ def test_integrals_and_marginals(u):
     assert u.integral("x3 < 0.501") == pytest.approx(4 * PI * (0.501 + 0.501**2 / 2), rel=1e-4)
     bump = u.integral("1 + 1e3*exp(-((x3 - 0.37)/1e-3)^2)")
     assert bump == pytest.approx(4 * PI * (1.5 + 1.37 * np.sqrt(PI)))
-    with pytest.warns(cfc.ConvergenceWarning, match="weight: its quadrature"):
-        u.integral("1 + 1e7*exp(-((x3 - 0.37)/1e-7)^2)")
+    assert u.integral("1 + 1e7*exp(-((x3 - 0.37)/1e-7)^2)") == pytest.approx(bump)
+    with pytest.warns(cfc.ConvergenceWarning, match="quadrature converges slowly"):
+        u.integral("1 + 1e8*((x3 - 0.37)^2 + (x4 - 0.6)^2 < 1e-8)")
     every = u.integral(lambda x: x[:, 2:].prod(axis=1) * x[:, 0])
     assert every == pytest.approx(2 * PI * (26 / 3 / 12 + 4 / 12))
     marginal = u.marginal([3, 2, 0])

@@ -24,10 +24,9 @@ def known_mean(equation: Equation) -> Mean:
         return Mean()
     if equation.boundary and equation.source is not None:
         one = Train([np.ones((1, 1, 1))] * equation.dim, equation.domain.basis)
-        found = mean_of_product(
-            one, integrand_of(equation.source, equation.domain), equation.domain
-        )
-        return Mean(found.value, found.error * found.norm)
+        forcing = integrand_of(equation.source, equation.domain)
+        found = mean_of_product(one, forcing, equation.domain, _ACCURACY)
+        return Mean(found.value.real if equation.real else found.value, found.error)
     if (data := equation.data) is None:
         f = Expander(equation, _TERMS, _EVALUATIONS).forcing.series(_ACCURACY, _TERMS)
         return Mean(f.mean.real if f.real else f.mean, f.error.mean)

@@ -65,11 +65,13 @@ def statistics(values: Values, statuses: Values, success_below: float) -> dict[s
     failed = np.array([status in _FAILURES for status in statuses])
     logarithms = np.log(np.clip(values[~failed], _SMALLEST, _LARGEST))
     spread = logarithms.std(ddof=1) if len(logarithms) > 1 else 0.0
+    mean = math.exp(logarithms.mean()) if len(logarithms) else math.nan
+    is_infinite = np.isinf(values[~failed]).any()
     return {
         "runs": len(values),
         "failed": int(failed.sum()),
-        "geometric_mean": math.exp(logarithms.mean()) if len(logarithms) else math.nan,
-        "geometric_std": math.exp(spread) if len(logarithms) else math.nan,
+        "geometric_mean": math.inf if is_infinite else mean,
+        "geometric_std": math.exp(spread) if len(logarithms) and not is_infinite else math.nan,
         "success_rate": int((values[~failed] < success_below).sum()) / len(values),
         "unconverged": int((statuses[~failed] != b"converged").sum()),
     }

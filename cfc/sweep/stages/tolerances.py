@@ -13,7 +13,7 @@ from cfc.inputs.problems import Posed
 from cfc.quantities import measures
 from cfc.quantities.computing import quantity
 from cfc.quantities.history import History
-from cfc.quantities.response import Response
+from cfc.quantities.response import Response, moments_of
 from cfc.quantities.results import Eigenpairs, Result, result_contents
 from cfc.sampling import Streams
 from cfc.solution.diffusivity import Diffusivity
@@ -88,7 +88,7 @@ def tolerance_row(task: SolvesTask, posed: Posed, solver: Solver, run: int) -> S
 
 def _values(result: History | Response) -> dict[str, float]:
     if isinstance(result, Response):
-        numbers = [*measures.of_response(result).values(), *result.sobol()]
+        numbers = [*measures.of_response(result).values(), *moments_of(result).overall_sobol()]
         return dict(zip(response_columns(result.names), numbers, strict=False))
     columns = history_columns(result.times.tolist()).items()
     return {own: measures.of_snapshot(result.solutions[k])[name] for own, (name, k) in columns}

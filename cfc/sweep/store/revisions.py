@@ -91,6 +91,11 @@ CHANGES = (
         "tensor trains take other degrees and ranks, and so differ within their tolerance",
         _may_use_trains,
     ),
+    Change(
+        "mean on a box",
+        "a fit on a box integrates the forcing across its jumps to find the mean to remove",
+        lambda _, equation: bool(equation.boundary and equation.remove_mean),
+    ),
 )
 """In the order of their releases. Add to the end, and never remove one."""
 

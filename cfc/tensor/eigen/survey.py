@@ -16,6 +16,8 @@ from cfc.trains.integrands import Integrand
 
 _RANDOM, _DIAGONAL = 256, 65
 _SPARE_SIZE = 4
+_MARGIN = 2.0
+"""On the least diffusion that points show."""
 
 
 class Survey:
@@ -44,9 +46,24 @@ class Survey:
         for face, end in self.hermitian.form.faces.items():
             held[face.axis] += end.essential
         forced = a * (np.pi / 2 * held / widths) ** 2
-        wavenumbers = np.sqrt(np.maximum(value - self.wells.min() - forced.sum() + forced, 0) / a)
+        wavenumbers = np.sqrt(
+            np.maximum(value - self.wells.min() - forced.sum() + forced, 0) / self._diffusions
+        )
         sizes = wavenumbers * widths / np.where(self.hermitian.periodic, np.pi, 2)
         return np.asarray((np.ceil(np.minimum(sizes, 1e9)).astype(int) + _SPARE_SIZE) | 1)
+
+    @cached_property
+    def _diffusions(self) -> Floats:
+        """The least along each axis. It counts more near an end, where polynomials are finer."""
+        operator, least = self.hermitian.operator, self.hermitian.equation.least_diffusion
+        if operator.off_diagonal:
+            return least
+        t, x = self.points.T, self.domain.points(self.points)
+        values = np.array([a(x) for a in operator.diagonal])[operator.term_of_axis]
+        spacing = np.where(
+            self.hermitian.periodic[:, None], 1.0, np.maximum(4 * t * (1 - t), tt.EXACT)
+        )
+        return np.asarray(np.maximum((values / spacing).min(axis=1) / _MARGIN, least))
 
     @cached_property
     def starts(self) -> Floats:

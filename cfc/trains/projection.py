@@ -1,0 +1,162 @@
+"""The coefficients of a function in the polynomials and waves of each axis, to a given accuracy.
+
+They are integrals, which use Gauss's rule on panels. Along each axis those end at the breaks that a
+formula shows, and are halved towards any other jump or narrow peak.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc import tt
+from cfc.accuracy.assessment import ratio
+from cfc.arrays import Floats, Integers, Values, norm
+from cfc.panels import Panels, halved
+from cfc.problem.domain import Domain
+from cfc.problem.landmarks import landmarks
+from cfc.trains.functions import MOST_NODES, ProductNodes
+from cfc.trains.integrands import Integrand
+
+_ORDERS = 20, 14
+"""The orders of the rule on each panel, and of the rule that checks it."""
+_FUNCTIONS_A_PANEL, _MOST_PANELS = 3, 256
+_MOST_WHOLE, _EVEN_PANELS = 2**18, {2: 50, 3: 8}
+_GAIN = 0.7
+"""More panels are tried only while each try leaves less than this part of the error."""
+_ROUNDING = 1e-12
+_INSET = 1e-9
+"""A jump so near the edge of a panel, as a part of its width, needs no further panel."""
+_LINES = 4
+"""Panels follow the function along so many lines through random points, and through peaks."""
+
+
+class Projection(NamedTuple):
+    """Coefficients, their relative error, and the part of the norm that each axis leaves out."""
+
+    cores: tt.Cores
+    error: float
+    losses: Floats
+    limited: bool = False
+    """Whether `error` is above what was asked."""
+    check: tt.Cores | None = None
+    """The coefficients by a cruder rule."""
+
+
+@dataclass(frozen=True, eq=False)
+class Projector:
+    """A function, to be projected along some `axes`, which include its own."""
+
+    function: Integrand
+    domain: Domain
+    axes: Integers
+    max_rank: int
+
+    def projected(self, sizes: Integers, accuracy: float) -> Projection:
+        """Return so many coefficients along each axis."""
+        counts, best = np.ceil(sizes / _FUNCTIONS_A_PANEL).astype(int), None
+        wanted = max(3 * accuracy, 10 * len(sizes) * tt.EXACT, self.function.precision)
+        for edges, most in self._ever_more_panels(counts, accuracy):
+            grids = (self._nodes(edges, order, most) for order in _ORDERS)
+            new, check = (self._integrals(grid, sizes, accuracy) for grid in grids)
+            error = max(new.error, ratio(tt.distance(new.cores, check.cores), tt.norm(new.cores)))
+            least = best.error if best else math.inf
+            if best is None or error < least:
+                best = new._replace(error=error, limited=error > wanted, check=check.cores)
+            if error <= wanted or error > _GAIN * least:
+                break
+        assert best is not None
+        return best
+
+    def _ever_more_panels(
+        self, counts: Integers, accuracy: float
+    ) -> Iterator[tuple[list[Floats], int]]:
+        """Yield the ends of the panels along each axis, and the most nodes to evaluate all of."""
+        yield self._adapted(counts, accuracy), _MOST_WHOLE
+        # A curved jump is at another place on every line, and is best met by many even panels.
+        if most := _EVEN_PANELS.get(len(self.function.axes)):
+            own = np.where(np.isin(self.axes, self.function.axes), most, counts)
+            yield [self._edges(*pair) for pair in zip(self.axes, own, strict=True)], MOST_NODES
+        while (counts := 2 * counts).max() <= _MOST_PANELS / 2:
+            yield self._adapted(counts, accuracy), _MOST_WHOLE
+
+    def _adapted(self, counts: Integers, accuracy: float) -> list[Floats]:
+        pairs = zip(self.axes.tolist(), counts, strict=True)
+        return [self._halved(axis, count, accuracy) for axis, count in pairs]
+
+    def _nodes(self, edges: list[Floats], order: int, most: int) -> ProductNodes:
+        rules = [Panels(own, order) for own in edges]
+        x, ones = [own.nodes.ravel() for own in rules], [own.roots for own in rules]
+        return ProductNodes(self.domain.probe(1)[0], self.axes, x, ones, self.max_rank, most)
+
+    def _integrals(self, grid: ProductNodes, sizes: Integers, accuracy: float) -> Projection:
+        piece, error, _ = grid.approximation(self.function, accuracy)
+        domain, tables = self.domain, []
+        for axis, x, one, size in zip(grid.axes, grid.coordinates, grid.ones, sizes, strict=True):
+            t = (x - domain.points(np.zeros(domain.dim))[axis]) / domain.widths[axis]
+            tables.append(one[:, None] * domain.basis[axis].table(t, size))
+        return projection(piece.whole(grid.ones), tables, accuracy / 2, error)
+
+    @cached_property
+    def _line_points(self) -> Floats:
+        """Points of the cell through which the lines run: peaks, and where it is large."""
+        domain = self.domain
+        x = domain.inside(domain.probe(256))
+        largest = x[np.argsort(-np.abs(self.function.values(x)))[:_LINES]]
+        peaks = self.function.peaks.reshape(-1, domain.dim)[:_MOST_PANELS]
+        return np.vstack([domain.inside(peaks), largest])
+
+    @cached_property
+    def _breaks(self) -> dict[int, Floats]:
+        found = landmarks(self.function.tree, self.domain) if self.function.tree else {}
+        return {axis: own.breaks for axis, own in found.items()}
+
+    def _edges(self, axis: int, count: int) -> Floats:
+        """Return the ends of so many panels, denser where the polynomials are, and any breaks."""
+        low, width = self.domain.origin[axis], self.domain.widths[axis]
+        t = np.linspace(0, 1, count + 1)
+        t = t if self.domain.wraps[axis] else np.sin(np.pi / 2 * t) ** 2
+        return np.union1d(low + width * t, self._breaks.get(axis, []))
+
+    def _halved(self, axis: int, count: int, accuracy: float) -> Floats:
+        """Return the ends of so many panels, once they are halved to resolve the function."""
+        edges = self._edges(axis, count)
+        if axis not in self.function.axes:
+            return edges
+        lines, noise = self._line_points, 10 * max(tt.EXACT, self.function.precision)
+        edges = _apart(np.union1d(edges, lines[:-_LINES, axis]))
+        lines = np.unique(np.where(np.arange(lines.shape[1]) == axis, 0.0, lines), axis=0)
+
+        def on_lines(along: Floats) -> Values:
+            x = np.repeat(lines, along.size, axis=0)
+            x[:, axis] = np.tile(along.ravel(), len(lines))
+            return self.function.values(x).reshape(len(lines), *along.shape)
+
+        def allowed(panels: Panels, values: Values) -> Floats:
+            totals = panels.integrals(np.abs(values)).sum(axis=1, keepdims=True)
+            return np.asarray(
+                accuracy * totals + noise * np.abs(values).max(axis=2) * panels.widths
+            )
+
+        most = max(_MOST_PANELS, 2 * len(edges))
+        return halved(on_lines, Panels(edges, min(_ORDERS)), allowed, most, inset=_INSET)[0].edges
+
+
+def _apart(edges: Floats) -> Floats:
+    """Drop the edges that only rounding parts from the one before, but keep both ends."""
+    kept = edges[np.append(True, np.diff(edges) > tt.EXACT * np.abs(edges[1:]))]
+    return np.append(kept[:-1], edges[-1])
+
+
+def projection(cores: tt.Cores, tables: list[Floats], rounding: float, error: float) -> Projection:
+    """Project a train on the orthonormal columns of a table along each axis."""
+    losses, carried = [], np.ones((1, 1))
+    for core, table in zip(tt.right_orthogonal(cores), tables, strict=True):
+        core = tt.left_product(carried, core)
+        losses.append(ratio(norm(core - table @ (table.T @ core)), norm(core)))
+        carried = tt.orthonormal(core)[1]
+    kept = tt.rounded([table.T @ core for core, table in zip(cores, tables, strict=True)], rounding)
+    return Projection(kept, error, np.where(np.array(losses) > _ROUNDING, losses, 0.0))
