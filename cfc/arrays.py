@@ -137,3 +137,8 @@ def lowest_sums(spectra: Sequence[Floats]) -> Iterator[tuple[int, ...]]:
             if level + 1 < len(values) and raised not in seen:
                 seen.add(raised)
                 heapq.heappush(waiting, (excess + values[level + 1] - values[level], raised))
+
+
+def ratio(part: float, whole: float) -> float:
+    """Divide two sizes, of which the second may be zero."""
+    return part / whole if whole else (0.0 if part == 0 else np.inf)

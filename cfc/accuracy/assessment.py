@@ -12,7 +12,17 @@ import numpy as np
 
 from cfc.accuracy.coercivity import Coercivity, coercivity
 from cfc.accuracy.spectral_gap import NEARLY_SINGULAR, SpectralGap
-from cfc.arrays import BLOCK_ENTRIES, DEVIATIONS, EPSILON, Floats, Values, blocks, rms, upper_rms
+from cfc.arrays import (
+    BLOCK_ENTRIES,
+    DEVIATIONS,
+    EPSILON,
+    Floats,
+    Values,
+    blocks,
+    ratio,
+    rms,
+    upper_rms,
+)
 from cfc.collocation.system import System
 from cfc.errors import InputError
 from cfc.expansions.series import Series
@@ -303,8 +313,3 @@ def relative_bound(error: float, size: float) -> float:
     if error == 0:
         return 0.0
     return np.inf if error >= size else error / (size - error) + ROUNDING
-
-
-def ratio(part: float, whole: float) -> float:
-    """Divide two sizes, of which the second may be zero."""
-    return part / whole if whole else (0.0 if part == 0 else np.inf)

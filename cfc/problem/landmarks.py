@@ -111,7 +111,7 @@ class _Scan:
             # Where the operand is exactly at a level, that is the break.
             values = operand.value(crossings[:, :1])
             is_at_level = values == (np.floor(values) if function in _STAIRS else 0)
-            self.breaks += np.where(is_at_level, *crossings.T).tolist()
+            self.breaks += np.where(is_at_level, crossings[:, 0], crossings[:, 1]).tolist()
         else:
             own = own[self._are_narrow(node, own)]
             self.peaks += own.tolist()

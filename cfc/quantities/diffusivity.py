@@ -18,9 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Cause, Termination
-from cfc.arrays import EPSILON, Floats, Integers, norm
+from cfc.arrays import EPSILON, Floats, Integers, norm, ratio
 from cfc.fourier.spectra.equation import SeriesEquation
 from cfc.fourier.spectra.products import product
 from cfc.fourier.spectra.spectrum import Accuracy, Spectrum, inner_products, total

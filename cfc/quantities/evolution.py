@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfc import tt
-from cfc.accuracy.assessment import ERROR_POINTS, ratio
+from cfc.accuracy.assessment import ERROR_POINTS
 from cfc.accuracy.outcome import Cause, Outcome, announce, judged
-from cfc.arrays import Floats, entries_in, rms
+from cfc.arrays import Floats, entries_in, ratio, rms
 from cfc.errors import InputError, InputWarning, brief, flag, number, warn
 from cfc.expansions.train import Train
 from cfc.problem.arguments import Scalar

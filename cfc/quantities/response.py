@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfc import tt
-from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Status
-from cfc.arrays import Floats, entries_in
+from cfc.arrays import Floats, entries_in, ratio
 from cfc.axes.normal import NORMAL
 from cfc.errors import ConvergenceWarning, InputError, brief, suggestion, warn
 from cfc.expansions.moments import LEAST_DEVIATION, Moments
@@ -114,9 +113,8 @@ class Response:
         """
         values, errors, scales = self._std(points)
         errors = errors * scales / np.maximum(scales, LEAST_DEVIATION * self._moments.u.norm or 1.0)
-        warn_if_doubtful(
-            "deviation", errors, self._whole._level, "See std_error, or lower the tolerance."
-        )
+        remedy = "See std_error, or lower the tolerance."
+        warn_if_doubtful("deviation", errors, self._whole._level, remedy)
         return values
 
     def std_error(self, points: ArrayLike) -> Floats:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfc.accuracy.assessment import Assessment, ratio, relative_bound
+from cfc.accuracy.assessment import Assessment, relative_bound
 from cfc.accuracy.outcome import Outcome, Status, judged
-from cfc.arrays import Complexes, Floats, Integers, Values
+from cfc.arrays import Complexes, Floats, Integers, Values, ratio
 from cfc.errors import InputError
 from cfc.expansions.base import Expansion
 from cfc.expansions.compression import as_train

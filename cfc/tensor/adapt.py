@@ -12,9 +12,8 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from cfc import tt
-from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Termination
-from cfc.arrays import Floats, Integers, norm
+from cfc.arrays import Floats, Integers, norm, ratio
 from cfc.bases.base import Basis, Role
 from cfc.errors import TooLargeError
 from cfc.solvers import convergence

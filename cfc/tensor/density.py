@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.accuracy.assessment import Assessment, ratio
-from cfc.arrays import Values, rms
+from cfc.accuracy.assessment import Assessment
+from cfc.arrays import Values, ratio, rms
 from cfc.errors import InputError
 from cfc.expansions.series import Series
 from cfc.expansions.train import Train

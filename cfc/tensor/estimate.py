@@ -15,7 +15,7 @@ independent *witnesses* scales them, into a record of the same kind:
     `amplified`     by how much the operator magnifies errors (`stability`),
     `unexplained`   by any error that the equation shows at fresh points (`fresh_points`).
 
-A question may add witnesses of its own. The estimate is the largest total of any witness, and at
+A question may add its own (`statistics`). The estimate is the largest total of any witness, and at
 least `SAFETY` times what fresh points show. It is infinite where no witness can be trusted, as at a
 resonance, and never above a bound. `steady.Steady._checked` puts that together. The next round
 lowers each part that is too large by any witness, which `largest` gives.

@@ -4,7 +4,7 @@ Where a flux is given, that is the data less the transfer times u. Where a value
 residual of the weak form for a test function that is 1 on that face and 0 on the opposite one. That
 converges as the energy does, where a derivative at the face may not converge at all.
 
-Its error comes from its change since the round before, and is at least a few times the L2 error.
+Its error comes from its change since the round before, and is at least ten times the L2 error.
 """
 
 import math
@@ -14,14 +14,13 @@ from itertools import accumulate
 import numpy as np
 
 from cfc import tt
-from cfc.accuracy.assessment import ratio
-from cfc.arrays import Floats, Values
+from cfc.arrays import Floats, Values, ratio
 from cfc.solution.result import Fluxes
 from cfc.tensor.discretisation import Discretisation
 from cfc.tensor.estimate import SAFETY
 from cfc.tt.pieces import Piece
 
-_LEAST_RATIO = 5.0
+_LEAST_RATIO = 10.0
 """Of the relative error of a flux to the estimate in L2."""
 _SLOWEST = 0.75
 """A round is taken to leave at most this part of the error."""

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc import tt
-from cfc.accuracy.assessment import Assessment, Assessor, Sample, ratio
-from cfc.arrays import Floats, Values, rms
+from cfc.accuracy.assessment import Assessment, Assessor, Sample
+from cfc.arrays import Floats, Values, ratio, rms
 from cfc.expansions.train import Train
 from cfc.problem.boundary import Face
 from cfc.problem.equation import Equation

@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfc import tt
-from cfc.accuracy.assessment import ratio
-from cfc.arrays import rms
+from cfc.arrays import ratio, rms
 from cfc.bases.base import Basis
 from cfc.expansions.moments import LEAST_DEVIATION, Moments
 from cfc.expansions.train import Train
@@ -22,8 +21,6 @@ from cfc.tensor.form import Form
 _POINTS = 1024
 _SQUARE = 10.0
 """The margin on that square, for a spectrum that has yet to reach its peak."""
-_SEEN = 0.25
-"""Truncation is nearly orthogonal to u. So no more than this part of it reaches a statistic."""
 
 
 class Statistics:
@@ -60,10 +57,10 @@ class Statistics:
         moved = ratio(rms(new.std(points) - old.std(points)), rms(new.std(points)))
         moved = min(min(moved, 1.0) * new.fluctuation.norm, of_u * new.u.norm)
         # What the ranks explain is counted by `witness`, and must not be laid on the degrees too.
-        moved -= _SEEN * before.noise
+        moved -= before.noise
         changes = np.array([tt.distance(old.mean.cores, new.mean.cores), moved]) / self.scales
         return max(of_u, float(changes.max()))
 
     def witness(self, measured: Errors) -> Errors:
         """Hold the accuracy to the smaller statistic, which every round could truncate away."""
-        return measured.scaled(0.0, max(_SEEN * self.moments.u.norm / min(self.scales), 1.0))
+        return measured.scaled(0.0, max(self.moments.u.norm / min(self.scales), 1.0))

@@ -9,9 +9,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from cfc import tt
-from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Cause, Outcome, Termination
-from cfc.arrays import norm
+from cfc.arrays import norm, ratio
 from cfc.errors import InputError
 from cfc.expansions.moments import LEAST_DEVIATION
 from cfc.expansions.train import Train

@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc import tt
-from cfc.accuracy.assessment import ratio
-from cfc.arrays import Floats, Integers, Values, norm
+from cfc.arrays import Floats, Integers, Values, norm, ratio
 from cfc.panels import Panels, halved
 from cfc.problem.domain import Domain
 from cfc.problem.landmarks import landmarks

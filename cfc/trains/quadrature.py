@@ -48,10 +48,9 @@ def mean_of_product(u: Train, weight: Integrand, domain: Domain, goal: float) ->
     """Return the mean. Random points stop at the relative error `goal`, or after bounded work."""
     axes = weight.axes.tolist() or [0]
     if weight.tree is not None and is_separated(weight.tree):
-        return _by_projection(u, weight, domain, axes)
-    projected = None
-    if _suits_panels(weight, domain):
-        projected = _by_projection(u, weight, domain, axes)
+        return _by_projection(u, weight, domain, axes, _RANK)
+    rank = _rank_on_panels(weight, domain)
+    projected = _by_projection(u, weight, domain, axes, rank) if rank else None
     for sampled in _by_points(u.averaged(axes), weight, domain, axes):
         is_confirmed = projected and abs(projected.value - sampled.value) <= 2 * sampled.error
         if projected and is_confirmed and projected.error <= _SOUND * sampled.error:
@@ -61,17 +60,28 @@ def mean_of_product(u: Train, weight: Integrand, domain: Domain, goal: float) ->
     return sampled
 
 
-def _suits_panels(weight: Integrand, domain: Domain) -> bool:
-    """Say whether a weight has a low rank, and no jump or kink that runs across the axes."""
+def _rank_on_panels(weight: Integrand, domain: Domain) -> int:
+    """Return a rank that should hold a weight, or 0 if it has none.
+
+    At a jump or a kink that runs across the axes, the rank grows with the number of points.
+    """
     if weight.tree is not None and breaks_across_axes(weight.tree):
-        return False
-    return len(weight.axes) < 2 or middle_rank(weight, domain, _RANK, _ACCURACY) < _RANK // 2
+        return 0
+    if len(weight.axes) < 2:
+        return 1
+    few, many = (middle_rank(weight, domain, count, _ACCURACY) for count in (_RANK, 3 * _RANK))
+    if many >= _RANK // 2 or many > 1.5 * few + 1:
+        return 0
+    # A formula's narrow peak, which these points miss, is found by the projection.
+    return _RANK if weight.tree is not None else 2 * many
 
 
-def _by_projection(u: Train, weight: Integrand, domain: Domain, axes: list[int]) -> WeightedMean:
+def _by_projection(
+    u: Train, weight: Integrand, domain: Domain, axes: list[int], rank: int
+) -> WeightedMean:
     sizes = np.array([u.cores[axis].shape[1] for axis in axes])
     # Further coefficients bring more panels, and tell a weight that is 0 from one that has no mean.
-    w = Projector(weight, domain, np.array(axes), _RANK).projected(sizes + 8, _ACCURACY)
+    w = Projector(weight, domain, np.array(axes), rank).projected(sizes + 8, _ACCURACY)
     assert w.check is not None
 
     def mean(cores: tt.Cores, other: Train) -> complex:
@@ -92,11 +102,8 @@ def _by_points(
     seeds = FIXED.generator(Use.REFERENCE).integers(2**63, size=_SCRAMBLINGS).tolist()
     laws = [_cumulative_law(u, k) for k in range(len(axes))]
     most = int(np.clip(_WORK / work / _SCRAMBLINGS, _FEWEST // 8, _MOST))
-    sums, largest, rows = (
-        np.zeros(_SCRAMBLINGS, complex),
-        0.0,
-        range(min(_FEWEST, 2 ** int(math.log2(most)))),
-    )
+    sums, largest = np.zeros(_SCRAMBLINGS, complex), 0.0
+    rows = range(min(_FEWEST, 2 ** int(math.log2(most))))
     peaks = domain.folded(weight.peaks.reshape(-1, domain.dim))
     at_peaks = np.abs(weight.values(peaks) * u(domain.unit(peaks)[:, axes])).max(initial=0.0)
     while True:
@@ -135,10 +142,8 @@ def _terms(
         cells = np.searchsorted(law, own, "right") - 1
         shares = np.diff(law)[cells]
         t = (cells + (own - law[cells]) / shares) / _CELLS
-        x[:, axis], factors = (
-            domain.points(np.zeros(domain.dim))[axis] + domain.widths[axis] * t,
-            factors / (_CELLS * shares),
-        )
+        x[:, axis] = domain.points(np.zeros(domain.dim))[axis] + domain.widths[axis] * t
+        factors = factors / (_CELLS * shares)
     values = weight.values(x)
     kept = values != 0
     return np.asarray((factors * values)[kept] * u(domain.unit(x[kept])[:, axes]))

@@ -11,6 +11,7 @@
 
 import itertools
 import math
+import re
 import warnings
 from collections.abc import Callable
 from fractions import Fraction
@@ -295,3 +296,9 @@ def trial(seed: int, tolerance: float | None = None) -> Trial:
     result, seconds = timed(partial(compute, tolerance))
     (error, estimate), _ = timed(partial(judge, result))
     return Trial(result, tolerance, error, doubt, estimate, seconds, [family, *traits])
+
+
+def offer_in(message: str) -> float | None:
+    """Return the tolerance that a message says can be met."""
+    found = re.search(r"tolerance of (\S+) can be met", message)
+    return float(found[1]) if found else None

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cfc import tt
+from cfc.tt.direct import solve_directly
 from cfc.tt.gmres import gmres
 from cfc.tt.lobpcg import lobpcg
 from cfc.tt.preconditioner import Preconditioner
@@ -118,3 +119,23 @@ def test_eigs_finds_the_lowest_pairs(method, is_complex):
     assert (found.errors[:3] <= 1e-9 * truth[:3]).all()
     vectors = dense(found.cores).reshape(5, -1)[:3]
     assert np.allclose(vectors.conj() @ matrix @ vectors.T, np.diag(truth[:3]), atol=1e-6)
+
+
+def test_a_partly_diagonal_operator_is_solved_block_by_block(is_complex):
+    rng = np.random.default_rng(5)
+
+    def diagonal(size):
+        return np.diag(np.geomspace(1e-4, 1e4, size)[rng.permutation(size)])
+
+    products = [[diagonal(4), definite(rng, 5, 1e3, is_complex), diagonal(3)] for _ in range(2)]
+    operator, matrix = kronecker_sum(products)
+    load = normal(rng, (4, 5, 3), is_complex)
+    assert np.allclose(
+        solve_directly(operator, load)[0].ravel(), np.linalg.solve(matrix, load.ravel())
+    )
+
+
+def test_an_unfactored_array_keeps_its_smallest_entries(is_complex):
+    rng = np.random.default_rng(6)
+    array = normal(rng, (5, 4, 6), is_complex) * 10.0 ** rng.uniform(-30, 30, (5, 4, 6))
+    assert np.array_equal(dense(tt.unfactored(array)), array)

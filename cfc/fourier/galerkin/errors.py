@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.accuracy.assessment import ROUNDING, Assessment, Assessor, ratio, relative_bound
-from cfc.arrays import EPSILON, Values, rms, upper_rms
+from cfc.accuracy.assessment import ROUNDING, Assessment, Assessor, relative_bound
+from cfc.arrays import EPSILON, Values, ratio, rms, upper_rms
 from cfc.expansions.series import Series
 from cfc.fourier.galerkin.bound import ErrorBound
 from cfc.fourier.galerkin.residual import ErrorWeights, Residual

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfc.accuracy.assessment import Assessor, ratio
+from cfc.accuracy.assessment import Assessor
 from cfc.accuracy.outcome import Cause, Outcome, Status, Termination
 from cfc.accuracy.spectral_gap import spectral_gap
-from cfc.arrays import EPSILON
+from cfc.arrays import EPSILON, ratio
 from cfc.fourier.galerkin import causes
 from cfc.fourier.galerkin.bound import ErrorBound
 from cfc.fourier.galerkin.errors import ErrorModel, ErrorSplit

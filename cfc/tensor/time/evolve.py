@@ -13,9 +13,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from cfc import tt
-from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Cause, Termination
-from cfc.arrays import EPSILON, Floats, norm
+from cfc.arrays import EPSILON, Floats, norm, ratio
 from cfc.errors import InputError
 from cfc.problem.equation import Equation
 from cfc.solvers.refinement import GAIN, NEAR_ROUNDING, Progress

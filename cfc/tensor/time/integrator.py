@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc import tt
-from cfc.accuracy.assessment import ratio
 from cfc.accuracy.outcome import Termination
-from cfc.arrays import Floats
+from cfc.arrays import Floats, ratio
 from cfc.bases.base import Role
 from cfc.bases.legendre import Legendre
 from cfc.expansions.train import Train
@@ -249,7 +248,8 @@ class Integrator:
             else max(by_error, by_spectrum)
         )
         factor = min(max(factor, _SHRINK), _GROWTH)
-        return TimeStep(slab, solved, sources, error, factor, slowest, errors + by_data, size)
+        errors += by_data + solved.error * self._modes.turns
+        return TimeStep(slab, solved, sources, error, factor, slowest, errors, size)
 
     def _jump(
         self,
