@@ -29,9 +29,18 @@ class Axis(ABC):
     def __init_subclass__(cls) -> None:
         KINDS[cls.name] = cls
 
+    def basis(self, size: int) -> Basis:
+        """Return that of a train's core of some size, which holds its first functions."""
+        return self.family(size)
+
+    @property
+    def plain(self) -> "Axis":
+        """The kind that the domain has along it."""
+        return self
+
     def table(self, t: Floats, size: int, order: int = 0) -> Floats:
-        """Return a derivative of the first functions of `family`, with one a column."""
-        return self.family(size).table(t, order)
+        """Return a derivative of the first functions of `basis`, with one a column."""
+        return self.basis(size).table(t, order)[:, :size]
 
     def functions(self, points: Floats, axes: Integers, k: Integers) -> Values:
         """Return phi_k[n] at `points[:, axes[n]]`, in row n. By default they are of `family`."""

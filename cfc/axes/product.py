@@ -14,6 +14,8 @@ import numpy as np
 from cfc.arrays import BLOCK_ENTRIES, Flags, Floats, Integers, Values, blocks
 from cfc.axes.base import Axis
 from cfc.axes.periodic import PERIODIC
+from cfc.axes.pieces import kind_of
+from cfc.bases.base import Basis
 from cfc.index_sets.sparse import IndexSet
 
 _Selection: TypeAlias = Flags | slice
@@ -24,7 +26,7 @@ class ProductBasis:
     """Asks each kind of axis once, for all the variables of that kind."""
 
     bounded: Mapping[int, Axis] = field(default_factory=dict)
-    """The axes that are not periodic."""
+    """The axes that are not periodic and, in a train, any that is periodic but in pieces."""
 
     def __getitem__(self, axis: int) -> Axis:
         return self.bounded.get(axis, PERIODIC)
@@ -41,6 +43,17 @@ class ProductBasis:
     def restricted(self, axes: Sequence[int]) -> "ProductBasis":
         """Return the basis in some axes, in their order."""
         return ProductBasis({n: self[j] for n, j in enumerate(axes) if j in self.bounded})
+
+    @property
+    def plain(self) -> "ProductBasis":
+        """The basis of the domain, which has no pieces."""
+        kinds = {j: kind.plain for j, kind in self.bounded.items()}
+        return ProductBasis({j: kind for j, kind in kinds.items() if not kind.periodic})
+
+    def with_bases(self, bases: Mapping[int, Basis]) -> "ProductBasis":
+        """Return that of a train which has these bases along some axes."""
+        cut = {j: kind_of(own, self[j].plain) for j, own in bases.items() if not own.is_whole}
+        return ProductBasis({**self.bounded, **cut}) if cut else self
 
     @cached_property
     def _axes_by_kind(self) -> dict[Axis, list[int]]:

@@ -2,17 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import pairwise
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from cfc.arrays import Floats, norm
+from cfc.arrays import Flags, Floats, Integers, Values, norm
 
 _SLOWEST_FALL = 0.9
 """Coefficients are taken to fall at least to this part, from one window of them to the next."""
+SPARE_DEGREES = 40
+"""Beyond the degree that follows a function's oscillations, so many more reach rounding."""
 
 
 class Role(Enum):
@@ -34,8 +38,9 @@ class Tail(NamedTuple):
 class Basis(ABC):
     """The first `size` functions of a family, along the variable x = origin + scale t.
 
-    The functions are real, and orthonormal under a measure of mass 1. Those of a smaller size are
-    the first of a larger. Methods take t, and derivatives are along t.
+    The functions are real, and orthonormal under a measure of mass 1. Methods take t, and
+    derivatives are along t. The defaults here are for functions in one piece, of which those of a
+    smaller size are the first of a larger.
     """
 
     most_functions: ClassVar[int] = 2**31 - 1
@@ -72,10 +77,96 @@ class Basis(ABC):
             return self.gauss(self.size)
         return self.rule(node_count(self.size))
 
+    def at_nodes(self, order: int = 0) -> Floats:
+        """Return `table` at the nodes of the quadrature."""
+        return self.table(self.quadrature[0], order)
+
+    @property
+    def reference(self) -> Self:
+        """The same functions of t, under which their matrices are kept."""
+        return replace(self, origin=0.0, scale=1.0, limit=self.most_functions)
+
+    @property
+    def interpolating(self) -> Self:
+        """The basis of as many functions as the nodes can tell apart."""
+        return replace(self, size=max(len(self.quadrature[0]) - 1, self.size))
+
     @property
     def transform(self) -> Floats:
-        """The matrix from values, times the roots of the weights, to about their coefficients."""
-        return _transform(type(self), self.size, self.role)
+        """The matrix from values, times the roots of the weights, to those of `interpolating`."""
+        return _transform(self.reference)
+
+    def interpolation_table(self) -> Floats:
+        """Return the functions of `interpolating` at this basis's nodes."""
+        return self.interpolating.table(self.quadrature[0])
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its functions are smooth along the whole axis."""
+        return True
+
+    @property
+    def edges(self) -> Floats:
+        """The ends of the pieces."""
+        return np.array([0.0, 1.0])
+
+    @property
+    def counts(self) -> Integers:
+        """The number of functions on each piece."""
+        return np.array([self.size])
+
+    @property
+    def node_pieces(self) -> Integers:
+        """The piece of each node."""
+        return np.zeros(len(self.quadrature[0]), int)
+
+    @property
+    def density(self) -> float:
+        """The size of a whole basis that resolves what the coarsest piece does."""
+        return float((self.counts / np.diff(self.edges)).min())
+
+    def by_piece(self, coefficients: Values) -> list[Values]:
+        """Split coefficients, which run along axis 0, into those of each piece's own functions."""
+        return [coefficients]
+
+    @property
+    def jumps(self) -> Floats:
+        """The rows that take coefficients to the jumps between pieces."""
+        return np.empty((0, self.size))
+
+    def local_functions(self) -> tuple[Floats, Flags]:
+        """Return continuous functions that span it, one a column, and the pieces of each."""
+        return np.eye(self.size), np.ones((1, self.size), bool)
+
+    def wavenumbers(self, t: Floats) -> Floats:
+        """Return about pi over the gap between the nodes, near some points."""
+        return np.full(len(t), np.pi * self.size)
+
+    def cruder(self, core: Values) -> Values:
+        """Return a core without the highest third of its functions."""
+        return core[:, : (2 * core.shape[1] + 2) // 3]
+
+    def spanning(self, other: Self) -> Self:
+        """Return a basis that holds the functions of both."""
+        return self if self.size >= other.size else other
+
+    def at_least(self, other: Self) -> Self:
+        """Return the finer of two refinements of one basis."""
+        return self.spanning(other)
+
+    def products(self, other: "Basis") -> Floats:
+        """Return the inner products of these functions, one a row, with those of another basis."""
+        if self.is_whole and other.is_whole:
+            return np.eye(self.size, other.size)
+        edges, rules = np.union1d(self.edges, other.edges), []
+        for low, high in pairwise(edges):
+            degrees = (own.degree_between(low, high) for own in (self, other))
+            rules.append(gauss_between(low, high, sum(degrees) // 2 + 1))
+        return np.asarray(sum(self.table(t).T * weights @ other.table(t) for t, weights in rules))
+
+    def degree_between(self, low: float, high: float) -> int:
+        """Return that of polynomials which stand for the functions on a part of one piece."""
+        return math.ceil(2 * self.size * (high - low)) + SPARE_DEGREES
 
     @property
     def constant(self) -> Floats:
@@ -104,6 +195,10 @@ class Basis(ABC):
         """Return the basis that is larger by a factor, as far as the limits allow."""
         return self.resized(math.ceil(self.size * growth))
 
+    def raised(self, more: Integers) -> Self:
+        """Add so many functions to each piece, as far as the limits allow."""
+        return self.resized(self.size + int(more[0]))
+
     def tail(self, spectrum: Floats) -> Tail:
         """Extrapolate the sizes of a function's coefficients, to what finer bases would add."""
         return extrapolated(spectrum, 8)
@@ -122,7 +217,30 @@ def extrapolated(spectrum: Floats, windows: int) -> Tail:
     return Tail(last * fall / math.sqrt(1 - fall**2), -math.log(fall) * (len(spectrum) / width - 1))
 
 
+def converted(cores: Sequence[Values], old: Sequence[Basis], new: Sequence[Basis]) -> list[Values]:
+    """Project each core on another basis. Between whole bases it is only cut short, if need be."""
+    return [
+        core[:, : to.size]
+        if (own.is_whole and to.is_whole) or own.reference == to.reference
+        else to.products(own)[:, : core.shape[1]] @ core
+        for core, own, to in zip(cores, old, new, strict=True)
+    ]
+
+
+def gauss_between(low: float, high: float, count: int) -> tuple[Floats, Floats]:
+    """Return Gauss's nodes and weights."""
+    t, weights = _gauss(count)
+    return low + (high - low) * t, (high - low) * weights
+
+
+@cache
+def _gauss(count: int) -> tuple[Floats, Floats]:
+    from scipy import special
+
+    s, weights = special.roots_legendre(count)
+    return (s + 1) / 2, weights / weights.sum()
+
+
 @lru_cache(maxsize=32)
-def _transform(family: type[Basis], size: int, role: Role) -> Floats:
-    nodes, weights = family(size, role=role).quadrature
-    return np.asarray(family(max(len(nodes) - 1, size)).table(nodes).T * np.sqrt(weights))
+def _transform(basis: Basis) -> Floats:
+    return np.asarray(basis.interpolation_table().T * np.sqrt(basis.quadrature[1]))

@@ -76,12 +76,13 @@ class Scheme:
     def of(cls, equation: Equation) -> "Scheme":
         """Choose the basis, and the faces that need rows."""
         walls, operator = Walls(equation), equation.fitted_operator
+        equation.require_no_pieces("collocation", forcing=True)
+        if equation.roughness and (equation.boundary or not equation.domain.repeat):
+            raise InputError(
+                f"{equation.roughness}. Collocation cannot see the flux through a jump, and "
+                "would solve another equation. Use the solver train, or smooth the jump."
+            )
         if equation.boundary:
-            if equation.roughness:
-                raise InputError(
-                    f"{equation.roughness}. Collocation cannot see the flux through a jump, and "
-                    "would solve another equation. Use the solver train, or smooth the jump."
-                )
             domain = replace(operator.domain, basis=walls.basis)
             operator = Operator(domain, operator.terms, walls.eigenvalue / walls.diffusion.max())
         return cls(equation, walls, operator)

@@ -43,7 +43,7 @@ class Walls:
         """The conditions that the basis meets, as `Interval` takes them."""
         operator, ratios = self.equation.operator, {}
         for face in vanishing_faces(self.equation):
-            essential, _, h = self.equation.boundary[face]
+            essential, _, h, *_ = self.equation.boundary[face]
             a, *coupled = operator.column(face.axis).values()
             if essential:
                 ratios[face] = math.inf

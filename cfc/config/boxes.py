@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cfc.arrays import Floats
-from cfc.config.functions import FORMULA, ONE_FUNCTION, PAIR, SCALAR, or_by_axis
+from cfc.config.functions import FORMULA, ONE_FUNCTION, SCALAR, or_by_axis
 from cfc.config.ranges import is_range
 from cfc.config.values import Kind
 from cfc.errors import InputError, brief
@@ -35,8 +35,11 @@ def _interval(value: Any) -> list[Any]:
             f"got {brief(value)}. Give intervals by axis as a map: {{x1: [0, 2], default: [0, 1]}}."
             " To sweep, use a parameter as an end."
         )
-    if not isinstance(value, list) or len(value) != 2:
-        raise InputError(f"got {brief(value)}. Give an interval by its two ends, as in [0, 1].")
+    if not isinstance(value, list) or len(value) < 2:
+        raise InputError(
+            f"got {brief(value)}. Give an interval by its two ends, as in [0, 1], with any "
+            "breakpoints between them."
+        )
     return [*map(FORMULA, value)]
 
 
@@ -61,6 +64,8 @@ def _boundary(value: Any) -> Any:
 def _entry(key: str, value: Any) -> Any:
     if key in KEYS:
         return ONE_FUNCTION(value)
+    if key == "where":
+        return FORMULA(value)
     return _boundary(value) if isinstance(value, str | list | Mapping) else value
 
 
@@ -118,11 +123,12 @@ def _coordinates(equation: Equation, name: str, point: Any) -> list[float]:
 
 _DATA = {
     "type": "object",
-    "properties": dict.fromkeys(KEYS, ONE_FUNCTION.schema),
+    "properties": dict.fromkeys(KEYS, ONE_FUNCTION.schema)
+    | {"where": {"type": "string"}, "elsewhere": {"type": ["string", "object"]}},
     "additionalProperties": False,
 }
 _POINT = {"anyOf": [or_by_axis(SCALAR), {"type": "array", "items": SCALAR}]}
 
-DOMAIN = Kind(_domain, or_by_axis(PAIR))
+DOMAIN = Kind(_domain, or_by_axis({"type": "array", "items": SCALAR, "minItems": 2}))
 BOUNDARY = Kind(_boundary, or_by_axis({"anyOf": [{"enum": list(WORDS)}, _DATA]}))
 POINTS = Kind(_points, {"anyOf": [_POINT, {"type": "array", "items": _POINT}]})

@@ -11,10 +11,14 @@ import numpy as np
 from cfc import tt
 from cfc.arrays import BLOCK_ENTRIES, Floats, Integers, Values, blocks
 from cfc.axes.product import ProductBasis
+from cfc.bases.base import Basis, converted
 from cfc.expansions.largest import largest_terms
 from cfc.expansions.series import Series
 from cfc.formulas.tree import Jet
 from cfc.problem.operator import SampledOperator
+
+_MOST_WHOLE = 2048
+"""The highest degree in the series of a function that is held in pieces."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,37 @@ class Train:
     @property
     def terms(self) -> int:
         """On a periodic cell the number of terms of `expanded`, and on a box `size`."""
-        return self._largest.terms if self.basis.periodic else self.size
+        return self._largest.terms if self.basis.plain.periodic else self.size
+
+    @cached_property
+    def bases(self) -> list[Basis]:
+        """One for each axis."""
+        return [self.basis[j].basis(core.shape[1]) for j, core in enumerate(self.cores)]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether no axis is in pieces."""
+        return all(basis.is_whole for basis in self.bases)
+
+    @property
+    def figures(self) -> dict[str, int]:
+        """The largest rank, the highest degree and, if any axis is cut, the most pieces."""
+        own = [
+            b.counts for b, core in zip(self.bases, self.cores, strict=True) if core.shape[1] > 1
+        ]
+        degree, pieces = int(max(map(max, own), default=1)) - 1, max(map(len, own), default=1)
+        return {"rank": tt.rank(self.cores), "degree": degree} | (
+            {"pieces": pieces} if pieces > 1 else {}
+        )
+
+    def cores_in(self, bases: Sequence[Basis]) -> tt.Cores:
+        """Return the projection on other bases."""
+        return converted(self.cores, self.bases, bases)
+
+    def distance(self, other: "Train") -> float:
+        """Return the L2 distance from a train that may be in other pieces."""
+        both = [a.spanning(b) for a, b in zip(self.bases, other.bases, strict=True)]
+        return tt.distance(self.cores_in(both), other.cores_in(both))
 
     @cached_property
     def norm(self) -> float:
@@ -178,16 +212,27 @@ class Train:
 
     @cached_property
     def _largest(self) -> Series:
-        return largest_terms(self.cores, self.basis)
+        cores = self.cores
+        for axis, basis in enumerate(self.bases):
+            if not basis.is_whole:
+                cores = _made_whole(cores, axis, basis, self.basis[axis].plain.family)
+        return largest_terms(cores, self.basis.plain)
 
     def expanded(self) -> Series:
-        """Return the largest terms, as a plain sum over distinct indices."""
+        """Return the largest terms, as a plain sum over distinct indices of the whole axes."""
         return self._largest
 
     def arrays(self) -> list[tuple[str, Values]]:
         """Return what is stored: the cores one after another, and their shapes."""
         shapes = np.array([core.shape for core in self.cores])
         return [("core_shapes", shapes), ("cores", np.concatenate([c.ravel() for c in self.cores]))]
+
+
+def _made_whole(cores: tt.Cores, axis: int, basis: Basis, family: type[Basis]) -> tt.Cores:
+    """Project an axis that is in pieces on polynomials or waves along the whole of it."""
+    size = min(_MOST_WHOLE, BLOCK_ENTRIES // (len(cores[axis]) * cores[axis].shape[2]) + 512)
+    (core,) = converted([cores[axis]], [basis], [family(size | 1)])
+    return [*cores[:axis], core, *cores[axis + 1 :]]
 
 
 def _permuted(cores: tt.Cores, places: list[int]) -> tt.Cores:

@@ -68,6 +68,7 @@ RULES = {
     "floor": Rule(np.floor, _flat, smooth=False),
     "ceil": Rule(np.ceil, _flat, smooth=False),
     "positive": Rule(lambda t: np.heaviside(t, 0.0), _flat, smooth=False),
+    "delta": Rule(np.zeros_like, _flat, smooth=False),
     "erf": Rule(_special("erf"), lambda t, g: (_bell(t), -2 * t * _bell(t))),
     "erfc": Rule(_special("erfc"), lambda t, g: (-_bell(t), 2 * t * _bell(t))),
 }
@@ -97,6 +98,7 @@ PARTS: dict[str, Callable[[Values], Values]] = {"real": np.real, "imag": np.imag
 REAL_ONLY = ("sign", "floor", "ceil", "positive")
 
 ALIASES = {
+    "diracdelta": "delta",
     "ln": "log",
     "asin": "arcsin",
     "acos": "arccos",

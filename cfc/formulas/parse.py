@@ -16,7 +16,7 @@ MAX_OPERATIONS = 300_000
 
 _CONSTANTS = {"pi": math.pi, "I": 1j, "e": math.e}
 _RESERVED_FUNCTIONS = (
-    *(name for name in RULES if name not in ("positive", "erf", "erfc")),
+    *(name for name in RULES if name not in ("positive", "erf", "erfc", "delta")),
     *PARTS,
     *("sum", "prod", "min", "max"),
 )
@@ -242,7 +242,7 @@ class _Translator:
         # These use an operand more than once.
         twice = function in ("min", "max", "abs", "mod", "heaviside")
         translate = self.repeated if twice else self.node
-        if function not in _FUNCTIONS and not _BESSEL_OF_ORDER.fullmatch(function):
+        if function not in (*_FUNCTIONS, "delta") and not _BESSEL_OF_ORDER.fullmatch(function):
             raise InputError(f"{brief(name)} is not a function. {suggestion(name, _FUNCTIONS)}")
         return _applied(function, [translate(part, scope, depth) for part in arguments])
 
@@ -283,6 +283,8 @@ def _applied(function: str, operands: list[Node]) -> Node:
     match function, operands:
         case "min" | "max", [left, right]:
             return algebra.extreme(function, left, right)
+        case "delta", [Constant()]:
+            raise InputError("delta has no variable. Write delta(x1 - 0.3).")
         case "pow", [base, exponent]:
             return algebra.power(base, exponent)
         case "mod", [left, right]:

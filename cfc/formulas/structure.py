@@ -1,6 +1,6 @@
 """A formula as a sum of terms, or as a product of factors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -32,14 +32,27 @@ def holds(node: Node, kind: type) -> bool:
 
 def renumbered(node: Node, places: Mapping[int, int]) -> Node:
     """Return a formula with each variable moved to another axis."""
+    return _replaced(node, lambda axis: Variable(places[axis]))
+
+
+def substituted(node: Node, values: Mapping[int, float]) -> Node:
+    """Return a formula with numbers for some variables."""
+    return _replaced(
+        node, lambda axis: Constant(values[axis]) if axis in values else Variable(axis)
+    )
+
+
+def _replaced(node: Node, variable: Callable[[int], Node]) -> Node:
     match node:
         case Variable(axis):
-            return Variable(places[axis])
+            return variable(axis)
         case Sum(parts):
-            return Sum(tuple(renumbered(part, places) for part in parts))
+            return Sum(tuple(_replaced(part, variable) for part in parts))
     record: Any = node
     own = {field.name: getattr(node, field.name) for field in fields(record)}
-    moved = {name: renumbered(part, places) for name, part in own.items() if isinstance(part, Node)}
+    moved = {
+        name: _replaced(part, variable) for name, part in own.items() if isinstance(part, Node)
+    }
     result: Node = replace(record, **moved)
     return result
 

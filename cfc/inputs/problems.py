@@ -16,6 +16,7 @@ from cfc.problem.equation import Equation
 from cfc.problem.fields import Field
 from cfc.problem.gradients import Gradient
 from cfc.problem.interpolant import Interpolant
+from cfc.problem.pixels import Pixels
 from cfc.problem.problem import Problem, equation_of, statement_of
 from cfc.solution.result import Solution
 
@@ -108,10 +109,10 @@ def record_of(arguments: Mapping[str, Any], posed: Posed) -> ProblemRecord:
     """Record what some arguments have given."""
     equation = posed.equation
     grids = [field.fingerprint for field in equation.interpolants]
-    grids += [equation.image.fingerprint] if equation.image else []
+    grids += [field.fingerprint for field in equation.pixels]
     if isinstance(start := posed.start, Solution):
         grids.append(starts.fingerprint(start))
-    elif isinstance(start, Interpolant):
+    elif isinstance(start, Interpolant | Pixels):
         grids.append(start.fingerprint)
     functions = map(code.fingerprint, named_in(arguments, "function"))
     return ProblemRecord(arguments, [*fingerprints(equation), *grids, *functions])

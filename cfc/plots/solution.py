@@ -113,12 +113,17 @@ def _draw_terms(ax: Axes, u: Solution) -> None:
 
 def _draw_spectra(ax: Axes, train: Train, axes: list[int]) -> None:
     """Draw, for some axes, the part of the norm that lies in each degree or frequency."""
-    spectra = tt.spectra(train.cores)
+    unfoldings = list(tt.unfoldings(train.cores))
     for axis, marker in zip(axes, "os^v", strict=False):
-        steps = np.arange(len(spectra[axis]))
+        pieces = (
+            train.bases[axis].by_piece(unfoldings[axis])
+            if len(unfoldings[axis]) > 1
+            else [unfoldings[axis]]
+        )
+        steps = np.concatenate([np.arange(len(own)) for own in pieces])
         if train.basis[axis].periodic:  # a cosine and a sine share each frequency
             steps = (steps + 1) // 2
-        sizes = np.sqrt(np.bincount(steps, spectra[axis] ** 2))
+        sizes = np.sqrt(np.bincount(steps, np.linalg.norm(np.vstack(pieces), axis=1) ** 2))
         shown = np.flatnonzero(sizes > _ROUNDING)
         ax.plot(shown, sizes[shown], marker, markersize=3, fillstyle="none", label=f"x{axis + 1}")
     kinds = sorted({"frequency" if train.basis[axis].periodic else "degree" for axis in axes})

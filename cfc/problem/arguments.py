@@ -23,6 +23,7 @@ from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula
 from cfc.problem.gradients import Gradient, partial_derivatives
 from cfc.problem.grid import Grid, nodes_of
+from cfc.problem.impulses import WithImpulses, has_delta
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.named import NAMES, named_formulas
 from cfc.problem.operator import Operator
@@ -38,7 +39,7 @@ ByAxis = Scalar | Mapping[str, Scalar] | Sequence[Scalar]
 Length = float | str
 Tensor = ByAxis | Sequence[Sequence[Scalar]]
 Period = Length | Mapping[str, Length] | Sequence[Length]
-Conditions = str | Mapping[str, Scalar | Mapping[str, Scalar]]
+Conditions = str | Mapping[str, Scalar | Mapping[str, Scalar | Mapping[str, Scalar]]]
 Intervals = Sequence[Length] | Sequence[Sequence[Length]] | Mapping[str, Sequence[Length]]
 
 FARTHEST_ORIGIN = 1e6
@@ -207,7 +208,14 @@ class FieldMaker:
             if isinstance(value, str):
                 named = named_formulas(dim, self.parameters)
                 tree = parse(value, dim, self.parameters, named, self.domain.variables)
-                return Formula(name, tree, self.domain)
+                if not has_delta(tree):
+                    return Formula(name, tree, self.domain)
+                if name not in ("forcing", "initial"):
+                    raise InputError(
+                        "delta may stand only in forcing or initial. Here, write a thin layer "
+                        "such as (abs(x1 - c) < w/2)/w."
+                    )
+                return WithImpulses(name, tree, self.domain)
             if isinstance(value, numbers.Complex) and not isinstance(value, bool):
                 return Formula(name, algebra.constant(value))  # type: ignore[arg-type]
         except InputError as error:
@@ -228,7 +236,7 @@ class FieldMaker:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         if grid.pixels:
-            return Pixels(name, nodes, domain.widths)
+            return Pixels(name, nodes, domain)
         nodes = nodes if face is None else on_face(nodes, *face)
         if not len(nodes.axes):
             return Formula(name, algebra.constant(nodes.values.item()))
@@ -303,6 +311,6 @@ class FieldMaker:
     def _vanishes(self, field: Field) -> bool:
         if isinstance(field, Formula):
             return field.tree == Constant(0.0)
-        if isinstance(field, Interpolant):
+        if isinstance(field, Interpolant | Pixels):
             return field.vanishes
         return not field(self.domain.probe(4096)).any() and not films(field, self.domain, 0.0).size

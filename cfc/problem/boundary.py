@@ -15,6 +15,8 @@ from cfc.problem.grid import Grid
 
 WORDS = ("dirichlet", "neumann", "periodic")
 KEYS = ("value", "flux", "transfer")
+PART_KEYS = ("where", "elsewhere")
+_MOST_PARTS = 20
 _FACE = re.compile(r"(?:x_?\[?([0-9]{1,9})\]?|([xyz]))([-+]?)")
 _PLACES = re.compile(
     "left|right|top|bottom|front|back|north|south|east|west|lower|upper|inlet|outlet|walls?|all"
@@ -49,11 +51,16 @@ class Face(NamedTuple):
 
 
 class BoundaryCondition(NamedTuple):
-    """u = g if it is `essential`, and otherwise (a grad u) . n + h u = g. None stands for 0."""
+    """u = g if it is `essential`, and otherwise (a grad u) . n + h u = g. None stands for 0.
+
+    In the second case u = `value` on any `part` of the face, where g and h are 0.
+    """
 
     essential: bool
     data: Field | None = None
     transfer: Field | None = None
+    part: Field | None = None
+    value: Field | None = None
 
 
 Boundary: TypeAlias = Mapping[Face, BoundaryCondition]
@@ -66,6 +73,8 @@ class Written(NamedTuple):
     essential: bool
     data: object = None
     transfer: object = None
+    where: str | None = None
+    elsewhere: "Written | None" = None
 
 
 def written_conditions(boundary: object, dim: int) -> dict[Face, Written]:
@@ -74,7 +83,7 @@ def written_conditions(boundary: object, dim: int) -> dict[Face, Written]:
     assert isinstance(by_key, Mapping)
     named: dict[Face, Written | None] = {}
     for key in (key for key in by_key if key != "default"):
-        if key in KEYS:
+        if key in KEYS + PART_KEYS:
             raise InputError(
                 f"boundary: the condition '{key}' stands among faces. Put it under a face, or "
                 f"under 'default', as in {{'default': {{'{key}': ...}}}}."
@@ -143,10 +152,12 @@ def _written(name: str, given: object) -> Written | None:
         several = isinstance(given, list | tuple | np.ndarray)
         hint = " For several, give a map such as {'x1-': ..., 'x1+': ...}." * several
         raise InputError(f"{name}: got {brief(given)}. Give {_EXAMPLES}.{hint}")
+    if given.keys() & {*PART_KEYS}:
+        return _on_part(name, given)
     for key, entry in given.items():
         if key not in KEYS:
             meant = _MEANT.get(_plain(key))
-            hint = f"Write {meant}." if meant else suggestion(str(key), KEYS)
+            hint = f"Write {meant}." if meant else suggestion(str(key), KEYS + PART_KEYS)
             raise InputError(f"{name}: the key {brief(key)} is no part of a condition. {hint}")
         if not _is_function(entry):
             raise InputError(
@@ -160,3 +171,28 @@ def _written(name: str, given: object) -> Written | None:
         )
     data = given.get("value", given.get("flux"))
     return Written(name, "value" in given, data, given.get("transfer"))
+
+
+def _on_part(name: str, given: Mapping[str, object], depth: int = 0) -> Written:
+    own = {key: entry for key, entry in given.items() if key not in PART_KEYS}
+    if not own or not isinstance(where := given.get("where"), str):
+        raise InputError(
+            f"{name}: a condition on a part of a face needs its data and a formula for the part, "
+            "as in {'value': 0, 'where': 'y < 0.5', 'elsewhere': 'neumann'}."
+        )
+    rest = given.get("elsewhere", "neumann")
+    if depth > _MOST_PARTS:
+        raise InputError(
+            f"boundary: a face has over {_MOST_PARTS} parts. Write its data by where(...)."
+        )
+    if isinstance(rest, Mapping) and rest.keys() & {*PART_KEYS}:
+        other: Written | None = _on_part(f"{name}.elsewhere", rest, depth + 1)
+    else:
+        other = _written(f"{name}.elsewhere", rest)
+    if other is None:
+        raise InputError(
+            f"{name}.elsewhere: a part of a face cannot be periodic. Give a condition."
+        )
+    condition = _written(name, own)
+    assert condition is not None
+    return condition._replace(where=where, elsewhere=other)

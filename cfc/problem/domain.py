@@ -1,6 +1,7 @@
 """The domain: a box with a kind of axis for each variable."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -43,6 +44,8 @@ class Domain:
     """The names of the last axes, if those are time or uncertain parameters."""
     in_time: bool = False
     """Whether the last axis is the time. The equation is then u_t + L u = f."""
+    breakpoints: Mapping[int, Floats] = field(default_factory=dict)
+    """Where the user has asked for cuts, along some axes."""
 
     @classmethod
     def torus(cls, period: Floats) -> "Domain":

@@ -12,9 +12,11 @@ from cfc.problem import checks, ellipticity, manufactured
 from cfc.problem.boundary import Boundary
 from cfc.problem.data import DataForcing
 from cfc.problem.fields import Field, Formula, along, show_point
+from cfc.problem.impulses import Impulse, WithImpulses
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
-from cfc.problem.pixels import Pixels, pixels_refusal
+from cfc.problem.parts import Chosen, leaves
+from cfc.problem.pixels import Pixels, obstacle_to_image
 from cfc.problem.spline import Spline
 from cfc.sampling import FIXED, Use
 
@@ -49,24 +51,83 @@ class Equation:
         self.domain, self.remove_mean = operator.domain, remove_mean
         self.fields = operator.coefficients + ([self.source] if self.source else [])
         self.precision = max(part.precision for part in (*operator.coefficients, source) if part)
+        self._is_checked = False
         self.inspected = np.empty((0, self.dim)), np.empty(0)
         """Points of the unit cell at which the checks have seen the forcing, and its values."""
 
     @property
     def interpolants(self) -> list[Interpolant]:
         """The functions that are given on grids, in the domain or on its faces."""
-        on_faces = [field for _, *own in self.boundary.values() for field in own]
-        return [field for field in (*self.fields, *on_faces) if isinstance(field, Interpolant)]
+        return [field for field in self._every_field if isinstance(field, Interpolant)]
+
+    @property
+    def pixels(self) -> list[Pixels]:
+        """The functions that are constant on pixels."""
+        return [field for field in self._every_field if isinstance(field, Pixels)]
+
+    @property
+    def _every_field(self) -> list[Field]:
+        on_faces = (field for _, *own in self.boundary.values() for field in own if field)
+        return [leaf for field in (*self.fields, *on_faces) for leaf in leaves(field)]
 
     @property
     def image(self) -> Pixels | None:
-        """The diffusion, if it is constant on pixels."""
-        return next((a for a in self.operator.diagonal if isinstance(a, Pixels)), None)
+        """The diffusion, if it is constant on pixels and is all that the operator has."""
+        a = self.operator.diagonal[0]
+        is_whole = isinstance(a, Pixels) and a.name == "diffusion"
+        return (
+            a
+            if isinstance(a, Pixels) and is_whole and not obstacle_to_image(self.operator)
+            else None
+        )
 
-    def require_no_pixels(self) -> None:
-        """Refuse an image, for work that needs the diffusion's series or its derivatives."""
-        if self.image is not None:
-            raise pixels_refusal(self.image.name, "for this computation")
+    @property
+    def impulses(self) -> list[Impulse[Formula]]:
+        """The terms of the forcing that have deltas."""
+        return self.source.impulses if isinstance(self.source, WithImpulses) else []
+
+    @cached_property
+    def _in_pieces(self) -> str:
+        """What only polynomials in pieces can take, beside a delta."""
+        reasons = ["domain: it has breakpoints"] * bool(self.domain.breakpoints)
+        reasons += [f"{own.name}: it has pixels" for own in self.pixels]
+        reasons += [
+            f"boundary: {face} has a value on a part"
+            for face, own in self.boundary.items()
+            if own.part
+        ]
+        reasons += [
+            f"{f.name}: it holds on a part of a face"
+            for _, *own in self.boundary.values()
+            for f in own
+            if isinstance(f, Chosen)
+        ]
+        return reasons[0] if reasons else ""
+
+    @property
+    def needs_trains(self) -> bool:
+        """Whether waves cannot take it, whatever its forcing is."""
+        return bool(self.boundary or self._in_pieces)
+
+    def require_no_pieces(self, method: str, *, forcing: bool = False) -> None:
+        """Refuse what a method that has smooth functions along whole axes would pass over."""
+        if reason := self._in_pieces or (
+            "forcing: it has a delta" * bool(forcing and self.impulses)
+        ):
+            raise InputError(
+                f"{reason}, which {method} cannot follow. Use the solver train with a tolerance, "
+                "or remove that."
+            )
+
+    def require_no_grid_of_pixels(self, what: str) -> None:
+        """Refuse pixels in an operator that is no image."""
+        for field in self.operator.coefficients:
+            if isinstance(field, Pixels):
+                use = obstacle_to_image(self.operator) or "but as the whole diffusion"
+                raise InputError(
+                    f"{field.name}: {what} cannot take pixels {use}. Remove pixels, and give a "
+                    "rough image a smoothing."
+                )
 
     def require_periodic(self, what: str, remedy: str) -> None:
         """Refuse a box, for work that would pass over its boundary conditions."""
@@ -76,7 +137,7 @@ class Equation:
     @cached_property
     def floating(self) -> bool:
         """Whether a constant may be added to any solution."""
-        held = any(c.essential or c.transfer for c in self.boundary.values())
+        held = any(c.essential or c.transfer or c.part for c in self.boundary.values())
         return self.operator.reaction is None and not held
 
     @cached_property
@@ -99,7 +160,7 @@ class Equation:
 
     def homogeneous(self) -> "Equation":
         """Return the equation with a forcing of 0, and no data on the faces."""
-        faces = {face: own._replace(data=None) for face, own in self.boundary.items()}
+        faces = {face: own._replace(data=None, value=None) for face, own in self.boundary.items()}
         equation = Equation(self.operator, Formula("forcing", Constant(0.0)), boundary=faces)
         equation.least_diffusion = self.least_diffusion
         return equation
@@ -224,14 +285,26 @@ class Equation:
         """Whether every L u has mean zero, so that f must."""
         crossed = any(c.data for c in self.boundary.values())
         crossed |= bool(self.boundary and self.operator.advection)
-        crossed |= bool(self.domain.variables)  # their solvers see to the balance
+        crossed |= bool(
+            self.domain.variables or self.impulses or self.pixels
+        )  # their solvers see to the balance
         return self.floating and not crossed and not self.roughness and self.incompressible
 
     def check(self) -> None:
         """Refuse mathematical mistakes, with the evidence."""
-        if self.image is not None:
-            self.image.require_alone(self.operator)
+        if self.image is None:
+            self.check_functions()
+
+    def check_functions(self) -> None:
+        """Make the checks that an image has been spared, or any that have not been made."""
+        if self._is_checked:
             return
+        for field in self.pixels:
+            field.require_few(obstacle_to_image(self.operator) or "for this computation")
+        self._check_functions()
+        self._is_checked = True
+
+    def _check_functions(self) -> None:
         x = self.domain.probe(256)
         for field in self.fields:
             field(x)
@@ -239,17 +312,10 @@ class Equation:
             others = (field for field in self.fields if not isinstance(field, Interpolant))
             checks.require_periodic(others, self.domain)
         self.least_diffusion = ellipticity.least_diffusion(self.operator)
-        by_train = self.boundary or self.domain.variables
-        weak_form = self.domain.repeat or (by_train and self.exact is None)
-        if self.roughness and not weak_form and by_train:
+        if self.exact is not None and self.roughness and not self.domain.repeat:
             raise InputError(
                 f"{self.roughness}, so no forcing can be derived from exact there. Give the "
                 "forcing in its place, or smooth the jump, for example with tanh."
-            )
-        if self.roughness and not weak_form:
-            raise InputError(
-                f"{self.roughness}. Collocation cannot see the flux through a jump, and would "
-                "solve another equation. Smooth the jump, for example with tanh."
             )
         if self.source is not None:
             points = FIXED.points(Use.INSPECTION, self.dim, range(_INSPECTED))

@@ -16,6 +16,8 @@ from cfc.problem.grid import Grid, checked_axes
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.manufactured import implied, require_met
 from cfc.problem.operator import Operator
+from cfc.problem.parts import Chosen, chosen, combined, require_part
+from cfc.problem.pixels import Pixels
 
 _COORDINATES, _POINTS = 2**22, (4, 256)
 """The checks of all faces share so many coordinates, within these limits of points a face."""
@@ -29,29 +31,62 @@ def conditions_of(
     """Return the conditions. Faces that share a formula share its field."""
     size = int(np.clip(_COORDINATES // (len(written) * operator.dim or 1), *_POINTS))
     reader, conditions = _FaceReader(maker, size), {}
-    for face, (name, essential, data, transfer) in written.items():
-        g = reader.field(face, f"{name}.{'value' if essential else 'flux'}", data)
-        conditions[face] = BoundaryCondition(
-            essential, g, reader.field(face, f"{name}.transfer", transfer)
-        )
+    for face, own in written.items():
+        if own.where is None:
+            conditions[face] = reader.condition(face, own)
     reader.check()
     if exact is not None:
         alike: dict[object, list[Face]] = {}
-        for face, own in conditions.items():
+        for face, whole in conditions.items():
             if written[face].data is None:
-                conditions[face] = own._replace(data=implied(operator, exact, face, own, size))
+                conditions[face] = whole._replace(data=implied(operator, exact, face, whole, size))
             else:
-                key = (written[face].name, own.data) if own.essential else face
+                key = (written[face].name, whole.data) if whole.essential else face
                 alike.setdefault(key, []).append(face)
         for faces in alike.values():
-            name, own = written[faces[0]].name, conditions[faces[0]]
-            for some in reader.batches(faces, exact, own.data):
-                require_met(name, operator, exact, some, own, size)
+            name, whole = written[faces[0]].name, conditions[faces[0]]
+            for some in reader.batches(faces, exact, whole.data):
+                require_met(name, operator, exact, some, whole, size)
+    conditions = {
+        face: conditions.get(face) or _in_parts(face, own, reader, operator, exact)
+        for face, own in written.items()
+    }
     # Transfers that are all 0 hold the mean no more than their absence does.
     fixing = (reader.fixes_constant(face, own) for face, own in conditions.items())
     if operator.reaction is None and not any(fixing):
         return {face: own._replace(transfer=None) for face, own in conditions.items()}
     return conditions
+
+
+def _in_parts(
+    face: Face, written: Written, reader: "_FaceReader", operator: Operator, exact: Field | None
+) -> BoundaryCondition:
+    """Return the condition of a face that has a `where`."""
+
+    def resolved(own: Written) -> BoundaryCondition:
+        condition = reader.condition(face, own)
+        if exact is not None and own.data is None:
+            condition = condition._replace(
+                data=implied(operator, exact, face, condition, reader.size)
+            )
+        if own.elsewhere is None:
+            return condition
+        return combined(reader.part(face, own), condition, resolved(own.elsewhere))
+
+    whole = resolved(written)
+    if exact is not None:
+        natural = implied(operator, exact, face, whole, reader.size)
+        if isinstance(whole.part, Formula):
+            values = BoundaryCondition(True, chosen(whole.part, whole.value, exact))
+            require_met(written.name, operator, exact, [face], values, reader.size)
+        rest = (
+            chosen(whole.part, natural, whole.data)
+            if isinstance(whole.part, Formula)
+            else whole.data
+        )
+        require_met(written.name, operator, exact, [face], whole._replace(data=rest), reader.size)
+    reader.check_finite(face, whole)
+    return whole
 
 
 class _FaceReader:
@@ -61,6 +96,30 @@ class _FaceReader:
         self.maker, self.size, self.domain = maker, size, maker.domain
         self._shared: dict[tuple[str, int], Formula | Interpolant] = {}
         self._faces: dict[Field, list[Face]] = {}
+
+    def condition(self, face: Face, written: Written) -> BoundaryCondition:
+        """Return a condition as if it held on the whole face."""
+        name, essential = written.name, written.essential
+        g = self.field(face, f"{name}.{'value' if essential else 'flux'}", written.data)
+        return BoundaryCondition(
+            essential, g, self.field(face, f"{name}.transfer", written.transfer)
+        )
+
+    def part(self, face: Face, written: Written) -> Formula:
+        """Return the formula that is 1 on a condition's part of a face."""
+        where = self._formula(face, f"{written.name}.where", written.where)
+        assert isinstance(where, Formula)
+        require_part(where, face.of(self.domain))
+        return where
+
+    def check_finite(self, face: Face, condition: BoundaryCondition) -> None:
+        """Check the functions of a face in parts. Each needs values on its own part alone."""
+        fields = [field for field in condition[1:] if isinstance(field, Field)]
+        for field in fields:
+            field(face.of(self.domain).probe(self.size))
+        if not self.domain.repeat:
+            formulas = (field for field in fields if isinstance(field, Formula))
+            require_periodic(formulas, face.of(self.domain))
 
     def field(self, face: Face, name: str, given: object) -> Field | None:
         """Return a function on one face, or None for 0."""
@@ -73,7 +132,7 @@ class _FaceReader:
             field = PythonField(name, function, face.of(self.domain), 0, min(self.size, 32))
         else:
             field = self._formula(face, name, given)
-        if isinstance(field, Interpolant):
+        if isinstance(field, Interpolant | Pixels):
             return None if field.vanishes else field
         if isinstance(field, Formula) and field.tree == Constant(0.0):
             return None
@@ -118,6 +177,8 @@ class _FaceReader:
         if isinstance(shared, Interpolant) and face.axis not in shared.axes:
             return shared
         field = self.maker.on_grid(name, grid, face)
+        if isinstance(field, Pixels):
+            return field
         self._warn_if_across(face, name, grid, field)
         axes = checked_axes(grid.axes, np.ndim(grid.values), self.domain.space_dim)
         if isinstance(field, Interpolant) and face.axis not in axes:
@@ -147,10 +208,10 @@ class _FaceReader:
 
     def fixes_constant(self, face: Face, condition: BoundaryCondition) -> bool:
         """Say whether a condition rules out adding a constant to a solution."""
-        if condition.essential or (h := condition.transfer) is None:
-            return condition.essential
+        if condition.essential or condition.part or (h := condition.transfer) is None:
+            return condition.essential or bool(condition.part)
         domain = face.of(self.domain)
-        if isinstance(h, Interpolant) or h(domain.probe(self.size)).any():
+        if isinstance(h, Interpolant | Chosen) or h(domain.probe(self.size)).any():
             return True
         peaks = Formula(h.name, h.tree, domain).peaks() if isinstance(h, Formula) else h.peaks()
         x = np.vstack([domain.probe(_THOROUGH * self.size), peaks.reshape(-1, domain.dim)])

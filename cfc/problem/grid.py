@@ -51,8 +51,8 @@ class Grid:
     smoothing
         Blur the values with a Gaussian whose standard deviation is this many steps.
     pixels
-        The values are an image: each fills its pixel, and may be 0. Such a grid serves only as the
-        diffusion for `effective_diffusivity`.
+        The values are an image, and each fills its pixel. With up to 64 along each axis it serves
+        as any function. As the diffusion for `effective_diffusivity` it may be larger, and hold 0.
     """
 
     values: ArrayLike
@@ -157,12 +157,6 @@ def nodes_of(
 
 def _nodes(grid: Grid, domain: Domain, name: str, across: int | None, chosen: bool) -> Nodes:
     pixels, smoothing = flag("pixels", grid.pixels), number("smoothing", grid.smoothing)
-    if pixels and not domain.basis.periodic:
-        raise InputError(
-            "pixels serve only for effective_diffusivity, on a periodic cell. On a box, set "
-            "centred to true in its place: a step then rises between two centres, without "
-            "overshoot."
-        )
     if pixels and smoothing:
         raise InputError("pixels are solved as they are, and smoothing blurs them. Remove one.")
     if pixels and grid.endpoint:
@@ -181,6 +175,7 @@ def _nodes(grid: Grid, domain: Domain, name: str, across: int | None, chosen: bo
     placed = any(given is not None for given in coordinates)
     if placed and centred:
         raise InputError("its coordinates already place the values. Remove centred.")
+    centred = centred or pixels
     if grid.endpoint is not None:
         repeated = [flag("endpoint", grid.endpoint)] * values.ndim
     elif grid.centred is None and not pixels and any(coordinates[k] is None for k in periodic):

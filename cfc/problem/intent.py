@@ -43,8 +43,7 @@ def warn_if_at_a_point(field: Field, domain: Domain) -> None:
                 warn(
                     f"{field.name}: it has a value at {show_point(point, domain)} that it does not "
                     f"have beside that along {name}. A single point has no integral, and is passed "
-                    f"over. For a point source, write exp(-(({name} - c)/w)^2)/(w*sqrt(pi)) with a "
-                    "small width w.",
+                    f"over. For a point source, write delta({name} - c) in a formula.",
                     InputWarning,
                 )
                 return

@@ -1,5 +1,6 @@
 """The argument `domain`: the interval of each variable, in the ways that users write it."""
 
+import itertools
 import re
 from collections.abc import Mapping
 
@@ -10,12 +11,18 @@ from cfc.errors import InputError, brief
 from cfc.index_sets.sparse import MAX_DIM
 from cfc.problem.arguments import FARTHEST_ORIGIN, by_axis, checked_number
 
+MOST_BREAKPOINTS = 200
+"""Along one axis."""
+_LONGEST, _CLOSEST = 10**6, 1e-13
+
 _EXAMPLES = "Give one interval, such as (0, 1), or a map such as {'x1': (0, 2), 'default': (0, 1)}."
 _INFINITE = re.compile(r"\s*[-+]?(np\.|\.)?(inf|infinity|oo|∞)\s*", re.IGNORECASE)
 
 
-def checked_ends(domain: object, dim: int, parameters: Mapping[str, complex]) -> Floats:
-    """Return the lower ends and the upper ends, as two rows."""
+def checked_ends(
+    domain: object, dim: int, parameters: Mapping[str, complex]
+) -> tuple[Floats, dict[int, Floats]]:
+    """Return the lower ends and the upper ends, as two rows, and any breakpoints by axis."""
     rows = (
         domain.tolist() if isinstance(domain, np.ndarray) and domain.size <= 2 * MAX_DIM else domain
     )
@@ -37,10 +44,11 @@ def checked_ends(domain: object, dim: int, parameters: Mapping[str, complex]) ->
     else:
         default = rows
     name = "domain.default" if isinstance(rows, Mapping) else "domain"
-    ends = np.tile(_interval(name, default, dim, parameters), (dim, 1))
+    places = [_interval(name, default, dim, parameters)] * dim
     for axis, entry in entries.items():
-        ends[axis] = _interval(f"domain.x{axis + 1}", entry, dim, parameters)
-    return ends.T.copy()
+        places[axis] = _interval(f"domain.x{axis + 1}", entry, dim, parameters)
+    breakpoints = {axis: np.array(own[1:-1]) for axis, own in enumerate(places) if len(own) > 2}
+    return np.array([[own[end] for own in places] for end in (0, -1)]), breakpoints
 
 
 def widths_between(low: Floats, high: Floats) -> Floats:
@@ -56,11 +64,22 @@ def _is_list(value: object) -> bool:
 
 
 def _interval(name: str, given: object, dim: int, parameters: Mapping[str, complex]) -> list[float]:
-    given = given.tolist() if isinstance(given, np.ndarray) and given.size <= 2 else given
-    if not isinstance(given, list | tuple) or len(given) != 2:
+    given = (
+        given.tolist()
+        if isinstance(given, np.ndarray) and given.ndim == 1 and len(given) <= _LONGEST
+        else given
+    )
+    if not isinstance(given, list | tuple) or len(given) < 2:
         remedy = _EXAMPLES if name == "domain" else "Give an interval (low, high), such as (0, 1)."
         raise InputError(f"{name}: got {brief(given)}. {remedy}")
-    low, high = (_end(name, end, dim, parameters) for end in given)
+    if len(given) > MOST_BREAKPOINTS + 2:
+        raise InputError(
+            f"{name}: it has {len(given) - 2:,} breakpoints, and an axis takes up to "
+            f"{MOST_BREAKPOINTS}. Keep those at which a function jumps most."
+        )
+    low, *between, high = places = [_end(name, end, dim, parameters) for end in given]
+    if between:
+        _require_ascending(name, places)
     if low >= high:
         raise InputError(
             f"{name}: the interval ({low:g}, {high:g}) is {'empty' if low == high else 'reversed'}."
@@ -71,7 +90,23 @@ def _interval(name: str, given: object, dim: int, parameters: Mapping[str, compl
             f"{name}: the interval ({low!r}, {high!r}) is over a million lengths from 0, or its "
             "length is not within 1e-50 to 1e50. Shift or scale the variable."
         )
-    return [low, high]
+    return places
+
+
+def _require_ascending(name: str, places: list[float]) -> None:
+    low, high = places[0], places[-1]
+    for before, after in itertools.pairwise(places):
+        if after - before <= _CLOSEST * max(abs(low), abs(high)):
+            outside = [x for x in places[1:-1] if low < high and not low <= x <= high]
+            fault = (
+                f"the breakpoint {outside[0]:g} is outside ({low:g}, {high:g})"
+                if outside
+                else f"{after:.15g} follows {before:.15g}"
+            )
+            raise InputError(
+                f"{name}: {fault}. Give the lower end, any breakpoints and the upper end in "
+                "ascending order, each once, as in (0, 0.3, 1)."
+            )
 
 
 def _end(name: str, end: object, dim: int, parameters: Mapping[str, complex]) -> float:

@@ -42,7 +42,7 @@ def landmarks(tree: Node, domain: Domain) -> dict[int, Landmarks]:
             if axis not in lines:
                 lines[axis] = _Scan(domain.origin[axis], domain.ends[axis])
             with np.errstate(all="ignore"):
-                lines[axis].visit(structure.renumbered(part, {axis: 0}))
+                lines[axis].read(structure.renumbered(part, {axis: 0}))
     return {axis: line.found() for axis, line in lines.items() if line.breaks or line.peaks}
 
 
@@ -79,6 +79,18 @@ class _Scan:
         self.breaks: list[float] = []
         self.peaks: list[float] = []
         self.known: dict[Node, Floats] = {}
+        self.own_breaks: dict[Node, list[float]] = {}
+
+    def read(self, part: Node) -> None:
+        """Note the landmarks of a formula in one variable."""
+        self.visit(part)
+        self.breaks += self._breaks_of(part)
+
+    def _breaks_of(self, node: Node) -> list[float]:
+        """A step is flat wherever it does not jump, so it hides the kinks of its operand."""
+        is_step = isinstance(node, Call) and node.function in (*_STAIRS, "sign", "positive")
+        inner = [] if is_step else [x for child in node.children for x in self._breaks_of(child)]
+        return [*self.own_breaks.get(node, []), *inner]
 
     def found(self) -> Landmarks:
         """Two landmarks that are near each other have a narrow feature between them."""
@@ -111,7 +123,7 @@ class _Scan:
             # Where the operand is exactly at a level, that is the break.
             values = operand.value(crossings[:, :1])
             is_at_level = values == (np.floor(values) if function in _STAIRS else 0)
-            self.breaks += np.where(is_at_level, crossings[:, 0], crossings[:, 1]).tolist()
+            self.own_breaks[node] = np.where(is_at_level, crossings[:, 0], crossings[:, 1]).tolist()
         else:
             own = own[self._are_narrow(node, own)]
             self.peaks += own.tolist()

@@ -1,4 +1,4 @@
-"""A diffusion that is constant on each pixel, and the refusal of every other use of one."""
+"""A function that is constant on each pixel, and the uses that a large one has."""
 
 import hashlib
 from functools import cached_property
@@ -8,32 +8,28 @@ import numpy as np
 from cfc.arrays import Floats, Values
 from cfc.errors import InputError
 from cfc.formulas.tree import Jet
+from cfc.problem.domain import Domain
 from cfc.problem.fields import Field
 from cfc.problem.grid import Nodes
 from cfc.problem.operator import Operator
 
 _MOST_VARIABLES = 3
+MOST_PIXELS = 64
+"""Along an axis that is cut at each of them."""
 _WIDEST_CONTRAST = 1e18
 """Beyond this, the rounding of a gradient in the best conductor would show in the bounds."""
 
 
-def pixels_refusal(name: str, use: str) -> InputError:
-    """Return the refusal of pixels for some use, such as "with an advection"."""
-    return InputError(
-        f"{name}: a grid with pixels cannot be used {use}. It jumps, which Fourier series cannot "
-        "follow, so it serves only for effective_diffusivity, as the whole diffusion, with no "
-        f"advection or reaction, in up to {_MOST_VARIABLES} variables. For anything else remove "
-        "pixels, and give a rough image a smoothing."
-    )
-
-
 def suit_pixels(values: Values, operator: Operator) -> bool:
     """Say whether a grid of these values, among an operator's coefficients, could have pixels."""
-    return not _obstacle(operator) and not _fault(values)
+    return not obstacle_to_image(operator) and not _fault(values)
 
 
-def _obstacle(operator: Operator) -> str:
+def obstacle_to_image(operator: Operator) -> str:
+    """Say why the bounds of an image's effective diffusivity cannot take an operator, if so."""
     obstacles = {
+        "on a box": not operator.domain.space.basis.periodic,
+        "in time or with uncertain parameters": operator.domain.variables,
         "in a tensor": len(operator.diffusion) > 1,
         "with an advection": operator.advection,
         "with a reaction": operator.reaction,
@@ -57,36 +53,79 @@ def _fault(values: Values) -> str:
 
 
 class Pixels(Field):
-    """`values[i, j]` fills one of equal boxes that tile the cell along `axes`.
+    """`values[i, j]` fills one of the boxes that tile the domain along `axes`."""
 
-    Where the boxes start is not kept, since a shift does not change the effective tensor.
-    """
-
-    complex = False
-
-    def __init__(self, name: str, nodes: Nodes, period: Floats) -> None:
+    def __init__(self, name: str, nodes: Nodes, domain: Domain) -> None:
+        self.name, self.axes, self.domain, self.period = name, nodes.axes, domain, domain.widths
+        self.values: Values = np.ascontiguousarray(nodes.values)
+        self.complex, self.vanishes = np.iscomplexobj(self.values), not self.values.any()
+        if name == "exact":
+            raise InputError(
+                "exact: pixels have no derivatives, from which to derive a forcing. Give a formula."
+            )
         if name != "diffusion":
-            entry = name.startswith("diffusion")
-            raise pixels_refusal(name, "in a tensor" if entry else "for this function")
-        self.name, self.axes, self.period = name, nodes.axes, period
-        self.values: Floats = np.ascontiguousarray(nodes.values)
-        if fault := _fault(self.values):
+            self.require_few("for this function")
+        elif fault := _fault(self.values):
             raise InputError(f"{name}: {fault}")
+        self.starts = [
+            np.append(0.0, (t[1:] + t[:-1]) / 2)
+            if (t := nodes.bounded.get(k)) is not None
+            else nodes.first[k] + (np.arange(size) - 0.5) / size
+            for k, size in enumerate(self.values.shape)
+        ]
+        """Where each pixel starts along each axis, in the unit cell."""
 
-    def require_alone(self, operator: Operator) -> None:
-        """Refuse an operator that holds more than this diffusion."""
-        if use := _obstacle(operator):
-            raise pixels_refusal(self.name, use)
+    def require_few(self, use: str) -> None:
+        """Refuse an image that only the bounds of an effective diffusivity can take."""
+        if max(self.values.shape) > MOST_PIXELS:
+            fault, remedy = (
+                f"over {MOST_PIXELS} pixels along an axis",
+                "Merge pixels, or remove pixels and give a smoothing.",
+            )
+        elif self.name == "diffusion" and not self.values.all():
+            fault, remedy = "pixels of 0", "Give those a small diffusion."
+        else:
+            return
+        raise InputError(
+            f"{self.name}: a grid with {fault} cannot be used {use}. It serves only for "
+            "effective_diffusivity, as the whole diffusion, with no advection or reaction, in up "
+            f"to {_MOST_VARIABLES} periodic variables. {remedy}"
+        )
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest that does not depend on how the values were saved."""
+        """A digest that does not depend on how the values were saved, or on where they start."""
         digest = hashlib.sha256(repr(("pixels", self.values.shape, self.axes.tolist())).encode())
         digest.update(self.values.data)
         return digest.hexdigest()[:32]
 
+    def breaks(self) -> dict[int, Floats]:
+        """Return the edges between pixels that differ, along each axis."""
+        assert self.domain is not None
+        found, lows = {}, self.domain.points(np.zeros(self.domain.dim))
+        for k, axis in enumerate(self.axes.tolist()):
+            slices = np.moveaxis(self.values, k, 0).reshape(self.values.shape[k], -1)
+            differs = (slices != np.roll(slices, 1, axis=0)).any(axis=1)
+            found[axis] = lows[axis] + self.period[axis] * self.starts[k][differs]
+        return found
+
+    def likely_minima(self) -> Floats:
+        assert self.domain is not None
+        t, least = np.full((1, self.domain.dim), 0.5), self.values.real.argmin()
+        for k, place in enumerate(np.unravel_index(least, self.values.shape)):
+            t[0, self.axes[k]] = self.starts[k][place] + 1e-9
+        return self.domain.folded(self.domain.points(t))
+
     def unchecked(self, x: Floats) -> Values:
-        raise pixels_refusal(self.name, "at points")
+        assert self.domain is not None
+        t, places = self.domain.unit(x), []
+        for axis, starts in zip(self.axes.tolist(), self.starts, strict=True):
+            own = (
+                starts[0] + (t[:, axis] - starts[0]) % 1 if self.domain.wraps[axis] else t[:, axis]
+            )
+            places.append(np.searchsorted(starts[1:], own, "right"))
+        return np.asarray(self.values[tuple(places)])
 
     def unchecked_jet(self, x: Floats) -> Jet:
-        raise pixels_refusal(self.name, "at points")
+        flat = np.zeros((len(self.axes), len(x)), self.values.dtype)
+        return Jet(self.unchecked(x), self.axes, flat, flat)

@@ -29,7 +29,6 @@ from cfc.problem.fields import Field, Formula
 from cfc.problem.gradients import Gradient
 from cfc.problem.intent import warn_if_at_a_point
 from cfc.problem.intervals import checked_ends, widths_between
-from cfc.problem.pixels import Pixels, pixels_refusal
 from cfc.problem.variables import (
     TIME,
     ExtraVariable,
@@ -58,7 +57,8 @@ class Problem:
         a, with a positive real part; one function, one an axis, or a symmetric tensor. That is a
         nested list, or a map with further keys such as "x1,x3".
     forcing
-        f, as a function or as `Measurements`. `solve` needs this or `exact`.
+        f, as a function or as `Measurements`. `solve` needs this or `exact`. A term of a formula
+        may have factors such as delta(x1 - 0.3), for a source on a plane or at a point.
     exact
         u, from which f is derived. It serves otherwise only to measure the error.
     advection
@@ -69,10 +69,13 @@ class Problem:
         One condition for every face, or a map with keys such as "x1-", "x1+", "x2" (both ends) and
         "default". {"value": g} is u = g, and {"flux": g, "transfer": h} is (a grad u) . n + h u = g
         with n outward. "dirichlet" and "neumann" are those with zero data, or with the data that
-        `exact` implies. An axis with no condition is "periodic".
+        `exact` implies. An axis with no condition is "periodic". With a further key such as
+        "where": "y < 0.5", a condition holds on that part of its face, and "elsewhere" gives
+        another for the rest, by default "neumann".
     domain
         The interval (low, high) of every variable, or one an axis. By default (0, 1). It replaces
-        `period` and `origin`.
+        `period` and `origin`. Up to 200 numbers between the ends, as in (0, 0.3, 1), are
+        breakpoints, at which a function may jump.
     parameters
         Numbers that the formulas use by name.
     uncertain
@@ -118,13 +121,14 @@ class Problem:
             )
         numbers = checked_parameters(parameters)
         written = {} if boundary is None else written_conditions(boundary, self.dim)
-        ends = None
+        ends, breakpoints = None, {}
         if domain is not None:
             if origin is not None or not (is_finite(period) and period == 1):
                 raise InputError("domain: it replaces period and origin. Remove those, or domain.")
-            low, ends = checked_ends(domain, self.dim, numbers)
+            (low, ends), breakpoints = checked_ends(domain, self.dim, numbers)
             period, origin = widths_between(low, ends).tolist(), low.tolist()
         box = checked_cell(period, origin, flag("repeat_cell", repeat_cell), self.dim, numbers)
+        box = replace(box, breakpoints=breakpoints)
         if written:
             basis = ProductBasis({face.axis: INTERVAL for face in written})
             box = replace(box, basis=basis, given_ends=ends)
@@ -177,8 +181,6 @@ class Statement:
         """Return the checked equation, in space and further variables."""
         maker = replace(self.maker, domain=extended(self.maker.domain, variables))
         operator = maker.operator(self.diffusion, self.advection, self.reaction)
-        if variables and any(isinstance(a, Pixels) for a in operator.diagonal):
-            raise pixels_refusal("diffusion", "in time or with uncertain parameters")
         source, derived = self._source(maker), self.exact is not None
         known = source if derived and isinstance(source, Field) else None
         conditions = conditions_of(self.boundary, maker, operator, known)
@@ -229,7 +231,7 @@ def statement_of(problem: Problem) -> Statement:
 def equation_of(problem: Problem, *, pixels: bool = False, uncertain: bool = False) -> Equation:
     """Return the equation of a steady problem.
 
-    An image is refused unless the caller can take `pixels`, and so are `uncertain` parameters.
+    A large image is refused unless the caller can take `pixels`, and so are `uncertain` parameters.
     """
     if statement_of(problem).uncertain and not uncertain:
         raise InputError(
@@ -239,5 +241,5 @@ def equation_of(problem: Problem, *, pixels: bool = False, uncertain: bool = Fal
     if isinstance(equation := problem._equation, str):
         raise InputError(equation)
     if not pixels:
-        equation.require_no_pixels()
+        equation.check_functions()
     return equation

@@ -52,6 +52,7 @@ def extended(space: Domain, variables: Sequence[ExtraVariable]) -> Domain:
         np.append(space.ends, np.add(origins, widths)),
         names,
         roles[-1] == Role.TIME,
+        space.breakpoints,
     )
 
 

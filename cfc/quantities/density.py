@@ -36,7 +36,7 @@ from cfc.solvers.registry import as_solver
 from cfc.tensor.density import NOTE, density_form, misfit
 from cfc.tensor.form import Form
 from cfc.tensor.solver import TensorTrain
-from cfc.tensor.trial import TRIAL, suits_trains
+from cfc.tensor.trial import TRIAL, suits_pieces, suits_trains
 from cfc.threads import one_thread
 
 _CAUTION = 2.0
@@ -79,7 +79,7 @@ def stationary_density(
     """
     equation, tolerance = equation_of(problem), number("tolerance", tolerance, positive=True)
     method = None if solver is None else as_solver(solver)
-    if method is None and equation.boundary:
+    if method is None and equation.needs_trains:
         method = TensorTrain()
     if isinstance(method, TensorTrain):
         with one_thread():
@@ -87,10 +87,14 @@ def stationary_density(
         announce(rho.status, rho.message)
         return rho
     # A drift along more axes than a grid can take gives a long series.
-    if method is None and len(equation.operator.advection) > MOST_PHASES:
+    is_long = len(equation.operator.advection) > MOST_PHASES
+    if method is None and (is_long or (equation.dim > 1 and not equation.smooth)):
         with one_thread():
-            if suits_trains(form := _checked_form(equation)):
-                rho = _by_train(equation, form, TRIAL, tolerance, progress)
+            in_pieces = suits_pieces(form := _checked_form(equation))
+            if in_pieces or (is_long and suits_trains(form)):
+                rho = _by_train(
+                    equation, form, TensorTrain() if in_pieces else TRIAL, tolerance, progress
+                )
                 if rho.status == Status.CONVERGED:
                     return rho
     return _by_series(Request.of("stationary_density", problem, tolerance, solver), progress)

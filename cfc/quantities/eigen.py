@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from cfc import errors, tt
+from cfc import errors
 from cfc.accuracy.assessment import Assessment
 from cfc.accuracy.outcome import Cause, Outcome, Status, Termination, announce, judged
 from cfc.arrays import Floats, rms
@@ -31,7 +31,9 @@ from cfc.solvers.registry import as_solver
 from cfc.tensor.eigen.functions import eigenfunctions
 from cfc.tensor.eigen.hermitian import Hermitian
 from cfc.tensor.eigen.lowest import LowestPairs
+from cfc.tensor.form import Form
 from cfc.tensor.solver import MOST_AXES, TensorTrain
+from cfc.tensor.trial import suits_pieces
 from cfc.threads import one_thread
 
 MAX_COUNT = 200
@@ -107,7 +109,11 @@ def eigenpairs(
 def _train_solver(equation: Equation, solver: str | Solver | None) -> TensorTrain | None:
     """Return the solver if it is one by trains, and None for the Galerkin method."""
     if solver is None:
-        solver = TensorTrain() if equation.boundary or _trains_are_faster(equation) else Galerkin()
+        solver = (
+            TensorTrain()
+            if equation.needs_trains or _trains_are_faster(equation) or _suits_pieces(equation)
+            else Galerkin()
+        )
     method = as_solver(solver)
     if isinstance(method, Galerkin) and not equation.boundary:
         return None
@@ -120,6 +126,19 @@ def _train_solver(equation: Equation, solver: str | Solver | None) -> TensorTrai
             "Lower dim."
         )
     return method
+
+
+def _suits_pieces(equation: Equation) -> bool:
+    """Say whether a real operator without a drift jumps across several axes."""
+    if (
+        equation.dim == 1
+        or equation.smooth
+        or not equation.operator.real
+        or equation.operator.advection
+    ):
+        return False
+    form = Form.of(equation.homogeneous())
+    return len(form.breaks) > 1 and suits_pieces(form)
 
 
 def _trains_are_faster(equation: Equation) -> bool:
@@ -153,7 +172,7 @@ def _by_trains(
     values, functions = pairs.block.values[:count], []
     for value, (u, error, uncovered) in zip(values, eigenfunctions(call, pairs), strict=True):
         details = _details(value, form.bloch) | {"tolerance": np.sqrt(tolerance)}
-        details |= {"rank": tt.rank(u.cores), "degree": max(c.shape[1] for c in u.cores) - 1}
+        details |= u.figures
         recovery = TrainRecovery(u, details, status, message)
         if short := _shortfall(value, error, uncovered, tolerance, _DEEP_WELLS):
             recovery = TrainRecovery(u, details, *short)

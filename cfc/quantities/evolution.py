@@ -94,6 +94,8 @@ def initial_value_problem(
             "uncertain: evolve needs a number for each parameter. Move them to parameters."
         )
     equation, start = statement.until(float(times[-1])), Start.of(initial, statement)
+    if start.impulses and not times[0]:
+        raise InputError("times: a start with delta is no function at t = 0. Give later times.")
     return equation, solver.checked(form_in_time(equation, start, density)), start
 
 
@@ -130,12 +132,15 @@ def _solution(
     cause: Cause,
     tolerance: float,
 ) -> Solution:
-    space, in_time = form.domain.space, form.as_train([*snapshot.cores, np.ones((1, 1, 1))])
-    u = Train(in_time.cores[:-1], space.basis)
+    space, in_time = (
+        form.domain.space,
+        form.as_train([*snapshot.cores, np.ones((1, 1, 1))], snapshot.bases),
+    )
+    u = Train(in_time.cores[:-1], in_time.basis.restricted(range(space.dim)))
     subject = f"At t = {time:g} the error"
     status, message = judged(Outcome(cause, error, subject=subject), tolerance)
     details = {"time": time, "steps": snapshot.steps, "tolerance": tolerance}
-    details |= {"rank": tt.rank(u.cores), "degree": max(c.shape[1] for c in snapshot.shape) - 1}
+    details |= u.figures
     details["rank_error"] = min(snapshot.measured.by_accuracy, error)
     figures = {name: float(value) for name, value in details.items()}
     accuracy = math.nan, None, _NOTE, error, _error(equation, u, time)

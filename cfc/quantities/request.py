@@ -136,6 +136,10 @@ def require_suitable(name: str, equation: Equation, solver: Solver) -> None:
     takes_trains = name != "effective_diffusivity"
     if isinstance(solver, Galerkin):
         equation.require_periodic(f"{name} by galerkin", "Leave the solver out.")
+        if takes_trains:
+            equation.require_no_pieces("galerkin")
+        elif equation.image is None:
+            equation.require_no_grid_of_pixels(name)
         if equation.image is not None and solver != Galerkin():
             raise InputError(
                 "solver: an image has no Fourier terms to limit. Leave the solver out."

@@ -64,8 +64,8 @@ class Response:
 
     def _in_space(self, u: Train, estimate: float) -> Solution:
         whole, own = self._whole, slice(self._moments.dim)
-        details = {**whole.details, "rank": tt.rank(u.cores), "parameters": len(self.names)}
-        details["degree"] = max(core.shape[1] for core in u.cores) - 1
+        details = {name: own for name, own in whole.details.items() if name != "pieces"}
+        details |= {**u.figures, "parameters": len(self.names)}
         cell = replace(whole, period=whole.period[own], origin=whole.origin[own], _expansion=u)
         cell = replace(cell, error=None, removed_mean=None, _fluxes=None)
         return replace(cell, error_estimate=estimate, details=details)

@@ -91,7 +91,7 @@ def _by_any_method(u: Expansion, field: Field, maker: FieldMaker, level: float) 
     function, domain = integrand_of(field, maker.domain), maker.domain
     is_few, axes = len(function.axes) <= _SERIES_AXES, function.axes.tolist()
     if isinstance(u, Train):
-        if not (domain.basis.periodic and is_few):
+        if not (u.basis.periodic and is_few):
             return mean_of_product(u, function, domain, level)
         u = replace(u, cores=[c if j in axes else c[:, :1] for j, c in enumerate(u.cores)])
     elif not domain.basis.periodic or not (is_few or field.smooth):

@@ -44,7 +44,7 @@ class PointErrors:
     def copies(self) -> list[tuple[tt.Cores, float, float]]:
         """Cruder copies, each with its relative distance and the train's own error of its kind."""
         cores, ranks = self.u.cores, min(self.by_ranks, self.estimate)
-        lower = [core[:, : (2 * core.shape[1] + 2) // 3] for core in cores]
+        lower = [basis.cruder(core) for basis, core in zip(self.u.bases, cores, strict=True)]
         copies = (lower, self.estimate), (tt.rounded(cores, min(_CRUDER * ranks, 0.3)), ranks)
         return [(copy, tt.distance(cores, copy) / self.u.norm, own) for copy, own in copies]
 

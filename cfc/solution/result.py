@@ -201,7 +201,7 @@ class Solution:
 
         faces = named_faces("face", face, self.dim)
         axis = faces[0].axis
-        if self._expansion.basis[axis].periodic:
+        if self._expansion.basis[axis].plain.periodic:
             raise InputError(f"face: x{axis + 1} is periodic, and has no ends. Name another.")
         if self._fluxes is None:
             raise InputError(
@@ -243,7 +243,7 @@ class Solution:
     ) -> tuple[list[int], list[int], Floats]:
         sides, along = grid_axes(shape, axes, self.dim, self._expansion.real)
         middle = self.origin + self.period / 2
-        periodic = self._expansion.basis.wraps(np.arange(self.dim))
+        periodic = self._expansion.basis.plain.wraps(np.arange(self.dim))
         has_zero = periodic | (np.abs(middle) <= self.period / 2)
         usual = np.where(has_zero, 0.0, middle)
         first = held_point({} if at is None else at, usual).copy()
@@ -413,7 +413,7 @@ def with_status(solution: Solution, outcome: Outcome, tolerance: float) -> Solut
 
 def domain_of(solution: Solution) -> Domain:
     """Return the domain of a solution."""
-    return Domain(solution.period, solution.origin, basis=solution._expansion.basis)
+    return Domain(solution.period, solution.origin, basis=solution._expansion.basis.plain)
 
 
 def gradient_on_grid(u: Solution, size: int, axes: list[int], at: Floats) -> list[Values]:

@@ -3,6 +3,7 @@
 On a box, or with `at`, it is the train. On a periodic cell it is the Galerkin method, whose cost
 follows the length of the series. If the series of a function or of the solution turns out long, and
 the functions have trains of low rank, the train is tried before the Galerkin method goes on.
+It is also tried where functions have jumps or kinks across the axes, which it takes in pieces.
 
 Collocation needs the series of the solution alone. So it wins where a simple solution belongs to
 rough or intricate coefficients. A forcing that is rough on its own makes the solution so.
@@ -32,7 +33,7 @@ from cfc.solution.result import Solution, measure, with_status
 from cfc.solvers.base import Cost, Goal, Shape, Solver
 from cfc.tensor.form import Form
 from cfc.tensor.solver import TensorTrain
-from cfc.tensor.trial import SHORT_SERIES, TRIAL, suits_trains
+from cfc.tensor.trial import SHORT_SERIES, TRIAL, suits_pieces, suits_trains
 from cfc.threads import one_thread
 
 _TRIAL_SAMPLES = 256
@@ -66,8 +67,10 @@ class Automatic(Solver):
 
     def solve(self, equation: Equation, goal: Goal) -> Solution:
         assert goal.tolerance is not None
-        if equation.boundary or goal.at is not None:
+        if equation.needs_trains or equation.impulses or goal.at is not None:
             return TensorTrain().solve(equation, goal)
+        if equation.roughness and (in_pieces := _in_pieces(equation, goal)):
+            return in_pieces
         nodes = sum(field.nodes.values.size for field in equation.interpolants)
         max_terms, trial = max(Galerkin.max_terms, _TERMS_A_NODE * nodes), None
         expander, accuracy = expander_for(equation, max_terms, None), first_accuracy(goal.tolerance)
@@ -86,6 +89,12 @@ class Automatic(Solver):
             if may_use_train and not expander.outgrows(accuracy, _LONG_FUNCTION):
                 refinement = Refinement(expander, max_terms, goal)
                 solution = refinement.run_if_short(SHORT_SERIES)
+            if (
+                solution is None
+                and not equation.roughness
+                and (in_pieces := _in_pieces(equation, goal))
+            ):
+                return in_pieces
             if (
                 solution is None
                 and may_use_train
@@ -107,6 +116,15 @@ class Automatic(Solver):
             return solution
         outcome = Outcome(_FIT_IS_BEST, trial.error_estimate, trial.error_bound)
         return with_status(trial, outcome, goal.tolerance)
+
+
+def _in_pieces(equation: Equation, goal: Goal) -> Solution | None:
+    """Return the solution by trains, if the functions have breaks and it converges."""
+    with one_thread():
+        if not suits_pieces(form := Form.of(equation).restricted()):
+            return None
+        solution = TensorTrain().solve_form(form, equation, goal)
+    return solution if solution.status == Status.CONVERGED else None
 
 
 def _collocation_may_win(refinement: Refinement) -> bool:

@@ -23,8 +23,9 @@ from cfc.version import __version__
 FORMAT_VERSION = 1
 _LATER_VERSIONS = {"solution": 2, "diffusivity": 2}
 """The kinds whose contents have changed since. Others stay readable by earlier releases."""
-_BOXES_AND_TRAINS = _NEWEST = 3
+_BOXES_AND_TRAINS = 3
 """The version of any file that holds one. Earlier releases would take a box for periodic."""
+_PIECES = _NEWEST = 4
 
 Location = str | os.PathLike[str]
 
@@ -92,9 +93,17 @@ def write(
         sink.check()
 
 
+def _has_pieces(record: Mapping[str, Any]) -> bool:
+    """A stored solve has a digest as `bounded`, and says whether a function in it has pieces."""
+    axes = record.get("bounded", [])
+    return isinstance(axes, list) and any(kind == "pieces" for _, kind, _ in axes)
+
+
 def _version(kind: str, parameters: Mapping[str, Any], arrays: Iterable[str]) -> int:
     """Return the earliest version that can hold a file's contents."""
     records = [parameters, *parameters.get("functions", [])]
+    if any(map(_has_pieces, records)):
+        return _PIECES
     on_box = any("bounded" in record for record in records)
     if on_box or any(name.rpartition("/")[2] == "cores" for name in arrays):
         return _BOXES_AND_TRAINS

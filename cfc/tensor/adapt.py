@@ -5,7 +5,7 @@ the data and of time. The loop ends at the tolerance, or at a limit that holds u
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -13,18 +13,23 @@ import numpy as np
 
 from cfc import tt
 from cfc.accuracy.outcome import Termination
-from cfc.arrays import Floats, Integers, norm, ratio
+from cfc.arrays import Flags, Floats, Integers, norm, ratio
 from cfc.bases.base import Basis, Role
 from cfc.errors import TooLargeError
 from cfc.solvers import convergence
 from cfc.solvers.refinement import GAIN, NEAR_ROUNDING, Round, refine
+from cfc.tensor.cutting import first_pieces, is_worth_cutting, refined, with_layer
 from cfc.tensor.estimate import Errors
+from cfc.tensor.first_cuts import first_cuts
 from cfc.tensor.form import Form
+from cfc.tensor.piece_errors import largest_of
 from cfc.trains.functions import FEW_AXES
 
 T = TypeVar("T")
 
 _FIRST_SIZES, _FIRST_ACCURACY = {Role.SPACE: 11, Role.TIME: 5, Role.PARAMETER: 4}, 1e-2
+_FIRST_IN_PIECES = 1e-3
+"""A cruder accuracy would hide the singular points."""
 _AIM = 0.5
 """A round aims at this part of the error that would just do, so that it need not be repeated."""
 _DEEPEST = 1e-3
@@ -43,8 +48,10 @@ class Resolution(NamedTuple):
     accuracy: float
 
     @classmethod
-    def first(cls, form: Form, max_degree: int) -> "Resolution":
-        """Return one that costs next to nothing."""
+    def first(
+        cls, form: Form, max_degree: int, breaks: Mapping[int, Floats] | None = None
+    ) -> "Resolution":
+        """Return one that costs next to nothing. It is also cut at any further `breaks`."""
         domain, limit = form.domain, max_degree + 1 - max_degree % 2
         origins = domain.points(np.zeros(domain.dim))
         bases = [
@@ -53,7 +60,14 @@ class Resolution(NamedTuple):
         ]
         # In few variables nodes cost little, and more of them reach further into a law's tails.
         first = {**_FIRST_SIZES, Role.PARAMETER: 12} if len(bases) <= FEW_AXES else _FIRST_SIZES
-        return cls([basis.resized(first[basis.role]) for basis in bases], _FIRST_ACCURACY)
+        bases = [basis.resized(first[basis.role]) for basis in bases]
+        for axis, cuts in first_cuts(form, breaks or {}).items():
+            k = form.place[axis]
+            bases[k] = first_pieces(bases[k], cuts, bool(domain.wraps[axis]))
+        for axis, side in form.singular_faces:
+            bases[form.place[axis]] = with_layer(bases[form.place[axis]], side)
+        is_whole = all(basis.is_whole for basis in bases)
+        return cls(bases, _FIRST_ACCURACY if is_whole else _FIRST_IN_PIECES)
 
     @property
     def sizes(self) -> Integers:
@@ -70,12 +84,24 @@ class Resolution(NamedTuple):
         if other is None:
             return self
         pairs = zip(self.bases, other.bases, strict=True)
-        bases = [max(pair, key=lambda basis: basis.size) for pair in pairs]
+        bases = [own.at_least(another) for own, another in pairs]
         return Resolution(bases, min(self.accuracy, other.accuracy))
+
+    def are_finer(self, other: "Resolution") -> Flags:
+        """Say which bases are finer than those of an earlier resolution."""
+        more_pieces = [
+            len(a.counts) > len(b.counts) for a, b in zip(self.bases, other.bases, strict=True)
+        ]
+        return np.asarray((self.sizes > other.sizes) | more_pieces)
+
+    @property
+    def degree(self) -> int:
+        """The highest, on any piece."""
+        return max(int(basis.counts.max()) for basis in self.bases) - 1
 
     def improves_on(self, other: "Resolution") -> bool:
         """Say whether a round at this one could gain anything."""
-        return bool((self.sizes > other.sizes).any()) or self.accuracy < GAIN * other.accuracy
+        return self.are_finer(other).any() or self.accuracy < GAIN * other.accuracy
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,11 +232,17 @@ def _refined(steps: Sequence[Step[T]], tolerance: float) -> Resolution | Termina
     aim = max(_AIM * tolerance, floors[limit] / 3)
     share = max(aim, _DEEPEST * norm(estimate.by_axis)) / math.sqrt(len(present.bases))
     exponents = _exponents(steps)
-    finer = present.finer(_growth(steps, max(share, tt.EXACT * of_tails), exponents))
+    share = max(share, tt.EXACT * of_tails)
+    finer = present.finer(_growth(steps, share, exponents))
+    left = estimate.by_axis * (present.sizes / finer.sizes) ** exponents
+    finer = _with_pieces(steps, finer, share, max(aim / math.sqrt(len(left)), tt.EXACT * of_tails))
+    left = np.where(
+        [basis.is_whole for basis in finer.bases], left, estimate.by_axis.clip(0, share)
+    )
     # The data's error, or an earlier step's, may be magnified beyond the accuracy that was asked.
     excess = max(last.measured.by_accuracy / present.accuracy, 1.0)
     accuracy = max(aim / of_accuracy / excess, _DEEPEST * present.accuracy, tt.EXACT)
-    expected = norm(estimate.by_axis * (present.sizes / finer.sizes) ** exponents)
+    expected = norm(left)
     if expected > tolerance:  # the round will not be the last, and need only show its tails
         accuracy = max(accuracy, expected / of_tails / 100)
     finer = finer._replace(accuracy=min(accuracy, present.accuracy))
@@ -224,14 +256,38 @@ def _refined(steps: Sequence[Step[T]], tolerance: float) -> Resolution | Termina
     return present._replace(accuracy=GAIN**2 * present.accuracy)
 
 
+def _may_be_noise(step: Step[T]) -> bool:
+    """Say whether the tails are below the error of the ranks."""
+    return norm(step.estimate.by_axis) < _gains(step)[0] * step.measured.rank
+
+
+def _with_pieces(
+    steps: Sequence[Step[T]], finer: Resolution, share: float, last_share: float
+) -> Resolution:
+    """Refine each axis that is in pieces, or is worth cutting, piece by piece instead."""
+    last, bases, may_cut = steps[-1], list(finer.bases), not _may_be_noise(steps[-1])
+    estimate, sources = last.estimate, last.measured.sources
+    for k, basis in enumerate(last.resolution.bases):
+        worst = max(sources, key=lambda own: own.aliasing.get(k, 0.0), default=None)
+        parts = [(estimate.tails[k], estimate.places[k])]
+        parts += [(estimate.aliasing[k], worst.places.get(k) if worst else None)]
+        errors = largest_of(basis, parts)
+        if not basis.is_whole or (may_cut and is_worth_cutting(basis, errors[0], last_share)):
+            own = refined(basis, errors, share, may_cut)
+            is_first_test = len(steps) == 1 and basis.role == Role.SPACE
+            own = own.at_least(basis.finer(_LEAST_GROWTH)) if is_first_test else own
+            bases[k] = bases[k] if own.is_whole else own
+    return finer._replace(bases=bases)
+
+
 def _growth(steps: Sequence[Step[T]], share: float, exponents: Floats) -> Floats:
     """Return the factor for each basis that should bring its part of the error down to `share`."""
     last, estimate = steps[-1], steps[-1].estimate
     growth = np.maximum(estimate.by_axis / share, 1.0) ** (1 / exponents)
     growth = np.where(growth > _LAST_GROWTH, GROWTH, np.maximum(growth, _LEAST_GROWTH))
     growth[estimate.aliasing > estimate.tails] = GROWTH
-    if norm(estimate.by_axis) < _gains(last)[0] * last.measured.rank:
-        growth[:] = _LEAST_GROWTH  # a tail below the error of the ranks may be only its noise
+    if _may_be_noise(last):
+        growth[:] = _LEAST_GROWTH
     growth[estimate.by_axis <= share] = 1.0
     if len(steps) == 1:  # the first change must test every tail in space
         in_space = [basis.role == Role.SPACE for basis in last.resolution.bases]

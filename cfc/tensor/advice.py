@@ -4,16 +4,19 @@ from collections.abc import Sequence
 
 from cfc.accuracy.outcome import Cause, Termination
 from cfc.bases.base import Role
+from cfc.problem.landmarks import breaks_across_axes
 from cfc.tensor.adapt import Step, T, algebraic
 from cfc.tensor.form import Form
 from cfc.tensor.rare_values import RareValues
+
+_STRONG_CONTACT = 20.0
 
 
 def cause_of(
     termination: Termination | None, steps: Sequence[Step[T]], form: Form, power: int = 1
 ) -> Cause:
     """Name what the steps have run into. The user's error is theirs to this `power`."""
-    measured, degree = steps[-1].measured, int(steps[-1].resolution.sizes.max()) - 1
+    measured, degree = steps[-1].measured, steps[-1].resolution.degree
     match termination:
         case Termination.RESOLUTION:
             advice = _on_resolution(steps, form, power)
@@ -58,18 +61,33 @@ def _on_resolution(steps: Sequence[Step[T]], form: Form, power: int) -> str:
     bases = steps[-1].resolution.bases
     k = max(range(len(bases)), key=lambda k: (bases[k].is_finest, measured.by_axis[k]))
     axis, basis = int(form.axes[k]), bases[k]
-    degree, most = f"The degree {basis.size - 1}", basis.limit - 1
+    degree = f"The degree {basis.size - 1}"
+    if len(basis.counts) > 1:
+        degree = f"A basis of {basis.size} polynomials in {len(basis.counts)} pieces"
     if basis.role == Role.PARAMETER:
         name = form.domain.variables[axis - form.domain.space_dim]
         return (
             f"{degree} does not resolve how the solution depends on {name}: it has a kink or a "
             f"jump there, or varies too much. Narrow the law of {name}, or smooth the functions."
         )
+    functions = (*form.coefficients, *form.sources)
+    for own in (f for f in functions if f.tree and axis in f.axes and breaks_across_axes(f.tree)):
+        return (
+            f"The {own.name} has a jump or a kink along a curve or a slant, which cuts across the "
+            "axes cannot follow. So the error falls slowly. Smooth it, for example with tanh, or "
+            "raise max_degree."
+        )
+    if form.contacts[k] > _STRONG_CONTACT:
+        return (
+            "Two good conductors touch at a corner, as on a checkerboard, where the solution is "
+            "all but discontinuous. Let them overlap or part them, by however little."
+        )
     if measured.aliasing[k] > measured.tails[k]:
         name = max(measured.sources, key=lambda own: own.aliasing.get(k, 0.0)).name
         return (
-            f"{degree} along x{axis + 1} does not resolve the {name}, which has a jump, a kink, a "
-            f"narrow peak or a high frequency. Smooth it, or raise max_degree, which is {most}."
+            f"{degree} along x{axis + 1} does not resolve the {name}, which has a curved or "
+            "slanted jump, very many jumps or peaks, or a high frequency. Smooth it, or raise "
+            "max_degree."
         )
     if estimate.aliasing.min() > estimate.tails.max():
         return (
@@ -78,11 +96,13 @@ def _on_resolution(steps: Sequence[Step[T]], form: Form, power: int) -> str:
         )
     if forecast := algebraic(steps, 0):
         return (
-            f"The error falls like degree^-{power * forecast.rate:.2g}, too slowly for max_degree "
-            f"= {most}. The solution is singular: at a corner or an edge where conditions meet, or "
+            f"The error falls like degree^-{power * forecast.rate:.2g}, too slowly for "
+            "max_degree. The solution is singular: at a corner or an edge where conditions meet, "
+            "or "
             "where a function has a kink or a jump."
         )
     return (
-        f"{degree} along x{axis + 1} does not resolve the solution, which has a thin layer or fast "
-        f"oscillations. Raise max_degree, which is {most}."
+        f"{degree} along x{axis + 1} does not resolve the solution, which has thin layers, "
+        "singular "
+        "points or fast oscillations. Raise max_degree."
     )

@@ -10,19 +10,22 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from cfc import tt
-from cfc.arrays import Floats, Values, norm
+from cfc.arrays import Flags, Floats, Values, norm
 from cfc.axes.normal import NORMAL
 from cfc.bases.base import Basis, Role
 from cfc.bases.hermite import WIDTH
+from cfc.bases.legendre import Legendre
 from cfc.errors import InputError
 from cfc.expansions.train import Train
 from cfc.problem.domain import Domain
 from cfc.sampling import FIXED, Use
+from cfc.tensor.piece_errors import PieceError, Places, places_of_data
 from cfc.trains.functions import Approximation, ProductNodes
 from cfc.trains.integrands import Integrand
 
@@ -34,6 +37,8 @@ _MARGIN = 10
 """A function's effect on the solution is known only to within this factor."""
 _MOST_PEAKS, _OFFSETS = 8, 2.0 ** -np.arange(40)
 """The widths of so many peaks are measured, at these parts of the gap between nodes."""
+_NARROW = 0.1
+"""A peak that fills less than this part of that gap is cut at, rather than waited for."""
 
 
 class DataError(NamedTuple):
@@ -50,6 +55,8 @@ class DataError(NamedTuple):
     """Whether the train has missed the accuracy that was asked."""
     rate: float = math.inf
     """For a coefficient of lower order, about the size of its term in the operator."""
+    places: Mapping[int, Places] = MappingProxyType({})
+    """Where along some axes the aliasing lies."""
 
     def beside(self, size: float, gain: float) -> "DataError":
         """Return the errors relative to a solution, given its norm and that of the inverse."""
@@ -63,7 +70,9 @@ class DataError(NamedTuple):
     def mapped(self, change: Callable[[float], float]) -> "DataError":
         """Return the errors in other units, to which no reach or rate applies."""
         aliasing = {k: change(error) for k, error in self.aliasing.items()}
-        return DataError(self.name, change(self.at_nodes), aliasing, limited=self.limited)
+        return DataError(
+            self.name, change(self.at_nodes), aliasing, limited=self.limited, places=self.places
+        )
 
 
 class Aliasing(NamedTuple):
@@ -74,6 +83,7 @@ class Aliasing(NamedTuple):
     """The L2 norm, with what the nodes miss."""
     means: dict[int, float]
     """The mean size along each axis, which at a peak is far below the norm."""
+    places: dict[int, Places]
 
     def over(self, scales: Mapping[int, float] | float) -> dict[int, float]:
         """Return the errors relative to one size, or to one for each axis."""
@@ -94,36 +104,48 @@ def aliasing_of(
         bases[k].transform @ core if core.shape[1] > 1 else core
         for k, core in enumerate(values, first)
     ]
-    interpolant = Train(
-        cores, domain.basis.restricted(nodes.axes[first : first + len(cores)].tolist())
-    )
-    spectra = {k: own for k, own in enumerate(tt.spectra(cores), first) if len(own) > 1}
+    finer = {
+        k - first: bases[k].interpolating for k, c in enumerate(cores, first) if c.shape[1] > 1
+    }
+    kinds = domain.basis.restricted(nodes.axes[first : first + len(cores)].tolist())
+    interpolant, rows = Train(cores, kinds.with_bases(finer)), list(tt.unfoldings(cores))
+    pieces = {first + k: basis.by_piece(rows[k]) for k, basis in finer.items()}
+    spectra = {k: [np.linalg.norm(each, axis=1) for each in own] for k, own in pieces.items()}
     # A train's own error, and noise in the values, have coefficients of every degree.
     noise, size = max(error, function.precision, tt.EXACT), interpolant.norm
     # Nothing is integrated along a parameter, where the solution's own tail shows the error.
-    beyond = {k: _beyond(own) for k, own in spectra.items() if bases[k].role != Role.PARAMETER}
+    by_piece = {
+        k: np.array(list(map(_beyond, own)))
+        for k, own in spectra.items()
+        if bases[k].role != Role.PARAMETER
+    }
+    beyond = {k: norm(own) for k, own in by_piece.items()}
+    places = {k: places_of_data(bases[k], pieces[k], own) for k, own in by_piece.items()}
     errors = {k: size * own if own > noise else 0.0 for k, own in beyond.items()}
     means = {
         k: size * float(own @ nodes.ones[k]) for k, own in enumerate(tt.spectra(values), first)
     }
-    highest = {k: norm(own[3 * len(own) // 4 :]) for k, own in spectra.items()}
+    highest = {
+        k: math.hypot(*(norm(s[3 * len(s) // 4 :]) for s in own)) for k, own in spectra.items()
+    }
     explained = norm(np.array([noise, *highest.values()]))
     allowed = _EXPLAINED * explained + len(nodes.ones[first]) * len(cores) * tt.EXACT
     own = [k for k in spectra if nodes.axes[k] in function.axes] or [first]
     # Space is tried apart from time or parameters, since each has its own remedy.
     in_space = [k for k in own if nodes.axes[k] < domain.space_dim]
     for group in filter(None, [in_space, own[len(in_space) :]]):
-        between = _Between(function, interpolant, first, nodes, domain, own, group)
-        misfit, missed, seen = between.compared(allowed)
+        between = _Between(function, interpolant, first, nodes, bases, domain, own, group)
+        misfit, missed, seen, at_peaks = between.compared(allowed)
+        places |= {k: at_peaks.get(k) for k in group if missed > errors.get(k, 0.0)}
         size = max(size, seen, missed)
         errors = larger(errors, dict.fromkeys(group, missed / math.sqrt(len(group))))
         means = larger(means, dict.fromkeys(group, missed))
         if misfit > _EXPLAINED * noise * size:
             shares = {k: highest[k] / explained for k in group if k in beyond}
             # The coefficients of two jumps can cancel near the last, but leave their misfit.
-            spread = {k: misfit * own / math.sqrt(len(spectra[k])) for k, own in shares.items()}
+            spread = {k: misfit * own / math.sqrt(len(nodes.ones[k])) for k, own in shares.items()}
             errors = larger(errors, spread)
-    return Aliasing(errors, size, means)
+    return Aliasing(errors, size, means, places)
 
 
 def larger(one: Mapping[int, float], other: Mapping[int, float]) -> dict[int, float]:
@@ -153,12 +175,16 @@ class _Between:
     interpolant: Train
     first: int
     nodes: ProductNodes
+    bases: Sequence[Basis]
     domain: Domain
     own: list[int]
     group: list[int]
 
-    def compared(self, allowed: float) -> tuple[float, float, float]:
-        """Return the misfit, what is missed beyond a relative one, and the function's norm."""
+    def compared(self, allowed: float) -> tuple[float, float, float, dict[int, Places]]:
+        """Return the misfit, what is missed beyond a relative one, and the function's norm.
+
+        Also return where it is missed, if that is at its peaks.
+        """
         x, weights = self._random()
         values = self.function.values(x)
         misfit = norm(weights * (values - self._interpolated(x)))
@@ -166,10 +192,10 @@ class _Between:
         explained = min(allowed * seen, _MARGIN * self.interpolant.norm)
         peaks = self._placed(self.function.peaks.reshape(-1, self.domain.dim))
         try:
-            at_peaks = self._at_peaks(peaks, explained) if len(peaks) else 0.0
+            at_peaks, places = self._at_peaks(peaks, explained) if len(peaks) else (0.0, {})
         except InputError:  # a singularity at a peak, which random points are allowed to miss
-            at_peaks = 0.0
-        return misfit, max(misfit * (misfit > explained), at_peaks), seen
+            at_peaks, places = 0.0, {}
+        return misfit, max(misfit * (misfit > explained), at_peaks), seen, places
 
     def _random(self) -> tuple[Floats, Floats]:
         """Return points and their weights. Half of them look in the tails of any normal law."""
@@ -201,31 +227,62 @@ class _Between:
     def _misfits(self, x: Floats) -> Floats:
         return np.asarray(np.abs(self.function.values(x) - self._interpolated(x)))
 
-    def _at_peaks(self, peaks: Floats, explained: float) -> float:
+    def _at_peaks(self, peaks: Floats, explained: float) -> tuple[float, dict[int, Places]]:
         """Return the size of the peaks that the nodes miss. Each is within one of their cells."""
         coordinates, axes = self.nodes.coordinates, self.nodes.axes
         heights = self._misfits(peaks)
-        cell = math.prod(1 / len(coordinates[k]) for k in self.own)
-        if norm(heights) * math.sqrt(cell) <= explained:
-            return 0.0
+        if norm(heights * np.sqrt(self._cells(peaks).prod(axis=1))) <= explained:
+            return 0.0, {}
         order = np.argsort(-heights)
         cells = [np.searchsorted(coordinates[k], peaks[order, axes[k]]) for k in self.group]
         order = order[np.sort(np.unique(cells, axis=1, return_index=True)[1])]
-        measured = [self._size(peaks[n], heights[n]) for n in order[:_MOST_PEAKS] if heights[n]]
-        return float(sum(measured) * heights[order].sum() / heights[order[:_MOST_PEAKS]].sum())
+        chosen = order[:_MOST_PEAKS][heights[order[:_MOST_PEAKS]] > 0]
+        widths = np.array([self._widths(peaks[n], heights[n]) for n in chosen])
+        sizes = heights[chosen] * np.sqrt(widths.prod(axis=1) * self._spread(widths))
+        are_narrow = widths < _NARROW * self._cells(peaks[chosen])
+        t = self.domain.unit(peaks[chosen])
+        places = {
+            k: _at_points(self.bases[k], t[:, axes[k]], sizes, narrow)
+            for k, narrow in zip(self.own, are_narrow.T, strict=True)
+        }
+        return float(sizes.sum() * heights[order].sum() / heights[chosen].sum()), places
 
-    def _size(self, peak: Floats, height: float) -> float:
-        """Return the L2 norm of the misfit at a peak, but its integral along one axis.
+    def _cells(self, x: Floats) -> Floats:
+        """Return the mean gap between the nodes of each point's piece, along the own axes."""
+        t, columns = self.domain.unit(x), []
+        for k in self.own:
+            basis = self.bases[k]
+            gaps = np.diff(basis.edges) / (basis.interpolating.counts + 1)
+            columns.append(gaps[np.searchsorted(basis.edges[1:-1], t[:, self.nodes.axes[k]])])
+        return np.column_stack(columns)
+
+    def _widths(self, peak: Floats, height: float) -> list[float]:
+        """Return those of the misfit at a peak, along the own axes of the unit cell."""
+        widths = []
+        for axis, cell in zip(self.nodes.axes[self.own], self._cells(peak[None])[0], strict=True):
+            x = np.tile(peak, (2 * len(_OFFSETS), 1))
+            x[:, axis] += self.domain.widths[axis] * cell * np.append(_OFFSETS, -_OFFSETS)
+            shares = self._misfits(self.domain.folded(x)) / height
+            widths.append(min(float(shares @ np.tile(_OFFSETS, 2)), 1.0) * cell)
+        return widths
+
+    def _spread(self, widths: Floats) -> Floats:
+        """Return the least width along an axis on which a peak counts by its integral.
 
         That is the time or, in a steady problem, an axis along which diffusion spreads it.
         """
-        domain, widths = self.domain, {}
-        for k in self.own:
-            axis, cell = int(self.nodes.axes[k]), 1 / len(self.nodes.coordinates[k])
-            x = np.tile(peak, (2 * len(_OFFSETS), 1))
-            x[:, axis] += domain.widths[axis] * cell * np.append(_OFFSETS, -_OFFSETS)
-            shares = self._misfits(domain.folded(x)) / height
-            widths[axis] = min(float(shares @ np.tile(_OFFSETS, 2)), 1.0) * cell
-        spreading = Role.TIME if domain.in_time else Role.SPACE
-        least = min((w for axis, w in widths.items() if domain.role(axis) == spreading), default=1)
-        return height * math.sqrt(math.prod(widths.values()) * least)
+        spreading = Role.TIME if self.domain.in_time else Role.SPACE
+        own = [self.bases[k].role == spreading for k in self.own]
+        return np.asarray(widths[:, own].min(axis=1, initial=1.0))
+
+
+def _at_points(basis: Basis, t: Floats, sizes: Floats, are_narrow: Flags) -> Places:
+    """Give each piece its largest peak."""
+    edges, places = basis.edges, [PieceError(0.0)] * len(basis.counts)
+    can_cut = isinstance(basis, Legendre)
+    for point, size, is_narrow in zip(t.tolist(), sizes.tolist(), are_narrow, strict=True):
+        p = int(np.searchsorted(edges[1:-1], point))
+        spot = (point - edges[p]) / (edges[p + 1] - edges[p])
+        own = PieceError(size, power=0.25, spots=(spot,) if is_narrow and can_cut else ())
+        places[p] = max(places[p], own)
+    return places

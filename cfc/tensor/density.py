@@ -34,8 +34,8 @@ def transported(form: Form) -> Form:
 
 def density_form(equation: Equation) -> Form:
     """Return the form of the stationary density of mean 1."""
-    for face, (essential, _, transfer) in equation.boundary.items():
-        if essential or transfer:
+    for face, own in equation.boundary.items():
+        if own.essential or own.transfer or own.part:
             raise InputError(
                 f"boundary: the face {face} absorbs particles, so no density is stationary. Make "
                 "it 'neumann', which reflects them. For the density of those that survive, see "

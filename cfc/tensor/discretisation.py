@@ -10,9 +10,11 @@ import numpy as np
 from cfc import tt
 from cfc.arrays import Floats
 from cfc.bases.base import Basis
+from cfc.expansions.train import Train
 from cfc.problem.terms import Term
 from cfc.tensor.data_errors import DataError
 from cfc.tensor.form import Form
+from cfc.tensor.held_parts import HeldPart, held_part
 from cfc.tensor.loads import boundary_loads, forcing_loads
 from cfc.tensor.mean_field import MeanField
 from cfc.tensor.operator import WeakOperator, compact
@@ -21,6 +23,8 @@ from cfc.tensor.spaces import TrialSpace
 
 DATA_SHARE = 0.1
 """The functions' trains are made to this part of the accuracy of the solution's."""
+_REDUCTION = 0.02
+"""A residual in a small piece weighs nothing until an iteration has spread it, so one must run."""
 _HARMLESS_CONTRAST = 10.0
 """An iteration meets the modes that so much contrast hides, without going any further."""
 
@@ -38,8 +42,9 @@ class Discretisation:
     max_rank: int
     mean_field: MeanField
     stiffness: WeakOperator
+    parts: Sequence[HeldPart]
     operator: tt.LinearOperator
-    """The stiffness, with a penalty on the part of u along `penalised` if there is a null space."""
+    """The stiffness and the parts. With a null space, it has a penalty on u along `penalised`."""
     penalised: tt.Cores
     mass: tt.LinearOperator
     operator_errors: Sequence[DataError]
@@ -49,6 +54,8 @@ class Discretisation:
     """The largest diffusion over the least, at the nodes."""
     loads: Sequence[tt.Cores]
     """Trains in blocks that add up to the right-hand side, before it is tested."""
+    penalty_loads: Sequence[tuple[int, tt.Cores]]
+    """Further ones for the values on `parts`, each with its axis."""
     removed: tt.Cores
     """The coefficients of what was taken from the forcing."""
     load_errors: Sequence[DataError]
@@ -57,6 +64,11 @@ class Discretisation:
     def data_errors(self) -> list[DataError]:
         """One for each function that is not constant."""
         return [*self.operator_errors, *self.load_errors]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether no axis is in pieces."""
+        return all(basis.is_whole for basis in self.bases)
 
     @property
     def spaces(self) -> list[TrialSpace]:
@@ -80,8 +92,9 @@ class Discretisation:
     @cached_property
     def tested_loads(self) -> list[tt.Cores]:
         """Trains that add up to the right-hand side."""
-        tests = [np.vstack([own.values, own.slopes]).T for own in self.spaces] if self.loads else []
-        trains = [list(map(np.matmul, tests, load)) for load in self.loads]
+        loads = [*self.loads, *(load for _, load in self.penalty_loads)]
+        tests = [np.vstack([own.values, own.slopes]).T for own in self.spaces] if loads else []
+        trains = [list(map(np.matmul, tests, load)) for load in loads]
         if self.form.has_null_space and self.form.mean:
             trains.append(tt.scaled(self.penalised, self.mean_field.penalty * self.form.mean))
         return trains
@@ -92,10 +105,42 @@ class Discretisation:
         load = list(tt.added(*self.tested_loads or [tt.scaled(self.constant, 0.0)]))
         return load if self.form.real else tt.scaled(load, 1 + 0j)
 
+    @cached_property
+    def _local_bases(self) -> list[tt.LocalBasis]:
+        if self.is_whole or not tt.fits_full(self.operator.sizes):
+            return []
+        return list(map(TrialSpace.local_basis, self.spaces, self.bases))
+
+    def solve(
+        self,
+        load: tt.Cores,
+        accuracy: float,
+        guess: tt.Cores | None = None,
+        operator: tt.LinearOperator | None = None,
+        reduction: float = 1.0,
+    ) -> tt.Solved:
+        """Solve for coordinates, with its own operator or one that has further terms."""
+        operator, rank = operator or self.operator, self.max_rank
+        reduction = reduction if self.is_whole else min(reduction, _REDUCTION)
+        return tt.solve(
+            operator,
+            load,
+            accuracy,
+            rank,
+            guess,
+            reduction,
+            self.contrast,
+            self._local_bases,
+        )
+
     def coordinates(self, coefficients: tt.Cores) -> tt.Cores:
         """Project a train of coefficients, of no higher degrees, along the axes that it has."""
         pairs = zip(self.spaces, coefficients, strict=False)
         return [own.coefficients[: core.shape[1]].T @ core for own, core in pairs]
+
+    def train(self, coefficients: tt.Cores) -> Train:
+        """Return the function of its own axes."""
+        return self.form.along_axes(coefficients, self.bases)
 
     def coefficients(self, u: tt.Cores) -> tt.Cores:
         """Undo `coordinates`."""
@@ -107,10 +152,16 @@ class Discretisation:
         """Return that of a form with the same operator. A forcing acts for a `span` of time."""
         sampler = Sampler(form, bases, self.accuracy, self.max_rank)
         loads, removed = forcing_loads(sampler, min(self.mean_field.gain, span))
-        loads += boundary_loads(sampler, self.mean_field, span)
+        on_faces, penalties = boundary_loads(sampler, self.mean_field, span)
         errors = sampler.errors
         return replace(
-            self, form=form, bases=bases, loads=loads, removed=removed, load_errors=errors
+            self,
+            form=form,
+            bases=bases,
+            loads=loads + on_faces,
+            penalty_loads=penalties,
+            removed=removed,
+            load_errors=errors,
         )
 
 
@@ -125,7 +176,10 @@ def discretise(
         for face, own in form.faces.items()
         if own.transfer
     ]
-    field = MeanField.of(form, bases, terms, transfers, sampler.ones)
+    parts = [held_part(face, sampler) for face, own in form.faces.items() if own.part]
+    field = MeanField.of(
+        form, bases, terms, transfers + [(p.k, p.transfer) for p in parts], sampler.ones
+    )
     stiffness = WeakOperator(terms, [h for _, h in transfers], field.spaces, sampler.ones, accuracy)
     penalised = _constant(field.spaces, sampler.ones)
     if form.mean and not form.domain.in_time:
@@ -133,6 +187,9 @@ def discretise(
         for k, matrix in field.with_drift(terms, sampler.ones).items():
             penalised[k] = np.linalg.svd(matrix)[2][None, -1, :, None]
     operator = stiffness + _penalty(form, field, penalised) if field.penalty else stiffness
+    if on_parts := [term for part in parts for term in (*part.by_trial, *part.by_test)]:
+        operator = operator + WeakOperator(on_parts, [], field.spaces, sampler.ones, tt.EXACT)
+    contrast = max([sampler.contrast, *(part.contrast for part in parts)])
     mass = WeakOperator([Term(sampler.train(form.mass))], [], field.spaces, sampler.ones, accuracy)
     unloaded = Discretisation(
         form,
@@ -141,12 +198,14 @@ def discretise(
         max_rank,
         field,
         stiffness,
+        parts,
         operator,
         penalised,
         mass,
         sampler.errors,
-        max(sampler.contrast / _HARMLESS_CONTRAST, 1.0),
+        max(contrast / _HARMLESS_CONTRAST, 1.0),
         sampler.diffusion_contrast,
+        [],
         [],
         [],
         [],

@@ -2,7 +2,7 @@
 
 A round *measures* these parts, each relative to the solution's norm:
 
-    tails       along each axis, the terms that finer bases would add (`Basis.tail`),
+    tails       along each axis, the terms that finer bases would add (`piece_errors`),
     aliasing    along each axis, what the quadrature misses of the data (`data_errors`),
     rank        what the solver has truncated, and its last correction (`tt.solve`),
     data        the trains of the equation's functions, at the nodes (`data_errors`),
@@ -24,6 +24,7 @@ lowers each part that is too large by any witness, which `largest` gives.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from cfc import tt
 from cfc.arrays import Floats, norm
 from cfc.bases.base import Basis
 from cfc.tensor.data_errors import DataError
+from cfc.tensor.piece_errors import AxisError, Places, tail_of
 
 SAFETY = 2.0
 """The margin on an error that has been measured."""
@@ -51,26 +53,54 @@ class Errors:
     """The limit on the ranks, if it holds `rank` up."""
     sources: Sequence[DataError]
     """The functions behind `aliasing` and `data`, as they were measured."""
+    places: Sequence[Places]
+    """Where along each axis its tail lies."""
 
     @classmethod
     def of(
         cls,
         bases: Sequence[Basis],
-        spectra: Sequence[Floats],
+        cores: tt.Cores,
+        sources: Sequence[DataError],
+        rank: float,
+        rank_limit: int | None,
+        time: float = 0.0,
+        probe: tt.Cores | None = None,
+        contacts: Sequence[float] | None = None,
+    ) -> "Errors":
+        """Measure the tails of a train, and gather the errors of the functions."""
+        probes = tt.unfoldings(probe) if probe else [None] * len(bases)
+        found = list(map(tail_of, bases, tt.unfoldings(cores), probes, contacts or repeat(1.0)))
+        return cls.with_tails(found, sources, rank, rank_limit, time)
+
+    @classmethod
+    def with_tails(
+        cls,
+        found: Sequence[AxisError],
         sources: Sequence[DataError],
         rank: float,
         rank_limit: int | None,
         time: float = 0.0,
     ) -> "Errors":
-        """Measure the tails of some spectra, and gather the errors of the functions."""
-        tails, exponents = np.array([b.tail(s) for b, s in zip(bases, spectra, strict=True)]).T
-        aliasing = np.zeros(len(bases))
+        """Put tails that have been measured together with the other parts."""
+        tails, exponents = np.array([own.tail for own in found]).T
+        aliasing = np.zeros(len(found))
         for source in sources:
             for k, size in source.aliasing.items():
                 aliasing[k] = max(aliasing[k], size)
         data = max((source.at_nodes for source in sources), default=0.0)
         rank = math.hypot(rank, tt.EXACT)
-        return cls(tails, aliasing, rank, data, time, exponents, rank_limit, sources)
+        return cls(
+            tails,
+            aliasing,
+            rank,
+            data,
+            time,
+            exponents,
+            rank_limit,
+            sources,
+            [own.places for own in found],
+        )
 
     @property
     def by_axis(self) -> Floats:

@@ -15,9 +15,12 @@ import numpy as np
 
 from cfc import tt
 from cfc.arrays import Floats, Values, ratio
+from cfc.bases.base import Basis
+from cfc.problem.terms import Term
 from cfc.solution.result import Fluxes
 from cfc.tensor.discretisation import Discretisation
 from cfc.tensor.estimate import SAFETY
+from cfc.tensor.operator import WeakOperator
 from cfc.tt.pieces import Piece
 
 _LEAST_RATIO = 10.0
@@ -49,20 +52,18 @@ def mean_fluxes(problem: Discretisation, coefficients: tt.Cores) -> Values:
         for own, core in zip(problem.spaces, u, strict=True)
     ]
     result, ends = np.zeros((len(u), 2), np.result_type(*u)), problem.form.faces
-    if any(end.essential for end in ends.values()):
-        tests, constant = _tests(problem), [one[None, None, :, None] for one in problem.ones]
-        for form in problem.stiffness.trains():
-            result += _tested(_in_blocks(form, problem), trials, tests)
-        for load in problem.loads:
-            result -= _tested(_in_blocks(load, problem), constant, tests)
+    if any(end.essential or end.part for end in ends.values()):
+        result += _residuals(problem, trials)
     sampler = problem.sampler()
     means = [basis.constant @ core for basis, core in zip(problem.bases, coefficients, strict=True)]
     lefts = list(accumulate(means, np.matmul, initial=np.ones(1)))
     rights = list(accumulate([m.T for m in means[::-1]], np.matmul, initial=np.ones(1)))[::-1]
-    for face, (essential, g, h) in ends.items():
+    for face, (essential, g, h, part, _) in ends.items():
         k = problem.form.place[face.axis]
         if not essential:
-            result[k, face.side] = 0 if g is None else _mean(sampler.on_face(g, face), problem.ones)
+            # On a face in parts, the residual is the flux through the part that has a value.
+            result[k, face.side] *= part is not None
+            result[k, face.side] += _mean(sampler.on_face(g, face), problem.ones) if g else 0
         if h is not None:
             first, cores = sampler.on_face(h, face)
             carried = lefts[first][None]
@@ -72,6 +73,31 @@ def mean_fluxes(problem: Discretisation, coefficients: tt.Cores) -> Values:
     whole = np.zeros((problem.form.domain.dim, 2), result.dtype)
     whole[problem.form.axes] = result * np.array([[basis.scale] for basis in problem.bases])
     return whole
+
+
+def _residuals(problem: Discretisation, trials: list[Values]) -> Values:
+    """Test the form by each ramp, without the terms that hold the value on that ramp's own face."""
+    tests, constant = _tests(problem), [one[None, None, :, None] for one in problem.ones]
+
+    def tested(
+        trains: Sequence[tt.Cores], functions: list[Values], skipped: int | None = None
+    ) -> Values:
+        own = sum(_tested(_in_blocks(train, problem), functions, tests) for train in trains)
+        return np.asarray(own * (np.arange(len(tests)) != skipped)[:, None])
+
+    def trains(terms: Sequence[Term[Piece]]) -> list[tt.Cores]:
+        return WeakOperator(terms, [], problem.spaces, problem.ones, problem.accuracy).trains()
+
+    total = tested(problem.stiffness.trains(), trials) - tested(problem.loads, constant)
+    for part in problem.parts:
+        total = (
+            total
+            + tested(trains(part.by_trial), trials)
+            + tested(trains(part.by_test), trials, part.k)
+        )
+    for k, load in problem.penalty_loads:
+        total = total - tested([load], constant, k)
+    return total
 
 
 def _mean(g: Piece, ones: Sequence[Floats]) -> complex:
@@ -90,10 +116,22 @@ def _tests(problem: Discretisation) -> list[Values]:
     """Return for each axis the values and slopes of the function nearest 1, and of two ramps."""
     nearest, tests = problem.constant, []
     for k, (own, one) in enumerate(zip(problem.spaces, problem.ones, strict=True)):
-        t, slope = problem.bases[k].quadrature[0], one / problem.bases[k].scale
+        t, slope = _ramp(problem.bases[k], problem.mean_field.piece_diffusions[k])
+        slope = one * slope / problem.bases[k].scale
         flat = [own.values @ nearest[k].ravel(), own.slopes @ nearest[k].ravel()]
         tests.append(np.array([flat, [one * (1 - t), -slope], [one * t, slope]]))
     return tests
+
+
+def _ramp(basis: Basis, diffusions: Floats) -> tuple[Floats, Floats]:
+    """Return the values and slopes at the nodes of a function that rises from 0 to 1.
+
+    It rises where the diffusion is low, since elsewhere that magnifies the errors of u's slope.
+    """
+    resistances = np.diff(basis.edges) / np.where(diffusions, diffusions, 1.0)
+    heights = np.append(0.0, np.cumsum(resistances)) / resistances.sum()
+    slopes = (np.diff(heights) / np.diff(basis.edges))[basis.node_pieces]
+    return np.interp(basis.quadrature[0], basis.edges, heights), slopes
 
 
 def _tested(form: list[Values], trials: list[Values], tests: list[Values]) -> Values:

@@ -1,6 +1,6 @@
 """The weak form of an equation, as data."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,25 +9,38 @@ import numpy as np
 
 from cfc import tt
 from cfc.arrays import Floats, Integers, Values
-from cfc.bases.base import Role
+from cfc.bases.base import Basis, Role
 from cfc.expansions.train import Train
 from cfc.formulas.tree import Constant
 from cfc.problem.boundary import Face
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
-from cfc.problem.landmarks import landmarks
+from cfc.problem.impulses import Impulse
 from cfc.problem.terms import Term
 from cfc.problem.vanishing import peaks_on_faces
-from cfc.trains.integrands import Integrand, constant, integrand_of, integrand_of_values
+from cfc.tensor.contacts import contact_factors
+from cfc.trains.integrands import (
+    Integrand,
+    constant,
+    impulses_of,
+    integrand_of,
+    integrand_of_values,
+    joined_breaks,
+)
 
 
 class FaceTerms(NamedTuple):
-    """u = data if it is `essential`, and otherwise flux + transfer u = data. None stands for 0."""
+    """u = data if it is `essential`, and otherwise flux + transfer u = data. None stands for 0.
+
+    In the second case u = `value` where `part` is 1, and the other two are 0 there.
+    """
 
     essential: bool
     data: Integrand | None
     transfer: Integrand | None
+    part: Integrand | None
+    value: Integrand | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +65,8 @@ class Form:
     real: bool = True
     degenerate: bool = False
     """Whether the diffusion falls to 0 somewhere on the boundary."""
+    impulses: Sequence[Impulse[Integrand]] = ()
+    """Further terms of the load."""
 
     @classmethod
     def of(cls, equation: Equation) -> "Form":
@@ -72,8 +87,7 @@ class Form:
         faces = {}
         for face, (essential, *fields) in equation.boundary.items():
             where = None if essential and fields[0] is equation.exact else face
-            g, h = (read(field, where) if field else None for field in fields)
-            faces[face] = FaceTerms(essential, g, h)
+            faces[face] = FaceTerms(essential, *(f and read(f, where) for f in fields))
         return cls(
             domain,
             np.arange(domain.dim),
@@ -85,6 +99,7 @@ class Form:
             remove_mean=equation.remove_mean,
             real=equation.real,
             degenerate=equation.degenerate,
+            impulses=impulses_of(equation.source, domain),
         )
 
     @cached_property
@@ -105,13 +120,14 @@ class Form:
     @property
     def coefficients(self) -> list[Integrand]:
         """The functions that make up the operator."""
-        transfers = (own.transfer for own in self.faces.values() if own.transfer)
-        return [*(term.coefficient for term in self.terms), *transfers]
+        on_faces = (f for own in self.faces.values() for f in (own.transfer, own.part) if f)
+        return [*(term.coefficient for term in self.terms), *on_faces]
 
     @property
     def sources(self) -> list[Integrand]:
         """The load and the boundary data."""
-        return [own for own in (self.load, *(face.data for face in self.faces.values())) if own]
+        data = (f for own in self.faces.values() for f in (own.data, own.value))
+        return [f for f in (self.load, *data, *(own.factor for own in self.impulses)) if f]
 
     @cached_property
     def diffusion_rate(self) -> float:
@@ -123,11 +139,38 @@ class Form:
             if test and test == trial
         )
 
-    def breaks(self, axis: int) -> Floats:
-        """Return where the formulas show a jump or a kink along an axis, in ascending order."""
-        trees = {f.tree for f in (*self.coefficients, *self.sources) if f.tree and axis in f.axes}
-        found = (landmarks(tree, self.domain).get(axis) for tree in trees)
-        return np.unique(np.concatenate([[], *(own.breaks for own in found if own)]))
+    @cached_property
+    def breaks(self) -> dict[int, Floats]:
+        """Where some function jumps or has a kink, in ascending order along each axis."""
+        distinct = {id(f): f for f in (*self.coefficients, *self.sources) if len(f.axes)}
+        return joined_breaks(f.breaks_in(self.domain) for f in distinct.values())
+
+    @cached_property
+    def contacts(self) -> list[float]:
+        """For each of `axes`, the factor on the error at the worst of any `contacts`."""
+        diffusions = {id(a): a for a, test, trial in self.terms if test and test == trial}
+        found = [
+            contact_factors(a, self.breaks, self.domain)
+            for a in diffusions.values()
+            if len(a.axes) > 1
+        ]
+        return [max((own.get(axis, 1.0) for own in found), default=1.0) for axis in self.place]
+
+    @property
+    def singular_faces(self) -> list[Face]:
+        """Those on which the kind of condition changes, or the transfer jumps."""
+        cut = {axis for axis in self.breaks if axis < self.domain.space_dim}
+        return [
+            face
+            for face, own in self.faces.items()
+            if any(cut.intersection(f.axes) - {face.axis} for f in (own.transfer, own.part) if f)
+        ]
+
+    @property
+    def has_rough_data(self) -> bool:
+        """Whether u may have an infinite energy, as at a point source or where values disagree."""
+        values = (own.data if own.essential else own.value for own in self.faces.values())
+        return self.space_axes > 1 and (any(values) or bool(self.impulses))
 
     @property
     def has_drift(self) -> bool:
@@ -156,10 +199,13 @@ class Form:
 
         terms = [term.with_coefficient(once(term.coefficient)) for term in self.terms]
         faces = {
-            face: FaceTerms(essential, g and once(g), h and once(h))
-            for face, (essential, g, h) in self.faces.items()
+            face: FaceTerms(essential, *(f and once(f) for f in functions))
+            for face, (essential, *functions) in self.faces.items()
         }
-        return replace(self, terms=terms, load=self.load and once(self.load), faces=faces)
+        impulses = [Impulse(once(factor), places) for factor, places in self.impulses]
+        return replace(
+            self, terms=terms, load=self.load and once(self.load), faces=faces, impulses=impulses
+        )
 
     def by_data(self, faces: Iterable[Face]) -> list[tuple[Integrand, list[Face]]]:
         """Group those of some faces that have data, by their function."""
@@ -169,13 +215,20 @@ class Form:
                 groups.setdefault(id(g), (g, []))[1].append(face)
         return list(groups.values())
 
-    def as_train(self, coefficients: tt.Cores) -> Train:
+    def along_axes(self, coefficients: tt.Cores, bases: Sequence[Basis]) -> Train:
+        """Return a function of the first of `axes`, as many as it has cores."""
+        kinds = self.domain.basis.restricted(self.axes[: len(coefficients)].tolist())
+        return Train(coefficients, kinds.with_bases(dict(enumerate(bases[: len(coefficients)]))))
+
+    def as_train(self, coefficients: tt.Cores, bases: Sequence[Basis]) -> Train:
         """Return a function of all variables, from its cores along `axes`."""
         own, cores, rank = dict(zip(self.place, coefficients, strict=True)), [], 1
         for axis in range(self.domain.dim):
             cores.append(own[axis] if axis in own else np.eye(rank)[:, None, :])
             rank = cores[-1].shape[2]
-        return Train(cores, self.domain.basis)
+        return Train(
+            cores, self.domain.basis.with_bases(dict(zip(self.place, bases, strict=False)))
+        )
 
 
 def _on_face(field: Field, face: Face, equation: Equation) -> Integrand:
@@ -206,7 +259,11 @@ def _forcing(equation: Equation) -> Integrand | None:
 def _active(form: Form, axes: set[int]) -> set[int]:
     """Return the axes along which the data vary u, and all that the operator couples to them."""
     axes = axes | {face.axis for face, own in form.faces.items() if any(own)}
-    functions = [*form.sources, *(own.transfer for own in form.faces.values())]
+    axes = axes.union(*(own.places for own in form.impulses))
+    functions = [
+        *form.sources,
+        *(f for own in form.faces.values() for f in (own.transfer, own.part)),
+    ]
     for function in {id(f): f for f in functions if f}.values():
         axes.update(function.axes.tolist())
     while True:

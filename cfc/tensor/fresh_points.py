@@ -23,6 +23,7 @@ from cfc.tensor.form import Form
 
 _COORDINATES, _POINTS = 2**13, (128, 1024)
 """Fresh points cost as much as a sweep, so many variables get fewer."""
+_IN_PIECES = "There is no error bound: points do not show the flux between pieces."
 _FACE_POINTS, _FEWEST_A_FACE = 512, 2
 
 
@@ -49,7 +50,10 @@ class FreshPoints:
         beyond_rounding = np.abs(residuals) > tt.EXACT * np.abs(forcing)
         shown = max(self.inside(u, residuals * beyond_rounding), self._on_faces(u))
         size = rms(forcing - mean) or u.norm * self.equation.metric.min()
-        return Inspection(assessor.by_sample(u, Sample(residuals, size)), ratio(shown, u.norm))
+        assessment = assessor.by_sample(u, Sample(residuals, size))
+        if assessment.error_bound is not None and not u.is_whole:
+            assessment = assessment._replace(error_bound=None, bound_note=_IN_PIECES)
+        return Inspection(assessment, ratio(shown, u.norm))
 
     def inside(self, u: Train, residuals: Values) -> float:
         """Return the absolute error that the residuals show, at the fresh points inside."""
@@ -57,10 +61,9 @@ class FreshPoints:
 
     def _wavenumbers(self, u: Train, points: Floats) -> Floats:
         """Return pi over the gap between the nodes, along each axis of the unit cell."""
-        sizes = np.array([core.shape[1] for core in u.cores])
-        stretch = 1 / np.sqrt(np.maximum(points * (1 - points), sizes**-2.0))
-        periodic = self.domain.basis.wraps(np.arange(len(sizes)))
-        return np.asarray((sizes > 1) * sizes * np.where(periodic, np.pi, stretch))
+        varies = [core.shape[1] > 1 for core in u.cores]
+        columns = [basis.wavenumbers(t) for basis, t in zip(u.bases, points.T, strict=True)]
+        return np.asarray(np.column_stack(columns) * varies)
 
     def _symbol(self, u: Train, at: SampledOperator) -> Floats:
         k = (self._wavenumbers(u, at.points) / self.domain.widths).T
@@ -71,7 +74,7 @@ class FreshPoints:
     @cached_property
     def _drawn(self) -> dict[Face, Floats]:
         """Random points for each face whose condition has a function."""
-        faces = [face for face, end in self.form.faces.items() if end.data or end.transfer]
+        faces = [face for face, end in self.form.faces.items() if any(end[1:])]
         count = max(_FACE_POINTS // (len(faces) or 1), _FEWEST_A_FACE)
         drawn = self.assessor.streams.points(
             Use.REFERENCE, self.domain.dim, range(count * len(faces))
@@ -107,11 +110,17 @@ class FreshPoints:
     def _misfit(
         self, u: Train, face: Face, x: Floats, given: Values, values: Values, gradient: Values
     ) -> Values:
-        (essential, _, h), size = self.form.faces[face], u.cores[face.axis].shape[1]
+        essential, _, h, part, value = self.form.faces[face]
+        size = u.bases[face.axis].wavenumbers(np.array([float(face.side)]))[0] ** 0.5
         if essential:
             return np.asarray((given - values) / size)
         a = {j: field(x) for j, field in self.equation.operator.column(face.axis).items()}
         transfer = h.values(x) if h else 0.0
         flux = face.normal * sum(a[j] * gradient[:, j] for j in a) + transfer * values
         symbol = np.abs(a[face.axis]) * size**2 / self.domain.widths[face.axis] + np.abs(transfer)
-        return np.asarray((given - flux) / symbol / size)
+        misfits = (given - flux) / symbol
+        if part:
+            misfits = np.where(
+                part.values(x), (value.values(x) if value else 0.0) - values, misfits
+            )
+        return np.asarray(misfits / size)

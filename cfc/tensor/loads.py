@@ -10,6 +10,7 @@ from cfc.problem.boundary import Face
 from cfc.problem.terms import Term
 from cfc.tensor import blocks
 from cfc.tensor.blocks import LOAD, TEST, in_block, in_blocks
+from cfc.tensor.held_parts import times_jump
 from cfc.tensor.mean_field import MeanField
 from cfc.tensor.sampling import Sampler
 from cfc.trains.functions import is_separated
@@ -28,11 +29,11 @@ def forcing_loads(sampler: Sampler, gain: float) -> tuple[list[tt.Cores], tt.Cor
     """
     form, ones = sampler.form, sampler.ones
     removed = [np.zeros((1, 1, 1))] * len(ones)
-    if form.load is None:
-        return [], removed
-    f, space = sampler.train(form.load, gain=gain).whole(ones), form.space_axes
-    parts = [f]
-    if form.remove_mean or form.has_null_space:
+    parts = [sampler.train(form.load, gain=gain).whole(ones)] if form.load else []
+    if impulses := [sampler.impulse(own, gain) for own in form.impulses]:
+        parts.append(pieces.total(impulses, ones).whole(ones))
+    if parts and (form.remove_mean or form.has_null_space):
+        f, space = list(tt.added(*parts)), form.space_axes
         means = [one[None] @ core for one, core in zip(ones[:space], f, strict=False)]
         further = zip(sampler.bases[space:], f[space:], strict=True)
         removed = [*means, *(basis.transform @ core for basis, core in further)]
@@ -43,8 +44,13 @@ def forcing_loads(sampler: Sampler, gain: float) -> tuple[list[tt.Cores], tt.Cor
     return [[in_block(core, LOAD, 0) for core in part] for part in parts], removed
 
 
-def boundary_loads(sampler: Sampler, mean_field: MeanField, span: float) -> list[tt.Cores]:
-    """Return trains in blocks that add up to the load of data that act for a `span` of time."""
+def boundary_loads(
+    sampler: Sampler, mean_field: MeanField, span: float
+) -> tuple[list[tt.Cores], list[tuple[int, tt.Cores]]]:
+    """Return trains in blocks that add up to the load of data that act for a `span` of time.
+
+    Those of the penalties on parts of faces come apart, each with the axis across its face.
+    """
     form, ones, gain = sampler.form, sampler.ones, min(mean_field.gain, span)
 
     def on_face(function: Integrand, face: Face, derivatives: int) -> Piece:
@@ -55,12 +61,17 @@ def boundary_loads(sampler: Sampler, mean_field: MeanField, span: float) -> list
         by_layer *= min(span / by_layer, 1.0) ** 0.25  # its norm is the root of its depth
         return sampler.on_face(function, face, (by_layer + gain) / width**derivatives)
 
+    penalties: list[tuple[int, tt.Cores]] = []
+
     def of_values(term: Term[Integrand]) -> Iterator[Piece]:
         """Yield the part of a term that is due to the values g, whose jumps are in the slopes."""
-        across = (Face(j, side) for j in term.trial for side in (0, 1))
-        held = [face for face in across if face in form.faces and form.faces[face].essential]
+        across = [
+            face for j in term.trial for side in (0, 1) if (face := Face(j, side)) in form.faces
+        ]
+        held = [face for face in across if form.faces[face].essential]
+        on_parts = [(g, [face]) for face in across if (g := form.faces[face].value)]
         tested = {j: {form.place[i]: TEST} for i, j in term.entries}
-        for g, faces in form.by_data(held):
+        for g, faces in form.by_data(held) + on_parts:
             product = g.times(term.coefficient)
             if len(faces) > _FEW_FACES and product.tree and is_separated(product.tree):
                 yield _on_many_faces(sampler, product, faces)
@@ -69,6 +80,11 @@ def boundary_loads(sampler: Sampler, mean_field: MeanField, span: float) -> list
                 first, cores = on_face(product, face, 1 + bool(term.test))
                 piece = Piece(first, tt.scaled(cores, -face.normal))
                 yield in_blocks(piece, ones, LOAD, tested.get(face.axis, {}))
+                if form.faces[face].part and term.test == term.trial:
+                    penalty = times_jump(piece, face, sampler).whole(ones)
+                    penalties.append(
+                        (form.place[face.axis], [in_block(core, LOAD, 0) for core in penalty])
+                    )
 
     fluxes = [
         in_blocks(on_face(own.data, face, 1), ones, LOAD, {})
@@ -76,7 +92,7 @@ def boundary_loads(sampler: Sampler, mean_field: MeanField, span: float) -> list
         if own.data and not own.essential
     ]
     values = [part for term in form.terms for part in of_values(term)]
-    return blocks.total(fluxes, ones, LOAD) + blocks.total(values, ones, LOAD)
+    return blocks.total(fluxes, ones, LOAD) + blocks.total(values, ones, LOAD), penalties
 
 
 def _on_many_faces(sampler: Sampler, product: Integrand, faces: list[Face]) -> Piece:
@@ -85,6 +101,6 @@ def _on_many_faces(sampler: Sampler, product: Integrand, faces: list[Face]) -> P
     special: dict[int, Values] = {}
     for face in faces:
         k = sampler.form.place[face.axis]
-        jump = -face.normal * sampler.point_mass(k, face.side) / sampler.ones[k]
+        jump = -face.normal * sampler.point_mass(k, -face.side) / sampler.ones[k]
         special[k] = special.get(k, 0) + in_block(cores[k] * jump[:, None], LOAD, TEST)
     return Piece(0, pieces.replaced_in_turn([in_block(core, LOAD, 0) for core in cores], special))

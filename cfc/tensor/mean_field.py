@@ -31,6 +31,8 @@ class MeanField:
     shift: complex
     diffusions: Floats
     """The mean diffusion along each axis."""
+    piece_diffusions: list[Floats]
+    """The same, on each piece of each axis."""
     penalty: float
     """With a null space, L u gains this multiple of the mean of u. It is also the `shift`."""
 
@@ -61,7 +63,11 @@ class MeanField:
         if form.has_null_space:
             shift = penalty = min(float(values[1]) for values in eigenvalues[: form.space_axes])
         means = np.array([one**2 @ a for one, a in zip(ones, diffusions, strict=True)])
-        return cls(spaces, eigenvalues, shift, means, penalty)
+        by_piece = [
+            np.bincount(basis.node_pieces, one**2 * a) / np.diff(basis.edges)
+            for basis, one, a in zip(bases, ones, diffusions, strict=True)
+        ]
+        return cls(spaces, eigenvalues, shift, means, by_piece, penalty)
 
     @cached_property
     def lowest(self) -> float:

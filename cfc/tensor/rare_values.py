@@ -42,7 +42,7 @@ class RareValues(NamedTuple):
 def rare_values(problem: Discretisation, cores: tt.Cores, accuracy: float) -> RareValues | None:
     """Return what the train misses near the least hold on the mean, if that falls towards 0."""
     form, space = problem.form, problem.form.space_axes
-    if form.has_null_space or any(own.essential for own in form.faces.values()):
+    if form.has_null_space or any(own.essential or own.part for own in form.faces.values()):
         return None
     hold, axes = _hold(form)
     point = np.full(len(cores) - space, 0.5)
@@ -112,13 +112,11 @@ def _misfits(
 ) -> Iterator[float]:
     """Yield the distance from the train to the solution at each point of the parameters."""
     form, space = problem.form, problem.form.space_axes
-    moments = Moments(Train(cores, form.domain.basis.restricted(form.axes.tolist())), space)
+    moments = Moments(problem.train(cores), space)
     for point in points:
         pairs = list(zip(problem.bases[space:], point, strict=True))
         nodes = [Legendre(1, own.origin + own.scale * t, 0.0, Role.PARAMETER) for own, t in pairs]
         alone = discretise(form, [*problem.bases[:space], *nodes], _DATA_ACCURACY, problem.max_rank)
-        solved = tt.solve(
-            alone.operator, alone.load, accuracy, alone.max_rank, None, 1.0, alone.contrast
-        )
+        solved = alone.solve(alone.load, accuracy)
         u = Moments(Train(alone.coefficients(solved.cores), moments.u.basis), space).mean
         yield tt.distance(u.cores, moments.at([own.table(t[None])[0] for own, t in pairs]).cores)

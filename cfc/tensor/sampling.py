@@ -7,7 +7,7 @@ integrals. Across a thin film that is the integral of the reciprocal of the diff
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +15,12 @@ import numpy as np
 from cfc.arrays import EPSILON, Floats, Values
 from cfc.bases.base import Basis
 from cfc.problem.boundary import Face
+from cfc.problem.impulses import Impulse
 from cfc.problem.terms import Term
 from cfc.tensor.data_errors import Aliasing, DataError, aliasing_of, larger
+from cfc.tensor.first_cuts import SAME_PLACE
 from cfc.tensor.form import Form
+from cfc.tensor.piece_errors import Places
 from cfc.trains.functions import FEW_AXES, Approximation, ProductNodes
 from cfc.trains.integrands import Integrand
 from cfc.tt.pieces import Piece
@@ -38,9 +41,10 @@ class Sampler:
         rules = [basis.quadrature for basis in bases]
         self.ones = [np.sqrt(weights) for _, weights in rules]
         x = [basis.origin + basis.scale * t for basis, (t, _) in zip(bases, rules, strict=True)]
-        inside, space = list(map(_off_the_ends, x)), form.space_axes
+        cut = [_off_the_cuts(own, basis) for own, basis in zip(x, bases, strict=True)]
+        inside, space = list(map(_off_the_ends, cut)), form.space_axes
         self.nodes = ProductNodes(form.domain.probe(1)[0], form.axes, inside, self.ones, max_rank)
-        self.closed = replace(self.nodes, coordinates=x[:space] + inside[space:])
+        self.closed = replace(self.nodes, coordinates=cut[:space] + inside[space:])
         """The nodes with the faces themselves, for boundary data. `nodes` lie just inside."""
         self.errors: list[DataError] = []
         self.contrast = 1.0
@@ -63,13 +67,18 @@ class Sampler:
         if len(function.axes):
             missed = aliasing_of(function, train, nodes, self.bases, self.form.domain)
             reach = gain * missed.norm if gain < math.inf else gain
-            self._note(function, train, missed.over(missed.norm), reach=reach)
+            self._note(function, train, missed.over(missed.norm), missed.places, reach=reach)
         return train.piece
+
+    def face_nodes(self, face: Face) -> ProductNodes:
+        """Return the nodes on a face. They lie just inside along the other axes."""
+        k = self.form.place[face.axis]
+        return self.nodes.held_at(k, self.closed.coordinates[k][-face.side])
 
     def on_face(self, function: Integrand, face: Face, gain: float = math.inf) -> Piece:
         """Return data on a face, as a mass at that end's nodes."""
         k = self.form.place[face.axis]
-        return self._at_end(self.train(function, self.closed.on_face(k, face.side), gain, k), face)
+        return self._at_end(self.train(function, self.face_nodes(face), gain, k), face)
 
     def term(self, term: Term[Integrand]) -> Term[Piece]:
         """Return a term whose coefficient is a train, and whose axes count as the train's do."""
@@ -87,28 +96,32 @@ class Sampler:
     def transfer(self, function: Integrand, face: Face) -> Piece:
         """Return a face's transfer, as a mass at that end's nodes."""
         k = self.form.place[face.axis]
-        nodes, unit = self.closed.on_face(k, face.side), 1 / self.bases[k].scale
+        nodes, unit = self.face_nodes(face), 1 / self.bases[k].scale
         return self._at_end(self._coefficient(function, nodes, k, unit), face)
 
     def _diffusion(self, a: Integrand, along: tuple[int, ...]) -> Piece:
         """Layers across the flux act by the mean of 1 / a, and those along it by that of a."""
         train = self.nodes.approximation(a, self.accuracy, floor=0.0)
         missed = aliasing_of(a, train, self.nodes, self.bases, self.form.domain)
-        errors = missed.over(missed.means)
+        errors, places = missed.over(missed.means), missed.places
         if len(a.axes) <= FEW_AXES and not self.form.degenerate:
             errors = {k: error * (along != (k,)) for k, error in errors.items()}
             resistance = a._replace(values=lambda x: 1 / a.values(x), tree=None)
             missed = self._missed(self._faded(resistance, along))
-            errors = larger(errors, missed.over(missed.means))
+            across = missed.over(missed.means)
+            places = places | {
+                k: own for k, own in missed.places.items() if across[k] > errors.get(k, 0.0)
+            }
+            errors = larger(errors, across)
         self.diffusion_contrast = max(self.diffusion_contrast, train.contrast)
-        self._note(a, train, errors)
+        self._note(a, train, errors, places)
         return train.piece
 
     def _faded(self, function: Integrand, along: tuple[int, ...]) -> Integrand:
         """Fade a function out towards the insulated ends of some axes, where u has no slope."""
         form, domain = self.form, self.form.domain
         insulated = [
-            (face, self.bases[k].size // _FADE + 1)
+            (face, int(self.bases[k].counts[-face.side]) // _FADE + 1)
             for face, own in form.faces.items()
             if not any(own) and face.axis in function.axes and (k := form.place[face.axis]) in along
         ]
@@ -144,7 +157,8 @@ class Sampler:
             missed = self._missed(faded)
         else:
             missed = aliasing_of(c, train, nodes, self.bases, self.form.domain)
-        self._note(c, train, missed.over(missed.means), rate=unit * max(missed.means.values()))
+        rate = unit * max(missed.means.values())
+        self._note(c, train, missed.over(missed.means), missed.places, rate=rate)
         return train.piece
 
     def _note(
@@ -152,24 +166,58 @@ class Sampler:
         function: Integrand,
         train: Approximation,
         aliasing: dict[int, float],
+        places: Mapping[int, Places],
         reach: float = math.inf,
         rate: float = math.inf,
     ) -> None:
         self.contrast = max(self.contrast, train.contrast)
         limited = train.error > _SHORTFALL * self.accuracy
-        self.errors.append(DataError(function.name, train.error, aliasing, reach, limited, rate))
+        self.errors.append(
+            DataError(function.name, train.error, aliasing, reach, limited, rate, places)
+        )
+
+    def impulse(self, impulse: Impulse[Integrand], gain: float) -> Piece:
+        """Return a term that has deltas, as masses at the nodes of their cuts."""
+        domain, places = (
+            self.form.domain,
+            {self.form.place[j]: x for j, x in impulse.places.items()},
+        )
+        nodes = self.nodes
+        for k, x in places.items():
+            nodes = nodes.held_at(k, x)
+        scale = math.prod(self.bases[k].scale for k in places)
+        piece, masses = self.train(impulse.factor, nodes, gain / scale, min(places)), {}
+        for k, x in places.items():
+            t = domain.unit(np.full((1, domain.dim), x))[0, self.form.axes[k]]
+            masses[k] = self.point_mass(k, int(np.abs(self.bases[k].quadrature[0] - t).argmin()))
+        return self._with_masses(piece, masses)
 
     def _at_end(self, piece: Piece, face: Face) -> Piece:
         k = self.form.place[face.axis]
-        first, cores = piece.spread(k, k + 1, [*self.ones[:k], np.ones(1), *self.ones[k + 1 :]])
-        cores[k - first] = cores[k - first] * self.point_mass(k, face.side)[:, None]
+        return self._with_masses(piece, {k: self.point_mass(k, -face.side)})
+
+    def _with_masses(self, piece: Piece, masses: Mapping[int, Floats]) -> Piece:
+        """Spread a piece that has one node along some axes over all their nodes."""
+        ones = [np.ones(1) if k in masses else one for k, one in enumerate(self.ones)]
+        first, cores = piece.spread(min(masses), max(masses) + 1, ones)
+        for k, mass in masses.items():
+            cores[k - first] = cores[k - first] * mass[:, None]
         return Piece(first, cores)
 
-    def point_mass(self, k: int, side: int) -> Floats:
-        """Return the weighted values of a delta function at one end."""
+    def point_mass(self, k: int, node: int) -> Floats:
+        """Return the weighted values of a delta function at one node."""
         mass = np.zeros_like(self.ones[k])
-        mass[-side] = 1 / (self.ones[k][-side] * self.bases[k].scale)
+        mass[node] = 1 / (self.ones[k][node] * self.bases[k].scale)
         return mass
+
+
+def _off_the_cuts(x: Floats, basis: Basis) -> Floats:
+    """Move the two nodes at each cut into their own pieces."""
+    if basis.is_whole:
+        return x
+    t, margin = basis.quadrature[0], 2 * SAME_PLACE * (abs(basis.origin) + basis.scale)
+    is_last, is_first = np.append(t[1:] == t[:-1], False), np.append(False, t[1:] == t[:-1])
+    return np.asarray(x + margin * (1.0 * is_first - is_last))
 
 
 def _off_the_ends(x: Floats) -> Floats:

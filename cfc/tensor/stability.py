@@ -16,6 +16,7 @@ from cfc.sampling import FIXED, Use
 from cfc.tensor.adapt import Resolution
 from cfc.tensor.discretisation import Discretisation, discretise
 from cfc.tensor.form import Form
+from cfc.tensor.linear import smooth_function
 from cfc.tt.pieces import marginals
 
 _ROUGH = 0.05
@@ -49,25 +50,24 @@ def stability(problem: Discretisation, cancels: bool) -> Stability:
         return Stability(0.0, 1 / tt.EXACT)
     if (bases := [basis.typical for basis in problem.bases]) != list(problem.bases):
         problem = discretise(problem.form, bases, problem.accuracy, problem.max_rank)
-    rng, spread, u = FIXED.generator(Use.INSPECTION), len(problem.bases) ** -0.5, []
-    for basis in problem.bases:
-        core = spread * rng.standard_normal(basis.size) / (1 + np.arange(basis.size))
-        u.append((basis.constant + core * (1 - basis.constant))[None, :, None])
-    u = problem.coordinates(u)
+    u = smooth_function(problem)
     if problem.form.mean:  # the errors of a density lie where it does
         for k, (space, one) in enumerate(zip(problem.spaces, problem.ones, strict=True)):
             density = space.values @ problem.penalised[k].ravel() / one
             u[k] = space.values.T @ (density[:, None] * (space.values @ u[k]))
     for accuracy in (_ROUGH, _ROUGH**3):  # with a strong drift, rough truncation can stop a solve
-        solved = tt.solve(problem.operator, u, accuracy, problem.max_rank, reduction=_THOROUGH)
+        solved = problem.solve(u, accuracy, reduction=_THOROUGH)
         if not (failed := solved.error > 10 * _ROUGH and not solved.rank_limit):
             break
     gain, amplification = tt.norm(solved.cores) / tt.norm(u), solved.amplification
     if cancels and gain:
         u = tt.scaled(solved.cores, 1 / tt.norm(solved.cores))
-        again = tt.solve(problem.operator, u, _ROUGH, problem.max_rank)
+        again = problem.solve(u, _ROUGH)
         gain, amplification = tt.norm(again.cores), max(amplification, again.amplification)
-    if problem.form.has_drift and (solved.sweeps or len(u) == 1):
+    if not problem.is_whole:  # the iteration's own figure is then that of the smallest piece
+        field = problem.mean_field
+        amplification = gain * math.hypot(field.lowest, field.shift.imag) / problem.contrast
+    if problem.form.has_drift and (solved.sweeps or len(u) == 1 or not problem.is_whole):
         amplification = max(amplification, amplification_along_axes(problem))
     # An iteration that gets nowhere has met a mode too slow to measure.
     return Stability(1 / (gain or math.inf), 1 / tt.EXACT if failed else amplification)

@@ -16,7 +16,7 @@ from cfc.expansions.train import Train
 from cfc.sampling import FIXED, Use
 from cfc.solvers.refinement import NEAR_ROUNDING
 from cfc.tensor.estimate import Errors
-from cfc.tensor.form import Form
+from cfc.tensor.piece_errors import tail_of
 
 _POINTS = 1024
 _SQUARE = 10.0
@@ -26,29 +26,33 @@ _SQUARE = 10.0
 class Statistics:
     """The moments of one round's solution, and the norms to which their errors are relative."""
 
-    def __init__(self, form: Form, cores: tt.Cores, measured: Errors, tolerance: float) -> None:
-        basis = form.domain.basis.restricted(form.axes.tolist())
-        self.moments = moments = Moments(Train(cores, basis), form.space_axes)
+    def __init__(self, u: Train, space_axes: int, measured: Errors, tolerance: float) -> None:
+        self.moments = moments = Moments(u, space_axes)
         self.noise = measured.by_accuracy * moments.u.norm
         size, mean = moments.u.norm or 1.0, moments.mean.norm
         least = min(max(LEAST_DEVIATION, NEAR_ROUNDING / tolerance), 1.0)
         vanishes = mean <= max(tolerance * size, self.noise)
         self.scales = size if vanishes else mean, max(moments.fluctuation.norm, least * size)
 
-    def with_tails(self, measured: Errors, bases: Sequence[Basis]) -> Errors:
+    def with_tails(
+        self, measured: Errors, bases: Sequence[Basis], probe: tt.Cores | None
+    ) -> Errors:
         """Raise the tails to those of the mean and of the deviation.
 
         Along a parameter, a quadrature misses a moment by about the square of what it misses of u.
         """
-        moments, tails = self.moments, measured.tails.copy()
+        moments, tails, places = self.moments, measured.tails.copy(), list(measured.places)
+        probes = list(tt.unfoldings(probe or moments.u.cores))
         for part, scale in zip((moments.mean, moments.fluctuation), self.scales, strict=True):
             if part.norm > self.noise:
-                for k, spectrum in enumerate(tt.spectra(part.cores)[: moments.dim]):
-                    tails[k] = max(tails[k], bases[k].tail(spectrum).size * part.norm / scale)
+                for k, rows in zip(range(moments.dim), tt.unfoldings(part.cores), strict=False):
+                    own = tail_of(bases[k], rows, probes[k])
+                    if (size := own.tail.size * part.norm / scale) > tails[k]:
+                        tails[k], places[k] = size, own.places
         of_deviation = measured.tails * moments.u.norm / self.scales[1]
         of_moments = of_deviation * np.minimum(_SQUARE * of_deviation, 1.0)
         tails[moments.dim :] = np.maximum(tails, of_moments)[moments.dim :]
-        return replace(measured, tails=tails)
+        return replace(measured, tails=tails, places=places)
 
     def change(self, before: "Statistics", of_u: float) -> float:
         """Return the largest relative change of u, of the mean and of the deviation."""
@@ -58,7 +62,7 @@ class Statistics:
         moved = min(min(moved, 1.0) * new.fluctuation.norm, of_u * new.u.norm)
         # What the ranks explain is counted by `witness`, and must not be laid on the degrees too.
         moved -= before.noise
-        changes = np.array([tt.distance(old.mean.cores, new.mean.cores), moved]) / self.scales
+        changes = np.array([new.mean.distance(old.mean), moved]) / self.scales
         return max(of_u, float(changes.max()))
 
     def witness(self, measured: Errors) -> Errors:

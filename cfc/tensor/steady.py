@@ -35,6 +35,7 @@ from cfc.tensor.estimate import SAFETY, Errors
 from cfc.tensor.fluxes import mean_fluxes, with_errors
 from cfc.tensor.form import Form
 from cfc.tensor.fresh_points import FreshPoints, Inspection
+from cfc.tensor.linear import discrete_solution, probe_of
 from cfc.tensor.rare_values import RareValues, rare_values
 from cfc.tensor.statistics import Statistics
 
@@ -49,6 +50,7 @@ _MOST_EXCESS = 1e9
 """A bound may be infinite. The next round takes it for no more than this times the estimate."""
 _SINGULAR, _NEARLY_SINGULAR = 1e-10, 1e-4
 """Of the least singular value, over the size of the terms that cancel in it."""
+_LOW_MODES = 4
 _RESONANCE = (
     "The operator is singular: a resonance, in which the reaction cancels an eigenvalue. So there "
     "is no solution, or there are many. Shift the reaction, or give it an imaginary part."
@@ -75,6 +77,11 @@ class DiscreteSolution(NamedTuple):
     """The least singular value over the terms that cancel in it, once stability is measured."""
     refuted: bool = False
     """Whether fresh points show an error that the parts miss."""
+
+    @property
+    def u(self) -> Train:
+        """The solution, along the form's axes."""
+        return self.problem.train(self.cores)
 
 
 Steps: TypeAlias = Sequence[Step[DiscreteSolution]]
@@ -116,7 +123,7 @@ class Steady:
         old, new = (
             mean_fluxes(own.result.problem, own.result.cores) for own in (steps[-2:][0], steps[-1])
         )
-        train, widths = self.form.as_train(steps[-1].result.cores), self.form.domain.widths
+        train, widths = steps[-1].result.u, self.form.domain.widths
         variation = max(train.plus(-train.mean).norm, LEAST_DEVIATION * train.norm)
         least = (self.equation.least_diffusion * variation / widths)[:, None]
         errors = u.error_estimate, steps[-2:][0].result.calibrated.total
@@ -130,11 +137,14 @@ class Steady:
         form, (bases, accuracy) = self.form, resolution
         problem = discretise(form, bases, DATA_SHARE * accuracy, self.max_rank)
         before = steps[-1].result if steps else None
-        cores, removed, solved = _solved(problem, accuracy, before and before.cores)
-        size, statistics, rare = tt.norm(cores), None, None
+        cores, removed, solved = discrete_solution(problem, accuracy, before and before.u)
+        u, probe = problem.train(cores), probe_of(problem, accuracy)
+        size, statistics, rare = u.norm, None, None
         sources = [source.beside(size, problem.mean_field.gain) for source in problem.data_errors]
-        measured = Errors.of(bases, tt.spectra(cores), sources, solved.error, solved.rank_limit)
-        change = ratio(tt.distance(cores, before.cores), size) if before else 0.0
+        measured = Errors.of(
+            bases, cores, sources, solved.error, solved.rank_limit, 0.0, probe, form.contacts
+        )
+        change = ratio(u.distance(before.u), size) if before else 0.0
         if form.space_axes < len(bases):
             # Higher degrees reach further into the tails of a law, where the iteration may fail.
             failed = steps and solved.error > max(steps[-1].measured.total, 10 * accuracy)
@@ -144,13 +154,10 @@ class Steady:
                 tails = measured.tails.copy()
                 tails[rare.axes] = np.maximum(tails[rare.axes], ratio(rare.error, size))
                 measured = replace(measured, tails=tails)
-            statistics = Statistics(form, cores, measured, self.tolerance)
-            measured = statistics.with_tails(measured, bases)
-            change = (
-                statistics.change(before.statistics, change)
-                if before and before.statistics
-                else 0.0
-            )
+            statistics = Statistics(u, form.space_axes, measured, self.tolerance)
+            measured = statistics.with_tails(measured, bases, probe)
+            if before and before.statistics:
+                change = statistics.change(before.statistics, change)
         witnesses = [estimate.calibrated(measured, calibration(steps, measured, change))]
         witnesses += [statistics.witness(measured)] if statistics else []
         error = max(own.total for own in witnesses) if steps else math.inf
@@ -177,7 +184,7 @@ class Steady:
     ) -> Step[DiscreteSolution]:
         """Hear the further witnesses: fresh points and, if `thorough`, the operator's stability."""
         result, measured, (bases, accuracy) = step.result, step.measured, step.resolution
-        u, removed = self.form.as_train(result.cores), self.form.as_train(result.removed)
+        u, removed = (self.form.as_train(own, bases) for own in (result.cores, result.removed))
         assessment, shown = self.inspect(self.points, u, removed)
         bound = assessment.error_bound
         amplification, gap = self._stability(step, earlier) if thorough else (1.0, 1.0)
@@ -204,8 +211,7 @@ class Steady:
             "rounds": len(earlier) + 1,
             "sweeps": sum(each.result.solved.sweeps for each in (*earlier, step)),
             "tolerance": self.tolerance,
-            "rank": tt.rank(u.cores),
-            "degree": step.resolution.sizes.max() - 1,
+            **u.figures,
             "rank_error": by_accuracy.total,
         }
         recovery = TrainRecovery(u, details)
@@ -228,12 +234,12 @@ class Steady:
 
         What the last solves have met serves, and `stability` searches further in two cases. A drift
         or a negative term can hide a slow mode from them. And in the far tails of a parameter's
-        law they meet slow modes that have no weight, so there the search replaces their figure.
+        law, or in a small piece, they meet modes that have no weight. There only the search counts.
         """
         problem = step.result.problem
         seen = max(each.result.solved.amplification for each in (*earlier[-1:], step))
         cancelling = self._cancelling(problem)
-        if any(basis.typical != basis for basis in problem.bases):
+        if any(basis.typical != basis for basis in problem.bases) or not problem.is_whole:
             seen = 1.0
         if not cancelling and not self.form.has_drift:
             # What contrast explains is the preconditioner's, and the solver has allowed for it.
@@ -282,8 +288,11 @@ class Steady:
         doubt = math.hypot(norm(measured.aliasing), measured.data)
         doubt = measured.total if equation.operator.advection else doubt
         size = sum(map(tt.norm, result.problem.tested_loads))
+        if form.impulses:  # their norm grows without bound as the pieces shrink
+            lowest = ([core[:, :_LOW_MODES] for core in own] for own in result.problem.tested_loads)
+            size = sum(map(tt.norm, lowest))
         allowed = max(checks.NEGLIGIBLE_MEAN, 3 * SAFETY * doubt) * size
-        removed = form.as_train(result.removed)
+        removed = form.as_train(result.removed, step.resolution.bases)
         if removed.norm > allowed and not result.refuted and step.least is None:
             raise checks.imbalance_refusal(removed.norm if form.domain.variables else removed.mean)
 
@@ -307,7 +316,7 @@ class Steady:
             end = Termination.ILL_CONDITIONED
         cause = cause_of(end, steps, self.form)
         cause = Cause(end, _WIDE_LAW) if end == Termination.UNVERIFIABLE else cause
-        degree, rank = last.resolution.sizes.max() - 1, tt.rank(last.result.cores)
+        degree, rank = last.resolution.degree, tt.rank(last.result.cores)
         subject = f"With degree {degree} and rank {rank} the error"
         errors = solution.error_estimate, solution.error_bound
         if at_points:
@@ -318,33 +327,10 @@ class Steady:
         return Outcome(cause, *errors, subject, remark=remark)
 
 
-def _solved(
-    problem: Discretisation, accuracy: float, guess: tt.Cores | None
-) -> tuple[tt.Cores, tt.Cores, tt.Solved]:
-    """Return the coefficients of u and of the mean that was removed, and the solver's record."""
-    form, removed = problem.form, problem.removed
-    start = guess and problem.coordinates(guess)
-    solved = tt.solve(
-        problem.operator, problem.load, accuracy, problem.max_rank, start, 1.0, problem.contrast
-    )
-    u, space = problem.coefficients(solved.cores), form.space_axes
-    if form.has_null_space:
-        constant = [basis.constant[:, None] for basis in problem.bases[:space]]
-        means = [one.T @ core for one, core in zip(constant, u, strict=False)]
-        if form.mean:
-            u = tt.scaled(u, form.mean / tt.as_array(means).item())
-        else:  # the penalty has taken up whatever the fluxes and the advection leave unbalanced
-            excess = tt.scaled([*means, *u[space:]], problem.mean_field.penalty)
-            removed = list(tt.added(removed, excess))
-            mean = [*map(np.matmul, constant, means), *u[space:]]
-            u = tt.rounded(list(tt.added(u, tt.scaled(mean, -1))))
-    return u, removed, solved
-
-
 def _withstood(steps: Steps, amplification: float) -> bool:
     """Say whether an accurate round has raised every degree, and changed the solution little."""
     return any(
-        (later.resolution.sizes > earlier.resolution.sizes).all()
+        later.resolution.are_finer(earlier.resolution).all()
         and max(later.change, amplification * later.resolution.accuracy) < _UNRESOLVED
         for earlier, later in pairwise(steps)
     )

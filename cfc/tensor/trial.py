@@ -1,6 +1,7 @@
 """Whether trains suit a periodic equation, found at the cost of small trains of its functions."""
 
 from cfc import tt
+from cfc.problem.landmarks import breaks_across_axes
 from cfc.tensor.adapt import Resolution
 from cfc.tensor.form import Form
 from cfc.tensor.sampling import Sampler
@@ -27,3 +28,13 @@ def suits_trains(form: Form) -> bool:
     ranks = [tt.rank(sampler.train(function).cores) for function in functions]
     errors = (size for own in sampler.errors for size in (own.at_nodes, *own.aliasing.values()))
     return max(errors, default=0.0) <= _ACCURACY and max(ranks) < _RANK
+
+
+def suits_pieces(form: Form) -> bool:
+    """Say whether some function has breaks, and no formula has one that runs across the axes."""
+    trees = (f.tree for f in (*form.coefficients, *form.sources) if f.tree)
+    return (
+        bool(form.breaks)
+        and len(form.axes) <= MOST_AXES
+        and not any(map(breaks_across_axes, trees))
+    )

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfc import tt
-from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Integers, Values, blocks, norm, rms
+from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Integers, Values, blocks, rms
 from cfc.formulas import algebra, structure
 from cfc.formulas.tree import Call, Node, Power, Product, Sum
 from cfc.problem.domain import Domain
@@ -59,10 +59,10 @@ class ProductNodes:
     most_whole: int = MOST_NODES
     """A function of several variables is evaluated at every node only if there are no more."""
 
-    def on_face(self, place: int, side: int) -> "ProductNodes":
-        """Return the nodes at one end of the axis `axes[place]`."""
+    def held_at(self, place: int, coordinate: float) -> "ProductNodes":
+        """Return the nodes that have one coordinate along the axis `axes[place]`."""
         coordinates, ones = list(self.coordinates), list(self.ones)
-        coordinates[place], ones[place] = coordinates[place][[-side]], np.ones(1)
+        coordinates[place], ones[place] = np.array([coordinate]), np.ones(1)
         point = self.point.copy()
         point[self.axes[place]] = coordinates[place][0]
         return replace(self, point=point, coordinates=coordinates, ones=ones)
@@ -93,15 +93,22 @@ class ProductNodes:
         places = self._places(function)
         sizes, ones = [len(self.ones[k]) for k in places], [self.ones[k] for k in places]
         values = self._entries(function, places, np.indices(sizes).reshape(len(sizes), -1).T)
-        weights = reduce(np.multiply.outer, ones)
-        array, error = values.reshape(sizes) * weights, max(function.precision, EPSILON)
-        # The error of a truncation is spread over the entries, whatever their weights are.
-        least = ((np.abs(values) + floor) * weights.ravel()).min() * math.sqrt(values.size)
-        share = min(least / (norm(array) or 1.0), 1.0)
+        array, runs = _without_repeats(values.reshape(sizes))
+        # The error of a truncation is spread evenly over the entries, with or without weights.
+        weights = [
+            np.sqrt(np.bincount(own, one**2)) if floor == math.inf else np.ones(own[-1] + 1)
+            for own, one in zip(runs, ones, strict=True)
+        ]
+        array, error = array * reduce(np.multiply.outer, weights), max(function.precision, EPSILON)
+        share = min((np.abs(values).min() + floor) / (rms(array) or 1.0), 1.0)
         if sum(size > 1 for size in sizes) <= 1 or (share < 1 and share * relative < tt.EXACT):
             cores = tt.unfactored(array)
         else:
             cores, error = tt.from_array(array, share * relative), relative
+        cores = [
+            core[:, own] * (one / weight[own])[:, None]
+            for core, own, one, weight in zip(cores, runs, ones, weights, strict=True)
+        ]
         return Approximation(self._piece(places, cores), error, _contrast(values, floor))
 
     def _in_part(self, function: Integrand, relative: float) -> Approximation:
@@ -185,6 +192,17 @@ class ProductNodes:
         indices = self._probes(function, places, Use.ERROR)
         ones, values = [self.ones[k] for k in places], self._entries(function, places, indices)
         return max(rms(misfits(piece.cores, ones, indices, values)), relative / 2)
+
+
+def _without_repeats(array: Values) -> tuple[Values, list[Integers]]:
+    """Drop each slice that equals the one before. Return where each has gone, along each axis."""
+    runs = []
+    for axis in range(array.ndim):
+        others = tuple(k for k in range(array.ndim) if k != axis)
+        is_new = np.append(True, np.diff(array, axis=axis).any(axis=others))
+        array = array if is_new.all() else array.compress(is_new, axis)
+        runs.append(np.cumsum(is_new) - 1)
+    return array, runs
 
 
 def _contrast(values: Values, floor: float) -> float:

@@ -1,6 +1,6 @@
 """A function as the tensor method reads it: its values, the axes that matter, and any formula."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,13 @@ from cfc.formulas.tree import Node, Slope
 from cfc.fourier.spectra.sampled import Sampled
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula
+from cfc.problem.impulses import Impulse, WithImpulses
 from cfc.problem.interpolant import Interpolant
-from cfc.problem.landmarks import landmarks
+from cfc.problem.jumps import jumps
+from cfc.problem.landmarks import breaks_across_axes, landmarks
+from cfc.problem.parts import Chosen
 from cfc.problem.peaks import critical_points, films
+from cfc.problem.pixels import Pixels
 
 _EVALUATIONS = 10**7
 
@@ -30,6 +34,21 @@ class Integrand(NamedTuple):
     """The relative noise in its values, beyond that of double precision."""
     peaks: Floats = np.empty(0)
     """The coordinates of points near which it may be far from its other values."""
+    breaks: Mapping[int, Floats] | None = None
+    """All its jumps across the axes, if they are known without a formula or a search."""
+
+    def breaks_in(self, domain: Domain) -> Mapping[int, Floats]:
+        """Return where it jumps, or its formula has a kink, along the axes that have any."""
+        if self.breaks is not None:
+            return self.breaks
+        found = []
+        if self.tree is not None and not self.tree.smooth:
+            found.append({j: own.breaks for j, own in landmarks(self.tree, domain).items()})
+        has_seam = domain.repeat and domain.wraps[self.axes].any()
+        if self.tree is None or has_seam or breaks_across_axes(self.tree):
+            peaks = self.peaks.reshape(-1, domain.dim)
+            found.append(jumps(self.values, self.axes, domain, peaks, self.precision))
+        return joined_breaks(found)
 
     def with_peaks(self, points: Floats) -> "Integrand":
         """Return the function with further peaks, which are given one a row."""
@@ -56,6 +75,14 @@ class Integrand(NamedTuple):
         )
 
 
+def joined_breaks(each: Iterable[Mapping[int, Floats]]) -> dict[int, Floats]:
+    """Return the places of several functions together, in ascending order."""
+    found: dict[int, Floats] = {}
+    for own in each:
+        found |= {j: np.union1d(found.get(j, []), x) for j, x in own.items() if len(x)}
+    return found
+
+
 def integrand_of(field: Field, domain: Domain) -> Integrand:
     """Read a field that is given on a domain, or on a face."""
     if isinstance(field, Formula):
@@ -67,8 +94,20 @@ def integrand_of(field: Field, domain: Domain) -> Integrand:
         )
     if isinstance(field, Interpolant):
         noise = field.precision * (field.precision > EPSILON)
-        return Integrand(field.name, field, field.axes, None, noise, field.peaks())
+        return Integrand(field.name, field, field.axes, None, noise, field.peaks(), {})
+    if isinstance(field, Pixels):
+        return Integrand(field.name, field, field.axes, breaks=field.breaks())
+    if isinstance(field, Chosen):
+        parts = [integrand_of(own, domain) for own in field.parts if own]
+        breaks = joined_breaks(own.breaks_in(domain) for own in parts)
+        return total(parts)._replace(name=field.name, values=field, tree=None, breaks=breaks)
     return integrand_of_values(field.name, field, domain, field.precision)
+
+
+def impulses_of(field: Field | None, domain: Domain) -> list[Impulse[Integrand]]:
+    """Read the terms of a field that have deltas."""
+    found = field.impulses if isinstance(field, WithImpulses) else []
+    return [Impulse(integrand_of(factor, domain), places) for factor, places in found]
 
 
 def _with_landmarks(peaks: Floats, tree: Node, domain: Domain) -> Floats:

@@ -5,7 +5,7 @@ formula shows, and are halved towards any other jump or narrow peak.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,9 +14,9 @@ import numpy as np
 
 from cfc import tt
 from cfc.arrays import Floats, Integers, Values, norm, ratio
+from cfc.bases.base import Basis
 from cfc.panels import Panels, halved
 from cfc.problem.domain import Domain
-from cfc.problem.landmarks import landmarks
 from cfc.trains.functions import MOST_NODES, ProductNodes
 from cfc.trains.integrands import Integrand
 
@@ -52,15 +52,17 @@ class Projector:
     function: Integrand
     domain: Domain
     axes: Integers
+    bases: Sequence[Basis]
     max_rank: int
 
-    def projected(self, sizes: Integers, accuracy: float) -> Projection:
-        """Return so many coefficients along each axis."""
+    def projected(self, accuracy: float) -> Projection:
+        """Return the coefficients."""
+        sizes = np.array([basis.size for basis in self.bases])
         counts, best = np.ceil(sizes / _FUNCTIONS_A_PANEL).astype(int), None
         wanted = max(3 * accuracy, 10 * len(sizes) * tt.EXACT, self.function.precision)
         for edges, most in self._ever_more_panels(counts, accuracy):
             grids = (self._nodes(edges, order, most) for order in _ORDERS)
-            new, check = (self._integrals(grid, sizes, accuracy) for grid in grids)
+            new, check = (self._integrals(grid, accuracy) for grid in grids)
             error = max(new.error, ratio(tt.distance(new.cores, check.cores), tt.norm(new.cores)))
             least = best.error if best else math.inf
             if best is None or error < least:
@@ -91,12 +93,14 @@ class Projector:
         x, ones = [own.nodes.ravel() for own in rules], [own.roots for own in rules]
         return ProductNodes(self.domain.probe(1)[0], self.axes, x, ones, self.max_rank, most)
 
-    def _integrals(self, grid: ProductNodes, sizes: Integers, accuracy: float) -> Projection:
+    def _integrals(self, grid: ProductNodes, accuracy: float) -> Projection:
         piece, error, _ = grid.approximation(self.function, accuracy)
         domain, tables = self.domain, []
-        for axis, x, one, size in zip(grid.axes, grid.coordinates, grid.ones, sizes, strict=True):
+        for axis, x, one, basis in zip(
+            grid.axes, grid.coordinates, grid.ones, self.bases, strict=True
+        ):
             t = (x - domain.points(np.zeros(domain.dim))[axis]) / domain.widths[axis]
-            tables.append(one[:, None] * domain.basis[axis].table(t, size))
+            tables.append(one[:, None] * basis.table(t % 1))
         return projection(piece.whole(grid.ones), tables, accuracy / 2, error)
 
     @cached_property
@@ -109,16 +113,21 @@ class Projector:
         return np.vstack([domain.inside(peaks), largest])
 
     @cached_property
-    def _breaks(self) -> dict[int, Floats]:
-        found = landmarks(self.function.tree, self.domain) if self.function.tree else {}
-        return {axis: own.breaks for axis, own in found.items()}
+    def _breaks(self) -> Mapping[int, Floats]:
+        return self.function.breaks_in(self.domain)
 
     def _edges(self, axis: int, count: int) -> Floats:
         """Return the ends of so many panels, denser where the polynomials are, and any breaks."""
-        low, width = self.domain.origin[axis], self.domain.widths[axis]
-        t = np.linspace(0, 1, count + 1)
-        t = t if self.domain.wraps[axis] else np.sin(np.pi / 2 * t) ** 2
-        return np.union1d(low + width * t, self._breaks.get(axis, []))
+        domain, basis = self.domain, self.bases[self.axes.tolist().index(axis)]
+        low, width, t = domain.origin[axis], domain.widths[axis], []
+        for start, end, own in zip(basis.edges, basis.edges[1:], basis.counts, strict=False):
+            s = np.linspace(0, 1, math.ceil(count * own / basis.size) + 1)
+            s = s if domain.wraps[axis] and basis.is_whole else np.sin(np.pi / 2 * s) ** 2
+            t.append(start * (1 - s) + end * s)
+        x = domain.points(np.zeros(domain.dim))[axis] + width * np.concatenate(t)
+        x = np.append(x, self._breaks.get(axis, []))
+        x = low + (x - low) % width if domain.wraps[axis] else x
+        return _apart(np.union1d(x.clip(low, low + width), [low, low + width]))
 
     def _halved(self, axis: int, count: int, accuracy: float) -> Floats:
         """Return the ends of so many panels, once they are halved to resolve the function."""

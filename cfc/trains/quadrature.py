@@ -7,6 +7,7 @@ the formula is made of functions of one variable, in which nothing can hide betw
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -79,9 +80,10 @@ def _rank_on_panels(weight: Integrand, domain: Domain) -> int:
 def _by_projection(
     u: Train, weight: Integrand, domain: Domain, axes: list[int], rank: int
 ) -> WeightedMean:
-    sizes = np.array([u.cores[axis].shape[1] for axis in axes])
     # Further coefficients bring more panels, and tell a weight that is 0 from one that has no mean.
-    w = Projector(weight, domain, np.array(axes), rank).projected(sizes + 8, _ACCURACY)
+    bases = [u.bases[axis] for axis in axes]
+    bases = [replace(own, size=own.size + 8) if own.is_whole else own for own in bases]
+    w = Projector(weight, domain, np.array(axes), bases, rank).projected(_ACCURACY)
     assert w.check is not None
 
     def mean(cores: tt.Cores, other: Train) -> complex:
@@ -90,7 +92,10 @@ def _by_projection(
 
     value, size = mean(w.cores, u), tt.norm(w.cores)
     # Two rules may agree on this mean by chance, but not on all the coefficients.
-    error = max(abs(value - mean(w.check, u)), w.error * size * u.norm / math.sqrt(sizes.sum()))
+    error = max(
+        abs(value - mean(w.check, u)),
+        w.error * size * u.norm / math.sqrt(sum(u.cores[axis].shape[1] for axis in axes)),
+    )
     return WeightedMean(value, error, lambda other: mean(w.cores, other), not size)
 
 

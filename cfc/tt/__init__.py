@@ -21,11 +21,13 @@ from cfc.tt.arithmetic import (
     spectra,
     truncated,
     unfactored,
+    unfoldings,
 )
 from cfc.tt.block_sweeps import Eigenblock
 from cfc.tt.lobpcg import EigenGoal
 from cfc.tt.operators import LinearOperator, MatrixCore, TrainOperator
 from cfc.tt.solvers import MOST_ENTRIES, Solved, eigs, fits_full, solve
+from cfc.tt.sparse import LocalBasis
 
 __all__ = [
     "EXACT",
@@ -34,6 +36,7 @@ __all__ = [
     "EigenGoal",
     "Eigenblock",
     "LinearOperator",
+    "LocalBasis",
     "MatrixCore",
     "Solved",
     "TrainOperator",
@@ -58,4 +61,5 @@ __all__ = [
     "spectra",
     "truncated",
     "unfactored",
+    "unfoldings",
 ]

@@ -83,10 +83,10 @@ class _LinearSweeps(Sweeps):
         plain = load - apply(core)
         size = norm(residual := precondition(plain))
         if reduction < _REDUCTION:
-            goal = reduction * size
+            goal = max(reduction * size, arithmetic.EXACT * norm(core))
         else:
             goal = max(_REDUCTION * size, share * norm(core) / 4)
-            goal = min(goal, max(goal / self.contrast, arithmetic.EXACT * norm(core)))
+        goal = min(goal, max(goal / self.contrast, arithmetic.EXACT * norm(core)))
         change, seen, reached = gmres(lambda v: precondition(apply(v)), residual, goal, _STEPS)
         if not reached and core.size <= MOST_DIRECT:
             change = factorised(apply.matrix().astype(plain.dtype))(plain)

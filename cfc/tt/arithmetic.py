@@ -144,15 +144,22 @@ def inner(left: Cores, right: Cores) -> complex:
     return carried.item()
 
 
-def spectra(cores: Cores) -> list[Floats]:
-    """Return for each axis the norm of the entries with each index there, over the whole norm."""
-    result, carried = [], np.ones((1, 1))
+def unfoldings(cores: Cores) -> Iterator[Values]:
+    """Yield for each axis a matrix with a row for each index there, for the train of norm 1.
+
+    Its rows have the inner products that the train's slices have.
+    """
+    carried = np.ones((1, 1))
     for core in right_orthogonal(cores):
         core = left_product(carried, core)
         core = core / (arrays.norm(core) or 1.0)
-        result.append(np.sqrt((np.abs(core) ** 2).sum(axis=(0, 2))))
+        yield core.swapaxes(0, 1).reshape(core.shape[1], -1)
         carried = _upper(_householder(core)[0])
-    return result
+
+
+def spectra(cores: Cores) -> list[Floats]:
+    """Return for each axis the norm of the entries with each index there, over the whole norm."""
+    return [np.linalg.norm(rows, axis=1) for rows in unfoldings(cores)]
 
 
 def from_array(array: Values, relative: float = 0.0) -> Cores:

@@ -16,6 +16,7 @@ from cfc.tt.gmres import Map, gmres
 from cfc.tt.lobpcg import EigenGoal, lobpcg
 from cfc.tt.operators import LinearOperator
 from cfc.tt.preconditioner import Preconditioner
+from cfc.tt.sparse import LocalBasis, may_be_sparse, sparse_inverse
 
 __all__ = ["MOST_ENTRIES", "Solved", "eigs", "fits_full", "solve"]
 
@@ -24,7 +25,10 @@ MOST_ENTRIES = 2**25
 _FULL_AXES, _FULL_ENTRIES, _FULL_WORK = 3, 2**21, 6e5
 _BLOCK_ENTRIES = MOST_ENTRIES // 6
 """LOBPCG holds about 16 arrays of the size of its block."""
-_MOST_STEPS, _MOST_CYCLES = 400, 20
+_MOST_STEPS = 400
+_THOROUGH, _BRIEF, _REFINING = (_MOST_STEPS, 20), (50, 1), (10, 4)
+"""The steps and the cycles of GMRES: alone, before a sparse factorisation, and with one."""
+_FEW_ENTRIES, _LOW_RANK = 2**17, 16
 _ROUGH = 0.05
 _HARD_CONTRAST, _QUICK_DIRECT = 100.0, 200
 """At such a contrast, factorising so many unknowns takes less time than iterating."""
@@ -50,20 +54,23 @@ def solve(
     guess: Cores | None = None,
     reduction: float = 1.0,
     contrast: float = 1.0,
+    local: Sequence[LocalBasis] = (),
 ) -> Solved:
     """Solve A u = f to a relative accuracy. `max_rank` holds in over three axes, or a large array.
 
     Each Krylov iteration lowers its residual at least by the factor `reduction`. Where the
     coefficients differ by a factor `contrast`, the preconditioner may take a soft part for a stiff
-    one, and understate an error by as much. So the iterations go that much further.
+    one, and understate an error by as much. So the iterations go that much further. A full array
+    may be solved for directly instead, in the `local` bases in which the operator is sparse.
+    Those have fine scales that weigh next to nothing in the norm, so it is then truncated far less.
     """
     dtype = np.result_type(operator.dtype, *{core.dtype for core in rhs + (guess or [])})
     rhs = [core.astype(dtype, copy=False) for core in rhs]
-    if fits_full(operator.sizes):
+    if fits_full(operator.sizes) and not (local and _suits_sweeps(operator, local)):
         start = None if guess is None else arithmetic.as_array(guess)
         aim = _Aim(accuracy, reduction, contrast)
-        u, error, seen = _solve_full(operator, arithmetic.as_array(rhs), start, aim)
-        cores = arithmetic.from_array(u, accuracy / 4)
+        u, error, seen = _solve_full(operator, arithmetic.as_array(rhs), start, aim, local)
+        cores = arithmetic.from_array(u, accuracy**2 if local else accuracy / 4)
         if is_limited := len(cores) > _FULL_AXES and arithmetic.rank(cores) > max_rank:
             cores = arithmetic.rounded(cores, 0.0, max_rank)
         error = math.hypot(error, norm(arithmetic.as_array(cores) - u) / (norm(u) or 1.0))
@@ -75,6 +82,17 @@ def solve(
     return amen(operator.cores, rhs, guess, accuracy, max_rank, reduction, contrast)
 
 
+def _suits_sweeps(operator: LinearOperator, local: Sequence[LocalBasis]) -> bool:
+    """Say whether a large array, which cannot be factorised, has a coupled operator of low rank."""
+    if may_be_sparse(local) or math.prod(operator.sizes) < _FEW_ENTRIES:
+        return False
+    try:
+        is_diagonal = all(core.is_diagonal for core in operator.cores)
+        return not is_diagonal and max(core.after for core in operator.cores) <= _LOW_RANK
+    except TooLargeError:
+        return False
+
+
 class _Aim(NamedTuple):
     accuracy: float
     reduction: float
@@ -82,7 +100,11 @@ class _Aim(NamedTuple):
 
 
 def _solve_full(
-    operator: LinearOperator, load: Values, guess: Values | None, aim: _Aim
+    operator: LinearOperator,
+    load: Values,
+    guess: Values | None,
+    aim: _Aim,
+    local: Sequence[LocalBasis],
 ) -> tuple[Values, float, float]:
     """Return the solution, its relative error and the amplification.
 
@@ -92,7 +114,15 @@ def _solve_full(
     seen = 1.0
     is_hard = aim.contrast > _HARD_CONTRAST
     if load.ndim > 1 and not (is_hard and direct.is_small(operator, _QUICK_DIRECT)):
-        u, error, seen, reached = _iterate(operator, Preconditioner.of(operator), load, u, aim)
+        precondition, reached = Preconditioner.of(operator), False
+        if may_be_sparse(local) and not is_hard:
+            u, error, seen, reached = _iterate(operator, precondition, load, u, aim, _BRIEF)
+        if may_be_sparse(local) and not reached and (inverse := sparse_inverse(operator, local)):
+            exact = aim._replace(contrast=1.0)
+            u, error, again, _ = _iterate(operator, inverse, load, u, exact, _REFINING)
+            return u, error * again, seen
+        if not reached:
+            u, error, seen, reached = _iterate(operator, precondition, load, u, aim, _THOROUGH)
         if reached or not direct.is_small(operator):
             return u, error * min(seen, aim.contrast), seen
     u, rows = direct.solve_directly(operator, load)
@@ -100,20 +130,25 @@ def _solve_full(
 
 
 def _iterate(
-    operator: LinearOperator, precondition: Map, load: Values, u: Values, aim: _Aim
+    operator: LinearOperator,
+    precondition: Map,
+    load: Values,
+    u: Values,
+    aim: _Aim,
+    budget: tuple[int, int],
 ) -> tuple[Values, float, float, bool]:
     """Restart GMRES until the preconditioned residual is small enough, or stops falling."""
     target, before, amplification = precondition(load), math.inf, 1.0
-    for cycle in range(_MOST_CYCLES + 1):
+    (steps, cycles), first = budget, math.inf
+    for cycle in range(cycles + 1):
         residual = precondition(load - operator(u)) if u.any() else target
         error, size = norm(residual), norm(u) or norm(target)
         relative = max(aim.accuracy / aim.contrast, min(aim.accuracy, arithmetic.EXACT))
-        goal = min(relative / 2 * size, aim.reduction * norm(target))
-        if error <= goal or error > 0.9 * before or cycle == _MOST_CYCLES:
+        first = error if cycle == 0 else first
+        goal = min(relative / 2 * size, max(aim.reduction * first, arithmetic.EXACT / 2 * size))
+        if error <= goal or error > 0.9 * before or cycle == cycles:
             break
-        change, seen, _ = gmres(
-            lambda v: precondition(operator(v)), residual, goal / 4, _MOST_STEPS
-        )
+        change, seen, _ = gmres(lambda v: precondition(operator(v)), residual, goal / 4, steps)
         u, before, amplification = u + change, error, max(amplification, seen)
     at_rounding = error <= 100 * arithmetic.EXACT * size
     is_hidden = aim.contrast * arithmetic.EXACT > _ROUGH  # a soft part is below rounding

@@ -1,7 +1,8 @@
 """An independent solver for jumps and thin features in one or two variables.
 
 It uses continuous finite elements of high degree on the unit box, whose edges close in on given
-points. Formulas are evaluated by NumPy, and nothing here uses cfc.
+points. Formulas are evaluated by NumPy, and nothing here uses cfc. Point sources are given apart, as
+`impulses`: pairs of a strength and a map from axes to places.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,6 +17,8 @@ from scipy.sparse.linalg import splu
 from tests.references.dense_peer import Array
 from tests.references.equations import Arguments
 
+_JUDGED = 20_000
+
 
 def numpy_value(formula: object, **variables: Any) -> Any:
     """Evaluate a formula that is also a NumPy expression."""
@@ -29,6 +32,7 @@ class _Line(NamedTuple):
     weights: Array
     values: Any
     slopes: Any
+    edges: Array
 
     @classmethod
     def of(cls, edges: Array, degree: int, nodes: int) -> "_Line":
@@ -44,11 +48,15 @@ class _Line(NamedTuple):
             (halves * weights).ravel(),
             sparse.block_diag([values] * len(halves), "csr") @ joined,
             sparse.block_diag([slopes / half for half in halves], "csr") @ joined,
+            edges,
         )
 
-    def end(self, side: int) -> "_Line":
-        row = sparse.eye_array(self.values.shape[1], format="csr")[[-side]]
-        return _Line(np.array([float(side)]), np.ones(1), row, None)
+    def at(self, x: float) -> "_Line":
+        """Return the rule of one point, which is an edge."""
+        size = self.values.shape[1]
+        node = np.abs(self.edges - x).argmin() * (size - 1) // (len(self.edges) - 1)
+        row = sparse.eye_array(size, format="csr")[[node]]
+        return _Line(np.array([float(x)]), np.ones(1), row, None, self.edges)
 
 
 class Graded(NamedTuple):
@@ -62,13 +70,27 @@ class Graded(NamedTuple):
     flux_doubt: float = 0.0
 
     def error(self, u: Callable[[Array], Array]) -> float:
-        """Return the relative L2 error of a function of points."""
-        return self.distance(u(_points(self.axes)))
+        """Return the relative L2 error of a function of points, from a sample of the nodes."""
+        shares = self.weights * (
+            1 + np.abs(self.values) ** 2 / (self.weights @ np.abs(self.values) ** 2)
+        )
+        chances = np.minimum(_JUDGED * shares**0.5 / (shares**0.5).sum(), 1.0)
+        kept = np.random.default_rng(0).random(len(chances)) < chances
+        misfits = np.abs(u(_points(self.axes)[kept]) - self.values[kept]) ** 2
+        return float(
+            np.sqrt(
+                (self.weights / chances)[kept] @ misfits / (self.weights @ np.abs(self.values) ** 2)
+            )
+        )
 
     def distance(self, values: Array) -> float:
         """Return the relative L2 distance of values at the nodes."""
         return float(
-            np.sqrt(self.weights @ (values - self.values) ** 2 / (self.weights @ self.values**2))
+            np.sqrt(
+                self.weights
+                @ abs(values - self.values) ** 2
+                / (self.weights @ abs(self.values) ** 2)
+            )
         )
 
 
@@ -95,17 +117,24 @@ def _solved(arguments: Arguments, lines: list[_Line]) -> Graded:
     for j, speed in enumerate(arguments.get("advection") or [0] * len(lines)):
         matrix += form(arguments["diffusion"], lines, j, j) + form(speed, lines, None, j)
     load = _table(lines).T @ _weighted(arguments["forcing"], lines)
-    u, held, flux = np.zeros(len(load)), np.zeros(len(load), bool), 0.0
+    for strength, places in arguments.get("impulses", []):
+        own = [line.at(places[j]) if j in places else line for j, line in enumerate(lines)]
+        load = load + _table(own).T @ _weighted(strength, own)
+    load = load.astype(np.result_type(load, matrix.dtype))
+    u, held, flux = np.zeros_like(load), np.zeros(len(load), bool), 0.0
     faces = {}
     for name, end in arguments["boundary"].items():
         axis, side = int(name[1]) - 1, "-+".index(name[2])
-        faces[name] = own = [*lines[:axis], lines[axis].end(side), *lines[axis + 1 :]]
+        faces[name] = own = [*lines[:axis], lines[axis].at(side), *lines[axis + 1 :]]
         if "value" in end:
-            on_face = abs(_table(own)).sum(axis=0).ravel() > 0
+            on_face = abs(_table(own)).T @ _weighted(end.get("where", 1), own) > 1e-9 * abs(
+                _table(own)
+            ).T @ _weighted(1, own)
             u[np.ravel(on_face)], held[np.ravel(on_face)] = end["value"], True
         else:
-            matrix += form(end.get("transfer", 0), own, None, None)
-            load += _table(own).T @ _weighted(end["flux"], own)
+            part = end.get("where", 1)
+            matrix += form(f"({part})*({end.get('transfer', 0)})", own, None, None)
+            load += _table(own).T @ _weighted(f"({part})*({end['flux']})", own)
     free = np.flatnonzero(~held)
     scale = sparse.diags_array(np.abs(matrix.diagonal()[free]) ** -0.5)
     factors = splu(sparse.csc_array(scale @ matrix[free][:, free] @ scale), "MMD_AT_PLUS_A", 0.01)
@@ -114,8 +143,9 @@ def _solved(arguments: Arguments, lines: list[_Line]) -> Graded:
     if "value" in end:
         flux = (matrix @ u - load)[np.ravel(abs(_table(own)).sum(axis=0) > 0)].sum()
     else:
-        loss = _weighted(end.get("transfer", 0), own) @ (_table(own) @ u)
-        flux = _weighted(end["flux"], own).sum() - loss
+        part = numpy_value(end.get("where", 1), y=own[-1].x)
+        loss = part * _weighted(end.get("transfer", 0), own) @ (_table(own) @ u)
+        flux = (part * _weighted(end["flux"], own)).sum() - loss
     return Graded([line.x for line in lines], _weighted(1, lines), _table(lines) @ u, flux)
 
 
@@ -126,14 +156,18 @@ class Cuts(NamedTuple):
     plain: list[float]
 
 
-def graded_solution(arguments: Arguments, cuts: Sequence[Cuts]) -> Graded:
-    """Solve with edges at some cuts along each axis. Values on faces must be numbers."""
+def graded_solution(arguments: Arguments, cuts: Sequence[Cuts], deeper: int = 0) -> Graded:
+    """Solve with edges at some cuts along each axis. Values on faces must be numbers.
+
+    The cuts get so many layers more than usual, and the ends as many fewer.
+    """
     ratio, layers, degree, even = (0.4, 14, 9, 12) if len(cuts) == 1 else (0.22, 5, 4, 4)
-    offsets = 0.1 * ratio ** np.arange(layers)
+    offsets = 0.1 * ratio ** np.arange(layers + deeper)
+    near = offsets[: layers - deeper]
     meshes = []
     for graded, plain in cuts:
-        edges = np.add.outer([0.0, 1.0, *graded], np.r_[0.0, offsets, -offsets])
-        edges = np.r_[edges.ravel(), plain, np.linspace(0, 1, even + 1)].clip(0, 1)
+        edges = np.add.outer(graded, np.r_[0.0, offsets, -offsets])
+        edges = np.r_[edges.ravel(), near, 1 - near, plain, np.linspace(0, 1, even + 1)].clip(0, 1)
         meshes.append(np.unique(edges.round(12)))
     coarse, fine = (
         _solved(arguments, [_Line.of(edges, own, degree + 4) for edges in meshes])

@@ -41,9 +41,11 @@ class Hostile(NamedTuple):
     doubt: float = 1e-11
 
 
-class _Draws:
-    def __init__(self, seed: int) -> None:
-        self.rng = np.random.default_rng([seed, 32])
+class Draws:
+    """Seeded choices, in numbers of few digits."""
+
+    def __init__(self, seed: int, stream: int = 32) -> None:
+        self.rng = np.random.default_rng([seed, stream])
 
     def pick(self, *choices: Any) -> Any:
         return choices[self.rng.integers(len(choices))]
@@ -74,7 +76,7 @@ def _distance(found: Array, right: Array) -> float:
     return float(np.sqrt(_WEIGHTS @ np.abs(found - right) ** 2 / (_WEIGHTS @ np.abs(right) ** 2)))
 
 
-def box_arguments(draws: _Draws, dim: int) -> tuple[Arguments, list[Cuts], list[str]]:
+def box_arguments(draws: Draws, dim: int) -> tuple[Arguments, list[Cuts], list[str]]:
     """Return a problem on the unit box, the cuts along each axis, and where its features are."""
     cuts = [Cuts([], []) for _ in range(dim)]
 
@@ -104,13 +106,13 @@ def box_arguments(draws: _Draws, dim: int) -> tuple[Arguments, list[Cuts], list[
     return arguments, cuts, traits
 
 
-def _box(draws: _Draws, dim: int) -> Hostile:
+def _box(draws: Draws, dim: int) -> Hostile:
     arguments, cuts, traits = box_arguments(draws, dim)
     truth = graded_solution(arguments, cuts)
     if draws.rng.random() < 0.25:
         traits.append("Python")
         for name in {"diffusion", "reaction", "forcing"}.intersection(traits):
-            arguments[name] = partial(_as_function, arguments[name])
+            arguments[name] = partial(as_function, arguments[name])
     return Hostile(
         lambda tolerance: cfc.solve(cfc.Problem(**arguments), tolerance=tolerance),
         lambda u: (truth.error(u), u.error_estimate),
@@ -119,7 +121,7 @@ def _box(draws: _Draws, dim: int) -> Hostile:
     )
 
 
-def _as_function(formula: str, x: Array) -> Array:
+def as_function(formula: str, x: Array) -> Array:
     return np.asarray(numpy_value(formula, **dict(zip("xy", x.T, strict=False))))
 
 
@@ -138,7 +140,7 @@ def _in_time(
     )
 
 
-def _wave(draws: _Draws) -> Hostile:
+def _wave(draws: Draws) -> Hostile:
     """A small wave travels on a constant, or on a part that turns slowly."""
     periods, size, n = draws.power(0, 4) + 0.3, draws.power(-3, 0), draws.pick(1, 1, 3)
     speed, k = draws.power(-1, 1), 2 * np.pi * n
@@ -152,7 +154,7 @@ def _wave(draws: _Draws) -> Hostile:
     return _in_time(arguments, start, end, right, [f"{periods:.0f} periods"])
 
 
-def _pulses(draws: _Draws) -> Hostile:
+def _pulses(draws: Draws) -> Hostile:
     """Each pulse has the integral `strength`, and each cosine between insulated ends is apart."""
     count, width, strength = draws.pick(1, 1, 2, 3, 12), draws.power(-6, -2), draws.power(-2, 0.5)
     period, end = 1 / count, 1.0
@@ -185,7 +187,7 @@ def _pulses(draws: _Draws) -> Hostile:
     return _in_time(arguments, "1 + cos(pi*x)", end, right, [f"{count} {shape}", place])
 
 
-def _law(draws: _Draws) -> Hostile:
+def _law(draws: Draws) -> Hostile:
     """The solution is known for each k, and a fine rule gives its moments."""
     sigma, small = draws.between(0.3, 3), draws.power(-6, 0)
     k, x = np.linspace(-20, 20, 2001)[:, None], _X
@@ -237,7 +239,7 @@ class Integral(NamedTuple):
     message: str
 
 
-def _region(draws: _Draws) -> Hostile:
+def _region(draws: Draws) -> Hostile:
     """u is the product of exp(x_j), or 1 for a ball."""
     dim, shape = draws.pick(1, 2, 3, 5, 8, 12), draws.pick("box", "box", "simplex", "ball")
     every, exact = "for j in range(1, d + 1)", 1.0
@@ -275,7 +277,7 @@ def _region(draws: _Draws) -> Hostile:
     return Hostile(compute, judge, [shape, f"d = {dim}"])
 
 
-FAMILIES: dict[str, Callable[[_Draws], Hostile]] = {
+FAMILIES: dict[str, Callable[[Draws], Hostile]] = {
     "wall": partial(_box, dim=1),
     "plate": partial(_box, dim=2),
     "wave": _wave,
@@ -287,7 +289,7 @@ FAMILIES: dict[str, Callable[[_Draws], Hostile]] = {
 
 def trial(seed: int, tolerance: float | None = None) -> Trial:
     """Solve a problem of one family, by default to a random tolerance that its judge can check."""
-    draws, family = _Draws(seed), list(FAMILIES)[seed % len(FAMILIES)]
+    draws, family = Draws(seed), list(FAMILIES)[seed % len(FAMILIES)]
     digits = draws.pick(draws.between(1, 3), draws.between(3, 8))
     compute, judge, traits, doubt = FAMILIES[family](draws)
     if not doubt < 1e-2:

@@ -40,6 +40,7 @@ class Galerkin(Solver):
 
     def solve(self, equation: Equation, goal: Goal) -> Solution:
         equation.require_periodic("galerkin", "Leave the solver out.")
+        equation.require_no_pieces("galerkin", forcing=True)
         require_functions(self.name, equation, goal)
         evaluations = goal.max_samples
         if evaluations is not None:

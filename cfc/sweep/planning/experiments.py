@@ -14,6 +14,7 @@ from cfc.errors import InputError, brief
 from cfc.fourier.galerkin.solver import Galerkin
 from cfc.images.diffusivity import OWN_PIXELS
 from cfc.problem.arguments import checked_bloch
+from cfc.problem.equation import Equation
 from cfc.quantities.computing import WITH_VARIABLES, require_trainable
 from cfc.quantities.request import require_suitable
 from cfc.solvers.base import Solver
@@ -149,7 +150,7 @@ def _setups(
             problems[key] = _checked_problem(arguments)
         problem = problems[key]
         if section.compute != "effective_diffusivity":
-            problem.equation.require_no_pixels()
+            problem.equation.check_functions()
         labels = {"dim": problem.dim, "order": None, "size": None, "exact": None}
         for name in filter(arguments.__contains__, (*_TYPED, *_FIXED)):
             labels[name] = as_typed(arguments[name], whole_paths=name in ambiguous)
@@ -171,6 +172,15 @@ def _checked_problem(arguments: dict[str, Any]) -> SweptProblem:
     except InputError as error:
         values = ", ".join(f"{name} = {value}" for name, value in arguments["parameters"].items())
         raise InputError(f"{error}{f' (With {values}.)' if values else ''}") from None
+
+
+def _needs_train(section: Experiment, equation: Equation) -> bool:
+    """Say whether a problem is on a box, or has what only polynomials in pieces can follow."""
+    if section.compute == "effective_diffusivity":
+        return bool(equation.boundary)
+    if equation.needs_trains or section.compute != "solution":
+        return equation.needs_trains
+    return bool(equation.impulses or (equation.roughness and not equation.domain.repeat))
 
 
 def _usual_solver(section: Experiment, on_box: bool) -> Solver:
@@ -214,6 +224,7 @@ def _require_possible(section: Experiment, setup: Setup, solver: Solver, block: 
     equation.require_forcing()
     if isinstance(solver, Galerkin):
         equation.require_periodic(solver.title, "Use the solver train.")
+        equation.require_no_pieces(solver.title, forcing=True)
     elif isinstance(solver, TensorTrain) and equation.dim > MOST_AXES:
         solver.form(equation)
     if section.at and not solver.holds_at_points:
@@ -243,7 +254,7 @@ def _cases(config: Config, section: Experiment, setups: list[Setup], block: Bloc
         setups, section.sampling, range(len(solvers[False])), tolerances or [None]
     ):
         problem = setup.problem
-        label, solver, record = solvers[bool(problem.equation.boundary)][place]
+        label, solver, record = solvers[_needs_train(section, problem.equation)][place]
         _require_possible(section, setup, solver, block)
         if problem.equation.image is not None and section.tolerance is None:
             tolerance = OWN_PIXELS

@@ -10,8 +10,10 @@ from cfc.inputs.problems import Posed, fingerprints, named_in, record_of, with_f
 from cfc.problem.callables import PythonField
 from cfc.problem.fields import Field, Formula
 from cfc.problem.gradients import PartialDerivative
+from cfc.problem.impulses import WithImpulses
 from cfc.problem.interpolant import BYTES_A_NODE, Interpolant
-from cfc.problem.pixels import Pixels
+from cfc.problem.parts import Chosen
+from cfc.problem.pixels import MOST_PIXELS, Pixels
 from cfc.problem.problem import statement_of
 from cfc.solution.result import Solution
 from cfc.storage.series import basis_record
@@ -65,6 +67,10 @@ class SweptProblem:
             self.identity["origin"] = digest(equation.domain.origin.tolist())
         if equation.domain.variables:
             self.identity |= self._in_time() if posed.times else {"uncertain": self._laws()}
+        if breakpoints := equation.domain.breakpoints:
+            self.identity["breakpoints"] = digest(
+                {str(j): x.tolist() for j, x in breakpoints.items()}
+            )
 
     def _in_time(self) -> dict[str, Any]:
         start = self.posed.start
@@ -101,8 +107,8 @@ class SweptProblem:
         fields = {id(field): field for _, *own in boundary.values() for field in own}
         texts = {key: self._identity(field) for key, field in fields.items()}
         conditions = {
-            str(face): [essential, texts[id(data)], texts[id(transfer)]]
-            for face, (essential, data, transfer) in boundary.items()
+            str(face): [own.essential, *(texts[id(f)] for f in own[1 : None if own.part else 3])]
+            for face, own in boundary.items()
         }
         return digest(conditions)
 
@@ -113,7 +119,14 @@ class SweptProblem:
         if isinstance(field, Interpolant):
             return f"grid {field.fingerprint}"
         if isinstance(field, Pixels):
-            return f"pixels {field.fingerprint}"
+            starts = [own.round(12).tolist() for own in field.starts]
+            # A shift changes no effective diffusivity, which is all that a large image serves for.
+            is_plain = field is self.equation.image and (
+                max(field.values.shape) > MOST_PIXELS or not any(own[0] for own in starts)
+            )
+            return f"pixels {field.fingerprint}" + ("" if is_plain else f" at {digest(starts)}")
+        if isinstance(field, Chosen):
+            return digest([*map(self._identity, field.parts)])
         if isinstance(field, PartialDerivative):
             return f"x{field.axis + 1}-derivative of {self._identity(field.potential)}"
         if isinstance(field, PythonField):
@@ -125,7 +138,7 @@ class SweptProblem:
             # Only the flux that an exact solution implies is a function without a name.
             return next(named, "implied") if self.equation.exact else next(named)
         assert isinstance(field, Formula)
-        text = repr(field.tree)
+        text = repr(field.whole if isinstance(field, WithImpulses) else field.tree)
         return text if len(text) <= _LONGEST_TREE else digest(text)
 
     @cached_property
@@ -133,6 +146,6 @@ class SweptProblem:
         """How many variables its functions depend on, at most."""
         fields = self.equation.fields
         formulas = [field for field in fields if isinstance(field, Formula)]
-        if len(formulas) < len(fields) or self.data:
+        if len(formulas) < len(fields) or self.data or self.equation.impulses:
             return self.dim
         return len({axis for formula in formulas for axis in formula.tree.axes})

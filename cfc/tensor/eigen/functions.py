@@ -1,7 +1,7 @@
 """The functions of a block, each as a train of its own, with its error."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from cfc import tt
 from cfc.arrays import norm
+from cfc.bases.base import Basis, converted
 from cfc.expansions.train import Train
 from cfc.tensor.eigen.lowest import DiscretePairs, LowestPairs
 from cfc.tensor.estimate import SAFETY
@@ -43,25 +44,38 @@ def eigenfunctions(call: LowestPairs, pairs: DiscretePairs) -> Iterator[TrainFun
     for n in range(call.count):
         error, uncovered = _error(pairs, n), 0.0
         cores = [tt.left_product(head[0, [n]], shared[0]), *shared[1:]]
-        cores = tt.rounded(cores, min(error, call.tolerance) / 10)
+        cores, bases = tt.rounded(cores, min(error, call.tolerance) / 10), pairs.problem.bases
         if weight:
-            cores = _product(cores, weight)
+            cores, bases = _product(converted(cores, bases, weight.sampler.bases), weight)
             # A function that lies where the factor is small has its errors magnified elsewhere.
             magnification = max(tt.norm(weight.piece.cores) / tt.norm(cores), 1.0)
-            tail = norm(np.array([norm(spectrum[-2:]) for spectrum in tt.spectra(cores)]))
+            split = zip(bases, tt.unfoldings(cores), strict=True)
+            tail = math.hypot(
+                *(norm(own[-2:]) for basis, rows in split for own in basis.by_piece(rows))
+            )
             uncovered = error * (magnification - 1) + SAFETY * (weight.error * magnification + tail)
             cores = tt.scaled(cores, weight.scale)
-        yield TrainFunction(hermitian.form.as_train(_upright(cores)), error + uncovered, uncovered)
+        yield TrainFunction(
+            hermitian.form.as_train(_upright(cores), bases), error + uncovered, uncovered
+        )
 
 
-def _product(cores: tt.Cores, weight: _Weight) -> tt.Cores:
-    """Multiply at the nodes, and return the coefficients."""
+def _product(cores: tt.Cores, weight: _Weight) -> tuple[tt.Cores, Sequence[Basis]]:
+    """Multiply at the nodes, and return the coefficients with their bases."""
     sampler = weight.sampler
-    transforms = [basis.transform for basis in sampler.bases]
-    phi = [own[: core.shape[1]].T @ core for own, core in zip(transforms, cores, strict=True)]
+    tables = (
+        basis.at_nodes() * one[:, None]
+        for basis, one in zip(sampler.bases, sampler.ones, strict=True)
+    )
+    phi = [own[:, : core.shape[1]] @ core for own, core in zip(tables, cores, strict=True)]
     product = pieces.product(Piece(0, phi), weight.piece, sampler.ones, sampler.accuracy).cores
-    odd = [own[: (len(own) - 1) | 1] for own in transforms]
-    return tt.rounded(list(map(np.matmul, odd, product)), sampler.accuracy)
+    cores = [basis.transform @ core for basis, core in zip(sampler.bases, product, strict=True)]
+    bases = [basis.interpolating for basis in sampler.bases]
+    # Waves come in pairs.
+    cores = [
+        c[:, : (b.size - 1) | 1] if b.is_whole else c for c, b in zip(cores, bases, strict=True)
+    ]
+    return tt.rounded(cores, sampler.accuracy), bases
 
 
 def _error(pairs: DiscretePairs, n: int) -> float:
@@ -83,9 +97,11 @@ def _weight(call: LowestPairs, pairs: DiscretePairs) -> _Weight:
     accuracy = max(call.tolerance / call.survey.magnification, 100 * tt.EXACT)
     wave = hermitian.k - hermitian.bloch
     periods = np.rint(np.abs(wave) * hermitian.domain.widths / (2 * np.pi)).astype(int)
-    sizes = np.array([basis.size for basis in bases]) + 2 * periods
+    finer = [replace(own, limit=own.most_functions) for own in bases]
+    finer = [
+        own.raised(np.full(len(own.counts), 2 * n)) for own, n in zip(finer, periods, strict=True)
+    ]
     while True:
-        finer = [replace(own, size=size) for own, size in zip(bases, sizes.tolist(), strict=True)]
         sampler = Sampler(hermitian.form, finer, accuracy, call.solver.max_rank)
         piece = sampler.train(hermitian.exponential(0.5, wave))
         (source,), scale = sampler.errors, 1.0
@@ -93,9 +109,9 @@ def _weight(call: LowestPairs, pairs: DiscretePairs) -> _Weight:
             scale = tt.norm(sampler.train(hermitian.exponential(-0.5, 0 * wave)).cores)
         new = _Weight(sampler, piece, math.hypot(source.at_nodes, *source.aliasing.values()), scale)
         allowed = SAFETY * max(accuracy, source.at_nodes)
-        if last and (last.error <= allowed or sizes.max() > bases[0].limit):
+        if last and (last.error <= allowed or max(own.size for own in finer) > bases[0].limit):
             return new
-        last, sizes = new, (3 * sizes // 2) | 1
+        last, finer = new, [own.finer(1.5) for own in finer]
 
 
 def _upright(cores: tt.Cores) -> tt.Cores:

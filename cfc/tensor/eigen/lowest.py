@@ -14,7 +14,9 @@ import numpy as np
 
 from cfc import tt
 from cfc.accuracy.outcome import Outcome, Termination
-from cfc.arrays import Floats, Integers, norm
+from cfc.arrays import Floats, Integers, Values, norm
+from cfc.bases.base import Tail, converted
+from cfc.bases.legendre import Legendre
 from cfc.errors import InputError
 from cfc.solvers.refinement import Progress
 from cfc.tensor.adapt import Resolution, Step, adapt, calibration
@@ -24,6 +26,7 @@ from cfc.tensor.eigen.hermitian import Hermitian
 from cfc.tensor.eigen.starts import starting_block
 from cfc.tensor.eigen.survey import Survey
 from cfc.tensor.estimate import SAFETY, Errors
+from cfc.tensor.piece_errors import AxisError, energy_errors, tail_of, total_of
 from cfc.tensor.solver import TensorTrain
 
 _FUNCTION_SLACK = 3
@@ -77,15 +80,12 @@ class LowestPairs:
         form = self.hermitian.form
         first = Resolution.first(form, self.solver.max_degree)
         for_block = 2 + math.ceil((2 * (self.count + self.guards)) ** (1 / len(form.axes)))
-        first = first._replace(bases=[b.resized(max(b.size, for_block)) for b in first.bases])
+        first = first._replace(bases=[b.at_least(b.resized(for_block)) for b in first.bases])
         steps, end = adapt(self._step, first, math.sqrt(self.tolerance))
         last = steps[-1].result
         estimates = last.error * self._value_scales(last.block.values, last.goal)
         error = (estimates / np.maximum(np.abs(last.block.values[: self.count]), self.unit)).max()
-        degree, rank = (
-            steps[-1].resolution.sizes.max() - 1,
-            max(map(len, last.block.cores[2:]), default=1),
-        )
+        degree, rank = steps[-1].resolution.degree, max(map(len, last.block.cores[2:]), default=1)
         subject = f"With degree {degree} and rank {rank} the error"
         doubt = "" if math.isfinite(steps[-1].error) else _UNRESOLVED
         outcome = Outcome(cause_of(end, steps, form, power=2), float(error), None, subject, doubt)
@@ -96,8 +96,8 @@ class LowestPairs:
     ) -> Step[DiscretePairs]:
         before = steps[-1].result if steps else None
         # Further wells are worth a search only at degrees that can hold their functions.
-        searched = before is not None and bool((resolution.sizes >= self._needed(before)).all())
-        if steps and not searched and (resolution.sizes > steps[-1].resolution.sizes).any():
+        searched = before is not None and not self._lacking(before, resolution)
+        if steps and not searched and resolution.are_finer(steps[-1].resolution).any():
             # This round cannot be the last, and need only show how high the values lie.
             resolution = resolution._replace(accuracy=steps[-1].resolution.accuracy)
         pairs = self._pairs(resolution, before, searched)
@@ -111,10 +111,14 @@ class LowestPairs:
         of_functions = replace(estimate, data=0.0).total ** 2
         pairs = pairs._replace(error=max(estimate.total, rounding) ** 2, of_functions=of_functions)
         # The last value is too high while its function is not resolved, so degrees rise in steps.
-        needed = self._needed(pairs)
-        least = resolution.finer(np.clip(needed / resolution.sizes, 1.0, 2.0))
-        resolved = searched and bool((resolution.sizes >= needed).all())
-        stuck = (needed > resolution.sizes).any() and pairs.error <= self.tolerance
+        lacking = self._lacking(pairs, resolution)
+        least = resolution._replace(
+            bases=[
+                b.raised(np.minimum(lacking[k], b.counts)) if k in lacking else b
+                for k, b in enumerate(resolution.bases)
+            ]
+        )
+        resolved, stuck = searched and not lacking, lacking and pairs.error <= self.tolerance
         if self.progress is not None:
             self.progress(sum(core.size for core in pairs.block.cores[1:]), pairs.error)
         return Step(
@@ -130,8 +134,11 @@ class LowestPairs:
             required=least,
         )
 
-    def _needed(self, pairs: DiscretePairs) -> Integers:
-        return self.survey.least_sizes(pairs.block.values[self.count - 1])
+    def _lacking(self, pairs: DiscretePairs, resolution: Resolution) -> dict[int, Integers]:
+        """Return the functions that each piece lacks, along the axes on which any does."""
+        needed = self.survey.least_counts(pairs.block.values[self.count - 1], resolution.bases)
+        lacking = (own - basis.counts for own, basis in zip(needed, resolution.bases, strict=True))
+        return {k: own.clip(0) for k, own in enumerate(lacking) if own.max() > 0}
 
     def _pairs(
         self, resolution: Resolution, before: DiscretePairs | None, searched: bool
@@ -142,7 +149,10 @@ class LowestPairs:
         accuracy = max(DATA_SHARE * relative / (before.cancellation if before else depth), tt.EXACT)
         problem = discretise(self.hermitian.form, resolution.bases, accuracy, max_rank)
         goal = self._goal(problem, before)
-        guess, points = before and before.block.cores, self.survey.starts[: None if searched else 0]
+        guess, points = None, self.survey.starts[: None if searched else 0]
+        if before:
+            head, *cores = before.block.cores
+            guess = [head, *converted(cores, before.problem.bases, problem.bases)]
         start = starting_block(problem, goal, relative, guess, points, self.waves)
         block = tt.eigs(problem.operator, start, goal, relative, max_rank)
         if len(block.values) < self.count:
@@ -175,11 +185,23 @@ class LowestPairs:
         """Return the roots of the values' relative errors, by cause."""
         problem, (_, errors, (head, *cores), limit) = pairs.problem, pairs.block
         weights, factor = pairs.scales**-0.5, pairs.cancellation
-        spectra = tt.spectra([head * weights[:, None], *cores])[1:]
+        _, *unfoldings = tt.unfoldings([head * weights[:, None], *cores])
+        found = [_energy_tail(problem, k, rows, norm(weights)) for k, rows in enumerate(unfoldings)]
         sources = [own.mapped(lambda e: math.sqrt(factor * e)) for own in problem.data_errors]
-        by_ranks = math.sqrt((errors / pairs.scales).max())
-        measured = Errors.of(problem.bases, spectra, sources, by_ranks, limit)
-        # A term that is left out has about the energy of the middle eigenvalue of its axis. The
-        # highest ones of polynomials belong to layers at the ends, and overrate it by far.
-        energies = np.array([own[len(own) // 2] - own[0] for own in problem.mean_field.eigenvalues])
-        return replace(measured, tails=measured.tails * np.sqrt(energies) * norm(weights))
+        return Errors.with_tails(found, sources, math.sqrt((errors / pairs.scales).max()), limit)
+
+
+def _energy_tail(problem: Discretisation, k: int, rows: Values, size: float) -> AxisError:
+    """Return the root of the energy that one axis lacks, for functions of some size."""
+    basis, field = problem.bases[k], problem.mean_field
+    if isinstance(basis, Legendre) and not basis.is_whole:
+        factors = size * np.sqrt(field.piece_diffusions[k]) / basis.scale
+        places = energy_errors(basis, rows, factors, problem.form.contacts[k])
+        return AxisError(total_of(places), places)
+    # A term that is left out has about the energy of the middle eigenvalue of its axis. The
+    # highest ones of polynomials belong to layers at the ends, and overrate it by far.
+    (tail, exponent), whole = tail_of(basis, rows)
+    values = field.eigenvalues[k]
+    return AxisError(
+        Tail(size * tail * math.sqrt(values[len(values) // 2] - values[0]), exponent), whole
+    )

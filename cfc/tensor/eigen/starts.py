@@ -33,7 +33,7 @@ def starting_block(
     if tt.fits_full(problem.operator.sizes, goal.block):  # then every state can be reached
         return starts[0] if starts else _products(problem, goal)
     starts += [_products(problem, goal)] if not guess or len(points) else []
-    sizes = [basis.size for basis in problem.bases]
+    sizes = [basis.density for basis in problem.bases]
     starts += [_wave(problem, index) for index in waves if 2 * max(abs(index) / sizes) < 1]
     one, error = goal._replace(pairs=1, guards=0), max(relative, _WELL_ERROR)
     for point in points:

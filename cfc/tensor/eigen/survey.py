@@ -1,12 +1,15 @@
 """What points say of where low functions can lie, and of the degrees that could miss one."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from cfc import tt
 from cfc.arrays import Floats, Integers
+from cfc.bases.base import Basis
 from cfc.formulas import structure
 from cfc.problem.terms import Term
 from cfc.tensor.eigen.hermitian import Hermitian
@@ -35,8 +38,8 @@ class Survey:
             heights = np.ptp(hermitian.potential(self.domain.points(self.points)))
             self.magnification = math.exp(min(heights / 2, -math.log(tt.EXACT)))
 
-    def least_sizes(self, value: float) -> Integers:
-        """Return the sizes that hold the fastest oscillation of a function up to some value.
+    def least_counts(self, value: float, bases: Sequence[Basis]) -> list[Integers]:
+        """Return the functions on each piece that hold the fastest oscillation up to some value.
 
         Along one axis, its energy is at most that value less the least potential, and less what
         the values on the faces force on the other axes.
@@ -46,11 +49,25 @@ class Survey:
         for face, end in self.hermitian.form.faces.items():
             held[face.axis] += end.essential
         forced = a * (np.pi / 2 * held / widths) ** 2
-        wavenumbers = np.sqrt(
-            np.maximum(value - self.wells.min() - forced.sum() + forced, 0) / self._diffusions
-        )
-        sizes = wavenumbers * widths / np.where(self.hermitian.periodic, np.pi, 2)
-        return np.asarray((np.ceil(np.minimum(sizes, 1e9)).astype(int) + _SPARE_SIZE) | 1)
+        energies, counts = np.maximum(value - self.wells.min() - forced.sum() + forced, 0), []
+        for k, basis in enumerate(bases):
+            least = self._diffusions[k] if basis.is_whole else self._on_pieces(k, basis)
+            sizes = np.sqrt(energies[k] / least) * widths[k] * np.diff(basis.edges)
+            sizes /= np.pi if self.hermitian.periodic[k] and basis.is_whole else 2
+            counts.append(np.ceil(np.minimum(sizes, 1e9)).astype(int) + _SPARE_SIZE)
+        return counts
+
+    def _on_pieces(self, axis: int, basis: Basis) -> Floats:
+        """Return the least diffusion on each piece of an axis."""
+        operator, least = self.hermitian.operator, self.hermitian.equation.least_diffusion[axis]
+        if operator.off_diagonal:
+            return np.full(len(basis.counts), least)
+        a, found = operator.diffusion_along(axis), []
+        for low, high in itertools.pairwise(basis.edges):
+            t = self.points.copy()
+            t[:, axis] = low + (high - low) * t[:, axis].clip(0.01, 0.99)
+            found.append(a(self.domain.points(t)).min())
+        return np.maximum(np.array(found) / _MARGIN, least)
 
     @cached_property
     def _diffusions(self) -> Floats:
@@ -69,7 +86,7 @@ class Survey:
     def starts(self) -> Floats:
         """Points from which to look for further wells. Variables that do not interact need none."""
         form = self.hermitian.form
-        transfers = (end.transfer for end in form.faces.values() if end.transfer)
+        transfers = (f for end in form.faces.values() for f in (end.transfer, end.part) if f)
         if not any(map(_couples_axes, form.terms)) and not any(len(h.axes) for h in transfers):
             return self.points[:0]
         deepest = self.points[self.wells.argmin()]

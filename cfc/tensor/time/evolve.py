@@ -24,6 +24,7 @@ from cfc.tensor.advice import cause_of
 from cfc.tensor.density import transported
 from cfc.tensor.estimate import SAFETY, Errors
 from cfc.tensor.form import Form
+from cfc.tensor.piece_errors import largest_of
 from cfc.tensor.solver import TensorTrain
 from cfc.tensor.steady import AMPLIFIED
 from cfc.tensor.time.integrator import LARGEST_EXPONENT, MOST_STEPS, Integrator, Snapshot, Target
@@ -58,9 +59,7 @@ def form_in_time(equation: Equation, start: Start, density: bool) -> Form:
     if density and equation.exact is not None:
         raise InputError("exact: no forcing is derived for a density. Give forcing instead.")
     form, time = Form.of(equation), equation.dim - 1
-    form = (transported(form) if density else form).restricted(
-        [*start.function.axes.tolist(), time]
-    )
+    form = (transported(form) if density else form).restricted([*start.axes, time])
     form = form.mapped(lambda f: f.with_critical_points(form.domain) if time in f.axes else f)
     # The null space stands for a mean that the equation keeps.
     closed_flow = not equation.boundary and equation.incompressible
@@ -94,14 +93,14 @@ class Evolution:
 
     def solve(self) -> tuple[Trajectory, Cause]:
         """Return the last trajectory, and what holds its error up."""
-        first = Resolution.first(self.form, self.solver.max_degree)
+        first = Resolution.first(self.form, self.solver.max_degree, self.start.breaks)
         steps, end = adapt(
             self._step, first._replace(bases=first.bases[:-1]), self.tolerance, NEAR_ROUNDING
         )
         last = steps[-1].result
         if last.overflow is not None and norm(steps[-1].measured.tails) >= _RESOLVED:
             raise InputError(
-                f"max_degree: at degree {steps[-1].resolution.sizes.max() - 1} the solution is not "
+                f"max_degree: at degree {steps[-1].resolution.degree} the solution is not "
                 f"resolved, and grows beyond floating point by t = {last.overflow:.3g}. Raise "
                 "max_degree, or ask for earlier times."
             )
@@ -131,7 +130,7 @@ class Evolution:
                     self.progress(size, steps[-1].error if steps else math.inf)
             snapshots.append(integrator.snapshot(target.time))
         snapshots = self._with_magnified_errors(snapshots, resolution)
-        errors, calibration = _compared(snapshots, before)
+        errors, calibration = _compared(self.form, snapshots, before)
         result = Trajectory(snapshots, errors, integrator.overflow, integrator.obstacle)
         measured, error = _worst(snapshots), float(errors.max())
         # The last two rounds must agree, so the first of them may be coarser than the tolerance.
@@ -187,7 +186,9 @@ def _end(last: Step[Trajectory], steps: Steps, is_blind: bool) -> Termination | 
     return Termination.STAGNATION if stuck and is_blind else None
 
 
-def _compared(snapshots: list[Snapshot], before: list[Snapshot]) -> tuple[Floats, float]:
+def _compared(
+    form: Form, snapshots: list[Snapshot], before: list[Snapshot]
+) -> tuple[Floats, float]:
     """Return the error at each time, and the largest change over the parts of the round before."""
     errors, calibration = np.full(len(snapshots), math.inf), 1.0
     for k, (new, old) in enumerate(zip(snapshots, before, strict=False)):
@@ -197,7 +198,8 @@ def _compared(snapshots: list[Snapshot], before: list[Snapshot]) -> tuple[Floats
             errors[k] = 0.0  # it is 0, or has decayed below the least float
             continue
         shift = math.exp(min(old.logarithm - new.logarithm, LARGEST_EXPONENT))
-        change = ratio(tt.distance(new.shape, tt.scaled(old.shape, shift)), tt.norm(new.shape))
+        u, earlier = (form.along_axes(own.shape, own.bases) for own in (new, old))
+        change = ratio(u.distance(earlier.scaled(shift)), u.norm)
         own = max(change / (old.measured.total + new.measured.total), 1.0)
         # Whatever part of the change the coarser round did not measure, the finer may have too.
         unexplained = change - _EXPLAINED * old.measured.total
@@ -213,4 +215,10 @@ def _worst(snapshots: list[Snapshot]) -> Errors:
     each = [own.measured for own in snapshots if tt.norm(own.cores)] or [snapshots[-1].measured]
     worst = np.argmax([own.tails for own in each], axis=0)
     exponents = np.array([each[own].exponents[k] for k, own in enumerate(worst)])
-    return replace(estimate.largest(each[::-1]), exponents=exponents)
+    places = [
+        None
+        if each[0].places[k] is None
+        else largest_of(basis, ((own.tails[k], own.places[k]) for own in each))
+        for k, basis in enumerate(snapshots[-1].bases)
+    ]
+    return replace(estimate.largest(each[::-1]), exponents=exponents, places=places)

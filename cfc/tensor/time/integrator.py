@@ -6,7 +6,7 @@ wherever a formula shows a jump or a kink in time.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,15 +15,15 @@ import numpy as np
 from cfc import tt
 from cfc.accuracy.outcome import Termination
 from cfc.arrays import Floats, ratio
-from cfc.bases.base import Role
+from cfc.bases.base import Basis, Role
 from cfc.bases.legendre import Legendre
-from cfc.expansions.train import Train
 from cfc.solvers.refinement import NEAR_ROUNDING
 from cfc.tensor.adapt import Resolution
 from cfc.tensor.data_errors import DataError
 from cfc.tensor.discretisation import Discretisation, discretise
 from cfc.tensor.estimate import Errors
 from cfc.tensor.form import Form
+from cfc.tensor.linear import smooth_function
 from cfc.tensor.sampling import MARGIN
 from cfc.tensor.stability import amplification_along_axes
 from cfc.tensor.time.slabs import Slab, at_time, held, on_slab, solve_slab
@@ -53,6 +53,7 @@ class Snapshot(NamedTuple):
     """The solution at one time, which is exp(logarithm) times `shape`."""
 
     shape: tt.Cores
+    bases: Sequence[Basis]
     logarithm: float
     measured: Errors
     steps: int
@@ -101,17 +102,16 @@ class Integrator:
         self.accuracy = max(_SOLVER_SHARE * resolution.accuracy, tt.EXACT)
         self.order = int(np.clip(3 - math.log10(resolution.accuracy), 5, 12))
         axes, time = form.axes[:-1], form.axes[-1]
-        self.kinds = form.domain.basis.restricted(axes.tolist())
-        self.start = start.projected(axes, resolution.sizes, self.accuracy, max_rank)
+        self.start = start.projected(axes, resolution.bases, self.accuracy, max_rank)
         self.u, self.shrinkage = self.start.cores, 0.0
         self.sources = {
             "start": DataError("start", self.start.error, {}, limited=self.start.limited)
         }
-        mean = Train(self.u, self.kinds).mean if form.has_null_space else 0.0
+        mean = form.along_axes(self.u, resolution.bases).mean if form.has_null_space else 0.0
         self.form = replace(form, mean=mean if abs(mean) > 10 * tt.EXACT * tt.norm(self.u) else 0.0)
         self.operator_varies = any(time in own.axes for own in form.coefficients)
         self.load_varies = any(time in own.axes for own in form.sources)
-        self.breaks = form.breaks(int(time))
+        self.breaks = form.breaks.get(int(time), np.empty(0))
         self.time, self.step_length, self.steps, self.tries = 0.0, math.inf, 0, 0
         self.free_steps = 0
         """Those whose length the accuracy has chosen."""
@@ -160,16 +160,35 @@ class Integrator:
         growth = self.logarithm + _logarithm(self.u) - _logarithm(self.start.cores)
         sources = list(self.sources.values())
         measured = Errors.of(
-            bases, tt.spectra(self.u), sources, self.loss, self.rank_limit, self.step_errors[0]
+            bases,
+            self.u,
+            sources,
+            self.loss,
+            self.rank_limit,
+            self.step_errors[0],
+            self._probe(),
+            self.form.contacts,
         )
         # What the bases have left out of the start is damped at least like their highest wave.
-        rates = self._diffusions * np.array([2 * own.size / own.scale for own in bases]) ** 2
+        rates = self._diffusions * np.array([2 * own.density / own.scale for own in bases]) ** 2
         left = self.start.losses * np.exp(np.minimum(-rates * self.time - growth, LARGEST_EXPONENT))
         measured = replace(measured, tails=np.maximum(measured.tails, np.minimum(left, 1.0)))
         reached = self.time >= end
         return Snapshot(
-            self.u, self.logarithm, measured, self.steps, reached, self.shrinkage, growth
+            self.u, bases, self.logarithm, measured, self.steps, reached, self.shrinkage, growth
         )
+
+    def _probe(self) -> tt.Cores | None:
+        """Return what time makes of a smooth start, if u cannot be its own probe."""
+        if self._problem is None or self._problem.is_whole or not self.form.has_rough_data:
+            return None
+        unloaded = replace(
+            self._problem, loads=[], penalty_loads=[], form=replace(self.form, mean=0.0)
+        )
+        start = at_time(unloaded.coefficients(smooth_function(unloaded)), 0)
+        slab, order = Slab(0.0, self.time, 0.0), unloaded.bases[-1].size
+        solved = solve_slab(unloaded, slab, start, held(start, order), self.accuracy)
+        return at_time(solved.cores, 1)
 
     def _next_stop(self, end: float) -> float:
         """Return the next time at which a formula jumps or has a kink, or else the end."""
@@ -311,7 +330,7 @@ class Integrator:
         """Undo what truncation has done to a mean that the equation keeps."""
         if not self.form.has_null_space:
             return u
-        train = Train(u, self.kinds)
+        train = self.form.along_axes(u, self.resolution.bases)
         if abs(lost := self.form.mean - train.mean) < 10 * self.accuracy * abs(self.form.mean):
             return tt.scaled(u, self.form.mean / train.mean)
         return train.plus(lost).cores
@@ -327,4 +346,9 @@ def _worst(new: DataError, old: DataError | None, time_axis: int) -> DataError:
     axes = {*new.aliasing, *old.aliasing} - {time_axis}
     aliasing = {k: max(new.aliasing.get(k, 0.0), old.aliasing.get(k, 0.0)) for k in axes}
     at_nodes = max(new.at_nodes, old.at_nodes)
-    return DataError(new.name, at_nodes, aliasing, limited=new.limited or old.limited)
+    places = {
+        k: max(new, old, key=lambda own: own.aliasing.get(k, 0.0)).places.get(k) for k in axes
+    }
+    return DataError(
+        new.name, at_nodes, aliasing, limited=new.limited or old.limited, places=places
+    )

@@ -3,21 +3,25 @@
 Diffusion soon damps what the projection leaves out, but an error in its integrals lasts.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cfc.arrays import Integers
+from cfc import tt
+from cfc.arrays import Floats, Integers
+from cfc.bases.base import Basis
 from cfc.errors import InputError
 from cfc.expansions.train import Train
 from cfc.problem.arguments import Scalar
 from cfc.problem.checks import require_periodic
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field
+from cfc.problem.impulses import Impulse
 from cfc.problem.problem import Statement
 from cfc.sampling import FIXED, Use
 from cfc.solution.result import Solution, domain_of
-from cfc.trains.integrands import Integrand, integrand_of, integrand_of_values
+from cfc.trains.integrands import Integrand, impulses_of, integrand_of, integrand_of_values
 from cfc.trains.projection import Projection, Projector, projection
 
 _SEAM = 1e-3
@@ -31,6 +35,7 @@ class Start:
     function: Integrand
     domain: Domain
     train: Train | None = None
+    impulses: Sequence[Impulse[Integrand]] = ()
 
     @classmethod
     def of(cls, initial: Scalar | Solution, statement: Statement) -> "Start":
@@ -40,7 +45,8 @@ class Start:
             return cls._of_solution(initial, domain)
         field = statement.start(initial)
         _require_closed(field, domain)
-        return cls(integrand_of(field, domain).with_critical_points(domain), domain)
+        function = integrand_of(field, domain).with_critical_points(domain)
+        return cls(function, domain, None, impulses_of(field, domain))
 
     @classmethod
     def _of_solution(cls, u: Solution, domain: Domain) -> "Start":
@@ -53,9 +59,26 @@ class Start:
             )
         if isinstance(expansion, Train) and (own.wraps == domain.wraps).all():
             varying = [j for j, core in enumerate(expansion.cores) if core[:, 1:].any()]
-            return cls(Integrand("initial", u, np.array(varying, int)), domain, expansion)
+            return cls(
+                Integrand("initial", u, np.array(varying, int), breaks={}), domain, expansion
+            )
         function = integrand_of_values("initial", lambda x: expansion(own.unit(x)), domain, 0.0)
         return cls(function, domain)
+
+    @property
+    def axes(self) -> list[int]:
+        """Those along which it varies."""
+        return sorted(
+            {*self.function.axes.tolist()}.union(
+                *({*own.places, *own.factor.axes.tolist()} for own in self.impulses)
+            )
+        )
+
+    @property
+    def breaks(self) -> dict[int, Floats]:
+        """Where it jumps or has a kink between walls. Waves serve better once that has spread."""
+        found = self.function.breaks_in(self.domain)
+        return {axis: own for axis, own in found.items() if not self.domain.wraps[axis]}
 
     def probe(self, axes: Integers, *, without_mean: bool) -> "Start":
         """Return a smooth start along some axes, which has a part of each of the slowest modes."""
@@ -66,14 +89,36 @@ class Start:
         return replace(self, train=u.plus(-u.mean) if without_mean else u)
 
     def projected(
-        self, axes: Integers, sizes: Integers, accuracy: float, max_rank: int
+        self, axes: Integers, bases: Sequence[Basis], accuracy: float, max_rank: int
     ) -> Projection:
-        """Return so many coefficients along some axes, which include its own."""
+        """Return its coefficients along some axes, which include its own."""
         if self.train is not None:
-            cores = self.train.averaged(axes.tolist()).cores
-            tables = [np.eye(core.shape[1], n) for core, n in zip(cores, sizes, strict=True)]
-            return projection(cores, tables, accuracy / 2, accuracy / 2)
-        return Projector(self.function, self.domain, axes, max_rank).projected(sizes, accuracy)
+            u = self.train.averaged(axes.tolist())
+            tables = [
+                own.products(new)[: core.shape[1]]
+                for own, new, core in zip(u.bases, bases, u.cores, strict=True)
+            ]
+            return projection(u.cores, tables, accuracy / 2, accuracy / 2)
+        functions = self.function, *(own.factor for own in self.impulses)
+        whole, *factors = (
+            Projector(f, self.domain, axes, bases, max_rank).projected(accuracy) for f in functions
+        )
+        for impulse, factor in zip(self.impulses, factors, strict=True):
+            cores, losses = list(factor.cores), np.maximum(whole.losses, factor.losses)
+            for axis, place in impulse.places.items():
+                k, t = (
+                    axes.tolist().index(axis),
+                    self.domain.unit(np.full((1, self.domain.dim), place))[:, axis],
+                )
+                cores[k], losses[k] = (
+                    cores[k][:, :1] * bases[k].table(t).T / self.domain.widths[axis],
+                    1.0,
+                )
+            cores = tt.rounded(list(tt.added(whole.cores, cores)))
+            whole = Projection(
+                cores, max(whole.error, factor.error), losses, whole.limited or factor.limited
+            )
+        return whole
 
 
 def _require_closed(field: Field, domain: Domain) -> None:

@@ -1,0 +1,91 @@
+"""The places along each axis at which a function that is known only by its values jumps.
+
+Lines along the axis are sampled, and each gap whose rise stands out is cut down to rounding. A jump
+counts if a nearby line has it at the same place, which it does not at a curved interface.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cfc.arrays import EPSILON, Floats, Integers, Values
+from cfc.problem.domain import Domain
+
+_MOST_AXES, _LINES, _SAMPLES = 32, 64, 256
+"""All axes share so many lines through random points."""
+_MOST_PEAKS, _MOST_GAPS, _SECTIONS, _ROUNDS = 48, 1024, 16, 14
+_LEAST_JUMP = 1e-9
+"""Relative to the values beside it."""
+_BESIDE = 1e-6
+
+
+def jumps(
+    function: Callable[[Floats], Values],
+    axes: Integers,
+    domain: Domain,
+    peaks: Floats,
+    precision: float,
+) -> dict[int, Floats]:
+    """Return those of each axis that has any. Further lines run through some `peaks`."""
+    own = [j for j in axes.tolist() if j < domain.space_dim] if len(axes) <= _MOST_AXES else []
+    if not own:
+        return {}
+    lines = domain.probe(max(_LINES // len(own), 4) if len(axes) > 1 else 1)
+    lines = np.vstack([lines, peaks[:_MOST_PEAKS]]) if len(axes) > 1 else lines
+    noise, found = max(_LEAST_JUMP, 10 * precision), {}
+    for axis in own:
+        low = domain.points(np.zeros(domain.dim))[axis]
+        t = (np.arange(-1, _SAMPLES + 1) + np.pi / 7) / _SAMPLES
+        t = t if domain.wraps[axis] else t.clip(_BESIDE**2, 1 - _BESIDE**2)
+        along = np.union1d(low + domain.widths[axis] * t, peaks[:, axis])
+        if len(places := _along(function, axis, lines, along, domain, noise)):
+            found[axis] = places
+    return found
+
+
+def _along(
+    function: Callable[[Floats], Values],
+    axis: int,
+    lines: Floats,
+    along: Floats,
+    domain: Domain,
+    noise: float,
+) -> Floats:
+    def on_lines(through: Floats, places: Floats) -> Values:
+        x = np.repeat(through, places.shape[1], axis=0)
+        x[:, axis] = places.ravel()
+        return function(domain.folded(x) if domain.wraps[axis] else x).reshape(places.shape)
+
+    values = on_lines(lines, np.tile(along, (len(lines), 1)))
+    row, gap = _odd_gaps(values, np.diff(along), noise)
+    lines, ends = lines[row], np.column_stack([along[gap], along[gap + 1]])
+    for _ in range(_ROUNDS):
+        if not len(ends):
+            return np.empty(0)
+        places = np.linspace(ends[:, 0], ends[:, 1], _SECTIONS + 1, axis=1)
+        values = on_lines(lines, places)
+        rises = np.diff(values)
+        odd = np.abs(rises - np.median(rises.real, axis=1, keepdims=True))
+        best, row = odd.argmax(axis=1), np.arange(len(odd))
+        kept = odd[row, best] > noise * np.abs(values).max(axis=1)
+        ends = np.column_stack([places[row, best], places[row, best + 1]])[kept]
+        lines = lines[kept]
+    if not len(ends):
+        return np.empty(0)
+    slack = 8 * EPSILON * (abs(domain.origin[axis]) + domain.widths[axis]) * np.array([-1, 1])
+    inwards = domain.points(np.full(domain.dim, np.pi / 7)) - lines
+    near, far = (on_lines(lines + _BESIDE * inwards, ends + k * slack) for k in (1, 1000))
+    rise, wider = np.abs(np.diff(near)[:, 0]), np.abs(np.diff(far)[:, 0])
+    return np.unique(ends[(rise > wider / 2) & (rise > noise * np.abs(near).max(axis=1)), 1])
+
+
+def _odd_gaps(values: Values, gaps: Floats, noise: float) -> tuple[Integers, Integers]:
+    """Return the lines and the gaps whose slope is not between those of its neighbours."""
+    slopes = np.diff(values.real + np.pi * values.imag) / gaps
+    padded = np.pad(slopes, ((0, 0), (1, 1)), "reflect")
+    usual = np.median([padded[:, :-2], slopes, padded[:, 2:]], axis=0)
+    sizes = np.maximum(np.abs(values[:, 1:]), np.abs(values[:, :-1]))
+    oddness = np.abs(slopes - usual) * gaps / np.where(sizes, sizes, 1.0)
+    largest = np.argsort(-oddness, axis=None)[:_MOST_GAPS]
+    row, gap = np.unravel_index(largest[oddness.flat[largest] > noise], oddness.shape)
+    return row, gap

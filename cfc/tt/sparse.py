@@ -1,0 +1,81 @@
+"""The inverse of an operator that is sparse in known bases, by a sparse factorisation.
+
+Unlike an iteration, its cost does not depend on the contrast of the coefficients. The fill allows
+it along two axes, beside any along which the operator is diagonal.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cfc.arrays import Flags, Floats, Values
+from cfc.errors import TooLargeError
+from cfc.tt.arithmetic import along
+from cfc.tt.gmres import Map
+from cfc.tt.operators import LinearOperator, MatrixCore, products
+
+_MOST_AXES, _MOST_ENTRIES = 2, 2**23
+_NEGLIGIBLE = 1e-11
+
+
+class LocalBasis(NamedTuple):
+    """Vectors, one a column, and which pairs of them the operator may couple."""
+
+    vectors: Floats
+    overlaps: Flags
+
+
+def may_be_sparse(local: Sequence[LocalBasis]) -> bool:
+    """Say whether the vectors overlap along few enough axes."""
+    coupled = sum(np.count_nonzero(own.overlaps) > len(own.overlaps) for own in local)
+    return 0 < coupled <= _MOST_AXES
+
+
+def sparse_inverse(operator: LinearOperator, local: Sequence[LocalBasis]) -> Map | None:
+    """Return about the inverse, or None if that takes too much memory or fails."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    try:
+        pairs, entries = zip(*map(_entries, operator.cores, local), strict=True)
+    except TooLargeError:
+        return None
+    if math.prod(map(len, entries)) > _MOST_ENTRIES:
+        return None
+    places = np.zeros((2, 1), np.int32)
+    for size, own in zip(operator.sizes, pairs, strict=True):
+        places = (size * places[:, :, None] + own[:, None, :]).reshape(2, -1)
+    matrix = sparse.csc_array((products(entries).ravel(), tuple(places)))
+    diagonal = np.abs(matrix.diagonal())
+    scale = sparse.diags_array(np.where(diagonal, diagonal, 1.0) ** -0.5)
+    try:
+        options = {"SymmetricMode": True}
+        factors = splu(
+            sparse.csc_array(scale @ matrix @ scale), "MMD_AT_PLUS_A", 1e-3, options=options
+        )
+    except RuntimeError:  # it is singular
+        return None
+
+    def inverse(array: Values) -> Values:
+        if array.dtype.kind == "c" and matrix.dtype.kind != "c":
+            return np.asarray(inverse(array.real) + 1j * inverse(array.imag))
+        for axis, own in enumerate(local):
+            array = along(own.vectors.T, array, axis)
+        array = (scale @ factors.solve(scale @ array.ravel())).reshape(array.shape)
+        for axis, own in enumerate(local):
+            array = along(own.vectors, array, axis)
+        return array
+
+    return inverse
+
+
+def _entries(core: MatrixCore, basis: LocalBasis) -> tuple[Values, Values]:
+    """Return the rows and columns that count, and their entries as (pair, after, before)."""
+    matrices = basis.vectors.T @ core.full.transpose(1, 2, 0, 3) @ basis.vectors
+    sizes = np.abs(matrices) * basis.overlaps
+    roots = np.sqrt(np.einsum("abii->abi", sizes))
+    counts = (sizes > _NEGLIGIBLE * roots[..., None] * roots[..., None, :]).any(axis=(0, 1))
+    rows, columns = pairs = np.array(np.nonzero(counts | np.eye(core.size, dtype=bool)), np.int32)
+    return pairs, matrices[:, :, rows, columns].transpose(2, 0, 1)
