@@ -51,6 +51,8 @@ class Basis(ABC):
     role: Role = Role.SPACE
     limit: int = most_functions
     """The size beyond which the user allows no refinement."""
+    evenly: bool = False
+    """Whether it must be refined alike everywhere, however small a function is in some parts."""
 
     @abstractmethod
     def table(self, t: Floats, order: int = 0) -> Floats:
@@ -84,7 +86,7 @@ class Basis(ABC):
     @property
     def reference(self) -> Self:
         """The same functions of t, under which their matrices are kept."""
-        return replace(self, origin=0.0, scale=1.0, limit=self.most_functions)
+        return replace(self, origin=0.0, scale=1.0, limit=self.most_functions, evenly=False)
 
     @property
     def interpolating(self) -> Self:
@@ -222,9 +224,14 @@ def converted(cores: Sequence[Values], old: Sequence[Basis], new: Sequence[Basis
     return [
         core[:, : to.size]
         if (own.is_whole and to.is_whole) or own.reference == to.reference
-        else to.products(own)[:, : core.shape[1]] @ core
+        else _products(to.reference, own.reference)[:, : core.shape[1]] @ core
         for core, own, to in zip(cores, old, new, strict=True)
     ]
+
+
+@lru_cache(maxsize=8)
+def _products(new: Basis, old: Basis) -> Floats:
+    return new.products(old)
 
 
 def gauss_between(low: float, high: float, count: int) -> tuple[Floats, Floats]:

@@ -30,7 +30,8 @@ def is_train(u: Solution) -> bool:
 def train_size(u: Solution) -> str:
     """Say how large a train is."""
     rank, degree = u.details["rank"], u.details["degree"]
-    return f"rank {rank:.0f}, degree {degree:.0f}, {size_of(u):,} coefficients"
+    pieces = f" on up to {u.details['pieces']:.0f} pieces an axis" if "pieces" in u.details else ""
+    return f"rank {rank:.0f}, degree {degree:.0f}{pieces}, {size_of(u):,} coefficients"
 
 
 def _values_at(u: Solution, points: Floats) -> list[tuple[Floats, complex, float]]:

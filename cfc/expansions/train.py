@@ -223,9 +223,14 @@ class Train:
         return self._largest
 
     def arrays(self) -> list[tuple[str, Values]]:
-        """Return what is stored: the cores one after another, and their shapes."""
+        """Return what is stored: the cores one after another, their shapes, and any pieces."""
         shapes = np.array([core.shape for core in self.cores])
-        return [("core_shapes", shapes), ("cores", np.concatenate([c.ravel() for c in self.cores]))]
+        arrays = [
+            ("core_shapes", shapes),
+            ("cores", np.concatenate([c.ravel() for c in self.cores])),
+        ]
+        pieces = np.array([len(basis.counts) for basis in self.bases])
+        return arrays if self.is_whole else [*arrays, ("pieces", pieces)]
 
 
 def _made_whole(cores: tt.Cores, axis: int, basis: Basis, family: type[Basis]) -> tt.Cores:

@@ -65,7 +65,8 @@ def partial_derivatives(potential: Field, domain: Domain) -> dict[int, Field]:
             _require_continuous(Formula(potential.name, potential.tree), domain)
         tree, axes = potential.tree, potential.tree.axes.tolist()
         return {j: Formula(name(j), calculus.derivative(tree, j), domain) for j in axes}
-    assert isinstance(potential, PythonField)
+    if not isinstance(potential, PythonField):
+        raise InputError(f"{potential.name}: pixels jump, and have no gradient. Remove pixels.")
     # Differences at the ends of a repeated cell must not wrap round, or a tilt would look a jump.
     cell = replace(domain, repeat=False)
     if not domain.basis.periodic:  # on a box they may not pass those ends either

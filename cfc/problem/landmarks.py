@@ -13,7 +13,7 @@ import numpy as np
 from cfc.arrays import Floats, Values
 from cfc.formulas import algebra, structure
 from cfc.formulas.functions import rule_of
-from cfc.formulas.tree import Call, Node, Power, Slope
+from cfc.formulas.tree import Call, Node, Power, Slope, Variable
 from cfc.problem.domain import Domain
 
 _SAMPLES, _SECTIONS = 1024, 16
@@ -51,7 +51,18 @@ def breaks_across_axes(node: Node) -> bool:
     if len(node.axes) < 2:
         return False
     is_broken = isinstance(node, Call) and node.function in _STAIRS + _CORNERS
-    return is_broken or any(map(breaks_across_axes, node.children))
+    if is_broken and not _is_flat(node.children[0]):
+        return True
+    return any(map(breaks_across_axes, node.children))
+
+
+def _is_step(node: Node) -> bool:
+    return isinstance(node, Call) and node.function in (*_STAIRS, "sign", "positive")
+
+
+def _is_flat(node: Node) -> bool:
+    """Say whether a formula is constant between its jumps."""
+    return _is_step(node) or (not isinstance(node, Variable) and all(map(_is_flat, node.children)))
 
 
 def _of_one_variable(node: Node) -> Iterator[Node]:
@@ -88,8 +99,9 @@ class _Scan:
 
     def _breaks_of(self, node: Node) -> list[float]:
         """A step is flat wherever it does not jump, so it hides the kinks of its operand."""
-        is_step = isinstance(node, Call) and node.function in (*_STAIRS, "sign", "positive")
-        inner = [] if is_step else [x for child in node.children for x in self._breaks_of(child)]
+        inner = (
+            [] if _is_step(node) else [x for child in node.children for x in self._breaks_of(child)]
+        )
         return [*self.own_breaks.get(node, []), *inner]
 
     def found(self) -> Landmarks:

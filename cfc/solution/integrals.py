@@ -10,6 +10,7 @@ from cfc.arrays import Floats, norm, rms
 from cfc.errors import ConvergenceWarning, InputError, warn
 from cfc.expansions.base import Expansion
 from cfc.expansions.compression import as_train
+from cfc.expansions.series import Series
 from cfc.expansions.train import Train
 from cfc.fourier.spectra.expander import Expander
 from cfc.fourier.spectra.spectrum import Spectrum, inner_product, sparse_indices
@@ -17,6 +18,7 @@ from cfc.problem.arguments import FieldMaker, Scalar
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
+from cfc.problem.pixels import Pixels
 from cfc.sampling import FIXED, Use
 from cfc.solution.pointwise import PointErrors, warn_of_number
 from cfc.trains.integrands import integrand_of
@@ -90,8 +92,10 @@ def weighted_mean(
 def _by_any_method(u: Expansion, field: Field, maker: FieldMaker, level: float) -> WeightedMean:
     function, domain = integrand_of(field, maker.domain), maker.domain
     is_few, axes = len(function.axes) <= _SERIES_AXES, function.axes.tolist()
+    if isinstance(field, Pixels) and isinstance(u, Series):
+        u = as_train(u, _ACCURACY)
     if isinstance(u, Train):
-        if not (u.basis.periodic and is_few):
+        if not (u.basis.periodic and is_few) or isinstance(field, Pixels):
             return mean_of_product(u, function, domain, level)
         u = replace(u, cores=[c if j in axes else c[:, :1] for j, c in enumerate(u.cores)])
     elif not domain.basis.periodic or not (is_few or field.smooth):

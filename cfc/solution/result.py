@@ -184,7 +184,10 @@ class Solution:
         flux: complex = area * sum(self._fluxes.means[own].item() for own in faces)
         if (scales := self._fluxes.scales) is not None:
             remedy = "Lower the tolerance, unless values disagree at an edge, where it is infinite."
-            what, scale = f"The flux through {face}, {flux:.3g},", area * scales[faces[0]]
+            what, scale = (
+                f"The flux through {face}, {flux:.3g},",
+                area * sum(scales[own] for own in faces),
+            )
             warn_of_number(what, self.flux_error(face), scale, self._level, remedy)
         return flux
 

@@ -93,19 +93,14 @@ def write(
         sink.check()
 
 
-def _has_pieces(record: Mapping[str, Any]) -> bool:
-    """A stored solve has a digest as `bounded`, and says whether a function in it has pieces."""
-    axes = record.get("bounded", [])
-    return isinstance(axes, list) and any(kind == "pieces" for _, kind, _ in axes)
-
-
 def _version(kind: str, parameters: Mapping[str, Any], arrays: Iterable[str]) -> int:
     """Return the earliest version that can hold a file's contents."""
     records = [parameters, *parameters.get("functions", [])]
-    if any(map(_has_pieces, records)):
+    names = {name.rpartition("/")[2] for name in arrays}
+    if "pieces" in names:
         return _PIECES
     on_box = any("bounded" in record for record in records)
-    if on_box or any(name.rpartition("/")[2] == "cores" for name in arrays):
+    if on_box or "cores" in names:
         return _BOXES_AND_TRAINS
     return _LATER_VERSIONS.get(kind, FORMAT_VERSION)
 

@@ -6,7 +6,7 @@ the data and of time. The loop ends at the tolerance, or at a limit that holds u
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -23,6 +23,7 @@ from cfc.tensor.estimate import Errors
 from cfc.tensor.first_cuts import first_cuts
 from cfc.tensor.form import Form
 from cfc.tensor.piece_errors import largest_of
+from cfc.tensor.traps import trapping_axes
 from cfc.trains.functions import FEW_AXES
 
 T = TypeVar("T")
@@ -66,6 +67,8 @@ class Resolution(NamedTuple):
             bases[k] = first_pieces(bases[k], cuts, bool(domain.wraps[axis]))
         for axis, side in form.singular_faces:
             bases[form.place[axis]] = with_layer(bases[form.place[axis]], side)
+        for k in (form.place[axis] for axis in trapping_axes(form)):
+            bases[k] = replace(bases[k], evenly=True)
         is_whole = all(basis.is_whole for basis in bases)
         return cls(bases, _FIRST_ACCURACY if is_whole else _FIRST_IN_PIECES)
 
@@ -237,7 +240,9 @@ def _refined(steps: Sequence[Step[T]], tolerance: float) -> Resolution | Termina
     left = estimate.by_axis * (present.sizes / finer.sizes) ** exponents
     finer = _with_pieces(steps, finer, share, max(aim / math.sqrt(len(left)), tt.EXACT * of_tails))
     left = np.where(
-        [basis.is_whole for basis in finer.bases], left, estimate.by_axis.clip(0, share)
+        [basis.is_whole or basis.evenly for basis in finer.bases],
+        left,
+        estimate.by_axis.clip(0, share),
     )
     # The data's error, or an earlier step's, may be magnified beyond the accuracy that was asked.
     excess = max(last.measured.by_accuracy / present.accuracy, 1.0)
@@ -250,6 +255,8 @@ def _refined(steps: Sequence[Step[T]], tolerance: float) -> Resolution | Termina
         return finer
     if floors[limit] > tolerance:
         return limit
+    if norm(estimate.by_axis[[basis.is_finest for basis in finer.bases]]) > tolerance:
+        return Termination.RESOLUTION  # the limit leaves no room for the cuts that are needed
     if present.accuracy <= 2 * tt.EXACT:
         return Termination.ROUNDING
     # No part is above its share, yet the step has missed. A finer accuracy is the cheaper try.
@@ -268,6 +275,8 @@ def _with_pieces(
     last, bases, may_cut = steps[-1], list(finer.bases), not _may_be_noise(steps[-1])
     estimate, sources = last.estimate, last.measured.sources
     for k, basis in enumerate(last.resolution.bases):
+        if basis.evenly or (basis.is_whole and not estimate.places[k] and not estimate.aliasing[k]):
+            continue
         worst = max(sources, key=lambda own: own.aliasing.get(k, 0.0), default=None)
         parts = [(estimate.tails[k], estimate.places[k])]
         parts += [(estimate.aliasing[k], worst.places.get(k) if worst else None)]

@@ -17,7 +17,7 @@ from cfc.trains.integrands import Integrand
 
 _POINTS, _MOST_AXES = 2**14, 12
 _BESIDE = 1e-9
-_MILD = 5.0
+_MILD = 10.0
 """An ordinary corner is as singular as a contact with this factor."""
 
 

@@ -24,8 +24,8 @@ _MOST_LAYERS = 2
 """So many more in one round than would only match the piece's own resolution."""
 _NARROWEST = 1e-10
 """Of a layer, relative to the coordinates."""
-_LONG = 100
-"""A whole axis stays so if it needs fewer functions, since each of them resolves more."""
+_LONG = 300
+"""A whole axis stays so if it needs fewer functions, which are quicker to work with."""
 
 
 def first_pieces(whole: Basis, cuts: Floats, closed: bool) -> Legendre:
@@ -97,6 +97,11 @@ def _with_level(basis: Legendre, errors: list[PieceError], level: float, may_cut
         parts = [(0.0, count)]
         if (excess := math.log(max(error.size / level, 1.0))) and error.spots and may_cut:
             parts = _cut(count, error, excess, narrowest / width, _FEWEST[basis.role])
+            if basis.is_whole:  # much of its degree has served the singular point
+                parts = [
+                    (start, min(own, (count + 1) // 2 + _FEWEST[basis.role]))
+                    for start, own in parts
+                ]
         elif excess:
             parts = [(0.0, count + (min(math.ceil(excess / error.rate), count) if may_cut else 1))]
         starts = [float(low + width * start) for start, _ in parts]

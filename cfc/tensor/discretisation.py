@@ -14,7 +14,7 @@ from cfc.expansions.train import Train
 from cfc.problem.terms import Term
 from cfc.tensor.data_errors import DataError
 from cfc.tensor.form import Form
-from cfc.tensor.held_parts import HeldPart, held_part
+from cfc.tensor.held_parts import HeldPart, held_part, part_loads
 from cfc.tensor.loads import boundary_loads, forcing_loads
 from cfc.tensor.mean_field import MeanField
 from cfc.tensor.operator import WeakOperator, compact
@@ -152,13 +152,14 @@ class Discretisation:
         """Return that of a form with the same operator. A forcing acts for a `span` of time."""
         sampler = Sampler(form, bases, self.accuracy, self.max_rank)
         loads, removed = forcing_loads(sampler, min(self.mean_field.gain, span))
-        on_faces, penalties = boundary_loads(sampler, self.mean_field, span)
+        loads += boundary_loads(sampler, self.mean_field, span)
+        penalties = list(part_loads(sampler))
         errors = sampler.errors
         return replace(
             self,
             form=form,
             bases=bases,
-            loads=loads + on_faces,
+            loads=loads,
             penalty_loads=penalties,
             removed=removed,
             load_errors=errors,

@@ -4,7 +4,8 @@ Where a flux is given, that is the data less the transfer times u. Where a value
 residual of the weak form for a test function that is 1 on that face and 0 on the opposite one. That
 converges as the energy does, where a derivative at the face may not converge at all.
 
-Its error comes from its change since the round before, and is at least ten times the L2 error.
+Its error comes from its change since a round that was coarser along every axis.
+It is at least several times the L2 error.
 """
 
 import math
@@ -23,7 +24,7 @@ from cfc.tensor.estimate import SAFETY
 from cfc.tensor.operator import WeakOperator
 from cfc.tt.pieces import Piece
 
-_LEAST_RATIO = 10.0
+_LEAST_RATIO = 7.0
 """Of the relative error of a flux to the estimate in L2."""
 _SLOWEST = 0.75
 """A round is taken to leave at most this part of the error."""

@@ -5,12 +5,16 @@ mass, but only on that part. So does the slope of the test function. Each term t
 thereby brings further ones on the face, which are those of Nitsche's method.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from cfc import tt
 from cfc.problem.boundary import Face
 from cfc.problem.terms import Term
+from cfc.tensor.blocks import LOAD, in_block
+from cfc.tensor.form import Form
 from cfc.tensor.sampling import Sampler
+from cfc.trains.integrands import Integrand
 from cfc.tt.pieces import Piece
 
 
@@ -27,7 +31,7 @@ class HeldPart(NamedTuple):
     """The penalty over that transfer."""
 
 
-def times_jump(piece: Piece, face: Face, sampler: Sampler) -> Piece:
+def _times_jump(piece: Piece, face: Face, sampler: Sampler) -> Piece:
     """Multiply a mass on a face by the slope that a value of 1 there adds."""
     return Piece(piece.first, tt.scaled(piece.cores, -face.normal * _height(face, sampler)))
 
@@ -50,8 +54,36 @@ def held_part(face: Face, sampler: Sampler) -> HeldPart:
             by_trial += [Term(once, of_test, ())] * (j == face.axis)
             by_test += [Term(once, (), of_trial)] * (i == face.axis)
             if i == j == face.axis:
-                by_test.append(Term(times_jump(once, face, sampler)))
+                by_test.append(Term(_times_jump(once, face, sampler)))
                 transfers.append(Piece(first, tt.scaled(cores, 3 / sampler.bases[k].scale)))
     return HeldPart(
         k, by_trial, by_test, transfers[0], _height(face, sampler) * sampler.bases[k].scale
     )
+
+
+def part_loads(sampler: Sampler) -> Iterator[tuple[int, tt.Cores]]:
+    """Yield the loads that values bring into each part's `by_test`, with the axis across its face.
+
+    Those are the part's own value and, with a full tensor, that of a whole face which it meets.
+    """
+    form = sampler.form
+    for face, own in form.faces.items():
+        for c, test, trial in form.terms if own.part else ():
+            across = (j for i, j in zip(test, trial, strict=False) if i == face.axis)
+            for other in (Face(j, side) for j in across for side in (0, 1)):
+                if other == face and own.value:
+                    piece = _times_jump(
+                        sampler.on_face(c.times(own.value), face, 0.0), face, sampler
+                    )
+                elif other.axis != face.axis and (g := _whole_value(form, other)) and own.part:
+                    piece = sampler.on_edge(c.times(g).times(own.part), face, other)
+                    piece = Piece(piece.first, tt.scaled(piece.cores, -face.normal))
+                else:
+                    continue
+                cores = tt.scaled(piece.whole(sampler.ones), -other.normal)
+                yield form.place[face.axis], [in_block(core, LOAD, 0) for core in cores]
+
+
+def _whole_value(form: Form, face: Face) -> Integrand | None:
+    own = form.faces.get(face)
+    return own.data if own and own.essential else None

@@ -10,7 +10,6 @@ from cfc.problem.boundary import Face
 from cfc.problem.terms import Term
 from cfc.tensor import blocks
 from cfc.tensor.blocks import LOAD, TEST, in_block, in_blocks
-from cfc.tensor.held_parts import times_jump
 from cfc.tensor.mean_field import MeanField
 from cfc.tensor.sampling import Sampler
 from cfc.trains.functions import is_separated
@@ -44,13 +43,8 @@ def forcing_loads(sampler: Sampler, gain: float) -> tuple[list[tt.Cores], tt.Cor
     return [[in_block(core, LOAD, 0) for core in part] for part in parts], removed
 
 
-def boundary_loads(
-    sampler: Sampler, mean_field: MeanField, span: float
-) -> tuple[list[tt.Cores], list[tuple[int, tt.Cores]]]:
-    """Return trains in blocks that add up to the load of data that act for a `span` of time.
-
-    Those of the penalties on parts of faces come apart, each with the axis across its face.
-    """
+def boundary_loads(sampler: Sampler, mean_field: MeanField, span: float) -> list[tt.Cores]:
+    """Return trains in blocks that add up to the load of data that act for a `span` of time."""
     form, ones, gain = sampler.form, sampler.ones, min(mean_field.gain, span)
 
     def on_face(function: Integrand, face: Face, derivatives: int) -> Piece:
@@ -60,8 +54,6 @@ def boundary_loads(
         by_layer = (width / np.pi) ** 2 / mean_field.diffusions[k]
         by_layer *= min(span / by_layer, 1.0) ** 0.25  # its norm is the root of its depth
         return sampler.on_face(function, face, (by_layer + gain) / width**derivatives)
-
-    penalties: list[tuple[int, tt.Cores]] = []
 
     def of_values(term: Term[Integrand]) -> Iterator[Piece]:
         """Yield the part of a term that is due to the values g, whose jumps are in the slopes."""
@@ -80,11 +72,6 @@ def boundary_loads(
                 first, cores = on_face(product, face, 1 + bool(term.test))
                 piece = Piece(first, tt.scaled(cores, -face.normal))
                 yield in_blocks(piece, ones, LOAD, tested.get(face.axis, {}))
-                if form.faces[face].part and term.test == term.trial:
-                    penalty = times_jump(piece, face, sampler).whole(ones)
-                    penalties.append(
-                        (form.place[face.axis], [in_block(core, LOAD, 0) for core in penalty])
-                    )
 
     fluxes = [
         in_blocks(on_face(own.data, face, 1), ones, LOAD, {})
@@ -92,7 +79,7 @@ def boundary_loads(
         if own.data and not own.essential
     ]
     values = [part for term in form.terms for part in of_values(term)]
-    return blocks.total(fluxes, ones, LOAD) + blocks.total(values, ones, LOAD), penalties
+    return blocks.total(fluxes, ones, LOAD) + blocks.total(values, ones, LOAD)
 
 
 def _on_many_faces(sampler: Sampler, product: Integrand, faces: list[Face]) -> Piece:

@@ -19,8 +19,8 @@ from cfc.arrays import Floats, Values, norm
 from cfc.bases.base import Basis, Role, Tail, extrapolated
 from cfc.bases.legendre import Legendre, polynomials, slopes_of
 
-_LEAST_WHOLE = 20
-"""With fewer functions, a whole axis cannot tell a singular function from a smooth one."""
+_LEAST_WHOLE, _HIGH = 40, 20
+"""The functions from which a whole axis, and a piece, can tell where a function is singular."""
 _SLOW = 0.7
 """Coefficients fall faster than exp(-this) a degree on a piece from which a singular end is cut."""
 _ALIKE, _OWN_END = 0.6, 0.15
@@ -28,8 +28,8 @@ _ALIKE, _OWN_END = 0.6, 0.15
 _NEAR, _CONCENTRATED = 1 / 16, 0.6
 """A point inside is singular if this part of the nodes to either side holds so much of the tail."""
 _LEAST_EXPONENT = 0.5
-_POLLUTION = 0.3
-"""The L2 error over the product of the slopes' errors, as at the corner of an inclusion."""
+_POLLUTION = 0.6
+"""The L2 error over the product of the slopes' errors, as where a value meets a flux."""
 _SMALL = 0.2
 """A coefficient that is smaller beside its neighbour may vanish by symmetry."""
 
@@ -69,7 +69,11 @@ def tail_of(
     """
     if basis.is_whole:
         tail = basis.tail(_sizes(rows))
-        return AxisError(tail, [_of_piece(basis, rows, _BOTH)] if _may_be_cut(basis) else None)
+        if not _may_be_cut(basis):
+            return AxisError(tail, None)
+        return AxisError(
+            tail, [_of_piece(basis, rows, _BOTH)._replace(power=max(tail.exponent, 1) / 2)]
+        )
     assert isinstance(basis, Legendre)
     places, pieces = [], basis.by_piece(rows)
     probes = pieces if probe is None else basis.by_piece(probe)
@@ -128,7 +132,7 @@ def _may_be_cut(basis: Basis) -> bool:
 
 def _open_ends(basis: Legendre, piece: int) -> Spots:
     """A layer ends near a singular point and not at one, unless a high degree shows so."""
-    if basis.counts[piece] >= _LEAST_WHOLE:
+    if basis.counts[piece] >= _HIGH:
         return _BOTH
     return tuple(end for end in _BOTH if basis.edges[piece + int(end)] not in basis.layer_cuts)
 
@@ -143,7 +147,9 @@ def _of_piece(basis: Basis, rows: Values, ends: Spots) -> PieceError:
     if basis.role != Role.SPACE:
         return values
     slopes = _slope_error(rows, ends)
-    return slopes._replace(size=values.size, power=slopes.power + 1)
+    return slopes._replace(
+        size=values.size, power=min(slopes.power + 1, max(values.power, _LEAST_EXPONENT))
+    )
 
 
 def _slope_error(rows: Values, ends: Spots) -> PieceError:
@@ -186,7 +192,7 @@ def _ends(last: Values) -> Spots:
 
 def _inside(last: Values, size: int) -> Spots:
     """Return the point inside at which the last terms are concentrated, if there is one."""
-    if size < _LEAST_WHOLE:
+    if size < _HIGH:
         return ()
     t, weights = Legendre.gauss(size)
     energies = weights * _sizes(polynomials(t, size)[:, -len(last) :] @ last) ** 2

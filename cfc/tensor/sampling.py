@@ -192,6 +192,13 @@ class Sampler:
             masses[k] = self.point_mass(k, int(np.abs(self.bases[k].quadrature[0] - t).argmin()))
         return self._with_masses(piece, masses)
 
+    def on_edge(self, function: Integrand, one: Face, other: Face) -> Piece:
+        """Return data on the edge between two faces, as a mass at its nodes."""
+        k, j = self.form.place[one.axis], self.form.place[other.axis]
+        nodes = self.face_nodes(one).held_at(j, self.closed.coordinates[j][-other.side])
+        masses = {k: self.point_mass(k, -one.side), j: self.point_mass(j, -other.side)}
+        return self._with_masses(nodes.approximation(function, self.accuracy, k).piece, masses)
+
     def _at_end(self, piece: Piece, face: Face) -> Piece:
         k = self.form.place[face.axis]
         return self._with_masses(piece, {k: self.point_mass(k, -face.side)})

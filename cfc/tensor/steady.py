@@ -120,13 +120,14 @@ class Steady:
         return solution
 
     def _fluxes(self, steps: Steps, u: Solution) -> Fluxes:
-        old, new = (
-            mean_fluxes(own.result.problem, own.result.cores) for own in (steps[-2:][0], steps[-1])
-        )
+        last = steps[-1]
+        coarser = (own for own in steps[::-1] if last.resolution.are_finer(own.resolution).all())
+        before = next(coarser, steps[0])
+        old, new = (mean_fluxes(own.result.problem, own.result.cores) for own in (before, last))
         train, widths = steps[-1].result.u, self.form.domain.widths
         variation = max(train.plus(-train.mean).norm, LEAST_DEVIATION * train.norm)
         least = (self.equation.least_diffusion * variation / widths)[:, None]
-        errors = u.error_estimate, steps[-2:][0].result.calibrated.total
+        errors = u.error_estimate, before.result.calibrated.total
         return with_errors(new, old, errors, least, 1 / widths[:, None])
 
     def _step(self, resolution: Resolution, steps: Steps) -> Step[DiscreteSolution] | Termination:

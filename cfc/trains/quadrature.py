@@ -68,8 +68,8 @@ def _rank_on_panels(weight: Integrand, domain: Domain) -> int:
     """
     if weight.tree is not None and breaks_across_axes(weight.tree):
         return 0
-    if len(weight.axes) < 2:
-        return 1
+    if len(weight.axes) < 2 or weight.breaks:
+        return _RANK
     few, many = (middle_rank(weight, domain, count, _ACCURACY) for count in (_RANK, 3 * _RANK))
     if many >= _RANK // 2 or many > 1.5 * few + 1:
         return 0

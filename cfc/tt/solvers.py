@@ -14,7 +14,7 @@ from cfc.tt.arithmetic import Cores
 from cfc.tt.block_sweeps import Eigenblock, block_sweeps
 from cfc.tt.gmres import Map, gmres
 from cfc.tt.lobpcg import EigenGoal, lobpcg
-from cfc.tt.operators import LinearOperator
+from cfc.tt.operators import LinearOperator, TrainOperator
 from cfc.tt.preconditioner import Preconditioner
 from cfc.tt.sparse import LocalBasis, may_be_sparse, sparse_inverse
 
@@ -66,7 +66,10 @@ def solve(
     """
     dtype = np.result_type(operator.dtype, *{core.dtype for core in rhs + (guess or [])})
     rhs = [core.astype(dtype, copy=False) for core in rhs]
-    if fits_full(operator.sizes) and not (local and _suits_sweeps(operator, local)):
+    is_full = fits_full(operator.sizes)
+    if is_full and local and (of_low_rank := _of_low_rank(operator, local)):
+        operator, is_full = of_low_rank, all(core.is_diagonal for core in of_low_rank.cores)
+    if is_full:
         start = None if guess is None else arithmetic.as_array(guess)
         aim = _Aim(accuracy, reduction, contrast)
         u, error, seen = _solve_full(operator, arithmetic.as_array(rhs), start, aim, local)
@@ -82,15 +85,18 @@ def solve(
     return amen(operator.cores, rhs, guess, accuracy, max_rank, reduction, contrast)
 
 
-def _suits_sweeps(operator: LinearOperator, local: Sequence[LocalBasis]) -> bool:
-    """Say whether a large array, which cannot be factorised, has a coupled operator of low rank."""
+def _of_low_rank(operator: LinearOperator, local: Sequence[LocalBasis]) -> TrainOperator | None:
+    """Return an operator by its cores, if they are small and the array is too large to factorise.
+
+    Sweeps are then quicker than the full array, unless the operator is diagonal.
+    """
     if may_be_sparse(local) or math.prod(operator.sizes) < _FEW_ENTRIES:
-        return False
+        return None
     try:
-        is_diagonal = all(core.is_diagonal for core in operator.cores)
-        return not is_diagonal and max(core.after for core in operator.cores) <= _LOW_RANK
+        is_low = max(core.after for core in operator.cores) <= _LOW_RANK
     except TooLargeError:
-        return False
+        return None
+    return TrainOperator(operator.cores) if is_low else None
 
 
 class _Aim(NamedTuple):

@@ -56,7 +56,8 @@ def test_in_one_variable_a_flat_list_is_of_points():
     [
         ("domain: [0, 1], period: 1", "", "domain: it replaces period"),
         ("domain: [0, 1], origin: 0", "", "domain: it replaces period"),
-        ("domain: [0, 1, 2]", "", "problem.domain: got .* two ends"),
+        ("domain: [0]", "", "problem.domain: got .* two ends"),
+        ("domain: [0, 2, 1]", "", "breakpoint 2 is outside"),
         ("domain: {from: 0, to: 1}", "", "two ends"),
         ("domain: [[0, 1], [0, 2]]", "", "by axis as a map.*use a parameter"),
         ("domain: {x2: 3}", "", "problem.domain: x2: got 3"),

@@ -134,7 +134,6 @@ def test_printed_coordinates_are_even_again():
     [
         ({"endpoint": False}, "endpoint is false, but x1 is bounded"),
         ({"endpoint": True, "centred": True}, "Remove centred or endpoint"),
-        ({"pixels": True}, "pixels serve only .* set centred"),
         ({"coordinates": [np.arange(5) / 5]}, "from 0 to 0.8, which does not cover"),
         ({"coordinates": [[0, 0.5, 0.5, 0.7, 1]]}, "0.5 twice"),
     ],

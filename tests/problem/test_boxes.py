@@ -196,7 +196,7 @@ def test_spellings_of_a_face(key):
         (2, "Give one interval"),
         ("0, 1", "Give one interval"),
         ({0, 1}, "Give one interval"),
-        ((0, 1, 2), "Give one interval"),
+        ((0,), "Give one interval"),
         ([], "Give one interval"),
         ({}, "it is empty"),
         ([(0, 1)] * 3, "got 3 entries, and dim = 2"),

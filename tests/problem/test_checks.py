@@ -13,7 +13,7 @@ MISTAKES = [
     ({"diffusion": {"x2": -1, "default": 1}}, "diffusion.x2"),
     ({"diffusion": {"x2": 1}}, "x1 has no entry"),
     ({"diffusion": "2 + sin(x1)"}, "diffusion: not periodic in x1"),
-    ({"diffusion": "2 + sign(sin(2*pi*x1))"}, "jumps"),
+    ({"diffusion": "2 + sign(sin(2*pi*x1))", "forcing": None, "exact": "u1"}, "jumps"),
     ({"forcing": "sin(x3)"}, "forcing: not periodic in x3"),
     ({"forcing": None, "exact": "x1*(1 - x1)"}, "exact: not periodic"),
     ({"forcing": None, "exact": "abs(sin(pi*x1))"}, "gradient jumps"),

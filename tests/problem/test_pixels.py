@@ -10,7 +10,8 @@ import cfc
 
 IMAGE = np.kron([[10.0, 1], [1, 1]], np.ones((8, 8)))
 PIXELS = cfc.Grid(IMAGE, pixels=True)
-PROBLEM = cfc.Problem(2, PIXELS, "sin(2*pi*x1)")
+LARGE = cfc.Grid(np.kron(IMAGE, np.ones((5, 1))), pixels=True)
+PROBLEM = cfc.Problem(2, LARGE, "sin(2*pi*x1)")
 
 
 @pytest.mark.parametrize(
@@ -21,22 +22,32 @@ PROBLEM = cfc.Problem(2, PIXELS, "sin(2*pi*x1)")
         lambda: cfc.eigenpairs(PROBLEM),
         lambda: cfc.stationary_density(PROBLEM),
         lambda: cfc.collocation_matrix(PROBLEM, [[0, 0]], [[1, 0]]),
-        lambda: cfc.solve(cfc.Problem(2, 1, "sin(2*pi*x1)")).integral(PIXELS),
-        lambda: cfc.Problem(2, 1, PIXELS),
-        lambda: cfc.Problem(2, 1, exact=PIXELS),
-        lambda: cfc.Problem(2, 1, reaction=PIXELS),
-        lambda: cfc.Problem(2, 1, advection=[PIXELS, 0]),
-        lambda: cfc.Problem(2, [PIXELS, 1]),
-        lambda: cfc.Problem(2, {"default": PIXELS, "x1": 1}),
-        lambda: cfc.Problem(2, {"default": PIXELS, "x1,x2": 0.1}),
-        lambda: cfc.Problem(2, PIXELS, advection=[1, 0]),
-        lambda: cfc.Problem(2, PIXELS, reaction=1),
-        lambda: cfc.Problem(4, PIXELS),
+        lambda: cfc.solve(cfc.Problem(2, 1, "sin(2*pi*x1)")).integral(LARGE),
+        lambda: cfc.Problem(2, 1, LARGE),
+        lambda: cfc.Problem(2, 1, reaction=LARGE),
+        lambda: cfc.Problem(2, 1, advection=[LARGE, 0]),
+        lambda: cfc.Problem(2, [LARGE, 1]),
+        lambda: cfc.Problem(2, {"default": LARGE, "x1": 1}),
+        lambda: cfc.Problem(2, {"default": LARGE, "x1,x2": 0.1}),
+        lambda: cfc.Problem(2, LARGE, advection=[1, 0]),
+        lambda: cfc.Problem(2, LARGE, reaction=1),
+        lambda: cfc.Problem(4, LARGE),
     ],
 )
 def test_any_other_use_is_refused_with_the_reason(use):
-    with pytest.raises(cfc.InputError, match="pixels cannot be used .* effective_diffusivity"):
+    with pytest.raises(
+        cfc.InputError, match="64 pixels .* cannot be used .* effective_diffusivity"
+    ):
         use()
+
+
+def test_a_small_image_is_a_weight_but_no_exact_solution_or_moving_medium():
+    u = cfc.solve(cfc.Problem(2, exact="sin(2*pi*x1)"))
+    assert u.integral(PIXELS) == pytest.approx(9 / 2 / np.pi)
+    with pytest.raises(cfc.InputError, match="exact: pixels have no derivatives"):
+        cfc.Problem(2, 1, exact=PIXELS)
+    with pytest.raises(cfc.InputError, match="cannot take pixels with an advection"):
+        cfc.effective_diffusivity(cfc.Problem(2, PIXELS, advection=[1, 0]))
 
 
 @pytest.mark.parametrize(

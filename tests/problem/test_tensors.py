@@ -70,7 +70,6 @@ def test_the_bound_is_attained_along_the_weakest_direction():
         ([[1, 0.2], [0, 1]], "must be symmetric"),
         ({"default": 1, "x1,x3": 0.1}, "no pair of axes"),
         ({"x1,x2": 0.1}, "diagonal is missing"),
-        ({"default": 1, "x1,x2": "0.5*sign(sin(2*pi*x1))"}, "jumps"),
         (np.ones((8, 8)), "cfc.Grid"),
     ],
 )

@@ -1,12 +1,12 @@
 """An independent solver for jumps and thin features in one or two variables.
 
 It uses continuous finite elements of high degree on the unit box, whose edges close in on given
-points. Formulas are evaluated by NumPy, and nothing here uses cfc. Point sources are given apart, as
-`impulses`: pairs of a strength and a map from axes to places.
+points. Formulas are evaluated by NumPy, and nothing here uses cfc. Point sources are given apart,
+as `impulses`: pairs of a strength and a map from axes to places.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from scipy.sparse.linalg import splu
 from tests.references.dense_peer import Array
 from tests.references.equations import Arguments
 
-_JUDGED = 20_000
+_JUDGED, _FEW = 20_000, 12
 
 
 def numpy_value(formula: object, **variables: Any) -> Any:
@@ -98,55 +98,104 @@ def _points(axes: Sequence[Array]) -> Array:
     return np.column_stack([own.ravel() for own in np.meshgrid(*axes, indexing="ij")])
 
 
+def _values(formula: object, lines: Sequence[_Line]) -> Array:
+    grids = np.meshgrid(*(line.x for line in lines), indexing="ij", sparse=True)
+    values = numpy_value(formula, **dict(zip("xy", grids, strict=False)))
+    return np.ravel(values * np.ones([len(line.x) for line in lines]))
+
+
 def _weighted(formula: object, lines: Sequence[_Line]) -> Array:
-    x = _points([line.x for line in lines])
-    weights = reduce(np.kron, [line.weights for line in lines])
-    return np.asarray(weights * numpy_value(formula, **dict(zip("xy", x.T, strict=False))))
+    return np.asarray(reduce(np.kron, [line.weights for line in lines]) * _values(formula, lines))
 
 
-def _table(lines: Sequence[_Line], along: int | None = None) -> Any:
-    parts = [line.slopes if j == along else line.values for j, line in enumerate(lines)]
-    return reduce(lambda left, right: sparse.kron(left, right, "csr"), parts)
+def _parts(lines: Sequence[_Line], along: int | None) -> list[Any]:
+    return [line.slopes if j == along else line.values for j, line in enumerate(lines)]
+
+
+def _times(parts: Sequence[Any], vector: Array) -> Array:
+    """Apply the Kronecker product of one or two matrices."""
+    array = parts[0] @ vector.reshape(parts[0].shape[1], -1)
+    return np.ravel(array if len(parts) == 1 else array @ parts[1].T)
+
+
+def _tested(lines: Sequence[_Line], values: Array, along: int | None = None) -> Array:
+    return _times([part.T for part in _parts(lines, along)], values)
+
+
+class _Term(NamedTuple):
+    """A coefficient times the derivatives of v and of u along some axes, or None for neither."""
+
+    formula: object
+    lines: Sequence[_Line]
+    test: int | None = None
+    trial: int | None = None
+
+    def matrix(self) -> Any:
+        tests, trials = _parts(self.lines, self.test), _parts(self.lines, self.trial)
+        weights = self.lines[-1].weights
+        values = _values(self.formula, self.lines).reshape(-1, len(weights))
+        changes = np.flatnonzero(np.append(True, np.diff(values).any(axis=0)))
+        if len(self.lines) == 1 or len(changes) > _FEW:
+            test, trial = (
+                reduce(partial(sparse.kron, format="csr"), own) for own in (tests, trials)
+            )
+            return test.T @ sparse.diags_array(_weighted(self.formula, self.lines)) @ trial
+        total, strips = 0, np.searchsorted(changes, np.arange(len(weights)), "right") - 1
+        for n, column in enumerate(changes):  # between those, it is constant along y
+            factors = self.lines[0].weights * values[:, column], weights * (strips == n)
+            parts = (
+                v.T @ sparse.diags_array(w) @ u
+                for v, w, u in zip(tests, factors, trials, strict=True)
+            )
+            total = total + sparse.kron(*parts, "csr")
+        return total
+
+    def times(self, u: Array) -> Array:
+        """Unlike the matrix, this keeps its digits where a large diffusion meets a flat u."""
+        values = _weighted(self.formula, self.lines) * _times(_parts(self.lines, self.trial), u)
+        return _tested(self.lines, values, self.test)
 
 
 def _solved(arguments: Arguments, lines: list[_Line]) -> Graded:
-    def form(formula: object, own: Sequence[_Line], i: int | None, j: int | None) -> Any:
-        return _table(own, i).T @ sparse.diags_array(_weighted(formula, own)) @ _table(own, j)
+    def held_at(places: dict[int, float]) -> list[_Line]:
+        return [line.at(places[j]) if j in places else line for j, line in enumerate(lines)]
 
-    matrix = form(arguments.get("reaction", 0), lines, None, None)
-    for j, speed in enumerate(arguments.get("advection") or [0] * len(lines)):
-        matrix += form(arguments["diffusion"], lines, j, j) + form(speed, lines, None, j)
-    load = _table(lines).T @ _weighted(arguments["forcing"], lines)
-    for strength, places in arguments.get("impulses", []):
-        own = [line.at(places[j]) if j in places else line for j, line in enumerate(lines)]
-        load = load + _table(own).T @ _weighted(strength, own)
-    load = load.astype(np.result_type(load, matrix.dtype))
-    u, held, flux = np.zeros_like(load), np.zeros(len(load), bool), 0.0
-    faces = {}
+    terms = [_Term(arguments["diffusion"], lines, j, j) for j in range(len(lines))]
+    terms += [
+        _Term(speed, lines, None, j) for j, speed in enumerate(arguments.get("advection", []))
+    ]
+    terms += [_Term(arguments["reaction"], lines)] if "reaction" in arguments else []
+    sources = [(arguments["forcing"], {}), *arguments.get("impulses", [])]
+    load = sum(_tested(held_at(places), _weighted(f, held_at(places))) for f, places in sources)
+    u, held, fluxes = np.zeros_like(load), {}, {}
     for name, end in arguments["boundary"].items():
-        axis, side = int(name[1]) - 1, "-+".index(name[2])
-        faces[name] = own = [*lines[:axis], lines[axis].at(side), *lines[axis + 1 :]]
+        own, part = held_at({int(name[1]) - 1: "-+".index(name[2])}), end.get("where", 1)
         if "value" in end:
-            on_face = abs(_table(own)).T @ _weighted(end.get("where", 1), own) > 1e-9 * abs(
-                _table(own)
-            ).T @ _weighted(1, own)
-            u[np.ravel(on_face)], held[np.ravel(on_face)] = end["value"], True
+            held[name] = _times([abs(p).T for p in _parts(own, None)], _values(part, own)) > 1e-9
+            u[held[name]] = end["value"]
         else:
-            part = end.get("where", 1)
-            matrix += form(f"({part})*({end.get('transfer', 0)})", own, None, None)
-            load += _table(own).T @ _weighted(f"({part})*({end['flux']})", own)
-    free = np.flatnonzero(~held)
-    scale = sparse.diags_array(np.abs(matrix.diagonal()[free]) ** -0.5)
-    factors = splu(sparse.csc_array(scale @ matrix[free][:, free] @ scale), "MMD_AT_PLUS_A", 0.01)
-    u[free] = scale @ factors.solve(scale @ (load - matrix @ u)[free])
-    end, own = arguments["boundary"]["x1-"], faces["x1-"]
-    if "value" in end:
-        flux = (matrix @ u - load)[np.ravel(abs(_table(own)).sum(axis=0) > 0)].sum()
+            terms.append(_Term(f"({part})*({end.get('transfer', 0)})", own))
+            fluxes[name] = _tested(own, _weighted(f"({part})*({end['flux']})", own)), terms[-1]
+            load = load + fluxes[name][0]
+    free = np.flatnonzero(~np.any([np.zeros(len(u), bool), *held.values()], axis=0))
+    matrix = sum(term.matrix() for term in terms)[free][:, free]
+    scale = sparse.diags_array(np.abs(matrix.diagonal()) ** -0.5)
+    factors = splu(
+        sparse.csc_array(scale @ matrix @ scale),
+        "MMD_AT_PLUS_A",
+        1e-3,
+        options={"SymmetricMode": True},
+    )
+    for _ in range(4):
+        residual = load - sum(term.times(u) for term in terms)
+        u[free] += scale @ factors.solve(scale @ residual[free])
+    if "x1-" in held:
+        flux = -residual[held["x1-"]].sum()
     else:
-        part = numpy_value(end.get("where", 1), y=own[-1].x)
-        loss = part * _weighted(end.get("transfer", 0), own) @ (_table(own) @ u)
-        flux = (part * _weighted(end["flux"], own)).sum() - loss
-    return Graded([line.x for line in lines], _weighted(1, lines), _table(lines) @ u, flux)
+        flux = (fluxes["x1-"][0] - fluxes["x1-"][1].times(u)).sum()
+    return Graded(
+        [line.x for line in lines], _weighted(1, lines), _times(_parts(lines, None), u), flux
+    )
 
 
 class Cuts(NamedTuple):
@@ -159,7 +208,8 @@ class Cuts(NamedTuple):
 def graded_solution(arguments: Arguments, cuts: Sequence[Cuts], deeper: int = 0) -> Graded:
     """Solve with edges at some cuts along each axis. Values on faces must be numbers.
 
-    The cuts get so many layers more than usual, and the ends as many fewer.
+    The cuts get so many layers more than usual, and the ends as many fewer. Their singular points
+    then matter so little that the doubt is taken from the next lower degree.
     """
     ratio, layers, degree, even = (0.4, 14, 9, 12) if len(cuts) == 1 else (0.22, 5, 4, 4)
     offsets = 0.1 * ratio ** np.arange(layers + deeper)
@@ -171,7 +221,7 @@ def graded_solution(arguments: Arguments, cuts: Sequence[Cuts], deeper: int = 0)
         meshes.append(np.unique(edges.round(12)))
     coarse, fine = (
         _solved(arguments, [_Line.of(edges, own, degree + 4) for edges in meshes])
-        for own in (degree - 1, degree + 1)
+        for own in (degree - 1 + bool(deeper), degree + 1)
     )
     return fine._replace(
         doubt=fine.distance(coarse.values), flux_doubt=abs(fine.flux - coarse.flux)

@@ -216,9 +216,9 @@ def _cooling(draws: Draws) -> Posed:
     for s, weight in zip(z / end, np.exp(z) * (slopes + 0.2645j) / z, strict=True):
         shifted = arguments | {"reaction": s, "forcing": f"{s}*{start} + {arguments['forcing']}"}
         own = graded_solution(shifted, cuts)
-        values, doubt = values + 2 * (weight * own.values).imag, max(doubt, own.doubt)
-    size = np.sqrt((own.weights @ abs(own.values) ** 2) / (own.weights @ values**2))
-    truth = own._replace(values=values, doubt=(30 * doubt + 1e-9) * max(size, 1.0))
+        values = values + 2 * (weight * own.values).imag
+        doubt += 2 * abs(weight) * (own.doubt + 1e-11) * np.sqrt(own.weights @ abs(own.values) ** 2)
+    truth = own._replace(values=values, doubt=doubt / np.sqrt(own.weights @ values**2))
     problem = partial(cfc.Problem, **_for_cfc(drawn, draws))
     return Posed(
         lambda tolerance: cfc.evolve(problem(), start, [end], tolerance=tolerance).solutions[0],

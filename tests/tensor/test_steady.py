@@ -210,7 +210,11 @@ def test_a_deep_well_is_not_passed_over():
             cfc.TensorTrain(max_degree=64),
             "thin layer",
         ),
-        ({"dim": 1, "forcing": "x > 0.3"}, cfc.TensorTrain(max_degree=64), "resolve the forcing"),
+        (
+            {"dim": 1, "forcing": "sin(400*x)"},
+            cfc.TensorTrain(max_degree=64),
+            "resolve the forcing",
+        ),
         ({"dim": 6}, cfc.TensorTrain(max_rank=3), "ranks above 3"),
         (
             {"dim": 5, "forcing": "abs(sum(x[j] for j in range(1, 6)) - 2.5)"},

@@ -1,0 +1,31 @@
+"""The axes along which a drift traps.
+
+The solution then depends on what crosses a barrier, where it may be far too small to ask for any
+resolution. Such an axis is therefore refined evenly, so that a barrier is resolved as a well is.
+"""
+
+import numpy as np
+
+from cfc.tensor.form import Form
+
+_LINES, _POINTS = 4, 65
+_DEEP = 8.0
+"""Crossing a barrier of this height takes about exp(this) times as long as diffusing."""
+
+
+def trapping_axes(form: Form) -> list[int]:
+    """Return those along which the integral of b / a rises and falls again, or falls and rises."""
+    domain, found = form.domain, []
+    diffusions = {j: a for a, test, trial in form.terms if test == trial for j in test}
+    for b, test, trial in form.terms:
+        if bool(test) != bool(trial) and (axis := (test + trial)[0]) in b.axes:
+            t = np.repeat(domain.unit(domain.probe(_LINES)), _POINTS, axis=0)
+            t[:, axis] = np.tile(np.arange(_POINTS) + 0.5, _LINES) / _POINTS
+            x = domain.points(t)
+            slopes = (b.values(x) / diffusions[axis].values(x)).real.reshape(_LINES, -1)
+            heights = np.cumsum(slopes, axis=1) * domain.widths[axis] / _POINTS
+            rise, fall = (
+                (v - np.minimum.accumulate(v, axis=1)).max(axis=1) for v in (heights, -heights)
+            )
+            found += [axis] * bool(np.minimum(rise, fall).max() > _DEEP)
+    return found
