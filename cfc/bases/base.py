@@ -203,6 +203,9 @@ class Basis(ABC):
 
     def tail(self, spectrum: Floats) -> Tail:
         """Extrapolate the sizes of a function's coefficients, to what finer bases would add."""
+        if self.role == Role.PARAMETER and len(spectrum) == 4 and spectrum[2]:
+            # The mean says nothing of how the rest falls.
+            spectrum = np.append(min(spectrum[0], spectrum[1] ** 2 / spectrum[2]), spectrum[1:])
         return extrapolated(spectrum, 8)
 
 

@@ -47,7 +47,7 @@ class Legendre(Basis):
         """Of the pieces."""
         return np.diff(self.edges)
 
-    @property
+    @cached_property
     def counts(self) -> Integers:
         return np.array(self.on_pieces if self.cuts else [self.size])
 
@@ -72,22 +72,24 @@ class Legendre(Basis):
         ends = len(self.widths) + np.cumsum(self.counts - 1)
         return list(map(slice, (ends - self.counts + 1).tolist(), ends.tolist()))
 
-    def _rows(self, piece: int, s: Floats, order: int) -> Floats:
-        """Return `table` at points of one piece, along which s runs from 0 to 1."""
-        own = polynomials(s, int(self.counts[piece]), order) / self.widths[piece] ** (order + 0.5)
+    def _rows(self, pieces: Integers, s: Floats, order: int) -> Floats:
+        """Return `table` at points of some pieces, along each of which s runs from 0 to 1."""
+        own = polynomials(s, int(self.counts.max()), order)
+        if not self.cuts:
+            return own
+        own /= self.widths[pieces, None] ** (order + 0.5)
         rows = np.zeros((len(s), self.size))
-        rows[:, : len(self.widths)] = own[:, :1] * self._constants[piece]
-        rows[:, self._higher[piece]] = own[:, 1:]
+        rows[:, : len(self.widths)] = own[:, :1] * self._constants[pieces]
+        point, k = np.nonzero(np.arange(1, own.shape[1]) < self.counts[pieces, None])
+        starts = np.array([higher.start for higher in self._higher])
+        rows[point, starts[pieces[point]] + k] = own[point, k + 1]
         return rows
 
     def table(self, t: Floats, order: int = 0) -> Floats:
         if not self.cuts:
             return polynomials(t, self.size, order)
-        result, pieces = np.empty((len(t), self.size)), self.piece_of(t)
-        for piece in np.unique(pieces).tolist():
-            s = (t[pieces == piece] - self.edges[piece]) / self.widths[piece]
-            result[pieces == piece] = self._rows(piece, s, order)
-        return result
+        pieces = self.piece_of(t)
+        return self._rows(pieces, (t - self.edges[pieces]) / self.widths[pieces], order)
 
     @classmethod
     def rule(cls, count: int) -> tuple[Floats, Floats]:
@@ -120,7 +122,8 @@ class Legendre(Basis):
         return np.repeat(np.arange(len(self.widths)), [len(s) for s, _ in self._rules])
 
     def _at(self, rules: list[tuple[Floats, Floats]], order: int) -> Floats:
-        return np.vstack([self._rows(piece, s, order) for piece, (s, _) in enumerate(rules)])
+        pieces = np.repeat(np.arange(len(rules)), [len(s) for s, _ in rules])
+        return self._rows(pieces, np.concatenate([s for s, _ in rules]), order)
 
     def at_nodes(self, order: int = 0) -> Floats:
         return self._at(self._rules, order)
@@ -147,8 +150,9 @@ class Legendre(Basis):
     def jumps(self) -> Floats:
         if self.is_whole:
             return super().jumps
-        ends = np.array([self._rows(p, np.arange(2.0), 0) for p in range(len(self.widths))])
-        rows = np.roll(ends[:, 0], -1, axis=0) - ends[:, 1]
+        every = np.arange(len(self.widths))
+        lower, upper = (self._rows(every, np.full(len(every), s), 0) for s in (0.0, 1.0))
+        rows = np.roll(lower, -1, axis=0) - upper
         return np.asarray(rows if self.closed else rows[:-1])
 
     def local_functions(self) -> tuple[Floats, Flags]:

@@ -91,7 +91,7 @@ class Train:
         return np.asarray(np.tensordot(table, core, (1, 1)))
 
     def _blocks(self, points: Floats) -> Iterator[slice]:
-        largest = max(len(core) ** 2 + core.shape[1] for core in self.cores)
+        largest = max(core.size // core.shape[1] + core.shape[1] for core in self.cores)
         return blocks(len(points), BLOCK_ENTRIES // max(largest, sum(map(len, self.cores)) // 4))
 
     def __call__(self, at: Floats | SampledOperator, cache: object = None) -> Values:

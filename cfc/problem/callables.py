@@ -17,6 +17,8 @@ from cfc.problem.intent import warn_if_of_time
 from cfc.sampling import FIXED, Use
 
 _STEPS = [2.0**-k for k in range(7, 24, 2)]
+LONGEST_REACH = 6 * _STEPS[0]
+"""Of the differences, as a part of an axis."""
 _STEP_TOLERANCE, _GRADIENT_TOLERANCE = 1e-6, 1e-5
 """Relative differences: between two steps that resolve a function, and that a gradient may have."""
 

@@ -15,6 +15,7 @@ from cfc.sampling import FIXED, Use
 
 _MOST_SHOWN = 3
 _ROUNDING = 1e-14
+_NUDGE = 2e-15
 _KEPT = 64
 """Probes of up to so many points are kept, since every face of a box asks for the same."""
 
@@ -135,6 +136,11 @@ class Domain:
     def inside(self, x: Floats) -> Floats:
         """Move points into the box: by whole periods, or to the nearest end."""
         return self.origin + self.basis.inside(x - self.origin, self.widths)
+
+    def nudged(self, x: Floats) -> Floats:
+        """Move points by next to nothing, off the faces and off any round numbers."""
+        inner = self.origin + self.widths * (np.pi / 7)
+        return np.asarray(x + np.sign(inner - x) * _NUDGE * (np.abs(self.origin) + self.widths))
 
     def confined(self, x: Floats) -> Floats:
         """Like `inside`, but without rounding: points inside stay, and none passes an end."""

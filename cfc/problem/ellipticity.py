@@ -108,6 +108,25 @@ class _Saturated(Field):
         return jet._replace(first=np.clip(jet.first.real, -_HUGE, _HUGE))
 
 
+class _Beside(Field):
+    """A field just beside each point, since what it is exactly at a jump or a face is no matter."""
+
+    def __init__(self, field: Field, domain: Domain) -> None:
+        self.field, self.domain = field, domain
+        self.name, self.complex, self.constant = field.name, field.complex, field.constant
+
+    def unchecked(self, x: Floats) -> Values:
+        assert self.domain is not None
+        return self.field.unchecked(self.domain.nudged(x))
+
+    def unchecked_jet(self, x: Floats) -> Jet:
+        assert self.domain is not None
+        return self.field.unchecked_jet(self.domain.nudged(x))
+
+    def likely_minima(self) -> Floats:
+        return self.field.likely_minima()
+
+
 def _least(field: Field, operator: Operator, search: MinimumSearch, probe: Floats) -> float:
     domain = operator.domain
 
@@ -121,7 +140,7 @@ def _least(field: Field, operator: Operator, search: MinimumSearch, probe: Float
             "take a kinetic or other degenerate equation as it is. Give that axis a small "
             "diffusion, and lower it until the result stops changing."
         )
-    value, point = least = search.least_real_part(field)
+    value, point = least = _essential_minimum(field, search, typical, domain)
     if _is_positive(field, least, typical, domain):
         return value
     touches_zero = value >= -8 * EPSILON * typical and not operator.off_diagonal
@@ -135,6 +154,17 @@ def _least(field: Field, operator: Operator, search: MinimumSearch, probe: Float
         f"{show_point(domain.inside(point), domain)}. It must be positive everywhere, and above "
         f"1e-7 of its typical size, for the equation to be elliptic. {remedy}"
     )
+
+
+def _essential_minimum(
+    field: Field, search: MinimumSearch, typical: float, domain: Domain
+) -> Minimum:
+    """Return the minimum, or a positive one that leaves out single points and faces."""
+    least = search.least_real_part(field)
+    if field.smooth or _is_positive(field, least, typical, domain):
+        return least
+    beside = search.least_real_part(_Beside(field, domain))
+    return beside if beside.value > _RELATIVE_FLOOR * typical else least
 
 
 def _is_positive(field: Field, least: Minimum, typical: float, domain: Domain) -> bool:
@@ -168,7 +198,9 @@ def vanishes_at_edges(operator: Operator) -> bool:
     domain = _spread(operator.domain, 0.0)
     search, probe = MinimumSearch(domain), domain.probe(64)
     return not domain.basis.periodic and any(
-        not _is_positive(a, search.least_real_part(a), rms(a(probe)), domain)
+        not _is_positive(
+            a, _essential_minimum(a, search, rms(a(probe)), domain), rms(a(probe)), domain
+        )
         for a in _in_space(operator)
     )
 

@@ -31,16 +31,26 @@ def jumps(
     if not own:
         return {}
     lines = domain.probe(max(_LINES // len(own), 4) if len(axes) > 1 else 1)
-    lines = np.vstack([lines, peaks[:_MOST_PEAKS]]) if len(axes) > 1 else lines
-    noise, found = max(_LEAST_JUMP, 10 * precision), {}
+    lines = np.vstack([lines, peaks[: 3 * _MOST_PEAKS]]) if len(axes) > 1 else lines
+    noise, samples = max(_LEAST_JUMP, 10 * precision), {}
     for axis in own:
-        low = domain.points(np.zeros(domain.dim))[axis]
         t = (np.arange(-1, _SAMPLES + 1) + np.pi / 7) / _SAMPLES
         t = t if domain.wraps[axis] else t.clip(_BESIDE**2, 1 - _BESIDE**2)
-        along = np.union1d(low + domain.widths[axis] * t, peaks[:, axis])
-        if len(places := _along(function, axis, lines, along, domain, noise)):
-            found[axis] = places
-    return found
+        samples[axis] = domain.points(np.zeros(domain.dim))[axis] + domain.widths[axis] * t
+    found = {axis: np.empty(0) for axis in own}
+    # A line may cross a small block along one axis alone. Lines beside that crossing find the rest.
+    for _ in range(min(len(own), 2)):
+        beside = []
+        for axis in own:
+            along = np.union1d(samples[axis], peaks[:, axis])
+            x = _along(function, axis, lines, along, domain, noise) if len(lines) else lines
+            found[axis] = np.union1d(found[axis], x[:, axis])
+            x = x[np.unique(x[:, axis].round(12), return_index=True)[1]]
+            step = _BESIDE * domain.widths * (np.arange(domain.dim) == axis)
+            beside += [x - step, x + step]
+        lines = peaks = domain.folded(np.vstack(beside))
+        lines = lines[:: len(lines) // _MOST_PEAKS + 1]
+    return {axis: places for axis, places in found.items() if len(places)}
 
 
 def _along(
@@ -51,6 +61,8 @@ def _along(
     domain: Domain,
     noise: float,
 ) -> Floats:
+    """Return the points at which some lines cross a jump."""
+
     def on_lines(through: Floats, places: Floats) -> Values:
         x = np.repeat(through, places.shape[1], axis=0)
         x[:, axis] = places.ravel()
@@ -61,7 +73,7 @@ def _along(
     lines, ends = lines[row], np.column_stack([along[gap], along[gap + 1]])
     for _ in range(_ROUNDS):
         if not len(ends):
-            return np.empty(0)
+            return lines
         places = np.linspace(ends[:, 0], ends[:, 1], _SECTIONS + 1, axis=1)
         values = on_lines(lines, places)
         rises = np.diff(values)
@@ -71,12 +83,13 @@ def _along(
         ends = np.column_stack([places[row, best], places[row, best + 1]])[kept]
         lines = lines[kept]
     if not len(ends):
-        return np.empty(0)
+        return lines
     slack = 8 * EPSILON * (abs(domain.origin[axis]) + domain.widths[axis]) * np.array([-1, 1])
     inwards = domain.points(np.full(domain.dim, np.pi / 7)) - lines
     near, far = (on_lines(lines + _BESIDE * inwards, ends + k * slack) for k in (1, 1000))
     rise, wider = np.abs(np.diff(near)[:, 0]), np.abs(np.diff(far)[:, 0])
-    return np.unique(ends[(rise > wider / 2) & (rise > noise * np.abs(near).max(axis=1)), 1])
+    lines[:, axis] = ends[:, 1]
+    return np.asarray(lines[(rise > wider / 2) & (rise > noise * np.abs(near).max(axis=1))])
 
 
 def _odd_gaps(values: Values, gaps: Floats, noise: float) -> tuple[Integers, Integers]:

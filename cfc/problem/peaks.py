@@ -26,6 +26,7 @@ _POLE = 1e-8
 """An operand that doubles within this part of a period is taken to vanish there."""
 _STRETCHES, _OUTLIER, _MOST_FILM_AXES = 64, 100, 10
 """The diagonal has so many stretches of `_POINTS` points, and so shows a layer of 1e-4."""
+_ROWS = 256
 
 
 def peaks(tree: Node, domain: Domain) -> Floats:
@@ -49,21 +50,33 @@ def critical_points(tree: Node, domain: Domain) -> Floats:
 def films(function: Callable[[Floats], Values], domain: Domain, precision: float) -> Floats:
     """Return points in the thin layers of a function that is known only by its values.
 
-    A layer across any axis meets the diagonal, where it shows as an outlier in the curvature.
+    A layer across any axis meets the diagonal, where it shows as an outlier in the curvature. In
+    two variables, the rows of a grid also meet small spots.
     """
     if domain.dim > _MOST_FILM_AXES:
         return np.empty((0, domain.dim))
     t = (np.arange(_STRETCHES * _POINTS + 2) + 0.5) / (_STRETCHES * _POINTS + 2)
-    x = domain.points(np.outer(t, np.ones(domain.dim)))
-    values = function(x)
-    curvatures = np.abs(np.diff(values, 2)).reshape(_STRETCHES, _POINTS)
-    noise = max(precision, EPSILON) * np.abs(values[1:-1]).reshape(curvatures.shape).max(axis=1)
+    stretches = np.lib.stride_tricks.sliding_window_view(t, _POINTS + 2)[::_POINTS]
+    found = [
+        _outliers(function, domain.points(stretches[..., None] * np.ones(domain.dim)), precision)
+    ]
+    if domain.space_dim == 2 and domain.widths.all():
+        grid, t = np.full((_ROWS, _ROWS, domain.dim), 0.5), (np.arange(_ROWS) + np.pi / 7) / _ROWS
+        grid[..., 0], grid[..., 1] = t, t[:, None]
+        rows = _outliers(function, domain.points(grid), precision)
+        found.append(rows[:: len(rows) // _STRETCHES + 1])
+    return np.concatenate(found).reshape(-1, domain.dim)
+
+
+def _outliers(function: Callable[[Floats], Values], lines: Floats, precision: float) -> Floats:
+    """Return three points around the largest curvature, on each line where that stands out."""
+    values = function(lines.reshape(-1, lines.shape[2])).reshape(lines.shape[:2])
+    curvatures = np.abs(np.diff(values, 2))
+    noise = max(precision, EPSILON) * np.abs(values).max(axis=1)
     own = np.flatnonzero(
         curvatures.max(axis=1) > _OUTLIER * (np.median(curvatures, axis=1) + noise)
     )
-    return np.asarray(
-        x[np.add.outer(own * _POINTS + curvatures[own].argmax(axis=1), range(3)).ravel()]
-    )
+    return np.asarray(lines[own[:, None], curvatures[own].argmax(axis=1)[:, None] + np.arange(3)])
 
 
 def _can_be_steep(node: Node) -> bool:

@@ -23,6 +23,8 @@ from cfc.tensor.spaces import TrialSpace
 
 DATA_SHARE = 0.1
 """The functions' trains are made to this part of the accuracy of the solution's."""
+_HIDDEN = 5.0
+"""What sweeps truncate in small pieces moves the solution by about this times its own norm."""
 _REDUCTION = 0.02
 """A residual in a small piece weighs nothing until an iteration has spread it, so one must run."""
 _HARMLESS_CONTRAST = 10.0
@@ -107,7 +109,7 @@ class Discretisation:
 
     @cached_property
     def _local_bases(self) -> list[tt.LocalBasis]:
-        if self.is_whole or not tt.fits_full(self.operator.sizes):
+        if not tt.fits_full(self.operator.sizes):
             return []
         return list(map(TrialSpace.local_basis, self.spaces, self.bases))
 
@@ -118,20 +120,21 @@ class Discretisation:
         guess: tt.Cores | None = None,
         operator: tt.LinearOperator | None = None,
         reduction: float = 1.0,
+        in_time: Floats | None = None,
     ) -> tt.Solved:
-        """Solve for coordinates, with its own operator or one that has further terms."""
+        """Solve for coordinates, with its own operator or one that has further terms.
+
+        If those act along the time, `in_time` is their matrix there.
+        """
         operator, rank = operator or self.operator, self.max_rank
-        reduction = reduction if self.is_whole else min(reduction, _REDUCTION)
-        return tt.solve(
-            operator,
-            load,
-            accuracy,
-            rank,
-            guess,
-            reduction,
-            self.contrast,
-            self._local_bases,
-        )
+        if self.is_whole:
+            return tt.solve(operator, load, accuracy, rank, guess, reduction, self.contrast)
+        accuracy, reduction = max(accuracy / _HIDDEN, tt.EXACT), min(reduction, _REDUCTION)
+        local = self._local_bases
+        if len(local) > 2 and in_time is not None:
+            local = [*local[:-1], tt.LocalBasis.diagonalising(in_time)]
+        solved = tt.solve(operator, load, accuracy, rank, guess, reduction, self.contrast, local)
+        return solved._replace(error=solved.error * (_HIDDEN if solved.sweeps else 1.0))
 
     def coordinates(self, coefficients: tt.Cores) -> tt.Cores:
         """Project a train of coefficients, of no higher degrees, along the axes that it has."""
@@ -189,7 +192,7 @@ def discretise(
             penalised[k] = np.linalg.svd(matrix)[2][None, -1, :, None]
     operator = stiffness + _penalty(form, field, penalised) if field.penalty else stiffness
     if on_parts := [term for part in parts for term in (*part.by_trial, *part.by_test)]:
-        operator = operator + WeakOperator(on_parts, [], field.spaces, sampler.ones, tt.EXACT)
+        operator = operator + WeakOperator(on_parts, [], field.spaces, sampler.ones, accuracy)
     contrast = max([sampler.contrast, *(part.contrast for part in parts)])
     mass = WeakOperator([Term(sampler.train(form.mass))], [], field.spaces, sampler.ones, accuracy)
     unloaded = Discretisation(

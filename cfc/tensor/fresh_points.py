@@ -13,9 +13,10 @@ import numpy as np
 
 from cfc import tt
 from cfc.accuracy.assessment import Assessment, Assessor, Sample
-from cfc.arrays import Floats, Values, ratio, rms
+from cfc.arrays import Flags, Floats, Values, ratio, rms
 from cfc.expansions.train import Train
 from cfc.problem.boundary import Face
+from cfc.problem.callables import LONGEST_REACH, PythonField
 from cfc.problem.equation import Equation
 from cfc.problem.operator import SampledOperator
 from cfc.sampling import Streams, Use
@@ -57,7 +58,18 @@ class FreshPoints:
 
     def inside(self, u: Train, residuals: Values) -> float:
         """Return the absolute error that the residuals show, at the fresh points inside."""
-        return rms(residuals / self._symbol(u, self.assessor.fresh[0]))
+        return rms(self._away_from_jumps * residuals / self._symbol(u, self.assessor.fresh[0]))
+
+    @cached_property
+    def _away_from_jumps(self) -> Flags:
+        """Which fresh points lie where the differences of a Python function cross no jump."""
+        points = self.assessor.fresh[0].points
+        kept = np.ones(len(points), bool)
+        if any(isinstance(own, PythonField) for own in self.equation.fields):
+            for axis, breaks in self.form.breaks.items():
+                steps = (self.domain.points(points)[:, [axis]] - breaks) / self.domain.widths[axis]
+                kept &= (np.abs(steps - np.rint(steps)) > LONGEST_REACH).all(axis=1)
+        return kept
 
     def _wavenumbers(self, u: Train, points: Floats) -> Floats:
         """Return pi over the gap between the nodes, along each axis of the unit cell."""
@@ -114,7 +126,10 @@ class FreshPoints:
         size = u.bases[face.axis].wavenumbers(np.array([float(face.side)]))[0] ** 0.5
         if essential:
             return np.asarray((given - values) / size)
-        a = {j: field(x) for j, field in self.equation.operator.column(face.axis).items()}
+        a = {
+            j: field(self.domain.nudged(x))
+            for j, field in self.equation.operator.column(face.axis).items()
+        }
         transfer = h.values(x) if h else 0.0
         flux = face.normal * sum(a[j] * gradient[:, j] for j in a) + transfer * values
         symbol = np.abs(a[face.axis]) * size**2 / self.domain.widths[face.axis] + np.abs(transfer)

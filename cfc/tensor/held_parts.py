@@ -47,6 +47,7 @@ def held_part(face: Face, sampler: Sampler) -> HeldPart:
     k, part = form.place[face.axis], form.faces[face].part
     assert part is not None
     for c, test, trial in (term for term in form.terms if face.axis in term.test + term.trial):
+        c = c.from_inside(face.of(form.domain), form.domain)
         first, cores = sampler.on_face(c.times(part), face)
         once = Piece(first, tt.scaled(cores, -face.normal))
         for i, j in zip(test or [None], trial or [None], strict=True):
@@ -69,6 +70,7 @@ def part_loads(sampler: Sampler) -> Iterator[tuple[int, tt.Cores]]:
     form = sampler.form
     for face, own in form.faces.items():
         for c, test, trial in form.terms if own.part else ():
+            c = c.from_inside(face.of(form.domain), form.domain)
             across = (j for i, j in zip(test, trial, strict=False) if i == face.axis)
             for other in (Face(j, side) for j in across for side in (0, 1)):
                 if other == face and own.value:

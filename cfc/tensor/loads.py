@@ -64,7 +64,10 @@ def boundary_loads(sampler: Sampler, mean_field: MeanField, span: float) -> list
         on_parts = [(g, [face]) for face in across if (g := form.faces[face].value)]
         tested = {j: {form.place[i]: TEST} for i, j in term.entries}
         for g, faces in form.by_data(held) + on_parts:
-            product = g.times(term.coefficient)
+            c = term.coefficient
+            for face in faces:
+                c = c.from_inside(face.of(form.domain), form.domain)
+            product = g.times(c)
             if len(faces) > _FEW_FACES and product.tree and is_separated(product.tree):
                 yield _on_many_faces(sampler, product, faces)
                 continue

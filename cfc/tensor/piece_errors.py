@@ -27,7 +27,7 @@ _ALIKE, _OWN_END = 0.6, 0.15
 """The correlation of every second coefficient that shows an end, and the least share of an end."""
 _NEAR, _CONCENTRATED = 1 / 16, 0.6
 """A point inside is singular if this part of the nodes to either side holds so much of the tail."""
-_LEAST_EXPONENT = 0.5
+_LEAST_EXPONENT, _SLOWEST_FALL = 0.5, 0.9
 _POLLUTION = 0.6
 """The L2 error over the product of the slopes' errors, as where a value meets a flux."""
 _SMALL = 0.2
@@ -155,10 +155,12 @@ def _of_piece(basis: Basis, rows: Values, ends: Spots) -> PieceError:
 def _slope_error(rows: Values, ends: Spots) -> PieceError:
     """At a singular point, a discrete solution's coefficients fall faster than the true ones.
 
-    So their fall is not extrapolated: what is missing is about what the last third holds.
+    So what is missing is at least about what the last third holds, and more if they hardly fall.
     """
-    slopes = slopes_of(rows)
-    return _judged(slopes, ends)._replace(size=norm(slopes[-max(len(rows) // 3, 2) :]))
+    slopes, third = slopes_of(rows), max(len(rows) // 3, 2)
+    error = _judged(slopes, ends)
+    fall = min(math.exp(-error.rate * third), _SLOWEST_FALL)
+    return error._replace(size=norm(slopes[-third:]) * max(fall / (1 - fall), 1.0) ** 0.5)
 
 
 def _judged(rows: Values, ends: Spots) -> PieceError:

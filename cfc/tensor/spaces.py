@@ -43,12 +43,12 @@ class TrialSpace(NamedTuple):
         """Return the coordinates of functions that overlap few others."""
         size = self.values.shape[1]
         if basis.role == Role.PARAMETER:
-            return tt.LocalBasis(np.eye(size), np.eye(size, dtype=bool))
+            return tt.LocalBasis.of(np.eye(size))
         functions, pieces = basis.local_functions()
         vectors = self.coefficients.T @ functions
         # A hat at an end where u is 0 is not in the space, and loses a part of its norm.
         kept = np.sort(np.argsort(-np.linalg.norm(vectors, axis=0))[:size])
-        return tt.LocalBasis(vectors[:, kept], pieces.T[kept] @ pieces[:, kept])
+        return tt.LocalBasis.of(vectors[:, kept], pieces.T[kept] @ pieces[:, kept])
 
     def diagonalised(self, diffusion: Floats, reaction: Floats) -> tuple["TrialSpace", Floats]:
         """Return the eigenfunctions and the ascending values of -(a u')' + c u."""

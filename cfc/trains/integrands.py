@@ -20,7 +20,7 @@ from cfc.problem.parts import Chosen
 from cfc.problem.peaks import critical_points, films
 from cfc.problem.pixels import Pixels
 
-_EVALUATIONS = 10**7
+_EVALUATIONS, _PROBES = 10**7, 64
 
 
 class Integrand(NamedTuple):
@@ -60,6 +60,15 @@ class Integrand(NamedTuple):
         if self.tree is None or structure.holds(self.tree, Slope):
             return self
         return self.with_peaks(domain.folded(critical_points(self.tree, domain)))
+
+    def from_inside(self, face: Domain, domain: Domain) -> "Integrand":
+        """Return the function with its limit on a face, where a step may have another value."""
+        if self.tree is not None and self.tree.smooth:
+            return self
+        x = face.probe(_PROBES)
+        if np.allclose(self.values(x), self.values(domain.nudged(x)), 1e-9, 0):
+            return self
+        return self._replace(values=lambda x: self.values(domain.nudged(x)), tree=None)
 
     def scaled(self, factor: complex) -> "Integrand":
         """Return a multiple."""

@@ -26,7 +26,7 @@ _FULL_AXES, _FULL_ENTRIES, _FULL_WORK = 3, 2**21, 6e5
 _BLOCK_ENTRIES = MOST_ENTRIES // 6
 """LOBPCG holds about 16 arrays of the size of its block."""
 _MOST_STEPS = 400
-_THOROUGH, _BRIEF, _REFINING = (_MOST_STEPS, 20), (50, 1), (10, 4)
+_THOROUGH, _BRIEF, _REFINING = (_MOST_STEPS, 20), (30, 1), (10, 4)
 """The steps and the cycles of GMRES: alone, before a sparse factorisation, and with one."""
 _FEW_ENTRIES, _LOW_RANK = 2**17, 16
 _ROUGH = 0.05
@@ -90,7 +90,7 @@ def _of_low_rank(operator: LinearOperator, local: Sequence[LocalBasis]) -> Train
 
     Sweeps are then quicker than the full array, unless the operator is diagonal.
     """
-    if may_be_sparse(local) or math.prod(operator.sizes) < _FEW_ENTRIES:
+    if may_be_sparse(operator, local) or math.prod(operator.sizes) < _FEW_ENTRIES:
         return None
     try:
         is_low = max(core.after for core in operator.cores) <= _LOW_RANK
@@ -121,9 +121,10 @@ def _solve_full(
     is_hard = aim.contrast > _HARD_CONTRAST
     if load.ndim > 1 and not (is_hard and direct.is_small(operator, _QUICK_DIRECT)):
         precondition, reached = Preconditioner.of(operator), False
-        if may_be_sparse(local) and not is_hard:
+        is_sparse = may_be_sparse(operator, local)
+        if is_sparse and not is_hard:
             u, error, seen, reached = _iterate(operator, precondition, load, u, aim, _BRIEF)
-        if may_be_sparse(local) and not reached and (inverse := sparse_inverse(operator, local)):
+        if is_sparse and not reached and (inverse := sparse_inverse(operator, local)):
             exact = aim._replace(contrast=1.0)
             u, error, again, _ = _iterate(operator, inverse, load, u, exact, _REFINING)
             return u, error * again, seen

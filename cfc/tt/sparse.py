@@ -23,14 +23,35 @@ _NEGLIGIBLE = 1e-11
 class LocalBasis(NamedTuple):
     """Vectors, one a column, and which pairs of them the operator may couple."""
 
-    vectors: Floats
+    vectors: Values
     overlaps: Flags
+    tests: Values
+    """Those that test the equations, one a row."""
+
+    @classmethod
+    def of(cls, vectors: Floats, overlaps: Flags | None = None) -> "LocalBasis":
+        """Return vectors that are their own tests. By default no two are coupled."""
+        return cls(
+            vectors, np.eye(len(vectors), dtype=bool) if overlaps is None else overlaps, vectors.T
+        )
+
+    @classmethod
+    def diagonalising(cls, matrix: Floats) -> "LocalBasis":
+        """Return the eigenvectors of a matrix."""
+        vectors = np.linalg.eig(matrix)[1]
+        return cls(vectors, np.eye(len(matrix), dtype=bool), np.linalg.inv(vectors))
 
 
-def may_be_sparse(local: Sequence[LocalBasis]) -> bool:
-    """Say whether the vectors overlap along few enough axes."""
-    coupled = sum(np.count_nonzero(own.overlaps) > len(own.overlaps) for own in local)
-    return 0 < coupled <= _MOST_AXES
+def may_be_sparse(operator: LinearOperator, local: Sequence[LocalBasis]) -> bool:
+    """Say whether an operator has local bases, and couples few enough of its axes."""
+    if not local or len(local) <= _MOST_AXES:
+        return bool(local)
+    try:
+        pairs = zip(operator.cores, local, strict=True)
+        coupled = (not core.is_diagonal and own.overlaps.sum() > core.size for core, own in pairs)
+        return 0 < sum(coupled) <= _MOST_AXES
+    except TooLargeError:
+        return False
 
 
 def sparse_inverse(operator: LinearOperator, local: Sequence[LocalBasis]) -> Map | None:
@@ -39,6 +60,12 @@ def sparse_inverse(operator: LinearOperator, local: Sequence[LocalBasis]) -> Map
     from scipy.sparse.linalg import splu
 
     try:
+        if sum(core.entries.size for core in operator.cores) > _MOST_ENTRIES:
+            return None
+        local = [
+            LocalBasis.of(np.eye(core.size)) if core.is_diagonal else own
+            for core, own in zip(operator.cores, local, strict=True)
+        ]
         pairs, entries = zip(*map(_entries, operator.cores, local), strict=True)
     except TooLargeError:
         return None
@@ -61,19 +88,20 @@ def sparse_inverse(operator: LinearOperator, local: Sequence[LocalBasis]) -> Map
     def inverse(array: Values) -> Values:
         if array.dtype.kind == "c" and matrix.dtype.kind != "c":
             return np.asarray(inverse(array.real) + 1j * inverse(array.imag))
+        is_real = array.dtype.kind != "c"
         for axis, own in enumerate(local):
-            array = along(own.vectors.T, array, axis)
+            array = along(own.tests, array, axis)
         array = (scale @ factors.solve(scale @ array.ravel())).reshape(array.shape)
         for axis, own in enumerate(local):
             array = along(own.vectors, array, axis)
-        return array
+        return np.ascontiguousarray(array.real) if is_real else array
 
     return inverse
 
 
 def _entries(core: MatrixCore, basis: LocalBasis) -> tuple[Values, Values]:
     """Return the rows and columns that count, and their entries as (pair, after, before)."""
-    matrices = basis.vectors.T @ core.full.transpose(1, 2, 0, 3) @ basis.vectors
+    matrices = basis.tests @ core.full.transpose(1, 2, 0, 3) @ basis.vectors
     sizes = np.abs(matrices) * basis.overlaps
     roots = np.sqrt(np.einsum("abii->abi", sizes))
     counts = (sizes > _NEGLIGIBLE * roots[..., None] * roots[..., None, :]).any(axis=(0, 1))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import cfc
 from tests.references.dense_peer import Array
 from tests.references.equations import Arguments
 
@@ -43,3 +44,31 @@ def green(x: Array) -> Array:
         )
         total += step * t * (np.subtract(*bells) / np.sqrt(4 * np.pi * t)).prod(axis=1)
     return total
+
+
+def point_start(dim: int) -> tuple[Arguments, str]:
+    """Return springs whose particles start at (1, 0, ..., 0), and that start."""
+    energy = f"0.5*sum(x[j]^2 {EVERY}) - 0.25*sum(x[j]*x[j+1] for j in range(1, d))"
+    arguments = {"dim": dim, "diffusion": 0.5, "domain": (-4, 4), "boundary": "neumann"}
+    start = "delta(x1 - 1)*prod(delta(x[j]) for j in range(2, d + 1))"
+    return arguments | {"advection": cfc.Gradient(f"-({energy})")}, start
+
+
+def spread_point(dim: int, time: float) -> tuple[Array, Array]:
+    """Return the mean and the covariance of `point_start`, without its distant walls."""
+    rates, modes = np.linalg.eigh(np.eye(dim) - 0.25 * (np.eye(dim, k=1) + np.eye(dim, k=-1)))
+    variances = -np.expm1(-2 * rates * time) / (2 * rates)
+    return modes @ (np.exp(-rates * time) * modes[0]), modes * variances @ modes.T
+
+
+def thermal_block(side: int) -> Arguments:
+    """pyMOR's example, with so many blocks along each side."""
+    block = "mu[m*i + j + 1]*(floor(m*x) == i)*(floor(m*y) == j)"
+    return {
+        "dim": 2,
+        "diffusion": f"sum(sum({block} for j in range(m)) for i in range(m))",
+        "forcing": 1,
+        "boundary": "dirichlet",
+        "parameters": {"m": side},
+        "uncertain": {"mu": {"uniform": (0.1, 1), "count": side**2}},
+    }

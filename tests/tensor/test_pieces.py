@@ -272,3 +272,9 @@ def test_a_random_problem_converges_within_its_tolerance(seed):
     trial = random_pieces.trial(seed)
     assert trial.result.status == "converged"
     assert trial.error <= trial.tolerance
+
+
+def test_what_a_formula_is_exactly_at_a_jump_or_a_face_is_no_matter():
+    diffusion = "(floor(2*x) == 0) + 4*(x > 0.5)*(x < 1)"
+    u = cfc.solve(cfc.Problem(1, diffusion, 0, boundary=ENDS), tolerance=1e-10)
+    assert np.allclose(u(X), wall([0, 0.5, 1], [1, 4])[1])

@@ -122,7 +122,10 @@ class Evolution:
     def _step(self, resolution: Resolution, steps: Steps) -> Step[Trajectory]:
         before = steps[-1].result.snapshots if steps else []
         norms = np.array([tt.norm(own.cores) * own.reached for own in before] or 0 * self.times)
-        integrator, snapshots = self._integrator(self.start, resolution), []
+        integrator, snapshots = (
+            Integrator(self.form, self.start, resolution, self.solver.max_rank),
+            [],
+        )
         times = self.times.tolist()
         for target in map(Target, times, norms.tolist(), [*times[1:], times[-1]]):
             for size in integrator.advance(target):
@@ -142,9 +145,6 @@ class Evolution:
         step = Step(resolution, result, measured, parts, error, least=least)
         return replace(step, end=_end(step, steps, is_blind)) if steps else step
 
-    def _integrator(self, start: Start, resolution: Resolution) -> Integrator:
-        return Integrator(self.form, start, resolution, self.solver.max_rank)
-
     def _with_magnified_errors(
         self, snapshots: list[Snapshot], resolution: Resolution
     ) -> list[Snapshot]:
@@ -160,7 +160,7 @@ class Evolution:
             # The mean field is only near the true operator, whose slowest mode a probe follows.
             rough = resolution._replace(accuracy=max(resolution.accuracy, _PROBE_ACCURACY))
             start = self.start.probe(self.form.axes[:-1], without_mean=self.form.has_null_space)
-            probe = self._integrator(start, rough)
+            probe = Integrator(self.form, start, rough, self.solver.max_rank)
             for k, (time, own) in enumerate(zip(self.times.tolist(), snapshots, strict=True)):
                 list(probe.advance(Target(time, 0.0, time)))
                 gains[k] = min(gains[k], probe.snapshot(time).growth - own.growth)

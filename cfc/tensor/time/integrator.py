@@ -104,6 +104,7 @@ class Integrator:
         axes, time = form.axes[:-1], form.axes[-1]
         self.start = start.projected(axes, resolution.bases, self.accuracy, max_rank)
         self.u, self.shrinkage = self.start.cores, 0.0
+        self._is_point = start.is_point
         self.sources = {
             "start": DataError("start", self.start.error, {}, limited=self.start.limited)
         }
@@ -312,7 +313,8 @@ class Integrator:
         u = self._with_mean(tt.rounded(at_time(v, 1), self.accuracy / 2))
         size = tt.norm(u)
         lag = (slab.decay - step.slowest) * slab.length + _logarithm(self.u) - _logarithm(u)
-        self.shrinkage = max(self.shrinkage + lag, 0.0)
+        # The norm of a delta means nothing, and it has no small slow part that could be dropped.
+        self.shrinkage = 0.0 if self._is_point else max(self.shrinkage + lag, 0.0)
         # Backwards, this slab has the right start for the next, and the directions that it needs.
         self.guess = [*v[:-1], v[-1] * (-1.0) ** np.arange(self.order)[:, None]]
         if self._decays_freely and size:

@@ -92,5 +92,5 @@ def solve_slab(
         return tt.Solved(held(u, size), 0.0)
     rhs = rhs if problem.form.real else tt.scaled(rhs, 1 + 0j)
     operator, near = problem.operator + inertia, problem.coordinates(guess)
-    solved = problem.solve(rhs, accuracy, near, operator)
+    solved = problem.solve(rhs, accuracy, near, operator, in_time=rate)
     return solved._replace(cores=problem.coefficients(solved.cores))

@@ -13,6 +13,7 @@ from cfc.arrays import Floats, Integers
 from cfc.bases.base import Basis
 from cfc.errors import InputError
 from cfc.expansions.train import Train
+from cfc.formulas.tree import Constant
 from cfc.problem.arguments import Scalar
 from cfc.problem.checks import require_periodic
 from cfc.problem.domain import Domain
@@ -73,6 +74,12 @@ class Start:
                 *({*own.places, *own.factor.axes.tolist()} for own in self.impulses)
             )
         )
+
+    @property
+    def is_point(self) -> bool:
+        """Whether it is a single term with deltas, and nothing else."""
+        is_alone = self.train is None and self.function.tree == Constant(0.0)
+        return is_alone and len(self.impulses) == 1
 
     @property
     def breaks(self) -> dict[int, Floats]:
