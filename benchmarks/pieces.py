@@ -20,7 +20,7 @@ from tests.references.equations import Arguments
 from tests.references.graded_peer import Cuts, graded_solution
 from tests.references.trials import timed
 
-Errors = dict[str, float]
+Errors = dict[str, Any]
 _ENDS = {"x1-": {"value": 0}, "x1+": {"value": 1}}
 
 

@@ -17,12 +17,11 @@ from cfc.accuracy.assessment import (
     Assessment,
     Assessor,
     Mean,
-    ratio,
     relative_bound,
 )
 from cfc.accuracy.boxes import BoxConstants
 from cfc.accuracy.coercivity import Coercivity
-from cfc.arrays import EPSILON, Floats, Integers, Values, rms, upper_rms
+from cfc.arrays import EPSILON, Floats, Integers, Values, ratio, rms, upper_rms
 from cfc.collocation.scheme import Scheme, Sites
 from cfc.collocation.system import System
 from cfc.collocation.walls import INSIDE

@@ -163,8 +163,11 @@ def _essential_minimum(
     least = search.least_real_part(field)
     if field.smooth or _is_positive(field, least, typical, domain):
         return least
-    beside = search.least_real_part(_Beside(field, domain))
-    return beside if beside.value > _RELATIVE_FLOOR * typical else least
+    value, point = beside = search.least_real_part(_Beside(field, domain))
+    # Beside a jump the value is level. Beside the 0 of a root it goes on rising.
+    further = _Beside(field, domain)(domain.nudged(point[None]))[0].real
+    is_level = abs(further - value) <= _RELATIVE_FLOOR * value
+    return beside if is_level and value > _RELATIVE_FLOOR * typical else least
 
 
 def _is_positive(field: Field, least: Minimum, typical: float, domain: Domain) -> bool:

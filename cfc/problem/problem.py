@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from cfc.arrays import Floats
 from cfc.axes.interval import INTERVAL
 from cfc.axes.product import ProductBasis
 from cfc.errors import InputError, count, flag, is_finite
@@ -121,7 +122,8 @@ class Problem:
             )
         numbers = checked_parameters(parameters)
         written = {} if boundary is None else written_conditions(boundary, self.dim)
-        ends, breakpoints = None, {}
+        ends = None
+        breakpoints: dict[int, Floats] = {}
         if domain is not None:
             if origin is not None or not (is_finite(period) and period == 1):
                 raise InputError("domain: it replaces period and origin. Remove those, or domain.")

@@ -104,7 +104,7 @@ class Resolution(NamedTuple):
 
     def improves_on(self, other: "Resolution") -> bool:
         """Say whether a round at this one could gain anything."""
-        return self.are_finer(other).any() or self.accuracy < GAIN * other.accuracy
+        return bool(self.are_finer(other).any()) or self.accuracy < GAIN * other.accuracy
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,7 +258,8 @@ def _refined(steps: Sequence[Step[T]], tolerance: float) -> Resolution | Termina
     if norm(estimate.by_axis[[basis.is_finest for basis in finer.bases]]) > tolerance:
         return Termination.RESOLUTION  # the limit leaves no room for the cuts that are needed
     if present.accuracy <= 2 * tt.EXACT:
-        return Termination.ROUNDING
+        finer = present.at_least(last.least)
+        return finer if finer.improves_on(present) else Termination.ROUNDING
     # No part is above its share, yet the step has missed. A finer accuracy is the cheaper try.
     return present._replace(accuracy=GAIN**2 * present.accuracy)
 

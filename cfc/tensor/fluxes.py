@@ -5,7 +5,9 @@ residual of the weak form for a test function that is 1 on that face and 0 on th
 converges as the energy does, where a derivative at the face may not converge at all.
 
 Its error comes from its change since a round that was coarser along every axis.
-It is at least several times the L2 error.
+Errors along several
+axes can cancel in that change. So it is at least the L2 error times the degree, which is about what
+a slope costs.
 """
 
 import math
@@ -31,7 +33,7 @@ _SLOWEST = 0.75
 
 
 def with_errors(
-    new: Values, old: Values, errors: tuple[float, float], least: Floats, areas: Floats
+    new: Values, old: Values, errors: tuple[float, float], least: Floats, areas: Floats, degree: int
 ) -> Fluxes:
     """Return the last round's fluxes, given those before, and the L2 errors of both rounds.
 
@@ -41,7 +43,7 @@ def with_errors(
     # The energy's error falls at least like the root of that in L2.
     left = min(math.sqrt(ratio(*errors)), _SLOWEST) if math.isfinite(errors[1]) else _SLOWEST
     by_change = SAFETY * np.abs(new - old) * left / (1 - left)
-    by_estimate = _LEAST_RATIO * errors[0] * np.where(scales, scales, 1.0)
+    by_estimate = max(_LEAST_RATIO, degree) * errors[0] * np.where(scales, scales, 1.0)
     return Fluxes(new, np.hypot(by_change, by_estimate), scales)
 
 

@@ -87,7 +87,7 @@ class Form:
         faces = {}
         for face, (essential, *fields) in equation.boundary.items():
             where = None if essential and fields[0] is equation.exact else face
-            faces[face] = FaceTerms(essential, *(f and read(f, where) for f in fields))
+            faces[face] = FaceTerms(essential, *(read(f, where) if f else None for f in fields))
         return cls(
             domain,
             np.arange(domain.dim),

@@ -17,7 +17,7 @@ def discrete_solution(
 ) -> tuple[tt.Cores, tt.Cores, tt.Solved]:
     """Return the coefficients of u and of the mean that was removed, and the solver's record."""
     form, removed = problem.form, problem.removed
-    start = guess and problem.coordinates(guess.cores_in(problem.bases))
+    start = problem.coordinates(guess.cores_in(problem.bases)) if guess else None
     solved = problem.solve(problem.load, accuracy, start)
     u, space = problem.coefficients(solved.cores), form.space_axes
     if form.has_null_space:

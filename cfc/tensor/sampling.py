@@ -106,7 +106,8 @@ class Sampler:
         errors, places = missed.over(missed.means), missed.places
         if len(a.axes) <= FEW_AXES and not self.form.degenerate:
             errors = {k: error * (along != (k,)) for k, error in errors.items()}
-            resistance = a._replace(values=lambda x: 1 / a.values(x), tree=None)
+            beside = self.form.domain.nudged  # exactly at a jump, a formula may be 0
+            resistance = a._replace(values=lambda x: 1 / a.values(beside(x)), tree=None)
             missed = self._missed(self._faded(resistance, along))
             across = missed.over(missed.means)
             places = places | {

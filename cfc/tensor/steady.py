@@ -128,7 +128,8 @@ class Steady:
         variation = max(train.plus(-train.mean).norm, LEAST_DEVIATION * train.norm)
         least = (self.equation.least_diffusion * variation / widths)[:, None]
         errors = u.error_estimate, before.result.calibrated.total
-        return with_errors(new, old, errors, least, 1 / widths[:, None])
+        degree = last.resolution.degree if len(self.form.axes) > 1 else 0
+        return with_errors(new, old, errors, least, 1 / widths[:, None], degree)
 
     def _step(self, resolution: Resolution, steps: Steps) -> Step[DiscreteSolution] | Termination:
         if steps and self.goal.progress is not None:

@@ -95,7 +95,7 @@ def joined_breaks(each: Iterable[Mapping[int, Floats]]) -> dict[int, Floats]:
 def integrand_of(field: Field, domain: Domain) -> Integrand:
     """Read a field that is given on a domain, or on a face."""
     if isinstance(field, Formula):
-        moved = domain.repeat and domain.origin.any()
+        moved = domain.repeat and (domain.origin * domain.wraps)[field.tree.axes].any()
         peaks = field.peaks() if field.domain else Formula(field.name, field.tree, domain).peaks()
         peaks = _with_landmarks(peaks.reshape(-1, domain.dim), field.tree, domain)
         return Integrand(

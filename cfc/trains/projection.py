@@ -26,6 +26,8 @@ _FUNCTIONS_A_PANEL, _MOST_PANELS = 3, 256
 _MOST_WHOLE, _EVEN_PANELS = 2**18, {2: 50, 3: 8}
 _GAIN = 0.7
 """More panels are tried only while each try leaves less than this part of the error."""
+_AGREEMENT = 10
+"""Two tries should differ by less than so many times their errors."""
 _ROUNDING = 1e-12
 _INSET = 1e-9
 """A jump so near the edge of a panel, as a part of its width, needs no further panel."""
@@ -65,6 +67,9 @@ class Projector:
             new, check = (self._integrals(grid, accuracy) for grid in grids)
             error = max(new.error, ratio(tt.distance(new.cores, check.cores), tt.norm(new.cores)))
             least = best.error if best else math.inf
+            change = ratio(tt.distance(new.cores, best.cores), tt.norm(best.cores)) if best else 0.0
+            if best and change > _AGREEMENT * (least + error):
+                return best._replace(error=change)  # one of the two is blind to a narrow feature
             if best is None or error < least:
                 best = new._replace(error=error, limited=error > wanted, check=check.cores)
             if error <= wanted or error > _GAIN * least:

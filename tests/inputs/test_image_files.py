@@ -223,8 +223,14 @@ def test_a_sweep_takes_an_images_own_pixels_and_the_usual_tolerance_for_others(h
     png(PAGE)("a.png")
     image = {"file": str(here / "a.png"), "pixels": True, "phases": {0: 0.5, 255: 1.5}}
     experiment = {"problem": {"dim": 2, "diffusion": [image, 2]}, "plots": []}
-    with pytest.raises(cfc.InputError, match="pixels cannot be used"):
-        run_stages({"experiments": {"one": experiment | {"compute": "eigenpairs"}}})
+    with pytest.raises(cfc.InputError, match="pixels, which galerkin cannot follow"):
+        run_stages(
+            {
+                "experiments": {
+                    "one": experiment | {"compute": "eigenpairs", "solvers": ["galerkin"]}
+                }
+            }
+        )
     experiment |= {"compute": "effective_diffusivity", "keep_solutions": True}
     run_stages({"experiments": {"one": experiment}})
     rows = read_csv("results/one/runs.csv")

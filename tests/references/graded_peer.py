@@ -165,8 +165,11 @@ def _solved(arguments: Arguments, lines: list[_Line]) -> Graded:
         _Term(speed, lines, None, j) for j, speed in enumerate(arguments.get("advection", []))
     ]
     terms += [_Term(arguments["reaction"], lines)] if "reaction" in arguments else []
-    sources = [(arguments["forcing"], {}), *arguments.get("impulses", [])]
-    load = sum(_tested(held_at(places), _weighted(f, held_at(places))) for f, places in sources)
+    sources: list[tuple[Any, dict[int, float]]] = [
+        (arguments["forcing"], {}),
+        *arguments.get("impulses", []),
+    ]
+    load = np.sum([_tested(held_at(at), _weighted(f, held_at(at))) for f, at in sources], axis=0)
     u, held, fluxes = np.zeros_like(load), {}, {}
     for name, end in arguments["boundary"].items():
         own, part = held_at({int(name[1]) - 1: "-+".index(name[2])}), end.get("where", 1)
@@ -178,7 +181,7 @@ def _solved(arguments: Arguments, lines: list[_Line]) -> Graded:
             fluxes[name] = _tested(own, _weighted(f"({part})*({end['flux']})", own)), terms[-1]
             load = load + fluxes[name][0]
     free = np.flatnonzero(~np.any([np.zeros(len(u), bool), *held.values()], axis=0))
-    matrix = sum(term.matrix() for term in terms)[free][:, free]
+    matrix = sparse.csr_array(sum(term.matrix() for term in terms))[free][:, free]
     scale = sparse.diags_array(np.abs(matrix.diagonal()) ** -0.5)
     factors = splu(
         sparse.csc_array(scale @ matrix @ scale),

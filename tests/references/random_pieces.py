@@ -43,9 +43,9 @@ def _ends(draws: Draws) -> list[dict[str, float]]:
 
 
 def _wall(draws: Draws) -> Drawn:
-    places = {draws.between(0.05, 0.95) for _ in range(draws.pick(1, 2, 3))}
+    first = {draws.between(0.05, 0.95) for _ in range(draws.pick(1, 2, 3))}
     places = sorted(
-        {*places, *(round(x + draws.power(-4, -2), 8) for x in places if draws.pick(0, 1))}
+        {*first, *(round(x + draws.power(-4, -2), 8) for x in first if draws.pick(0, 1))}
     )
     values = [draws.power(-3, 3) for _ in range(len(places) + 1)]
     diffusion = str(values[-1])
@@ -212,13 +212,13 @@ def _cooling(draws: Draws) -> Posed:
     theta = np.pi * (np.arange(10) + 0.5) / 10
     z = 20 * (0.5017 * theta / np.tan(0.6407 * theta) - 0.6122 + 0.2645j * theta)
     slopes = 0.5017 / np.tan(0.6407 * theta) - 0.5017 * 0.6407 * theta / np.sin(0.6407 * theta) ** 2
-    values = doubt = 0.0
+    values, doubt = np.zeros(1), 0.0
     for s, weight in zip(z / end, np.exp(z) * (slopes + 0.2645j) / z, strict=True):
         shifted = arguments | {"reaction": s, "forcing": f"{s}*{start} + {arguments['forcing']}"}
         own = graded_solution(shifted, cuts)
         values = values + 2 * (weight * own.values).imag
         doubt += 2 * abs(weight) * (own.doubt + 1e-11) * np.sqrt(own.weights @ abs(own.values) ** 2)
-    truth = own._replace(values=values, doubt=doubt / np.sqrt(own.weights @ values**2))
+    truth = own._replace(values=values, doubt=doubt / float(np.sqrt(own.weights @ values**2)))
     problem = partial(cfc.Problem, **_for_cfc(drawn, draws))
     return Posed(
         lambda tolerance: cfc.evolve(problem(), start, [end], tolerance=tolerance).solutions[0],

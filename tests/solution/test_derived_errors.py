@@ -49,7 +49,7 @@ def test_an_integral_has_the_error_of_the_solution_too():
     assert 1e-9 * right < abs(u.integral(corner) - right) <= u.integral_error(corner) < 1e-2 * right
 
 
-@pytest.mark.parametrize("tolerance", [1e-2, 1e-5, 1e-8])
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-5, 1e-7, 1e-8, 1e-9])
 def test_a_flux_is_within_its_error_and_keeps_it_when_saved(tolerance, tmp_path):
     u = cfc.solve(
         cfc.Problem(2, 1, 1, domain=[(0, 1), (0, 2)], boundary="dirichlet"), tolerance=tolerance

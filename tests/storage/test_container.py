@@ -58,6 +58,14 @@ def test_format_version_3_opens():
         u([[0, 0, 1]])
 
 
+def test_format_version_4_opens():
+    u, x = cfc.load(ROOT / "tests/fixtures/v4/solution.h5"), points(9, 2)
+    resistance = np.minimum(x[:, 0], 0.3) + np.maximum(x[:, 0] - 0.3, 0) / 0.04
+    np.testing.assert_allclose(u(x), resistance / 17.8, atol=1e-12)
+    assert (u.status, u.solver) == ("converged", "train")
+    assert u.flux("x1+") == pytest.approx(2 / 17.8, abs=u.flux_error("x1+"))
+
+
 def test_damage_is_never_read_as_numbers(here):
     raw, x = FIXTURE.read_bytes(), points(9, 3)
     expected, refused = cfc.load(FIXTURE), 0
@@ -76,7 +84,14 @@ def test_damage_is_never_read_as_numbers(here):
 
 KINDS = [
     *("v1/eigenpairs.h5", "v2/solution.h5", "v2/diffusivity.h5", "v3/solution.h5"),
-    *("v3/history.h5", "v3/response.h5", "v1/index_sets/*", "v1/points/*/*", "v1/matrices/*/*"),
+    *(
+        "v3/history.h5",
+        "v3/response.h5",
+        "v4/solution.h5",
+        "v1/index_sets/*",
+        "v1/points/*/*",
+        "v1/matrices/*/*",
+    ),
     *("v1/references/*", "v1/solves/*/*"),
 ]
 
@@ -178,8 +193,8 @@ def test_other_threads_save_and_load(here):
 def test_a_newer_format_is_named(here):
     (here / "u.h5").write_bytes(FIXTURE.read_bytes())
     with h5py.File("u.h5", "r+") as file:
-        file.attrs["format_version"] = 4
-    with pytest.raises(cfc.StorageError, match="version 4.*Upgrade"):
+        file.attrs["format_version"] = 5
+    with pytest.raises(cfc.StorageError, match="version 5.*Upgrade"):
         cfc.load("u.h5")
 
 

@@ -58,7 +58,7 @@ def _lacked_the_gap(recipe: Recipe, equation: Equation) -> bool:
 
 
 def _may_use_trains(recipe: Recipe, equation: Equation) -> bool:
-    suits = bool(equation.boundary or recipe.at) or equation.dim > FEW_AXES
+    suits = bool(equation.boundary or recipe.at) or equation.dim > FEW_AXES or not equation.smooth
     chosen = recipe.solver.name == "automatic" and recipe.compute != "effective_diffusivity"
     return recipe.solver.name == "train" or (chosen and suits)
 

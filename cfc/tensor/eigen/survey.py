@@ -67,7 +67,7 @@ class Survey:
             t = self.points.copy()
             t[:, axis] = low + (high - low) * t[:, axis].clip(0.01, 0.99)
             found.append(a(self.domain.points(t)).min())
-        return np.maximum(np.array(found) / _MARGIN, least)
+        return np.asarray(np.maximum(np.array(found) / _MARGIN, least))
 
     @cached_property
     def _diffusions(self) -> Floats:
