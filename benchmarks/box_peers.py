@@ -1,6 +1,6 @@
 """Race torchTT and scikit-fem: python -m benchmarks.box_peers [name ...] [tune].
 
-The names are torsion20, bowl20, decaying and cube3. Install the peers with
+The names are torsion20, bowl20, decaying, cube3 and inclusion3. Install the peers with
 
     pip install torch scikit-fem
     pip install --no-cache-dir --no-build-isolation --no-binary torchtt torchtt
@@ -33,8 +33,11 @@ from tests.references.dense_peer import (
     heat_solution,
 )
 from tests.references.equations import EQUATIONS, Arguments, evaluated
+from tests.references.piece_problems import inclusion
 
 DIM = 20
+_EDGES = {"cube3": (0, 1), "inclusion3": (0, 0.25, 0.75, 1)}
+"""The problems for finite elements, and where their meshes must have faces."""
 
 
 class Entrant(NamedTuple):
@@ -129,11 +132,12 @@ def torch_train(
 
 
 def finite_elements(
-    truth: Callable[[Array], Array], element: str, cells: int, grading: float, order: int
+    name: str, truth: Callable[[Array], Array], element: str, cells: int, grading: float, order: int
 ) -> Entrant:
-    """Return scikit-fem on `cube3`, with CG and a diagonal preconditioner.
+    """Return scikit-fem on a fitted mesh, with CG and a diagonal preconditioner.
 
-    A `grading` of 0 gives equal cells, and 1 gives Chebyshev's. `order` is that of the quadrature.
+    `cells` lie between each two cuts. A `grading` of 0 makes them equal, and 1 gives Chebyshev's.
+    `order` is that of the quadrature.
     """
     skfem, helpers = map(importlib.import_module, ("skfem", "skfem.helpers"))
     dot, grad = helpers.dot, helpers.grad
@@ -141,9 +145,15 @@ def finite_elements(
     def solve() -> tuple[Any, Array]:
         even = np.linspace(0, 1, cells + 1)
         x = (1 - grading) * even + grading * np.sin(np.pi * even / 2) ** 2
+        edges = _EDGES[name]
+        x = np.interp(
+            np.append(np.add.outer(range(len(edges) - 1), x[:-1]), len(edges) - 1),
+            range(len(edges)),
+            edges,
+        )
         mesh = (skfem.MeshHex if element.startswith("Hex") else skfem.MeshTet).init_tensor(x, x, x)
         basis = skfem.Basis(mesh, getattr(skfem, f"Element{element}")(), intorder=order)
-        a = evaluated(CUBE3[0]["diffusion"], [*basis.global_coordinates().value])
+        a = evaluated(RACES[name].arguments["diffusion"], [*basis.global_coordinates().value])
         matrix = skfem.BilinearForm(lambda u, v, _: a * dot(grad(u), grad(v))).assemble(basis)
         load = skfem.LinearForm(lambda v, _: 1.0 * v).assemble(basis)
         system = skfem.condense(matrix, load, D=basis.get_dofs())
@@ -183,6 +193,10 @@ RACES = {
         CUBE3[0], 1e-4, 20, ("HexS2", 23, 0.5, 4),
         (("HexS2", "Hex2", "TetP2"), (22, 23, 26), (0.5,), (2, 4)),
     ),
+    "inclusion3": Race(
+        inclusion(3), 1e-4, 10, ("HexS2", 11, 1.0, 4),
+        (("HexS2", "TetP2"), (10, 11, 12), (0.8, 1.0), (4,)),
+    ),
 }  # fmt: skip
 
 
@@ -195,7 +209,10 @@ def _judged(name: str) -> tuple[Reference, Callable[..., Entrant]]:
     arguments, error, *_ = RACES[name]
     if name == "cube3":
         truth = dense_solution(arguments, resolution=Resolution(24)).__call__
-        return sampled(arguments, truth), partial(finite_elements, truth)
+        return sampled(arguments, truth), partial(finite_elements, name, truth)
+    if name == "inclusion3":  # a finer solve, whose mean `benchmarks.pieces` checks
+        truth = _solved(arguments, error / 30).__call__
+        return sampled(arguments, truth), partial(finite_elements, name, truth)
     reference = heat_solution(torsion(DIM), [{}]).reference(POINTS)
     if name != "torsion20":
         # No judge takes these. A finer solve stands in; the peer's error would show a fault in it.
@@ -231,7 +248,7 @@ def _row(name: str) -> list[object]:
 
 
 def _peer_name(name: str) -> str:
-    if name == "cube3":
+    if name in _EDGES:
         return "scikit-fem"
     import torchtt
 

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from cfc.arrays import EPSILON, Floats, Integers, Values, runs
+from cfc.arrays import Floats, Integers, Values, runs
 
 NODES = 24
-_JUMP_ROUNDING = 16 * EPSILON
 
 Functions = Callable[[Floats], Values]
 """Takes points of any shape, and stacks the values of several functions in front of it."""
@@ -134,23 +133,3 @@ def halved(
             return panels, len(finer) == len(panels)
         panels = finer
     return panels, False
-
-
-def merged(fine: Panels, functions: Functions, allowed: Floats, most: int) -> Panels | None:
-    """Join neighbours while one polynomial fits them to `allowed` in the L1 norm.
-
-    The many panels that close in on a jump become two. Return None if over `most` remain.
-    """
-    values, edges, first = functions(fine.nodes), [fine.edges[0]], 0
-    # A jump is placed only to within rounding, and what that misses must not make a panel.
-    allowed = allowed + _JUMP_ROUNDING * np.abs(fine.edges).max() * np.abs(values).max(axis=(1, 2))
-    for last in range(1, len(fine)):
-        joint, own = Panels(fine.edges[[first, last + 1]]), slice(first, last + 1)
-        fitted = joint.interpolated(functions(joint.nodes), fine.nodes[own].ravel())
-        misfits = np.abs(fitted - values[:, own].reshape(fitted.shape)) @ fine.weights[own].ravel()
-        if not (misfits <= allowed).all():
-            first = last
-            edges.append(fine.edges[first])
-        if len(edges) > most:
-            return None
-    return Panels(np.array([*edges, fine.edges[-1]]))

@@ -16,8 +16,8 @@ html_show_copyright = False
 _CONTENTS = {
     "Start": "docs/tutorial docs/method",
     "Examples": (
-        "docs/leaving docs/spreading docs/conductivity docs/material docs/mixing docs/rotors"
-        " docs/bands docs/own-solver"
+        "docs/leaving docs/wall docs/spreading docs/conductivity docs/material docs/mixing"
+        " docs/rotors docs/bands docs/own-solver"
     ),
     "Solving": "docs/problems docs/solvers docs/time docs/uncertainty docs/quantities docs/limits",
     "The workflow": "docs/sweeps docs/clusters docs/paper",

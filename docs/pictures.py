@@ -22,6 +22,7 @@ DOCS = Path(__file__).parent.absolute()
 _DRAWN_BY_PAGES = {
     "tutorial": ("first.png", "first.png"),
     "leaving": ("leaving.png", "leaving.png"),
+    "wall": ("wall.png", "wall.png"),
     "spreading": ("spreading.png", "spreading.png"),
     "conductivity": ("conductivity.png", "conductivity.png"),
     "material": ("material.png", "material.png"),

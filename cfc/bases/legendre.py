@@ -80,9 +80,9 @@ class Legendre(Basis):
         own /= self.widths[pieces, None] ** (order + 0.5)
         rows = np.zeros((len(s), self.size))
         rows[:, : len(self.widths)] = own[:, :1] * self._constants[pieces]
-        point, k = np.nonzero(np.arange(1, own.shape[1]) < self.counts[pieces, None])
-        starts = np.array([higher.start for higher in self._higher])
-        rows[point, starts[pieces[point]] + k] = own[point, k + 1]
+        for piece in np.unique(pieces).tolist():
+            points = np.flatnonzero(pieces == piece)
+            rows[points, self._higher[piece]] = own[points, 1 : self.counts[piece]]
         return rows
 
     def table(self, t: Floats, order: int = 0) -> Floats:

@@ -45,11 +45,13 @@ class ProblemSection(Section):
     """One condition for every face, or a map with keys such as `x1-`, `x1+`, `x2` (both ends) and
     `default`. `{value: g}` is u = g, and `{flux: g, transfer: h}` is (a grad u) . n + h u = g, with
     n outward; g and h are formulas, files or functions. `dirichlet` and `neumann` are those with
-    zero data, or with the data that `exact` implies. An axis with no condition is `periodic`. A
+    zero data, or with the data that `exact` implies. An axis with no condition is `periodic`.
+    `where` and `elsewhere` give a condition to [a part of a face](../docs/problems.md#jumps). A
     list sweeps."""
     domain: Annotated[Any, boxes.DOMAIN] | None = None
     """The interval of every variable, such as `[-1, 1]` or `[0, 2*L]`, or a map of intervals by
-    axis. By default `[0, 1]`. It is no sweep, and it replaces `period` and `origin`."""
+    axis. By default `[0, 1]`. Numbers between the ends are breakpoints. It is no sweep, and
+    it replaces `period` and `origin`."""
     parameters: dict[str, Annotated[list[float], variables.NUMBERS]] = {}  # noqa: RUF012
     """Numbers that formulas use by name, also in `advection`, `boundary`, `domain` and `period`. A
     list sweeps."""

@@ -1,6 +1,7 @@
 """The lowest eigenpairs of L = -div(a grad) + b . grad + c."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -20,7 +21,6 @@ from cfc.problem.equation import Equation
 from cfc.problem.fields import Formula
 from cfc.problem.problem import Problem, equation_of
 from cfc.quantities.levels import levels
-from cfc.quantities.one_variable.levels import line_levels
 from cfc.quantities.request import Request
 from cfc.quantities.results import Eigenpairs
 from cfc.sampling import FIXED, Use
@@ -29,7 +29,7 @@ from cfc.solvers.base import Solver
 from cfc.solvers.refinement import Progress
 from cfc.solvers.registry import as_solver
 from cfc.tensor.eigen.functions import eigenfunctions
-from cfc.tensor.eigen.hermitian import Hermitian
+from cfc.tensor.eigen.hermitian import Hermitian, rough_line
 from cfc.tensor.eigen.lowest import LowestPairs
 from cfc.tensor.form import Form
 from cfc.tensor.solver import MOST_AXES, TensorTrain
@@ -40,6 +40,8 @@ MAX_COUNT = 200
 
 _MANY_AXES, _STRONG = 8, 0.1
 """Trains are faster than waves for so many variables, whose couplings excite this much."""
+_ON_A_LINE = TensorTrain(max_degree=4096)
+"""An operator that is rough along its only axis is held in pieces, whichever solver is named."""
 _FRESH_POINTS = 256
 _SHORTFALL = 10
 """A function falls short if its error is this many times the square root of the tolerance."""
@@ -78,7 +80,8 @@ def eigenpairs(
         diffusion times (2 pi / period)^2, or (pi / (2 width))^2 along an axis with ends.
     solver
         A `Galerkin`, to set `max_terms`, or a `TensorTrain`, which a box needs. By default trains
-        also take a periodic potential that joins eight or more variables strongly, in pairs.
+        also take jumps across the axes, and a periodic potential that joins eight or more variables
+        strongly, in pairs. Either solver tries pieces for an operator that is rough along one axis.
     progress
         Called after each round with the number of terms, or of entries of a train, and
         the error estimate.
@@ -92,12 +95,21 @@ def eigenpairs(
     count = errors.count("count", count, 1, MAX_COUNT)
     k = checked_bloch(bloch, equation.dim, equation.parameters)
     with one_thread():
-        if trains := _train_solver(equation, solver):
-            tolerance = errors.number("tolerance", tolerance, positive=True)
+        trains, tolerance = (
+            _train_solver(equation, solver),
+            errors.number("tolerance", tolerance, positive=True),
+        )
+        pairs = None
+        if trains:
             pairs = _by_trains(Hermitian(equation, k), count, tolerance, trains, progress)
-        else:
+        elif equation.dim <= MOST_AXES and rough_line(equation) is not None:
+            with suppress(InputError):  # waves take an intricate function, or give the reason
+                pairs = _by_trains(Hermitian(equation, k), count, tolerance, _ON_A_LINE, progress)
+        if pairs is None or not (trains or pairs.status == Status.CONVERGED):
             request = Request.of("eigenpairs", problem, tolerance, solver)
             pairs = _by_waves(request, count, k, progress)
+        else:
+            announce(pairs.status, pairs.message)
     short = [u for u in pairs.functions if u.status != pairs.status]
     if pairs.status == Status.CONVERGED and short:
         message = f"The values have converged, but not every function. {short[0].message}"
@@ -116,6 +128,7 @@ def _train_solver(equation: Equation, solver: str | Solver | None) -> TensorTrai
         )
     method = as_solver(solver)
     if isinstance(method, Galerkin) and not equation.boundary:
+        equation.require_no_pieces("galerkin")
         return None
     if not isinstance(method, TensorTrain):
         names = "train alone on a box" if equation.boundary else "galerkin or train alone"
@@ -129,13 +142,8 @@ def _train_solver(equation: Equation, solver: str | Solver | None) -> TensorTrai
 
 
 def _suits_pieces(equation: Equation) -> bool:
-    """Say whether a real operator without a drift jumps across several axes."""
-    if (
-        equation.dim == 1
-        or equation.smooth
-        or not equation.operator.real
-        or equation.operator.advection
-    ):
+    """Say whether a periodic operator jumps across several axes."""
+    if equation.dim == 1 or equation.smooth:
         return False
     form = Form.of(equation.homogeneous())
     return len(form.breaks) > 1 and suits_pieces(form)
@@ -168,7 +176,6 @@ def _by_trains(
     call = LowestPairs(form, count, solver, tolerance, progress)
     pairs, estimates, outcome = call.solve()
     status, message = judged(outcome, tolerance)
-    announce(status, message)
     values, functions = pairs.block.values[:count], []
     for value, (u, error, uncovered) in zip(values, eigenfunctions(call, pairs), strict=True):
         details = _details(value, form.bloch) | {"tolerance": np.sqrt(tolerance)}
@@ -182,7 +189,7 @@ def _by_trains(
 
 def _by_waves(request: Request, count: int, bloch: Floats, progress: Progress) -> Eigenpairs:
     by_waves = partial(levels, count=count, bloch=bloch, progress=progress)
-    attempt = line_levels(request, count, bloch, progress) or request.attempted(by_waves)
+    attempt = request.attempted(by_waves)
     status, message = request.outcome(attempt)
     values, estimates, functions = attempt.result.values, attempt.result.estimates, []
     found = attempt.result.functions(request, attempt.by_series)

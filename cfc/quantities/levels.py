@@ -85,7 +85,7 @@ def levels(request: Request, count: int, bloch: Floats, progress: Progress) -> A
     magnification = 1.0 if potential is None else weights.magnification(potential)
     relative, most = request.tolerance / (len(groups) * magnification), request.solver.max_terms
     parts = [lowest_pairs(g.equation, count, allowed, relative, most, progress) for g in groups]
-    picked, values, own = lowest_choices(parts, count, series.c.mean.real)
+    picked, values, own = _lowest_choices(parts, count, series.c.mean.real)
     by_series, by_current = _operator_errors(series, values, current.size)
     estimates, scales = own + by_series + by_current, np.maximum(np.abs(values), scale)
     error = float((estimates / scales).max())
@@ -102,7 +102,7 @@ def levels(request: Request, count: int, bloch: Floats, progress: Progress) -> A
     return Attempt(result, error, float((by_series / scales).max()), full, cause, doubt)
 
 
-def lowest_choices(
+def _lowest_choices(
     parts: list[Pairs], count: int, offset: float
 ) -> tuple[list[list[tuple[Pairs, int]]], Floats, Floats]:
     """Return the lowest choices of one pair from each part, with their values and errors."""

@@ -63,7 +63,8 @@ class Solution:
     the k-th of the orthonormal polynomials that meet them.
 
     Of a tensor train, `indices` and `coefficients` are the largest terms, up to a million, and
-    finding them takes seconds. The methods use the whole train.
+    finding them takes seconds. An axis in pieces is projected on the same functions of the whole
+    axis, up to degree 2,048, which converges slowly at a kink. The methods use the whole train.
 
     Attributes
     ----------

@@ -38,7 +38,8 @@ class TensorTrain(Solver):
         The largest rank of the solution, and of each function of the equation, in more than three
         variables. In two or three, it holds only where the whole array would be too large.
     max_degree
-        The highest degree along an axis. Along a periodic one, twice the highest frequency.
+        The highest degree along an axis. Along a periodic one, twice the highest frequency. An
+        axis in pieces may gain as many functions in all as a whole one may.
     """
 
     name: ClassVar[str] = "train"

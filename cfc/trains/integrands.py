@@ -70,6 +70,19 @@ class Integrand(NamedTuple):
             return self
         return self._replace(values=lambda x: self.values(domain.nudged(x)), tree=None)
 
+    def parts(self, domain: Domain) -> tuple["Integrand", "Integrand | None"]:
+        """Return the real part, and any imaginary part."""
+        if not np.iscomplexobj(self.values(domain.probe(1))):
+            return self, None
+        real, imaginary = (
+            self._replace(
+                values=lambda x, name=name: getattr(self.values(x), name),
+                tree=self.tree and algebra.call(name, self.tree),
+            )
+            for name in ("real", "imag")
+        )
+        return real, imaginary
+
     def scaled(self, factor: complex) -> "Integrand":
         """Return a multiple."""
         return self if factor == 1 else self.times(constant(self.name, factor))

@@ -177,3 +177,23 @@ def test_a_thin_barrier(centre, width, dim):
     assert pairs.values[0] == pytest.approx(lowest, abs=1e-7)
     if dim > 1:  # then come the waves along the idle axes
         assert pairs.values[2] == pytest.approx(lowest + TAU**2, abs=1e-7)
+
+
+@pytest.mark.parametrize("solver", [None, "galerkin"])
+def test_kinks_that_no_formula_shows_cost_no_digits(solver):
+    oscillator = cfc.Problem(1, reaction="x^2", period=20, origin=-10, repeat_cell=True)
+    pairs = cfc.eigenpairs(oscillator, 10, tolerance=1e-9, solver=solver)
+    np.testing.assert_allclose(pairs.values, 1 + 2 * np.arange(10), rtol=1e-9)
+    wedge = cfc.Problem(1, reaction=lambda x: np.abs((x[:, 0] + 13) % 30 - 15), period=30)
+    slopes_vanish, values_vanish = special.ai_zeros(1)[1::-1]
+    pairs = cfc.eigenpairs(wedge, 2, tolerance=1e-9, solver=solver)
+    np.testing.assert_allclose(-pairs.values, [*slopes_vanish, *values_vanish], rtol=1e-9)
+
+
+def test_a_magnetic_potential_with_a_kink_acts_by_its_mean():
+    size, slope = "abs(sin(pi*x))", "pi*cos(pi*x)*sign(sin(pi*x))"
+    problem = cfc.Problem(1, advection=[f"-2*I*{size}"], reaction=f"{size}^2 - I*{slope}")
+    expected = (2 / np.pi + TAU * np.array([0, -1, 1])) ** 2
+    np.testing.assert_allclose(cfc.eigenpairs(problem, 3, tolerance=1e-9).values, expected)
+    with pytest.raises(cfc.InputError, match="it is complex"):
+        cfc.eigenpairs(cfc.Problem(1, advection=[f"-2*I*{size}"]), solver="train")

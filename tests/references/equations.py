@@ -1,5 +1,6 @@
 """Equations whose solution nobody made up, and their formulas as plain NumPy functions."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -114,6 +115,7 @@ def evaluated(formula: str | complex, columns: list[Floats]) -> Values:
     """Evaluate one of our own formulas with Python itself, so that cfc's parser has no part."""
     x = dict(enumerate(columns, 1))
     names = _NAMES | {f"x{j}": column for j, column in x.items()} | {"x": x, "d": len(x), "I": 1j}
+    names["prod"] = math.prod
     return np.asarray(eval(str(formula), names))
 
 

@@ -87,3 +87,21 @@ def test_a_periodic_sweep_may_have_a_parameter_called_rank(here):
     problem = {"dim": 1, "exact": "sin(2*pi*rank*x1)", "parameters": {"rank": [1, 2]}}
     _, (ax,) = sweep(problem=problem, tolerance=1e-3, plots={"x": "rank"})
     assert np.array_equal(ax.lines[0].get_xdata(), [1, 2])
+
+
+def test_breakpoints_do_not_sweep_and_a_kept_solution_has_its_pieces(here):
+    problem = {
+        "dim": 2,
+        "diffusion": "where(x < 0.3, 1, k)",
+        "parameters": {"k": [0.04, 2]},
+        "forcing": "delta(x - 1)",
+        "domain": {"x1": [0, 0.3, 2], "default": [0, 1]},
+        "boundary": {
+            "x1-": {"value": 0, "where": "y < 0.5", "elsewhere": "dirichlet"},
+            "default": "neumann",
+        },
+    }
+    rows, _ = sweep(problem=problem, tolerance=1e-8, at=[1.5, 0.2], keep_solutions=True, plots=[])
+    # All the heat leaves on the left, through both layers.
+    assert column(rows, "u_at1") == pytest.approx([17.8, 0.65])
+    assert cfc.load("results/one", row=0).flux("x1-") == pytest.approx(-1)

@@ -1,1 +1,1 @@
-"""Quantities of an operator in one variable, on panels that follow its jumps and layers."""
+"""The density and the diffusivity in one variable, on panels that follow its jumps and layers."""

@@ -12,7 +12,7 @@ from cfc.arrays import BLOCK_ENTRIES, EPSILON, Floats, Values, blocks, norm
 from cfc.fourier.galerkin.causes import single_precision
 from cfc.fourier.spectra.series_error import SeriesError
 from cfc.fourier.spectra.spectrum import Accuracy, Spectrum, as_indices
-from cfc.panels import Panels, halved, merged
+from cfc.panels import Panels, halved
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 
@@ -78,12 +78,6 @@ class Line:
         allowed, samples = self._allowed[:, None], (self._samples, self._sampled)
         panels, resolved = halved(self._functions, whole, lambda *_: allowed, _MOST_PANELS, samples)
         return panels if resolved else None
-
-    def few_panels(self, most: int) -> Panels | None:
-        """Return at most so many panels that resolve the functions, with none that is needless."""
-        if self.panels is None:
-            return None
-        return merged(self.panels, self._functions, _MERGING * self._allowed, most)
 
     @property
     def misfit(self) -> float:

@@ -60,7 +60,8 @@ def _lacked_the_gap(recipe: Recipe, equation: Equation) -> bool:
 def _may_use_trains(recipe: Recipe, equation: Equation) -> bool:
     suits = bool(equation.boundary or recipe.at) or equation.dim > FEW_AXES or not equation.smooth
     chosen = recipe.solver.name == "automatic" and recipe.compute != "effective_diffusivity"
-    return recipe.solver.name == "train" or (chosen and suits)
+    is_rough_line = recipe.compute == "eigenpairs" and not equation.smooth
+    return recipe.solver.name == "train" or (chosen and suits) or is_rough_line
 
 
 CHANGES = (

@@ -39,12 +39,13 @@ class _Weight(NamedTuple):
 def eigenfunctions(call: LowestPairs, pairs: DiscretePairs) -> Iterator[TrainFunction]:
     """Multiply each function by the weight's factor, and by the wave that left the Bloch vector."""
     hermitian, (head, *shared) = call.hermitian, pairs.block.cores
-    is_plain = not hermitian.slopes and (hermitian.k == hermitian.bloch).all()
-    weight = None if is_plain else _weight(call, pairs)
+    has_wave = (hermitian.k != hermitian.bloch).any()
+    weight = _weight(call, pairs) if hermitian.slopes or has_wave else None
     for n in range(call.count):
         error, uncovered = _error(pairs, n), 0.0
         cores = [tt.left_product(head[0, [n]], shared[0]), *shared[1:]]
-        cores, bases = tt.rounded(cores, min(error, call.tolerance) / 10), pairs.problem.bases
+        cores = _upright(tt.rounded(cores, min(error, call.tolerance) / 10))
+        bases = pairs.problem.bases
         if weight:
             cores, bases = _product(converted(cores, bases, weight.sampler.bases), weight)
             # A function that lies where the factor is small has its errors magnified elsewhere.
@@ -54,10 +55,8 @@ def eigenfunctions(call: LowestPairs, pairs: DiscretePairs) -> Iterator[TrainFun
                 *(norm(own[-2:]) for basis, rows in split for own in basis.by_piece(rows))
             )
             uncovered = error * (magnification - 1) + SAFETY * (weight.error * magnification + tail)
-            cores = tt.scaled(cores, weight.scale)
-        yield TrainFunction(
-            hermitian.form.as_train(_upright(cores), bases), error + uncovered, uncovered
-        )
+            cores = tt.scaled(cores if has_wave else _upright(cores), weight.scale)
+        yield TrainFunction(hermitian.form.as_train(cores, bases), error + uncovered, uncovered)
 
 
 def _product(cores: tt.Cores, weight: _Weight) -> tuple[tt.Cores, Sequence[Basis]]:

@@ -4,7 +4,10 @@ Let b = a grad V and u = exp(V / 2 + i k . x) phi. With z = grad V / 2 + i k, th
 
     conj(grad psi + z psi) . a (grad phi + z phi) + c conj(psi) phi.
 
-It needs no derivative of b, and leaves each boundary condition as it is.
+It needs no derivative of b, and leaves each boundary condition as it is. On a periodic cell b may
+have an imaginary part i m, if that of c is (div m - m . grad V) / 2. The two then add
+
+    i m . (conj(psi) grad phi - phi conj(grad psi)) / 2.
 """
 
 import math
@@ -17,12 +20,14 @@ from cfc.arrays import Floats, Values, rms
 from cfc.errors import InputError
 from cfc.formulas import algebra
 from cfc.formulas.tree import Variable
+from cfc.problem.checks import find_jump
 from cfc.problem.drifts import over_diffusion
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Formula
 from cfc.problem.substitutions import gathered, symmetrised, with_bloch_vector
+from cfc.problem.terms import Term
 from cfc.tensor.form import Form
-from cfc.trains.integrands import Integrand, integrand_of, total
+from cfc.trains.integrands import Integrand, integrand_of, joined_breaks, total
 
 _PATHS = 64
 _NODES = 2 ** np.arange(1, 11)
@@ -32,26 +37,37 @@ _LARGEST_EXPONENT = 150
 """A factor is cut off here. Long before that, it has magnified the errors beyond all use."""
 
 
+def rough_line(equation: Equation) -> int | None:
+    """Return the one axis along which a periodic operator varies, if it may have breaks there."""
+    if equation.smooth or equation.boundary:
+        return None
+    form = Form.of(equation.homogeneous())
+    axes = {j for function in form.coefficients for j in function.axes.tolist()}
+    return axes.pop() if len(axes) == 1 else None
+
+
 class Hermitian:
     """An equation without its forcing and its boundary data. `k` lies in the first zone."""
 
     def __init__(self, given: Equation, bloch: Floats) -> None:
         self.operator, self.domain, self.bloch = given.operator, given.domain, bloch
         self.equation, self.periodic = given.homogeneous(), given.domain.wraps
-        self._require_suitable()
         zone = 2 * np.pi / self.domain.widths
         self.k = bloch - zone * np.rint(bloch / zone)
         self.slopes = over_diffusion(self.operator) if self.operator.advection else {}
+        self._slopes = {j: integrand_of(slope, self.domain) for j, slope in self.slopes.items()}
+        self._breaks = joined_breaks(own.breaks_in(self.domain) for own in self._slopes.values())
+        self._require_suitable()
         self._nodes = self._checked_nodes() if self.slopes else 0
 
     def _require_suitable(self) -> None:
         transfers = (end.transfer for end in self.equation.boundary.values() if end.transfer)
         for field in (*self.operator.coefficients, *transfers):
-            if field.complex:
+            if field.complex and (self.equation.boundary or not self._is_magnetic):
                 raise InputError(
-                    f"{field.name}: it is complex, and on a box or by trains, eigenpairs takes "
-                    "real coefficients alone. Make it real. For a periodic Hermitian operator, "
-                    "use the solver galerkin."
+                    f"{field.name}: it is complex, so the eigenvalues may be. Make it real. Only a "
+                    "periodic cell may have a continuous magnetic potential A, with b = -2i a A "
+                    "and c = A . a A - i div(a A), plus a real potential."
                 )
         for axis in np.flatnonzero(self.bloch * ~self.periodic):
             raise InputError(
@@ -60,28 +76,63 @@ class Hermitian:
             )
 
     @cached_property
+    def _is_magnetic(self) -> bool:
+        """Whether the imaginary parts of the coefficients make a Hermitian operator."""
+        operator, x = self.operator, self.domain.probe(_PATHS)
+        b, c = operator.advection, operator.reaction
+        if any(a.complex for a, _, _ in operator.diffusion) or any(
+            find_jump(lambda y, own=own: own(y).imag, self.domain, j) is not None
+            for j, own in b.items()
+            if own.complex
+        ):
+            return False
+        parts = [2 * c(x).imag if c else np.zeros(len(x)), -operator.divergence(x).imag]
+        parts += [b[j](x).imag * self.slopes[j](x) for j in b]
+        sizes = [rms(own(x).imag) / self.domain.widths[j] for j, own in b.items()]
+        noise = _CURL + 10 * max(math.sqrt(own.precision) for own in operator.coefficients)
+        return rms(np.sum(parts, axis=0)) <= noise * sum([*map(rms, parts), *sizes])
+
+    @cached_property
     def form(self) -> Form:
         """The form of phi."""
-        slopes = {j: integrand_of(slope, self.domain) for j, slope in self.slopes.items()}
-        form = Form.of(self.equation)
-        others = [term for term in form.terms if term.test or not term.trial]
-        drift = {trial[0]: b for b, test, trial in form.terms if trial and not test}
-        terms = gathered(symmetrised(others, drift, slopes, Integrand.times), total)
-        terms = gathered(with_bloch_vector(terms, self.k), total)
+        form, others, drift, magnetic = Form.of(self.equation), [], {}, []
+        for c, test, trial in form.terms:
+            real, imaginary = c.parts(self.domain)
+            if test or not trial:
+                others.append(Term(real, test, trial))
+                continue
+            drift[trial[0]] = real
+            if imaginary:
+                magnetic += [
+                    Term(imaginary.scaled(0.5j), (), trial),
+                    Term(imaginary.scaled(-0.5j), trial, ()),
+                ]
+        terms = symmetrised(others, drift, self._slopes, Integrand.times)
+        terms = gathered(with_bloch_vector(gathered(terms + magnetic, total), self.k), total)
         return replace(form, terms=terms, has_null_space=False)
 
     def wells(self, x: Floats) -> Floats:
         """Return the potential in which phi moves, once the form is integrated by parts."""
-        c, b = self.operator.reaction, self.operator.advection
+        c, b, a = self.operator.reaction, self.operator.advection, self.equation.least_diffusion
         by_drift = sum(b[j](x) * self.slopes[j](x) for j in b) / 4 - self.operator.divergence(x) / 2
-        return np.asarray(by_drift + (c(x) if c else 0.0))
+        by_field = sum(b[j](x).imag ** 2 / (2 * a[j]) for j in b)
+        return np.asarray(by_drift + (c(x) if c else 0.0)).real - by_field
 
     def _rise(self, start: Floats, end: Floats, count: int) -> Floats:
-        """Integrate grad V along straight lines, by Gauss's rule."""
+        """Integrate grad V along straight lines, by Gauss's rule between the breaks."""
         rise, step = np.zeros(len(end)), end - start
+        crossings = [np.zeros((len(end), 1)), np.ones((len(end), 1))]
+        for j, places in self._breaks.items():
+            images = places + self.domain.widths[j] * np.arange(-2, 3)[:, None] * self.periodic[j]
+            along = np.where(step[:, j], step[:, j], np.inf)[:, None]
+            crossings.append((np.unique(images) - start[..., j, None]) / along)
+        edges = np.sort(np.hstack(crossings).clip(0, 1), axis=1)
+        path, part = np.nonzero(lengths := np.diff(edges, axis=1))
+        first, lengths = (start + 0 * step)[path], lengths[path, part]
         for s, weight in zip(*np.polynomial.legendre.leggauss(count), strict=True):
-            x = start + (s + 1) / 2 * step
-            rise += weight / 2 * sum(slope(x) * step[:, j] for j, slope in self.slopes.items())
+            x = first + (edges[path, part] + (s + 1) / 2 * lengths)[:, None] * step[path]
+            slope = sum(own(x) * step[path, j] for j, own in self.slopes.items())
+            rise += np.bincount(path, weight / 2 * lengths * slope, len(rise))
         return rise
 
     def potential(self, x: Floats) -> Floats:
@@ -103,7 +154,7 @@ class Hermitian:
                 break
         if error > max(_ROUGH, noise):
             raise InputError(
-                "advection: it has a jump, a kink or a narrow peak, so it cannot be shown to be a "
+                "advection: it has an oblique jump or a narrow peak, so it cannot be shown to be a "
                 "grad V. Smooth it, for example with tanh."
             )
         if (current := rms(np.sum(works[-1], axis=0)) / size) > noise + 3 * error:
@@ -127,4 +178,5 @@ class Hermitian:
             real = np.clip(factor * self.potential(x), -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
             return np.asarray(np.exp(real + 1j * x @ wave if wave.any() else real))
 
-        return Integrand("advection", values, np.union1d(list(self.slopes), axes).astype(int))
+        own = np.union1d(list(self.slopes), axes).astype(int)
+        return Integrand("advection", values, own, breaks=self._breaks)

@@ -22,7 +22,7 @@ from cfc.solvers.refinement import Progress
 from cfc.tensor.adapt import Resolution, Step, adapt, calibration
 from cfc.tensor.advice import cause_of
 from cfc.tensor.discretisation import DATA_SHARE, Discretisation, discretise
-from cfc.tensor.eigen.hermitian import Hermitian
+from cfc.tensor.eigen.hermitian import Hermitian, rough_line
 from cfc.tensor.eigen.starts import starting_block
 from cfc.tensor.eigen.survey import Survey
 from cfc.tensor.estimate import SAFETY, Errors
@@ -78,7 +78,10 @@ class LowestPairs:
     def solve(self) -> tuple[DiscretePairs, Floats, Outcome]:
         """Return the last pairs, the absolute error of each value, and the outcome."""
         form = self.hermitian.form
-        first = Resolution.first(form, self.solver.max_degree)
+        # Waves cannot be cut later, so an axis with breaks that may be hidden starts in pieces.
+        axis = rough_line(self.hermitian.equation)
+        seam = {} if axis is None else {axis: form.domain.origin[[axis]]}
+        first = Resolution.first(form, self.solver.max_degree, seam)
         for_block = 2 + math.ceil((2 * (self.count + self.guards)) ** (1 / len(form.axes)))
         first = first._replace(bases=[b.at_least(b.resized(for_block)) for b in first.bases])
         steps, end = adapt(self._step, first, math.sqrt(self.tolerance))
