@@ -28,7 +28,7 @@ _BLOCK_ENTRIES = MOST_ENTRIES // 6
 _MOST_STEPS = 400
 _THOROUGH, _BRIEF, _REFINING = (_MOST_STEPS, 20), (30, 1), (10, 4)
 """The steps and the cycles of GMRES: alone, before a sparse factorisation, and with one."""
-_FEW_ENTRIES, _LOW_RANK = 2**17, 16
+_FEW_ENTRIES, _LOW_RANK = 2**15, 16
 _ROUGH = 0.05
 _HARD_CONTRAST, _QUICK_DIRECT = 100.0, 200
 """At such a contrast, factorising so many unknowns takes less time than iterating."""
