@@ -211,8 +211,8 @@ def _judged(name: str) -> tuple[Reference, Callable[..., Entrant]]:
         truth = dense_solution(arguments, resolution=Resolution(24)).__call__
         return sampled(arguments, truth), partial(finite_elements, name, truth)
     if name == "inclusion3":  # a finer solve, whose mean `benchmarks.pieces` checks
-        truth = _solved(arguments, error / 30).__call__
-        return sampled(arguments, truth), partial(finite_elements, name, truth)
+        finer = _solved(arguments, error / 30)
+        return sampled(arguments, finer), partial(finite_elements, name, finer)
     reference = heat_solution(torsion(DIM), [{}]).reference(POINTS)
     if name != "torsion20":
         # No judge takes these. A finer solve stands in; the peer's error would show a fault in it.

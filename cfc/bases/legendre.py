@@ -28,6 +28,8 @@ class Legendre(Basis):
     """Whether the last piece joins the first, as on a periodic axis."""
     layer_cuts: frozenset[float] = field(default=frozenset(), compare=False)
     """Those that only close in on a singular point."""
+    follows: tuple[tuple[int, int], ...] = field(default=(), compare=False)
+    """Pairs of an end and of another axis's place, along which that face's condition varies."""
 
     def in_pieces(self, cuts: Sequence[float] | Floats, counts: Sequence[int] | Integers) -> Self:
         """Return the basis with some cuts, and so many functions on each piece."""

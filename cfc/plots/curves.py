@@ -133,6 +133,6 @@ def _horizontal_axis(ax: Any, values: Floats) -> None:
         ax.set_xticks(values[ticks], [labels[index] for index in ticks])
         ax.xaxis.set_minor_locator(NullLocator())
     elif (values == np.round(values)).all():
-        bins = "auto" if values[-1] < 1000 else 5  # long labels would touch
+        bins: Any = "auto" if values[-1] < 1000 else 5  # long labels would touch
         locator = MaxNLocator(bins, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
         ax.xaxis.set_major_locator(locator)

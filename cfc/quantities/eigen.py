@@ -40,7 +40,7 @@ MAX_COUNT = 200
 
 _MANY_AXES, _STRONG = 8, 0.1
 """Trains are faster than waves for so many variables, whose couplings excite this much."""
-_ON_A_LINE = TensorTrain(max_degree=4096)
+_ON_A_LINE = TensorTrain(max_degree=1024)
 """An operator that is rough along its only axis is held in pieces, whichever solver is named."""
 _FRESH_POINTS = 256
 _SHORTFALL = 10

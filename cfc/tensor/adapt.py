@@ -15,15 +15,23 @@ from cfc import tt
 from cfc.accuracy.outcome import Termination
 from cfc.arrays import Flags, Floats, Integers, norm, ratio
 from cfc.bases.base import Basis, Role
+from cfc.bases.legendre import Legendre
 from cfc.errors import TooLargeError
 from cfc.solvers import convergence
 from cfc.solvers.refinement import GAIN, NEAR_ROUNDING, Round, refine
-from cfc.tensor.cutting import first_pieces, is_worth_cutting, refined, with_layer
+from cfc.tensor.cutting import (
+    first_pieces,
+    graded,
+    is_worth_cutting,
+    refined,
+    with_layer,
+    with_matching_layers,
+)
 from cfc.tensor.estimate import Errors
 from cfc.tensor.first_cuts import first_cuts
 from cfc.tensor.form import Form
 from cfc.tensor.piece_errors import largest_of
-from cfc.tensor.traps import trapping_axes
+from cfc.tensor.traps import exit_layers, trapping_axes
 from cfc.trains.functions import FEW_AXES
 
 T = TypeVar("T")
@@ -67,10 +75,17 @@ class Resolution(NamedTuple):
             bases[k] = first_pieces(bases[k], cuts, bool(domain.wraps[axis]))
         for axis, side in form.singular_faces:
             bases[form.place[axis]] = with_layer(bases[form.place[axis]], side)
+        for (axis, side), width in exit_layers(form).items():
+            if not (own := bases[form.place[axis]]).is_whole:
+                bases[form.place[axis]] = graded(own, side, width / own.scale)
         for k in (form.place[axis] for axis in trapping_axes(form)):
             bases[k] = replace(bases[k], evenly=True)
+        for face, others in form.varying_faces.items():
+            k, pairs = form.place[face.axis], [(face.side, form.place[j]) for j in others]
+            if isinstance(own := bases[k], Legendre) and not own.evenly:
+                bases[k] = replace(own, follows=(*own.follows, *pairs))
         is_whole = all(basis.is_whole for basis in bases)
-        return cls(bases, _FIRST_ACCURACY if is_whole else _FIRST_IN_PIECES)
+        return cls(with_matching_layers(bases), _FIRST_ACCURACY if is_whole else _FIRST_IN_PIECES)
 
     @property
     def sizes(self) -> Integers:
@@ -182,7 +197,8 @@ def _next(steps: Sequence[Step[T]], tolerance: float) -> Resolution | Terminatio
     end = (last.end or _limit_reached(steps, tolerance)) if len(steps) > 1 else None
     found = end or _refined(steps, max(tolerance, last.rounding))
     if isinstance(found, Resolution):
-        return found.at_least(last.least)
+        found = found.at_least(last.least)
+        return found._replace(bases=with_matching_layers(found.bases))
     required = last.resolution.at_least(last.required)
     return required if required.improves_on(last.resolution) else found
 

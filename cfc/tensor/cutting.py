@@ -6,6 +6,7 @@ error falls exponentially even at a singular point (Gui and Babuska, 1986).
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,8 @@ _MOST_LAYERS = 2
 """So many more in one round than would only match the piece's own resolution."""
 _NARROWEST = 1e-10
 """Of a layer, relative to the coordinates."""
+_SHALLOWEST = 1e-6
+"""Deeper layers are cut only where the error shows that they are needed."""
 _LONG = 300
 """A whole axis stays so if it needs fewer functions, which are quicker to work with."""
 
@@ -56,6 +59,28 @@ def with_layer(basis: Basis, side: int) -> Legendre:
         limit=basis.limit + layered.size - basis.size,
         layer_cuts=basis.layer_cuts | {float(cut)},
     )
+
+
+def graded(basis: Basis, side: int, width: float) -> Basis:
+    """Cut layers at an end, until the last can resolve a feature of some width."""
+    while np.diff(basis.edges)[-side] > max(width / _RATIO, _SHALLOWEST):
+        basis = with_layer(basis, side)
+    return basis
+
+
+def with_matching_layers(bases: Sequence[Basis]) -> list[Basis]:
+    """Grade each axis towards a face, as far as the narrowest piece along that face.
+
+    A narrow patch on a face acts through a region as deep as it is wide. A basis that is far
+    coarser across the face misses that resistance, and its coefficients hardly show the loss.
+    """
+    result = list(bases)
+    for k, basis in enumerate(bases):
+        for side, other in basis.follows if isinstance(basis, Legendre) else ():
+            narrowest = np.diff(bases[other].edges).min() * bases[other].scale / basis.scale
+            if len(bases[other].counts) > 1:
+                result[k] = graded(result[k], side, narrowest)
+    return result
 
 
 def refined(basis: Basis, errors: list[PieceError], share: float, may_cut: bool) -> Basis:

@@ -157,14 +157,18 @@ class Form:
         return [max((own.get(axis, 1.0) for own in found), default=1.0) for axis in self.place]
 
     @property
+    def varying_faces(self) -> dict[Face, set[int]]:
+        """The axes of space along which each face's transfer, or its kind of condition, varies."""
+        found = {}
+        for face, own in self.faces.items():
+            axes = {j for f in (own.transfer, own.part) if f for j in f.axes.tolist()}
+            found[face] = {j for j in axes - {face.axis} if j < self.domain.space_dim}
+        return found
+
+    @property
     def singular_faces(self) -> list[Face]:
         """Those on which the kind of condition changes, or the transfer jumps."""
-        cut = {axis for axis in self.breaks if axis < self.domain.space_dim}
-        return [
-            face
-            for face, own in self.faces.items()
-            if any(cut.intersection(f.axes) - {face.axis} for f in (own.transfer, own.part) if f)
-        ]
+        return [face for face, axes in self.varying_faces.items() if axes & self.breaks.keys()]
 
     @property
     def has_rough_data(self) -> bool:

@@ -9,6 +9,7 @@ integrals. Across a thin film that is the integral of the reciprocal of the diff
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -106,8 +107,7 @@ class Sampler:
         errors, places = missed.over(missed.means), missed.places
         if len(a.axes) <= FEW_AXES and not self.form.degenerate:
             errors = {k: error * (along != (k,)) for k, error in errors.items()}
-            beside = self.form.domain.nudged  # exactly at a jump, a formula may be 0
-            resistance = a._replace(values=lambda x: 1 / a.values(beside(x)), tree=None)
+            resistance = a._replace(values=partial(self._reciprocal, a), tree=None)
             missed = self._missed(self._faded(resistance, along))
             across = missed.over(missed.means)
             places = places | {
@@ -117,6 +117,15 @@ class Sampler:
         self.diffusion_contrast = max(self.diffusion_contrast, train.contrast)
         self._note(a, train, errors, places)
         return train.piece
+
+    def _reciprocal(self, a: Integrand, x: Floats) -> Values:
+        """Exactly at a jump, a formula may be 0. Its value beside that counts."""
+        values = a.values(x)
+        return 1 / (
+            values
+            if values.all()
+            else np.where(values, values, a.values(self.form.domain.nudged(x)))
+        )
 
     def _faded(self, function: Integrand, along: tuple[int, ...]) -> Integrand:
         """Fade a function out towards the insulated ends of some axes, where u has no slope."""

@@ -1,11 +1,14 @@
-"""The axes along which a drift traps.
+"""Where a drift needs a resolution that the solution itself may not ask for.
 
-The solution then depends on what crosses a barrier, where it may be far too small to ask for any
-resolution. Such an axis is therefore refined evenly, so that a barrier is resolved as a well is.
+If it traps, the solution depends on what crosses a barrier, where it may be far too small to show.
+Such an axis is refined evenly, so that a barrier is resolved as a well is. If it leaves through a
+face with a value, it makes a layer. A piece that is far wider takes that value for its whole
+length, and looks smooth.
 """
 
 import numpy as np
 
+from cfc.problem.boundary import Face
 from cfc.tensor.form import Form
 
 _LINES, _POINTS = 4, 65
@@ -29,3 +32,17 @@ def trapping_axes(form: Form) -> list[int]:
             )
             found += [axis] * bool(np.minimum(rise, fall).max() > _DEEP)
     return found
+
+
+def exit_layers(form: Form) -> dict[Face, float]:
+    """Return the least of a / |b| on each face with a value, where a drift leaves through it."""
+    domain, widths = form.domain, {}
+    diffusions = {j: a for a, test, trial in form.terms if test == trial for j in test}
+    for b, test, trial in form.terms:
+        for face in (Face((test + trial)[0], side) for side in (0, 1) if bool(test) != bool(trial)):
+            if face in form.faces and (form.faces[face].essential or form.faces[face].part):
+                x = domain.nudged(face.of(domain).probe(_LINES))
+                outward = face.normal if trial else -face.normal
+                rate = (outward * b.values(x) / diffusions[face.axis].values(x)).real.max()
+                widths[face] = 1 / rate if rate > 0 else np.inf
+    return widths

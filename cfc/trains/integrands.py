@@ -74,14 +74,12 @@ class Integrand(NamedTuple):
         """Return the real part, and any imaginary part."""
         if not np.iscomplexobj(self.values(domain.probe(1))):
             return self, None
-        real, imaginary = (
-            self._replace(
-                values=lambda x, name=name: getattr(self.values(x), name),
-                tree=self.tree and algebra.call(name, self.tree),
-            )
-            for name in ("real", "imag")
-        )
-        return real, imaginary
+
+        def part(name: str) -> Integrand:
+            tree = None if self.tree is None else algebra.call(name, self.tree)
+            return self._replace(values=lambda x: getattr(self.values(x), name), tree=tree)
+
+        return part("real"), part("imag")
 
     def scaled(self, factor: complex) -> "Integrand":
         """Return a multiple."""

@@ -124,3 +124,19 @@ def test_the_estimate_of_a_hostile_problem_holds(seed):
     trial = hostile.trial(seed)
     assert trial.error <= 3 * max(trial.estimate, trial.doubt)
     assert trial.result.status != "converged" or trial.error <= trial.tolerance
+
+
+@pytest.mark.parametrize("seed", [193, 337, 427, 577])
+def test_a_narrow_patch_on_a_face_is_resolved_across_that_face_too(seed):
+    found = hostile.trial(seed)
+    assert {"plate", "transfer"} <= set(found.traits)
+    assert found.result.status == "converged"
+    assert found.error <= found.tolerance
+
+
+def test_a_strong_drift_in_one_piece_does_not_carry_its_exits_value_back():
+    ends = {"x1-": {"value": 0}, "x1+": {"value": 1}}
+    problem = cfc.Problem(1, 1, "x < 0.5", advection=["3000*(x > 0.5)"], boundary=ends)
+    u, x = cfc.solve(problem, tolerance=2e-2), np.array([0.25, 0.5, 0.9])
+    # The left half is as if insulated at its right end, and the drift carries its value on.
+    assert u(x[:, None]) == pytest.approx([3 / 32, 1 / 8, 1 / 8], rel=2e-2)

@@ -71,16 +71,14 @@ def test_the_sparse_inverse_is_that_of_the_dense_matrix(reaction):
 
 
 @given(st.floats(0.01, 0.99), st.floats(-6, 3))
-def test_a_jump_is_found_to_rounding_but_a_front_a_kink_and_a_curve_are_not(place, digits):
+def test_a_jump_is_found_to_rounding_and_so_is_a_kink_but_not_a_front_or_a_curve(place, digits):
     def function(x):
         smooth = np.tanh(300 * (x[:, 0] - 0.2)) + abs(x[:, 1] - 0.7) + (x[:, 0] + x[:, 1] > 1.3)
         return smooth + 10**digits * (x[:, 1] > place) * (x[:, 0] > 0.6)
 
     box = cfc.Problem(2, boundary="neumann")._equation.domain
     found = jumps(function, np.arange(2), box, np.empty((0, 2)), 0.0)
-    assert all(
-        np.allclose(found[j], x, rtol=0, atol=1e-14)
-        for j, x in enumerate((0.6, place))
-        if j in found
-    )
-    assert digits < -3 or 1 in found
+    for j, right in enumerate(([0.6], [place, 0.7])):
+        assert all(np.abs(x - np.array(right)).min() < 1e-14 for x in found.get(j, []))
+    assert abs(place - 0.7) < 0.02 or 0.7 in found[1]
+    assert digits < -3 or np.abs(found[1] - place).min() < 1e-14

@@ -80,10 +80,12 @@ class Hermitian:
         """Whether the imaginary parts of the coefficients make a Hermitian operator."""
         operator, x = self.operator, self.domain.probe(_PATHS)
         b, c = operator.advection, operator.reaction
+
+        def jumps(j: int) -> bool:
+            return find_jump(lambda y: b[j](y).imag, self.domain, j) is not None
+
         if any(a.complex for a, _, _ in operator.diffusion) or any(
-            find_jump(lambda y, own=own: own(y).imag, self.domain, j) is not None
-            for j, own in b.items()
-            if own.complex
+            b[j].complex and jumps(j) for j in b
         ):
             return False
         parts = [2 * c(x).imag if c else np.zeros(len(x)), -operator.divergence(x).imag]
@@ -116,7 +118,7 @@ class Hermitian:
         c, b, a = self.operator.reaction, self.operator.advection, self.equation.least_diffusion
         by_drift = sum(b[j](x) * self.slopes[j](x) for j in b) / 4 - self.operator.divergence(x) / 2
         by_field = sum(b[j](x).imag ** 2 / (2 * a[j]) for j in b)
-        return np.asarray(by_drift + (c(x) if c else 0.0)).real - by_field
+        return np.asarray(np.real(by_drift + (c(x) if c else 0.0)) - by_field)
 
     def _rise(self, start: Floats, end: Floats, count: int) -> Floats:
         """Integrate grad V along straight lines, by Gauss's rule between the breaks."""
