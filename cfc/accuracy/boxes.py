@@ -77,7 +77,7 @@ def _obstacle(walls: Walls, losses: Floats, eigenvalue: float, reaction: float) 
     """Say why the operator may not be coercive, if it may not."""
     equation = walls.equation
     if equation.degenerate:
-        return "the diffusion vanishes at an edge"
+        return "the diffusion vanishes on the boundary"
     if equation.shock:
         return f"{equation.shock}, so its divergence is infinite"
     if any(b.complex for b in equation.operator.advection.values()):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from cfc.arrays import Flags, Floats, Integers, Values
-from cfc.bases.base import SPARE_DEGREES, Basis, Role, gauss_between
+from cfc.bases.base import SPARE_DEGREES, Basis, Role, gauss_between, node_count
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Legendre(Basis):
     """Whether the last piece joins the first, as on a periodic axis."""
     layer_cuts: frozenset[float] = field(default=frozenset(), compare=False)
     """Those that only close in on a singular point."""
+    open_ends: tuple[int, ...] = ()
+    """The sides that have no node, since the equation's functions may be infinite there."""
     follows: tuple[tuple[int, int], ...] = field(default=(), compare=False)
     """Pairs of an end and of another axis's place, along which that face's condition varies."""
 
@@ -96,7 +98,7 @@ class Legendre(Basis):
     @classmethod
     def rule(cls, count: int) -> tuple[Floats, Floats]:
         """Return Lobatto's rule, whose first and last nodes are the ends."""
-        return _lobatto(count)
+        return _with_ends(count, True, True)
 
     @classmethod
     def gauss(cls, count: int) -> tuple[Floats, Floats]:
@@ -105,11 +107,15 @@ class Legendre(Basis):
     @cached_property
     def _rules(self) -> list[tuple[Floats, Floats]]:
         """Those of the pieces, each on [0, 1]. Short pieces need fewer spare nodes than an axis."""
-        if not self.cuts:
-            return [super().quadrature]
         if self.role == Role.PARAMETER:
-            return [self.gauss(count) for count in self.on_pieces]
-        return [self.rule(count + max(count // 4, 3)) for count in self.on_pieces]
+            return [self.gauss(count) for count in self.counts.tolist()]
+        counts = (
+            [count + max(count // 4, 3) for count in self.on_pieces]
+            if self.cuts
+            else [node_count(self.size)]
+        )
+        lower, upper, last = 0 not in self.open_ends, 1 not in self.open_ends, len(counts) - 1
+        return [_with_ends(n, lower or p > 0, upper or p < last) for p, n in enumerate(counts)]
 
     @cached_property
     def quadrature(self) -> tuple[Floats, Floats]:
@@ -245,9 +251,13 @@ def slopes_of(coefficients: Values) -> Values:
 
 
 @cache
-def _lobatto(count: int) -> tuple[Floats, Floats]:
+def _with_ends(count: int, lower: bool, upper: bool) -> tuple[Floats, Floats]:
+    """Return Lobatto's, Radau's or Gauss's rule, whose nodes include some ends."""
     from scipy import special
 
-    s = np.concatenate([[-1], special.roots_jacobi(count - 2, 1, 1)[0], [1]])
-    weights = special.eval_legendre(count - 1, s) ** -2.0
+    if not lower and not upper:
+        return gauss_between(0.0, 1.0, count)
+    inner = special.roots_jacobi(count - lower - upper, int(upper), int(lower))[0]
+    s = np.concatenate([[-1] * lower, inner, [1] * upper])
+    weights = (1 + (upper - lower) * s) / special.eval_legendre(count - 1, s) ** 2
     return (s + 1) / 2, weights / weights.sum()

@@ -41,6 +41,9 @@ class ProblemSection(Section):
     reaction: Annotated[list[Any], sweep(functions.FUNCTION)] | None = None
     """c: a formula, a file or a function. Without it, and with no value or transfer on any face, u
     has mean zero. A list sweeps."""
+    capacity: Annotated[list[Any], sweep(functions.FUNCTION)] | None = None
+    """m, in m u_t + L u = f and in L u = lambda m u: a formula, a file or a function. By default
+    1; `-I` gives Schrödinger's equation. A list sweeps."""
     boundary: Annotated[list[Any], sweep(boxes.BOUNDARY, numeric=False)] | None = None
     """One condition for every face, or a map with keys such as `x1-`, `x1+`, `x2` (both ends) and
     `default`. `{value: g}` is u = g, and `{flux: g, transfer: h}` is (a grad u) . n + h u = g, with
@@ -85,7 +88,7 @@ class ProblemSection(Section):
         return self
 
     def _lists(self) -> dict[str, list[Any]]:
-        names = ("dim", "diffusion", "forcing", "exact", "reaction", "boundary")
+        names = ("dim", "diffusion", "forcing", "exact", "reaction", "capacity", "boundary")
         return {name: values for name in names if (values := getattr(self, name))}
 
     @property

@@ -20,7 +20,16 @@ from cfc.problem.pixels import Pixels
 from cfc.problem.problem import Problem, equation_of, statement_of
 from cfc.solution.result import Solution
 
-_FUNCTIONS = ("diffusion", "advection", "reaction", "forcing", "exact", "boundary", "initial")
+_FUNCTIONS = (
+    "diffusion",
+    "advection",
+    "reaction",
+    "capacity",
+    "forcing",
+    "exact",
+    "boundary",
+    "initial",
+)
 EVOLUTION_KEYS = ("initial", "times", "density")
 
 

@@ -1,7 +1,8 @@
-"""The least diffusion along each axis, and the refusal of a diffusion that is not positive."""
+"""The least diffusion along each axis, and the refusal of one that is not positive inside."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from cfc.axes.product import ProductBasis
 from cfc.bases.hermite import WIDTH
 from cfc.errors import InputError
 from cfc.formulas.tree import Jet
+from cfc.problem.boundary import Face
 from cfc.problem.domain import Domain
 from cfc.problem.extremes import Minimum, MinimumSearch, least_real_part
-from cfc.problem.fields import Field, show_point
+from cfc.problem.fields import Field, Formula, show_point
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
 from cfc.problem.ringing import remedy_for
@@ -23,38 +25,68 @@ _RELATIVE_FLOOR = 1e-7
 """A minimum below this part of the typical size cannot be told from zero by a search."""
 _LEAST, _NEARBY = 1e-10, 1e-3
 """On a box it can down to this part, if its slope leads to no zero within this part of an axis."""
-_EDGE, _MOST_EDGE_AXES = 1e-3, 10
-"""A diffusion may fall to 0 so near an edge of the box, in up to so many bounded variables."""
+_RIMS = 1e-4, 0.05
+"""A function that vanishes on the boundary is searched this far inside, as parts of each axis."""
 _DEVIATIONS, _HUGE = (8.0, 1e2, 1e4, 1e8), 1e150
 
 
-def least_diffusion(operator: Operator) -> Floats:
-    """Return the diagonal of a constant matrix that the real part of the diffusion exceeds.
+class Ellipticity(NamedTuple):
+    """The diagonal of a constant matrix that the real part of the diffusion exceeds.
 
-    It is 0 along time and parameters. A normal parameter is held at its mean, since a log-normal
-    diffusion has no least value. Its other values must only keep the diffusion from being negative.
+    If it is `degenerate`, it falls to 0 on the boundary, and this holds only away from there.
+    """
+
+    least: Floats
+    degenerate: bool
+
+
+def ellipticity(operator: Operator) -> Ellipticity:
+    """Find the least diffusion, which is 0 along time and parameters.
+
+    A normal parameter is held at its mean, since a log-normal diffusion has no least value. Its
+    other values must only keep the diffusion from being negative.
     """
     whole, operator = operator.domain, replace(operator, domain=_spread(operator.domain, 0.0))
-    least = np.zeros(len(operator.diagonal))
+    least, degenerate = np.zeros(len(operator.diagonal)), False
     search, probe, tails = MinimumSearch(operator.domain), operator.domain.probe(64), _tails(whole)
     for place, field in enumerate(_in_space(operator)):
         _require_not_negative(field, whole, tails)
-        least[place] = _least(field, operator, search, probe)
+        least[place], vanishes = _least(field, operator, search, probe)
+        degenerate |= vanishes
     diagonal = least[operator.term_of_axis]
     if not operator.off_diagonal:
-        return np.asarray(diagonal)
+        return Ellipticity(diagonal, degenerate)
     eigenvalue = _LeastEigenvalue(operator, diagonal)
     _require_not_negative(eigenvalue, whole, tails[:1])
+    if degenerate:  # an entry may have no value on the boundary itself
+        search = MinimumSearch(_without_rim(operator.domain, _RIMS[0]))
     value, point = search.least_real_part(eigenvalue)
     if value <= _RELATIVE_FLOOR:
-        true = _LeastEigenvalue(operator, np.ones(operator.dim))(point[None])[0]
-        raise InputError(
-            f"diffusion: the tensor has the eigenvalue {true:.3g} at "
-            f"{show_point(operator.domain.inside(point), whole)}. Its real part must be positive "
-            "definite everywhere, for the equation to be elliptic. Raise the diagonal, or lower "
-            "the other entries."
-        )
-    return np.asarray(min(value, 1.0) * diagonal)
+        inside = _least_inside(eigenvalue, operator.domain, 1.0) if value >= -_LEAST else 0.0
+        if not inside:
+            true = _LeastEigenvalue(operator, np.ones(operator.dim))(point[None])[0]
+            raise InputError(
+                f"diffusion: the tensor has the eigenvalue {true:.3g} at "
+                f"{show_point(operator.domain.inside(point), whole)}. Its real part must be "
+                "positive definite inside the domain, for the equation to be elliptic. Check the "
+                "entries beside the diagonal: each a_ij^2 must be below a_ii a_jj."
+            )
+        value, degenerate = inside, True
+    elif degenerate:
+        value = _least_inside(eigenvalue, operator.domain, 1.0)
+    return Ellipticity(min(value, 1.0) * diagonal, degenerate)
+
+
+def require_positive_inside(field: Field, domain: Domain, reason: str) -> None:
+    """Refuse a function whose real part is negative anywhere, or 0 anywhere but on the boundary."""
+    domain = _spread(domain, 0.0)
+    typical = rms(field(domain.probe(64)))
+    value, point = least = _essential_minimum(field, MinimumSearch(domain), typical, domain)
+    if not _is_positive(field, least, typical, domain) and (
+        value < -8 * EPSILON * typical or not _least_inside(field, domain, typical)
+    ):
+        where = show_point(domain.inside(point), domain)
+        raise InputError(f"{field.name}: it is {value:.3g} at {where}. {reason}")
 
 
 def _in_space(operator: Operator) -> list[Field]:
@@ -127,7 +159,10 @@ class _Beside(Field):
         return self.field.likely_minima()
 
 
-def _least(field: Field, operator: Operator, search: MinimumSearch, probe: Floats) -> float:
+def _least(
+    field: Field, operator: Operator, search: MinimumSearch, probe: Floats
+) -> tuple[float, bool]:
+    """Return the least value that counts, and whether it is less on the boundary."""
     domain = operator.domain
 
     def accepted(trial: Field) -> bool:
@@ -137,22 +172,22 @@ def _least(field: Field, operator: Operator, search: MinimumSearch, probe: Float
     if not typical and len(_in_space(operator)) > 1:
         raise InputError(
             f"{field.name}: it is 0, and cfc needs some diffusion along every axis. So it cannot "
-            "take a kinetic or other degenerate equation as it is. Give that axis a small "
-            "diffusion, and lower it until the result stops changing."
+            "take a kinetic equation as it is. Give that axis a small diffusion, and lower it "
+            "until the result stops changing."
         )
     value, point = least = _essential_minimum(field, search, typical, domain)
     if _is_positive(field, least, typical, domain):
-        return value
-    touches_zero = value >= -8 * EPSILON * typical and not operator.off_diagonal
-    if touches_zero and (inside := _least_off_edges(field, domain)) > _RELATIVE_FLOOR * typical:
-        return inside
-    remedy = "Raise it."
+        return value, False
+    if value >= -8 * EPSILON * typical and (inside := _least_inside(field, domain, typical)):
+        return inside, True
+    remedy = "Check its formula, or split the domain where it vanishes."
     if isinstance(field, Interpolant):
         remedy = remedy_for(field, operator, accepted)
     raise InputError(
         f"{field.name}: its real part is {value:.3g} at "
         f"{show_point(domain.inside(point), domain)}. It must be positive everywhere, and above "
-        f"1e-7 of its typical size, for the equation to be elliptic. {remedy}"
+        "1e-7 of its typical size, for the equation to be elliptic; only on the faces of a box may "
+        f"it fall to 0. {remedy}"
     )
 
 
@@ -183,29 +218,44 @@ def _is_positive(field: Field, least: Minimum, typical: float, domain: Domain) -
     return bool(_NEARBY * np.abs(jet.first[:, 0].real) @ domain.widths[jet.axes] < least.value)
 
 
-def _least_off_edges(field: Field, domain: Domain) -> float:
-    """Return the least value on a box, without where two faces meet, which no condition needs."""
-    axes = [axis for axis in domain.basis.bounded if axis < domain.space_dim]
-    if not 1 < len(axes) <= _MOST_EDGE_AXES:
-        return 0.0
-    values = []
-    for axis in axes:
-        margins = _EDGE * domain.widths * np.isin(np.arange(domain.dim), list({*axes} - {axis}))
-        part = replace(domain, widths=domain.widths - 2 * margins, origin=domain.origin + margins)
-        values.append(least_real_part(field, part).value)
-    return min(values)
-
-
-def vanishes_at_edges(operator: Operator) -> bool:
-    """Say whether `least_diffusion` has had to leave out the edges of a box."""
-    domain = _spread(operator.domain, 0.0)
-    search, probe = MinimumSearch(domain), domain.probe(64)
-    return not domain.basis.periodic and any(
-        not _is_positive(
-            a, _essential_minimum(a, search, rms(a(probe)), domain), rms(a(probe)), domain
-        )
-        for a in _in_space(operator)
+def _without_rim(domain: Domain, part: float) -> Domain:
+    """Return the box without some part of each bounded axis of space, at either end."""
+    rims = part * domain.widths * (~domain.wraps & (np.arange(domain.dim) < domain.space_dim))
+    return replace(
+        domain, widths=domain.widths - 2 * rims, origin=domain.origin + rims, given_ends=None
     )
+
+
+def _least_inside(field: Field, domain: Domain, typical: float) -> float:
+    """Return the least value away from the boundary, or 0 if a zero lies inside too."""
+    for part in _RIMS:
+        box = _without_rim(domain, part)
+        value, point = least = _essential_minimum(field, MinimumSearch(box), typical, box)
+        gaps = np.minimum(point - box.origin, box.ends - point)[box.widths < domain.widths]
+        is_on_rim = (gaps <= _LEAST * box.widths[box.widths < domain.widths]).any()
+        if not (is_on_rim and value > 0) and not _is_positive(field, least, typical, box):
+            return 0.0
+    return value
+
+
+def degenerate_faces(operator: Operator) -> list[Face]:
+    """Return the faces on all of which the diffusion across them is 0."""
+    domain, found = operator.domain, []
+    for axis in (j for j in domain.basis.bounded if j < domain.space_dim):
+        a = operator.diffusion_along(axis)
+        if a.constant or (isinstance(a, Formula) and axis not in a.tree.axes):
+            continue
+        for face in (Face(axis, 0), Face(axis, 1)):
+            x = face.of(domain).probe(16)
+            on_face, x[:, axis] = (
+                np.abs(a.unchecked(x)),
+                x[:, axis] - face.normal * _RIMS[1] * domain.widths[axis],
+            )
+            # A step that is 0 exactly on the face, such as (x > 0), does not vanish towards it.
+            beside = np.abs(a.unchecked(domain.nudged(face.of(domain).probe(16))))
+            inside = np.abs(a(x))
+            found += [face] * bool(((on_face <= _LEAST * inside) & (beside < inside / 2)).all())
+    return found
 
 
 class _LeastEigenvalue(Field):

@@ -8,9 +8,10 @@ import numpy as np
 from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks, rms
 from cfc.errors import InputError, InputWarning, warn
 from cfc.formulas.tree import Constant, Node
-from cfc.problem import checks, ellipticity, manufactured
-from cfc.problem.boundary import Boundary
+from cfc.problem import capacity, checks, manufactured
+from cfc.problem.boundary import Boundary, Face
 from cfc.problem.data import DataForcing
+from cfc.problem.ellipticity import Ellipticity, degenerate_faces, ellipticity
 from cfc.problem.fields import Field, Formula, along, show_point
 from cfc.problem.impulses import Impulse, WithImpulses
 from cfc.problem.interpolant import Interpolant
@@ -40,16 +41,22 @@ class Equation:
         remove_mean: bool = False,
         parameters: Mapping[str, complex] | None = None,
         boundary: Boundary | None = None,
+        capacity: Field | None = None,
     ) -> None:
         self.operator, self.parameters = operator, parameters or {}
         self.dim, self.boundary = operator.dim, boundary or {}
         on_faces = [f for _, *own in self.boundary.values() for f in own]
-        self.real = operator.real and not any(f and f.complex for f in (source, *on_faces))
+        self.capacity = capacity
+        """m, of u_t and of an eigenvalue. None stands for 1."""
+        in_time = [capacity] * operator.domain.in_time
+        self.real = operator.real and not any(
+            f and f.complex for f in (source, *on_faces, *in_time)
+        )
         self.data = source if isinstance(source, DataForcing) else None
         self.source = source if isinstance(source, Field) else None
         self.exact = self.source if derived else None
         self.domain, self.remove_mean = operator.domain, remove_mean
-        self.fields = operator.coefficients + ([self.source] if self.source else [])
+        self.fields = [*operator.coefficients, *filter(None, [self.source, capacity])]
         self.precision = max(part.precision for part in (*operator.coefficients, source) if part)
         self._is_checked = False
         self.inspected = np.empty((0, self.dim)), np.empty(0)
@@ -88,7 +95,7 @@ class Equation:
 
     @cached_property
     def _in_pieces(self) -> str:
-        """What only polynomials in pieces can take, beside a delta."""
+        """What only a train can take, beside a delta."""
         reasons = ["domain: it has breakpoints"] * bool(self.domain.breakpoints)
         reasons += [f"{own.name}: it has pixels" for own in self.pixels]
         reasons += [
@@ -101,6 +108,10 @@ class Equation:
             for _, *own in self.boundary.values()
             for f in own
             if isinstance(f, Chosen)
+        ]
+        reasons += [
+            f"diffusion: it vanishes on the face {own}"
+            for own in (self.degenerate_faces if self.boundary else ())
         ]
         return reasons[0] if reasons else ""
 
@@ -144,7 +155,7 @@ class Equation:
     def forcing_formula(self) -> Node | None:
         """f as a formula, if it is one or can be derived as one."""
         if self.exact is not None:
-            return manufactured.forcing_formula(self.operator, self.exact)
+            return manufactured.forcing_formula(self.operator, self.exact, self.capacity)
         return self.source.tree if isinstance(self.source, Formula) else None
 
     @cached_property
@@ -161,8 +172,10 @@ class Equation:
     def homogeneous(self) -> "Equation":
         """Return the equation with a forcing of 0, and no data on the faces."""
         faces = {face: own._replace(data=None, value=None) for face, own in self.boundary.items()}
-        equation = Equation(self.operator, Formula("forcing", Constant(0.0)), boundary=faces)
-        equation.least_diffusion = self.least_diffusion
+        equation = Equation(
+            self.operator, Formula("forcing", Constant(0.0)), boundary=faces, capacity=self.capacity
+        )
+        equation.ellipticity = self.ellipticity
         return equation
 
     def interpolated(self) -> "Equation":
@@ -204,7 +217,8 @@ class Equation:
                 operator, jet = self.operator.at(points[rows]), self.exact.jet(x)
                 result[rows] = operator.apply(jet, partial(self.exact.mixed, x))
                 if self.domain.in_time:
-                    result[rows] += along(jet, self.dim - 1)
+                    m = self.capacity(x) if self.capacity else 1.0
+                    result[rows] += m * along(jet, self.dim - 1)
         if not np.isfinite(result).all():
             point = self.domain.inside(self.domain.points(points[np.argmin(np.isfinite(result))]))
             raise InputError(
@@ -219,14 +233,24 @@ class Equation:
             raise InputError("forcing, exact: a solve needs exactly one of them. Give one.")
 
     @cached_property
+    def ellipticity(self) -> Ellipticity:
+        """What a search shows of the diffusion."""
+        return ellipticity(self.operator)
+
+    @property
     def least_diffusion(self) -> Floats:
-        """For each axis, a diffusion that the true one exceeds everywhere."""
-        return ellipticity.least_diffusion(self.operator)
+        """For each axis, a diffusion that the true one exceeds, unless it is `degenerate`."""
+        return self.ellipticity.least
+
+    @property
+    def degenerate(self) -> bool:
+        """Whether the diffusion falls to 0 somewhere on the boundary."""
+        return self.ellipticity.degenerate
 
     @cached_property
-    def degenerate(self) -> bool:
-        """Whether the diffusion falls to 0 at an edge of the box, below `least_diffusion`."""
-        return ellipticity.vanishes_at_edges(self.operator)
+    def degenerate_faces(self) -> list[Face]:
+        """Those across which there is no diffusion."""
+        return degenerate_faces(self.operator) if self.degenerate else []
 
     @property
     def metric(self) -> Floats:
@@ -311,7 +335,9 @@ class Equation:
         if not self.domain.repeat:
             others = (field for field in self.fields if not isinstance(field, Interpolant))
             checks.require_periodic(others, self.domain)
-        self.least_diffusion = ellipticity.least_diffusion(self.operator)
+        self.ellipticity = ellipticity(self.operator)
+        if self.capacity is not None:
+            capacity.require_suitable(self.capacity, self.operator)
         if self.exact is not None and self.roughness and not self.domain.repeat:
             raise InputError(
                 f"{self.roughness}, so no forcing can be derived from exact there. Give the "

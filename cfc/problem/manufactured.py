@@ -17,13 +17,15 @@ _PROBES, _AGREED = 32, 1e-6
 """Given data agree with an exact solution to this part of its size, or are refused."""
 
 
-def forcing_formula(operator: Operator, exact: Field) -> Node | None:
-    """Return u_t + L u, or L u, as a formula, if u and the coefficients are formulas."""
-    trees = {id(f): f.tree for f in operator.coefficients if isinstance(f, Formula)}
-    if not isinstance(exact, Formula) or any(id(f) not in trees for f in operator.coefficients):
+def forcing_formula(operator: Operator, exact: Field, capacity: Field | None) -> Node | None:
+    """Return m u_t + L u, or L u, as a formula, if u and the coefficients are formulas."""
+    m = capacity if operator.domain.in_time else None
+    fields = [*operator.coefficients, *filter(None, [m])]
+    trees = {id(f): f.tree for f in fields if isinstance(f, Formula)}
+    if not isinstance(exact, Formula) or any(id(f) not in trees for f in fields):
         return None
     u = exact.tree
-    if not operator.real and structure.holds(u, Part):
+    if any(f.complex for f in fields) and structure.holds(u, Part):
         return None
 
     def tree(field: Field | None) -> Node:
@@ -37,7 +39,8 @@ def forcing_formula(operator: Operator, exact: Field) -> Node | None:
     parts = [calculus.elliptic(u, lambda axis: tree(operator.diffusion_along(axis)), drift)]
     parts.append(algebra.multiply([tree(operator.reaction), u]))
     if operator.domain.in_time:
-        parts.append(calculus.derivative(u, operator.dim - 1))
+        rate = calculus.derivative(u, operator.dim - 1)
+        parts.append(algebra.multiply([tree(m), rate]) if m else rate)
     for a, (i, j), _ in operator.off_diagonal:
         twist = calculus.derivative(calculus.derivative(u, i), j)
         parts.append(algebra.multiply([Constant(-2.0), tree(a), twist]))

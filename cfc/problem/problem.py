@@ -8,6 +8,7 @@ from cfc.axes.interval import INTERVAL
 from cfc.axes.product import ProductBasis
 from cfc.errors import InputError, count, flag, is_finite
 from cfc.formulas.parse import TimeError
+from cfc.formulas.tree import Constant
 from cfc.index_sets.sparse import MAX_DIM
 from cfc.problem.arguments import (
     ByAxis,
@@ -66,13 +67,17 @@ class Problem:
         b, by axis, or a `Gradient`. Axes left out have none.
     reaction
         c. Without it, and with no value or transfer on any face, u is the solution of mean zero.
+    capacity
+        m, in m u_t + L u = f and in L u = lambda m u. By default 1. It may jump, or vanish on a
+        face, and "-I" gives Schrödinger's equation. A steady solution does not depend on it.
     boundary
         One condition for every face, or a map with keys such as "x1-", "x1+", "x2" (both ends) and
         "default". {"value": g} is u = g, and {"flux": g, "transfer": h} is (a grad u) . n + h u = g
         with n outward. "dirichlet" and "neumann" are those with zero data, or with the data that
         `exact` implies. An axis with no condition is "periodic". With a further key such as
         "where": "y < 0.5", a condition holds on that part of its face, and "elsewhere" gives
-        another for the rest, by default "neumann".
+        another for the rest, by default "neumann". Where the diffusion vanishes on a face,
+        "neumann" asks for the solution that stays bounded.
     domain
         The interval (low, high) of every variable, or one an axis. By default (0, 1). It replaces
         `period` and `origin`. Up to 200 numbers between the ends, as in (0, 0.3, 1), are
@@ -110,6 +115,7 @@ class Problem:
         repeat_cell: bool = False,
         remove_mean: bool = False,
         uncertain: Uncertain | None = None,
+        capacity: Scalar | None = None,
     ) -> None:
         self.dim = count("dim", dim, 1, MAX_DIM)
         if forcing is not None and exact is not None:
@@ -137,7 +143,7 @@ class Problem:
         if isinstance(forcing, Measurements) and written:
             forcing = grid_on_box(forcing, self.dim) or forcing
         maker = FieldMaker(box, numbers, origin is not None)
-        parts = diffusion, advection, reaction, forcing, exact, written, bool(remove_mean)
+        parts = diffusion, advection, reaction, capacity, forcing, exact, written, bool(remove_mean)
         self._statement = Statement(
             maker, *parts, uncertain_variables(uncertain, self.dim, numbers)
         )
@@ -173,6 +179,7 @@ class Statement:
     diffusion: Tensor
     advection: ByAxis | Gradient | None
     reaction: Scalar | None
+    capacity: Scalar | None
     forcing: Scalar | Measurements | None
     exact: Scalar | None
     boundary: Mapping[Face, Written]
@@ -187,7 +194,9 @@ class Statement:
         known = source if derived and isinstance(source, Field) else None
         conditions = conditions_of(self.boundary, maker, operator, known)
         numbers = maker.parameters
-        equation = Equation(operator, source, derived, self.remove_mean, numbers, conditions)
+        m = None if self.capacity is None else maker.field("capacity", self.capacity, 0)
+        m = None if isinstance(m, Formula) and m.tree == Constant(1.0) else m
+        equation = Equation(operator, source, derived, self.remove_mean, numbers, conditions, m)
         equation.check()
         return equation
 

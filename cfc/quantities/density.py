@@ -16,6 +16,7 @@ from cfc.accuracy.assessment import Assessment
 from cfc.accuracy.outcome import Status, Termination, announce
 from cfc.arrays import EPSILON, norm, rms
 from cfc.errors import ConvergenceWarning, number, warn
+from cfc.expansions.train import Train
 from cfc.fourier.spectra.equation import SeriesEquation
 from cfc.fourier.spectra.grids import MOST_PHASES
 from cfc.fourier.spectra.spectrum import Accuracy, Spectrum
@@ -38,6 +39,8 @@ from cfc.tensor.form import Form
 from cfc.tensor.solver import TensorTrain
 from cfc.tensor.trial import TRIAL, suits_pieces, suits_trains
 from cfc.threads import one_thread
+from cfc.trains.integrands import integrand_of
+from cfc.trains.quadrature import mean_of_product
 
 _CAUTION = 2.0
 _AIM = 0.5
@@ -79,7 +82,7 @@ def stationary_density(
     """
     equation, tolerance = equation_of(problem), number("tolerance", tolerance, positive=True)
     method = None if solver is None else as_solver(solver)
-    if method is None and equation.needs_trains:
+    if method is None and (equation.needs_trains or equation.capacity):
         method = TensorTrain()
     if isinstance(method, TensorTrain):
         with one_thread():
@@ -110,6 +113,10 @@ def _by_train(
 ) -> Solution:
     size = volume(equation.domain.widths)
     rho = solver.solve_form(form, equation.homogeneous(), Goal.of_quantity(tolerance, progress))
+    if (m := equation.capacity) is not None:  # it is the integral of m rho that is kept in time
+        assert isinstance(rho._expansion, Train)
+        weight = integrand_of(m, equation.domain)
+        size *= mean_of_product(rho._expansion, weight, equation.domain, tolerance).value.real
     details = {**rho.details, "density": 1.0}
     return replace(rho, _expansion=rho._expansion.scaled(1 / size), details=details)
 

@@ -21,7 +21,7 @@ from cfc.problem.equation import Equation
 from cfc.problem.fields import Formula
 from cfc.problem.problem import Problem, equation_of
 from cfc.quantities.levels import levels
-from cfc.quantities.request import Request
+from cfc.quantities.request import Request, require_suitable
 from cfc.quantities.results import Eigenpairs
 from cfc.sampling import FIXED, Use
 from cfc.solution.result import Recovery, Solution, TrainRecovery, solution_of
@@ -123,12 +123,15 @@ def _train_solver(equation: Equation, solver: str | Solver | None) -> TensorTrai
     if solver is None:
         solver = (
             TensorTrain()
-            if equation.needs_trains or _trains_are_faster(equation) or _suits_pieces(equation)
+            if equation.needs_trains
+            or equation.capacity
+            or _trains_are_faster(equation)
+            or _suits_pieces(equation)
             else Galerkin()
         )
     method = as_solver(solver)
     if isinstance(method, Galerkin) and not equation.boundary:
-        equation.require_no_pieces("galerkin")
+        require_suitable("eigenpairs", equation, method)
         return None
     if not isinstance(method, TensorTrain):
         names = "train alone on a box" if equation.boundary else "galerkin or train alone"
@@ -176,8 +179,10 @@ def _by_trains(
     call = LowestPairs(form, count, solver, tolerance, progress)
     pairs, estimates, outcome = call.solve()
     status, message = judged(outcome, tolerance)
-    values, functions = pairs.block.values[:count], []
+    values, estimates = pairs.block.values[:count] / form.capacity, estimates / form.capacity
+    functions = []
     for value, (u, error, uncovered) in zip(values, eigenfunctions(call, pairs), strict=True):
+        u = u.scaled(form.capacity**-0.5)
         details = _details(value, form.bloch) | {"tolerance": np.sqrt(tolerance)}
         details |= u.figures
         recovery = TrainRecovery(u, details, status, message)
@@ -229,8 +234,9 @@ def _as_solution(
     operator, scale = equation.operator, float(equation.metric.min())
     u, value = recovery.series, recovery.details["eigenvalue"]
     points = FIXED.points(Use.RESIDUAL, operator.dim, range(_FRESH_POINTS))
-    misfit = rms(u(operator.at(points).with_bloch_vector(bloch)) - value * u(points))
-    residual = misfit / (max(abs(value), scale) * u.norm)
+    m = equation.capacity(equation.domain.points(points)) if equation.capacity else np.ones(1)
+    misfit = rms(u(operator.at(points).with_bloch_vector(bloch)) - value * m * u(points))
+    residual = misfit / (max(abs(value) * rms(m), scale) * u.norm)
     accuracy = Assessment(residual, None, _NOTE, float(error), None)
     return solution_of(Equation(operator, None), recovery, solver, samples, accuracy, 0.0)
 

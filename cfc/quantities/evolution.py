@@ -42,7 +42,7 @@ def evolve(
     solver: str | Solver | None = None,
     progress: Progress = None,
 ) -> History:
-    """Solve u_t - div(a grad u) + b . grad u + c u = f, from t = 0.
+    """Solve m u_t - div(a grad u) + b . grad u + c u = f, from t = 0.
 
     Parameters
     ----------

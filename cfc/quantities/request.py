@@ -136,6 +136,13 @@ def require_suitable(name: str, equation: Equation, solver: Solver) -> None:
     takes_trains = name != "effective_diffusivity"
     if isinstance(solver, Galerkin):
         equation.require_periodic(f"{name} by galerkin", "Leave the solver out.")
+        if equation.capacity is not None:
+            remedy = (
+                "Leave the solver out."
+                if takes_trains
+                else "Divide its result by the mean capacity, if there is no drift."
+            )
+            raise InputError(f"capacity: {name} by galerkin takes none. {remedy}")
         if takes_trains:
             equation.require_no_pieces("galerkin")
         elif equation.image is None:
@@ -159,6 +166,8 @@ def require_suitable_operator(name: str, equation: Equation) -> None:
         raise InputError(
             f"{complex_ones[0]}: it is complex, and {name} is only for {scope}. Make it real."
         )
+    if equation.capacity and equation.capacity.complex and name != "eigenpairs":
+        raise InputError(f"capacity: it is complex, and {name} is of particles. Make it real.")
     if operator.reaction is not None and name != "eigenpairs":
         raise InputError(
             f"reaction: it creates or destroys particles, and {name} is of particles that only "

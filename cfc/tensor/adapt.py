@@ -73,6 +73,10 @@ class Resolution(NamedTuple):
         for axis, cuts in first_cuts(form, breaks or {}).items():
             k = form.place[axis]
             bases[k] = first_pieces(bases[k], cuts, bool(domain.wraps[axis]))
+        for axis, side in form.open_faces:
+            own = bases[form.place[axis]]
+            assert isinstance(own, Legendre)
+            bases[form.place[axis]] = replace(own, open_ends=(*own.open_ends, side))
         for axis, side in form.singular_faces:
             bases[form.place[axis]] = with_layer(bases[form.place[axis]], side)
         for (axis, side), width in exit_layers(form).items():

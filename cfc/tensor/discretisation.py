@@ -48,7 +48,7 @@ class Discretisation:
     operator: tt.LinearOperator
     """The stiffness and the parts. With a null space, it has a penalty on u along `penalised`."""
     penalised: tt.Cores
-    mass: tt.LinearOperator
+    mass: WeakOperator
     operator_errors: Sequence[DataError]
     contrast: float
     """The factor by which the coefficients may mislead a preconditioner."""
@@ -71,6 +71,11 @@ class Discretisation:
     def is_whole(self) -> bool:
         """Whether no axis is in pieces."""
         return all(basis.is_whole for basis in self.bases)
+
+    @property
+    def varying_mass(self) -> WeakOperator | None:
+        """The mass, unless it is a constant."""
+        return self.mass if len(self.form.mass.axes) else None
 
     @property
     def spaces(self) -> list[TrialSpace]:
@@ -194,7 +199,7 @@ def discretise(
     if on_parts := [term for part in parts for term in (*part.by_trial, *part.by_test)]:
         operator = operator + WeakOperator(on_parts, [], field.spaces, sampler.ones, accuracy)
     contrast = max([sampler.contrast, *(part.contrast for part in parts)])
-    mass = WeakOperator([Term(sampler.train(form.mass))], [], field.spaces, sampler.ones, accuracy)
+    mass = WeakOperator([Term(sampler.mass())], [], field.spaces, sampler.ones, accuracy)
     unloaded = Discretisation(
         form,
         bases,

@@ -63,14 +63,16 @@ class Form:
     remove_mean: bool = False
     """Whether the load's mean over space is taken from it. With a null space it always is."""
     real: bool = True
-    degenerate: bool = False
-    """Whether the diffusion falls to 0 somewhere on the boundary."""
+    rim_diffusion: float = 0.0
+    """If the diffusion falls to 0 somewhere on the boundary, the least away from there."""
+    degenerate_faces: Sequence[Face] = ()
+    """Those across which there is no diffusion."""
     impulses: Sequence[Impulse[Integrand]] = ()
     """Further terms of the load."""
 
     @classmethod
-    def of(cls, equation: Equation) -> "Form":
-        """Read an equation, along all its axes."""
+    def of(cls, equation: Equation, *, with_mass: bool = False) -> "Form":
+        """Read an equation, along all its axes. A steady one has no mass unless that is asked."""
         domain, known = equation.domain, {}
 
         def read(field: Field, face: Face | None = None) -> Integrand:
@@ -88,17 +90,23 @@ class Form:
         for face, (essential, *fields) in equation.boundary.items():
             where = None if essential and fields[0] is equation.exact else face
             faces[face] = FaceTerms(essential, *(read(f, where) if f else None for f in fields))
+        for face in equation.degenerate_faces:  # the flux of a smooth exact solution is 0 there
+            own, x = faces[face], face.of(domain).probe(16)
+            if not own.essential and own.data and not own.data.values(x).any():
+                faces[face] = own._replace(data=None)
+        m = equation.capacity if with_mass or domain.in_time else None
         return cls(
             domain,
             np.arange(domain.dim),
             terms,
             faces,
             _forcing(equation),
-            constant("mass", 1.0),
+            constant("capacity", 1.0) if m is None else read(m),
             equation.floating,
             remove_mean=equation.remove_mean,
             real=equation.real,
-            degenerate=equation.degenerate,
+            rim_diffusion=equation.degenerate * equation.least_diffusion[: domain.space_dim].min(),
+            degenerate_faces=equation.degenerate_faces,
             impulses=impulses_of(equation.source, domain),
         )
 
@@ -121,7 +129,7 @@ class Form:
     def coefficients(self) -> list[Integrand]:
         """The functions that make up the operator."""
         on_faces = (f for own in self.faces.values() for f in (own.transfer, own.part) if f)
-        return [*(term.coefficient for term in self.terms), *on_faces]
+        return [*(term.coefficient for term in self.terms), *on_faces, self.mass]
 
     @property
     def sources(self) -> list[Integrand]:
@@ -171,6 +179,11 @@ class Form:
         return [face for face, axes in self.varying_faces.items() if axes & self.breaks.keys()]
 
     @property
+    def open_faces(self) -> list[Face]:
+        """The degenerate ones on which nothing is given, so that no node need lie on them."""
+        return [f for f in self.degenerate_faces if f in self.faces and not any(self.faces[f])]
+
+    @property
     def has_rough_data(self) -> bool:
         """Whether u may have an infinite energy, as at a point source or where values disagree."""
         values = (own.data if own.essential else own.value for own in self.faces.values())
@@ -208,7 +221,12 @@ class Form:
         }
         impulses = [Impulse(once(factor), places) for factor, places in self.impulses]
         return replace(
-            self, terms=terms, load=self.load and once(self.load), faces=faces, impulses=impulses
+            self,
+            terms=terms,
+            load=self.load and once(self.load),
+            mass=once(self.mass),
+            faces=faces,
+            impulses=impulses,
         )
 
     def by_data(self, faces: Iterable[Face]) -> list[tuple[Integrand, list[Face]]]:
@@ -263,7 +281,7 @@ def _forcing(equation: Equation) -> Integrand | None:
 def _active(form: Form, axes: set[int]) -> set[int]:
     """Return the axes along which the data vary u, and all that the operator couples to them."""
     axes = axes | {face.axis for face, own in form.faces.items() if any(own)}
-    axes = axes.union(*(own.places for own in form.impulses))
+    axes = axes.union(form.mass.axes.tolist(), *(own.places for own in form.impulses))
     functions = [
         *form.sources,
         *(f for own in form.faces.values() for f in (own.transfer, own.part)),

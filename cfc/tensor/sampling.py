@@ -13,9 +13,12 @@ from functools import partial
 
 import numpy as np
 
-from cfc.arrays import EPSILON, Floats, Values
+from cfc.arrays import EPSILON, Floats, Values, rms
 from cfc.bases.base import Basis
+from cfc.formulas import algebra
+from cfc.formulas.tree import Constant, Variable
 from cfc.problem.boundary import Face
+from cfc.problem.fields import Formula
 from cfc.problem.impulses import Impulse
 from cfc.problem.terms import Term
 from cfc.tensor.data_errors import Aliasing, DataError, aliasing_of, larger
@@ -23,13 +26,16 @@ from cfc.tensor.first_cuts import SAME_PLACE
 from cfc.tensor.form import Form
 from cfc.tensor.piece_errors import Places
 from cfc.trains.functions import FEW_AXES, Approximation, ProductNodes
-from cfc.trains.integrands import Integrand
+from cfc.trains.integrands import Integrand, integrand_of
 from cfc.tt.pieces import Piece
 
 _SHORTFALL = 10
 """A train this far from the accuracy that was asked has met a limit."""
 MARGIN = 8 * EPSILON
 """Nodes lie this far inside the ends, relative to the coordinates, and so beyond any jump there."""
+_POLE = 1e6
+"""A function is taken to be infinite on a face if it is this many times its usual size there."""
+_LIGHT = 1e-2
 _FADE = 8
 """The fade at an insulated face is the square of a polynomial, of the degree over this."""
 
@@ -94,6 +100,18 @@ class Sampler:
             self._coefficient(c, self.nodes, home, unit, () if test else trial), test, trial
         )
 
+    def mass(self) -> Piece:
+        """Return the capacity. What is small beside its usual size counts little."""
+        m = self.form.mass
+        if not len(m.axes):
+            return self.train(m)
+        train = self.nodes.approximation(
+            m, self.accuracy, floor=_LIGHT * rms(m.values(self.form.domain.probe(64)))
+        )
+        missed = self._missed(m, train)
+        self._note(m, train, missed.over(missed.means), missed.places)
+        return train.piece
+
     def transfer(self, function: Integrand, face: Face) -> Piece:
         """Return a face's transfer, as a mass at that end's nodes."""
         k = self.form.place[face.axis]
@@ -102,10 +120,10 @@ class Sampler:
 
     def _diffusion(self, a: Integrand, along: tuple[int, ...]) -> Piece:
         """Layers across the flux act by the mean of 1 / a, and those along it by that of a."""
-        train = self.nodes.approximation(a, self.accuracy, floor=0.0)
-        missed = aliasing_of(a, train, self.nodes, self.bases, self.form.domain)
+        train = self.nodes.approximation(a, self.accuracy, floor=self.form.rim_diffusion)
+        missed = self._missed(a, train)
         errors, places = missed.over(missed.means), missed.places
-        if len(a.axes) <= FEW_AXES and not self.form.degenerate:
+        if len(a.axes) <= FEW_AXES and not self.form.rim_diffusion:
             errors = {k: error * (along != (k,)) for k, error in errors.items()}
             resistance = a._replace(values=partial(self._reciprocal, a), tree=None)
             missed = self._missed(self._faded(resistance, along))
@@ -144,9 +162,28 @@ class Sampler:
 
         return function._replace(values=values, tree=None) if insulated else function
 
-    def _missed(self, function: Integrand) -> Aliasing:
-        train = self.nodes.approximation(function, self.accuracy)
-        return aliasing_of(function, train, self.nodes, self.bases, self.form.domain)
+    def _missed(
+        self,
+        function: Integrand,
+        train: Approximation | None = None,
+        nodes: ProductNodes | None = None,
+    ) -> Aliasing:
+        """Measure what the nodes miss of a coefficient, whose train there may be known.
+
+        At an open face it may have a pole. Its term is finite, so the pole is taken out first.
+        """
+        nodes, domain = nodes or self.nodes, self.form.domain
+        for face in (own for own in self.form.open_faces if own.axis in function.axes):
+            with np.errstate(all="ignore"):
+                x = domain.nudged(face.of(domain).probe(4))
+                has_pole = rms(function.values(x)) > _POLE * rms(function.values(domain.probe(64)))
+            if has_pole:
+                end = face.of(domain).origin[face.axis]
+                tree = algebra.add([Variable(face.axis), Constant(-end)])
+                tree = algebra.multiply([Constant(-face.normal / domain.widths[face.axis]), tree])
+                function, train = function.times(integrand_of(Formula("", tree), domain)), None
+        train = train or nodes.approximation(function, self.accuracy)
+        return aliasing_of(function, train, nodes, self.bases, domain)
 
     def _coefficient(
         self,
@@ -166,7 +203,7 @@ class Sampler:
         if len(c.axes) <= FEW_AXES and (faded := self._faded(c, slopes)) is not c:
             missed = self._missed(faded)
         else:
-            missed = aliasing_of(c, train, nodes, self.bases, self.form.domain)
+            missed = self._missed(c, train, nodes)
         rate = unit * max(missed.means.values())
         self._note(c, train, missed.over(missed.means), missed.places, rate=rate)
         return train.piece

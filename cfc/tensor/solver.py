@@ -8,6 +8,7 @@ from cfc.errors import InputError, count
 from cfc.problem.equation import Equation
 from cfc.solution.result import Solution
 from cfc.solvers.base import Cost, Goal, Shape, Solver, require_functions
+from cfc.tensor.degenerate import require_values_taken
 from cfc.tensor.density import inspect_density
 from cfc.tensor.form import Form
 from cfc.tensor.fresh_points import FreshPoints
@@ -72,7 +73,8 @@ class TensorTrain(Solver):
         return self.checked(Form.of(equation).restricted())
 
     def checked(self, form: Form) -> Form:
-        """Refuse a form that is too large."""
+        """Refuse a form that is too large, or has a value where it can take none."""
+        require_values_taken(form)
         if len(form.axes) > MOST_AXES:
             raise InputError(
                 f"dim: the solution depends on {len(form.axes):,} variables, and train takes "

@@ -24,7 +24,7 @@ from cfc.tt.environments import (
     local_operator,
 )
 from cfc.tt.lobpcg import EigenGoal, lobpcg
-from cfc.tt.operators import MatrixCore
+from cfc.tt.operators import LinearOperator, MatrixCore
 
 _MOST_SWEEPS, _STEPS = 30, 8
 _MOST_TIGHTENING = 3
@@ -49,11 +49,17 @@ class Eigenblock(NamedTuple):
 class _BlockSweeps(Sweeps):
     """u holds the shared cores, and `active` has one core for each function.
 
-    u also takes the place of f, so that an environment's loads are mass matrices.
+    u also takes the place of f, so that an environment's loads are mass matrices. A `mass` other
+    than the identity has environments of its own.
     """
 
     def __init__(
-        self, operator: list[MatrixCore], start: Cores, goal: EigenGoal, relative: float
+        self,
+        operator: list[MatrixCore],
+        start: Cores,
+        goal: EigenGoal,
+        relative: float,
+        mass: list[MatrixCore] | None,
     ) -> None:
         head, *u = start
         # The first indices hold all but a negligible part of the start.
@@ -61,7 +67,7 @@ class _BlockSweeps(Sweeps):
         sizes = [int(np.count_nonzero(own > relative / (100 * len(u)))) for own in tails]
         head, *u = arithmetic.right_orthogonal([head, *map(_with_size, u, sizes)])
         super().__init__(operator, u)
-        self.goal, self.relative = goal, relative
+        self.goal, self.relative, self.mass = goal, relative, mass and Sweeps(mass, u)
         self.active = arithmetic.left_product(head[0], u[0])[:, None]
         self.values: Floats | None = None
         self.reverse()
@@ -72,9 +78,32 @@ class _BlockSweeps(Sweeps):
     def reverse(self) -> None:
         super().reverse()
         self.active = self.active.transpose(0, 3, 2, 1)
+        if self.mass:
+            self.mass.reverse()
 
     def _extend(self, k: int, operator: MatrixCore, z: Values) -> None:
         self.environments[k + 1] = self.environments[k].extended(operator, self.u[k], z, self.u[k])
+        if self.mass:
+            own, matrices = self.mass.environments, self.mass.operator[k].leading(operator.size)
+            own[k + 1] = own[k].extended(matrices, self.u[k], z, self.u[k])
+
+    def _local_mass(self, k: int) -> LinearOperator | None:
+        if not self.mass:
+            return None
+        left, right = (own.of_u for own in self.mass.environments[k : k + 2])
+        return local_operator(left, self.mass.operator[k].leading(self.active.shape[2]), right)
+
+    def _times_mass(self, k: int, cores: Values) -> tuple[Values, Values]:
+        """Apply the mass, and test the right rank by z: with the left one by u, and by z too."""
+        left, right = (self.mass or self).environments[k : k + 2]
+        if not self.mass:
+            by_u = cores @ right.z_load.T
+            return by_u, np.array([loaded(left.z_load, own) for own in by_u])
+        matrices = self.mass.operator[k].leading(cores.shape[2])
+        by_u, by_z = (
+            closed(applied(own, matrices, cores), right.mixed) for own in (left.of_u, left.mixed)
+        )
+        return by_u, by_z
 
     def _allowed(self, values: Floats, slack: float = 1.0) -> Floats:
         """Return the error that one core may leave in each value."""
@@ -95,7 +124,12 @@ class _BlockSweeps(Sweeps):
             images = closed(applied(left, whole.leading(size), self.active), right)
             flat = self.active.reshape(count, -1)
             products = (flat.conj() * images.reshape(count, -1)).real.sum(axis=1)
-            self.values = np.sort(products / np.maximum((np.abs(flat) ** 2).sum(axis=1), EXACT))
+            masses = (
+                flat if not (mass := self._local_mass(k)) else mass(self.active).reshape(count, -1)
+            )
+            self.values = np.sort(
+                products / np.maximum((flat.conj() * masses).real.sum(axis=1), EXACT)
+            )
         # One random mixture of the functions stands for them all.
         weights = self._allowed(self.values)[:count] ** -0.5 * self.rng.choice([-1, 1], count)
         image = closed(applied(left, columns, np.tensordot(weights, cores, 1)), right)
@@ -103,6 +137,9 @@ class _BlockSweeps(Sweeps):
             _with_size(np.tensordot(own, self.active, 1), whole.size)
             for own in (weights, weights * self.values[:count])
         )
+        if self.mass:
+            own = (each.of_u for each in self.mass.environments[k : k + 2])
+            scaled = local_operator(next(own), self.mass.operator[k], next(own))(scaled)
         step = (image.reshape(plain.shape) - scaled) / heights[:, None]
         improved, error = plain - step, (np.abs(step) ** 2).sum(axis=(0, 2)) @ heights
         slack = max(_DEEPEST * float(error), 1.0)
@@ -127,7 +164,9 @@ class _BlockSweeps(Sweeps):
             noise = self.rng.standard_normal(
                 (max(goal.block - len(start), 0) + 1, *start.shape[1:])
             )
-            ritz = lobpcg(local, inverse.of_u, start, noise, goal, allowed, _STEPS)
+            ritz = lobpcg(
+                local, inverse.of_u, start, noise, goal, allowed, _STEPS, self._local_mass(k)
+            )
             self.values, self.active = ritz.values, ritz.vectors
             gains[: len(ritz.values)] += ritz.gains
             if k < len(self.u) - 1:
@@ -151,10 +190,10 @@ class _BlockSweeps(Sweeps):
         cores = self._weighted()
         basis = arithmetic.truncated(np.concatenate(cores, axis=2), share, max_rank)[0]
         cores = (basis.reshape(-1, basis.shape[2]) @ _projected(basis, cores)).reshape(cores.shape)
-        masses = self.values[:, None, None, None] * cores @ right.z_load.T
         shape = len(cores), -1, matrices.size, len(right.mixed)
-        wider = masses - closed(applied(left.of_u, matrices, cores), right.mixed).reshape(shape)
-        z = np.array([loaded(left.z_load, own) for own in masses]).reshape(shape)
+        masses = self._times_mass(k, self.values[:, None, None, None] * cores)
+        wider, z = (own.reshape(shape) for own in masses)
+        wider = wider - closed(applied(left.of_u, matrices, cores), right.mixed).reshape(shape)
         z = z - closed(applied(left.mixed, matrices, cores), right.mixed).reshape(shape)
         wider, z = (
             np.concatenate(own, axis=2) for own in (inverse.right_by_z(wider), inverse.of_z(z))
@@ -192,14 +231,19 @@ def _projected(basis: Values, cores: Values) -> Values:
 
 
 def block_sweeps(
-    operator: list[MatrixCore], start: Cores, goal: EigenGoal, relative: float, max_rank: int
+    operator: list[MatrixCore],
+    start: Cores,
+    goal: EigenGoal,
+    relative: float,
+    max_rank: int,
+    mass: list[MatrixCore] | None = None,
 ) -> Eigenblock:
     """Sweep until the values are within a relative error, or stop falling.
 
     Once they are steady, the cores gain in a sweep what its truncations lose. That is the error,
     with what their iterations leave.
     """
-    sweeps = _BlockSweeps(operator, start, goal, relative)
+    sweeps = _BlockSweeps(operator, start, goal, relative, mass)
     share = math.sqrt(relative / len(operator)) / 2
     values, _ = sweeps.sweep(share, max_rank)
     while True:

@@ -60,24 +60,29 @@ def lobpcg(
     goal: EigenGoal,
     allowed: Callable[[Floats], Floats],
     steps: int,
+    mass: Map | None = None,
 ) -> RitzPairs:
     """Lower the error of each value to what is `allowed`, in at most so many steps.
 
     The maps take stacks of arrays. No residual leads out of an invariant subspace, such as that of
     the even functions. So the arrays in `noise` are followed too, and take the place of any vector
-    that they fall below.
+    that they fall below. With a `mass` M, the pairs are those of A x = lambda M x, and M is the
+    inner product.
     """
     shape = start.shape[1:]
 
     def each(function: Map, rows: Values) -> Values:
         return function(rows.reshape(-1, *shape)).reshape(rows.shape) if len(rows) else rows
 
-    basis = _orthonormal(start.reshape(len(start), -1))
+    def weighted(rows: Values) -> Values:
+        return rows if mass is None else each(mass, rows)
+
+    basis = _orthonormal(start.reshape(len(start), -1), None, weighted)
     noise = noise.reshape(len(noise), -1).astype(start.dtype)
     for _ in range(_SMOOTHINGS):
         noise = each(precondition, noise / (norm(noise) or 1.0))
-        noise -= (noise @ basis.conj().T) @ basis
-    noise = _orthonormal(noise, basis)
+        noise -= (weighted(noise) @ basis.conj().T) @ basis
+    noise = _orthonormal(noise, basis, weighted)
     basis, size = np.vstack([basis, noise]), min(len(basis), goal.block) + len(noise)
     images, active = each(apply, basis), np.zeros(size, bool)
     for step in range(steps + 1):
@@ -90,7 +95,7 @@ def lobpcg(
         values = np.einsum("ij,ij->i", basis[:size].conj(), images[:size]).real
         if not step:
             first = values
-        residuals = images[:size] - values[:, None] * basis[:size]
+        residuals = images[:size] - values[:, None] * weighted(basis[:size])
         directions = each(precondition, residuals)
         energies = np.abs(np.einsum("ij,ij->i", residuals.conj(), directions))
         # As in the bound of Kato and Temple, an error is the least of r^2 / gap and r.
@@ -98,7 +103,7 @@ def lobpcg(
         gaps = np.maximum(values[-1] - values[: goal.pairs], np.sqrt(squares))
         errors[: goal.pairs] = squares / np.clip(gaps, EPSILON * goal.spread, goal.spread)
         active = errors > allowed(values)
-        if step == steps or not len(new := _orthonormal(directions[active], basis)):
+        if step == steps or not len(new := _orthonormal(directions[active], basis, weighted)):
             break
         basis, images = np.vstack([basis, new]), np.vstack([images, each(apply, new)])
     kept = np.argsort(values, kind="stable")[: goal.block]
@@ -106,7 +111,7 @@ def lobpcg(
     return RitzPairs(values[kept], basis[kept].reshape(-1, *shape), errors[kept], gains[kept])
 
 
-def _orthonormal(rows: Values, beside: Values | None = None) -> Values:
+def _orthonormal(rows: Values, beside: Values | None, weighted: Map = np.asarray) -> Values:
     """Return an orthonormal basis of what some rows add to others, which are orthonormal."""
     if not len(rows):
         return rows
@@ -115,7 +120,7 @@ def _orthonormal(rows: Values, beside: Values | None = None) -> Values:
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1.0)
     for least in (1e3 * EPSILON, 0.1):
         if beside is not None:
-            rows = rows - (rows.conj() @ beside.T).conj() @ beside
-        squares, mixtures = np.linalg.eigh(rows.conj() @ rows.T)
+            rows = rows - (weighted(rows).conj() @ beside.T).conj() @ beside
+        squares, mixtures = np.linalg.eigh(rows.conj() @ weighted(rows).T)
         rows = (mixtures[:, squares > least] / np.sqrt(squares[squares > least])).T @ rows
     return np.asarray(rows)

@@ -163,9 +163,14 @@ def _iterate(
 
 
 def eigs(
-    operator: LinearOperator, start: Cores, goal: EigenGoal, relative: float, max_rank: int
+    operator: LinearOperator,
+    start: Cores,
+    goal: EigenGoal,
+    relative: float,
+    max_rank: int,
+    mass: LinearOperator | None = None,
 ) -> Eigenblock:
-    """Find the lowest values of a Hermitian operator, to a relative error.
+    """Find the lowest values of a Hermitian operator, over any `mass` near 1, to a relative error.
 
     `start` is a block: a train whose first axis counts its functions. Sweeps change one axis at a
     time, so a function that differs from all of those along many axes may be missed.
@@ -173,16 +178,16 @@ def eigs(
     sizes = operator.sizes
     start = [core.astype(np.result_type(operator.dtype, core), copy=False) for core in start]
     if fits_full(sizes, goal.block):
-        return _eigs_full(operator, arithmetic.as_array(start), goal, relative)
+        return _eigs_full(operator, arithmetic.as_array(start), goal, relative, mass)
     room = min(MOST_ENTRIES / sum(sizes), _BLOCK_ENTRIES / goal.block / max(sizes))
     if room < goal.block:
         raise TooLargeError("count: so many functions would not fit in memory. Lower it or dim.")
     rank = min(max_rank, int(0.8 * math.sqrt(room)))
-    return block_sweeps(operator.cores, start, goal, relative, rank)
+    return block_sweeps(operator.cores, start, goal, relative, rank, mass and mass.cores)
 
 
 def _eigs_full(
-    operator: LinearOperator, start: Values, goal: EigenGoal, relative: float
+    operator: LinearOperator, start: Values, goal: EigenGoal, relative: float, mass: Map | None
 ) -> Eigenblock:
     count = max(goal.block - len(start), 0) + _NOISE
     ritz = lobpcg(
@@ -193,6 +198,7 @@ def _eigs_full(
         goal,
         lambda values: _MARGIN * relative * goal.scales(values, relative),
         _MOST_STEPS,
+        mass,
     )
     errors = ritz.errors / math.sqrt(_MARGIN)
     return Eigenblock(ritz.values, errors, arithmetic.from_array(ritz.vectors))

@@ -42,7 +42,7 @@ from cfc.tensor.solver import MOST_AXES, TensorTrain
 MAX_PROBLEMS = 20_000
 MAX_SOLVES = 10_000_000
 
-_TYPED = ("diffusion", "exact", "forcing", "reaction", "boundary")
+_TYPED = ("diffusion", "exact", "forcing", "reaction", "capacity", "boundary")
 """The arguments that can sweep, and that the tables show as they were typed."""
 _FIXED = ("domain", "uncertain", "initial")
 """The arguments that cannot sweep, and that the tables show as they were typed."""
@@ -179,7 +179,7 @@ def _needs_train(section: Experiment, equation: Equation) -> bool:
     if section.compute == "effective_diffusivity":
         return bool(equation.boundary)
     if equation.needs_trains or section.compute != "solution":
-        return equation.needs_trains
+        return equation.needs_trains or equation.capacity is not None
     return bool(equation.impulses or (equation.roughness and not equation.domain.repeat))
 
 

@@ -38,7 +38,7 @@ def _index_sets(task: FigureTask) -> Figure:
 
 
 def _surfaces(task: FigureTask) -> Figure:
-    irrelevant = ("exact", "diffusion", "reaction", "boundary", "order", "size")
+    irrelevant = ("exact", "diffusion", "reaction", "capacity", "boundary", "order", "size")
     labels = [shown.labels for shown in task.shown]
     swept = [name for name in varying(labels) if name not in irrelevant]
     problems = {described(shown.labels, ["exact", *swept]): shown.problem for shown in task.shown}

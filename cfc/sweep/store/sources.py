@@ -56,6 +56,8 @@ class SweptProblem:
             "exact" if equation.exact else "forcing": self._identity(equation.source) or self.data,
             "repeat_cell": equation.domain.repeat,
         }
+        if equation.capacity is not None:
+            self.identity["capacity"] = self._identity(equation.capacity)
         if equation.remove_mean:
             self.identity["remove_mean"] = True
         if equation.boundary:

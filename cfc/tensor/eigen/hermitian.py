@@ -26,6 +26,7 @@ from cfc.problem.equation import Equation
 from cfc.problem.fields import Formula
 from cfc.problem.substitutions import gathered, symmetrised, with_bloch_vector
 from cfc.problem.terms import Term
+from cfc.tensor.degenerate import require_values_taken
 from cfc.tensor.form import Form
 from cfc.trains.integrands import Integrand, integrand_of, joined_breaks, total
 
@@ -58,9 +59,18 @@ class Hermitian:
         self._slopes = {j: integrand_of(slope, self.domain) for j, slope in self.slopes.items()}
         self._breaks = joined_breaks(own.breaks_in(self.domain) for own in self._slopes.values())
         self._require_suitable()
+        self.capacity = 1.0
+        """Its usual size, by which the form's mass is divided. The values are over this too."""
+        if given.capacity is not None:
+            self.capacity = float(given.capacity(self.domain.probe(16 * _PATHS)).mean())
         self._nodes = self._checked_nodes() if self.slopes else 0
 
     def _require_suitable(self) -> None:
+        if self.equation.capacity and self.equation.capacity.complex:
+            raise InputError(
+                "capacity: it is complex, and so would the eigenvalues of L u = lambda m u be. For "
+                "the energies of Schrödinger's equation, remove it."
+            )
         transfers = (end.transfer for end in self.equation.boundary.values() if end.transfer)
         for field in (*self.operator.coefficients, *transfers):
             if field.complex and (self.equation.boundary or not self._is_magnetic):
@@ -97,7 +107,8 @@ class Hermitian:
     @cached_property
     def form(self) -> Form:
         """The form of phi."""
-        form, others, drift, magnetic = Form.of(self.equation), [], {}, []
+        form, others, drift, magnetic = Form.of(self.equation, with_mass=True), [], {}, []
+        require_values_taken(form)
         for c, test, trial in form.terms:
             real, imaginary = c.parts(self.domain)
             if test or not trial:
@@ -111,7 +122,9 @@ class Hermitian:
                 ]
         terms = symmetrised(others, drift, self._slopes, Integrand.times)
         terms = gathered(with_bloch_vector(gathered(terms + magnetic, total), self.k), total)
-        return replace(form, terms=terms, has_null_space=False)
+        return replace(
+            form, terms=terms, mass=form.mass.scaled(1 / self.capacity), has_null_space=False
+        )
 
     def wells(self, x: Floats) -> Floats:
         """Return the potential in which phi moves, once the form is integrated by parts."""

@@ -157,7 +157,7 @@ class LowestPairs:
             head, *cores = before.block.cores
             guess = [head, *converted(cores, before.problem.bases, problem.bases)]
         start = starting_block(problem, goal, relative, guess, points, self.waves)
-        block = tt.eigs(problem.operator, start, goal, relative, max_rank)
+        block = tt.eigs(problem.operator, start, goal, relative, max_rank, problem.varying_mass)
         if len(block.values) < self.count:
             raise InputError(
                 f"count: the solver's limits leave room for only {len(block.values)} functions. "

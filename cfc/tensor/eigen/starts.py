@@ -37,7 +37,9 @@ def starting_block(
     starts += [_wave(problem, index) for index in waves if 2 * max(abs(index) / sizes) < 1]
     one, error = goal._replace(pairs=1, guards=0), max(relative, _WELL_ERROR)
     for point in points:
-        found = tt.eigs(problem.operator, _bump(problem, point), one, error, _WELL_RANK).cores
+        found = tt.eigs(
+            problem.operator, _bump(problem, point), one, error, _WELL_RANK, problem.varying_mass
+        ).cores
         if all(_overlap(found, block) < _KNOWN for block in starts[:1] if guess):
             starts.append(found)
     return _joined(starts)

@@ -28,10 +28,12 @@ class Survey:
 
     def __init__(self, hermitian: Hermitian) -> None:
         self.hermitian, self.domain, dim = hermitian, hermitian.domain, hermitian.domain.dim
-        peaks = [term.coefficient.peaks.reshape(-1, dim) for term in hermitian.form.terms]
+        functions = (*(term.coefficient for term in hermitian.form.terms), hermitian.form.mass)
+        peaks = [own.peaks.reshape(-1, dim) for own in functions]
         diagonal = np.outer((np.arange(_DIAGONAL) + np.pi / 7) / _DIAGONAL, np.ones(dim))
         x = np.vstack([self.domain.probe(_RANDOM), self.domain.points(diagonal), *peaks])
         self.points, self.wells = self.domain.unit(x), hermitian.wells(x)
+        self.masses = hermitian.form.mass.values(x)
         self.magnification = 1.0
         """How much the factor exp(V / 2) can magnify the errors of a function, in few variables."""
         if hermitian.slopes and dim <= FEW_AXES:
@@ -49,7 +51,10 @@ class Survey:
         for face, end in self.hermitian.form.faces.items():
             held[face.axis] += end.essential
         forced = a * (np.pi / 2 * held / widths) ** 2
-        energies, counts = np.maximum(value - self.wells.min() - forced.sum() + forced, 0), []
+        energies, counts = (
+            np.maximum((value * self.masses - self.wells).max() - forced.sum() + forced, 0),
+            [],
+        )
         for k, basis in enumerate(bases):
             least = self._diffusions[k] if basis.is_whole else self._on_pieces(k, basis)
             sizes = np.sqrt(energies[k] / least) * widths[k] * np.diff(basis.edges)
@@ -87,9 +92,11 @@ class Survey:
         """Points from which to look for further wells. Variables that do not interact need none."""
         form = self.hermitian.form
         transfers = (f for end in form.faces.values() for f in (end.transfer, end.part) if f)
-        if not any(map(_couples_axes, form.terms)) and not any(len(h.axes) for h in transfers):
+        if not any(map(_couples_axes, form.terms)) and not any(
+            len(h.axes) for h in (*transfers, form.mass)
+        ):
             return self.points[:0]
-        deepest = self.points[self.wells.argmin()]
+        deepest = self.points[np.lexsort([-self.masses, self.wells])[0]]
         corners = np.outer([0.2, 0.8], np.ones(len(deepest)))
         peaks = _RANDOM + _DIAGONAL + np.argsort(self.wells[_RANDOM + _DIAGONAL :])[:4]
         return np.unique(np.vstack([deepest, 1 - deepest, corners, self.points[peaks]]), axis=0)

@@ -64,7 +64,9 @@ def form_in_time(equation: Equation, start: Start, density: bool) -> Form:
     # The null space stands for a mean that the equation keeps.
     closed_flow = not equation.boundary and equation.incompressible
     divergence_form = density or not equation.operator.advection or closed_flow
-    keeps_mean = form.has_null_space and divergence_form and not form.sources
+    keeps_mean = (
+        form.has_null_space and divergence_form and not form.sources and not len(form.mass.axes)
+    )
     return replace(form, has_null_space=keeps_mean)
 
 

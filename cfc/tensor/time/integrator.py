@@ -5,6 +5,7 @@ next time that is asked for. So a start that disagrees with the walls costs few 
 wherever a formula shows a jump or a kink in time.
 """
 
+import cmath
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -26,7 +27,15 @@ from cfc.tensor.form import Form
 from cfc.tensor.linear import smooth_function
 from cfc.tensor.sampling import MARGIN
 from cfc.tensor.stability import amplification_along_axes
-from cfc.tensor.time.slabs import Slab, at_time, held, on_slab, solve_slab
+from cfc.tensor.time.slabs import (
+    Slab,
+    at_time,
+    held,
+    mean_frequency,
+    on_slab,
+    solve_slab,
+    with_same_heat,
+)
 from cfc.tensor.time.start import Start
 from cfc.tensor.time.step_errors import STIFF, Modes
 
@@ -116,8 +125,10 @@ class Integrator:
         self.time, self.step_length, self.steps, self.tries = 0.0, math.inf, 0, 0
         self.free_steps = 0
         """Those whose length the accuracy has chosen."""
-        self.logarithm = self.decay = 0.0
-        """The solution is exp(logarithm) times u, and in the last step fell at the rate `decay`."""
+        self.logarithm = 0.0
+        self.decay: complex = 0.0
+        """The solution is exp(logarithm) times u, and in the last step fell at the rate `decay`.
+        With an imaginary capacity, the imaginary part of that is the mean frequency."""
         self.loss = 0.0
         """The sum of the errors of the slabs that have missed their accuracy."""
         self.step_errors, self.size = np.zeros(2), 0.0
@@ -231,20 +242,26 @@ class Integrator:
             return self._problem.with_load(form, bases, span)
         self._problem = discretise(form, bases, self.accuracy, self.max_rank, span)
         self._modes = Modes(self._problem)
-        self._diffusions = self._modes.evenness * self._problem.mean_field.diffusions[:-1]
+        damping = self._modes.evenness * self._modes.speed.real
+        self._diffusions = damping * self._problem.mean_field.diffusions[:-1]
+        if not self.tries and len(form.mass.axes) and not self._problem.is_whole:
+            self.u = with_same_heat(self._problem, self.u, self.accuracy)
         self._amplification = amplification_along_axes(self._problem)
         return self._problem
 
     def _step(self, slab: Slab, target: Target) -> TimeStep:
         problem, (end, expected, after) = self._discretised(slab), target
-        slowest = problem.mean_field.lowest
-        slab = slab._replace(decay=min(slab.decay, slowest) if self._decays_freely else 0.0)
-        if (slab.decay - slowest) * slab.length > _MOST_GROWTH:
-            factor = _SAFETY * _MOST_GROWTH / ((slab.decay - slowest) * slab.length)
+        slowest = self._modes.lowest
+        excess = max(slab.decay.real - slowest, 0.0)
+        slab = slab._replace(decay=slab.decay - excess if self._decays_freely else 0.0)
+        if (slab.decay.real - slowest) * slab.length > _MOST_GROWTH:
+            factor = _SAFETY * _MOST_GROWTH / ((slab.decay.real - slowest) * slab.length)
             unsolved = tt.Solved(held(self.u, self.order), 0.0)
             return TimeStep(slab, unsolved, [], math.inf, factor, slowest, np.zeros(2), 0.0)
         # Over a long step, a mode that a drift makes slow moves without leaving a residual.
-        rate = max(float(own[1]) for own in problem.mean_field.eigenvalues[:-1])
+        rate = abs(self._modes.speed) * max(
+            float(own[1]) for own in problem.mean_field.eigenvalues[:-1]
+        )
         gain = max(min(self._amplification, rate * slab.length) / _HARMLESS, 1.0)
         solved = solve_slab(problem, slab, self.u, self.guess, max(self.accuracy / gain, tt.EXACT))
         solved = solved._replace(error=gain * solved.error)
@@ -312,17 +329,21 @@ class Integrator:
             self.sources[source.name] = _worst(source, self.sources.get(source.name), len(self.u))
         u = self._with_mean(tt.rounded(at_time(v, 1), self.accuracy / 2))
         size = tt.norm(u)
-        lag = (slab.decay - step.slowest) * slab.length + _logarithm(self.u) - _logarithm(u)
+        lag = (slab.decay.real - step.slowest) * slab.length + _logarithm(self.u) - _logarithm(u)
         # The norm of a delta means nothing, and it has no small slow part that could be dropped.
         self.shrinkage = 0.0 if self._is_point else max(self.shrinkage + lag, 0.0)
         # Backwards, this slab has the right start for the next, and the directions that it needs.
         self.guess = [*v[:-1], v[-1] * (-1.0) ** np.arange(self.order)[:, None]]
         if self._decays_freely and size:
             self.decay = slab.decay + math.log(tt.norm(at_time(v, 0)) / size) / slab.length
-            self.logarithm += math.log(size) - slab.decay * slab.length
-            u, self.guess = tt.scaled(u, 1 / size), tt.scaled(self.guess, 1 / size)
+            self.logarithm += math.log(size) - slab.decay.real * slab.length
+            factor: complex = 1 / size
+            if self._modes.speed.imag:
+                self.decay += 1j * mean_frequency(v, slab)
+                factor *= cmath.exp(-1j * slab.decay.imag * slab.length)
+            u, self.guess = tt.scaled(u, factor), tt.scaled(self.guess, factor)
         if self.logarithm > _LARGEST:
-            rate = max(-self.decay, 1 / slab.length)
+            rate = max(-self.decay.real, 1 / slab.length)
             self.overflow = self.time - (self.logarithm - _LARGEST) / rate
         elif not self._decays_freely and size > _LARGEST_NORM:
             self.overflow = self.time

@@ -21,6 +21,8 @@ from cfc.tensor.form import Form
 from cfc.tensor.sampling import MARGIN
 from cfc.tensor.spaces import TrialSpace
 from cfc.trains.integrands import Integrand
+from cfc.tt import pieces
+from cfc.tt.pieces import Piece
 
 _NEGLIGIBLE = 1e-280
 """Below this, a residual has too few digits to be iterated on."""
@@ -31,7 +33,7 @@ class Slab(NamedTuple):
 
     start: float
     length: float
-    decay: float
+    decay: complex
 
 
 def on_slab(form: Form, slab: Slab) -> Form:
@@ -76,6 +78,31 @@ def _derivative(size: int) -> Floats:
     """Return the matrix of u_t and of u(0+) on a slab of length 1: a slope with a jump at 0."""
     space = TrialSpace.of(Legendre(size), jumping=(0,))
     return np.asarray(space.values.T @ space.slopes)
+
+
+def mean_frequency(v: tt.Cores, slab: Slab) -> float:
+    """Return the w for which exp(i w t) v varies least over a slab."""
+    space = TrialSpace.of(Legendre(v[-1].shape[1]))
+    rows = list(tt.unfoldings(v))[-1]
+    return float(-np.vdot(space.values @ rows, space.slopes @ rows).imag / slab.length)
+
+
+def with_same_heat(problem: Discretisation, u: tt.Cores, accuracy: float) -> tt.Cores:
+    """Project a start on the trial functions, in the weight of the capacity.
+
+    Where unlike bodies meet, the plain projection would move heat from one to the other.
+    """
+    ones, whole = problem.ones, held(u, problem.bases[-1].size)
+    tables = (
+        basis.at_nodes() * one[:, None] for basis, one in zip(problem.bases, ones, strict=True)
+    )
+    at_nodes = Piece(
+        0, [own[:, : core.shape[1]] @ core for own, core in zip(tables, whole, strict=True)]
+    )
+    heat = pieces.product(at_nodes, problem.mass.terms[0].coefficient, ones, accuracy).cores
+    load = [space.values.T @ core for space, core in zip(problem.spaces, heat, strict=True)]
+    solved = problem.solve(load, accuracy, problem.coordinates(whole), problem.mass)
+    return at_time(problem.coefficients(solved.cores), 0)
 
 
 def solve_slab(
