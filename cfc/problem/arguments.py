@@ -235,6 +235,12 @@ class FieldMaker:
             nodes = nodes_of(grid, domain.space, name, across=across, chosen=self.has_origin)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        for axis in nodes.axes[domain.infinite[nodes.axes]][:1].tolist():
+            if axis != across:
+                raise InputError(
+                    f"{name}: its grid runs along x{axis + 1}, which is infinite. Give a formula "
+                    "or a function, which also says what lies beyond the grid."
+                )
         if grid.pixels:
             return Pixels(name, nodes, domain)
         nodes = nodes if face is None else on_face(nodes, *face)

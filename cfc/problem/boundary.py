@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -77,9 +77,13 @@ class Written(NamedTuple):
     elsewhere: "Written | None" = None
 
 
-def written_conditions(boundary: object, dim: int) -> dict[Face, Written]:
-    """Return the condition on each face that is not periodic."""
-    by_key = boundary if _is_by_face(boundary) else {"default": boundary}
+def written_conditions(
+    boundary: object, dim: int, unbounded: Collection[tuple[int, int]] = ()
+) -> dict[Face, Written]:
+    """Return the condition on each face that is neither periodic nor at infinity."""
+    by_key = (
+        {} if boundary is None else boundary if _is_by_face(boundary) else {"default": boundary}
+    )
     assert isinstance(by_key, Mapping)
     named: dict[Face, Written | None] = {}
     for key in (key for key in by_key if key != "default"):
@@ -101,7 +105,9 @@ def written_conditions(boundary: object, dim: int) -> dict[Face, Written]:
     for axis in range(dim):
         ends = {face: named.get(face, default) for face in (Face(axis, 0), Face(axis, 1))}
         own = {face: end for face, end in ends.items() if end is not None}
-        if len(own) == 1:
+        if any(face in unbounded for face in ends):
+            own = _beside_infinity(ends, named, unbounded)
+        elif len(own) == 1:
             (given,), (other,) = own, ends.keys() - own
             raise InputError(
                 f"boundary: {given} has a condition, and {other} has none or is periodic. Give "
@@ -109,6 +115,32 @@ def written_conditions(boundary: object, dim: int) -> dict[Face, Written]:
             )
         conditions |= own
     return conditions
+
+
+def _beside_infinity(
+    ends: Mapping[Face, Written | None],
+    named: Collection[Face],
+    unbounded: Collection[tuple[int, int]],
+) -> dict[Face, Written]:
+    """Return the condition at any finite end of an axis that has an infinite one."""
+    for face, own in ends.items():
+        if face not in unbounded and own is None:
+            raise InputError(
+                f"boundary: the face {face} is the finite end of an infinite axis, and needs a "
+                f"condition. Give one, as in {{'{face}': 'dirichlet'}}."
+            )
+        is_alone = own is None or own.name.endswith(("-", "+"))
+        if (
+            face in unbounded
+            and face in named
+            and is_alone
+            and (own is None or own.data or own.where)
+        ):
+            raise InputError(
+                f"boundary: the face {face} is at infinity, where the solution decays to 0. Remove "
+                "its condition, or give that axis a finite end."
+            )
+    return {face: own for face, own in ends.items() if own and face not in unbounded}
 
 
 def named_faces(field: str, key: object, dim: int) -> list[Face]:

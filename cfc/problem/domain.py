@@ -27,6 +27,14 @@ def _probe(dim: int, size: int) -> Floats:
 _kept_probe = lru_cache(maxsize=8)(_probe)
 
 
+def unbounded_along(
+    ends: frozenset[tuple[int, int]], axes: list[int]
+) -> frozenset[tuple[int, int]]:
+    """Return the infinite ends of some axes, which are counted anew."""
+    places = {axis: k for k, axis in enumerate(axes)} if ends else {}
+    return frozenset((places[axis], side) for axis, side in ends if axis in places)
+
+
 @dataclass(frozen=True, eq=False)
 class Domain:
     """The box from `origin` to `origin + widths`. With `repeat`, functions are given on it alone.
@@ -47,6 +55,8 @@ class Domain:
     """Whether the last axis is the time. The equation is then u_t + L u = f."""
     breakpoints: Mapping[int, Floats] = field(default_factory=dict)
     """Where the user has asked for cuts, along some axes."""
+    unbounded: frozenset[tuple[int, int]] = frozenset()
+    """The axis and the side of each infinite end. The box is then only a window on the domain."""
 
     @classmethod
     def torus(cls, period: Floats) -> "Domain":
@@ -77,7 +87,8 @@ class Domain:
     def restricted(self, axes: list[int]) -> "Domain":
         """Return the box along some axes, without the names of any `variables`."""
         basis = self.basis.restricted(axes)
-        return Domain(self.widths[axes], self.origin[axes], self.repeat, basis, self.ends[axes])
+        box = Domain(self.widths[axes], self.origin[axes], self.repeat, basis, self.ends[axes])
+        return replace(box, unbounded=unbounded_along(self.unbounded, axes))
 
     @cached_property
     def wraps(self) -> Flags:
@@ -88,6 +99,24 @@ class Domain:
     def ends(self) -> Floats:
         """The upper end of each axis."""
         return self.origin + self.widths if self.given_ends is None else self.given_ends
+
+    @cached_property
+    def limits(self) -> Floats:
+        """The lower ends and the upper ends of the domain itself, which may be infinite."""
+        limits = np.array([self.origin, self.ends])
+        for axis, side in self.unbounded:
+            limits[side, axis] = np.inf if side else -np.inf
+        return limits
+
+    @cached_property
+    def infinite(self) -> Flags:
+        """Which axes have an infinite end."""
+        return np.asarray(np.isinf(self.limits).any(axis=0))
+
+    def is_beyond(self, x: Floats) -> Flags:
+        """Say which points lie past the window, towards an infinite end."""
+        lower, upper = np.isinf(self.limits)
+        return np.asarray(((x < self.origin) & lower | (x > self.ends) & upper).any(axis=1))
 
     @cached_property
     def _start(self) -> Floats:
@@ -126,6 +155,7 @@ class Domain:
         axes = list(self.basis.bounded)
         low, high = self.origin[axes], (self.origin + self.widths)[axes]
         slack = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
+        low, high = np.where(np.isinf(self.limits[:, axes]), self.limits[:, axes], [low, high])
         for row, k in np.argwhere((x[:, axes] < low - slack) | (x[:, axes] > high + slack))[:1]:
             raise InputError(
                 f"{name}: point {row + 1} has x{axes[k] + 1} = {x[row, axes[k]]:.15g}, outside the "
@@ -149,7 +179,7 @@ class Domain:
             low, high = self.origin[self.wraps], self.ends[self.wraps]
             wrapped = low + (own - low) % self.widths[self.wraps]
             x[..., self.wraps] = np.where((own < low) | (own > high), wrapped, own)
-        return np.minimum(np.maximum(x, self.origin), self.ends)
+        return np.minimum(np.maximum(x, self.limits[0]), self.limits[1])
 
     def folded(self, x: Floats) -> Floats:
         """Move points to where `points` puts them."""
@@ -164,6 +194,11 @@ class Domain:
             f"[{low:.6g}, {low + width:.6g}{')' if self.basis[axis].periodic else ']'}"
             for axis, (low, width) in enumerate(zip(self.origin, self.widths, strict=True))
         ]
+        for axis in np.flatnonzero(self.infinite):
+            low, high = self.limits[:, axis]
+            sides[axis] = (
+                f"{'[('[bool(np.isinf(low))]}{low:.6g}, {high:.6g}{'])'[bool(np.isinf(high))]}"
+            )
         if len(set(sides)) == 1:
             return sides[0] + (f"^{len(sides)}" if len(sides) > 1 else "")
         return " x ".join(sides[:_MOST_SHOWN]) + (" x ..." if len(sides) > _MOST_SHOWN else "")

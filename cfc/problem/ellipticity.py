@@ -12,7 +12,7 @@ from cfc.axes.interval import INTERVAL
 from cfc.axes.product import ProductBasis
 from cfc.bases.hermite import WIDTH
 from cfc.errors import InputError
-from cfc.formulas.tree import Jet
+from cfc.formulas.tree import Constant, Jet
 from cfc.problem.boundary import Face
 from cfc.problem.domain import Domain
 from cfc.problem.extremes import Minimum, MinimumSearch, least_real_part
@@ -47,13 +47,19 @@ def ellipticity(operator: Operator) -> Ellipticity:
     other values must only keep the diffusion from being negative.
     """
     whole, operator = operator.domain, replace(operator, domain=_spread(operator.domain, 0.0))
-    least, degenerate = np.zeros(len(operator.diagonal)), False
+    still = _checked_still_axes(operator)
+    least, degenerate = np.zeros(len(operator.diagonal)), bool(still)
     search, probe, tails = MinimumSearch(operator.domain), operator.domain.probe(64), _tails(whole)
     for place, field in enumerate(_in_space(operator)):
+        if operator.terms[place].test[0] in still:
+            continue
         _require_not_negative(field, whole, tails)
         least[place], vanishes = _least(field, operator, search, probe)
         degenerate |= vanishes
     diagonal = least[operator.term_of_axis]
+    if still:  # they take the scale of the slowest axis that has a diffusion
+        rates = diagonal / whole.widths**2
+        diagonal[still] = rates[rates > 0].min() * whole.widths[still] ** 2
     if not operator.off_diagonal:
         return Ellipticity(diagonal, degenerate)
     eigenvalue = _LeastEigenvalue(operator, diagonal)
@@ -75,6 +81,31 @@ def ellipticity(operator: Operator) -> Ellipticity:
     elif degenerate:
         value = _least_inside(eigenvalue, operator.domain, 1.0)
     return Ellipticity(min(value, 1.0) * diagonal, degenerate)
+
+
+def still_axes(operator: Operator) -> list[int]:
+    """Return the axes of space whose diffusion is 0, unless all are."""
+    zeros = [isinstance(a, Formula) and a.tree == Constant(0.0) for a in operator.diagonal]
+    places = operator.term_of_axis[: operator.domain.space_dim]
+    axes = [axis for axis, place in enumerate(places.tolist()) if zeros[place]]
+    return axes if len(axes) < len(places) else []
+
+
+def _checked_still_axes(operator: Operator) -> list[int]:
+    domain, axes = operator.domain, still_axes(operator)
+    for axis in axes:
+        name = operator.diffusion_along(axis).name
+        if not domain.wraps[axis] and np.isfinite(domain.limits[:, axis]).any():
+            raise InputError(
+                f"{name}: it is 0, and x{axis + 1} has a finite end. An axis with no diffusion "
+                "must be periodic, or infinite both ways. Make it so, or give it a small diffusion."
+            )
+        if any(axis in term.test for term in operator.off_diagonal):
+            raise InputError(
+                f"{name}: it is 0, so the tensor can have no other entry along x{axis + 1}. Remove "
+                "those entries."
+            )
+    return axes
 
 
 def require_positive_inside(field: Field, domain: Domain, reason: str) -> None:
@@ -169,12 +200,6 @@ def _least(
         return search.least_real_part(trial).value > _RELATIVE_FLOOR * rms(trial(probe))
 
     typical = rms(field(probe))
-    if not typical and len(_in_space(operator)) > 1:
-        raise InputError(
-            f"{field.name}: it is 0, and cfc needs some diffusion along every axis. So it cannot "
-            "take a kinetic equation as it is. Give that axis a small diffusion, and lower it "
-            "until the result stops changing."
-        )
     value, point = least = _essential_minimum(field, search, typical, domain)
     if _is_positive(field, least, typical, domain):
         return value, False

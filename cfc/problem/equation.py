@@ -1,6 +1,6 @@
 """An equation, checked when it is made."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,7 +11,7 @@ from cfc.formulas.tree import Constant, Node
 from cfc.problem import capacity, checks, manufactured
 from cfc.problem.boundary import Boundary, Face
 from cfc.problem.data import DataForcing
-from cfc.problem.ellipticity import Ellipticity, degenerate_faces, ellipticity
+from cfc.problem.ellipticity import Ellipticity, degenerate_faces, ellipticity, still_axes
 from cfc.problem.fields import Field, Formula, along, show_point
 from cfc.problem.impulses import Impulse, WithImpulses
 from cfc.problem.interpolant import Interpolant
@@ -58,6 +58,8 @@ class Equation:
         self.domain, self.remove_mean = operator.domain, remove_mean
         self.fields = [*operator.coefficients, *filter(None, [self.source, capacity])]
         self.precision = max(part.precision for part in (*operator.coefficients, source) if part)
+        self.within: Callable[[Floats, Mapping[int, Floats]], Equation] | None = None
+        """With infinite ends: what gives it between other ends, and with further cuts."""
         self._is_checked = False
         self.inspected = np.empty((0, self.dim)), np.empty(0)
         """Points of the unit cell at which the checks have seen the forcing, and its values."""
@@ -96,7 +98,9 @@ class Equation:
     @cached_property
     def _in_pieces(self) -> str:
         """What only a train can take, beside a delta."""
-        reasons = ["domain: it has breakpoints"] * bool(self.domain.breakpoints)
+        reasons = ["domain: it has an infinite end"] * bool(self.domain.unbounded)
+        reasons += ["domain: it has breakpoints"] * bool(self.domain.breakpoints)
+        reasons += [f"diffusion: it is 0 along x{axis + 1}" for axis in self.still_axes]
         reasons += [f"{own.name}: it has pixels" for own in self.pixels]
         reasons += [
             f"boundary: {face} has a value on a part"
@@ -246,6 +250,11 @@ class Equation:
     def degenerate(self) -> bool:
         """Whether the diffusion falls to 0 somewhere on the boundary."""
         return self.ellipticity.degenerate
+
+    @cached_property
+    def still_axes(self) -> list[int]:
+        """Those of space along which there is no diffusion."""
+        return still_axes(self.operator)
 
     @cached_property
     def degenerate_faces(self) -> list[Face]:

@@ -99,9 +99,9 @@ def _single(operand: Node, domain: Domain) -> Impulse[Node]:
             "Gaussian."
         )
     assert isinstance(slope, Constant)
-    low, high = domain.origin[axis], domain.ends[axis]
+    low, high = domain.limits[:, axis]
     place = float(-operand.value(0 * domain.probe(1))[0] / slope.number.real)
-    slack = _ROUNDING * max(abs(low), abs(high))
+    slack = _ROUNDING * max(abs(domain.origin[axis]), abs(domain.ends[axis]))
     if not domain.wraps[axis] and not low - slack <= place <= high + slack:
         raise InputError(
             f"a delta is at x{axis + 1} = {place:.6g}, outside the box, which runs from {low:.6g} "

@@ -1,6 +1,7 @@
 """The argument `domain`: the interval of each variable, in the ways that users write it."""
 
 import itertools
+import math
 import re
 from collections.abc import Mapping
 
@@ -16,7 +17,7 @@ MOST_BREAKPOINTS = 200
 _LONGEST, _CLOSEST = 10**6, 1e-13
 
 _EXAMPLES = "Give one interval, such as (0, 1), or a map such as {'x1': (0, 2), 'default': (0, 1)}."
-_INFINITE = re.compile(r"\s*[-+]?(np\.|\.)?(inf|infinity|oo|∞)\s*", re.IGNORECASE)
+_INFINITE = re.compile(r"\s*[-+]?(np\.|math\.|\.)?(inf|infinity|oo|∞)\s*", re.IGNORECASE)
 
 
 def checked_ends(
@@ -49,6 +50,17 @@ def checked_ends(
         places[axis] = _interval(f"domain.x{axis + 1}", entry, dim, parameters)
     breakpoints = {axis: np.array(own[1:-1]) for axis, own in enumerate(places) if len(own) > 2}
     return np.array([[own[end] for own in places] for end in (0, -1)]), breakpoints
+
+
+def first_window(ends: Floats, breakpoints: Mapping[int, Floats]) -> Floats:
+    """Return finite ends between which the functions can be checked."""
+    window = ends.copy()
+    for axis in np.flatnonzero(np.isinf(ends).any(axis=0)).tolist():
+        known = [*filter(math.isfinite, ends[:, axis]), *breakpoints.get(axis, [])] or [0.0]
+        reach = max(map(abs, known)) or 1.0
+        around = min(known) - reach, max(known) + reach
+        window[:, axis] = np.where(np.isinf(ends[:, axis]), around, ends[:, axis])
+    return window
 
 
 def widths_between(low: Floats, high: Floats) -> Floats:
@@ -85,7 +97,10 @@ def _interval(name: str, given: object, dim: int, parameters: Mapping[str, compl
             f"{name}: the interval ({low:g}, {high:g}) is {'empty' if low == high else 'reversed'}."
             " Give its lower end, and then a higher one."
         )
-    if not max(1e-50, abs(low) / FARTHEST_ORIGIN) <= high - low <= 1e50:
+    if (
+        math.isfinite(high - low)
+        and not max(1e-50, abs(low) / FARTHEST_ORIGIN) <= high - low <= 1e50
+    ):
         raise InputError(
             f"{name}: the interval ({low!r}, {high!r}) is over a million lengths from 0, or its "
             "length is not within 1e-50 to 1e50. Shift or scale the variable."
@@ -95,8 +110,9 @@ def _interval(name: str, given: object, dim: int, parameters: Mapping[str, compl
 
 def _require_ascending(name: str, places: list[float]) -> None:
     low, high = places[0], places[-1]
+    size = max(map(abs, filter(math.isfinite, places)), default=0.0)
     for before, after in itertools.pairwise(places):
-        if after - before <= _CLOSEST * max(abs(low), abs(high)):
+        if not after - before > _CLOSEST * size:
             outside = [x for x in places[1:-1] if low < high and not low <= x <= high]
             fault = (
                 f"the breakpoint {outside[0]:g} is outside ({low:g}, {high:g})"
@@ -111,11 +127,10 @@ def _require_ascending(name: str, places: list[float]) -> None:
 
 def _end(name: str, end: object, dim: int, parameters: Mapping[str, complex]) -> float:
     end = end.item() if isinstance(end, np.ndarray) and not end.ndim else end
-    if end is None or _INFINITE.fullmatch(str(end)):
-        raise InputError(
-            f"{name}: an end is {end}, and a box must be finite. Cut the axis off far enough out "
-            "that moving the cut does not change the result."
-        )
+    if end is None:
+        raise InputError(f"{name}: an end is None. Give a number, or inf for an infinite end.")
+    if _INFINITE.fullmatch(str(end)):
+        return -math.inf if "-" in str(end) else math.inf
     try:
         return checked_number(name, end, dim, parameters)
     except InputError as error:

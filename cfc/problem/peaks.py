@@ -85,8 +85,9 @@ def _can_be_steep(node: Node) -> bool:
     return isinstance(node, Call) and node.function not in ("sin", "cos")
 
 
-def _steep_parts(node: Node) -> list[Node]:
-    inner = [part for child in node.children for part in _steep_parts(child)]
+def steep_parts(node: Node) -> list[Node]:
+    """Return the parts of a formula that can vary far faster than their operands, inner first."""
+    inner = [part for child in node.children for part in steep_parts(child)]
     return [*inner, node] if _can_be_steep(node) else inner
 
 
@@ -127,7 +128,7 @@ class _Search:
         if isinstance(node, Product):
             factors = [factor for factor in structure.factors(node) if len(factor.axes)]
             found = [peak for factor in factors for peak in self.peaks(factor)]
-            if len(factors) > 1 and _steep_parts(node) and _is_concentrated(node.value(self.x)):
+            if len(factors) > 1 and steep_parts(node) and _is_concentrated(node.value(self.x)):
                 found.append(self._of_product(factors, found))
             return found
         found = [peak for child in node.children for peak in self.peaks(child)]
@@ -139,7 +140,7 @@ class _Search:
     def layers(self, node: Node) -> list[Floats]:
         """Return the steepest point of each part that is flat at most random points."""
         found = []
-        for part in _steep_parts(node):
+        for part in steep_parts(node):
             if _is_concentrated(_slopes(part, self.x)) and (candidates := self.candidates(part)):
                 tries = np.vstack([self.domain.inside(x + self.offsets) for x in candidates])
                 found.append(tries[_slopes(part, tries).argmax()])
@@ -147,7 +148,7 @@ class _Search:
 
     def candidates(self, node: Node) -> list[Floats]:
         """Return the critical points of every steep part of a node."""
-        for part in (parts := _steep_parts(node)):
+        for part in (parts := steep_parts(node)):
             if part not in self.critical:
                 affordable = len(self.critical) < _MOST_SEARCHES
                 self.critical[part] = self._critical_points(part) if affordable else []

@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
 
 from cfc.arrays import Floats
 from cfc.axes.interval import INTERVAL
@@ -21,16 +24,17 @@ from cfc.problem.arguments import (
     checked_cell,
     checked_parameters,
 )
-from cfc.problem.boundary import Face, Written, written_conditions
+from cfc.problem.boundary import BoundaryCondition, Face, Written, written_conditions
 from cfc.problem.callables import PythonField
 from cfc.problem.checks import MeanError
 from cfc.problem.data import DataForcing, Measurements, grid_on_box
+from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.problem.faces import conditions_of
 from cfc.problem.fields import Field, Formula
 from cfc.problem.gradients import Gradient
 from cfc.problem.intent import warn_if_at_a_point
-from cfc.problem.intervals import checked_ends, widths_between
+from cfc.problem.intervals import checked_ends, first_window, widths_between
 from cfc.problem.variables import (
     TIME,
     ExtraVariable,
@@ -81,7 +85,8 @@ class Problem:
     domain
         The interval (low, high) of every variable, or one an axis. By default (0, 1). It replaces
         `period` and `origin`. Up to 200 numbers between the ends, as in (0, 0.3, 1), are
-        breakpoints, at which a function may jump.
+        breakpoints, at which a function may jump. An end may be `math.inf`. It then needs no
+        condition, and the solution must decay there.
     parameters
         Numbers that the formulas use by name.
     uncertain
@@ -127,18 +132,21 @@ class Problem:
                 "remove_mean: a forcing derived from exact needs no change. Remove it."
             )
         numbers = checked_parameters(parameters)
-        written = {} if boundary is None else written_conditions(boundary, self.dim)
         ends = None
         breakpoints: dict[int, Floats] = {}
+        unbounded: frozenset[tuple[int, int]] = frozenset()
         if domain is not None:
             if origin is not None or not (is_finite(period) and period == 1):
                 raise InputError("domain: it replaces period and origin. Remove those, or domain.")
-            (low, ends), breakpoints = checked_ends(domain, self.dim, numbers)
+            limits, breakpoints = checked_ends(domain, self.dim, numbers)
+            unbounded = frozenset(map(tuple, np.argwhere(np.isinf(limits.T)).tolist()))
+            low, ends = first_window(limits, breakpoints)
             period, origin = widths_between(low, ends).tolist(), low.tolist()
         box = checked_cell(period, origin, flag("repeat_cell", repeat_cell), self.dim, numbers)
-        box = replace(box, breakpoints=breakpoints)
-        if written:
-            basis = ProductBasis({face.axis: INTERVAL for face in written})
+        box = replace(box, breakpoints=breakpoints, unbounded=unbounded)
+        written = written_conditions(boundary, self.dim, unbounded)
+        if written or unbounded:
+            basis = ProductBasis({axis: INTERVAL for axis, _ in sorted({*written, *unbounded})})
             box = replace(box, basis=basis, given_ends=ends)
         if isinstance(forcing, Measurements) and written:
             forcing = grid_on_box(forcing, self.dim) or forcing
@@ -193,16 +201,45 @@ class Statement:
         source, derived = self._source(maker), self.exact is not None
         known = source if derived and isinstance(source, Field) else None
         conditions = conditions_of(self.boundary, maker, operator, known)
+        at_infinity = {Face(*end): BoundaryCondition(True) for end in maker.domain.unbounded}
+        conditions = (
+            dict(sorted({**conditions, **at_infinity}.items())) if at_infinity else conditions
+        )
         numbers = maker.parameters
         m = None if self.capacity is None else maker.field("capacity", self.capacity, 0)
         m = None if isinstance(m, Formula) and m.tree == Constant(1.0) else m
         equation = Equation(operator, source, derived, self.remove_mean, numbers, conditions, m)
+        if at_infinity:
+            equation.within = partial(self._within, variables)
         equation.check()
         return equation
+
+    def _within(
+        self, variables: Sequence[ExtraVariable], ends: Floats, cuts: Mapping[int, Floats]
+    ) -> Equation:
+        """Return the equation in another window, which has the ends [axis, side] and more cuts."""
+        domain = self.maker.domain
+        low, high = ends[: domain.dim].T
+        places = {
+            j: np.union1d(domain.breakpoints.get(j, []), cuts.get(j, []))
+            for j in {*domain.breakpoints, *cuts}
+        }
+        domain = replace(
+            domain,
+            origin=low,
+            widths=widths_between(low, high),
+            given_ends=high,
+            breakpoints=places,
+        )
+        return self.on(domain).equation(variables)
 
     def until(self, end: float) -> Equation:
         """Return the equation in space and time, checked from t = 0 to an end."""
         return self.equation([time_until(end)])
+
+    def on(self, domain: Domain) -> "Statement":
+        """Return the same problem in another window."""
+        return replace(self, maker=replace(self.maker, domain=domain))
 
     def start(self, initial: Scalar) -> Field:
         """Return a function of space, in whose formula t is 0."""

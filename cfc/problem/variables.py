@@ -53,6 +53,7 @@ def extended(space: Domain, variables: Sequence[ExtraVariable]) -> Domain:
         names,
         roles[-1] == Role.TIME,
         space.breakpoints,
+        space.unbounded,
     )
 
 

@@ -36,6 +36,8 @@ from cfc.solvers.refinement import NEGLIGIBLE, Progress, Round, refine
 from cfc.solvers.registry import as_solver
 from cfc.tensor.density import NOTE, density_form, misfit
 from cfc.tensor.form import Form
+from cfc.tensor.infinite.widening import solved_in_windows
+from cfc.tensor.infinite.windows import for_density
 from cfc.tensor.solver import TensorTrain
 from cfc.tensor.trial import TRIAL, suits_pieces, suits_trains
 from cfc.threads import one_thread
@@ -86,7 +88,7 @@ def stationary_density(
         method = TensorTrain()
     if isinstance(method, TensorTrain):
         with one_thread():
-            rho = _by_train(equation, _checked_form(equation), method, tolerance, progress)
+            rho = _on_any_domain(equation, method, tolerance, progress)
         announce(rho.status, rho.message)
         return rho
     # A drift along more axes than a grid can take gives a long series.
@@ -106,6 +108,18 @@ def stationary_density(
 def _checked_form(equation: Equation) -> Form:
     require_suitable_operator("stationary_density", equation)
     return density_form(equation)
+
+
+def _on_any_domain(
+    equation: Equation, solver: TensorTrain, tolerance: float, progress: Progress
+) -> Solution:
+    def solve(own: Equation) -> Solution:
+        return _by_train(own, _checked_form(own), solver, tolerance, progress)
+
+    if not equation.domain.unbounded:
+        return solve(equation)
+    _checked_form(equation)
+    return solved_in_windows(equation, for_density(equation, tolerance), solve, tolerance)
 
 
 def _by_train(

@@ -1,5 +1,6 @@
 """The lowest eigenpairs of L = -div(a grad) + b . grad + c."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -24,6 +25,7 @@ from cfc.quantities.levels import levels
 from cfc.quantities.request import Request, require_suitable
 from cfc.quantities.results import Eigenpairs
 from cfc.sampling import FIXED, Use
+from cfc.solution.integrals import volume
 from cfc.solution.result import Recovery, Solution, TrainRecovery, solution_of
 from cfc.solvers.base import Solver
 from cfc.solvers.refinement import Progress
@@ -32,6 +34,8 @@ from cfc.tensor.eigen.functions import eigenfunctions
 from cfc.tensor.eigen.hermitian import Hermitian, rough_line
 from cfc.tensor.eigen.lowest import LowestPairs
 from cfc.tensor.form import Form
+from cfc.tensor.infinite.widening import Windowed, widened
+from cfc.tensor.infinite.windows import for_levels
 from cfc.tensor.solver import MOST_AXES, TensorTrain
 from cfc.tensor.trial import suits_pieces
 from cfc.threads import one_thread
@@ -46,6 +50,17 @@ _FRESH_POINTS = 256
 _SHORTFALL = 10
 """A function falls short if its error is this many times the square root of the tolerance."""
 _NOTE = "There is no error bound for an eigenfunction."
+_CONTINUOUS = (
+    "An eigenfunction does not decay towards {}, so the spectrum is continuous there. Ask for "
+    "fewer values, or give that axis a finite end with a condition."
+)
+_LEAKY = (
+    "An eigenfunction reaches over the barrier towards {}. Ask for fewer values, or fewer digits."
+)
+_OF_THE_WELL = (
+    "The potential falls lower beyond a barrier, so these are the levels of the well, and not the "
+    "lowest on the whole domain."
+)
 _DEEP_WELLS = Cause(
     Termination.ILL_CONDITIONED,
     "Between wells this deep it is lost. Lower the tolerance, or weaken the drift.",
@@ -100,11 +115,15 @@ def eigenpairs(
             errors.number("tolerance", tolerance, positive=True),
         )
         pairs = None
-        if trains:
-            pairs = _by_trains(Hermitian(equation, k), count, tolerance, trains, progress)
+        if trains and equation.domain.unbounded:
+            pairs = _in_windows(equation, k, count, tolerance, trains, progress)
+        elif trains:
+            pairs = _by_trains(Hermitian(equation, k), count, tolerance, trains, progress).result
         elif equation.dim <= MOST_AXES and rough_line(equation) is not None:
             with suppress(InputError):  # waves take an intricate function, or give the reason
-                pairs = _by_trains(Hermitian(equation, k), count, tolerance, _ON_A_LINE, progress)
+                pairs = _by_trains(
+                    Hermitian(equation, k), count, tolerance, _ON_A_LINE, progress
+                ).result
         if pairs is None or not (trains or pairs.status == Status.CONVERGED):
             request = Request.of("eigenpairs", problem, tolerance, solver)
             pairs = _by_waves(request, count, k, progress)
@@ -175,21 +194,53 @@ def _trains_are_faster(equation: Equation) -> bool:
 
 def _by_trains(
     form: Hermitian, count: int, tolerance: float, solver: TensorTrain, progress: Progress
-) -> Eigenpairs:
+) -> Windowed[Eigenpairs]:
     call = LowestPairs(form, count, solver, tolerance, progress)
     pairs, estimates, outcome = call.solve()
     status, message = judged(outcome, tolerance)
     values, estimates = pairs.block.values[:count] / form.capacity, estimates / form.capacity
     functions = []
     for value, (u, error, uncovered) in zip(values, eigenfunctions(call, pairs), strict=True):
-        u = u.scaled(form.capacity**-0.5)
+        u = u.scaled((form.capacity * volume(form.domain.widths[form.domain.infinite])) ** -0.5)
         details = _details(value, form.bloch) | {"tolerance": np.sqrt(tolerance)}
         details |= u.figures
         recovery = TrainRecovery(u, details, status, message)
         if short := _shortfall(value, error, uncovered, tolerance, _DEEP_WELLS):
             recovery = TrainRecovery(u, details, *short)
         functions.append(_as_solution(form.equation, form.bloch, recovery, error, solver.name, 0))
-    return Eigenpairs(values, tuple(functions), estimates, status, message)
+    result = Eigenpairs(values, tuple(functions), estimates, status, message)
+    return Windowed(result, outcome.estimate, call.tails(pairs))
+
+
+def _in_windows(
+    equation: Equation,
+    k: Floats,
+    count: int,
+    tolerance: float,
+    solver: TensorTrain,
+    progress: Progress,
+) -> Eigenpairs:
+    window = for_levels(equation, count, tolerance)
+    last = widened(
+        equation,
+        window,
+        lambda own: _by_trains(Hermitian(own, k), count, tolerance, solver, progress),
+        tolerance,
+    )
+    pairs, error = last.result, math.hypot(last.error, last.tail)
+    scales = np.maximum(np.abs(pairs.values), pairs.error_estimates / (last.error or 1.0))
+    pairs = replace(pairs, error_estimates=np.hypot(pairs.error_estimates, last.tail * scales))
+    has_barrier = window.has_barrier
+    if error > tolerance and (last.tail > last.error or pairs.status == Status.CONVERGED):
+        advice = (_LEAKY if has_barrier else _CONTINUOUS).format(last.worst_end)
+        status, message = judged(
+            Outcome(Cause(Termination.UNVERIFIABLE, advice, False), error), tolerance
+        )
+        functions = tuple(replace(u, status=status, message=message) for u in pairs.functions)
+        return replace(pairs, functions=functions, status=status, message=message)
+    return (
+        replace(pairs, message=f"{pairs.message} {_OF_THE_WELL}".strip()) if has_barrier else pairs
+    )
 
 
 def _by_waves(request: Request, count: int, bloch: Floats, progress: Progress) -> Eigenpairs:

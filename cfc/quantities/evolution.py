@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from cfc import tt
 from cfc.accuracy.assessment import ERROR_POINTS
 from cfc.accuracy.outcome import Cause, Outcome, announce, judged
-from cfc.arrays import Floats, entries_in, ratio, rms
+from cfc.arrays import Floats, Values, entries_in, ratio, rms
 from cfc.errors import InputError, InputWarning, brief, flag, number, warn
 from cfc.expansions.train import Train
 from cfc.problem.arguments import Scalar
@@ -16,11 +16,14 @@ from cfc.problem.equation import Equation
 from cfc.problem.problem import Problem, statement_of
 from cfc.quantities.history import History
 from cfc.sampling import FIXED, Use
-from cfc.solution.result import Solution
+from cfc.solution.result import Solution, domain_of, unwarned_values
 from cfc.solvers.base import DEFAULT_TOLERANCE, Solver
 from cfc.solvers.refinement import Progress
 from cfc.solvers.registry import train_for
 from cfc.tensor.form import Form
+from cfc.tensor.infinite.tails import Tails
+from cfc.tensor.infinite.widening import Windowed, of_solution, widened, with_tail
+from cfc.tensor.infinite.windows import Source, for_sources, sources_of
 from cfc.tensor.solver import TensorTrain
 from cfc.tensor.time.evolve import Evolution, form_in_time
 from cfc.tensor.time.integrator import Snapshot
@@ -74,14 +77,49 @@ def evolve(
     tolerance, density = number("tolerance", tolerance, positive=True), flag("density", density)
     with one_thread():
         equation, form, start = initial_value_problem(problem, initial, times, density, method)
-        last, cause = Evolution(form, start, times, tolerance, method, progress).solve()
-        parts = zip(times.tolist(), last.snapshots, last.errors.tolist(), strict=True)
-        solutions = tuple(_solution(equation, form, *own, cause, tolerance) for own in parts)
+
+        def attempt(own: Equation, form: Form, start: Start) -> Windowed[tuple[Solution, ...]]:
+            last, cause = Evolution(form, start, times, tolerance, method, progress).solve()
+            parts = zip(times.tolist(), last.snapshots, last.errors.tolist(), strict=True)
+            found = tuple(_solution(own, form, *each, cause, tolerance) for each in parts)
+            tails = Tails(*(array[:-1] for array in last.snapshots[-1].tails))
+            for u in found if own.domain.unbounded else ():
+                tails = tails.or_larger(of_solution(u).tails)
+            return Windowed(found, float(last.errors.max()), tails)
+
+        def in_window(own: Equation) -> Windowed[tuple[Solution, ...]]:
+            moved = Start.of(initial, statement_of(problem).on(own.domain.space))
+            return attempt(own, method.checked(form_in_time(own, moved, density)), moved)
+
+        if equation.domain.unbounded:
+            window = for_sources(equation, tolerance, _as_sources(initial, problem))
+            fitted = widened(equation, window, in_window, tolerance)
+            solutions = tuple(
+                with_tail(u, fitted.tail, fitted.worst_end, tolerance) for u in fitted.result
+            )
+        else:
+            solutions = attempt(equation, form, start).result
         if density:
             _warn_if_negative(solutions)
-    worst = solutions[int(last.errors.argmax())]
+    worst = max(solutions, key=lambda u: u.error_estimate)
     announce(worst.status, worst.message)
     return History(times, solutions, worst.status, worst.message)
+
+
+def _as_sources(initial: Scalar | Solution, problem: Problem) -> list[Source]:
+    """Return the terms of a start, as functions of space and time."""
+    if isinstance(initial, Solution):
+        box = domain_of(initial)
+
+        def values(x: Floats) -> Values:
+            return unwarned_values(initial, x[:, :-1]) * ~box.is_beyond(x[:, :-1])
+
+        middle = box.origin + box.widths / 2
+        return [Source("initial", values, None, {}, np.append(middle, 0.0))]
+    return [
+        own._replace(values=lambda x, own=own: own.values(x[:, :-1]))  # type: ignore[misc]
+        for own in sources_of(statement_of(problem).start(initial))
+    ]
 
 
 def initial_value_problem(
@@ -145,7 +183,18 @@ def _solution(
     figures = {name: float(value) for name, value in details.items()}
     accuracy = math.nan, None, _NOTE, error, _error(equation, u, time)
     return Solution(
-        u, space.widths, space.origin, None, status, message, "train", 0, *accuracy, figures
+        u,
+        space.widths,
+        space.origin,
+        None,
+        status,
+        message,
+        "train",
+        0,
+        *accuracy,
+        figures,
+        None,
+        space.unbounded,
     )
 
 

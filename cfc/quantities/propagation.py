@@ -12,7 +12,6 @@ from cfc.quantities.response import Response
 from cfc.solvers.base import DEFAULT_TOLERANCE, Goal, Solver
 from cfc.solvers.refinement import Progress
 from cfc.solvers.registry import train_for
-from cfc.threads import one_thread
 
 
 def propagate(
@@ -48,7 +47,6 @@ def propagate(
         )
     equation.require_forcing()
     goal = Goal.of_quantity(number("tolerance", tolerance, positive=True), progress)
-    with one_thread():
-        whole = method.solve_form(method.form(equation), equation, goal)
+    whole = method.solve(equation, goal)
     announce(whole.status, whole.message)
     return Response(equation.domain.variables, whole)

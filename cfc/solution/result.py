@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from cfc.accuracy.assessment import Assessment, relative_bound
 from cfc.accuracy.outcome import Outcome, Status, judged
-from cfc.arrays import Complexes, Floats, Integers, Values, ratio
+from cfc.arrays import Complexes, Floats, Integers, Values, as_points, ratio
 from cfc.errors import InputError
 from cfc.expansions.base import Expansion
 from cfc.expansions.compression import as_train
@@ -19,7 +19,7 @@ from cfc.expansions.series import Series
 from cfc.expansions.train import Train
 from cfc.problem.arguments import Scalar
 from cfc.problem.boundary import Face, named_faces
-from cfc.problem.domain import Domain
+from cfc.problem.domain import Domain, unbounded_along
 from cfc.problem.equation import Equation
 from cfc.solution.pointwise import PointErrors, warn_if_doubtful, warn_of_number
 from cfc.solution.slices import distinct_axes, grid_axes, held_point
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from cfc.storage.container import Stored
 
 _SHARES_ACCURACY = 1e-8
-_PLAIN_FIELDS = slice(4, -1)
+_PLAIN_FIELDS = slice(4, -2)
 """These fields of a solution are stored as JSON, and the others as arrays."""
 _NOT_BY_SOLVE = {"time", "eigenvalue", "parameters", "density"}
 """Details of functions whose computation takes no points as `at`."""
@@ -70,7 +70,8 @@ class Solution:
     ----------
     period, origin
         The lengths of the axes, and where they start. Along a periodic axis the origin places grids
-        and plots, and the formula above holds whatever it is.
+        and plots, and the formula above holds whatever it is. Along an infinite axis they give the
+        window that holds the solution, beyond which it is 0.
     removed_mean
         With `remove_mean`, the constant that was taken from the forcing.
     status, message
@@ -106,6 +107,7 @@ class Solution:
     error: float | None
     details: Mapping[str, float]
     _fluxes: Fluxes | None = None
+    _unbounded: frozenset[tuple[int, int]] = frozenset()
 
     @property
     def dim(self) -> int:
@@ -148,7 +150,13 @@ class Solution:
             by_solve = _NOT_BY_SOLVE.isdisjoint(self.details)
             remedy = "give the points to solve as `at`" if by_solve else "lower the tolerance"
             warn_if_doubtful("value", errors, self._level, f"See error_at, or {remedy}.")
-        return values
+        return self._in_window(x, values)
+
+    def _in_window(self, x: ArrayLike, values: Values) -> Values:
+        """Set values to 0 at the points beyond the window. Points run along their last axis."""
+        if not self._unbounded:
+            return values
+        return np.where(domain_of(self).is_beyond(as_points("x", x, self.dim)), 0.0, values)
 
     def error_at(self, x: ArrayLike) -> Floats:
         """Return the likely absolute error of the values at points of shape (k, dim).
@@ -216,7 +224,7 @@ class Solution:
 
     def gradient(self, x: ArrayLike) -> Values:
         """Return the gradient at points of shape (k, dim), with that shape."""
-        return np.asarray(self._expansion.gradient(self._unit(x)) / self.period)
+        return self._in_window(x, (self._expansion.gradient(self._unit(x)) / self.period).T).T
 
     def on_grid(
         self,
@@ -313,6 +321,7 @@ class Solution:
             error_estimate=_grown(self.error_estimate, growth),
             error=None,
             _fluxes=None,
+            _unbounded=unbounded_along(self._unbounded, kept),
         )
 
     def plot(self) -> "Figure":
@@ -385,6 +394,7 @@ def solution_of(
         samples,
         *assessment,
         details,
+        _unbounded=equation.domain.unbounded,
     )
 
 
@@ -417,7 +427,8 @@ def with_status(solution: Solution, outcome: Outcome, tolerance: float) -> Solut
 
 def domain_of(solution: Solution) -> Domain:
     """Return the domain of a solution."""
-    return Domain(solution.period, solution.origin, basis=solution._expansion.basis.plain)
+    basis = solution._expansion.basis.plain
+    return Domain(solution.period, solution.origin, basis=basis, unbounded=solution._unbounded)
 
 
 def gradient_on_grid(u: Solution, size: int, axes: list[int], at: Floats) -> list[Values]:
@@ -445,6 +456,8 @@ def solution_contents(u: Solution, prefix: str = "") -> Contents:
     arrays = [*u._expansion.arrays(), ("period", u.period), ("origin", u.origin)]
     if u.removed_mean is not None:
         arrays.append(("removed_mean", np.array(u.removed_mean)))
+    if u._unbounded:
+        arrays.append(("unbounded", np.array(sorted(u._unbounded))))
     if u._fluxes is not None:
         named = zip(_FLUX_ARRAYS, u._fluxes, strict=True)
         arrays += [(name, array) for name, array in named if array is not None]
@@ -474,5 +487,7 @@ def stored_solution(stored: "Stored", record: dict[str, Any], prefix: str = "") 
     mean = own["removed_mean"].item() if "removed_mean" in own else None
     fluxes = [own[name] for name in _FLUX_ARRAYS if name in own]
     plain["_fluxes"] = Fluxes(*fluxes) if fluxes else None
+    if "unbounded" in own:
+        plain["_unbounded"] = frozenset(map(tuple, own["unbounded"].tolist()))
     expansion = stored_train(own) if "cores" in own else stored_series(own)
     return Solution(expansion, period, origin, mean, **plain)

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from cfc.accuracy.outcome import Status, announce
-from cfc.arrays import Floats
+from cfc.arrays import Floats, as_points
 from cfc.errors import ConvergenceWarning, InputError, choice, number, warn
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.equation import Equation
@@ -101,7 +102,8 @@ def _checked_at(at: ArrayLike, equation: Equation, solver: Solver) -> Floats:
     points = equation.domain.checked_unit("at", at)
     if not len(points):
         raise InputError("at: it has no points. Give at least one, or remove it.")
-    return points
+    domain, x = equation.domain, as_points("at", at, equation.dim)
+    return np.where(domain.infinite, (x - domain.origin) / domain.widths, points)
 
 
 def _announced(solution: Solution, tolerance: float | None) -> Solution:

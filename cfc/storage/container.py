@@ -97,7 +97,7 @@ def _version(kind: str, parameters: Mapping[str, Any], arrays: Iterable[str]) ->
     """Return the earliest version that can hold a file's contents."""
     records = [parameters, *parameters.get("functions", [])]
     names = {name.rpartition("/")[2] for name in arrays}
-    if "pieces" in names:
+    if names & {"pieces", "unbounded"}:
         return _PIECES
     on_box = any("bounded" in record for record in records)
     if on_box or "cores" in names:

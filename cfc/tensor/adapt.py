@@ -69,7 +69,9 @@ class Resolution(NamedTuple):
         ]
         # In few variables nodes cost little, and more of them reach further into a law's tails.
         first = {**_FIRST_SIZES, Role.PARAMETER: 12} if len(bases) <= FEW_AXES else _FIRST_SIZES
-        bases = [basis.resized(first[basis.role]) for basis in bases]
+        # A solution fills only the middle of a window.
+        factors = 1 + domain.infinite[form.axes]
+        bases = [b.resized(int(n) * first[b.role]) for b, n in zip(bases, factors, strict=True)]
         for axis, cuts in first_cuts(form, breaks or {}).items():
             k = form.place[axis]
             bases[k] = first_pieces(bases[k], cuts, bool(domain.wraps[axis]))
@@ -82,7 +84,9 @@ class Resolution(NamedTuple):
         for (axis, side), width in exit_layers(form).items():
             if not (own := bases[form.place[axis]]).is_whole:
                 bases[form.place[axis]] = graded(own, side, width / own.scale)
-        for k in (form.place[axis] for axis in trapping_axes(form)):
+        # In time, a solution may get to any part of a window.
+        windows = form.axes[domain.infinite[form.axes] & domain.in_time].tolist()
+        for k in (form.place[axis] for axis in (*trapping_axes(form), *windows, *form.still_axes)):
             bases[k] = replace(bases[k], evenly=True)
         for face, others in form.varying_faces.items():
             k, pairs = form.place[face.axis], [(face.side, form.place[j]) for j in others]

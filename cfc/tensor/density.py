@@ -29,13 +29,29 @@ def transported(form: Form) -> Form:
         Term(c.scaled(-1), test=trial) if trial and not test else Term(c, test, trial)
         for c, test, trial in form.terms
     ]
-    return replace(form, terms=terms)
+    if not form.domain.unbounded:
+        return replace(form, terms=terms)
+    # The ends of a window reflect, so that no particle is lost. That takes a diffusion.
+    ends = {face for face in form.domain.unbounded if face[0] not in form.still_axes}
+    faces = {
+        face: own._replace(essential=False) if face in ends else own
+        for face, own in form.faces.items()
+    }
+    finite = (own for face, own in faces.items() if face not in form.domain.unbounded)
+    held = any(own.essential or own.transfer or own.part for own in finite)
+    is_kept = not held and all(term.test or term.trial for term in terms)
+    return replace(
+        form,
+        terms=terms,
+        faces=faces,
+        has_null_space=is_kept and not (form.still_axes and form.domain.in_time),
+    )
 
 
 def density_form(equation: Equation) -> Form:
     """Return the form of the stationary density of mean 1."""
     for face, own in equation.boundary.items():
-        if own.essential or own.transfer or own.part:
+        if (own.essential or own.transfer or own.part) and face not in equation.domain.unbounded:
             raise InputError(
                 f"boundary: the face {face} absorbs particles, so no density is stationary. Make "
                 "it 'neumann', which reflects them. For the density of those that survive, see "

@@ -132,6 +132,8 @@ class Discretisation:
         If those act along the time, `in_time` is their matrix there.
         """
         operator, rank = operator or self.operator, self.max_rank
+        if self.form.still_axes and (solved := tt.solve_densely(operator, load, accuracy)):
+            return solved  # no preconditioner suits an axis without diffusion
         if self.is_whole:
             return tt.solve(operator, load, accuracy, rank, guess, reduction, self.contrast)
         accuracy, reduction = max(accuracy / _HIDDEN, tt.EXACT), min(reduction, _REDUCTION)
@@ -194,7 +196,8 @@ def discretise(
     if form.mean and not form.domain.in_time:
         # A density in many variables is all but orthogonal to 1, so a penalty on its mean is weak.
         for k, matrix in field.with_drift(terms, sampler.ones).items():
-            penalised[k] = np.linalg.svd(matrix)[2][None, -1, :, None]
+            if form.axes[k] not in form.still_axes:
+                penalised[k] = np.linalg.svd(matrix)[2][None, -1, :, None]
     operator = stiffness + _penalty(form, field, penalised) if field.penalty else stiffness
     if on_parts := [term for part in parts for term in (*part.by_trial, *part.by_test)]:
         operator = operator + WeakOperator(on_parts, [], field.spaces, sampler.ones, accuracy)

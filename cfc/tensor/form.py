@@ -29,6 +29,9 @@ from cfc.trains.integrands import (
     joined_breaks,
 )
 
+_BESIDE, _POLE = (1e-9, 1e-6), 500.0
+"""A function has a pole if it is so many times larger at the first distance than at the second."""
+
 
 class FaceTerms(NamedTuple):
     """u = data if it is `essential`, and otherwise flux + transfer u = data. None stands for 0.
@@ -85,6 +88,7 @@ class Form:
             term.with_coefficient(read(term.coefficient))
             for term in equation.operator.terms
             if max(term.test, default=0) < domain.space_dim  # nothing diffuses along other axes
+            and not (term.test and term.test[0] in equation.still_axes)
         ]
         faces = {}
         for face, (essential, *fields) in equation.boundary.items():
@@ -178,10 +182,35 @@ class Form:
         """Those on which the kind of condition changes, or the transfer jumps."""
         return [face for face, axes in self.varying_faces.items() if axes & self.breaks.keys()]
 
-    @property
+    @cached_property
+    def still_axes(self) -> set[int]:
+        """Those of space along which nothing diffuses."""
+        space = self.axes[: self.space_axes].tolist()
+        return {*space}.difference(*(term.test for term in self.terms if term.trial))
+
+    @cached_property
     def open_faces(self) -> list[Face]:
-        """The degenerate ones on which nothing is given, so that no node need lie on them."""
-        return [f for f in self.degenerate_faces if f in self.faces and not any(self.faces[f])]
+        """Those that need no node: with no diffusion and no data, or with u = 0 at a pole."""
+        lower = [c for c, test, _ in self.terms if not test and len(c.axes)]
+        return [
+            face
+            for face, own in self.faces.items()
+            if not any(own[1:])
+            and (
+                any(self.has_pole(c, face) for c in lower)
+                if own.essential
+                else face in self.degenerate_faces
+            )
+        ]
+
+    def has_pole(self, function: Integrand, face: Face) -> bool:
+        """Say whether a function is infinite on a face."""
+        if face.axis not in function.axes or face in self.domain.unbounded:
+            return False
+        x = np.repeat(face.of(self.domain).probe(2), 2, axis=0)
+        x[:, face.axis] -= face.normal * self.domain.widths[face.axis] * np.tile(_BESIDE, 2)
+        near, far = np.abs(function.values(x)).reshape(2, 2).T
+        return bool((near > _POLE * far).all())
 
     @property
     def has_rough_data(self) -> bool:

@@ -61,7 +61,9 @@ class MeanField:
         spaces, eigenvalues = map(list, zip(*pairs, strict=True))
         penalty = 0.0
         if form.has_null_space:
-            shift = penalty = min(float(values[1]) for values in eigenvalues[: form.space_axes])
+            shift = penalty = min(
+                float(own[1]) for own, a in zip(eigenvalues, diffusions, strict=True) if a.any()
+            )
         means = np.array([one**2 @ a for one, a in zip(ones, diffusions, strict=True)])
         by_piece = [
             np.bincount(basis.node_pieces, one**2 * a) / np.diff(basis.edges)

@@ -33,8 +33,6 @@ _SHORTFALL = 10
 """A train this far from the accuracy that was asked has met a limit."""
 MARGIN = 8 * EPSILON
 """Nodes lie this far inside the ends, relative to the coordinates, and so beyond any jump there."""
-_POLE = 1e6
-"""A function is taken to be infinite on a face if it is this many times its usual size there."""
 _LIGHT = 1e-2
 _FADE = 8
 """The fade at an insulated face is the square of a polynomial, of the degree over this."""
@@ -173,11 +171,8 @@ class Sampler:
         At an open face it may have a pole. Its term is finite, so the pole is taken out first.
         """
         nodes, domain = nodes or self.nodes, self.form.domain
-        for face in (own for own in self.form.open_faces if own.axis in function.axes):
-            with np.errstate(all="ignore"):
-                x = domain.nudged(face.of(domain).probe(4))
-                has_pole = rms(function.values(x)) > _POLE * rms(function.values(domain.probe(64)))
-            if has_pole:
+        for face in 2 * self.form.open_faces:  # a pole may be of the second order
+            if self.form.has_pole(function, face):
                 end = face.of(domain).origin[face.axis]
                 tree = algebra.add([Variable(face.axis), Constant(-end)])
                 tree = algebra.multiply([Constant(-face.normal / domain.widths[face.axis]), tree])

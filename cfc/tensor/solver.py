@@ -1,6 +1,6 @@
 """The tensor-train solver: its options and its entry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from cfc.bases.base import node_count
@@ -12,6 +12,8 @@ from cfc.tensor.degenerate import require_values_taken
 from cfc.tensor.density import inspect_density
 from cfc.tensor.form import Form
 from cfc.tensor.fresh_points import FreshPoints
+from cfc.tensor.infinite.widening import solved_in_windows
+from cfc.tensor.infinite.windows import for_sources
 from cfc.tensor.steady import Steady
 from cfc.threads import one_thread
 from cfc.trains.functions import FEW_AXES
@@ -60,7 +62,21 @@ class TensorTrain(Solver):
         if goal.max_samples is not None:
             raise InputError("max_samples: train has no such limit. Set max_rank or max_degree.")
         with one_thread():
-            return self.solve_form(self.form(equation), equation, goal)
+            if not equation.domain.unbounded:
+                return self.solve_form(self.form(equation), equation, goal)
+            return self._in_windows(equation, goal)
+
+    def _in_windows(self, equation: Equation, goal: Goal) -> Solution:
+        assert goal.tolerance is not None
+        window = for_sources(equation, goal.tolerance)
+        at = None if goal.at is None else equation.domain.points(goal.at)
+
+        def solve(own: Equation) -> Solution:
+            points = None if at is None else own.domain.unit(at)
+            return self.solve_form(self.form(own), own, replace(goal, at=points))
+
+        window = window if at is None else window.holding(at)
+        return solved_in_windows(equation, window, solve, goal.tolerance)
 
     def solve_form(self, form: Form, equation: Equation, goal: Goal) -> Solution:
         """Solve an equation's form, or that of its stationary density."""

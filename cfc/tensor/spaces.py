@@ -72,6 +72,6 @@ def _on_reference(basis: Basis, zero: tuple[int, ...], jumping: tuple[int, ...])
         slopes[-side] -= (2 * side - 1) * values[-side] / weights[-side]
     roots = np.sqrt(weights)[:, None]
     whole = TrialSpace(np.eye(basis.size), roots * values, roots * slopes)
-    if not len(held := np.vstack([values[[-side for side in zero]], basis.jumps])):
+    if not len(held := np.vstack([basis.table(np.array(zero, float)), basis.jumps])):
         return whole
     return whole.combined(linalg.null_space(held / np.linalg.norm(held, axis=1, keepdims=True)))

@@ -21,7 +21,11 @@ def trapping_axes(form: Form) -> list[int]:
     domain, found = form.domain, []
     diffusions = {j: a for a, test, trial in form.terms if test == trial for j in test}
     for b, test, trial in form.terms:
-        if bool(test) != bool(trial) and (axis := (test + trial)[0]) in b.axes:
+        if (
+            bool(test) != bool(trial)
+            and (axis := (test + trial)[0]) in b.axes
+            and axis in diffusions
+        ):
             t = np.repeat(domain.unit(domain.probe(_LINES)), _POINTS, axis=0)
             t[:, axis] = np.tile(np.arange(_POINTS) + 0.5, _LINES) / _POINTS
             x = domain.points(t)
@@ -40,7 +44,11 @@ def exit_layers(form: Form) -> dict[Face, float]:
     diffusions = {j: a for a, test, trial in form.terms if test == trial for j in test}
     for b, test, trial in form.terms:
         for face in (Face((test + trial)[0], side) for side in (0, 1) if bool(test) != bool(trial)):
-            if face in form.faces and (form.faces[face].essential or form.faces[face].part):
+            if (
+                face in form.faces
+                and face not in domain.unbounded
+                and (form.faces[face].essential or form.faces[face].part)
+            ):
                 x = domain.nudged(face.of(domain).probe(_LINES))
                 outward = face.normal if trial else -face.normal
                 rate = (outward * b.values(x) / diffusions[face.axis].values(x)).real.max()

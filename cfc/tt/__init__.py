@@ -26,7 +26,7 @@ from cfc.tt.arithmetic import (
 from cfc.tt.block_sweeps import Eigenblock
 from cfc.tt.lobpcg import EigenGoal
 from cfc.tt.operators import LinearOperator, MatrixCore, TrainOperator
-from cfc.tt.solvers import MOST_ENTRIES, Solved, eigs, fits_full, solve
+from cfc.tt.solvers import MOST_ENTRIES, Solved, eigs, fits_full, solve, solve_densely
 from cfc.tt.sparse import LocalBasis
 
 __all__ = [
@@ -58,6 +58,7 @@ __all__ = [
     "rounded",
     "scaled",
     "solve",
+    "solve_densely",
     "spectra",
     "truncated",
     "unfactored",

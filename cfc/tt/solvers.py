@@ -18,14 +18,14 @@ from cfc.tt.operators import LinearOperator, TrainOperator
 from cfc.tt.preconditioner import Preconditioner
 from cfc.tt.sparse import LocalBasis, may_be_sparse, sparse_inverse
 
-__all__ = ["MOST_ENTRIES", "Solved", "eigs", "fits_full", "solve"]
+__all__ = ["MOST_ENTRIES", "Solved", "eigs", "fits_full", "solve", "solve_densely"]
 
 MOST_ENTRIES = 2**25
 """The limit on the entries of a solution."""
 _FULL_AXES, _FULL_ENTRIES, _FULL_WORK = 3, 2**21, 6e5
 _BLOCK_ENTRIES = MOST_ENTRIES // 6
 """LOBPCG holds about 16 arrays of the size of its block."""
-_MOST_STEPS = 400
+_MOST_STEPS, _MOST_DENSE = 400, 6000
 _THOROUGH, _BRIEF, _REFINING = (_MOST_STEPS, 20), (30, 1), (10, 4)
 """The steps and the cycles of GMRES: alone, before a sparse factorisation, and with one."""
 _FEW_ENTRIES, _LOW_RANK = 2**15, 16
@@ -85,6 +85,20 @@ def solve(
     return amen(operator.cores, rhs, guess, accuracy, max_rank, reduction, contrast)
 
 
+def solve_densely(operator: LinearOperator, rhs: Cores, accuracy: float) -> Solved | None:
+    """Factorise the whole matrix, if that takes no more than seconds."""
+    if math.prod(operator.sizes) > _MOST_DENSE:
+        return None
+    load = arithmetic.as_array(rhs).astype(np.result_type(operator.dtype, *rhs))
+    u, error = _directly(operator, load)
+    return Solved(arithmetic.from_array(u, accuracy / 4), math.hypot(error, accuracy / 4))
+
+
+def _directly(operator: LinearOperator, load: Values) -> tuple[Values, float]:
+    u, rows = direct.solve_directly(operator, load)
+    return u, norm((load - operator(u)) / np.where(rows, rows, 1.0)) / (norm(u) or 1.0)
+
+
 def _of_low_rank(operator: LinearOperator, local: Sequence[LocalBasis]) -> TrainOperator | None:
     """Return an operator by its cores, if they are small and the array is too large to factorise.
 
@@ -132,8 +146,7 @@ def _solve_full(
             u, error, seen, reached = _iterate(operator, precondition, load, u, aim, _THOROUGH)
         if reached or not direct.is_small(operator):
             return u, error * min(seen, aim.contrast), seen
-    u, rows = direct.solve_directly(operator, load)
-    return u, norm((load - operator(u)) / np.where(rows, rows, 1.0)) / (norm(u) or 1.0), seen
+    return *_directly(operator, load), seen
 
 
 def _iterate(

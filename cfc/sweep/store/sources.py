@@ -58,6 +58,8 @@ class SweptProblem:
         }
         if equation.capacity is not None:
             self.identity["capacity"] = self._identity(equation.capacity)
+        if equation.domain.unbounded:
+            self.identity["unbounded"] = digest(sorted(equation.domain.unbounded))
         if equation.remove_mean:
             self.identity["remove_mean"] = True
         if equation.boundary:

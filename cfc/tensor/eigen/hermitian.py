@@ -71,6 +71,11 @@ class Hermitian:
                 "capacity: it is complex, and so would the eigenvalues of L u = lambda m u be. For "
                 "the energies of Schrödinger's equation, remove it."
             )
+        for axis in self.equation.still_axes[:1]:
+            raise InputError(
+                f"diffusion: it is 0 along x{axis + 1}, so the spectrum is continuous or complex. "
+                "Give that axis a diffusion, or use stationary_density or evolve."
+            )
         transfers = (end.transfer for end in self.equation.boundary.values() if end.transfer)
         for field in (*self.operator.coefficients, *transfers):
             if field.complex and (self.equation.boundary or not self._is_magnetic):

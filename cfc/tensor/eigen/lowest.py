@@ -26,11 +26,13 @@ from cfc.tensor.eigen.hermitian import Hermitian, rough_line
 from cfc.tensor.eigen.starts import starting_block
 from cfc.tensor.eigen.survey import Survey
 from cfc.tensor.estimate import SAFETY, Errors
+from cfc.tensor.infinite.tails import BANDS, Tails
 from cfc.tensor.piece_errors import AxisError, energy_errors, tail_of, total_of
 from cfc.tensor.solver import TensorTrain
 
 _FUNCTION_SLACK = 3
 """The functions are refined until their errors are this many times the root of the tolerance."""
+_FILLS = 0.3
 _FINEST_FUNCTION = 1e-11
 """Where a weight magnifies their errors they are refined further, but not below this."""
 _UNRESOLVED = (
@@ -93,6 +95,30 @@ class LowestPairs:
         doubt = "" if math.isfinite(steps[-1].error) else _UNRESOLVED
         outcome = Outcome(cause_of(end, steps, form, power=2), float(error), None, subject, doubt)
         return last, estimates, outcome
+
+    def tails(self, pairs: DiscretePairs) -> Tails:
+        """Return the relative errors of the values that the ends of any window cause.
+
+        A tail of the norm e that falls at the rate k has about the energy 4 a k^2 e^2.
+        """
+        domain, (head, *cores), field = (
+            self.hermitian.domain,
+            pairs.block.cores,
+            pairs.problem.mean_field,
+        )
+        if not domain.unbounded:
+            return Tails.none(domain.dim)
+        scales = np.maximum(np.abs(pairs.block.values[: self.count]), self.unit)
+        weights = scales**-0.5
+        _, *rows = tt.unfoldings([head[:, : self.count] * weights[:, None], *cores])
+        noise = math.sqrt(pairs.of_functions)
+        sizes, falls = Tails.of(domain, range(domain.dim), pairs.problem.bases, iter(rows), noise)
+        rates = -np.log(falls.clip(1e-3, 0.3)) * BANDS / domain.widths[:, None]
+        energies = 4 * field.diffusions[:, None] * (rates * sizes * norm(weights)) ** 2
+        # A function that fills the window has little energy there, but is no eigenfunction.
+        return Tails(
+            np.where(sizes > _FILLS, sizes, energies), np.where(sizes > _FILLS, 1.0, falls**2)
+        )
 
     def _step(
         self, resolution: Resolution, steps: Sequence[Step[DiscretePairs]]

@@ -32,6 +32,8 @@ class Survey:
         peaks = [own.peaks.reshape(-1, dim) for own in functions]
         diagonal = np.outer((np.arange(_DIAGONAL) + np.pi / 7) / _DIAGONAL, np.ones(dim))
         x = np.vstack([self.domain.probe(_RANDOM), self.domain.points(diagonal), *peaks])
+        for face in hermitian.form.open_faces:  # a pole there holds no function of its own
+            x = x[np.abs(self.domain.unit(x)[:, face.axis] - face.side) > 0.2 / _DIAGONAL]
         self.points, self.wells = self.domain.unit(x), hermitian.wells(x)
         self.masses = hermitian.form.mass.values(x)
         self.magnification = 1.0

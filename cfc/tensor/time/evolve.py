@@ -145,7 +145,7 @@ class Evolution:
         least = resolution.finer(_BLIND_GROWTH if is_blind else _GROWTH)
         least = least._replace(accuracy=max(resolution.accuracy / _FALL, NEAR_ROUNDING))
         step = Step(resolution, result, measured, parts, error, least=least)
-        return replace(step, end=_end(step, steps, is_blind)) if steps else step
+        return replace(step, end=_end(step, steps, is_blind, self.tolerance)) if steps else step
 
     def _with_magnified_errors(
         self, snapshots: list[Snapshot], resolution: Resolution
@@ -173,13 +173,20 @@ class Evolution:
         ]
 
 
-def _end(last: Step[Trajectory], steps: Steps, is_blind: bool) -> Termination | None:
+def _end(
+    last: Step[Trajectory], steps: Steps, is_blind: bool, tolerance: float
+) -> Termination | None:
     """Return why no finer round would do better, if that is known."""
     resolved = norm(last.measured.tails) < _RESOLVED
     if last.result.overflow is not None:
         # Low degrees can make a drift unstable, so growth counts only if it is resolved.
         agreed = steps[-1].result.overflow is not None and resolved
         return Termination.UNVERIFIABLE if agreed else None
+    cut_off = norm(last.result.snapshots[-1].tails.errors)
+    if resolved and cut_off > max(
+        tolerance, min(last.error, 1.0)
+    ):  # a wider window must come first
+        return Termination.STAGNATION
     if not last.result.snapshots[-1].reached:
         return last.result.obstacle if resolved else None
     if last.resolution.accuracy <= NEAR_ROUNDING and last.error > GAIN * steps[-1].error:

@@ -7,7 +7,7 @@ wherever a formula shows a jump or a kink in time.
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from cfc import tt
 from cfc.accuracy.outcome import Termination
-from cfc.arrays import Floats, ratio
+from cfc.arrays import Floats, Values, ratio
 from cfc.bases.base import Basis, Role
 from cfc.bases.legendre import Legendre
 from cfc.solvers.refinement import NEAR_ROUNDING
@@ -24,7 +24,9 @@ from cfc.tensor.data_errors import DataError
 from cfc.tensor.discretisation import Discretisation, discretise
 from cfc.tensor.estimate import Errors
 from cfc.tensor.form import Form
+from cfc.tensor.infinite.tails import Tails
 from cfc.tensor.linear import smooth_function
+from cfc.tensor.piece_errors import tail_of
 from cfc.tensor.sampling import MARGIN
 from cfc.tensor.stability import amplification_along_axes
 from cfc.tensor.time.slabs import (
@@ -72,6 +74,8 @@ class Snapshot(NamedTuple):
     """The logarithm of how much more it has shrunk than the mean field's slowest mode."""
     growth: float
     """The logarithm of its norm over that of the start."""
+    tails: Tails
+    """What the ends of any window have cut off on the way."""
 
     @property
     def cores(self) -> tt.Cores:
@@ -137,7 +141,7 @@ class Integrator:
         self.overflow: float | None = None
         self.failures = 0
         """Slabs whose iteration has fallen far short, which costs much and gains little."""
-        self.guess = held(self.u, self.order)
+        self.guess, self.tails = held(self.u, self.order), Tails.none(form.domain.dim)
         self._problem: Discretisation | None = None
         self._modes: Modes
         self._amplification, self._diffusions = 1.0, np.zeros(len(axes))
@@ -187,7 +191,15 @@ class Integrator:
         measured = replace(measured, tails=np.maximum(measured.tails, np.minimum(left, 1.0)))
         reached = self.time >= end
         return Snapshot(
-            self.u, bases, self.logarithm, measured, self.steps, reached, self.shrinkage, growth
+            self.u,
+            bases,
+            self.logarithm,
+            measured,
+            self.steps,
+            reached,
+            self.shrinkage,
+            growth,
+            self.tails,
         )
 
     def _probe(self) -> tt.Cores | None:
@@ -272,6 +284,8 @@ class Integrator:
         sources = [source.beside(size, end) for source in problem.data_errors]
         aliasing = max((own.aliasing.get(len(self.u), 0.0) for own in sources), default=0.0)
         allowed = max(self.resolution.accuracy, gain * NEAR_ROUNDING)
+        if self._modes.speed.imag:  # nothing damps the highest modes, which are only noise
+            allowed = max(allowed, min(self._unresolved(tt.unfoldings(solved.cores)), STIFF))
         waits = wait, wait + after - end
         jump, errors, by_spectrum = self._jump(problem, slab, solved.cores, waits, size, allowed)
         # The errors of a wave add up, so the n-th step gets the n-th part of the accuracy.
@@ -287,6 +301,11 @@ class Integrator:
         factor = min(max(factor, _SHRINK), _GROWTH)
         errors += by_data + solved.error * self._modes.turns
         return TimeStep(slab, solved, sources, error, factor, slowest, errors, size)
+
+    def _unresolved(self, unfoldings: Iterable[Values]) -> float:
+        """Return the relative size of what the bases lack of a function."""
+        pairs = zip(self.resolution.bases, unfoldings, strict=False)
+        return math.hypot(*(tail_of(basis, rows).tail.size for basis, rows in pairs))
 
     def _jump(
         self,
@@ -319,6 +338,13 @@ class Integrator:
     def _accept(self, step: TimeStep) -> None:
         v, slab = step.solved.cores, step.slab
         self.steps += 1
+        if self.form.domain.unbounded:
+            bases, rows = self.resolution.bases, list(tt.unfoldings(v))
+            noise = max(_HARMLESS * self._unresolved(rows), self.resolution.accuracy)
+            own = Tails.of(
+                self.form.domain, self.form.axes.tolist(), bases, iter(rows), noise, plain=True
+            )
+            self.tails = self.tails.or_larger(own)
         # The errors of earlier steps count less once a forcing has raised the solution.
         growth = 1.0 if self._decays_freely else max(ratio(step.size, self.size), 1.0)
         self.step_errors, self.size = self.step_errors / growth + step.errors, step.size

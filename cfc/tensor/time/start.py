@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cfc import tt
-from cfc.arrays import Floats, Integers
+from cfc.arrays import Floats, Integers, Values
 from cfc.bases.base import Basis
 from cfc.errors import InputError
 from cfc.expansions.train import Train
@@ -52,6 +52,16 @@ class Start:
     @classmethod
     def _of_solution(cls, u: Solution, domain: Domain) -> "Start":
         own, expansion = domain_of(u), u._expansion
+        if (
+            domain.unbounded
+            and own.dim == domain.dim
+            and np.allclose(own.limits, domain.limits, 1e-12, 0)
+        ):
+
+            def in_window(x: Floats) -> Values:
+                return np.asarray(expansion(own.unit(x)) * ~own.is_beyond(x))
+
+            return cls(Integrand("initial", in_window, np.arange(domain.dim), breaks={}), domain)
         same = own.dim == domain.dim and np.allclose(own.widths, domain.widths, 1e-12, 0)
         if not same or (abs(own.origin - domain.origin) > 1e-12 * own.widths)[~own.wraps].any():
             raise InputError(
