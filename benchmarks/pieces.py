@@ -147,27 +147,36 @@ CASES = {
 }
 
 
-def _run(name: str) -> list[str]:
-    case = CASES[name]
+def cases(words: tuple[str, ...]) -> dict[str, Case]:
+    """Return the cases that some words of the command line select."""
+    return {name: case for name, case in CASES.items() if name.startswith(words or "")}
+
+
+Selection = Callable[[tuple[str, ...]], dict[str, Case]]
+
+
+def _run(select: Selection, words: tuple[str, ...], name: str) -> list[str]:
+    case = select(words)[name]
     with one_thread():
         CASES["wall"].compute(1e-3)
         found, seconds = timed(partial(case.compute, case.tolerance))
         errors, _ = timed(partial(case.judge, found))
-    estimate = getattr(found, "error_estimate", None) or max(found.error_estimates / found.values)
+    estimate = getattr(found, "error_estimate", None)
+    estimate = estimate or max(found.error_estimates / np.maximum(found.values, 0.5))
     listed = ", ".join(f"{what} {abs(error):.0e}" for what, error in errors.items())
     return [found.status, f"{estimate:.0e}", listed, f"{seconds:.2f}"]
 
 
-def main(*names: str) -> None:
-    rows = []
-    for name, case in CASES.items():
-        if name.startswith(names or ""):
-            figures, megabytes = in_fresh_process(_run, name)
-            rows.append(
-                [name, f"{case.tolerance:.0e} in {case.seconds:g} s", *figures, f"{megabytes:.0f}"]
-            )
+def report(select: Selection, words: tuple[str, ...]) -> None:
+    """Run each case in a fresh process, and print its row."""
+
+    def row(name: str, case: Case) -> list[str]:
+        figures, megabytes = in_fresh_process(_run, select, words, name)
+        return [name, f"{case.tolerance:.0e} in {case.seconds:g} s", *figures, f"{megabytes:.0f}"]
+
+    rows = (row(name, case) for name, case in select(words).items())
     print_table("problem, target, status, estimate, errors, seconds, peak MB", rows)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    report(cases, tuple(sys.argv[1:]))

@@ -75,7 +75,7 @@ def on_trains(job: str) -> Timing:
     if case := time_and_uncertainty.CASES.get(job):
         found, seconds = time_and_uncertainty.solved(case.problem, case.tolerance)
     elif job.startswith("acetonitrile="):
-        arguments = _acetonitrile(Path(job.partition("=")[2]))
+        arguments = acetonitrile(Path(job.partition("=")[2]))
         found, seconds = boxes._timed(cfc.eigenpairs, arguments, count=1, tolerance=1e-6)
         return seconds, f"{found.status}, {found.values[0]:.4f}"
     elif job == "decaying_loose":
@@ -88,7 +88,8 @@ def on_trains(job: str) -> Timing:
     return seconds, str(found.status)
 
 
-def _acetonitrile(path: Path) -> dict[str, Any]:
+def acetonitrile(path: Path) -> dict[str, Any]:
+    """Return the problem of a force field, on a box."""
     terms = [f"{w / 2}*x{j}^2" for j, w in enumerate(_FREQUENCIES, 1)]
     for row in csv.reader(path.read_text().splitlines()):
         if row[0][0].isdigit():

@@ -53,8 +53,8 @@ class ProblemSection(Section):
     list sweeps."""
     domain: Annotated[Any, boxes.DOMAIN] | None = None
     """The interval of every variable, such as `[-1, 1]` or `[0, 2*L]`, or a map of intervals by
-    axis. By default `[0, 1]`. Numbers between the ends are breakpoints. It is no sweep, and
-    it replaces `period` and `origin`."""
+    axis. By default `[0, 1]`. Numbers between the ends are breakpoints, and an end may be
+    `inf`. It is no sweep, and it replaces `period` and `origin`."""
     parameters: dict[str, Annotated[list[float], variables.NUMBERS]] = {}  # noqa: RUF012
     """Numbers that formulas use by name, also in `advection`, `boundary`, `domain` and `period`. A
     list sweeps."""

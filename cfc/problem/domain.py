@@ -179,7 +179,7 @@ class Domain:
             low, high = self.origin[self.wraps], self.ends[self.wraps]
             wrapped = low + (own - low) % self.widths[self.wraps]
             x[..., self.wraps] = np.where((own < low) | (own > high), wrapped, own)
-        return np.minimum(np.maximum(x, self.limits[0]), self.limits[1])
+        return np.asarray(np.minimum(np.maximum(x, self.limits[0]), self.limits[1]))
 
     def folded(self, x: Floats) -> Floats:
         """Move points to where `points` puts them."""

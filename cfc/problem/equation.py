@@ -1,6 +1,7 @@
 """An equation, checked when it is made."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from cfc.problem import capacity, checks, manufactured
 from cfc.problem.boundary import Boundary, Face
 from cfc.problem.data import DataForcing
 from cfc.problem.ellipticity import Ellipticity, degenerate_faces, ellipticity, still_axes
-from cfc.problem.fields import Field, Formula, along, show_point
+from cfc.problem.fields import Field, Formula, NotFiniteError, along, show_point
 from cfc.problem.impulses import Impulse, WithImpulses
 from cfc.problem.interpolant import Interpolant
 from cfc.problem.operator import Operator
@@ -327,6 +328,12 @@ class Equation:
         """Refuse mathematical mistakes, with the evidence."""
         if self.image is None:
             self.check_functions()
+
+    def check_if_finite(self) -> None:
+        """Check it in a window that ignores its units, where a function may overflow."""
+        with suppress(NotFiniteError):
+            self.check()
+        self._is_checked = True
 
     def check_functions(self) -> None:
         """Make the checks that an image has been spared, or any that have not been made."""

@@ -13,6 +13,10 @@ from cfc.problem.domain import Domain
 from cfc.problem.peaks import peaks
 
 
+class NotFiniteError(InputError):
+    """A function has a value that is NaN or infinite."""
+
+
 def show_point(point: Floats, domain: Domain | None = None) -> str:
     """Write a point for a message, with any time or parameters of a domain by name."""
     dim, names = (domain.space_dim, domain.variables) if domain else (len(point), ())
@@ -69,7 +73,7 @@ class Field(ABC):
         if not np.isfinite(values).all():
             where = int(np.argmin(np.isfinite(values)))
             point = x[where] if self.domain is None else self.domain.inside(x[where])
-            raise InputError(
+            raise NotFiniteError(
                 f"{self.name}: {what} is {values[where]} at {show_point(point, self.domain)}. It "
                 "must be finite everywhere: look for a division by zero, an overflow, or a root or "
                 "logarithm of a negative number."

@@ -139,7 +139,7 @@ class Problem:
             if origin is not None or not (is_finite(period) and period == 1):
                 raise InputError("domain: it replaces period and origin. Remove those, or domain.")
             limits, breakpoints = checked_ends(domain, self.dim, numbers)
-            unbounded = frozenset(map(tuple, np.argwhere(np.isinf(limits.T)).tolist()))
+            unbounded = frozenset((j, side) for j, side in np.argwhere(np.isinf(limits.T)).tolist())
             low, ends = first_window(limits, breakpoints)
             period, origin = widths_between(low, ends).tolist(), low.tolist()
         box = checked_cell(period, origin, flag("repeat_cell", repeat_cell), self.dim, numbers)
@@ -194,8 +194,11 @@ class Statement:
     remove_mean: bool
     uncertain: Sequence[ExtraVariable]
 
-    def equation(self, variables: Sequence[ExtraVariable]) -> Equation:
-        """Return the checked equation, in space and further variables."""
+    def equation(self, variables: Sequence[ExtraVariable], *, is_fitted: bool = False) -> Equation:
+        """Return the checked equation, in space and further variables.
+
+        With infinite ends, `is_fitted` says that the window has been chosen for the solution.
+        """
         maker = replace(self.maker, domain=extended(self.maker.domain, variables))
         operator = maker.operator(self.diffusion, self.advection, self.reaction)
         source, derived = self._source(maker), self.exact is not None
@@ -211,7 +214,10 @@ class Statement:
         equation = Equation(operator, source, derived, self.remove_mean, numbers, conditions, m)
         if at_infinity:
             equation.within = partial(self._within, variables)
-        equation.check()
+        if at_infinity and not is_fitted:
+            equation.check_if_finite()
+        else:
+            equation.check()
         return equation
 
     def _within(
@@ -231,7 +237,7 @@ class Statement:
             given_ends=high,
             breakpoints=places,
         )
-        return self.on(domain).equation(variables)
+        return self.on(domain).equation(variables, is_fitted=True)
 
     def until(self, end: float) -> Equation:
         """Return the equation in space and time, checked from t = 0 to an end."""

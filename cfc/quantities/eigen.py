@@ -199,15 +199,18 @@ def _by_trains(
     pairs, estimates, outcome = call.solve()
     status, message = judged(outcome, tolerance)
     values, estimates = pairs.block.values[:count] / form.capacity, estimates / form.capacity
-    functions = []
+    # With a drift it is the weight that decays, and that has the integral 1.
+    size, functions = 1.0 if form.slopes else volume(form.domain.widths[form.domain.infinite]), []
     for value, (u, error, uncovered) in zip(values, eigenfunctions(call, pairs), strict=True):
-        u = u.scaled((form.capacity * volume(form.domain.widths[form.domain.infinite])) ** -0.5)
+        u = u.scaled((form.capacity * size) ** -0.5)
         details = _details(value, form.bloch) | {"tolerance": np.sqrt(tolerance)}
         details |= u.figures
         recovery = TrainRecovery(u, details, status, message)
         if short := _shortfall(value, error, uncovered, tolerance, _DEEP_WELLS):
             recovery = TrainRecovery(u, details, *short)
         functions.append(_as_solution(form.equation, form.bloch, recovery, error, solver.name, 0))
+    if form.slopes:  # such a function is not 0 beyond its window, and has no value there
+        functions = [replace(u, _unbounded=frozenset()) for u in functions]
     result = Eigenpairs(values, tuple(functions), estimates, status, message)
     return Windowed(result, outcome.estimate, call.tails(pairs))
 

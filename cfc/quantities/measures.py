@@ -3,13 +3,18 @@
 from cfc.quantities.history import History
 from cfc.quantities.response import Response
 from cfc.solution.integrals import volume
-from cfc.solution.result import Solution, size_of
+from cfc.solution.result import Solution, domain_of, size_of
+
+
+def window_volume(u: Solution) -> float:
+    """Return the volume along the infinite axes, where a norm is an integral and not a mean."""
+    return volume(u.period[domain_of(u).infinite])
 
 
 def of_snapshot(u: Solution) -> dict[str, float]:
     """Return the root mean square, and the real part of the integral."""
     return {
-        "norm": u._expansion.norm,
+        "norm": u._expansion.norm * window_volume(u) ** 0.5,
         "integral": float((u._expansion.mean * volume(u.period)).real),
     }
 
@@ -17,7 +22,10 @@ def of_snapshot(u: Solution) -> dict[str, float]:
 def of_response(response: Response) -> dict[str, float]:
     """Return the root mean squares over space of the deviation and the mean, and its integral."""
     mean = {f"mean_{name}": value for name, value in of_snapshot(response.mean).items()}
-    return {"std_norm": response._moments.fluctuation.norm, **mean}
+    return {
+        "std_norm": response._moments.fluctuation.norm * window_volume(response.mean) ** 0.5,
+        **mean,
+    }
 
 
 def overall(result: History | Response) -> dict[str, float]:

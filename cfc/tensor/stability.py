@@ -86,6 +86,8 @@ def amplification_along_axes(problem: Discretisation) -> float:
         slowest[k] = np.linalg.eigvals(matrix).real.min()
     worst, total = 1.0, sum(slowest)
     for k, matrix in matrices.items():
+        if problem.form.axes[k] in problem.form.still_axes:
+            continue
         values, constant = field.eigenvalues[k], problem.penalised[k].ravel()
         rest = (total - slowest[k] + field.shift) * np.eye(len(values))
         rest = field.penalty * np.outer(constant, constant) if field.penalty else rest

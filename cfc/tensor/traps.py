@@ -34,7 +34,12 @@ def trapping_axes(form: Form) -> list[int]:
             rise, fall = (
                 (v - np.minimum.accumulate(v, axis=1)).max(axis=1) for v in (heights, -heights)
             )
-            found += [axis] * bool(np.minimum(rise, fall).max() > _DEEP)
+            depths = np.minimum(rise, fall)
+            if domain.infinite[axis]:  # nothing need cross the sides of a single well
+                before = np.minimum.accumulate(heights, axis=1)
+                after = np.minimum.accumulate(heights[:, ::-1], axis=1)[:, ::-1]
+                depths = heights - np.maximum(before, after)
+            found += [axis] * bool(depths.max() > _DEEP)
     return found
 
 

@@ -196,7 +196,7 @@ def eigs(
     if room < goal.block:
         raise TooLargeError("count: so many functions would not fit in memory. Lower it or dim.")
     rank = min(max_rank, int(0.8 * math.sqrt(room)))
-    return block_sweeps(operator.cores, start, goal, relative, rank, mass and mass.cores)
+    return block_sweeps(operator.cores, start, goal, relative, rank, mass.cores if mass else None)
 
 
 def _eigs_full(

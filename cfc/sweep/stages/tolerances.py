@@ -76,7 +76,11 @@ def tolerance_row(task: SolvesTask, posed: Posed, solver: Solver, run: int) -> S
     else:
         cells |= cells_of(result) | {"samples": result.samples}
         if recipe.compute == "stationary_density":
-            numbers = [result._expansion.norm * float(result.period.prod())]
+            numbers = [
+                result._expansion.norm
+                * float(result.period.prod())
+                / measures.window_volume(result) ** 0.5
+            ]
         if recipe.at is not None:
             cells |= _at_points(result, recipe.at)
     names = value_columns(recipe.compute, recipe.draws.dim, recipe.pairs)

@@ -57,7 +57,7 @@ class SweptProblem:
             "repeat_cell": equation.domain.repeat,
         }
         if equation.capacity is not None:
-            self.identity["capacity"] = self._identity(equation.capacity)
+            self.identity["capacity"] = str(self._identity(equation.capacity))
         if equation.domain.unbounded:
             self.identity["unbounded"] = digest(sorted(equation.domain.unbounded))
         if equation.remove_mean:

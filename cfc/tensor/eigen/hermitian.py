@@ -84,7 +84,7 @@ class Hermitian:
                     "periodic cell may have a continuous magnetic potential A, with b = -2i a A "
                     "and c = A . a A - i div(a A), plus a real potential."
                 )
-        for axis in np.flatnonzero(self.bloch * ~self.periodic):
+        for axis in np.flatnonzero(self.bloch * ~self.periodic).tolist():
             raise InputError(
                 f"bloch: x{axis + 1} has ends, and only a periodic axis has a Bloch number. Make "
                 "that entry 0."

@@ -48,13 +48,15 @@ class Survey:
         Along one axis, its energy is at most that value less the least potential, and less what
         the values on the faces force on the other axes.
         """
+        if self.hermitian.form.rim_diffusion or len(self.hermitian.form.mass.axes):
+            return [self._by_points(value, k, basis) for k, basis in enumerate(bases)]
         a, widths = self.hermitian.equation.least_diffusion, self.domain.widths
         held = np.zeros(len(a))
         for face, end in self.hermitian.form.faces.items():
             held[face.axis] += end.essential
         forced = a * (np.pi / 2 * held / widths) ** 2
         energies, counts = (
-            np.maximum((value * self.masses - self.wells).max() - forced.sum() + forced, 0),
+            np.maximum(value - self.wells.min() - forced.sum() + forced, 0),
             [],
         )
         for k, basis in enumerate(bases):
@@ -63,6 +65,17 @@ class Survey:
             sizes /= np.pi if self.hermitian.periodic[k] and basis.is_whole else 2
             counts.append(np.ceil(np.minimum(sizes, 1e9)).astype(int) + _SPARE_SIZE)
         return counts
+
+    def _by_points(self, value: float, axis: int, basis: Basis) -> Integers:
+        """Take each point's wavenumber, for a diffusion and a mass that may vanish together."""
+        t, a = self.points[:, axis], self.hermitian.operator.diffusion_along(axis)
+        squares = (value * self.masses - self.wells).clip(0) / np.abs(
+            a.unchecked(self.domain.nudged(self.domain.points(self.points)))
+        )
+        resolved = basis.wavenumbers(t) / self.domain.widths[axis]
+        pieces, shares = np.searchsorted(basis.edges[1:-1], t), np.zeros(len(basis.counts))
+        np.maximum.at(shares, pieces, np.sqrt(_MARGIN * np.nan_to_num(squares)) / resolved)
+        return np.asarray(np.ceil(np.minimum(shares * basis.counts, 1e9)).astype(int) + _SPARE_SIZE)
 
     def _on_pieces(self, axis: int, basis: Basis) -> Floats:
         """Return the least diffusion on each piece of an axis."""

@@ -56,7 +56,11 @@ class Lines:
         parts = dict.fromkeys(part for tree in trees for part in steep_parts(tree))
         for part in list(parts)[:_MOST_PARTS]:
             axes = part.axes.tolist()
-            point = self.descended(partial(_distance, part), axes, self.start, anchored=False)
+            point = np.full(self.domain.dim, np.inf)
+            if isinstance(part, Call) and part.function == "exp":
+                point = self.descended(partial(_depth, part), axes, self.start, anchored=False)
+            if np.abs(point).max() > FAR:
+                point = self.descended(partial(_distance, part), axes, self.start, anchored=False)
             for j in (j for j in axes if abs(point[j]) < FAR):
                 self.anchors[j].append(point[j])
                 self.start[j] = point[j]
@@ -64,7 +68,7 @@ class Lines:
     def along(self, axis: int, point: Floats, *, anchored: bool = True) -> Floats:
         """Return the points of the line through one."""
         low, high = self.low[axis], self.high[axis]
-        own = np.unique(self.anchors[axis])[:_MOST_ANCHORS] if anchored else []
+        own = np.unique(self.anchors[axis])[: _MOST_ANCHORS * anchored]
         centres = np.array([point[axis], *own, *filter(np.isfinite, (low, high))])
         x = np.unique(np.add.outer(centres, np.concatenate([-_OFFSETS, [0.0], _OFFSETS])))
         points = np.tile(point, (len(x := x[(low < x) & (x < high)]), 1))
@@ -132,8 +136,11 @@ def values_of(function: PointValues, points: Floats, undefined: float) -> Values
         )
 
 
+def _depth(exponential: Node, x: Floats) -> Floats:
+    """Return what is least at the peak of an exponential, if it has one."""
+    return np.asarray(-exponential.children[0].value(x).real)
+
+
 def _distance(part: Node, x: Floats) -> Floats:
-    """Return what is least where a steep part acts."""
-    operand = part.children[0].value(x)
-    is_exponential = isinstance(part, Call) and part.function == "exp"
-    return np.asarray(-operand.real if is_exponential else np.abs(operand))
+    """Return what is least where any other steep part acts."""
+    return np.asarray(np.abs(part.children[0].value(x)))

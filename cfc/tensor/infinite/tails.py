@@ -83,7 +83,7 @@ def _beyond(bands: Floats, level: float) -> tuple[float, float]:
 
 @lru_cache(maxsize=256)
 def _table(basis: Basis, side: int, zoom: int) -> Floats:
-    """Return the functions at the nodes of each band from one end, times the roots of the weights."""
+    """Return the weighted functions at the nodes of each band, from one end on."""
     t, weights = gauss_between(0.0, 1 / BANDS / zoom, _NODES)
     nodes = np.abs(side - np.add.outer(np.arange(BANDS) / BANDS / zoom, t).ravel())
     return np.asarray(basis.table(nodes) * np.tile(np.sqrt(weights), BANDS)[:, None])

@@ -24,6 +24,8 @@ _AIM = 0.1
 """A wider window aims at this part of the room that the tails have."""
 _MOST_GROWTH = 2.0
 """An end moves out by at most so many widths of the window."""
+_NARROW = 1 / 8
+"""A core that fills more of the window needs no pieces."""
 _PIECE_RATIO = 5.0
 """Beyond the core of a solution, each piece ends this many times as far out as the one before."""
 
@@ -84,19 +86,32 @@ def _wider(window: Window, tails: Tails, share: float) -> Floats:
 
 
 def _within(equation: Equation, window: Window) -> Equation:
-    """Return the equation on a window. One that is far wider than the core gets widening pieces."""
+    """Return the equation on a window."""
     cuts = {}
     for axis in np.flatnonzero(equation.domain.infinite).tolist():
-        (low, high), core = window.ends[axis], window.core[axis].clip(*window.ends[axis])
-        steps = max(np.ptp(core), 1e-9 * (high - low)) * _PIECE_RATIO ** np.arange(14)
-        x = core.mean() + np.concatenate([-steps, steps])
-        is_inside = (low - core.mean() < 2.5 * (x - core.mean())) & (
-            2.5 * (x - core.mean()) < high - core.mean()
-        )
-        if is_inside.any() and np.ptp(core) < (high - low) / 8:
-            cuts[axis] = x[is_inside]
+        if len(own := _cuts(window.ends[axis], [core[axis] for core in window.cores])):
+            cuts[axis] = own
     assert equation.within is not None
     return equation.within(window.ends, cuts)
+
+
+def _cuts(ends: Floats, cores: list[Floats]) -> Floats:
+    """Return cuts that widen from each narrow core, as far as the next one or the end."""
+    parts: list[Floats] = []
+    for core in sorted((own.clip(*ends) for own in cores), key=min):
+        if parts and core[0] <= parts[-1][1]:
+            parts[-1][1] = max(parts[-1][1], core[1])
+        else:
+            parts.append(core)
+    middles, cuts = [own.mean() for own in parts], [np.empty(0)]
+    for n, (core, middle) in enumerate(zip(parts, middles, strict=True)):
+        if np.ptp(core) < _NARROW * np.ptp(ends):
+            steps = max(np.ptp(core), 1e-9 * np.ptp(ends)) * _PIECE_RATIO ** np.arange(14)
+            for bound in [ends[0], *middles, ends[1]][n : n + 3 : 2]:
+                cuts.append(
+                    middle + np.sign(bound - middle) * steps[steps < abs(bound - middle) / 2.5]
+                )
+    return np.concatenate(cuts)
 
 
 def of_solution(u: Solution) -> Windowed[Solution]:

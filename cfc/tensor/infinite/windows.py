@@ -36,16 +36,16 @@ _WEAKLY_BOUND = 30.0
 
 
 class Window(NamedTuple):
-    """For each axis: the two ends, those of the solution's core, and how far it may widen."""
+    """As [axis, side]: the ends, those of each part where much happens, and the widest ends."""
 
     ends: Floats
-    core: Floats
+    cores: Sequence[Floats]
     limits: Floats
     has_barrier: bool = False
     """Whether a potential falls lower beyond the limits."""
 
     @classmethod
-    def of(cls, equation: Equation, ends: Floats, core: Floats) -> "Window":
+    def of(cls, equation: Equation, ends: Floats, cores: Sequence[Floats]) -> "Window":
         """Keep the finite ends, and the points where the user has asked for cuts."""
         domain = equation.domain
         limits = np.transpose(domain.limits)
@@ -55,7 +55,7 @@ class Window(NamedTuple):
                 min(ends[axis, 0], places[0] - reach),
                 max(ends[axis, 1], places[-1] + reach),
             )
-        return cls(np.where(np.isfinite(limits), limits, ends), core, limits)
+        return cls(np.where(np.isfinite(limits), limits, ends), cores, limits)
 
     def holding(self, points: Floats) -> "Window":
         """Return the window that also holds some points, with room beyond them."""
@@ -111,7 +111,7 @@ def for_levels(equation: Equation, count: int, tolerance: float) -> Window:
         walls = _reach(line, inside, rates, rates, _DEEPEST * (depth + _MARGIN))
         limits[axis] = np.where(np.isinf(limits[axis]) & (np.abs(walls) < FAR), walls, limits[axis])
         has_barrier |= bool(np.isfinite(barriers).any())
-    window = Window.of(equation, ends.clip(limits[:, :1], limits[:, 1:]), core)
+    window = Window.of(equation, ends.clip(limits[:, :1], limits[:, 1:]), [core])
     return window._replace(limits=limits, has_barrier=has_barrier)
 
 
@@ -125,9 +125,9 @@ def _well(lines: Lines, axis: int, point: Floats) -> tuple[Line, Floats, Floats]
         outwards = np.flatnonzero(rises > 1e-12 if side else rises < -1e-12)
         if not len(outwards):
             raise InputError(
-                f"domain: no potential holds the eigenfunctions towards {end_name(axis, side)}, so "
-                "the spectrum is continuous there. Add a reaction that makes a well, or give that "
-                "axis finite ends with a condition."
+                "domain: cfc finds no well that holds an eigenfunction back from "
+                f"{end_name(axis, side)}, so it takes the spectrum to be continuous there. Add a "
+                "reaction that makes a well, or give that axis finite ends with a condition."
             )
         top = outwards[-1] + 1 if side else outwards[0]
         inner = height[first : top + 1] if side else height[top:]
@@ -161,7 +161,7 @@ def for_density(equation: Equation, tolerance: float) -> Window:
         line = lines.line(axis, point)
         values = line.integral(line.b / line.a)
         for side in (0, 1):
-            if abs(line.x[-side]) > FAR and values[-side] + math.log(FAR) > values.max():
+            if abs(line.x[-side]) > FAR and values[-side] + math.log(FAR) >= values.max():
                 raise InputError(
                     f"advection: it does not hold the particles back from {end_name(axis, side)}, "
                     "so no density is stationary, or it does not decay. Check the sign: for an "
@@ -184,13 +184,13 @@ def for_density(equation: Equation, tolerance: float) -> Window:
         ends[axis] = core[axis] = centre[axis] + np.ptp(ends[axes], axis=1).max(
             initial=2
         ) * np.array([-0.3, 0.3])
-    return Window.of(equation, ends, core)
+    return Window.of(equation, ends, [core])
 
 
 def for_sources(equation: Equation, tolerance: float, start: Sequence[Source] = ()) -> Window:
     """Return a window for what a forcing, boundary data and any start cause."""
     domain, axes = equation.domain, _infinite_axes(equation)
-    ends = np.tile([np.inf, -np.inf], (2, domain.dim, 1))
+    ends, cores = np.tile([np.inf, -np.inf], (domain.dim, 1)), []
     depths = math.log(len(axes) / tolerance) + _MARGIN, _CORE
     for source in [*start, *_sources(equation)]:
         lines = Lines(equation, [source.tree] if source.tree else [])
@@ -202,18 +202,18 @@ def for_sources(equation: Equation, tolerance: float, start: Sequence[Source] = 
         point = np.where(np.abs(found) < FAR, found, point)
         if not values_of(source.values, point[None], 0.0).any():
             continue
+        cores.append(np.zeros((domain.dim, 2)))
         for axis in axes:
-            own = _caused(lines, source, axis, point, depths)
-            ends[:, axis, 0] = np.minimum(ends[:, axis, 0], own[:, 0])
-            ends[:, axis, 1] = np.maximum(ends[:, axis, 1], own[:, 1])
-    if np.isinf(ends[0, axes]).any():
+            (low, high), cores[-1][axis] = _caused(lines, source, axis, point, depths)
+            ends[axis] = min(ends[axis, 0], low), max(ends[axis, 1], high)
+    if not cores:
         for source in (own for own in (*start, *_sources(equation)) if own.tree is None):
             raise InputError(
                 f"{source.name}: it is 0 at every point tried. If it is not 0 everywhere, give a "
                 "point where it acts as a breakpoint of the domain, as in (-inf, 250, inf)."
             )
         ends[:] = np.column_stack([domain.origin, domain.ends])
-    return Window.of(equation, *np.nan_to_num(ends, posinf=0.0, neginf=0.0))
+    return Window.of(equation, np.nan_to_num(ends, posinf=0.0, neginf=0.0), cores)
 
 
 def _caused(
@@ -253,8 +253,8 @@ def _caused(
                 + line.m * growth / (span or 1.0)
             )
             root = np.sqrt(np.maximum(line.b**2 + 4 * line.a * own, 0))
-            rates = (_rate(line.a, side * line.b, own, root) for side in (-1, 1))
-            each.append(_reach(line, logarithms, *rates, depth + growth))
+            down, up = (_rate(line.a, side * line.b, own, root) for side in (-1, 1))
+            each.append(_reach(line, logarithms, down, up, depth + growth))
         found.append([max(own[0] for own in each), min(own[1] for own in each)])
     ends, core = np.array(found)
     if span:  # a sharp start must be resolved before it can feel a wall upstream
@@ -265,12 +265,10 @@ def _caused(
         [-1, 1]
     )
     is_far = np.abs(core) > FAR / 1e4
-    return np.array(
-        [
-            np.where(is_far | (np.abs(ends) > FAR), fallback, ends),
-            np.where(is_far, _extent(line.x, logarithms + depths[1]), core),
-        ]
-    )
+    ends = np.where(is_far | (np.abs(ends) > FAR), fallback, ends)
+    # A steady solution keeps the scale of its source.
+    is_own = is_far | (not span and axis not in source.places)
+    return np.array([ends, np.where(is_own, _extent(line.x, logarithms + depths[1]), core)])
 
 
 def _of_wave(
@@ -289,7 +287,7 @@ def _of_wave(
     held = _reach(line, logarithms, rates, rates, depth)
     spread = 2 * math.sqrt(depth * max(square - mean**2, 0.0)) * np.array([-1, 1])
     travel = 2 * line.a[at] / line.m[at] * lines.domain.widths[-1] * (mean + spread)
-    flight = _extent(line.x, logarithms + depth) + [min(travel[0], 0), max(travel[1], 0)]
+    flight = _extent(line.x, logarithms + depth) + travel.clip([-np.inf, 0], [0, np.inf])
     return np.where(np.abs(held) < FAR / 1e4, held, flight)
 
 
@@ -388,7 +386,7 @@ def _trees(equation: Equation) -> list[Node]:
 
 
 def _infinite_axes(equation: Equation) -> list[int]:
-    return np.flatnonzero(equation.domain.infinite).tolist()  # type: ignore[no-any-return]
+    return np.flatnonzero(equation.domain.infinite).tolist()
 
 
 def end_name(axis: int, side: int) -> str:
