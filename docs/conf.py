@@ -17,7 +17,7 @@ _CONTENTS = {
     "Start": "docs/tutorial docs/method",
     "Examples": (
         "docs/leaving docs/wall docs/spreading docs/conductivity docs/material docs/mixing"
-        " docs/rotors docs/bands docs/own-solver"
+        " docs/rotors docs/option docs/molecule docs/bands docs/own-solver"
     ),
     "Solving": "docs/problems docs/solvers docs/time docs/uncertainty docs/quantities docs/limits",
     "The workflow": "docs/sweeps docs/clusters docs/paper",

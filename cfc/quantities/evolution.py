@@ -23,7 +23,7 @@ from cfc.solvers.registry import train_for
 from cfc.tensor.form import Form
 from cfc.tensor.infinite.tails import Tails
 from cfc.tensor.infinite.widening import Windowed, of_solution, widened, with_tail
-from cfc.tensor.infinite.windows import Source, for_sources, sources_of
+from cfc.tensor.infinite.windows import SourceTerm, for_sources, sources_of
 from cfc.tensor.solver import TensorTrain
 from cfc.tensor.time.evolve import Evolution, form_in_time
 from cfc.tensor.time.integrator import Snapshot
@@ -106,7 +106,7 @@ def evolve(
     return History(times, solutions, worst.status, worst.message)
 
 
-def _as_sources(initial: Scalar | Solution, problem: Problem) -> list[Source]:
+def _as_sources(initial: Scalar | Solution, problem: Problem) -> list[SourceTerm]:
     """Return the terms of a start, as functions of space and time."""
     if isinstance(initial, Solution):
         box = domain_of(initial)
@@ -115,7 +115,7 @@ def _as_sources(initial: Scalar | Solution, problem: Problem) -> list[Source]:
             return unwarned_values(initial, x[:, :-1]) * ~box.is_beyond(x[:, :-1])
 
         middle = box.origin + box.widths / 2
-        return [Source("initial", values, None, {}, np.append(middle, 0.0))]
+        return [SourceTerm("initial", values, None, {}, np.append(middle, 0.0))]
     return [
         own._replace(values=lambda x, own=own: own.values(x[:, :-1]))  # type: ignore[misc]
         for own in sources_of(statement_of(problem).start(initial))

@@ -121,10 +121,10 @@ def test_valid_problems_pass_in_silence(arguments):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"diffusion": "x^0.1"}, "diffusion: its real part is 0 at x = (0,"),
+        ({"diffusion": "x - 0.001"}, "diffusion: its real part is -0.001 at x = (0,"),
         ({"diffusion": lambda x: 1 - 2 * np.exp(-1e6 * x[:, 1])}, "real part is -1"),
         ({"diffusion": lambda x: 1 - 2 * (x.sum(axis=1) > 2 - 1e-6)}, "is -1 at x = (1, 1)"),
-        ({"diffusion": {"default": 1, "x1,x2": "x*y"}}, "the tensor has the eigenvalue"),
+        ({"diffusion": {"default": 1, "x1,x2": "1.001*x*y"}}, "the tensor has the eigenvalue"),
         ({"diffusion": "1 + sqrt(x - 0.001)"}, "its value is nan"),
         ({"forcing": None, "exact": "abs(x - 0.999)"}, "exact: its gradient jumps at x = (0.999"),
         ({"forcing": None, "exact": "x", "diffusion": "1 + (x > 0.3)"}, "Give the forcing"),
@@ -186,9 +186,9 @@ def test_spellings_of_a_face(key):
     [
         ((1, 0), "is reversed"),
         ([(0, 0), (1, 2)], "domain.x1: the interval (0, 0) is empty"),
-        ((0, np.inf), "a box must be finite"),
-        (("-inf", 0), "a box must be finite"),
-        ((0, None), "a box must be finite"),
+        ((np.inf, np.inf), "is empty"),
+        ((0, "-inf"), "is reversed"),
+        ((0, None), "inf for an infinite end"),
         ((0, np.nan), "Give a finite number"),
         ((0, "1 + x2"), "A box has flat faces"),
         ((0, "L"), "L"),

@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, special
 
 import cfc
+from tests.helpers import quiet_solve
 from tests.references import line_problems as known
 
 X = np.linspace(0, 1, 21)
@@ -62,7 +63,8 @@ def test_a_diffusion_may_vanish_on_every_face_of_a_cube():
 )
 def test_a_face_that_can_be_reached_takes_a_value(diffusion, drift, right):
     ends = {"x1-": {"value": 1}, "x1+": "dirichlet"}
-    u = cfc.solve(cfc.Problem(1, diffusion, 0, advection=[drift], boundary=ends), tolerance=1e-3)
+    u = quiet_solve(cfc.Problem(1, diffusion, 0, advection=[drift], boundary=ends), tolerance=1e-3)
+    assert u.status == "converged" or not drift  # at a root, the estimate stays far too large
     assert u(X[1:, None]) == pytest.approx(right[1:], abs=1e-3)
 
 
@@ -129,7 +131,11 @@ def _in_time(problem):
         (_in_time, {"capacity": "(x - 0.5)^2"}, "only on the faces"),
         (_in_time, {"capacity": "1 + t"}, "depends on the time"),
         (cfc.eigenpairs, {"capacity": "-I"}, "For the energies"),
-        (cfc.effective_diffusivity, {"capacity": 2, "boundary": None}, "capacity: effective"),
+        (
+            cfc.effective_diffusivity,
+            {"capacity": 2, "boundary": None, "forcing": 0},
+            "capacity: effective",
+        ),
         (cfc.solve, {"diffusion": "x", "boundary": "dirichlet"}, "cannot take one"),
         (cfc.eigenpairs, {"diffusion": "x^2", "boundary": "dirichlet"}, "cannot take one"),
         (

@@ -391,12 +391,12 @@ def test_a_spectrum_with_gaps_is_not_taken_to_have_ended(k):
     assert cfc.solve(problem, tolerance=1e-5, rng=0).error < 1e-5
 
 
-def test_a_diffusion_may_vanish_at_an_edge_but_not_on_a_face():
+def test_a_diffusion_may_vanish_at_an_edge_but_not_inside():
     walls = {"x1+": {"transfer": 2}, "x2": "periodic", "x3": "neumann", "default": "dirichlet"}
     given = {"domain": {"x1": (0, 2), "default": (-1, 1)}, "boundary": walls}
     problem = cfc.Problem(3, "2 + x*z", exact="sin(pi*y)*exp(z - x)", **given)
     assert cfc.solve(problem, tolerance=1e-8, rng=0).error < 1e-8
-    for diffusion in ("1.99 + x*z", "x*(2 + x*z)", "(2 + x*z)*((x - 1)^2 + z^2)"):
+    for diffusion in ("1.99 + x*z", "(2 + x*z)*((x - 1)^2 + z^2)"):
         with pytest.raises(cfc.InputError, match="diffusion: its real part is"):
             cfc.Problem(3, diffusion, 1, **given)
 

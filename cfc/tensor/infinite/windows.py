@@ -20,7 +20,7 @@ from cfc.formulas.tree import Constant, Node
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 from cfc.problem.impulses import WithImpulses
-from cfc.tensor.infinite.lines import FAR, Line, Lines, PointValues, values_of
+from cfc.tensor.infinite.lines import FAR, Section, Lines, PointValues, values_of
 
 _MARGIN = 3.0
 """A window reaches to where the solution is this many factors of e below the tolerance."""
@@ -67,7 +67,7 @@ class Window(NamedTuple):
         return self._replace(ends=np.where(np.isfinite(self.limits), self.ends, wider))
 
 
-class Source(NamedTuple):
+class SourceTerm(NamedTuple):
     """One term of a forcing, a start or boundary data. It may lie at some `places`, by axis."""
 
     name: str
@@ -115,12 +115,12 @@ def for_levels(equation: Equation, count: int, tolerance: float) -> Window:
     return window._replace(limits=limits, has_barrier=has_barrier)
 
 
-def _well(lines: Lines, axis: int, point: Floats) -> tuple[Line, Floats, Floats]:
+def _well(lines: Lines, axis: int, point: Floats) -> tuple[Section, Floats, Floats]:
     """Return a line, its potential, and the tops of any barriers beyond which that falls lower."""
     line = lines.line(axis, point)
     height = (line.c + line.b**2 / (4 * line.a)) / np.maximum(line.m, 1e-100)
     first, last, barriers = 0, len(height) - 1, np.array([-np.inf, np.inf])
-    rises = np.diff(height) / np.maximum(np.abs(height[1:]), 1e-300)
+    rises = np.diff(height) / np.maximum(np.abs(height[1:]) + np.abs(height[:-1]), 1e-300)
     for side in np.flatnonzero(np.isinf([lines.low[axis], lines.high[axis]])).tolist():
         outwards = np.flatnonzero(rises > 1e-12 if side else rises < -1e-12)
         if not len(outwards):
@@ -137,10 +137,10 @@ def _well(lines: Lines, axis: int, point: Floats) -> tuple[Line, Floats, Floats]
             barriers[side] = line.x[top]
             first, last = (first, top) if side else (top, last)
     kept = slice(first, last + 1)
-    return Line(*(own[kept] for own in line)), height[kept], barriers
+    return Section(*(own[kept] for own in line)), height[kept], barriers
 
 
-def _levels(line: Line, height: Floats, count: int) -> Floats:
+def _levels(line: Section, height: Floats, count: int) -> Floats:
     """Return the levels at which the phase across the well is pi (n + 1/2), by bisection."""
     low, high = np.full((2, count, 1), [[[-_SCALES]], [[_SCALES]]])
     weights, unit = np.gradient(line.x) * np.sqrt(line.m / line.a), math.exp(-_SCALES / 2)
@@ -157,7 +157,7 @@ def for_density(equation: Equation, tolerance: float) -> Window:
     lines = Lines(equation, _trees(equation))
     axes = [j for j in _infinite_axes(equation) if j not in equation.still_axes]
 
-    def logarithm(axis: int, point: Floats) -> tuple[Line, Floats]:
+    def logarithm(axis: int, point: Floats) -> tuple[Section, Floats]:
         line = lines.line(axis, point)
         values = line.integral(line.b / line.a)
         for side in (0, 1):
@@ -187,7 +187,7 @@ def for_density(equation: Equation, tolerance: float) -> Window:
     return Window.of(equation, ends, [core])
 
 
-def for_sources(equation: Equation, tolerance: float, start: Sequence[Source] = ()) -> Window:
+def for_sources(equation: Equation, tolerance: float, start: Sequence[SourceTerm] = ()) -> Window:
     """Return a window for what a forcing, boundary data and any start cause."""
     domain, axes = equation.domain, _infinite_axes(equation)
     ends, cores = np.tile([np.inf, -np.inf], (domain.dim, 1)), []
@@ -217,7 +217,7 @@ def for_sources(equation: Equation, tolerance: float, start: Sequence[Source] = 
 
 
 def _caused(
-    lines: Lines, source: Source, axis: int, point: Floats, depths: tuple[float, float]
+    lines: Lines, source: SourceTerm, axis: int, point: Floats, depths: tuple[float, float]
 ) -> Floats:
     """Return how far one source's solution reaches along an axis, at each of some depths.
 
@@ -272,7 +272,7 @@ def _caused(
 
 
 def _of_wave(
-    lines: Lines, source: Source, axis: int, point: Floats, logarithms: Floats, depth: float
+    lines: Lines, source: SourceTerm, axis: int, point: Floats, logarithms: Floats, depth: float
 ) -> Floats:
     """Return how far a wave packet gets: uphill by its energy, or else at its group velocities."""
     line, points = lines.line(axis, point), lines.along(axis, point)
@@ -312,7 +312,7 @@ def _decays(x: Floats, sizes: Floats) -> bool:
     return bool(masses[np.abs(x) > FAR].sum() <= 1e-9 * masses.sum())
 
 
-def _reach(line: Line, logarithms: Floats, down: Floats, up: Floats, depth: float) -> Floats:
+def _reach(line: Section, logarithms: Floats, down: Floats, up: Floats, depth: float) -> Floats:
     """Return where a function has fallen by a depth, if it falls no faster than some rates."""
     envelopes = []
     for rates, order in ((down, slice(None, None, -1)), (up, slice(None))):
@@ -335,30 +335,30 @@ def _extent(x: Floats, heights: Floats) -> Floats:
     return np.array(ends)
 
 
-def sources_of(field: Field, places: dict[int, float] | None = None) -> Iterator[Source]:
+def sources_of(field: Field, places: dict[int, float] | None = None) -> Iterator[SourceTerm]:
     """Yield the terms of a function, since each may lie somewhere else."""
     places = places or {}
     for factor, own in field.impulses if isinstance(field, WithImpulses) else ():
         yield from sources_of(factor, places | dict(own))
     if not isinstance(field, Formula):
-        yield Source(field.name, field.unchecked, None, places)
+        yield SourceTerm(field.name, field.unchecked, None, places)
         return
     terms = structure.terms(field.tree)
     # Terms that do not decay may cancel, as in 1 - tanh(x).
     if len(terms) > _MOST_TERMS or any(len(term.axes) < len(field.tree.axes) for term in terms):
         terms = [field.tree]
     yield from (
-        Source(field.name, term.value, term, places) for term in terms if term != Constant(0.0)
+        SourceTerm(field.name, term.value, term, places) for term in terms if term != Constant(0.0)
     )
 
 
-def _sources(equation: Equation) -> Iterator[Source]:
+def _sources(equation: Equation) -> Iterator[SourceTerm]:
     if equation.exact is not None:  # the solver sees only the forcing that it implies
         tree = equation.forcing_formula
         if tree is None:
-            yield Source("forcing", partial(_derived, equation), None, {})
+            yield SourceTerm("forcing", partial(_derived, equation), None, {})
         else:
-            yield Source("forcing", tree.value, tree, {})
+            yield SourceTerm("forcing", tree.value, tree, {})
     elif equation.source is not None:
         yield from sources_of(equation.source)
     for face, own in equation.boundary.items():
