@@ -5,6 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cfc.cli.output import print_json
 from cfc.config.reading import read_documents
 from cfc.config.single import Single
@@ -13,6 +15,7 @@ from cfc.config.values import checked
 from cfc.index_sets.families import choose_order, make_index_set
 from cfc.inputs.problems import Posed, make_problem, with_files_read
 from cfc.problem.boundary import written_conditions
+from cfc.problem.intervals import checked_ends
 from cfc.problem.problem import equation_of
 from cfc.quantities.computing import WITH_VARIABLES, require_trainable
 from cfc.sweep.results.labels import as_typed, described
@@ -26,6 +29,10 @@ _DEFAULT_SIZE, _DEFAULT_DEGREE = 1000, 20
 
 def _on_box(arguments: dict[str, Any]) -> bool:
     dim, boundary = arguments["dim"], arguments.get("boundary", "periodic")
+    if np.isinf(
+        checked_ends(arguments.get("domain", (0, 1)), dim, arguments["parameters"])[0]
+    ).any():
+        return True
     read = with_files_read({"dim": dim, "boundary": boundary})
     return bool(written_conditions(read["boundary"], dim))
 
@@ -59,7 +66,7 @@ def _reports(
             if on_box := _on_box(arguments):
                 equation = equation_of(make_problem(arguments))
                 section.points(equation)
-                labels["boundary"] = arguments["boundary"]
+                labels |= {"boundary": arguments["boundary"]} if "boundary" in arguments else {}
             else:
                 arguments |= {"exact": None, "forcing": 0}
             for indices in _index_sets(section, arguments["dim"], on_box):

@@ -97,7 +97,7 @@ class Equation:
         return self.source.impulses if isinstance(self.source, WithImpulses) else []
 
     @cached_property
-    def _in_pieces(self) -> str:
+    def only_for_trains(self) -> str:
         """What only a train can take, beside a delta."""
         reasons = ["domain: it has an infinite end"] * bool(self.domain.unbounded)
         reasons += ["domain: it has breakpoints"] * bool(self.domain.breakpoints)
@@ -123,11 +123,11 @@ class Equation:
     @property
     def needs_trains(self) -> bool:
         """Whether waves cannot take it, whatever its forcing is."""
-        return bool(self.boundary or self._in_pieces)
+        return bool(self.boundary or self.only_for_trains)
 
     def require_no_pieces(self, method: str, *, forcing: bool = False) -> None:
         """Refuse what a method that has smooth functions along whole axes would pass over."""
-        if reason := self._in_pieces or (
+        if reason := self.only_for_trains or (
             "forcing: it has a delta" * bool(forcing and self.impulses)
         ):
             raise InputError(

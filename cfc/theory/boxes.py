@@ -80,7 +80,8 @@ class BoxReport:
         faces = Counter(map(_kind, equation.boundary.values()))
         faces["periodic"] = 2 * equation.dim - faces.total()
         least = float(equation.least_diffusion.min())
-        riesz = None if equation.roughness else RieszConstants.of(Scheme.of(equation), index_set)
+        is_refused = equation.roughness or equation.only_for_trains or equation.impulses
+        riesz = None if is_refused else RieszConstants.of(Scheme.of(equation), index_set)
         present = {kind: count for kind, count in faces.items() if count}
         return cls(equation.dim, str(equation.domain), present, least, equation.floating, riesz)
 
@@ -104,7 +105,9 @@ class BoxReport:
                 "  Nothing fixes a constant, so u has mean zero, and the forcing must balance the "
                 "fluxes unless remove_mean is set."
             )
-        lines.append(str(self.riesz or "No Riesz constants: collocation cannot take a jump."))
+        lines.append(
+            str(self.riesz or "No Riesz constants: collocation cannot take this equation.")
+        )
         lines.append(
             "Not checked: resonances, singular corners, and the ranks and degrees needed. Only a "
             "solve shows those; judge it by its status and its error estimate."

@@ -74,14 +74,14 @@ def sparse_inverse(operator: LinearOperator, local: Sequence[LocalBasis]) -> Map
     places = np.zeros((2, 1), np.int32)
     for size, own in zip(operator.sizes, pairs, strict=True):
         places = (size * places[:, :, None] + own[:, None, :]).reshape(2, -1)
-    matrix = sparse.csc_array((products(entries).ravel(), tuple(places)))
-    diagonal = np.abs(matrix.diagonal())
-    scale = sparse.diags_array(np.where(diagonal, diagonal, 1.0) ** -0.5)
+    values, on_diagonal = products(entries).ravel(), places[0] == places[1]
+    diagonal = np.zeros(math.prod(operator.sizes))
+    diagonal[places[0, on_diagonal]] = np.abs(values[on_diagonal])
+    scale = np.where(diagonal, diagonal, 1.0) ** -0.5
+    matrix = sparse.csc_array((values * scale[places[0]] * scale[places[1]], tuple(places)))
+    matrix.eliminate_zeros()
     try:
-        options = {"SymmetricMode": True}
-        factors = splu(
-            sparse.csc_array(scale @ matrix @ scale), "MMD_AT_PLUS_A", 1e-3, options=options
-        )
+        factors = splu(matrix, "MMD_AT_PLUS_A", 1e-3, options={"SymmetricMode": True})
     except RuntimeError:  # it is singular
         return None
 
@@ -91,7 +91,7 @@ def sparse_inverse(operator: LinearOperator, local: Sequence[LocalBasis]) -> Map
         is_real = array.dtype.kind != "c"
         for axis, own in enumerate(local):
             array = along(own.tests, array, axis)
-        array = (scale @ factors.solve(scale @ array.ravel())).reshape(array.shape)
+        array = (scale * factors.solve(scale * array.ravel())).reshape(array.shape)
         for axis, own in enumerate(local):
             array = along(own.vectors, array, axis)
         return np.ascontiguousarray(array.real) if is_real else array

@@ -58,14 +58,19 @@ def test_a_diffusion_may_vanish_on_every_face_of_a_cube():
     assert cfc.solve(problem, tolerance=1e-8).error < 1e-8
 
 
-@pytest.mark.parametrize(
-    ("diffusion", "drift", "right"), [("sqrt(x)", 0, 1 - X**0.5), ("x", 2, 1 - X**2)]
-)
-def test_a_face_that_can_be_reached_takes_a_value(diffusion, drift, right):
+def test_a_drift_carries_a_value_in():
     ends = {"x1-": {"value": 1}, "x1+": "dirichlet"}
-    u = quiet_solve(cfc.Problem(1, diffusion, 0, advection=[drift], boundary=ends), tolerance=1e-3)
-    assert u.status == "converged" or not drift  # at a root, the estimate stays far too large
-    assert u(X[1:, None]) == pytest.approx(right[1:], abs=1e-3)
+    u = cfc.solve(cfc.Problem(1, "x", 0, advection=[2], boundary=ends), tolerance=1e-9)
+    assert u(X[:, None]) == pytest.approx(1 - X**2, abs=1e-9)
+
+
+@pytest.mark.parametrize("value", [0, 1])
+def test_at_a_root_a_value_is_taken_and_the_estimate_holds(value):
+    ends = {"x1-": {"value": value}, "x1+": {"value": value + 1}}
+    u = quiet_solve(cfc.Problem(1, "sqrt(x)", 0, boundary=ends), tolerance=1e-3)
+    right = value + X[1:] ** 0.5
+    error = np.linalg.norm(u(X[1:, None]) - right) / np.linalg.norm(right)
+    assert error < min(u.error_estimate, 0.1)
 
 
 def test_unlike_bodies_keep_their_heat():

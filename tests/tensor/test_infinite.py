@@ -9,6 +9,7 @@ import pytest
 from scipy import special
 
 import cfc
+from cfc.cli.checking import check_file
 from tests.helpers import ROOT
 from tests.references import line_problems as known
 from tests.references import random_lines
@@ -164,3 +165,11 @@ def test_a_sweeps_norm_is_an_integral_whatever_the_window_is(here):
         compute="evolution", problem=problem, initial="exp(-x^2/2)", times=[3], plots=[]
     )
     assert column(rows, "norm") == pytest.approx([np.pi**0.25, (np.pi / 4) ** 0.25])
+
+
+@pytest.mark.parametrize("domain", ["[0, inf]", "[0, 0.3, 1]"])
+def test_check_reports_on_what_collocation_cannot_take(here, capsys, domain):
+    problem = f"{{dim: 1, forcing: exp(-x), domain: {domain}, boundary: dirichlet}}"
+    (here / "p.yaml").write_text(f"problem: {problem}")
+    check_file(here / "p.yaml", as_json=False)
+    assert "No Riesz constants" in capsys.readouterr().out

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import linalg
 
 from cfc import tt
 from cfc.tt.direct import solve_directly
@@ -139,3 +140,16 @@ def test_an_unfactored_array_keeps_its_smallest_entries(is_complex):
     rng = np.random.default_rng(6)
     array = normal(rng, (5, 4, 6), is_complex) * 10.0 ** rng.uniform(-30, 30, (5, 4, 6))
     assert np.array_equal(dense(tt.unfactored(array)), array)
+
+
+@pytest.mark.parametrize("method", SIZES)
+def test_eigs_takes_a_mass(method, is_complex):
+    rng, sizes = np.random.default_rng(7), SIZES[method]
+    operator, matrix = kronecker_sum(stiff_products(rng, sizes, is_complex))
+    mass, weights = kronecker_sum([[definite(rng, n, 1.5) / 1.4 for n in sizes] for _ in range(2)])
+    truth = linalg.eigvalsh(matrix, weights)
+    goal = tt.EigenGoal(pairs=3, guards=2, least=1.0, most=np.inf, spread=truth[5] - truth[0])
+    found = tt.eigs(operator, random_train(rng, [5, *sizes], 5), goal, 1e-9, 100, mass)
+    assert found.values[:3] == pytest.approx(truth[:3], rel=1e-9)
+    vectors = dense(found.cores).reshape(5, -1)[:3]
+    assert np.allclose(vectors.conj() @ weights @ vectors.T, np.eye(3), atol=1e-6)

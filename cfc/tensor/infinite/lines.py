@@ -26,7 +26,7 @@ _HUGE = 1e120
 PointValues: TypeAlias = Callable[[Floats], Values]
 
 
-class Section(NamedTuple):
+class Transect(NamedTuple):
     """Ascending coordinates, and the coefficients along that axis there."""
 
     x: Floats
@@ -101,7 +101,7 @@ class Lines:
                 break
         return point
 
-    def line(self, axis: int, point: Floats) -> Section:
+    def line(self, axis: int, point: Floats) -> Transect:
         """Return the real parts of the coefficients, and the size of the capacity."""
         points, operator = self.along(axis, point), self.equation.operator
 
@@ -116,7 +116,7 @@ class Lines:
             np.abs(of(own, 1.0)) for own in (operator.diffusion_along(axis), self.equation.capacity)
         )
         b, c = (of(own, 0.0).real for own in (operator.advection.get(axis), operator.reaction))
-        return Section(points[:, axis], np.maximum(a, 1 / _HUGE), b, c, m)
+        return Transect(points[:, axis], np.maximum(a, 1 / _HUGE), b, c, m)
 
 
 def values_of(function: PointValues, points: Floats, undefined: float) -> Values:

@@ -20,7 +20,7 @@ from cfc.formulas.tree import Constant, Node
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 from cfc.problem.impulses import WithImpulses
-from cfc.tensor.infinite.lines import FAR, Section, Lines, PointValues, values_of
+from cfc.tensor.infinite.lines import FAR, Lines, PointValues, Transect, values_of
 
 _MARGIN = 3.0
 """A window reaches to where the solution is this many factors of e below the tolerance."""
@@ -115,7 +115,7 @@ def for_levels(equation: Equation, count: int, tolerance: float) -> Window:
     return window._replace(limits=limits, has_barrier=has_barrier)
 
 
-def _well(lines: Lines, axis: int, point: Floats) -> tuple[Section, Floats, Floats]:
+def _well(lines: Lines, axis: int, point: Floats) -> tuple[Transect, Floats, Floats]:
     """Return a line, its potential, and the tops of any barriers beyond which that falls lower."""
     line = lines.line(axis, point)
     height = (line.c + line.b**2 / (4 * line.a)) / np.maximum(line.m, 1e-100)
@@ -137,10 +137,10 @@ def _well(lines: Lines, axis: int, point: Floats) -> tuple[Section, Floats, Floa
             barriers[side] = line.x[top]
             first, last = (first, top) if side else (top, last)
     kept = slice(first, last + 1)
-    return Section(*(own[kept] for own in line)), height[kept], barriers
+    return Transect(*(own[kept] for own in line)), height[kept], barriers
 
 
-def _levels(line: Section, height: Floats, count: int) -> Floats:
+def _levels(line: Transect, height: Floats, count: int) -> Floats:
     """Return the levels at which the phase across the well is pi (n + 1/2), by bisection."""
     low, high = np.full((2, count, 1), [[[-_SCALES]], [[_SCALES]]])
     weights, unit = np.gradient(line.x) * np.sqrt(line.m / line.a), math.exp(-_SCALES / 2)
@@ -157,7 +157,7 @@ def for_density(equation: Equation, tolerance: float) -> Window:
     lines = Lines(equation, _trees(equation))
     axes = [j for j in _infinite_axes(equation) if j not in equation.still_axes]
 
-    def logarithm(axis: int, point: Floats) -> tuple[Section, Floats]:
+    def logarithm(axis: int, point: Floats) -> tuple[Transect, Floats]:
         line = lines.line(axis, point)
         values = line.integral(line.b / line.a)
         for side in (0, 1):
@@ -312,7 +312,7 @@ def _decays(x: Floats, sizes: Floats) -> bool:
     return bool(masses[np.abs(x) > FAR].sum() <= 1e-9 * masses.sum())
 
 
-def _reach(line: Section, logarithms: Floats, down: Floats, up: Floats, depth: float) -> Floats:
+def _reach(line: Transect, logarithms: Floats, down: Floats, up: Floats, depth: float) -> Floats:
     """Return where a function has fallen by a depth, if it falls no faster than some rates."""
     envelopes = []
     for rates, order in ((down, slice(None, None, -1)), (up, slice(None))):
