@@ -282,11 +282,13 @@ def _of_wave(
     weights = np.gradient(line.x) / (np.gradient(line.x) @ np.abs(values) ** 2 or 1.0)
     mean, square = weights @ (values.conj() * slopes).imag, weights @ np.abs(slopes) ** 2
     at = logarithms.argmax()
-    energy = line.c[logarithms > -_CORE / 2].max() + line.a[at] * mean**2
+    width = 2 * math.sqrt(depth * max(square - mean**2, 0.0))
+    energy = line.c[logarithms > -_CORE / 2].max() + line.a[at] * abs(mean) * (abs(mean) + width)
     rates = np.sqrt(np.maximum(line.c - energy, 0) / line.a)
     held = _reach(line, logarithms, rates, rates, depth)
-    spread = 2 * math.sqrt(depth * max(square - mean**2, 0.0)) * np.array([-1, 1])
-    travel = 2 * line.a[at] / line.m[at] * lines.domain.widths[-1] * (mean + spread)
+    travel = (
+        2 * line.a[at] / line.m[at] * lines.domain.widths[-1] * (mean + width * np.array([-1, 1]))
+    )
     flight = _extent(line.x, logarithms + depth) + travel.clip([-np.inf, 0], [0, np.inf])
     return np.where(np.abs(held) < FAR / 1e4, held, flight)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from cfc import tt
 from cfc.accuracy.outcome import Termination
-from cfc.arrays import Floats, Values, ratio
+from cfc.arrays import Floats, Values, norm, ratio
 from cfc.bases.base import Basis, Role
 from cfc.bases.legendre import Legendre
 from cfc.solvers.refinement import NEAR_ROUNDING
@@ -50,6 +50,8 @@ _HARMLESS = 10.0
 """An error of a slab's solve may be magnified by this factor, and still be within the accuracy."""
 LARGEST_EXPONENT = 100.0
 """The logarithm of a factor on an error is cut off here, so that nothing overflows."""
+_REFLECTED = 30.0
+"""The most by which a reflected wave outweighs the tail that a wall cuts off."""
 _SHRINK, _SAFETY, _GROWTH = 0.2, 0.9, 8.0
 """The least factor from the length of one step to the next, its margin, and the largest."""
 _MOST_GROWTH = 4.0
@@ -137,6 +139,8 @@ class Integrator:
         """The sum of the errors of the slabs that have missed their accuracy."""
         self.step_errors, self.size = np.zeros(2), 0.0
         """The sums of the steps' `errors`, and the norm to which those are relative."""
+        self.lacked = np.zeros(len(axes))
+        """The most that each basis has lacked of a wave, which no later time makes good."""
         self.rank_limit: int | None = None
         self.overflow: float | None = None
         self.failures = 0
@@ -188,7 +192,8 @@ class Integrator:
         # What the bases have left out of the start is damped at least like their highest wave.
         rates = self._diffusions * np.array([2 * own.density / own.scale for own in bases]) ** 2
         left = self.start.losses * np.exp(np.minimum(-rates * self.time - growth, LARGEST_EXPONENT))
-        measured = replace(measured, tails=np.maximum(measured.tails, np.minimum(left, 1.0)))
+        tails = np.max([measured.tails, np.minimum(left, 1.0), self.lacked], axis=0)
+        measured = replace(measured, tails=tails)
         reached = self.time >= end
         return Snapshot(
             self.u,
@@ -285,7 +290,7 @@ class Integrator:
         aliasing = max((own.aliasing.get(len(self.u), 0.0) for own in sources), default=0.0)
         allowed = max(self.resolution.accuracy, gain * NEAR_ROUNDING)
         if self._modes.speed.imag:  # nothing damps the highest modes, which are only noise
-            allowed = max(allowed, min(self._unresolved(tt.unfoldings(solved.cores)), STIFF))
+            allowed = max(allowed, min(norm(self._unresolved(tt.unfoldings(solved.cores))), STIFF))
         waits = wait, wait + after - end
         jump, errors, by_spectrum = self._jump(problem, slab, solved.cores, waits, size, allowed)
         # The errors of a wave add up, so the n-th step gets the n-th part of the accuracy.
@@ -302,10 +307,10 @@ class Integrator:
         errors += by_data + solved.error * self._modes.turns
         return TimeStep(slab, solved, sources, error, factor, slowest, errors, size)
 
-    def _unresolved(self, unfoldings: Iterable[Values]) -> float:
-        """Return the relative size of what the bases lack of a function."""
+    def _unresolved(self, unfoldings: Iterable[Values]) -> Floats:
+        """Return the relative size of what each basis lacks of a function."""
         pairs = zip(self.resolution.bases, unfoldings, strict=False)
-        return math.hypot(*(tail_of(basis, rows).tail.size for basis, rows in pairs))
+        return np.array([tail_of(basis, rows).tail.size for basis, rows in pairs])
 
     def _jump(
         self,
@@ -338,13 +343,21 @@ class Integrator:
     def _accept(self, step: TimeStep) -> None:
         v, slab = step.solved.cores, step.slab
         self.steps += 1
+        if self._modes.speed.imag:
+            self.lacked = np.maximum(self.lacked, self._unresolved(tt.unfoldings(at_time(v, 1))))
         if self.form.domain.unbounded:
             bases, rows = self.resolution.bases, list(tt.unfoldings(v))
-            noise = max(_HARMLESS * self._unresolved(rows), self.resolution.accuracy)
+            noise = max(_HARMLESS * norm(self._unresolved(rows)), self.resolution.accuracy)
             own = Tails.of(
                 self.form.domain, self.form.axes.tolist(), bases, iter(rows), noise, plain=True
             )
-            self.tails = self.tails.or_larger(own)
+            # All of a wave that gets to a wall comes back, and interferes with the rest.
+            factor = (
+                np.clip(1 / (own.falls + tt.EXACT), 1, _REFLECTED)
+                if self._modes.speed.imag
+                else 1.0
+            )
+            self.tails = self.tails.or_larger(own._replace(errors=factor * own.errors))
         # The errors of earlier steps count less once a forcing has raised the solution.
         growth = 1.0 if self._decays_freely else max(ratio(step.size, self.size), 1.0)
         self.step_errors, self.size = self.step_errors / growth + step.errors, step.size
