@@ -26,6 +26,7 @@ from cfc.quantities.density import stationary_density
 from cfc.quantities.diffusivity import effective_diffusivity
 from cfc.quantities.eigen import eigenpairs
 from cfc.quantities.evolution import evolve
+from cfc.quantities.figures import Statistic
 from cfc.quantities.history import History
 from cfc.quantities.propagation import propagate
 from cfc.quantities.response import Response
@@ -55,6 +56,7 @@ __all__ = [
     "Response",
     "Solution",
     "SqrtLasso",
+    "Statistic",
     "Status",
     "StorageError",
     "TensorTrain",

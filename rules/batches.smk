@@ -10,6 +10,7 @@ for batch in session.batches:
             points=batch.files("points"),
             matrices=batch.files("matrices"),
             reference=batch.files("reference"),
+            solves=batch.files("solves"),
         output:
             batch.outputs,
         log:

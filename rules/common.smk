@@ -5,6 +5,7 @@ POINTS = session.stage("store/points/{name}.h5")
 MATRICES = session.stage("store/matrices/{name}.h5")
 REFERENCES = session.stage("store/references/{name}.h5")
 SOLVES = session.stage("store/solves/{name}.h5")
+OUTPUTS = session.stage("store/outputs/{name}.h5")
 TABLES = session.stage("results/{experiment}/runs.csv")
 FIGURES = session.stage("results/{experiment}/{figure}.png")
 

@@ -46,6 +46,8 @@ def coercivity(equation: Equation) -> Coercivity:
     operator = equation.operator
     if equation.domain.variables:
         return Coercivity(obstacle="points say little of the error over all the parameters")
+    if equation.nonlinear:
+        return Coercivity(obstacle="the equation is nonlinear")
     if equation.boundary:
         return Coercivity(obstacle="near the edges of a box, a residual says little of the error")
     if jump := equation.roughness or equation.shock:

@@ -89,6 +89,20 @@ class Axis(ABC):
         """Return a regular grid."""
         return np.linspace(0, 1, count)
 
+    @property
+    def support(self) -> tuple[float, float]:
+        """The least and the largest t. A parameter's law may reach beyond 0 and 1."""
+        return 0.0, 1.0
+
+    def likelihood(self, t: Floats) -> Floats:
+        """Return the density of a parameter's law, over that in the middle."""
+        return np.ones_like(t)
+
+    def across_tails(self, count: int) -> tuple[Floats, Floats] | None:
+        """For a law with tails, return even points across them, and its density over theirs."""
+        return None
+
     def inside(self, t: Floats, length: Floats | float) -> Floats:
-        """Move coordinates into [0, length]."""
-        return np.clip(t, 0, length)
+        """Move coordinates into the `support`, which is scaled to some length."""
+        low, high = self.support
+        return np.clip(t, low * length, high * length)

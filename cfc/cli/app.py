@@ -137,7 +137,9 @@ def init(
     paper: Annotated[bool, Option("--paper", help="The sweep behind the paper.")] = False,
     ready: Annotated[
         str | None,
-        Option(help="Another ready sweep: boxes, dimensions, equations, mixing or scaling."),
+        Option(
+            help="Another ready sweep: boxes, dimensions, equations, heston, mixing or scaling."
+        ),
     ] = None,
 ) -> None:
     """Write a commented config to start from."""

@@ -14,6 +14,7 @@ from cfc.config.sweep import Config, Experiment
 from cfc.config.values import checked
 from cfc.index_sets.families import choose_order, make_index_set
 from cfc.inputs.problems import Posed, make_problem, with_files_read
+from cfc.problem.arguments import checked_parameters
 from cfc.problem.boundary import written_conditions
 from cfc.problem.intervals import checked_ends
 from cfc.problem.problem import equation_of
@@ -30,7 +31,9 @@ _DEFAULT_SIZE, _DEFAULT_DEGREE = 1000, 20
 def _on_box(arguments: dict[str, Any]) -> bool:
     dim, boundary = arguments["dim"], arguments.get("boundary", "periodic")
     if np.isinf(
-        checked_ends(arguments.get("domain", (0, 1)), dim, arguments["parameters"])[0]
+        checked_ends(
+            arguments.get("domain", (0, 1)), dim, checked_parameters(arguments["parameters"])
+        )[0]
     ).any():
         return True
     read = with_files_read({"dim": dim, "boundary": boundary})
@@ -48,6 +51,7 @@ def _index_sets(section: Single | Experiment, dim: int, on_box: bool) -> list[di
 def _with_variables(section: Single | Experiment, arguments: dict[str, Any]) -> VariablesReport:
     posed = Posed.of(with_files_read(arguments))
     require_trainable(section.compute, posed, None)
+    section.outputs_for(posed.equation)
     return VariablesReport.of(posed.equation, posed.times[-1] if posed.times else None)
 
 
@@ -58,11 +62,12 @@ def _reports(
     for section in sections:
         for arguments in section.expanded():
             labels = {"diffusion": arguments["diffusion"], **arguments["parameters"]}
-            if section.compute in WITH_VARIABLES:
+            if section.compute in WITH_VARIABLES or "nonlinear" in arguments:
                 if (key := canonical(arguments)) not in seen:
                     seen.add(key)
                     yield labels, _with_variables(section, arguments)
                 continue
+            arguments.pop("guess", None)
             if on_box := _on_box(arguments):
                 equation = equation_of(make_problem(arguments))
                 section.points(equation)

@@ -10,9 +10,9 @@ from rich.text import Text
 
 from cfc.arrays import spread
 from cfc.sweep.results.labels import read_table, varying
-from cfc.sweep.results.tables import NOTES, STATISTICS
+from cfc.sweep.results.tables import NOTES, STATISTICS, marked
 from cfc.sweep.running.tasks import PlotOptions
-from cfc.sweep.store.rows import IN_TIME, TRAIN_COLUMNS, time_prefix
+from cfc.sweep.store.rows import IN_TIME, TRAIN_COLUMNS, time_of
 
 Row = dict[str, str]
 """A row of summary.csv."""
@@ -120,11 +120,16 @@ def _tolerance_table(
         rows, tightest = [r for r in rows if r["tolerance"] == least], ", at the tightest tolerance"
     shown, thinning = _thinned(rows, labels, most)
     styles = dict.fromkeys(values, ".7g") or {"terms": ".0f", "seconds": ".2f"}
-    styles |= {name: ".1e" for name in values if name.startswith("error_at")}
+    styles |= {
+        name: ".1e" for name in values if name.startswith("error_at") or name.endswith("_error")
+    }
     body = [
         [
             *map(_brief, _key(row, labels)),
-            *(_brief(row[name], style) for name, style in styles.items()),
+            *(
+                _value(row, name, style) if values else _brief(row[name], style)
+                for name, style in styles.items()
+            ),
             _brief(row["geometric_mean"], ".1e") or "failed",
         ]
         for row in shown
@@ -135,9 +140,16 @@ def _tolerance_table(
     return f"{what}{tightest}{thinning}", _table([*labels, *styles, _measure(rows)], body)
 
 
+def _value(row: Row, name: str, style: str) -> str:
+    """Write a result, with a mark if some of its solves have not converged."""
+    if int(row["unconverged"]):
+        return marked(float(row[name] or "nan"), style)
+    return _brief(row[name], style)
+
+
 def _by_tolerance(rows: Sequence[Row]) -> bool:
-    """Say whether a sweep is by tolerance. Only then do columns of medians follow the notes."""
-    return list(rows[0])[-1] != NOTES[-1]
+    """Say whether a sweep is by tolerance. Only then does its summary have times."""
+    return "seconds" in rows[0]
 
 
 def _labels(rows: Sequence[Row]) -> list[str]:
@@ -158,7 +170,7 @@ def _results(rows: Sequence[Row], plots: Sequence[PlotOptions]) -> list[str]:
     header = list(rows[0])
     given = [n for n in header[header.index(NOTES[-1]) + 1 :] if n not in (*_COSTS, *TRAIN_COLUMNS)]
     plotted = [name for name in given if any(plot.y == name for plot in plots)]
-    others = [name for name in given if not name.startswith(tuple(map(time_prefix, IN_TIME)))]
+    others = [name for name in given if not time_of(name, given)]
     return sorted([*dict.fromkeys(plotted + others)][:_MOST_VALUES], key=given.index)
 
 

@@ -17,7 +17,7 @@ from cfc.errors import ConvergenceWarning, InputError, brief, count
 from cfc.inputs.tables import read_points
 from cfc.memory import require_memory
 from cfc.problem.data import unit_cell
-from cfc.quantities.history import History
+from cfc.quantities.history import History, in_space
 from cfc.quantities.response import Response
 from cfc.quantities.results import load_file
 from cfc.solution.result import Solution, domain_of, gradient_on_grid
@@ -81,22 +81,22 @@ def evaluate_file(
 
 def _functions(result: Solution | History | Response) -> Sequence[Solution]:
     if isinstance(result, History):
-        return result.solutions
+        return list(map(in_space, result.solutions))
     return [result.mean if isinstance(result, Response) else result]
 
 
 def _table(
     result: Solution | History | Response, where: _Points, gradient: bool, error: bool
 ) -> dict[str, Values]:
-    name = "mean" if isinstance(result, Response) else "u"
-    parts = [_columns(name, u, where, gradient, error) for u in _functions(result)]
     if isinstance(result, History):
+        parts = [_table(own, where, gradient, error) for own in result.solutions]
         joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         return {"t": np.repeat(result.times, len(where.x)), **joined}
-    if isinstance(result, Response):
-        indices = zip(result.names, result.sobol(where.x).T, strict=True)
-        return parts[0] | {"std": result.std(where.x)} | {f"sobol_{k}": own for k, own in indices}
-    return parts[0]
+    if isinstance(result, Solution):
+        return _columns("u", result, where, gradient, error)
+    indices = zip(result.names, result.sobol(where.x).T, strict=True)
+    columns = _columns("mean", result.mean, where, gradient, error) | {"std": result.std(where.x)}
+    return columns | {f"sobol_{k}": own for k, own in indices}
 
 
 def _columns(

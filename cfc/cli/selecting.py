@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,10 +37,14 @@ def selected(
     kind = type(result).__name__.lower()
     if time is not None and not isinstance(result, History):
         raise InputError(f"--time: it is for a history, and the file holds a {kind}. Remove it.")
+    if isinstance(result, History) and time is not None:
+        result = _at_time(result, time)
+    if given and isinstance(result, History) and isinstance(result.solutions[0], Response):
+        return replace(
+            result, solutions=tuple(selected(own, None, given) for own in result.solutions)
+        )
     if given and not isinstance(result, Response):
         raise InputError(f"--given: it is for a response, and the file holds a {kind}. Remove it.")
-    if isinstance(result, History) and time is not None:
-        return _at_time(result, time)
     if isinstance(result, Response) and given:
         values = _values(given)
         try:
@@ -49,7 +54,7 @@ def selected(
     return result
 
 
-def _at_time(history: History, text: str) -> Solution:
+def _at_time(history: History, text: str) -> Solution | Response:
     if (time := real_number(text)) is None:
         raise InputError(f"--time: got {brief(text)}. Give one number, such as 0.5.")
     nearest = np.argsort(np.abs(history.times - time), kind="stable")[:_NEIGHBOURS]
@@ -59,7 +64,8 @@ def _at_time(history: History, text: str) -> Solution:
             f"--time: the history has no solution at {time:.6g}. Give one of its times, such as "
             f"{known}, or solve again with this among them."
         )
-    return history.solutions[int(nearest[0])]
+    found: Solution | Response = history.solutions[int(nearest[0])]
+    return found
 
 
 def _values(given: Sequence[str]) -> dict[str, list[float]]:

@@ -24,8 +24,9 @@ from cfc.inputs.code import split_reference
 from cfc.inputs.images import is_image
 from cfc.inputs.problems import Posed, named_in, with_files_read
 from cfc.problem.gradients import Gradient
-from cfc.problem.grid import Grid, LabelledGrid, checked_axes
+from cfc.problem.grid import TIME_AXIS, Grid, LabelledGrid, checked_axes
 from cfc.quantities.computing import quantity
+from cfc.quantities.outputs import evaluated
 from cfc.quantities.results import Result
 from cfc.solution.result import Solution, size_of
 from cfc.solvers.solving import solve
@@ -47,6 +48,7 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
         arguments = with_files_read(arguments)
         posed = Posed.of(arguments)
         at, rounds = single.points(posed.equation), _Rounds()
+        outputs = single.outputs_for(posed.equation)
         try:
             result, interrupted = _computed(single, posed, at, rounds.add), False
         except KeyboardInterrupt:
@@ -63,11 +65,14 @@ def solve_file(file: Path, out: Path | None, plot: Path | None, as_json: bool) -
         from cfc.plots.style import save
 
         save(result.plot(), plot)
+    numbers = {} if interrupted else evaluated(outputs, result)
     if as_json:
-        print_json(summaries.record(result, at))
+        print_json(summaries.record(result, at) | ({"outputs": numbers} if numbers else {}))
     else:
         orders = _axis_orders(arguments, posed.problem.dim, on_face=False)
         print(summaries.text(result, _layout(posed, orders, inputs), at))
+        if numbers:
+            print(summaries.of_outputs(outputs, numbers, result))
     if interrupted:
         sys.exit(_INTERRUPTED)
 
@@ -114,7 +119,7 @@ def _computed(
         effort = "image: {:,} pixels" if image else method + ": {:,} terms"
         report = _Steps().add if posed.times else partial(_print_round, effort)
         count, bloch = single.count, single.bloch
-        return quantity(single.compute, posed, count, bloch, single.tolerance, solver, report)
+        return quantity(single.compute, posed, count, bloch, single.tolerance, solver, report, at)
     sets = single.index_set.expanded(posed.problem.dim) if single.index_set else []
     u = solve(
         posed.problem,
@@ -127,6 +132,7 @@ def _computed(
         sampling=single.sampling,
         progress=on_round,
         at=at,
+        guess=posed.guess,
     )
     warn_if_unsure(u)
     return u
@@ -166,7 +172,7 @@ def _axis_orders(value: Any, dim: int, *, on_face: bool) -> set[str]:
     if on_face and value.axes is None and np.ndim(value.values) < dim:
         return {"on a face, array[its variables, in order]"}
     axes = checked_axes(value.axes, np.ndim(value.values), dim)
-    names = [f"x{axis + 1}" for axis in axes]
+    names = ["t" if axis == TIME_AXIS else f"x{axis + 1}" for axis in axes]
     labels = value.labels if isinstance(value, LabelledGrid) else ()
     renamed = ", ".join(f"{label} is {name}" for label, name in zip(labels, names, strict=False))
     return {f"array[{', '.join(names)}]" + (f" ({renamed})" if renamed else "")}

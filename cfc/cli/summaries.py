@@ -1,5 +1,6 @@
 """What `cfc solve` prints of a result, as text or as JSON."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from cfc.arrays import Floats, spread
 from cfc.problem.fields import show_point
 from cfc.quantities import measures
-from cfc.quantities.history import History
+from cfc.quantities.history import History, in_space, whole
+from cfc.quantities.outputs import MOST_TIMES, Output, at_time, error_column
 from cfc.quantities.response import Response, moments_of
 from cfc.quantities.results import Eigenpairs, Result
 from cfc.solution.diffusivity import Diffusivity
@@ -82,10 +84,42 @@ def _record_with_variables(result: History | Response) -> dict[str, Any]:
     return values | measures.of_response(result) | {"sobol": indices}
 
 
-def _at_time(u: Solution) -> dict[str, float]:
-    values = {"t": u.details["time"], **measures.of_snapshot(u), "error_estimate": u.error_estimate}
+def _at_time(result: Solution | Response) -> dict[str, float]:
+    u = whole(result)
+    values = {
+        "t": u.details["time"],
+        **measures.at_time(result),
+        "error_estimate": u.error_estimate,
+    }
     values |= {} if u.error is None else {"error": u.error}
     return values | {"steps": int(u.details["steps"])}
+
+
+def of_outputs(outputs: Sequence[Output], numbers: Mapping[str, float], result: Result) -> str:
+    """Return lines with the outputs and their errors: at some times, or for each eigenfunction."""
+    times: list[float | None] = [None]
+    if isinstance(result, History):
+        held = result.times[spread(len(result.times), MOST_TIMES)]
+        times = held[spread(len(held), _MOST_TIMES)].tolist()
+    count = len(result.functions) if isinstance(result, Eigenpairs) else 1
+    names = [own.name + f"_{k}" * (k > 1) for own in outputs for k in range(1, count + 1)]
+    lines = []
+    for name in names:
+        each = [_with_error(name, time, numbers) for time in times]
+        remark = "" if result.status == "converged" else " (not converged)"
+        lines.append(f"{name + ' ':<{_LABEL_WIDTH}}{_NEXT_LINE.join(own + remark for own in each)}")
+    return "\n".join(lines)
+
+
+def _with_error(name: str, time: float | None, numbers: Mapping[str, float]) -> str:
+    def number(column: str) -> float | None:
+        return numbers.get(column if time is None else at_time(column, time))
+
+    imaginary = "" if (part := number(f"{name}_imag")) is None else f"{part:+.10g}j"
+    text = f"{number(name):.10g}{imaginary} +- {number(error_column(name)):.1e}"
+    if (std := number(f"{name}_std")) is not None:
+        text += f", std {std:.10g} +- {number(f'{name}_std_error'):.1e}"
+    return text if time is None else f"{text} at t = {time:.6g}"
 
 
 def text(result: Result, layout: dict[str, str], at: Floats | None) -> str:
@@ -95,7 +129,7 @@ def text(result: Result, layout: dict[str, str], at: Floats | None) -> str:
     elif isinstance(result, Eigenpairs):
         rows = _of_eigenpairs(result)
     elif isinstance(result, History):
-        rows = _of_trains(result, result.solutions[0]) | _of_history(result)
+        rows = _of_trains(result, in_space(result.solutions[0])) | _of_history(result)
     elif isinstance(result, Response):
         rows = _of_trains(result, result.mean) | _of_response(result)
     else:
@@ -171,10 +205,11 @@ def _of_trains(result: History | Response, u: Solution) -> dict[str, str]:
 def _of_history(history: History) -> dict[str, str]:
     count = len(history.times)
     shown = [_at_time(history.solutions[k]) for k in spread(count, _MOST_TIMES)]
-    lines = [f"{'t':<13}{'norm':<18}{'integral':<18}estimate"]
+    names = list(measures.at_time(history.solutions[0]))
+    lines = [f"{'t':<13}{''.join(f'{name:<18}' for name in names)}estimate"]
     for own in shown:
-        numbers = f"{own['t']:<12.6g} {own['norm']:<17.10g} {own['integral']:<17.10g}"
-        lines.append(f"{numbers} {own['error_estimate']:.1e}")
+        numbers = "".join(f"{own[name]:<17.10g} " for name in names)
+        lines.append(f"{own['t']:<12.6g} {numbers}{own['error_estimate']:.1e}")
     rows = {"steps": f"{shown[-1]['steps']:,}", "times": _NEXT_LINE.join(lines)}
     if count > _MOST_TIMES:
         rows["note"] = f"These are {_MOST_TIMES} of {count:,} times. --json and --out give all."

@@ -92,17 +92,27 @@ def _points(value: Any) -> list[Any]:
 
 def points_in(equation: Equation, at: list[Any]) -> Floats:
     """Return the points that `at` names, with the shape (k, dim), if they lie in the domain."""
-    if equation.dim == 1 and len(at) == 1 and isinstance(at[0], list):
+    domain = equation.domain.space
+    if domain.dim == 1 and len(at) == 1 and isinstance(at[0], list):
         at = at[0]  # in one variable, the numbers of a flat list are points
-    if len(at) * equation.dim > _MOST_COORDINATES:
+    if len(at) * domain.dim > _MOST_COORDINATES:
         raise InputError(f"at: it has over {_MOST_COORDINATES:,} coordinates. Give fewer points.")
     points = [_coordinates(equation, f"at: point {k}", point) for k, point in enumerate(at, 1)]
-    equation.domain.checked_unit("at", points)
+    domain.checked_unit("at", points)
     return np.array(points)
 
 
+def point_in(equation: Equation, name: str, point: Any) -> list[float]:
+    """Return the coordinates of one point, if it lies in the domain."""
+    x = [float(own) for own in _coordinates(equation, name, point)]
+    equation.domain.space.checked_unit(name, [x])
+    return x
+
+
 def _coordinates(equation: Equation, name: str, point: Any) -> list[float]:
-    dim, domain = equation.dim, equation.domain
+    dim, domain = equation.domain.space_dim, equation.domain.space
+    if point == _CENTRE and domain.unbounded:
+        raise InputError(f"{name}: an infinite axis has no centre. Give the coordinates.")
     if point == _CENTRE:
         return list(domain.origin + domain.widths / 2)
     if isinstance(point, Mapping):
@@ -131,4 +141,5 @@ _POINT = {"anyOf": [or_by_axis(SCALAR), {"type": "array", "items": SCALAR}]}
 
 DOMAIN = Kind(_domain, or_by_axis({"type": "array", "items": SCALAR, "minItems": 2}))
 BOUNDARY = Kind(_boundary, or_by_axis({"anyOf": [{"enum": list(WORDS)}, _DATA]}))
+POINT = Kind(_point, _POINT)
 POINTS = Kind(_points, {"anyOf": [_POINT, {"type": "array", "items": _POINT}]})

@@ -9,20 +9,22 @@ from pydantic import model_validator
 
 from cfc.arrays import Floats
 from cfc.config import boxes, functions, variables
+from cfc.config.outputs import OUTPUTS, resolved
 from cfc.config.values import Flag, Section, sweep, whole, word
 from cfc.errors import InputError
 from cfc.index_sets.families import FAMILIES, choose_order
 from cfc.index_sets.sparse import MAX_DIM
 from cfc.inputs.problems import EVOLUTION_KEYS
 from cfc.problem.equation import Equation
-from cfc.quantities.computing import COMPUTES
+from cfc.quantities.computing import COMPUTES, WITH_VARIABLES
 from cfc.quantities.eigen import MAX_COUNT
+from cfc.quantities.outputs import MOST_POINTS, Output
 
-_OWN_KEYS = {"eigenpairs": ("count", "bloch"), "evolution": EVOLUTION_KEYS}
+_OWN_KEYS = {"eigenpairs": ("count", "bloch"), "evolution": EVOLUTION_KEYS, "solution": ("guess",)}
 
 
 class ProblemSection(Section):
-    """The equation -div(a grad u) + b . grad u + c u = f."""
+    """The equation -div(a grad u) + b . grad u + c u + N = f."""
 
     dim: Annotated[list[int], sweep(whole(1, MAX_DIM))]
     """The number of variables. A list sweeps."""
@@ -44,6 +46,9 @@ class ProblemSection(Section):
     capacity: Annotated[list[Any], sweep(functions.FUNCTION)] | None = None
     """m, in m u_t + L u = f and in L u = lambda m u: a formula, a file or a function. By default
     1; `-I` gives Schrödinger's equation. A list sweeps."""
+    nonlinear: Annotated[list[Any], sweep(functions.FORMULA_OR_CODE)] | None = None
+    """N: a formula in x, `u` and `u_x1` or `u_x[j]`, such as `u^3`, or a function of (x, u). It
+    needs the solver `train`, and chooses it. A list sweeps."""
     boundary: Annotated[list[Any], sweep(boxes.BOUNDARY, numeric=False)] | None = None
     """One condition for every face, or a map with keys such as `x1-`, `x1+`, `x2` (both ends) and
     `default`. `{value: g}` is u = g, and `{flux: g, transfer: h}` is (a grad u) . n + h u = g, with
@@ -55,13 +60,15 @@ class ProblemSection(Section):
     """The interval of every variable, such as `[-1, 1]` or `[0, 2*L]`, or a map of intervals by
     axis. By default `[0, 1]`. Numbers between the ends are breakpoints, and an end may be
     `inf`. It is no sweep, and it replaces `period` and `origin`."""
-    parameters: dict[str, Annotated[list[float], variables.NUMBERS]] = {}  # noqa: RUF012
-    """Numbers that formulas use by name, also in `advection`, `boundary`, `domain` and `period`. A
-    list sweeps."""
+    parameters: dict[str, Annotated[list[Any], variables.PARAMETERS]] = {}  # noqa: RUF012
+    """Numbers that formulas use by name, also in `advection`, `boundary`, `domain` and `period`.
+    `w: {vector: [1, 2]}` gives `w[1]` and `w[2]`, and `{matrix: [[1, 0], [0, 1]]}` gives `w[i, j]`.
+    A list sweeps."""
     uncertain: Annotated[dict[str, Any], variables.UNCERTAIN] | None = None
-    """Independent random parameters that formulas use, for `compute: propagation`.
+    """Independent random parameters that formulas use, for `propagation` or `evolution`.
     `{k: {uniform: [low, high]}}` is k, and `{xi: {normal: [mean, deviation], count: 2}}` is `xi[1]`
-    and `xi[2]`. Put those that matter most first. The pairs do not sweep, but may use
+    and `xi[2]`. A beta law is `{beta: [p, q], interval: [low, high]}`.
+    Put those that matter most first. The pairs do not sweep, but may use
     `parameters`."""
     period: Annotated[Any, functions.PERIOD] = 1
     """The length of the cell: a number, a formula such as `2*pi`, or a map by axis."""
@@ -75,7 +82,7 @@ class ProblemSection(Section):
     @model_validator(mode="before")
     @classmethod
     def _none_misplaced(cls, data: Any) -> Any:
-        for key in EVOLUTION_KEYS:
+        for key in (*EVOLUTION_KEYS, "guess", "outputs"):
             if isinstance(data, Mapping) and key in data:
                 raise InputError(f"the key '{key}' stands beside compute. Move it out of problem.")
         return data
@@ -88,7 +95,16 @@ class ProblemSection(Section):
         return self
 
     def _lists(self) -> dict[str, list[Any]]:
-        names = ("dim", "diffusion", "forcing", "exact", "reaction", "capacity", "boundary")
+        names = (
+            "dim",
+            "diffusion",
+            "forcing",
+            "exact",
+            "reaction",
+            "capacity",
+            "boundary",
+            "nonlinear",
+        )
         return {name: values for name in names if (values := getattr(self, name))}
 
     @property
@@ -138,17 +154,41 @@ class Computation(Section):
     at: Annotated[list[Any], boxes.POINTS] | None = None
     """A point, or a list of points, where the tolerance must hold too. A point is a list of
     coordinates, a map by axis, one number for every coordinate, or `centre`. Coordinates may be
-    formulas. It needs the solver `train`, and chooses it."""
+    formulas. It is for a solution or an evolution, needs the solver `train`, and chooses it."""
+    guess: Annotated[Any, functions.ONE_FUNCTION] | None = None
+    """Where Newton's method starts on a `nonlinear` problem, given like `initial`. It picks among
+    several solutions."""
+    outputs: Annotated[dict[str, Any], OUTPUTS] | None = None
+    """[Numbers to tabulate](../docs/sweeps.md#outputs), by name: `{price: {at: [100]}, heat: {flux:
+    x1+}, energy: {integral: "u_x1^2"}}`. A point is given as for `at`, and an integral's formula as
+    for `nonlinear`. Each gets a column, and one for its error."""
 
     def expanded(self, most: int | None = None) -> Iterator[dict[str, Any]]:
-        """Yield the arguments of each problem, with those of any evolution."""
-        keys = EVOLUTION_KEYS if self.compute == "evolution" else ()
+        """Yield the arguments of each problem, with those of any evolution, or any guess."""
+        keys = (
+            EVOLUTION_KEYS if self.compute == "evolution" else ("guess",) * (self.guess is not None)
+        )
         for arguments in self.problem.expanded(most):
             yield arguments | {key: getattr(self, key) for key in keys}
 
     def points(self, equation: Equation) -> Floats | None:
         """Return the points of `at` for one of the problems."""
         return None if self.at is None else boxes.points_in(equation, self.at)
+
+    def outputs_for(self, equation: Equation) -> list[Output]:
+        """Return the outputs for one of the problems. In time, the points of `at` are among them."""
+        found = resolved(self.outputs or {}, equation)
+        if self.times and (points := self.points(equation)) is not None:
+            shown = enumerate(points[:MOST_POINTS].tolist(), 1)
+            found += [Output(f"u_at{k}", "at", point) for k, point in shown]
+        return found
+
+    def require_no_flux(self) -> None:
+        """Refuse the outputs that only the solver train can give."""
+        for name in (name for name, own in (self.outputs or {}).items() if "flux" in own):
+            raise InputError(
+                f"outputs.{name}: only the solver train gives fluxes. Use it, with a tolerance."
+            )
 
     def _require_for_quantity(self, *unused: str) -> None:
         """Refuse the keys that do not go with `compute`."""
@@ -160,18 +200,26 @@ class Computation(Section):
                         f"{key}: it goes with 'compute: {compute}'. {verb} that, or remove it."
                     )
         self._require_variables()
-        if self.compute != "solution" and self.at is not None:
-            raise InputError(f"at: it is for a solution, and not for {self.compute}. Remove it.")
+        if self.compute not in ("solution", "evolution") and self.at is not None:
+            raise InputError(
+                f"at: it is for a solution or an evolution, and not for {self.compute}. Remove it, "
+                "or give the points under outputs."
+            )
+        if self.outputs and self.compute == "effective_diffusivity":
+            raise InputError("outputs: effective_diffusivity gives no function. Remove them.")
+        for name, own in (self.outputs or {}).items():
+            if "flux" in own and self.compute in ("stationary_density", "eigenpairs"):
+                raise InputError(f"outputs.{name}: {self.compute} gives no fluxes. Remove it.")
         for key in unused:
             if self.compute != "solution" and getattr(self, key) is not None:
                 raise InputError(f"{key}: {self.compute} works to a tolerance alone. Remove it.")
 
     def _require_variables(self) -> None:
         """Refuse an evolution or a propagation that lacks its keys."""
-        if self.compute != "propagation" and self.problem.uncertain:
+        if self.compute not in WITH_VARIABLES and self.problem.uncertain:
             raise InputError(
-                "problem.uncertain: it goes with 'compute: propagation'. Use that, or give each "
-                "a number under parameters."
+                "problem.uncertain: it goes with 'compute: propagation', or with an evolution. Use "
+                "one, or give each a number under parameters."
             )
         if self.compute == "propagation" and not self.problem.uncertain:
             raise InputError(

@@ -9,6 +9,7 @@ from cfc.config.solvers import SOLVER, SolverChoice
 from cfc.config.values import Positive, whole, word
 from cfc.errors import InputError
 from cfc.sampling import MAX_SAMPLES, SAMPLINGS
+from cfc.tensor.solver import TensorTrain
 
 
 class Single(Computation):
@@ -43,6 +44,10 @@ class Single(Computation):
                 "{x1: ..., x2: ...}; or use `cfc run`."
             )
         self._require_for_quantity("samples", "max_samples", "index_set")
+        solver = self.solver.solver if self.solver else None
+        by_points = self.samples or self.max_samples or self.index_set
+        if by_points or not (solver is None or isinstance(solver, TensorTrain)):
+            self.require_no_flux()
         if self.samples and self.at:
             raise InputError("at: it goes with a tolerance. Give one instead of samples.")
         return self

@@ -33,8 +33,8 @@ class Plot(Section):
     """A figure. The word `success` is short for `{kind: success}`."""
 
     kind: Annotated[str, word(*_KINDS)] | None = None
-    """What to show: by default `error`, or `value` with `compute`. `surface` is the exact solution
-    over x1 and x2."""
+    """What to show: by default `error`, or `value` with `compute` or `outputs`. `surface` is the
+    exact solution over x1 and x2."""
     name: FileName | None = None
     """The name of its files; by default the kind, or `y`."""
     title: Text | None = None
@@ -43,10 +43,12 @@ class Plot(Section):
     """The column along the horizontal axis: `samples`, `dim`, `order`, `size` or a parameter, and
     with `tolerance` also that, `terms` or `seconds`, or a train's `rank` or `degree`. By default
     `samples`, or else `terms` for an error, and the first swept parameter for a value. An
-    evolution with several times draws `norm` or `integral` against `t`."""
+    evolution with several times draws its values against `t`, unless it sweeps a parameter and has
+    `outputs`."""
     y: Text | None = None
-    """For the kind `value`: a column that `compute` or `at` gives, such as `D11` or `u_at1`, or
-    `bands` for all the eigenvalues. By default the first column, or `bands` with `bloch`."""
+    """For the kind `value`: a column that `outputs`, `compute` or `at` gives, such as `D11` or
+    `u_at1`, or `bands` for all the eigenvalues. By default the first column, or `bands` with
+    `bloch`."""
     law: Text | None = None
     """A formula in `x` to draw beside the curves, such as `sqrt(kappa)`."""
     panels: Annotated[list[str], sweep(TEXT, empty=True, numeric=False)] | None = None
@@ -93,7 +95,8 @@ class Experiment(Computation):
     measure_memory: Flag = False
     """Record each solve's peak memory, by running it a second time."""
     keep_solutions: Flag = False
-    """Store each solution, so that `cfc.load(folder, row=...)` need not solve again."""
+    """Store each solution, so that `cfc.load(folder, row=...)` need not solve again, nor a change
+    of `outputs`."""
     plots: _Plots = [Plot()]  # noqa: RUF012
     """The figures."""
 

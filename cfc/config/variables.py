@@ -23,6 +23,26 @@ def _number(value: Any) -> Any:
     return REAL(tree.number if isinstance(tree, Constant) else value)
 
 
+def _parameter(value: Any) -> Any:
+    """Take a number, or a map that holds a vector or a matrix as nested lists."""
+    if not isinstance(value, Mapping | list):
+        return _number(value)
+    kind, entries = (
+        next(iter(value.items()), (None, None)) if isinstance(value, Mapping) else (None, None)
+    )
+    rows: Any = entries if kind == "matrix" else [entries]
+    is_listed = (
+        isinstance(rows, list) and rows and all(isinstance(row, list) and row for row in rows)
+    )
+    if kind not in ("vector", "matrix") or len(value) > 1 or not is_listed:
+        raise InputError(
+            f"got {brief(value)}. Give a number, {{vector: [1, 2]}} for w[j], or "
+            "{matrix: [[1, 0], [0, 1]]} for w[i, j]. A list of those sweeps."
+        )
+    numbers = [[_number(plain(entry)) for entry in row] for row in rows]
+    return numbers if kind == "matrix" else numbers[0]
+
+
 def _time(value: Any) -> Any:
     try:
         return _number(value)
@@ -71,10 +91,18 @@ def _law(name: str, law: Any) -> dict[str, Any]:
 
 _LAW = {
     "type": "object",
-    "properties": {"uniform": PAIR, "normal": PAIR, "count": {"type": "integer", "minimum": 1}},
+    "properties": dict.fromkeys(("uniform", "normal", "beta", "interval"), PAIR)
+    | {"count": {"type": "integer", "minimum": 1}},
     "additionalProperties": False,
 }
 
-NUMBERS = sweep(Kind(_number, SCALAR))
-TIMES = Kind(_times, NUMBERS.schema)
+_VECTOR = {"type": "array", "items": SCALAR}
+_LISTED = {
+    "type": "object",
+    "properties": {"vector": _VECTOR, "matrix": {"type": "array", "items": _VECTOR}},
+    "additionalProperties": False,
+}
+
+PARAMETERS = sweep(Kind(_parameter, {"anyOf": [SCALAR, _LISTED]}))
+TIMES = Kind(_times, sweep(Kind(_number, SCALAR)).schema)
 UNCERTAIN = Kind(_uncertain, {"type": "object", "additionalProperties": _LAW})

@@ -10,9 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from cfc import tt
-from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks
+from cfc.arrays import BLOCK_ENTRIES, Floats, Values, blocks, ratio, rms
 from cfc.expansions.train import Train
+from cfc.sampling import FIXED, Use
 
+_POINTS = 1024
 _NOISE = 100 * tt.EXACT
 LEAST_DEVIATION = 1e-6
 """The error of a deviation below this part of u is relative to that part."""
@@ -66,6 +68,13 @@ class Moments:
         """Return the standard deviation."""
         size = self.u.norm or 1.0
         return np.asarray(size * np.linalg.norm(self._rows(points) / size, axis=1))
+
+    def changes(self, other: "Moments") -> tuple[float, float]:
+        """Return the L2 distances from another's mean, and from its deviation."""
+        points = FIXED.points(Use.ERROR, self.dim, range(_POINTS))
+        own = self.std(points)
+        share = min(ratio(rms(own - other.std(points)), rms(own)), 1.0)
+        return self.mean.distance(other.mean), share * self.fluctuation.norm
 
     @cached_property
     def _grams(self) -> list[Values]:

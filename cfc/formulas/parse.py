@@ -21,18 +21,18 @@ _RESERVED_FUNCTIONS = (
     *("sum", "prod", "min", "max"),
 )
 """No parameter may have these names. It may have those of the other functions."""
-_OF_TWO = ("min", "max", "pow", "atan2", "mod", *BESSEL)
+_OF_TWO = ("pow", "atan2", "mod", *BESSEL)
 _FUNCTIONS = (*_RESERVED_FUNCTIONS, *_OF_TWO, "erf", "erfc", "where", "heaviside", "piecewise")
 _BESSEL_OF_ORDER = re.compile(r"([ijky])([01])")
 _LETTERS = ("x", "y", "z")
 _VARIABLE = re.compile(r"x_?([0-9]{1,9})")
 
 Scope = Mapping[str, complex]
-_OUT_OF_SCOPE = {
-    "u": "cfc solves linear equations, so no function may depend on the solution. Give a term c u "
-    "as the reaction. For a nonlinear term, iterate: solve the equation linearised about the last "
-    "solution, which a Python function may call. If u is a number, give it under parameters.",
-}
+_SLOPE = re.compile(r"u_(?:x_?([0-9]{1,9})|([xyz]))")
+_OF_SOLUTION = (
+    "Only the term `nonlinear` may depend on the solution, as in nonlinear='u^3'. Give a term c u "
+    "as the reaction. If this is a number, give it under parameters."
+)
 
 
 class TimeError(InputError):
@@ -58,14 +58,18 @@ def parse(
     parameters: Scope,
     named: Mapping[str, Callable[[], str]] | None = None,
     variables: Sequence[str] = (),
+    symbols: Mapping[str, Node] | None = None,
 ) -> Node:
     """Return the tree of a formula in `dim` variables. `named` gives formulas that have names.
 
-    `variables` name the axes after those, as "t" or "xi[2]".
+    `variables` name the axes after those, as "t" or "xi[2]". `symbols` give further names, such as
+    "u" and "u_x[1]". The entries of a vector of parameters are named likewise, as "w[1]".
     """
     constants = {name: value for name, value in _CONSTANTS.items() if name not in variables}
     scope = {**constants, "d": dim, **parameters}
-    return _Translator(dim, named or {}, variables).node(syntax_tree(text), scope, 0)
+    further = {name: Variable(axis) for axis, name in enumerate(variables, dim)}
+    translator = _Translator(dim, named or {}, {**(symbols or {}), **further})
+    return translator.node(syntax_tree(text), scope, 0)
 
 
 def _quoted(syntax: ast.AST) -> str:
@@ -77,10 +81,10 @@ def _quoted(syntax: ast.AST) -> str:
 
 class _Translator:
     def __init__(
-        self, dim: int, named: Mapping[str, Callable[[], str]], variables: Sequence[str]
+        self, dim: int, named: Mapping[str, Callable[[], str]], symbols: Mapping[str, Node]
     ) -> None:
         self.dim = dim
-        self.axes = {name: axis for axis, name in enumerate(variables, dim)}
+        self.symbols = symbols
         self.named = named
         self.operations = 0
 
@@ -106,10 +110,14 @@ class _Translator:
                 raise InputError(f"{_quoted(syntax)} is array syntax. Write x1 or x[1], from 1.")
             case ast.Subscript(ast.Name("x"), index):
                 return self.variable(self.whole(index, scope, depth))
-            case ast.Subscript(ast.Name(name), index) if f"{name}[1]" in self.axes:
-                return self.entry(name, self.whole(index, scope, depth))
-            case ast.Subscript(ast.Name(name)) if name in self.axes:
-                raise InputError(f"'{name}' is one number. Write {name}, or give it a count.")
+            case ast.Subscript(ast.Subscript(ast.Name() as name, row), column):
+                return self.node(ast.Subscript(name, ast.Tuple([row, column])), scope, depth)
+            case ast.Subscript(ast.Name(name), index) if self.first_entry(name, scope):
+                return self.entry(name, index, scope, depth)
+            case ast.Subscript(ast.Name(name)) if name in self.symbols or name in scope:
+                raise InputError(f"'{name}' is one number. Write {name}, or make it a vector.")
+            case ast.Subscript(ast.Name("u_x")):
+                raise InputError(f"'u_x' is not defined. {_OF_SOLUTION}")
             case ast.Subscript(ast.Name(name)) if name.lower() in _FUNCTIONS:
                 raise InputError(f"{name}[...] has square brackets. Write {name.lower()}(...).")
             case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
@@ -134,10 +142,12 @@ class _Translator:
     def name(self, name: str, scope: Scope, depth: int) -> Node:
         if name in scope:
             return algebra.constant(scope[name])
-        if name in self.axes:
-            return Variable(self.axes[name])
-        if f"{(stem := name.rstrip('_0123456789'))}[1]" in self.axes:
-            raise InputError(f"'{stem}' is a vector. Write {stem}[1], {stem}[2] and so on.")
+        if name in self.symbols:
+            return self.symbols[name]
+        if match := _SLOPE.fullmatch(name):
+            return self.slope(name, match)
+        if first := self.first_entry(stem := name.rstrip("_0123456789"), scope):
+            raise InputError(f"'{stem}' has several entries. Write {first} and so on.")
         if name == "t":
             raise TimeError
         if match := _VARIABLE.fullmatch(name):
@@ -156,17 +166,43 @@ class _Translator:
                     f"'{name}' is not a variable with dim = {self.dim}. Write x1, x2, ... or x[j]."
                 )
             return Variable(_LETTERS.index(name))
-        if name in _OUT_OF_SCOPE:
-            raise InputError(f"'{name}' is not defined. {_OUT_OF_SCOPE[name]}")
-        hint = (
-            "Write I." if name == "i" else suggestion(name, [*scope, *self.named, *self.axes, "x1"])
-        )
+        if name == "u":
+            raise InputError(f"'u' is not defined. {_OF_SOLUTION}")
+        if name.startswith("u_") and "u" in self.symbols:
+            raise InputError(
+                f"{brief(name)} is not defined. Only u and its first derivatives in space, u_x1 or "
+                "u_x[j], may stand here."
+            )
+        known = [*scope, *self.named, *self.symbols, "x1"]
+        hint = "Write I." if name == "i" else suggestion(name, known)
         raise InputError(f"{brief(name)} is not defined. {hint} Or give it under parameters.")
 
-    def entry(self, name: str, number: int) -> Node:
-        if (entry := f"{name}[{number}]") not in self.axes:
-            raise InputError(f"{entry} does not exist. Count from 1, or raise the count of {name}.")
-        return Variable(self.axes[entry])
+    def slope(self, name: str, match: re.Match[str]) -> Node:
+        """Read u_x2 or, in few variables, u_y."""
+        if "u_x[1]" not in self.symbols:
+            raise InputError(f"'{name}' is not defined. {_OF_SOLUTION}")
+        entry = f"u_x[{int(match[1]) if match[1] else _LETTERS.index(match[2]) + 1}]"
+        if entry not in self.symbols or (match[2] and self.dim > len(_LETTERS)):
+            raise InputError(
+                f"'{name}' is no derivative with dim = {self.dim}. Write u_x1 to u_x{self.dim}, or "
+                "u_x[j]."
+            )
+        return self.symbols[entry]
+
+    def first_entry(self, name: str, scope: Scope) -> str:
+        """Return the name of the first entry, if a name is that of a vector or a matrix."""
+        firsts = f"{name}[1]", f"{name}[1,1]"
+        return next((own for own in firsts if own in scope or own in self.symbols), "")
+
+    def entry(self, name: str, index: ast.expr, scope: Scope, depth: int) -> Node:
+        parts = index.elts if isinstance(index, ast.Tuple) else [index]
+        entry = f"{name}[{','.join(str(self.whole(own, scope, depth)) for own in parts)}]"
+        if entry in scope:
+            return algebra.constant(scope[entry])
+        if entry not in self.symbols:
+            last = [own for own in (*scope, *self.symbols) if own.startswith(f"{name}[")][-1]
+            raise InputError(f"{entry} does not exist. Count from 1, up to {last}.")
+        return self.symbols[entry]
 
     def variable(self, number: int) -> Node:
         if number < 1:
@@ -222,7 +258,7 @@ class _Translator:
         return [self.node(syntax, scope, depth), *reversed(operands)]
 
     def call(self, name: str, arguments: list[ast.expr], scope: Scope, depth: int) -> Node:
-        if name in scope or name in self.axes or _VARIABLE.fullmatch(name):
+        if name in scope or name in self.symbols or _VARIABLE.fullmatch(name):
             raise InputError(f"a multiplication sign is missing. Write {name}*(...).")
         if name in _LETTERS:
             raise InputError(f"{name}(...) is not a variable. Write x1 or x[1], or {name}*(...).")
@@ -233,6 +269,15 @@ class _Translator:
                     self.node(term, inner, depth) for inner in self.scopes(loops, scope, depth)
                 ]
                 return algebra.add(nodes) if function == "sum" else algebra.multiply(nodes)
+            case "min" | "max", [ast.GeneratorExp(term, loops) | ast.ListComp(term, loops)]:
+                terms = [(term, inner) for inner in self.scopes(loops, scope, depth)]
+                return self.extreme(function, terms, depth)
+            case "min" | "max", [_, _, *_]:
+                return self.extreme(function, [(own, scope) for own in arguments], depth)
+            case "min" | "max", _:
+                raise InputError(
+                    f"{function} got {len(arguments)} arguments. Give it two or more, or a loop."
+                )
             case "sum" | "prod", _:
                 raise InputError(f"write {function}(... for j in range(1, d + 1)).")
             case "where", [condition, then, otherwise]:
@@ -240,11 +285,22 @@ class _Translator:
             case "piecewise", _:
                 return self.piecewise(*conditions.pieces(arguments), scope, depth)
         # These use an operand more than once.
-        twice = function in ("min", "max", "abs", "mod", "heaviside")
+        twice = function in ("abs", "mod", "heaviside")
         translate = self.repeated if twice else self.node
         if function not in (*_FUNCTIONS, "delta") and not _BESSEL_OF_ORDER.fullmatch(function):
             raise InputError(f"{brief(name)} is not a function. {suggestion(name, _FUNCTIONS)}")
         return _applied(function, [translate(part, scope, depth) for part in arguments])
+
+    def extreme(self, function: str, terms: list[tuple[ast.expr, Scope]], depth: int) -> Node:
+        """Return the least or the largest of some terms, by halves."""
+        if not terms:
+            raise InputError(f"the loop of {function} has no terms. Correct its range.")
+        if len(terms) == 1:
+            return self.node(*terms[0], depth)
+        before, middle = self.operations, len(terms) // 2
+        halves = [self.extreme(function, own, depth) for own in (terms[:middle], terms[middle:])]
+        self.spend(self.operations - before)  # each half is evaluated twice
+        return algebra.extreme(function, *halves)
 
     def piecewise(
         self, pieces: list[tuple[ast.expr, ast.expr]], last: ast.expr, scope: Scope, depth: int
@@ -281,8 +337,6 @@ class _Translator:
 
 def _applied(function: str, operands: list[Node]) -> Node:
     match function, operands:
-        case "min" | "max", [left, right]:
-            return algebra.extreme(function, left, right)
         case "delta", [Constant()]:
             raise InputError("delta has no variable. Write delta(x1 - 0.3).")
         case "pow", [base, exponent]:

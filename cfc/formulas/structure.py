@@ -32,27 +32,24 @@ def holds(node: Node, kind: type) -> bool:
 
 def renumbered(node: Node, places: Mapping[int, int]) -> Node:
     """Return a formula with each variable moved to another axis."""
-    return _replaced(node, lambda axis: Variable(places[axis]))
+    return replaced(node, lambda axis: Variable(places[axis]))
 
 
 def substituted(node: Node, values: Mapping[int, float]) -> Node:
     """Return a formula with numbers for some variables."""
-    return _replaced(
-        node, lambda axis: Constant(values[axis]) if axis in values else Variable(axis)
-    )
+    return replaced(node, lambda axis: Constant(values[axis]) if axis in values else Variable(axis))
 
 
-def _replaced(node: Node, variable: Callable[[int], Node]) -> Node:
+def replaced(node: Node, variable: Callable[[int], Node]) -> Node:
+    """Return a formula with another for each variable."""
     match node:
         case Variable(axis):
             return variable(axis)
         case Sum(parts):
-            return Sum(tuple(_replaced(part, variable) for part in parts))
+            return Sum(tuple(replaced(part, variable) for part in parts))
     record: Any = node
     own = {field.name: getattr(node, field.name) for field in fields(record)}
-    moved = {
-        name: _replaced(part, variable) for name, part in own.items() if isinstance(part, Node)
-    }
+    moved = {name: replaced(part, variable) for name, part in own.items() if isinstance(part, Node)}
     result: Node = replace(record, **moved)
     return result
 

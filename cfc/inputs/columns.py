@@ -36,6 +36,11 @@ def with_letters(names: list[str], dim: int) -> list[str]:
     return [free.get(name, name) for name in names]
 
 
+def _time_apart(name: str, heading: str) -> str:
+    """Read "time" as t, and a capital T as something else, such as a temperature."""
+    return "t" if name == "time" else "T" if name == "t" and "T" in heading[:3] else name
+
+
 def counts_rows(column: Values) -> bool:
     """Say whether a column is 0, 1, 2, ... or 1, 2, 3, ..."""
     return bool(column[0] in (0, 1) and (np.diff(column) == 1).all())
@@ -57,11 +62,16 @@ class Wanted:
     """The heading of the values, if the user has given it."""
     without: int | None = None
     """A variable that has no column, since the table lies in a face across it."""
+    only: tuple[int, ...] | None = None
+    """If the last variable is the time: those that have columns, in their order without a
+    header."""
+    needs_header: bool = False
 
     @property
     def variables(self) -> list[str]:
         """The names of those that hold coordinates."""
-        return [f"x{axis + 1}" for axis in range(self.dim) if axis != self.without]
+        axes = self.only or (axis for axis in range(self.dim) if axis != self.without)
+        return ["t" if self.only and axis == self.dim - 1 else f"x{axis + 1}" for axis in axes]
 
     @property
     def names(self) -> list[str]:
@@ -78,9 +88,13 @@ class Wanted:
         So may the variables, if the values are named and have just dim columns before them.
         """
         plain = [column_name(heading) for heading in headings]
-        names = with_letters(plain, self.dim)
-        others = [name for name in names if name not in _ROW_NUMBERS and not _AXIS.fullmatch(name)]
+        names = with_letters(plain, self.dim - bool(self.only))
         chosen = None if self.name is None else column_name(self.name)
+        if self.only:
+            names = list(map(_time_apart, names, headings))
+            chosen = chosen and _time_apart(chosen, str(self.name))
+        known = (*_ROW_NUMBERS, "t") if self.only else _ROW_NUMBERS
+        others = [name for name in names if name not in known and not _AXIS.fullmatch(name)]
         if chosen is None and len(others) == 1 and {*self.variables} <= {*names}:
             chosen = others[0]
         if not self.values or chosen is None:
@@ -119,13 +133,15 @@ class Wanted:
     def by_position(self, table: Values) -> Values:
         """Return the wanted columns of a table without names, less any column of row numbers."""
         width = len(self.names)
+        if self.needs_header:
+            raise InputError(f"it has no header that names {self}. Add one, or give `axes`.")
         if table.ndim == 1 and width == 1:
             table = table[:, None]
         if table.ndim == 2 and len(table) > 2:
             numbered = table.shape[1] and counts_rows(table[:, 0])
             if numbered and table.shape[1] == width + 1:
                 return table[:, 1:]
-            if numbered and table.shape[1] == width > 1:
+            if numbered and table.shape[1] == width > 1 and not self.only:
                 raise InputError(
                     f"its first column counts the rows. Add a header that names {self}."
                 )

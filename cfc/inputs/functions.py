@@ -23,7 +23,7 @@ from cfc.inputs.images import is_image, read_image
 from cfc.inputs.matrices import Matrix, MatrixError, parse_matrix
 from cfc.inputs.phases import listed, with_phases
 from cfc.problem.data import Measurements
-from cfc.problem.grid import Grid, LabelledGrid, checked_axes
+from cfc.problem.grid import TIME_AXIS, Grid, LabelledGrid, checked_axes
 
 GRID_KEYS = ("axes", "centred", "endpoint", "smoothing", "pixels")
 LAYOUTS = ("table", "grid")
@@ -41,34 +41,53 @@ def read_function(
 
     Data for a `face` may lack one variable, whichever it is.
     """
-    options = {key: entry[key] for key in GRID_KEYS if key in entry}
     if is_image(Path(entry["file"])):
-        return Grid(_image_values(entry), **options)
+        return Grid(_image_values(entry), **{key: entry[key] for key in GRID_KEYS if key in entry})
+    with tables.contents(Path(entry["file"]), entry.get("name")) as (content, name):
+        return read_contents(content, name, entry, dim, forcing=forcing, face=face, field=field)
+
+
+def read_contents(
+    content: str | Arrays,
+    name: str | None,
+    entry: Mapping[str, Any],
+    dim: int,
+    *,
+    forcing: bool = False,
+    face: bool = False,
+    field: str = "",
+) -> Measurements | Grid:
+    """Interpret what `tables.contents` has given."""
+    options = {key: entry[key] for key in GRID_KEYS if key in entry}
     if not options.get("pixels", True):
         del options["pixels"]
     phases = entry.get("phases")
     layout = entry.get("layout", "grid" if phases or options.keys() - {"smoothing"} else None)
-    with tables.contents(Path(entry["file"]), entry.get("name")) as (content, name):
-        axes = options.get("axes")
-        order = None if axes is None else checked_axes(axes, len(axes), dim).tolist()
-        wanted, scattered = Wanted(dim, True, name), forcing and not options and not phases
-        reader = _Reader(entry, wanted, "f" if forcing else field, layout, order, scattered, face)
-        found = None
-        if "endpoint" in options and "layout" not in entry:  # a table's ends can repeat too
-            with suppress(InputError):
-                found = _as_grid(replace(reader, layout="table").read(content), dim)
-        if scattered:
-            read = reader.read(content)
-            return coordinates.scattered_if_uneven(read, dim) if isinstance(read, Grid) else read
-        found = found or _as_grid(reader.read(content), dim)
-        if found.axes is not None:  # the coordinates have placed it
-            options.pop("axes", None)
-        if phases:
-            options["values"] = with_phases(np.asarray(found.values), phases)
-        return replace(found, **options)
+    axes = options.get("axes")
+    order = None if axes is None else checked_axes(axes, len(axes), dim).tolist()
+    if order and TIME_AXIS in order:
+        raise InputError(
+            "axes: t is the time. Use 'compute: evolution', in which a start has none."
+        )
+    wanted, scattered = Wanted(dim, True, name), forcing and not options and not phases
+    reader = _Reader(entry, wanted, "f" if forcing else field, layout, order, scattered, face)
+    found = None
+    if "endpoint" in options and "layout" not in entry:  # a table's ends can repeat too
+        with suppress(InputError):
+            found = as_grid(replace(reader, layout="table").read(content), dim)
+    if scattered:
+        read = reader.read(content)
+        return coordinates.scattered_if_uneven(read, dim) if isinstance(read, Grid) else read
+    found = found or as_grid(reader.read(content), dim)
+    if found.axes is not None:  # the coordinates have placed it
+        options.pop("axes", None)
+    if phases:
+        options["values"] = with_phases(np.asarray(found.values), phases)
+    return replace(found, **options)
 
 
-def _as_grid(found: Measurements | Grid, dim: int) -> Grid:
+def as_grid(found: Measurements | Grid, dim: int) -> Grid:
+    """Arrange a table, which must be a complete grid."""
     return found if isinstance(found, Grid) else coordinates.grid_of_table(found, range(dim))
 
 
@@ -196,7 +215,7 @@ class _Reader:
             found = self._placed(array, arrays, beside)
             if self.scattered and not _may_be_in_other_units(path, beside):
                 return found
-            grid = _as_grid(found, dim)
+            grid = as_grid(found, dim)
         except InputError as error:
             found = self._placed(array, arrays, {})
             _doubt_coordinates(inferred, error)

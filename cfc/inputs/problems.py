@@ -11,6 +11,7 @@ from cfc.errors import InputError
 from cfc.inputs import code, starts
 from cfc.inputs.functions import read_function
 from cfc.inputs.records import ProblemRecord
+from cfc.inputs.series import read_series
 from cfc.problem.arguments import Scalar
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field
@@ -28,39 +29,43 @@ _FUNCTIONS = (
     "forcing",
     "exact",
     "boundary",
+    "nonlinear",
     "initial",
+    "guess",
 )
 EVOLUTION_KEYS = ("initial", "times", "density")
 
 
 @dataclass(frozen=True, eq=False)
 class Posed:
-    """A problem and, if it evolves, the further arguments of `evolve`."""
+    """A problem and the further arguments of `evolve`, or any guess."""
 
     problem: Problem
     initial: Scalar | Solution = 0.0
     times: Sequence[float] = ()
     density: bool = False
+    guess: Scalar | Solution | None = None
 
     @classmethod
     def of(cls, read: Mapping[str, Any]) -> "Posed":
         """Take what `with_files_read` gives."""
-        problem = Problem(**{key: read[key] for key in read if key not in EVOLUTION_KEYS})
-        return cls(problem, **{key: read[key] for key in EVOLUTION_KEYS if key in read})
+        further = {key: read[key] for key in (*EVOLUTION_KEYS, "guess") if key in read}
+        return cls(Problem(**{key: read[key] for key in read if key not in further}), **further)
 
     @cached_property
     def equation(self) -> Equation:
         """The equation, whose last axes are any time or uncertain parameters."""
         if self.times:
             return statement_of(self.problem).until(self.times[-1])
-        return equation_of(self.problem, pixels=True, uncertain=True)
+        return equation_of(self.problem, pixels=True, uncertain=True, nonlinear=True)
 
     @cached_property
     def start(self) -> Field | Solution | None:
-        """The start, if the problem evolves."""
-        if isinstance(self.initial, Solution):
-            return self.initial
-        return statement_of(self.problem).start(self.initial) if self.times else None
+        """The start of an evolution, or the guess."""
+        given, name = (self.initial, "initial") if self.times else (self.guess, "guess")
+        if given is None or isinstance(given, Solution):
+            return given
+        return statement_of(self.problem).start(given, name)
 
 
 def _named(key: str, value: Any) -> Iterator[str]:
@@ -85,8 +90,10 @@ def with_files_read(arguments: Mapping[str, Any]) -> dict[str, Any]:
             return value
         if "file" in value:
             dim = arguments["dim"]
-            if name == "initial":
-                return starts.read_start(value, dim)
+            if name in ("initial", "guess"):
+                return starts.read_start(value, dim, name)
+            if arguments.get("times") and (series := read_series(value, dim, name)) is not None:
+                return series
             forcing, face = name == "forcing", name == "boundary"
             return read_function(value, dim, forcing=forcing, face=face, field=name)
         if "function" in value:

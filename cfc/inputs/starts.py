@@ -13,15 +13,15 @@ from cfc.solution.result import Solution, solution_contents, stored_solution
 _REMEDY = "Restore a copy, or solve again."
 
 
-def read_start(entry: Mapping[str, Any], dim: int) -> Solution | Measurements | Grid:
-    """Read a config's `initial: {file: ...}`."""
+def read_start(entry: Mapping[str, Any], dim: int, name: str) -> Solution | Measurements | Grid:
+    """Read a config's {file: ...} for `initial` or `guess`."""
     from cfc.storage import container  # h5py is slow to import
 
     path = entry["file"]
     if container.kind_of(path) in (None, "values"):
-        return read_function(entry, dim, forcing=False, field="initial")
+        return read_function(entry, dim, forcing=False, field=name)
     for key in sorted(entry.keys() - {"file"}):
-        raise InputError(f"initial: {path} is a saved result, which takes no {key}. Remove that.")
+        raise InputError(f"{name}: {path} is a saved result, which takes no {key}. Remove that.")
     with container.read(path, ["solution"], _REMEDY) as stored:
         return stored_solution(stored, stored.parameters)
 

@@ -20,7 +20,8 @@ _LETTER, _SHORTEST_GAP = 0.023, 5
 
 
 class Curve(NamedTuple):
-    """`points` has the columns x, y, the band's two edges, and the number of failed runs.
+    """`points` has the columns x, y, the band's two edges, and the numbers of failed and of
+    unconverged runs.
 
     `variant` numbers the curves of a solver that has several, and is None otherwise.
     """
@@ -96,24 +97,29 @@ def _legend_columns(labels: list[str], inches: float) -> int:
 
 
 def _draw(ax: Any, curve: Curve) -> dict[str, Any]:
-    look, (x, y, low, high, failed) = look_of(curve.solver), curve.points.T
+    look, (x, y, low, high, failed, unconverged) = look_of(curve.solver), curve.points.T
     marker, dashes = look.marker, look.dashes
     if curve.variant is not None:
         marker = _MARKERS[(_MARKERS.find(marker) + curve.variant) % len(_MARKERS)]
         dashes = _DASHES[(curve.variant + curve.variant // len(_MARKERS)) % len(_DASHES)]
     face = "white" if (curve.variant or 0) % 2 else look.colour
     style = {"color": look.colour, "marker": marker, "linestyle": dashes, "markerfacecolor": face}
-    handles = {curve.label: ax.plot(x, y, markersize=4.5, linewidth=1.4, **style)[0]}
+    sure = np.where(unconverged > 0, np.nan, y)
+    handles = {curve.label: ax.plot(x, sure, markersize=4.5, linewidth=1.4, **style)[0]}
     if len(x) > 1:
         ax.fill_between(x, low, high, color=look.colour, alpha=0.15, linewidth=0)
     else:
         ax.vlines(x, low, high, color=look.colour)
-    if failed.any():
-        cross = {"color": "black", "marker": "x", "markersize": 9, "linestyle": ""}
-        (handles["failed runs"],) = ax.plot(x[failed > 0], y[failed > 0], **cross)
-        cross["color"] = look.colour
-        lost = x[(failed > 0) & np.isnan(y)]  # where all failed, the mark goes at the top
-        ax.plot(lost, np.full(len(lost), 0.97), transform=ax.get_xaxis_transform(), **cross)
+    for label, counts, mark in (
+        ("failed runs", failed, "x"),
+        ("not converged", unconverged, "$?$"),
+    ):
+        if counts.any():
+            own = {"color": "black", "marker": mark, "markersize": 9, "linestyle": ""}
+            (handles[label],) = ax.plot(x[counts > 0], y[counts > 0], **own)
+            own["color"] = look.colour
+            lost = x[(counts > 0) & np.isnan(y)]  # with no value, the mark goes at the top
+            ax.plot(lost, np.full(len(lost), 0.97), transform=ax.get_xaxis_transform(), **own)
     return handles
 
 

@@ -1,5 +1,7 @@
 """A look at a solution through time: snapshots, marginals, and its norm and integral."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -13,8 +15,9 @@ from cfc.expansions.train import Train
 from cfc.plots.shapes import held_note
 from cfc.plots.solution import draw_main_slice, held_at, leading_axes, section
 from cfc.plots.style import grid
-from cfc.quantities.history import History
-from cfc.quantities.measures import of_snapshot
+from cfc.quantities.history import History, in_space
+from cfc.quantities.measures import of_response, of_snapshot
+from cfc.quantities.response import Response
 from cfc.solution.result import Solution
 
 _MOST_SNAPSHOTS, _MOST_CURVES, _MOST_LABELS = 6, 50, 6
@@ -26,20 +29,32 @@ _COLOURS = ListedColormap(colormaps["plasma"](np.linspace(0, 0.85, 256)))
 
 
 def draw_history(history: History) -> Figure:
-    """Draw curves in one variable. In more, draw slices, and marginals along their axes."""
+    """Draw curves in one variable. In more, draw slices, and marginals along their axes.
+
+    With uncertain parameters those are of the mean, and a further panel has the deviation's norm.
+    """
+    responses = [own for own in history.solutions if isinstance(own, Response)]
+    history = replace(history, solutions=tuple(map(in_space, history.solutions)))
     solutions, times, dim = history.solutions, history.times, history.solutions[0].dim
     part = "u" if all(u._expansion.real for u in solutions) else "Re u"
+    part = f"mean of {part}" if responses else part
     shown = spread(len(times), _MOST_SNAPSHOTS) if dim > 1 else []
     shares = _weighted_shares([solutions[k] for k in shown]) if shown else np.ones(1)
     axes, held = sorted(leading_axes(shares, 2)), held_at(solutions[-1], shares)
     titles = [f"{part} at t = {times[k]:.4g}{held_note(dim, 2, held)}" for k in shown]
     titles += [f"marginal of x{axis + 1}" if dim > 1 else "snapshots" for axis in axes]
+    titles += ["standard deviation"] * bool(responses)
     figure, panels = grid(titles + ["norm and integral"] * (len(times) > 1), None)
     for k, ax in zip(shown, panels, strict=False):
         draw_main_slice(figure, ax, solutions[k], shares, held)
     for axis, ax in zip(axes, panels[len(shown) :], strict=False):
         _draw_marginals(figure, ax, history, axis)
         ax.set(xlabel=f"x{axis + 1}", ylabel=f"integral of {part}" if dim > 1 else part)
+    if responses:
+        ax, marker = panels[len(titles) - 1], "o" if len(times) <= _MOST_CURVES else ""
+        norms = [of_response(own)["std_norm"] for own in responses]
+        ax.plot(times, norms, color="black", marker=marker, markersize=3)
+        ax.set(xlabel="t", ylabel="norm", ylim=(0, None))
     if len(times) > 1:
         _draw_sizes(panels[-1], history)
     return figure

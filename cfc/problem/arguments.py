@@ -34,7 +34,7 @@ from cfc.problem.tensors import Entries, split_tensor
 from cfc.problem.terms import Term, lower_terms
 from cfc.problem.trigonometric import Trigonometric
 
-Scalar = str | complex | Function | Grid | Callable[[Floats], ArrayLike]
+Scalar = str | complex | Function | Grid | Callable[..., ArrayLike]
 ByAxis = Scalar | Mapping[str, Scalar] | Sequence[Scalar]
 Length = float | str
 Tensor = ByAxis | Sequence[Sequence[Scalar]]
@@ -45,6 +45,7 @@ Intervals = Sequence[Length] | Sequence[Sequence[Length]] | Mapping[str, Sequenc
 FARTHEST_ORIGIN = 1e6
 """In periods. Further out, coordinates have too few digits left."""
 _SYMMETRIC = 1e-12
+_MOST_ENTRIES = 100_000
 _LETTERS = {"x": "x1", "y": "x2", "z": "x3"}
 
 
@@ -56,20 +57,28 @@ def checked_name(field: str, name: object) -> str:
     return unicodedata.normalize("NFKC", str(name))
 
 
-def checked_parameters(parameters: Mapping[str, complex] | None) -> dict[str, complex]:
-    """Return named numbers whose names formulas can use."""
+def checked_parameters(parameters: Mapping[str, ArrayLike] | None) -> dict[str, complex]:
+    """Return named numbers whose names formulas can use. A list's are named as "w[1]"."""
     if parameters is None:
         return {}
     if not isinstance(parameters, Mapping):
         raise InputError(f"parameters: got {brief(parameters)}. Give a map such as {{'k': 2}}.")
-    for name, value in parameters.items():
-        checked_name("parameters", name)
-        if isinstance(value, bool) or not isinstance(value, numbers.Number):
+    found: dict[str, complex] = {}
+    for given, value in parameters.items():
+        name = checked_name("parameters", given)
+        array = np.array(value if entries_in(value) <= _MOST_ENTRIES else None, object)
+        are_numbers = (
+            isinstance(x, numbers.Number) and not isinstance(x, bool) for x in array.flat
+        )
+        if not array.size or array.ndim > 2 or not all(are_numbers):
             raise InputError(
-                f"parameters: {name} is {brief(value)}. Give a number. For several values, loop "
-                "over them, or sweep in a config with a list or {from: 1, to: 2, count: 5}."
+                f"parameters: {name} is {brief(value)}. Give a number, a list of up to "
+                f"{_MOST_ENTRIES:,} numbers, or a list of rows of one length."
             )
-    return {checked_name("parameters", name): value for name, value in parameters.items()}
+        for index, entry in np.ndenumerate(array):
+            places = ",".join(str(k + 1) for k in index)
+            found[f"{name}[{places}]" if index else name] = entry
+    return found
 
 
 def by_axis(
@@ -232,9 +241,9 @@ class FieldMaker:
         """Return the field that a grid stands for, in the whole domain or on one face."""
         domain, across = self.domain, None if face is None else face.axis
         try:
-            nodes = nodes_of(grid, domain.space, name, across=across, chosen=self.has_origin)
+            nodes = nodes_of(grid, domain, name, across=across, chosen=self.has_origin)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            raise type(error)(f"{name}: {error}") from None
         for axis in nodes.axes[domain.infinite[nodes.axes]][:1].tolist():
             if axis != across:
                 raise InputError(

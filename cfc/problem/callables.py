@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from cfc.arrays import Floats, Values, precision_of, rms
 from cfc.errors import InputError, brief
+from cfc.formulas.parse import TimeError
 from cfc.formulas.tree import Jet
 from cfc.problem import differences
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, along, show_point
 from cfc.problem.intent import warn_if_of_time
+from cfc.problem.signatures import in_time, needed_parameters, takes_time
 from cfc.sampling import FIXED, Use
 
 _STEPS = [2.0**-k for k in range(7, 24, 2)]
@@ -27,8 +29,8 @@ _STEP_TOLERANCE, _GRADIENT_TOLERANCE = 1e-6, 1e-5
 class Function:
     """A vectorised function with its gradient: (k, dim) -> (k,) and (k, dim) -> (k, dim)."""
 
-    value: Callable[[Floats], ArrayLike]
-    gradient: Callable[[Floats], ArrayLike] | None = None
+    value: Callable[..., ArrayLike]
+    gradient: Callable[..., ArrayLike] | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.value) or not (self.gradient is None or callable(self.gradient)):
@@ -39,20 +41,31 @@ class PythonField(Field):
     """A user's function. `order` is the highest derivative that the equation takes of it.
 
     On a box it is called at no point outside its domain, which may be a face. It is a function of
-    space alone.
+    space, or of (x, t). One of cfc's own may take `every_axis` as a column of its points.
     """
 
     domain: Domain
 
     def __init__(
-        self, name: str, function: Function, domain: Domain, order: int, probes: int = 32
+        self,
+        name: str,
+        function: Function,
+        domain: Domain,
+        order: int,
+        probes: int = 32,
+        *,
+        every_axis: bool = False,
     ) -> None:
         self.name, self.function, self.order = name, function, order
         self.domain, self.widths = domain, domain.widths
         # With as many points as axes, a function that reads x[0] for x[:, 0] would pass.
         self._probes = probes + (domain.space_dim == probes)
         warn_if_of_time(name, function.value)
-        values = self._called(function.value, self._probe, ())
+        self._every_axis = every_axis
+        self.is_timed = domain.in_time if every_axis else takes_time(function.value)
+        self._value = self._of_points(function.value)
+        self._given_gradient = function.gradient and self._of_points(function.gradient)
+        values = self._called(self._value, self._probe, ())
         self.complex, self.precision = np.iscomplexobj(values), precision_of(values)
         if order:
             self(self._probe)
@@ -64,10 +77,29 @@ class PythonField(Field):
     def _probe(self) -> Floats:
         return self.domain.probe(self._probes)
 
+    def _of_points(self, function: Callable[..., ArrayLike]) -> Callable[[Floats], ArrayLike]:
+        """Return the function of points that have a column for every axis."""
+        space = self.domain.space_dim
+        if self._every_axis:
+            return function
+        if not takes_time(function):
+            if len(names := needed_parameters(function) or []) > 1:
+                raise InputError(
+                    f"{self.name}: the function takes ({', '.join(names)}). Make it take x, an "
+                    f"array of shape (k, {space}) whose rows are points, or (x, t) for the time "
+                    "too."
+                )
+            return lambda x: function(x[:, :space])
+        if not self.domain.in_time:
+            raise TimeError(f"{self.name}: {TimeError()}")
+        x = self._placed(self._probe)
+        timed = in_time(function, x[:, :space], x[:, -1])
+        return lambda x: timed(x[:, :space], x[:, -1])
+
     def _placed(self, x: Floats) -> Floats:
         """Return a copy of the points, moved to where the function is given."""
         if not self.domain.basis.periodic:
-            return self.domain.confined(x)[:, : self.domain.space_dim]
+            return self.domain.confined(x)
         return self.domain.inside(x) if self.domain.repeat else x.copy()
 
     def _ends(self, axis: int) -> differences.Ends:
@@ -79,7 +111,8 @@ class PythonField(Field):
     ) -> Values:
         what = f"{self.name}: the {'gradient' if tail else 'function'}"
         points = self._placed(x)
-        wanted = f"It must map points of shape {points.shape} to numbers of shape {(len(x), *tail)}"
+        shape = len(x), self.domain.space_dim
+        wanted = f"It must map points of shape {shape} to numbers of shape {(len(x), *tail)}"
         try:
             with np.errstate(all="ignore"):
                 result = np.asarray(function(points))
@@ -110,12 +143,17 @@ class PythonField(Field):
         return values.astype(np.complex128 if self.complex else np.float64)
 
     def unchecked(self, x: Floats) -> Values:
-        return self._typed(self._called(self.function.value, x, ()))
+        return self._typed(self._called(self._value, x, ()))
 
     def _gradient(self, x: Floats) -> Values:
-        assert self.function.gradient is not None
-        gradient = self._called(self.function.gradient, x, (self.domain.space_dim,))
-        return self._typed(np.pad(gradient, ((0, 0), (0, len(self.domain.variables)))))
+        assert self._given_gradient is not None
+        gradient = self._called(self._given_gradient, x, (self.domain.space_dim,))
+        gradient = self._typed(np.pad(gradient, ((0, 0), (0, len(self.domain.variables)))))
+        if self.is_timed:
+            time = self.domain.dim - 1
+            h = _STEPS[2] * self.widths[time]
+            gradient[:, time] = differences.slope(self.unchecked, x, time, h, self._ends(time))
+        return gradient
 
     def unchecked_jet(self, x: Floats) -> Jet:
         return self._jet(x, self._calibration[0])
@@ -145,6 +183,7 @@ class PythonField(Field):
     def _differenced(self, x: Floats, step: float) -> Jet:
         value = self.unchecked(x)
         axes = self._active(x, value, range(self.domain.space_dim))
+        axes += [self.domain.dim - 1] * self.is_timed
         first, second = np.zeros((2, len(axes), len(x)), value.dtype)
         for row, axis in enumerate(axes):
             h = step * self.widths[axis]

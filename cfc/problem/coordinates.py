@@ -69,6 +69,23 @@ def covering_nodes(x: Floats, axis: int, domain: Domain) -> Floats:
     return np.asarray(t[ranks])
 
 
+def require_span(times: Floats | None, end: float, *, as_centres: bool) -> None:
+    """Refuse a series that does not cover the time from 0 to an end. It is never extrapolated."""
+    if times is None:
+        raise InputError("it has an axis t, and no times. Give them under coordinates.")
+    ordered = np.sort(times)
+    steps = np.diff(ordered)
+    if not steps.all():
+        raise InputError(f"it has the time {ordered[steps.argmin()]:.6g} twice. Give each once.")
+    slack = _SIX_DIGITS * end + (steps[[0, -1]] / 2 if as_centres else np.zeros(2))
+    if ordered[0] > slack[0] or ordered[-1] < end - slack[1]:
+        raise InputError(
+            f"its times run from {ordered[0]:.6g} to {ordered[-1]:.6g}, and the evolution from 0 "
+            f"to {end:.6g}. Give values for all of that, count the times from the start, or ask "
+            "for earlier times."
+        )
+
+
 def warn_of_surplus(name: str, axis: int, x: Floats, domain: Domain) -> None:
     """Warn of coordinates far beyond the default interval, as when `domain` was forgotten."""
     if domain.widths[axis] == 1:

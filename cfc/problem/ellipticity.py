@@ -126,13 +126,15 @@ def _in_space(operator: Operator) -> list[Field]:
 
 
 def _spread(domain: Domain, deviations: float) -> Domain:
-    """Return the box in which each normal parameter is within so many standard deviations."""
-    if not (axes := [j for j, kind in domain.basis.bounded.items() if kind == normal.NORMAL]):
+    """Return the box of the parameters' values. A normal one is within so many deviations."""
+    laws = {j: kind for j, kind in domain.basis.bounded.items() if kind.support != (0.0, 1.0)}
+    if not laws:
         return domain
-    widths = domain.widths.copy()
-    widths[axes] *= 2 * deviations / WIDTH
-    basis = ProductBasis({**domain.basis.bounded, **dict.fromkeys(axes, INTERVAL)})
-    origin = domain.origin + (domain.widths - widths) / 2
+    widths, origin, reach = domain.widths.copy(), domain.origin.copy(), deviations / WIDTH
+    for axis, law in laws.items():
+        low, high = (0.5 - reach, 0.5 + reach) if law == normal.NORMAL else law.support
+        origin[axis], widths[axis] = origin[axis] + low * widths[axis], (high - low) * widths[axis]
+    basis = ProductBasis({**domain.basis.bounded, **dict.fromkeys(laws, INTERVAL)})
     return replace(domain, widths=widths, origin=origin, basis=basis, given_ends=None)
 
 

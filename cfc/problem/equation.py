@@ -12,6 +12,7 @@ from cfc.formulas.tree import Constant, Node
 from cfc.problem import capacity, checks, manufactured
 from cfc.problem.boundary import Boundary, Face
 from cfc.problem.data import DataForcing
+from cfc.problem.dependent import Dependent
 from cfc.problem.ellipticity import Ellipticity, degenerate_faces, ellipticity, still_axes
 from cfc.problem.fields import Field, Formula, NotFiniteError, along, show_point
 from cfc.problem.impulses import Impulse, WithImpulses
@@ -43,15 +44,16 @@ class Equation:
         parameters: Mapping[str, complex] | None = None,
         boundary: Boundary | None = None,
         capacity: Field | None = None,
+        nonlinear: Dependent | None = None,
     ) -> None:
         self.operator, self.parameters = operator, parameters or {}
         self.dim, self.boundary = operator.dim, boundary or {}
         on_faces = [f for _, *own in self.boundary.values() for f in own]
-        self.capacity = capacity
+        self.nonlinear, self.capacity = nonlinear, capacity
         """m, of u_t and of an eigenvalue. None stands for 1."""
         in_time = [capacity] * operator.domain.in_time
         self.real = operator.real and not any(
-            f and f.complex for f in (source, *on_faces, *in_time)
+            f and f.complex for f in (source, nonlinear, *on_faces, *in_time)
         )
         self.data = source if isinstance(source, DataForcing) else None
         self.source = source if isinstance(source, Field) else None
@@ -99,7 +101,8 @@ class Equation:
     @cached_property
     def only_for_trains(self) -> str:
         """What only a train can take, beside a delta."""
-        reasons = ["domain: it has an infinite end"] * bool(self.domain.unbounded)
+        reasons = ["nonlinear: it depends on the solution"] * bool(self.nonlinear)
+        reasons += ["domain: it has an infinite end"] * bool(self.domain.unbounded)
         reasons += ["domain: it has breakpoints"] * bool(self.domain.breakpoints)
         reasons += [f"diffusion: it is 0 along x{axis + 1}" for axis in self.still_axes]
         reasons += [f"{own.name}: it has pixels" for own in self.pixels]
@@ -135,6 +138,14 @@ class Equation:
                 "or remove that."
             )
 
+    def require_linear(self, what: str) -> None:
+        """Refuse a nonlinear term."""
+        if self.nonlinear is not None:
+            raise InputError(
+                f"nonlinear: {what} is for linear equations. Remove the term, or use solve, evolve "
+                "or propagate, which take it."
+            )
+
     def require_no_grid_of_pixels(self, what: str) -> None:
         """Refuse pixels in an operator that is no image."""
         for field in self.operator.coefficients:
@@ -154,13 +165,16 @@ class Equation:
     def floating(self) -> bool:
         """Whether a constant may be added to any solution."""
         held = any(c.essential or c.transfer or c.part for c in self.boundary.values())
+        held = held or bool(self.nonlinear and self.nonlinear.has_value)
         return self.operator.reaction is None and not held
 
     @cached_property
     def forcing_formula(self) -> Node | None:
         """f as a formula, if it is one or can be derived as one."""
         if self.exact is not None:
-            return manufactured.forcing_formula(self.operator, self.exact, self.capacity)
+            return manufactured.forcing_formula(
+                self.operator, self.exact, self.capacity, self.nonlinear
+            )
         return self.source.tree if isinstance(self.source, Formula) else None
 
     @cached_property
@@ -195,7 +209,8 @@ class Equation:
                 "to true if that is meant.",
                 InputWarning,
             )
-        return Equation(self.operator, f, remove_mean=self.remove_mean or noisy)
+        remove_mean = self.remove_mean or noisy
+        return Equation(self.operator, f, remove_mean=remove_mean, nonlinear=self.nonlinear)
 
     @cached_property
     def with_faint_reaction(self) -> Operator:
@@ -224,10 +239,13 @@ class Equation:
                 if self.domain.in_time:
                     m = self.capacity(x) if self.capacity else 1.0
                     result[rows] += m * along(jet, self.dim - 1)
+                if self.nonlinear:
+                    result[rows] += self.nonlinear.of_field(self.exact, x)
         if not np.isfinite(result).all():
             point = self.domain.inside(self.domain.points(points[np.argmin(np.isfinite(result))]))
+            what = "a second derivative" + ", or the nonlinear term," * bool(self.nonlinear)
             raise InputError(
-                f"exact: a second derivative is not finite at {show_point(point)}. Give a "
+                f"exact: {what} is not finite at {show_point(point)}. Give a "
                 "solution that is twice differentiable."
             )
         return result
@@ -319,9 +337,8 @@ class Equation:
         """Whether every L u has mean zero, so that f must."""
         crossed = any(c.data for c in self.boundary.values())
         crossed |= bool(self.boundary and self.operator.advection)
-        crossed |= bool(
-            self.domain.variables or self.impulses or self.pixels
-        )  # their solvers see to the balance
+        # The solvers of these see to the balance.
+        crossed |= bool(self.domain.variables or self.impulses or self.pixels or self.nonlinear)
         return self.floating and not crossed and not self.roughness and self.incompressible
 
     def check(self) -> None:
@@ -351,6 +368,8 @@ class Equation:
         if not self.domain.repeat:
             others = (field for field in self.fields if not isinstance(field, Interpolant))
             checks.require_periodic(others, self.domain)
+            if self.nonlinear and (in_space := self.nonlinear.in_space(self.domain)):
+                checks.require_periodic([in_space], self.domain)
         self.ellipticity = ellipticity(self.operator)
         if self.capacity is not None:
             capacity.require_suitable(self.capacity, self.operator)

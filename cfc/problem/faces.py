@@ -195,8 +195,8 @@ class _FaceReader:
         if not kept and np.size(grid.values) > 1 and f".{face}." in name and not in_face:
             warn(
                 f"{name}: its grid runs along x{face.axis + 1}, so the face reads one node of it, "
-                "which is constant in time. For a series in time, write a formula in t, with "
-                "where(...) for its pieces. For a constant, give the number.",
+                "which is constant in time. For a series in time, give it the axes ['t'], and the "
+                "times as coordinates. For a constant, give the number.",
                 InputWarning,
             )
         if in_face and name.count(".") > 1 and not name.startswith("boundary.default"):

@@ -36,7 +36,7 @@ class Gradient:
         its gradient need be periodic, so a formula or a function may have a tilt.
     """
 
-    potential: str | complex | Function | Grid | Callable[[Floats], ArrayLike]
+    potential: str | complex | Function | Grid | Callable[..., ArrayLike]
 
 
 class PartialDerivative(PythonField):
@@ -44,7 +44,8 @@ class PartialDerivative(PythonField):
 
     def __init__(self, name: str, potential: PythonField, axis: int, domain: Domain) -> None:
         self.potential, self.axis = potential, axis
-        super().__init__(name, Function(lambda x: potential.slope(x, axis)), domain, 1)
+        slope = Function(lambda x: potential.slope(x, axis))
+        super().__init__(name, slope, domain, 1, every_axis=True)
         if potential.function.gradient is None:
             count = max(_COORDINATES // domain.dim, 64)
             x = domain.origin + domain.widths * FIXED.points(Use.ERROR, domain.dim, range(count))

@@ -12,16 +12,20 @@ from numpy.typing import ArrayLike
 
 from cfc.arrays import Floats, Integers, Values, as_array, precision_of
 from cfc.errors import InputError, brief, count, flag, number
+from cfc.formulas.parse import TimeError
 from cfc.problem import endpoints
 from cfc.problem.coordinates import (
     MOST_JITTER,
     covering_nodes,
     regular_nodes,
+    require_span,
     rounding,
     warn_of_surplus,
 )
 from cfc.problem.domain import Domain
 from cfc.problem.roughness import smoothed
+
+TIME_AXIS = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ class Grid:
     axes
         The variable along each axis of the array: 0 or "x1" is the first. By default the first
         ones; on a face, the first but its own, unless the array has all. The function does not
-        depend on the others.
+        depend on the others. For `evolve`, "t" is the time, whose `coordinates` must be given.
     centred
         The values lie at the centres of n cells: x_i = origin + period * (i + 1/2) / n.
     endpoint
@@ -162,8 +166,11 @@ def _nodes(grid: Grid, domain: Domain, name: str, across: int | None, chosen: bo
     if pixels and grid.endpoint:
         raise InputError("pixels tile the cell, so none repeats another. Remove endpoint.")
     values, precision = _checked_values(grid.values, 1 if pixels else 2)
-    axes = checked_axes(grid.axes, values.ndim, domain.dim)
-    if across is not None and grid.axes is None and values.ndim < domain.dim:
+    axes = checked_axes(grid.axes, values.ndim, domain.space_dim)
+    if TIME_AXIS in axes and not domain.in_time:
+        raise TimeError
+    axes[axes == TIME_AXIS] = domain.dim - 1
+    if across is not None and grid.axes is None and values.ndim < domain.space_dim:
         axes = axes + (axes >= across)
     periodic = np.flatnonzero(domain.basis.wraps(axes)).tolist()
     centred = grid.centred is not None and flag("centred", grid.centred)
@@ -185,13 +192,16 @@ def _nodes(grid: Grid, domain: Domain, name: str, across: int | None, chosen: bo
     first, bounded = np.zeros(values.ndim), {}
     for position, (axis, given) in enumerate(zip(axes, coordinates, strict=True)):
         length, n, endpoint = domain.widths[axis], values.shape[position], repeated[position]
+        if is_time := axis >= domain.space_dim:
+            times = None if given is None else _checked_coordinates(given, n, TIME_AXIS)
+            require_span(times, length, as_centres=pixels)
         if position not in periodic:
             if given is None:
                 t = regular_nodes(n, axis, centred, grid.endpoint, mixed=bool(periodic))
             else:
                 t = covering_nodes(_checked_coordinates(given, n, axis), axis, domain)
                 values, t = values.take(np.argsort(t), position), np.sort(t)
-            if not chosen and (t[1] <= 0 or t[-2] >= 1):
+            if not chosen and not is_time and (t[1] <= 0 or t[-2] >= 1):
                 warn_of_surplus(name, axis, domain.origin[axis] + length * t, domain)
             bounded[axis] = t
             continue
@@ -232,20 +242,28 @@ def _checked_values(given: ArrayLike, fewest: int) -> tuple[Values, float]:
     return typed, precision_of(values)
 
 
+def is_time_name(name: object) -> bool:
+    """Say whether the name of an axis is that of the time."""
+    return isinstance(name, str) and (name == "t" or name.lower() == "time")
+
+
 def checked_axes(given: Sequence[int | str] | None, number: int, dim: int) -> Integers:
-    """Return the variable, from 0, along each of an array's axes."""
-    if number > dim:
+    """Return the variable, from 0, along each of an array's axes, or `TIME_AXIS`."""
+    listed = given if isinstance(given, list | tuple | range | np.ndarray) else [given]
+    named = list(islice(listed, number + 1))
+    if number > dim + any(map(is_time_name, named)):
         raise InputError(f"its array has {number} axes, and dim = {dim}. Raise dim, or slice it.")
     if given is None:
         return np.arange(number)
     axes = []
-    listed = given if isinstance(given, list | tuple | range | np.ndarray) else [given]
-    for axis in islice(listed, number + 1):
+    for axis in named:
         text = {"x": "x1", "y": "x2", "z": "x3"}.get(axis, axis) if isinstance(axis, str) else ""
         if (match := re.fullmatch(r"[xX]_?([0-9]{1,9})", text)) and 1 <= int(match[1]) <= dim:
             axes.append(int(match[1]) - 1)
+        elif is_time_name(axis):
+            axes.append(TIME_AXIS)
         elif text:
-            raise InputError(f"axes: {brief(axis)} is no variable. Use x1 to x{dim}.")
+            raise InputError(f"axes: {brief(axis)} is no variable. Use x1 to x{dim}, or t.")
         else:
             axes.append(count("axes", axis, 0, dim - 1))
     if len(set(axes)) != number or len(axes) != number:
@@ -258,8 +276,9 @@ def checked_axes(given: Sequence[int | str] | None, number: int, dim: int) -> In
 def _checked_coordinates(given: ArrayLike, size: int, axis: int) -> Floats:
     x = as_array("coordinates", given)
     if x.shape != (size,) or x.dtype.kind not in "iuf" or not np.isfinite(x).all():
+        name = "t" if axis == TIME_AXIS else f"x{axis + 1}"
         raise InputError(
-            f"the coordinates of x{axis + 1} have the shape {x.shape}. Give {size} finite numbers."
+            f"the coordinates of {name} have the shape {x.shape}. Give {size} finite numbers."
         )
     return x.astype(np.float64)
 

@@ -1,6 +1,5 @@
 """Warnings for input that has a meaning, but was surely meant otherwise."""
 
-import inspect
 import itertools
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,6 +11,7 @@ from cfc.errors import InputError, InputWarning, warn
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula, show_point
 from cfc.problem.landmarks import landmarks
+from cfc.problem.signatures import needed_parameters
 
 _TIMES = ("t", "time", "times")
 _MOST_POINTS, _MOST_AXES, _TWENTIETHS = 1024, 12, np.arange(21) / 20
@@ -21,16 +21,14 @@ _BESIDE, _SPIKE = 1e-10, 4.0
 
 def warn_if_of_time(name: str, function: Callable[..., object]) -> None:
     """A function whose parameter is named t gets points all the same."""
-    with suppress(TypeError, ValueError):  # not every callable has a signature
-        given = inspect.signature(function).parameters.values()
-        needed = [own.name for own in given if own.default is own.empty]
-        if len(needed) == 1 and needed[0].lower() in _TIMES:
-            warn(
-                f"{name}: the function's parameter is named {needed[0]}, but it gets points of "
-                "space, and is constant in time. For a function of time, write a formula such as "
-                "'sin(t)'. If space is meant, name the parameter x.",
-                InputWarning,
-            )
+    needed = needed_parameters(function) or []
+    if len(needed) == 1 and needed[0].lower() in _TIMES:
+        warn(
+            f"{name}: the function's parameter is named {needed[0]}, but it gets points of "
+            "space, and is constant in time. For a function of time, make it take (x, t). If "
+            "space is meant, name the parameter x.",
+            InputWarning,
+        )
 
 
 def warn_if_at_a_point(field: Field, domain: Domain) -> None:

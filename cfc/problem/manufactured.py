@@ -10,6 +10,7 @@ from cfc.formulas import algebra, calculus, structure
 from cfc.formulas.tree import Constant, Node, Part
 from cfc.problem.boundary import BoundaryCondition, Face
 from cfc.problem.callables import Function, PythonField
+from cfc.problem.dependent import Dependent
 from cfc.problem.fields import Field, Formula, along, show_point
 from cfc.problem.operator import Operator
 
@@ -17,8 +18,10 @@ _PROBES, _AGREED = 32, 1e-6
 """Given data agree with an exact solution to this part of its size, or are refused."""
 
 
-def forcing_formula(operator: Operator, exact: Field, capacity: Field | None) -> Node | None:
-    """Return m u_t + L u, or L u, as a formula, if u and the coefficients are formulas."""
+def forcing_formula(
+    operator: Operator, exact: Field, capacity: Field | None, nonlinear: Dependent | None
+) -> Node | None:
+    """Return L u, with any m u_t and N, as a formula, if u and the coefficients are formulas."""
     m = capacity if operator.domain.in_time else None
     fields = [*operator.coefficients, *filter(None, [m])]
     trees = {id(f): f.tree for f in fields if isinstance(f, Formula)}
@@ -44,6 +47,10 @@ def forcing_formula(operator: Operator, exact: Field, capacity: Field | None) ->
     for a, (i, j), _ in operator.off_diagonal:
         twist = calculus.derivative(calculus.derivative(u, i), j)
         parts.append(algebra.multiply([Constant(-2.0), tree(a), twist]))
+    if nonlinear is not None:
+        if (term := nonlinear.tree_at(u)) is None:
+            return None
+        parts.append(term)
     return calculus.total(parts)
 
 
@@ -59,7 +66,7 @@ def implied(
     trees = {id(f): f.tree for f in fields if isinstance(f, Formula)}
     if any(id(field) not in trees for field in fields):
         flux = Function(partial(_flux, exact, column, face, h))
-        field = PythonField(name, flux, domain, 0, min(probes, _PROBES))
+        field = PythonField(name, flux, domain, 0, min(probes, _PROBES), every_axis=True)
         field.precision = max(field.precision, exact.derivative_error)
         return field
     u, normal = trees[id(exact)], Constant(float(face.normal))

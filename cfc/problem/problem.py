@@ -1,10 +1,11 @@
 """A problem as its user states it, and the equation that it stands for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cfc.arrays import Floats
 from cfc.axes.interval import INTERVAL
@@ -25,9 +26,10 @@ from cfc.problem.arguments import (
     checked_parameters,
 )
 from cfc.problem.boundary import BoundaryCondition, Face, Written, written_conditions
-from cfc.problem.callables import PythonField
+from cfc.problem.callables import Function, PythonField
 from cfc.problem.checks import MeanError
 from cfc.problem.data import DataForcing, Measurements, grid_on_box
+from cfc.problem.dependent import Dependent, DependentFormula, OfSolution, dependent_of
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.problem.faces import conditions_of
@@ -35,6 +37,7 @@ from cfc.problem.fields import Field, Formula
 from cfc.problem.gradients import Gradient
 from cfc.problem.intent import warn_if_at_a_point
 from cfc.problem.intervals import checked_ends, first_window, widths_between
+from cfc.problem.signatures import in_time, takes_time
 from cfc.problem.variables import (
     TIME,
     ExtraVariable,
@@ -46,14 +49,15 @@ from cfc.problem.variables import (
 
 
 class Problem:
-    """The equation -div(a grad u) + b . grad u + c u = f, on a box in `dim` variables.
+    """The equation -div(a grad u) + b . grad u + c u + N = f, on a box in `dim` variables.
 
     Without `boundary`, every variable is periodic.
 
     Each function is a formula, a number, a name such as "a3", a vectorised function of a
     (k, dim) array, a `Function` that brings its gradient, or a `Grid`. Values by axis are a map
     such as {"x1": ..., "default": ...}, or a list with one entry an axis. For `evolve`,
-    formulas may use the time t, unless a parameter has that name.
+    formulas may use the time t, unless a parameter has that name. So may a `Grid`, and a
+    function of (x, t), whose t is one time or an array with one for each point.
 
     Parameters
     ----------
@@ -74,6 +78,9 @@ class Problem:
     capacity
         m, in m u_t + L u = f and in L u = lambda m u. By default 1. It may jump, or vanish on a
         face, and "-I" gives Schrödinger's equation. A steady solution does not depend on it.
+    nonlinear
+        N: a formula in x, u and the derivatives u_x[j] or u_x1, u_x2, ..., or a vectorised function
+        of (x, u) or (x, u, t).
     boundary
         One condition for every face, or a map with keys such as "x1-", "x1+", "x2" (both ends) and
         "default". {"value": g} is u = g, and {"flux": g, "transfer": h} is (a grad u) . n + h u = g
@@ -88,10 +95,12 @@ class Problem:
         breakpoints, at which a function may jump. An end may be `math.inf`. It then needs no
         condition, and the solution must decay there.
     parameters
-        Numbers that the formulas use by name.
+        Numbers that the formulas use by name. A list w gives w[1], w[2], ..., and a list of rows
+        gives w[i, j].
     uncertain
-        Independent random parameters that the formulas use, for `propagate`. {"k": {"uniform":
-        (low, high)}} is k, and {"xi": {"normal": (mean, deviation), "count": 2}} is xi[1], xi[2].
+        Independent random parameters that the formulas use, for `propagate` and `evolve`. {"k":
+        {"uniform": (low, high)}} is k, and {"xi": {"normal": (mean, deviation), "count": 2}} is
+        xi[1], xi[2]. {"beta": (p, q), "interval": (low, high)} is a beta law, by default on (0, 1).
     period
         The length of the cell; one number, or one an axis.
     origin
@@ -114,13 +123,14 @@ class Problem:
         reaction: Scalar | None = None,
         boundary: Conditions | None = None,
         domain: Intervals | None = None,
-        parameters: Mapping[str, complex] | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
         period: Period = 1.0,
         origin: Period | None = None,
         repeat_cell: bool = False,
         remove_mean: bool = False,
         uncertain: Uncertain | None = None,
         capacity: Scalar | None = None,
+        nonlinear: OfSolution | None = None,
     ) -> None:
         self.dim = count("dim", dim, 1, MAX_DIM)
         if forcing is not None and exact is not None:
@@ -151,22 +161,26 @@ class Problem:
         if isinstance(forcing, Measurements) and written:
             forcing = grid_on_box(forcing, self.dim) or forcing
         maker = FieldMaker(box, numbers, origin is not None)
-        parts = diffusion, advection, reaction, capacity, forcing, exact, written, bool(remove_mean)
+        if nonlinear is not None and forcing is None and exact is None:
+            forcing = 0.0
         self._statement = Statement(
-            maker, *parts, uncertain_variables(uncertain, self.dim, numbers)
+            maker,
+            diffusion,
+            advection,
+            reaction,
+            capacity,
+            nonlinear,
+            forcing,
+            exact,
+            written,
+            bool(remove_mean),
+            uncertain_variables(uncertain, self.dim, numbers),
         )
         self._equation: Equation | str
         """In place of an equation that only `evolve` takes, why `solve` refuses it."""
         try:
             self._equation = self._statement.equation(self._statement.uncertain)
-        except TimeError as error:  # the checks must wait until the span of time is known
-            if self._statement.uncertain:
-                raise InputError(
-                    "uncertain: a formula also uses the time t, and cfc takes one or the other. "
-                    "Fix the parameters, and call evolve for each set of values."
-                ) from None
-            self._equation = str(error)
-        except MeanError as error:
+        except (TimeError, MeanError) as error:  # the checks wait until the span of time is known
             self._equation = str(error)
 
     def __repr__(self) -> str:
@@ -188,6 +202,7 @@ class Statement:
     advection: ByAxis | Gradient | None
     reaction: Scalar | None
     capacity: Scalar | None
+    nonlinear: OfSolution | None
     forcing: Scalar | Measurements | None
     exact: Scalar | None
     boundary: Mapping[Face, Written]
@@ -211,7 +226,9 @@ class Statement:
         numbers = maker.parameters
         m = None if self.capacity is None else maker.field("capacity", self.capacity, 0)
         m = None if isinstance(m, Formula) and m.tree == Constant(1.0) else m
-        equation = Equation(operator, source, derived, self.remove_mean, numbers, conditions, m)
+        equation = Equation(
+            operator, source, derived, self.remove_mean, numbers, conditions, m, self._term(maker)
+        )
         if at_infinity:
             equation.within = partial(self._within, variables)
         if at_infinity and not is_fitted:
@@ -219,6 +236,20 @@ class Statement:
         else:
             equation.check()
         return equation
+
+    def _term(self, maker: FieldMaker) -> Dependent | None:
+        """Return the nonlinear term, unless it is 0."""
+        if self.nonlinear is None:
+            return None
+        term = dependent_of("nonlinear", self.nonlinear, maker.domain, maker.parameters)
+        if isinstance(term, DependentFormula) and term.tree(False) == Constant(0.0):
+            return None
+        if not term.unknowns and "u" in (*maker.parameters, *maker.domain.variables):
+            raise InputError(
+                "nonlinear: a parameter is named u, so the term does not depend on the solution. "
+                "Rename the parameter."
+            )
+        return term
 
     def _within(
         self, variables: Sequence[ExtraVariable], ends: Floats, cuts: Mapping[int, Floats]
@@ -241,16 +272,20 @@ class Statement:
 
     def until(self, end: float) -> Equation:
         """Return the equation in space and time, checked from t = 0 to an end."""
-        return self.equation([time_until(end)])
+        return self.equation([*self.uncertain, time_until(end)])
 
     def on(self, domain: Domain) -> "Statement":
         """Return the same problem in another window."""
         return replace(self, maker=replace(self.maker, domain=domain))
 
-    def start(self, initial: Scalar) -> Field:
-        """Return a function of space, in whose formula t is 0."""
-        maker = replace(self.maker, parameters={TIME: 0.0, **self.maker.parameters})
-        return _source_field(maker, "initial", initial)
+    def start(self, given: Scalar, name: str = "initial") -> Field:
+        """Return a function of space and any uncertain parameters, for which t is 0."""
+        domain = extended(self.maker.domain, self.uncertain)
+        numbers = {} if TIME in domain.variables else {TIME: 0.0}
+        maker = replace(self.maker, domain=domain, parameters=numbers | {**self.maker.parameters})
+        if callable(given) and takes_time(given):
+            given = Function(partial(_at_start, given))
+        return _source_field(maker, name, given)
 
     def _source(self, maker: FieldMaker) -> Field | DataForcing | None:
         if self.exact is not None:
@@ -268,6 +303,11 @@ class Statement:
         return data.interpolant
 
 
+def _at_start(function: Callable[..., ArrayLike], x: Floats) -> ArrayLike:
+    zeros = np.zeros(len(x))
+    return in_time(function, x, zeros)(x, zeros)
+
+
 def _source_field(maker: FieldMaker, name: str, given: Scalar) -> Field:
     field = maker.field(name, given, 0)
     if isinstance(field, Formula | PythonField):
@@ -282,10 +322,13 @@ def statement_of(problem: Problem) -> Statement:
     return problem._statement
 
 
-def equation_of(problem: Problem, *, pixels: bool = False, uncertain: bool = False) -> Equation:
+def equation_of(
+    problem: Problem, *, pixels: bool = False, uncertain: bool = False, nonlinear: bool = False
+) -> Equation:
     """Return the equation of a steady problem.
 
-    A large image is refused unless the caller can take `pixels`, and so are `uncertain` parameters.
+    A large image is refused unless the caller can take `pixels`. So are `uncertain` parameters, and
+    a `nonlinear` term.
     """
     if statement_of(problem).uncertain and not uncertain:
         raise InputError(
@@ -294,6 +337,8 @@ def equation_of(problem: Problem, *, pixels: bool = False, uncertain: bool = Fal
         )
     if isinstance(equation := problem._equation, str):
         raise InputError(equation)
+    if not nonlinear:
+        equation.require_linear("this computation")
     if not pixels:
         equation.check_functions()
     return equation

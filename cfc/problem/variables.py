@@ -8,10 +8,12 @@ import numpy as np
 from cfc.arrays import entries_in
 from cfc.axes import normal
 from cfc.axes.base import Axis
+from cfc.axes.beta import Beta
 from cfc.axes.interval import INTERVAL
 from cfc.axes.product import ProductBasis
 from cfc.bases.base import Role
 from cfc.bases.hermite import WIDTH
+from cfc.bases.jacobi import typical_part
 from cfc.errors import InputError, brief, count, suggestion
 from cfc.problem.arguments import checked_name, checked_number
 from cfc.problem.domain import Domain
@@ -20,7 +22,8 @@ Uncertain: TypeAlias = Mapping[str, Mapping[str, Sequence[float | str] | int]]
 
 TIME = "t"
 _MOST_PARAMETERS = 1000
-_LAWS = {"uniform": "(low, high)", "normal": "(mean, standard deviation)"}
+_LAWS = {"uniform": "(low, high)", "normal": "(mean, standard deviation)", "beta": "(p, q)"}
+_MOST_SHAPE = 1e6
 _EXAMPLE = "{'k': {'uniform': (1, 2)}, 'xi': {'normal': (0, 0.3), 'count': 5}}"
 
 
@@ -67,7 +70,9 @@ def uncertain_variables(
         raise InputError(f"uncertain: got {brief(uncertain)}. Give a map such as {_EXAMPLE}.")
     variables = []
     for given, entry in uncertain.items():
-        if (name := checked_name("uncertain", given)) in parameters:
+        if (name := checked_name("uncertain", given)) in {
+            own.partition("[")[0] for own in parameters
+        }:
             raise InputError(f"uncertain: {name} is also under parameters. Remove one of them.")
         one = _variable(name, entry, dim, parameters)
         if "count" in entry:
@@ -86,25 +91,56 @@ def _variable(
     field = f"uncertain.{name}"
     if not isinstance(entry, Mapping):
         raise InputError(f"{field}: got {brief(entry)}. Give its law, as in {_EXAMPLE}.")
-    for key in entry.keys() - {*_LAWS, "count"}:
-        hint = suggestion(str(key), [*_LAWS, "count"])
+    for key in entry.keys() - {*_LAWS, "count", "interval"}:
+        hint = suggestion(str(key), [*_LAWS, "count", "interval"])
         raise InputError(
             f"{field}: the key {brief(key)} is not known. {hint} For a log-normal parameter, make "
             f"it normal and write exp({name})."
         )
     if len(laws := [law for law in _LAWS if law in entry]) != 1:
-        raise InputError(f"{field}: give exactly one of uniform and normal, as in {_EXAMPLE}.")
-    law, pair = laws[0], entry[laws[0]]
-    field = f"{field}.{law}"
-    if not isinstance(pair, list | tuple | np.ndarray) or entries_in(pair) != 2 or len(pair) != 2:
-        raise InputError(f"{field}: got {brief(pair)}. Give {_LAWS[law]}.")
-    first, second = (checked_number(field, number, dim, parameters) for number in pair)
+        raise InputError(
+            f"{field}: give exactly one of uniform, normal and beta, as in {_EXAMPLE}."
+        )
+
+    def pair_of(key: str, meaning: str) -> tuple[float, float]:
+        pair = entry.get(key, (0, 1))
+        if (
+            not isinstance(pair, list | tuple | np.ndarray)
+            or entries_in(pair) != 2
+            or len(pair) != 2
+        ):
+            raise InputError(f"{field}.{key}: got {brief(pair)}. Give {meaning}.")
+        first, second = (checked_number(f"{field}.{key}", own, dim, parameters) for own in pair)
+        return first, second
+
+    law = laws[0]
+    first, second = pair_of(law, _LAWS[law])
+    if law == "beta":
+        return _beta(name, first, second, *pair_of("interval", _LAWS["uniform"]))
+    if "interval" in entry:
+        raise InputError(f"{field}.interval: it goes with the law beta. Remove it.")
     if law == "uniform" and first < second:
         return ExtraVariable(name, INTERVAL, first, second - first)
     if law == "normal" and second > 0:
         width = WIDTH * second
         return ExtraVariable(name, normal.NORMAL, first - width / 2, width)
     raise InputError(
-        f"{field}: ({first:g}, {second:g}) leaves it no range. Give {_LAWS[law]}, or put a "
+        f"{field}.{law}: ({first:g}, {second:g}) leaves it no range. Give {_LAWS[law]}, or put a "
         "fixed number under parameters."
     )
+
+
+def _beta(name: str, p: float, q: float, low: float, high: float) -> ExtraVariable:
+    if not (0 < p <= _MOST_SHAPE and 0 < q <= _MOST_SHAPE):
+        raise InputError(
+            f"uncertain.{name}.beta: got ({p:g}, {q:g}). Give the shapes (p, q), above 0 and up to "
+            "a million. The ends go under interval."
+        )
+    if not low < high:
+        raise InputError(
+            f"uncertain.{name}.interval: ({low:g}, {high:g}) leaves it no range. Give (low, high)."
+        )
+    if p == q == 1:
+        return ExtraVariable(name, INTERVAL, low, high - low)
+    first, last = (low + (high - low) * own for own in typical_part(p, q))
+    return ExtraVariable(name, Beta(p, q), first, last - first)

@@ -1,5 +1,7 @@
 """Whatever a config's `compute` names, by one call."""
 
+from numpy.typing import ArrayLike
+
 from cfc.inputs.problems import Posed
 from cfc.problem.arguments import Period
 from cfc.quantities.density import stationary_density
@@ -26,6 +28,7 @@ def quantity(
     tolerance: float | None,
     solver: Solver | None,
     progress: Progress = None,
+    at: ArrayLike | None = None,
 ) -> Result:
     """Return the diffusivity, the density, so many eigenpairs, a history or a response."""
     problem = posed.problem
@@ -41,6 +44,7 @@ def quantity(
             density=posed.density,
             solver=train_for(name, solver),
             progress=progress,
+            at=at,
         )
     if name == "propagation":
         method = train_for(name, solver)
@@ -53,7 +57,7 @@ def quantity(
 
 
 def require_trainable(name: str, posed: Posed, solver: Solver | None) -> None:
-    """Refuse, without solving, an evolution or a propagation that a train cannot take."""
+    """Refuse, without solving, a problem that only a train could take, if it cannot."""
     method = train_for(name, solver)
     if name == "evolution":
         initial_value_problem(

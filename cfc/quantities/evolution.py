@@ -7,55 +7,62 @@ from numpy.typing import ArrayLike
 
 from cfc import tt
 from cfc.accuracy.assessment import ERROR_POINTS
-from cfc.accuracy.outcome import Cause, Outcome, announce, judged
-from cfc.arrays import Floats, Values, entries_in, ratio, rms
+from cfc.accuracy.outcome import Cause, Outcome, Status, announce, judged
+from cfc.arrays import Floats, entries_in, ratio, rms, spread
 from cfc.errors import InputError, InputWarning, brief, flag, number, warn
+from cfc.expansions.moments import LEAST_DEVIATION
 from cfc.expansions.train import Train
 from cfc.problem.arguments import Scalar
 from cfc.problem.equation import Equation
-from cfc.problem.problem import Problem, statement_of
+from cfc.problem.problem import Problem, Statement, statement_of
+from cfc.problem.variables import extended
 from cfc.quantities.history import History
+from cfc.quantities.response import Response
 from cfc.sampling import FIXED, Use
-from cfc.solution.result import Solution, domain_of, unwarned_values
+from cfc.solution.result import Fluxes, Solution
 from cfc.solvers.base import DEFAULT_TOLERANCE, Solver
 from cfc.solvers.refinement import Progress
 from cfc.solvers.registry import train_for
+from cfc.solvers.solving import checked_points
+from cfc.tensor.estimate import SAFETY
+from cfc.tensor.fluxes import with_errors
 from cfc.tensor.form import Form
 from cfc.tensor.infinite.tails import Tails
 from cfc.tensor.infinite.widening import Windowed, of_solution, widened, with_tail
-from cfc.tensor.infinite.windows import SourceTerm, for_sources, sources_of
+from cfc.tensor.infinite.windows import for_sources, sources_of_start
 from cfc.tensor.solver import TensorTrain
-from cfc.tensor.time.evolve import Evolution, form_in_time
-from cfc.tensor.time.integrator import Snapshot
-from cfc.tensor.time.start import Start
+from cfc.tensor.start import Start
+from cfc.tensor.time.evolve import Evolution, Trajectory, form_in_time
 from cfc.threads import one_thread
 
 _NOTE = "There is no error bound in time. The tolerance was judged by the error estimate."
-_MOST_TIMES = 2000
+_MOST_TIMES, _MOST_CHECKED = 2000, 20
 _SHORTEST, _LONGEST = 1e-100, 1e100
 
 
 def evolve(
     problem: Problem,
-    initial: Scalar | Solution,
+    initial: Scalar | Solution | Response,
     times: ArrayLike,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
     density: bool = False,
     solver: str | Solver | None = None,
     progress: Progress = None,
+    at: ArrayLike | None = None,
 ) -> History:
-    """Solve m u_t - div(a grad u) + b . grad u + c u = f, from t = 0.
+    """Solve m u_t - div(a grad u) + b . grad u + c u + N = f, from t = 0.
 
     Parameters
     ----------
     problem
-        The equation, whose formulas may use t. Without a forcing, f is 0.
+        The equation, whose functions may use t. Without a forcing, f is 0. With `uncertain`
+        parameters, which the start may use too, each solution is a `Response`.
     initial
         u at t = 0: a formula, a number, a function, a `Grid`, or a `Solution` on the same domain.
         It need not meet the boundary conditions.
     times
-        When the solution is wanted, in ascending order.
+        When the solution is wanted, in ascending order. Many times cost little more than a few.
     tolerance
         The L2 error to reach at each of those times, relative to the solution then.
     density
@@ -65,6 +72,9 @@ def evolve(
         A `TensorTrain`, to change its limits.
     progress
         Called after each step, with the number of coefficients and the error of the last round.
+    at
+        Points of shape (k, dim) at which the tolerance must hold too, at every time, as for
+        `solve`. With uncertain parameters, it holds there for the mean.
 
     Warns
     -----
@@ -75,24 +85,31 @@ def evolve(
     """
     method, times = train_for("evolve", solver), checked_times(times)
     tolerance, density = number("tolerance", tolerance, positive=True), flag("density", density)
+    given = initial._whole if isinstance(initial, Response) else initial
     with one_thread():
-        equation, form, start = initial_value_problem(problem, initial, times, density, method)
+        equation, form, start = initial_value_problem(problem, given, times, density, method)
+        statement, space = statement_of(problem), equation.domain.space
+        x = None if at is None else space.points(checked_points(at, space))
 
         def attempt(own: Equation, form: Form, start: Start) -> Windowed[tuple[Solution, ...]]:
-            last, cause = Evolution(form, start, times, tolerance, method, progress).solve()
-            parts = zip(times.tolist(), last.snapshots, last.errors.tolist(), strict=True)
-            found = tuple(_solution(own, form, *each, cause, tolerance) for each in parts)
+            points = None if x is None else own.domain.space.unit(x)
+            evolution = Evolution(form, start, times, tolerance, method, progress, points)
+            last, cause = evolution.solve()
+            found = tuple(_solution(own, evolution, last, k, cause) for k in range(len(times)))
             tails = Tails(*(array[:-1] for array in last.snapshots[-1].tails))
-            for u in found if own.domain.unbounded else ():
-                tails = tails.or_larger(of_solution(u).tails)
+            for u, snapshot in zip(found, last.snapshots, strict=True):
+                if own.domain.unbounded and snapshot.is_measured and snapshot.reached:
+                    tails = tails.or_larger(of_solution(u).tails)
             return Windowed(found, float(last.errors.max()), tails)
 
         def in_window(own: Equation) -> Windowed[tuple[Solution, ...]]:
-            moved = Start.of(initial, statement_of(problem).on(own.domain.space))
+            moved = _start(given, statement.on(own.domain.space))
             return attempt(own, method.checked(form_in_time(own, moved, density)), moved)
 
         if equation.domain.unbounded:
-            window = for_sources(equation, tolerance, _as_sources(initial, problem))
+            field = given if isinstance(given, Solution) else statement.start(given)
+            window = for_sources(equation, tolerance, sources_of_start(field))
+            window = window if x is None else window.holding(x)
             fitted = widened(equation, window, in_window, tolerance)
             solutions = tuple(
                 with_tail(u, fitted.tail, fitted.worst_end, tolerance) for u in fitted.result
@@ -100,26 +117,17 @@ def evolve(
         else:
             solutions = attempt(equation, form, start).result
         if density:
-            _warn_if_negative(solutions)
-    worst = max(solutions, key=lambda u: u.error_estimate)
+            _warn_if_negative([solutions[k] for k in spread(len(times), _MOST_CHECKED)])
+    worst = max(solutions, key=lambda u: (u.status != Status.CONVERGED, u.error_estimate))
     announce(worst.status, worst.message)
-    return History(times, solutions, worst.status, worst.message)
+    names = equation.domain.variables[:-1]
+    results = tuple(Response(names, u) for u in solutions) if names else solutions
+    return History(times, results, worst.status, worst.message)
 
 
-def _as_sources(initial: Scalar | Solution, problem: Problem) -> list[SourceTerm]:
-    """Return the terms of a start, as functions of space and time."""
-    if isinstance(initial, Solution):
-        box = domain_of(initial)
-
-        def values(x: Floats) -> Values:
-            return unwarned_values(initial, x[:, :-1]) * ~box.is_beyond(x[:, :-1])
-
-        middle = box.origin + box.widths / 2
-        return [SourceTerm("initial", values, None, {}, np.append(middle, 0.0))]
-    return [
-        own._replace(values=lambda x, own=own: own.values(x[:, :-1]))  # type: ignore[misc]
-        for own in sources_of(statement_of(problem).start(initial))
-    ]
+def _start(initial: Scalar | Solution, statement: Statement) -> Start:
+    given = initial if isinstance(initial, Solution) else statement.start(initial)
+    return Start.of(given, extended(statement.maker.domain, statement.uncertain))
 
 
 def initial_value_problem(
@@ -127,13 +135,13 @@ def initial_value_problem(
 ) -> tuple[Equation, Form, Start]:
     """Check a problem over a span of time, and its start."""
     statement = statement_of(problem)
-    if statement.uncertain:
-        raise InputError(
-            "uncertain: evolve needs a number for each parameter. Move them to parameters."
-        )
-    equation, start = statement.until(float(times[-1])), Start.of(initial, statement)
+    equation, start = statement.until(float(times[-1])), _start(initial, statement)
     if start.impulses and not times[0]:
         raise InputError("times: a start with delta is no function at t = 0. Give later times.")
+    if start.impulses and equation.nonlinear:
+        raise InputError(
+            "initial: a nonlinear term has no value at a delta. Give a narrow Gaussian instead."
+        )
     return equation, solver.checked(form_in_time(equation, start, density)), start
 
 
@@ -162,30 +170,31 @@ def checked_times(times: ArrayLike) -> Floats:
 
 
 def _solution(
-    equation: Equation,
-    form: Form,
-    time: float,
-    snapshot: Snapshot,
-    error: float,
-    cause: Cause,
-    tolerance: float,
+    equation: Equation, evolution: Evolution, last: Trajectory, k: int, cause: Cause
 ) -> Solution:
-    space, in_time = (
-        form.domain.space,
-        form.as_train([*snapshot.cores, np.ones((1, 1, 1))], snapshot.bases),
-    )
-    u = Train(in_time.cores[:-1], in_time.basis.restricted(range(space.dim)))
-    subject = f"At t = {time:g} the error"
-    status, message = judged(Outcome(cause, error, subject=subject), tolerance)
+    """Return that at one time, in space and any uncertain parameters."""
+    form, tolerance, snapshot = evolution.form, evolution.tolerance, last.snapshots[k]
+    time, error = float(evolution.times[k]), float(last.errors[k])
+    domain = form.domain.restricted(list(range(form.domain.dim - 1)))
+    in_time = form.as_train([*evolution.finished(last, k), np.ones((1, 1, 1))], snapshot.bases)
+    u = Train(in_time.cores[:-1], in_time.basis.restricted(range(domain.dim)))
+    outcome = Outcome(cause, error, subject=f"At t = {time:g} the error")
+    if last.at_points[k] > error:
+        subject = f"At t = {time:g} and the points given as `at`, the error"
+        outcome = Outcome(cause, float(last.at_points[k]), subject=subject)
+    if last.breakdown is not None and not snapshot.reached:
+        outcome = Outcome(cause, error, doubt=f"There is no solution at t = {time:g}.")
+    status, message = judged(outcome, tolerance)
     details = {"time": time, "steps": snapshot.steps, "tolerance": tolerance}
     details |= u.figures
     details["rank_error"] = min(snapshot.measured.by_accuracy, error)
     figures = {name: float(value) for name, value in details.items()}
     accuracy = math.nan, None, _NOTE, error, _error(equation, u, time)
+    fluxes = _fluxes(equation, last, k, u)
     return Solution(
         u,
-        space.widths,
-        space.origin,
+        domain.widths,
+        domain.origin,
         None,
         status,
         message,
@@ -193,9 +202,24 @@ def _solution(
         0,
         *accuracy,
         figures,
-        None,
-        space.unbounded,
+        fluxes,
+        domain.unbounded,
     )
+
+
+def _fluxes(equation: Equation, last: Trajectory, k: int, u: Train) -> Fluxes | None:
+    """Return those at one time, unless no step has led there."""
+    new, old = last.snapshots[k], last.before[k] if k < len(last.before) else last.snapshots[k]
+    if new.fluxes is None or old.fluxes is None:
+        return None
+    means = new.factor * new.fluxes()[:-1], old.factor * old.fluxes()[:-1]
+    widths = equation.domain.widths[:-1, None]
+    variation = new.norm * math.sqrt(
+        max(1 - min(ratio(abs(u.mean), new.norm), 1) ** 2, LEAST_DEVIATION**2)
+    )
+    least = equation.least_diffusion[:-1, None] * variation / widths
+    errors = float(last.errors[k]), SAFETY * old.measured.total
+    return with_errors(*means, errors, least, 1 / widths, u.figures["degree"])
 
 
 def _error(equation: Equation, u: Train, time: float) -> float | None:
@@ -209,7 +233,7 @@ def _error(equation: Equation, u: Train, time: float) -> float | None:
     return ratio(rms(exact - u(points[:, :-1])), rms(exact))
 
 
-def _warn_if_negative(solutions: tuple[Solution, ...]) -> None:
+def _warn_if_negative(solutions: list[Solution]) -> None:
     """Look at random points, and at each marginal, which shows what they miss in many variables."""
     for solution in solutions:
         u = solution._expansion

@@ -1,6 +1,6 @@
 """The few numbers by which summaries, tables and plots describe a history or a response."""
 
-from cfc.quantities.history import History
+from cfc.quantities.history import History, whole
 from cfc.quantities.response import Response
 from cfc.solution.integrals import volume
 from cfc.solution.result import Solution, domain_of, size_of
@@ -28,9 +28,14 @@ def of_response(response: Response) -> dict[str, float]:
     }
 
 
+def at_time(u: Solution | Response) -> dict[str, float]:
+    """Return the numbers of a history at one of its times."""
+    return of_response(u) if isinstance(u, Response) else of_snapshot(u)
+
+
 def overall(result: History | Response) -> dict[str, float]:
     """Return the error and the size of a result's train. Of a history, the largest of each."""
-    trains = result.solutions if isinstance(result, History) else [result._whole]
+    trains = list(map(whole, result.solutions if isinstance(result, History) else [result]))
     found = {"error_estimate": max(u.error_estimate for u in trains)}
     if errors := [u.error for u in trains if u.error is not None]:
         found["error"] = max(errors)

@@ -39,7 +39,10 @@ def propagate(
     ConvergenceWarning
         If the status is not "converged".
     """
-    equation, method = equation_of(problem, uncertain=True), train_for("propagate", solver)
+    equation, method = (
+        equation_of(problem, uncertain=True, nonlinear=True),
+        train_for("propagate", solver),
+    )
     if not equation.domain.variables:
         raise InputError(
             "uncertain: the problem has no uncertain parameters. Give some, such as "

@@ -134,6 +134,7 @@ class Request:
 def require_suitable(name: str, equation: Equation, solver: Solver) -> None:
     """Refuse an operator for which a quantity has no meaning, or a solver that cannot give it."""
     takes_trains = name != "effective_diffusivity"
+    equation.require_linear(name)
     if isinstance(solver, Galerkin):
         equation.require_periodic(f"{name} by galerkin", "Leave the solver out.")
         if equation.capacity is not None:

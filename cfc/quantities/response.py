@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from cfc import tt
 from cfc.accuracy.outcome import Status
 from cfc.arrays import Floats, entries_in, ratio
-from cfc.axes.normal import NORMAL
 from cfc.errors import ConvergenceWarning, InputError, brief, suggestion, warn
 from cfc.expansions.moments import LEAST_DEVIATION, Moments
 from cfc.expansions.train import Train
+from cfc.problem.dependent import OfSolution
+from cfc.quantities.figures import Statistic, statistic_of
 from cfc.solution.pointwise import PointErrors, surprising, warn_if_doubtful, warn_of_number
 from cfc.solution.result import Contents, Solution, domain_of, solution_contents
 
@@ -140,6 +141,23 @@ class Response:
         """Return the likely absolute errors of `sobol`, with its shape."""
         return np.minimum(self._sobol(points)[1], 1.0)
 
+    @cached_property
+    def norm(self) -> Statistic:
+        """The L2 norm over space, as a `Statistic`."""
+        return statistic_of(self._whole, self.names, "real(u*conj(u))", {}, root=True)[0]
+
+    def integral(self, *, of: OfSolution = "u") -> Statistic:
+        """Return the `Statistic` of an integral over space.
+
+        `of` is a formula in x, u, u_x[j] and the uncertain parameters, or a function of (x, u). It
+        warns if the mean is far less certain than the tolerance suggests.
+        """
+        figure, scale = statistic_of(self._whole, self.names, of, {})
+        remedy = "Lower the tolerance, or smooth the formula."
+        what = f"The mean of the integral, {figure.mean:.3g},"
+        warn_of_number(what, figure.mean_error, scale, self._whole._level, remedy)
+        return figure
+
     def given(self, values: Mapping[str, ArrayLike]) -> Solution:
         """Return the solution for values such as {"k": 0.2, "xi": [0.1, -0.4]}.
 
@@ -168,12 +186,13 @@ class Response:
         """Return a value for each parameter, in the unit cell."""
         given, whole, dim = _one_by_one(values, self.names), self._whole, self._moments.dim
         unit = (given - whole.origin[dim:]) / whole.period[dim:]
-        for j in np.flatnonzero(np.abs(unit - 0.5) > 0.5 + 1e-12).tolist():
-            if self._moments.u.basis[dim + j] != NORMAL:
-                low, width = whole.origin[dim + j], whole.period[dim + j]
+        for j, t in enumerate(unit.tolist()):
+            first, last = self._moments.u.basis[dim + j].support
+            if not first - 1e-12 <= t <= last + 1e-12:
+                low, high = whole.origin[dim + j] + whole.period[dim + j] * np.array([first, last])
                 raise InputError(
                     f"values: {self.names[j]} = {given[j]:g} is outside its range. Give a value "
-                    f"from {low:g} to {low + width:g}."
+                    f"from {low:g} to {high:g}."
                 )
         return np.asarray(unit)
 

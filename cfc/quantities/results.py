@@ -89,6 +89,9 @@ def stored_result(stored: "Stored", kind: str, record: dict[str, Any]) -> Result
     functions = (
         stored_solution(stored, own, f"function{k}/") for k, own in enumerate(record["functions"])
     )
+    if kind == "history" and "names" in record:
+        responses = (Response(tuple(record["names"]), u) for u in functions)
+        return History(stored["times"], tuple(responses), *outcome)
     if kind == "history":
         return History(stored["times"], tuple(functions), *outcome)
     return Eigenpairs(stored["values"], tuple(functions), stored["error_estimates"], *outcome)

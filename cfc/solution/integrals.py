@@ -1,6 +1,7 @@
 """Integrals of a solution over the cell, or over some of its variables, from its coefficients."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from cfc.expansions.train import Train
 from cfc.fourier.spectra.expander import Expander
 from cfc.fourier.spectra.spectrum import Spectrum, inner_product, sparse_indices
 from cfc.problem.arguments import FieldMaker, Scalar
+from cfc.problem.dependent import Dependent, OfSolution, dependent_of
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
@@ -60,14 +62,19 @@ class Average(NamedTuple):
 
 
 def weighted_mean(
-    u: Expansion, weight: Scalar | None, domain: Domain, level: float, errors: PointErrors | float
+    u: Expansion,
+    weight: Scalar | Field | None,
+    domain: Domain,
+    level: float,
+    errors: PointErrors | float,
 ) -> Average:
     """Return the mean of a function times a weight, which is taken as given on the cell.
 
     `errors` are those of a train, or else the relative L2 error. `level` is the error to aim at.
     """
     maker = FieldMaker(replace(domain, repeat=True), {}, has_origin=True)
-    field = maker.field("weight", 1.0 if weight is None else weight, 0)
+    weight = 1.0 if weight is None else weight
+    field = weight if isinstance(weight, Field) else maker.field("weight", weight, 0)
     if isinstance(field, Formula) and field.constant:
         factor = field(domain.probe(1)).item()
         found = WeightedMean(factor * u.mean, 0.0, lambda other: factor * other.mean)
@@ -118,8 +125,19 @@ def warn_if_in_doubt(mean: Average, size: float, level: float) -> None:
     remedy = "u is small or less accurate where it counts. Lower the tolerance."
     if mean.by_quadrature > mean.by_solution:
         remedy = (
-            "The weight's quadrature converges slowly. Smooth the weight, or write it by sums and "
+            "The quadrature converges slowly. Smooth the weight, or write it by sums and "
             "products of functions of one variable."
         )
     what = f"The integral, {size * mean.value:.3g},"
     warn_of_number(what, size * mean.error, size * mean.scale, level, remedy)
+
+
+def integrand(
+    weight: Scalar | None, of: OfSolution | None, domain: Domain, parameters: Mapping[str, complex]
+) -> Dependent | None:
+    """Read the argument `of`, if it is given."""
+    if of is None:
+        return None
+    if weight is not None:
+        raise InputError("weight, of: give only one. Write the weight into `of`, as in 'x1*u^2'.")
+    return dependent_of("of", of, replace(domain, repeat=True), parameters)

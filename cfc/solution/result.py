@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -19,8 +20,10 @@ from cfc.expansions.series import Series
 from cfc.expansions.train import Train
 from cfc.problem.arguments import Scalar
 from cfc.problem.boundary import Face, named_faces
+from cfc.problem.dependent import OfSolution
 from cfc.problem.domain import Domain, unbounded_along
 from cfc.problem.equation import Equation
+from cfc.problem.variables import TIME
 from cfc.solution.pointwise import PointErrors, warn_if_doubtful, warn_of_number
 from cfc.solution.slices import distinct_axes, grid_axes, held_point
 
@@ -33,7 +36,7 @@ if TYPE_CHECKING:
 _SHARES_ACCURACY = 1e-8
 _PLAIN_FIELDS = slice(4, -2)
 """These fields of a solution are stored as JSON, and the others as arrays."""
-_NOT_BY_SOLVE = {"time", "eigenvalue", "parameters", "density"}
+_NOT_BY_SOLVE = {"eigenvalue", "parameters", "density"}
 """Details of functions whose computation takes no points as `at`."""
 
 
@@ -148,7 +151,8 @@ class Solution:
         if self._point_errors is not None:
             errors = np.hypot(*self._point_errors.relative(points, values))
             by_solve = _NOT_BY_SOLVE.isdisjoint(self.details)
-            remedy = "give the points to solve as `at`" if by_solve else "lower the tolerance"
+            call = "evolve" if "time" in self.details else "solve"
+            remedy = f"give the points to {call} as `at`" if by_solve else "lower the tolerance"
             warn_if_doubtful("value", errors, self._level, f"See error_at, or {remedy}.")
         return self._in_window(x, values)
 
@@ -190,7 +194,7 @@ class Solution:
         """
         faces, area = self._faces(face)
         assert self._fluxes is not None
-        flux: complex = area * sum(self._fluxes.means[own].item() for own in faces)
+        flux = unwarned_flux(self, face)
         if (scales := self._fluxes.scales) is not None:
             remedy = "Lower the tolerance, unless values disagree at an edge, where it is infinite."
             what, scale = (
@@ -215,6 +219,10 @@ class Solution:
         axis = faces[0].axis
         if self._expansion.basis[axis].plain.periodic:
             raise InputError(f"face: x{axis + 1} is periodic, and has no ends. Name another.")
+        if self._fluxes is None and self.details.get("time") == 0:
+            raise InputError(
+                "face: the start need not meet the conditions, and has no flux. Take a later time."
+            )
         if self._fluxes is None:
             raise InputError(
                 "face: only the final result of the solver train has fluxes. Solve with that, or "
@@ -274,33 +282,58 @@ class Solution:
             u = as_train(u, _SHARES_ACCURACY)
         return u.variance_shares()
 
-    def integral(self, weight: Scalar | None = None) -> complex:
-        """Return the integral over the cell, of u or of u times a weight such as "cos(x1)".
+    @property
+    def norm(self) -> float:
+        """The L2 norm over the domain: the root of the integral of |u|^2."""
+        from cfc.solution import integrals
 
-        The weight is a formula, a function or a `Grid`. It need not be periodic, and may be a
-        region such as "x1 + x2 < 1". It warns if the result is far less certain than the tolerance
-        suggests.
+        return self._expansion.norm * math.sqrt(integrals.volume(self.period))
+
+    @property
+    def norm_error(self) -> float:
+        """The likely absolute error of `norm`."""
+        return self.error_estimate * (self.norm or 1.0)
+
+    def integral(self, weight: Scalar | None = None, *, of: OfSolution | None = None) -> complex:
+        """Return the integral over the domain: of u, of u times a weight, or `of` a formula.
+
+        It warns if the result is far less certain than the tolerance suggests.
+
+        Parameters
+        ----------
+        weight
+            A formula such as "cos(x1)", a function or a `Grid`. It need not be periodic, and may be
+            a region such as "x1 + x2 < 1".
+        of
+            Instead: a formula in x, u and u_x[j], such as "abs(u)^2*x2", or a function of (x, u).
         """
         from cfc.solution import integrals
 
-        size, mean = integrals.volume(self.period), self._mean(weight)
+        size, mean = integrals.volume(self.period), self._mean(weight, of)
         integrals.warn_if_in_doubt(mean, size, self._level)
         return size * mean.value
 
-    def integral_error(self, weight: Scalar | None = None) -> float:
+    def integral_error(
+        self, weight: Scalar | None = None, *, of: OfSolution | None = None
+    ) -> float:
         """Return the likely absolute error of `integral`, from those of u and of the quadrature."""
-        from cfc.solution import integrals
+        return integral_with_error(self, weight, of)[1]
 
-        mean = self._mean(weight)
-        return np.inf if mean.is_empty else integrals.volume(self.period) * mean.error
+    def _mean(
+        self,
+        weight: Scalar | None,
+        of: OfSolution | None,
+        parameters: Mapping[str, complex] | None = None,
+    ) -> "Average":
+        from cfc.solution import functionals, integrals
 
-    def _mean(self, weight: Scalar | None) -> "Average":
-        from cfc.solution import integrals
-
+        u, domain = self._expansion, domain_of(self)
         errors = self._point_errors or float(self.error_estimate)
-        return integrals.weighted_mean(
-            self._expansion, weight, domain_of(self), self._level, errors
-        )
+        numbers = {TIME: self.details["time"]} if "time" in self.details else {}
+        function = integrals.integrand(weight, of, domain, {**numbers, **(parameters or {})})
+        if function is None:
+            return integrals.weighted_mean(u, weight, domain, self._level, errors)
+        return functionals.mean_of(u, function, domain, self._level, errors)
 
     def marginal(self, axes: int | Sequence[int]) -> "Solution":
         """Integrate out all variables but these, which count from 0 and keep the order given."""
@@ -398,6 +431,19 @@ def solution_of(
     )
 
 
+def integral_with_error(
+    u: Solution,
+    weight: Scalar | None,
+    of: OfSolution | None,
+    parameters: Mapping[str, complex] | None = None,
+) -> tuple[complex, float]:
+    """Return an integral and its likely error. `of` may use some parameters."""
+    from cfc.solution import integrals
+
+    size, mean = integrals.volume(u.period), u._mean(weight, of, parameters)
+    return size * mean.value, np.inf if mean.is_empty else size * mean.error
+
+
 def measure(solution: Solution) -> float:
     """Return the figure that is held to a tolerance."""
     return solution.error_estimate if solution.error_bound is None else solution.error_bound
@@ -410,7 +456,15 @@ def size_of(solution: Solution) -> int:
 
 def unwarned_values(solution: Solution, points: Floats) -> Values:
     """Return the values at points, for a caller that shows their errors beside them."""
-    return solution._expansion(solution._unit(points))
+    return solution._in_window(points, solution._expansion(solution._unit(points)))
+
+
+def unwarned_flux(solution: Solution, face: str) -> complex:
+    """Return a flux, for such a caller."""
+    faces, area = solution._faces(face)
+    assert solution._fluxes is not None
+    flux: complex = area * sum(solution._fluxes.means[own].item() for own in faces)
+    return flux
 
 
 def relative_errors_at(solution: Solution, points: Floats) -> Floats:

@@ -12,6 +12,7 @@ from cfc.collocation.system import System
 from cfc.errors import InputError
 from cfc.index_sets.sparse import IndexSet
 from cfc.problem.equation import Equation
+from cfc.problem.fields import Field
 from cfc.sampling import FIXED, Streams
 from cfc.solution.result import Solution, size_of
 from cfc.solvers.refinement import Progress
@@ -33,6 +34,8 @@ class Goal:
     progress: Callable[[Solution], object] | None = None
     at: Floats | None = None
     """Points of the unit cell at which the tolerance must hold too."""
+    guess: Field | Solution | None = None
+    """Where Newton's method starts."""
 
     @classmethod
     def of_quantity(cls, tolerance: float, progress: Progress) -> "Goal":

@@ -10,8 +10,10 @@ from cfc.accuracy.outcome import Status, announce
 from cfc.arrays import Floats, as_points
 from cfc.errors import ConvergenceWarning, InputError, choice, number, warn
 from cfc.index_sets.sparse import IndexSet
+from cfc.problem.arguments import Scalar
+from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
-from cfc.problem.problem import Problem, equation_of
+from cfc.problem.problem import Problem, equation_of, statement_of
 from cfc.sampling import SAMPLINGS, Seed, Streams
 from cfc.solution.result import Solution, domain_of, measure
 from cfc.solvers.automatic import Automatic
@@ -32,6 +34,7 @@ def solve(
     max_samples: int | None = None,
     progress: Callable[[Solution], object] | None = None,
     at: ArrayLike | None = None,
+    guess: Scalar | Solution | None = None,
 ) -> Solution:
     """Solve an equation.
 
@@ -71,6 +74,9 @@ def solve(
     at
         Points of shape (k, dim) at which the tolerance must hold too, relative to the value or, if
         larger, to the root mean square of u. It needs the solver "train", and chooses it.
+    guess
+        Where Newton's method starts on a nonlinear equation, which picks among several solutions:
+        any function, or a `Solution`. By default 0. A linear equation needs none.
 
     Warns
     -----
@@ -78,7 +84,7 @@ def solve(
         If the status is not "converged", or the error bound is infinite, or on a box the
         estimate is 1 or more.
     """
-    equation, streams = equation_of(problem), Streams.from_rng(rng)
+    equation, streams = equation_of(problem, nonlinear=True), Streams.from_rng(rng)
     equation.require_forcing()
     sampling = choice("sampling", sampling, SAMPLINGS)
     scattered = equation.data is not None and equation.data.interpolant is None
@@ -93,16 +99,26 @@ def solve(
     goal = Goal(streams, tolerance, samples, points, max_samples, index_set, sampling, progress)
     if at is not None:
         goal = replace(goal, at=_checked_at(at, equation, chosen))
+    if guess is not None:
+        start = (
+            guess if isinstance(guess, Solution) else statement_of(problem).start(guess, "guess")
+        )
+        goal = replace(goal, guess=start)
     return _announced(chosen.solve(equation, goal), tolerance)
 
 
 def _checked_at(at: ArrayLike, equation: Equation, solver: Solver) -> Floats:
     if not solver.holds_at_points:
         raise InputError(f"at: {solver.title} cannot tell the error at a point. Use train.")
-    points = equation.domain.checked_unit("at", at)
+    return checked_points(at, equation.domain)
+
+
+def checked_points(at: ArrayLike, domain: Domain) -> Floats:
+    """Return the points of `at` in the unit cell, which they may pass towards an infinite end."""
+    points = domain.checked_unit("at", at)
     if not len(points):
         raise InputError("at: it has no points. Give at least one, or remove it.")
-    domain, x = equation.domain, as_points("at", at, equation.dim)
+    x = as_points("at", at, domain.dim)
     return np.where(domain.infinite, (x - domain.origin) / domain.widths, points)
 
 

@@ -97,12 +97,18 @@ def _version(kind: str, parameters: Mapping[str, Any], arrays: Iterable[str]) ->
     """Return the earliest version that can hold a file's contents."""
     records = [parameters, *parameters.get("functions", [])]
     names = {name.rpartition("/")[2] for name in arrays}
-    if names & {"pieces", "unbounded"}:
+    kinds = {own[1] for record in records for own in _list(record.get("bounded"))}
+    of_responses = kind == "history" and "names" in parameters
+    if names & {"pieces", "unbounded"} or "beta" in kinds or of_responses:
         return _PIECES
     on_box = any("bounded" in record for record in records)
     if on_box or "cores" in names:
         return _BOXES_AND_TRAINS
     return _LATER_VERSIONS.get(kind, FORMAT_VERSION)
+
+
+def _list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else []
 
 
 def _write_header(

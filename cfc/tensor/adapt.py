@@ -64,7 +64,13 @@ class Resolution(NamedTuple):
         domain, limit = form.domain, max_degree + 1 - max_degree % 2
         origins = domain.points(np.zeros(domain.dim))
         bases = [
-            domain.basis[j].family(1, float(origins[j]), float(domain.widths[j]), role, limit)
+            replace(
+                domain.basis[j].basis(1),
+                origin=float(origins[j]),
+                scale=float(domain.widths[j]),
+                role=role,
+                limit=limit,
+            )
             for j, role in zip(form.place, form.roles, strict=True)
         ]
         # In few variables nodes cost little, and more of them reach further into a law's tails.

@@ -27,7 +27,7 @@ def cause_of(
             )
         case Termination.DATA:
             worst = max(measured.sources, key=lambda own: (own.limited, own.at_nodes))
-            advice = (
+            advice = worst.advice or (
                 f"The {worst.name} has no train that accurate within max_rank, as with a kink, a "
                 "jump or a narrow ridge across many axes, or noise in its values. Raise max_rank, "
                 "or smooth it."

@@ -17,9 +17,7 @@ import numpy as np
 
 from cfc import tt
 from cfc.arrays import Flags, Floats, Values, norm
-from cfc.axes.normal import NORMAL
 from cfc.bases.base import Basis, Role
-from cfc.bases.hermite import WIDTH
 from cfc.bases.legendre import Legendre
 from cfc.errors import InputError
 from cfc.expansions.train import Train
@@ -32,7 +30,6 @@ from cfc.trains.integrands import Integrand
 _COORDINATES, _POINTS = 2**14, (32, 4096)
 _EXPLAINED = 5
 """Even at a jump, the interpolant misses less than this many times its highest quarter."""
-_DEVIATIONS = 9.0
 _MARGIN = 10
 """A function's effect on the solution is known only to within this factor."""
 _MOST_PEAKS, _OFFSETS = 8, 2.0 ** -np.arange(40)
@@ -57,6 +54,8 @@ class DataError(NamedTuple):
     """For a coefficient of lower order, about the size of its term in the operator."""
     places: Mapping[int, Places] = MappingProxyType({})
     """Where along some axes the aliasing lies."""
+    advice: str = ""
+    """Why it is `limited`, if that is not for its rank."""
 
     def beside(self, size: float, gain: float) -> "DataError":
         """Return the errors relative to a solution, given its norm and that of the inverse."""
@@ -70,9 +69,8 @@ class DataError(NamedTuple):
     def mapped(self, change: Callable[[float], float]) -> "DataError":
         """Return the errors in other units, to which no reach or rate applies."""
         aliasing = {k: change(error) for k, error in self.aliasing.items()}
-        return DataError(
-            self.name, change(self.at_nodes), aliasing, limited=self.limited, places=self.places
-        )
+        at_nodes = change(self.at_nodes)
+        return self._replace(at_nodes=at_nodes, aliasing=aliasing, reach=math.inf, rate=math.inf)
 
 
 class Aliasing(NamedTuple):
@@ -198,16 +196,18 @@ class _Between:
         return misfit, max(misfit * (misfit > explained), at_peaks), seen, places
 
     def _random(self) -> tuple[Floats, Floats]:
-        """Return points and their weights. Half of them look in the tails of any normal law."""
+        """Return points and their weights. Half of them look in the tails of any law."""
         domain = self.domain
         x = domain.points(_random_points(domain.dim))
         weights = np.full(len(x), len(x) ** -0.5)
-        normal = [j for j in self.function.axes.tolist() if domain.basis[j] == NORMAL]
-        for n, axis in enumerate(normal):
-            rows = np.arange(len(x) // 2 + n, len(x), len(normal))
-            z = np.linspace(-_DEVIATIONS, _DEVIATIONS, len(rows))
-            x[rows, axis] = domain.origin[axis] + domain.widths[axis] * (0.5 + z / WIDTH)
-            weights[rows] *= np.sqrt(2 * _DEVIATIONS * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi))
+        laws = [j for j in self.function.axes.tolist() if domain.basis[j].across_tails(1)]
+        for n, axis in enumerate(laws):
+            rows = np.arange(len(x) // 2 + n, len(x), len(laws))
+            tails = domain.basis[axis].across_tails(len(rows))
+            assert tails is not None
+            t, densities = tails
+            x[rows, axis] = domain.origin[axis] + domain.widths[axis] * t
+            weights[rows] *= np.sqrt(densities)
         return self._placed(x), weights
 
     def _placed(self, points: Floats) -> Floats:

@@ -12,6 +12,7 @@ from cfc.arrays import Floats
 from cfc.bases.base import Basis
 from cfc.expansions.train import Train
 from cfc.problem.terms import Term
+from cfc.tensor.blocks import LOAD, in_block
 from cfc.tensor.data_errors import DataError
 from cfc.tensor.form import Form
 from cfc.tensor.held_parts import HeldPart, held_part, part_loads
@@ -61,6 +62,8 @@ class Discretisation:
     removed: tt.Cores
     """The coefficients of what was taken from the forcing."""
     load_errors: Sequence[DataError]
+    further_loads: Sequence[tt.Cores] = ()
+    """Parts of the right-hand side that are tested already."""
 
     @property
     def data_errors(self) -> list[DataError]:
@@ -104,7 +107,7 @@ class Discretisation:
         trains = [list(map(np.matmul, tests, load)) for load in loads]
         if self.form.has_null_space and self.form.mean:
             trains.append(tt.scaled(self.penalised, self.mean_field.penalty * self.form.mean))
-        return trains
+        return [*trains, *self.further_loads]
 
     @property
     def load(self) -> tt.Cores:
@@ -154,7 +157,34 @@ class Discretisation:
 
     def coefficients(self, u: tt.Cores) -> tt.Cores:
         """Undo `coordinates`."""
-        return [own.coefficients @ core for own, core in zip(self.spaces, u, strict=True)]
+        return [own.coefficients @ core for own, core in zip(self.spaces, u, strict=False)]
+
+    def with_terms(self, more: WeakOperator, contrast: float) -> "Discretisation":
+        """Add further terms. The mean field stays as it is."""
+        old, terms = self.stiffness, [*self.stiffness.terms, *more.terms]
+        stiffness = WeakOperator(terms, old.transfers, self.spaces, self.ones, self.accuracy)
+        is_joined = self.operator is old and tt.fits_full(old.sizes)  # they then share transforms
+        operator = stiffness if is_joined else self.operator + more
+        operator.inverses = {}  # Newton's method solves with it again and again
+        contrast = max(self.contrast, contrast / _HARMLESS_CONTRAST)
+        return replace(self, stiffness=stiffness, operator=operator, contrast=contrast)
+
+    def with_forcing(self, f: tt.Cores) -> "Discretisation":
+        """Add a forcing that is given at the nodes."""
+        return replace(self, loads=[*self.loads, [in_block(core, LOAD, 0) for core in f]])
+
+    @property
+    def without_operator(self) -> "Discretisation":
+        """The same, without the cores that solving has made, which take most of its memory."""
+        own = self.stiffness
+        plain = WeakOperator(own.terms, own.transfers, self.spaces, self.ones, self.accuracy)
+        return replace(self, stiffness=plain, operator=plain)
+
+    @property
+    def unloaded(self) -> "Discretisation":
+        """The same operator, with a right-hand side of 0."""
+        form = replace(self.form, mean=0.0)
+        return replace(self, form=form, loads=[], penalty_loads=[], further_loads=[])
 
     def with_load(
         self, form: Form, bases: Sequence[Basis], span: float = math.inf

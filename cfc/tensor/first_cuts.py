@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from cfc.arrays import EPSILON, Floats
-from cfc.axes.normal import NORMAL
 from cfc.bases.base import Role
 from cfc.problem.intervals import MOST_BREAKPOINTS
 from cfc.tensor.form import Form
@@ -28,7 +27,7 @@ def first_cuts(form: Form, further: Mapping[int, Floats]) -> dict[int, Floats]:
         joined_breaks([form.breaks, further]),
     )
     for axis in form.place.keys() & {*needed, *shown}:
-        if domain.role(axis) == Role.TIME or domain.basis[axis] == NORMAL:
+        if domain.role(axis) == Role.TIME or domain.basis[axis].across_tails(1):
             continue
         width = domain.widths[axis]
         gap = SAME_PLACE * (abs(domain.origin[axis]) / width + 1)

@@ -4,10 +4,9 @@ Where a flux is given, that is the data less the transfer times u. Where a value
 residual of the weak form for a test function that is 1 on that face and 0 on the opposite one. That
 converges as the energy does, where a derivative at the face may not converge at all.
 
-Its error comes from its change since a round that was coarser along every axis.
-Errors along several
-axes can cancel in that change. So it is at least the L2 error times the degree, which is about what
-a slope costs.
+Its error comes from its change since a round that was coarser along every axis. Errors along
+several axes can cancel in that change. So it is at least the L2 error times the degree, which is
+about what a slope costs.
 """
 
 import math
@@ -48,44 +47,67 @@ def with_errors(
 
 
 def mean_fluxes(problem: Discretisation, coefficients: tt.Cores) -> Values:
-    """Return the mean flux through each face, as [axis, side]."""
-    u = problem.coordinates(coefficients)
+    """Return the mean flux through each face, as [axis, side].
+
+    On a slab of time, a first index runs over the coefficients of its polynomial in time.
+    """
+    u, ones, form = problem.coordinates(coefficients), problem.ones, problem.form
     trials = [
         np.stack([own.values @ core, own.slopes @ core], axis=1)
         for own, core in zip(problem.spaces, u, strict=True)
     ]
-    result, ends = np.zeros((len(u), 2), np.result_type(*u)), problem.form.faces
-    if any(end.essential or end.part for end in ends.values()):
-        result += _residuals(problem, trials)
+    # The test functions along each axis, where they are no ramps, at the nodes and weighted.
+    tests = [one[None] for one in ones]
+    if form.domain.in_time:
+        tests[-1] = problem.bases[-1].at_nodes().T * ones[-1]
+    result = np.zeros((len(tests[-1]), len(u), 2), np.result_type(*u))
+    if any(end.essential or end.part for end in form.faces.values()):
+        result += _residuals(problem, trials, tests[-1])
     sampler = problem.sampler()
-    means = [basis.constant @ core for basis, core in zip(problem.bases, coefficients, strict=True)]
-    lefts = list(accumulate(means, np.matmul, initial=np.ones(1)))
-    rights = list(accumulate([m.T for m in means[::-1]], np.matmul, initial=np.ones(1)))[::-1]
-    for face, (essential, g, h, part, _) in ends.items():
-        k = problem.form.place[face.axis]
+    of_u = _Means([trial[:, 0] for trial in trials], tests)
+    of_one = _Means([one[None, :, None] for one in ones], tests)
+    for face, (essential, g, h, part, _) in form.faces.items():
+        place = slice(None), form.place[face.axis], face.side
         if not essential:
             # On a face in parts, the residual is the flux through the part that has a value.
-            result[k, face.side] *= part is not None
-            result[k, face.side] += _mean(sampler.on_face(g, face), problem.ones) if g else 0
+            result[place] *= part is not None
+            result[place] += of_one.times(sampler.on_face(g, face), ones) if g else 0
         if h is not None:
-            first, cores = sampler.on_face(h, face)
-            carried = lefts[first][None]
-            for j, core in enumerate(cores, first):
-                carried = np.einsum("ac,aqb,cqd->bd", carried, core, trials[j][:, 0], optimize=True)
-            result[k, face.side] -= carried[0] @ rights[first + len(cores)]
-    whole = np.zeros((problem.form.domain.dim, 2), result.dtype)
-    whole[problem.form.axes] = result * np.array([[basis.scale] for basis in problem.bases])
-    return whole
+            result[place] -= of_u.times(sampler.on_face(h, face), ones)
+    whole = np.zeros((len(result), form.domain.dim, 2), result.dtype)
+    whole[:, form.axes] = result * np.array([[basis.scale] for basis in problem.bases])
+    return whole if form.domain.in_time else whole[0]
 
 
-def _residuals(problem: Discretisation, trials: list[Values]) -> Values:
+class _Means:
+    """The means of a function's products with pieces, for each of the last axis's `tests`."""
+
+    def __init__(self, cores: tt.Cores, tests: list[Floats]) -> None:
+        self.cores, self.last = cores, tests[-1]
+        means = [own[0] @ core for own, core in zip(tests[:-1], cores, strict=False)]
+        self.lefts = list(accumulate(means, np.matmul, initial=np.ones(1)))
+        closing = cores[-1][:, :, 0] @ self.last.T
+        self.rights = list(accumulate(means[::-1], lambda b, a: a @ b, initial=closing))[::-1]
+
+    def times(self, piece: Piece, ones: Sequence[Floats]) -> Values:
+        carried = self.lefts[piece.first][None]
+        for k, core in enumerate(piece.cores, piece.first):
+            by_node = np.einsum("ac,aqb,cqd->qbd", carried, core, self.cores[k], optimize=True)
+            if k == len(ones) - 1:
+                return np.asarray(self.last / ones[k] @ by_node[:, 0, 0])
+            carried = by_node.sum(axis=0)
+        return np.asarray(carried[0] @ self.rights[piece.end])
+
+
+def _residuals(problem: Discretisation, trials: list[Values], in_time: Floats) -> Values:
     """Test the form by each ramp, without the terms that hold the value on that ramp's own face."""
     tests, constant = _tests(problem), [one[None, None, :, None] for one in problem.ones]
 
     def tested(
         trains: Sequence[tt.Cores], functions: list[Values], skipped: int | None = None
     ) -> Values:
-        own = sum(_tested(_in_blocks(train, problem), functions, tests) for train in trains)
+        last = in_time if problem.form.domain.in_time else None
+        own = sum(_tested(_in_blocks(train, problem), functions, tests, last) for train in trains)
         return np.asarray(own * (np.arange(len(tests)) != skipped)[:, None])
 
     def trains(terms: Sequence[Term[Piece]]) -> list[tt.Cores]:
@@ -101,10 +123,6 @@ def _residuals(problem: Discretisation, trials: list[Values]) -> Values:
     for k, load in problem.penalty_loads:
         total = total - tested([load], constant, k)
     return total
-
-
-def _mean(g: Piece, ones: Sequence[Floats]) -> complex:
-    return tt.inner(g.cores, [one[None, :, None] for one in ones[g.first : g.end]])
 
 
 def _in_blocks(form: tt.Cores, problem: Discretisation) -> list[Values]:
@@ -137,19 +155,34 @@ def _ramp(basis: Basis, diffusions: Floats) -> tuple[Floats, Floats]:
     return np.interp(basis.quadrature[0], basis.edges, heights), slopes
 
 
-def _tested(form: list[Values], trials: list[Values], tests: list[Values]) -> Values:
-    """Test a form by each ramp along each axis, times the flat function along the others."""
+def _tested(
+    form: list[Values], trials: list[Values], tests: list[Values], in_time: Floats | None
+) -> Values:
+    """Test a form by each ramp along each axis, times the flat function along the others.
+
+    Along any time, each of the functions `in_time` takes the place of the flat one.
+    """
 
     def across(left: Values, core: Values, trial: Values, test: Values) -> Values:
+        """Carry a stack of matrices past one axis."""
         weighted = (core * test[..., None]).sum(axis=2)
-        return np.asarray(np.tensordot(weighted, np.tensordot(left, trial, 1), ((0, 1, 2),) * 2))
+        return np.tensordot(
+            np.tensordot(left, trial, 1), weighted, ((1, 2, 3), (0, 1, 2))
+        ).swapaxes(1, 2)
 
-    rights = [np.ones((1, 1))]
-    for core, trial, test in zip(form[:0:-1], trials[:0:-1], tests[:0:-1], strict=True):
-        rights.append(across(rights[-1], core.swapaxes(0, -1), trial.swapaxes(0, -1), test[0]))
-    left, result = np.ones((1, 1)), []
-    for core, trial, (flat, *ramps) in zip(form, trials, tests, strict=True):
-        right = rights.pop()
-        result.append([(across(left, core, trial, ramp) * right).sum() for ramp in ramps])
-        left = across(left, core, trial, flat)
-    return np.array(result)
+    def backwards(right: Values, k: int, test: Values) -> Values:
+        return across(right, form[k].swapaxes(0, -1), trials[k].swapaxes(0, -1), test)
+
+    left, count = np.ones((1, 1, 1)), len(form) - (in_time is not None)
+    rights = [left]
+    if in_time is not None:
+        rights = [np.concatenate([backwards(left, -1, np.array([v, 0 * v])) for v in in_time])]
+    for k in range(count - 1, 0, -1):
+        rights.append(backwards(rights[-1], k, tests[k][0]))
+    result = np.zeros((len(rights[0]), len(form), 2), np.result_type(*form, *trials))
+    for k in range(count):
+        (flat, *ramps), right = tests[k], rights.pop()
+        for side, ramp in enumerate(ramps):
+            result[:, k, side] = (across(left, form[k], trials[k], ramp) * right).sum(axis=(1, 2))
+        left = across(left, form[k], trials[k], flat)
+    return result

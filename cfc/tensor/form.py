@@ -13,6 +13,7 @@ from cfc.bases.base import Basis, Role
 from cfc.expansions.train import Train
 from cfc.formulas.tree import Constant
 from cfc.problem.boundary import Face
+from cfc.problem.dependent import Dependent
 from cfc.problem.domain import Domain
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
@@ -46,6 +47,19 @@ class FaceTerms(NamedTuple):
     value: Integrand | None
 
 
+class NonlinearTerm(NamedTuple):
+    """N, and what it is for some constant u, which shows its breaks and peaks."""
+
+    function: Dependent
+    in_space: Integrand | None
+
+    @classmethod
+    def of(cls, function: Dependent, domain: Domain) -> "NonlinearTerm":
+        """Read it on a domain."""
+        field = function.in_space(domain)
+        return cls(function, integrand_of(field, domain) if field else None)
+
+
 @dataclass(frozen=True, eq=False)
 class Form:
     """For every test function v: the `terms` and the faces' terms equal the integral of load v.
@@ -72,6 +86,8 @@ class Form:
     """Those across which there is no diffusion."""
     impulses: Sequence[Impulse[Integrand]] = ()
     """Further terms of the load."""
+    nonlinear: NonlinearTerm | None = None
+    """The integral of N v is added on the left. `discretise` leaves it to `newton`."""
 
     @classmethod
     def of(cls, equation: Equation, *, with_mass: bool = False) -> "Form":
@@ -112,6 +128,7 @@ class Form:
             rim_diffusion=equation.degenerate * equation.least_diffusion[: domain.space_dim].min(),
             degenerate_faces=equation.degenerate_faces,
             impulses=impulses_of(equation.source, domain),
+            nonlinear=NonlinearTerm.of(equation.nonlinear, domain) if equation.nonlinear else None,
         )
 
     @cached_property
@@ -154,7 +171,8 @@ class Form:
     @cached_property
     def breaks(self) -> dict[int, Floats]:
         """Where some function jumps or has a kink, in ascending order along each axis."""
-        distinct = {id(f): f for f in (*self.coefficients, *self.sources) if len(f.axes)}
+        functions = *self.coefficients, *self.sources, self.nonlinear and self.nonlinear.in_space
+        distinct = {id(f): f for f in functions if f and len(f.axes)}
         return joined_breaks(f.breaks_in(self.domain) for f in distinct.values())
 
     @cached_property
@@ -249,6 +267,8 @@ class Form:
             for face, (essential, *functions) in self.faces.items()
         }
         impulses = [Impulse(once(factor), places) for factor, places in self.impulses]
+        if (term := self.nonlinear) and term.in_space:
+            term = term._replace(in_space=once(term.in_space))
         return replace(
             self,
             terms=terms,
@@ -256,6 +276,7 @@ class Form:
             mass=once(self.mass),
             faces=faces,
             impulses=impulses,
+            nonlinear=term,
         )
 
     def by_data(self, faces: Iterable[Face]) -> list[tuple[Integrand, list[Face]]]:
@@ -311,6 +332,7 @@ def _active(form: Form, axes: set[int]) -> set[int]:
     """Return the axes along which the data vary u, and all that the operator couples to them."""
     axes = axes | {face.axis for face, own in form.faces.items() if any(own)}
     axes = axes.union(form.mass.axes.tolist(), *(own.places for own in form.impulses))
+    axes.update(form.nonlinear.function.axes if form.nonlinear else ())
     functions = [
         *form.sources,
         *(f for own in form.faces.values() for f in (own.transfer, own.part)),

@@ -47,18 +47,33 @@ class FreshPoints:
         """Try L u = f, less a mean that was removed, and the boundary conditions."""
         (operator, forcing), assessor = self.assessor.fresh, self.assessor
         mean = removed(operator.points) if removed.norm else 0.0
-        residuals = assessor.residuals(u) - mean
+        term, stiffness = self._nonlinear(u)
+        residuals = assessor.residuals(u) - mean - term
         beyond_rounding = np.abs(residuals) > tt.EXACT * np.abs(forcing)
-        shown = max(self.inside(u, residuals * beyond_rounding), self._on_faces(u))
+        shown = max(self.inside(u, residuals * beyond_rounding, stiffness), self._on_faces(u))
         size = rms(forcing - mean) or u.norm * self.equation.metric.min()
         assessment = assessor.by_sample(u, Sample(residuals, size))
         if assessment.error_bound is not None and not u.is_whole:
             assessment = assessment._replace(error_bound=None, bound_note=_IN_PIECES)
         return Inspection(assessment, ratio(shown, u.norm))
 
-    def inside(self, u: Train, residuals: Values) -> float:
-        """Return the absolute error that the residuals show, at the fresh points inside."""
-        return rms(self._away_from_jumps * residuals / self._symbol(u, self.assessor.fresh[0]))
+    def inside(self, u: Train, residuals: Values, further: Floats | float = 0.0) -> float:
+        """Return the absolute error that residuals inside show. The symbol may have more."""
+        symbol = self._symbol(u, self.assessor.fresh[0]) + further
+        return rms(self._away_from_jumps * residuals / symbol)
+
+    def _nonlinear(self, u: Train) -> tuple[Values | float, Floats | float]:
+        """Return any N at the fresh points, and the symbol of its derivative."""
+        if (function := self.equation.nonlinear) is None:
+            return 0.0, 0.0
+        points, widths = self.assessor.fresh[0].points, self.domain.widths
+        slopes, k = u.gradient(points) / widths, self._wavenumbers(u, points) / widths
+        given = function.given(self.domain.points(points), u(points), lambda j: slopes[:, j])
+        symbol = np.zeros(len(points))
+        for argument, axis in function.unknowns.items():
+            size = np.abs(function.derivative(argument, of_complex=not u.real)(given))
+            symbol += np.nan_to_num(size, posinf=0.0) * (1.0 if axis is None else k[:, axis])
+        return np.nan_to_num(function(given), posinf=0.0, neginf=0.0), symbol
 
     @cached_property
     def _away_from_jumps(self) -> Flags:

@@ -32,7 +32,10 @@ class WeakOperator(tt.LinearOperator):
         spaces: Sequence[TrialSpace],
         ones: Sequence[Floats],
         accuracy: float,
+        roughness: float = 0.0,
     ) -> None:
+        """The train of the terms of each order may be rounded, to a relative `roughness`."""
+        self.roughness = roughness
         self.terms, self.transfers, self.spaces = terms, transfers, spaces
         self.ones, self.accuracy = ones, accuracy
         self.sizes = tuple(space.values.shape[1] for space in spaces)
@@ -43,7 +46,8 @@ class WeakOperator(tt.LinearOperator):
         """Return trains in blocks that add up to it. Each order is apart, as their units differ."""
         groups = [[*self._of_order(order)] for order in (2, 1, 0)]
         groups.append([in_blocks(h, self.ones, OPERATOR, {}) for h in self.transfers])
-        return [train for parts in groups for train in blocks.total(parts, self.ones, OPERATOR)]
+        trains = [own for parts in groups for own in blocks.total(parts, self.ones, OPERATOR)]
+        return [tt.rounded(own, self.roughness) for own in trains] if self.roughness else trains
 
     def _of_order(self, order: int) -> Iterator[Piece]:
         for c, test, trial in self.terms:

@@ -14,7 +14,7 @@ import numpy as np
 from cfc import tt
 from cfc.arrays import Floats
 from cfc.bases.base import Role
-from cfc.bases.hermite import WIDTH, Hermite
+from cfc.bases.hermite import WIDTH
 from cfc.bases.legendre import Legendre
 from cfc.expansions.moments import Moments
 from cfc.expansions.train import Train
@@ -42,13 +42,15 @@ class RareValues(NamedTuple):
 def rare_values(problem: Discretisation, cores: tt.Cores, accuracy: float) -> RareValues | None:
     """Return what the train misses near the least hold on the mean, if that falls towards 0."""
     form, space = problem.form, problem.form.space_axes
-    if form.has_null_space or any(own.essential or own.part for own in form.faces.values()):
+    is_held = any(own.essential or own.part for own in form.faces.values())
+    if form.has_null_space or is_held or form.nonlinear:
         return None
     hold, axes = _hold(form)
     point = np.full(len(cores) - space, 0.5)
+    laws = [form.domain.basis[j] for j in form.axes[space:].tolist()]
     for k in [*axes, *axes]:
-        reach = _DEVIATIONS / WIDTH if isinstance(problem.bases[space + k], Hermite) else 0.5
-        point[k] = _least_along(hold, point, k, reach)
+        support = np.clip(laws[k].support, 0.5 - _DEVIATIONS / WIDTH, 0.5 + _DEVIATIONS / WIDTH)
+        point[k] = _least_along(hold, point, k, support)
     if not axes:
         return None
     steps = np.eye(len(point))[axes] * np.where(point > 0.5, -1.0, 1.0)
@@ -65,8 +67,7 @@ def rare_values(problem: Discretisation, cores: tt.Cores, accuracy: float) -> Ra
     )
     sizes *= np.sqrt(_DISTANCES[: count + 1] ** len(axes))
     for k in axes:
-        if isinstance(problem.bases[space + k], Hermite):
-            sizes *= math.exp(-((WIDTH * (point[k] - 0.5)) ** 2) / 4)
+        sizes *= np.sqrt(laws[k].likelihood(point[k] + direction[k] * _DISTANCES[: count + 1]))
     diverges = len(sizes) == len(_DISTANCES) and sizes[-1] >= 0.9 * sizes.max()
     return RareValues(math.hypot(*sizes), point, [space + k for k in axes], diverges)
 
@@ -94,9 +95,9 @@ def _hold(form: Form) -> tuple[Callable[[Floats], Floats], list[int]]:
     return hold, np.flatnonzero(used).tolist()
 
 
-def _least_along(hold: Callable[[Floats], Floats], point: Floats, k: int, reach: float) -> float:
+def _least_along(hold: Callable[[Floats], Floats], point: Floats, k: int, ends: Floats) -> float:
     """Search one axis, more closely while the values near the least differ much."""
-    low, high = 0.5 - reach + tt.EXACT, 0.5 + reach - tt.EXACT
+    low, high = ends[0] + tt.EXACT, ends[1] - tt.EXACT
     while True:
         line = np.tile(point, (_SECTIONS + 1, 1))
         line[:, k] = t = np.linspace(low, high, _SECTIONS + 1)

@@ -13,7 +13,8 @@ from cfc.tensor.density import inspect_density
 from cfc.tensor.form import Form
 from cfc.tensor.fresh_points import FreshPoints
 from cfc.tensor.infinite.widening import solved_in_windows
-from cfc.tensor.infinite.windows import for_sources
+from cfc.tensor.infinite.windows import for_sources, sources_of_start
+from cfc.tensor.start import Start
 from cfc.tensor.steady import Steady
 from cfc.threads import one_thread
 from cfc.trains.functions import FEW_AXES
@@ -63,26 +64,38 @@ class TensorTrain(Solver):
             raise InputError("max_samples: train has no such limit. Set max_rank or max_degree.")
         with one_thread():
             if not equation.domain.unbounded:
-                return self.solve_form(self.form(equation), equation, goal)
+                return self._in_box(equation, goal)
             return self._in_windows(equation, goal)
 
     def _in_windows(self, equation: Equation, goal: Goal) -> Solution:
         assert goal.tolerance is not None
-        window = for_sources(equation, goal.tolerance)
+        window = for_sources(
+            equation, goal.tolerance, sources_of_start(goal.guess if equation.nonlinear else None)
+        )
         at = None if goal.at is None else equation.domain.points(goal.at)
 
         def solve(own: Equation) -> Solution:
             points = None if at is None else own.domain.unit(at)
-            return self.solve_form(self.form(own), own, replace(goal, at=points))
+            return self._in_box(own, replace(goal, at=points))
 
         window = window if at is None else window.holding(at)
         return solved_in_windows(equation, window, solve, goal.tolerance)
 
-    def solve_form(self, form: Form, equation: Equation, goal: Goal) -> Solution:
+    def _in_box(self, equation: Equation, goal: Goal) -> Solution:
+        if goal.guess is None or not equation.nonlinear:
+            return self.solve_form(self.form(equation), equation, goal)
+        guess = Start.of(goal.guess, equation.domain, "guess")
+        form = self.checked(Form.of(equation).restricted(guess.axes))
+        return self.solve_form(form, equation, goal, guess)
+
+    def solve_form(
+        self, form: Form, equation: Equation, goal: Goal, guess: Start | None = None
+    ) -> Solution:
         """Solve an equation's form, or that of its stationary density."""
         points = FreshPoints(form, equation, goal.streams)
         inspect = inspect_density if form.mean else FreshPoints.inspect
-        return Steady(form, equation, goal, self.max_rank, points, inspect).solve(self.max_degree)
+        steady = Steady(form, equation, goal, self.max_rank, points, inspect, guess)
+        return steady.solve(self.max_degree)
 
     def form(self, equation: Equation) -> Form:
         """Read an equation along the axes that matter, and refuse one that is too large."""

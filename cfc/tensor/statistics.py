@@ -9,16 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from cfc import tt
-from cfc.arrays import ratio, rms
 from cfc.bases.base import Basis
 from cfc.expansions.moments import LEAST_DEVIATION, Moments
 from cfc.expansions.train import Train
-from cfc.sampling import FIXED, Use
 from cfc.solvers.refinement import NEAR_ROUNDING
 from cfc.tensor.estimate import Errors
 from cfc.tensor.piece_errors import tail_of
 
-_POINTS = 1024
 _SQUARE = 10.0
 """The margin on that square, for a spectrum that has yet to reach its peak."""
 
@@ -56,13 +53,10 @@ class Statistics:
 
     def change(self, before: "Statistics", of_u: float) -> float:
         """Return the largest relative change of u, of the mean and of the deviation."""
-        new, old = self.moments, before.moments
-        points = FIXED.points(Use.ERROR, new.dim, range(_POINTS))
-        moved = ratio(rms(new.std(points) - old.std(points)), rms(new.std(points)))
-        moved = min(min(moved, 1.0) * new.fluctuation.norm, of_u * new.u.norm)
+        of_mean, moved = self.moments.changes(before.moments)
         # What the ranks explain is counted by `witness`, and must not be laid on the degrees too.
-        moved -= before.noise
-        changes = np.array([new.mean.distance(old.mean), moved]) / self.scales
+        moved = min(moved, of_u * self.moments.u.norm) - before.noise
+        changes = np.array([of_mean, moved]) / self.scales
         return max(of_u, float(changes.max()))
 
     def witness(self, measured: Errors) -> Errors:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from cfc import tt
 from cfc.accuracy.outcome import Cause, Outcome, Termination
 from cfc.arrays import norm, ratio
-from cfc.errors import InputError
+from cfc.errors import InputError, InputWarning, warn
 from cfc.expansions.moments import LEAST_DEVIATION
 from cfc.expansions.train import Train
 from cfc.problem import checks
@@ -30,6 +30,7 @@ from cfc.solvers.refinement import GAIN, NEAR_ROUNDING
 from cfc.tensor import estimate, stability
 from cfc.tensor.adapt import GROWTH, Resolution, Step, adapt, calibration
 from cfc.tensor.advice import cause_of, on_divergence
+from cfc.tensor.continuation import Branch, nonlinear_solution
 from cfc.tensor.discretisation import DATA_SHARE, Discretisation, discretise
 from cfc.tensor.estimate import SAFETY, Errors
 from cfc.tensor.fluxes import mean_fluxes, with_errors
@@ -37,6 +38,7 @@ from cfc.tensor.form import Form
 from cfc.tensor.fresh_points import FreshPoints, Inspection
 from cfc.tensor.linear import discrete_solution, probe_of
 from cfc.tensor.rare_values import RareValues, rare_values
+from cfc.tensor.start import Start
 from cfc.tensor.statistics import Statistics
 
 AMPLIFIED = 1e-9
@@ -55,6 +57,14 @@ _RESONANCE = (
     "The operator is singular: a resonance, in which the reaction cancels an eigenvalue. So there "
     "is no solution, or there are many. Shift the reaction, or give it an imaginary part."
 )
+_FAMILY = (
+    "The linearised equation is singular at this solution. So it lies at a fold, or is one of a "
+    "family, such as its shifted copies. Single one out, as by a wall through its centre."
+)
+_NEAR = 0.05
+"""Newton's method starts from a round that has a smaller error, and from a guess resolved so
+well."""
+_FUTILE_ROUNDS = 5
 _WIDE_LAW = (
     "The coefficients differ so much between values of the parameters that the iteration fails at "
     "higher degrees. Narrow their laws."
@@ -72,6 +82,8 @@ class DiscreteSolution(NamedTuple):
     calibrated: Errors
     """What the witnesses of every round show. The others are heard in `Steady._checked`."""
     rare: RareValues | None
+    branch: Branch | None
+    """How any nonlinear equation was solved. `problem` then has N(u) in its load."""
     solution: Solution | None = None
     gap: float | None = None
     """The least singular value over the terms that cancel in it, once stability is measured."""
@@ -82,6 +94,11 @@ class DiscreteSolution(NamedTuple):
     def u(self) -> Train:
         """The solution, along the form's axes."""
         return self.problem.train(self.cores)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether it is the solution for only a part of the nonlinear term."""
+        return self.branch is not None and self.branch.share < 1
 
 
 Steps: TypeAlias = Sequence[Step[DiscreteSolution]]
@@ -97,6 +114,7 @@ class Steady:
     max_rank: int
     points: FreshPoints
     inspect: Callable[[FreshPoints, Train, Train], Inspection]
+    guess: Start | None = None
 
     @property
     def tolerance(self) -> float:
@@ -106,18 +124,57 @@ class Steady:
 
     def solve(self, max_degree: int) -> Solution:
         """Refine, and return the last solution with its status."""
-        steps, end = adapt(self._step, Resolution.first(self.form, max_degree), self.tolerance)
+        steps, end = adapt(self._step, self._first(max_degree), self.tolerance)
         if steps[-1].result.gap is None:
             steps[-1] = self._checked(steps[-1], steps[:-1], thorough=True)
         last = steps[-1].result
         assert last.solution is not None
-        self._require_solvable(steps[-1])
+        if not last.is_short:
+            self._require_solvable(steps[-1])
+            self._warn_if_astray(steps)
         solution = with_status(last.solution, self._outcome(steps, end), self.tolerance)
         if self.equation.boundary and not self.form.mean:
             solution = replace(solution, _fluxes=self._fluxes(steps, solution))
         if self.goal.progress is not None:
             self.goal.progress(solution)
         return solution
+
+    def _first(self, max_degree: int) -> Resolution:
+        """Return the first resolution. It holds any guess, which a coarser could turn astray."""
+        first = Resolution.first(self.form, max_degree, self.guess.breaks if self.guess else {})
+        for _ in range(_FUTILE_ROUNDS if self.guess else 0):
+            assert self.guess is not None
+            losses = self.guess.projected(
+                self.form.axes, first.bases, _NEAR / 10, self.max_rank
+            ).losses
+            first = first.finer(np.where(losses > _NEAR, GROWTH, 1.0))
+        return first
+
+    def _branch(self, problem: Discretisation, accuracy: float, steps: Steps) -> Branch:
+        """Solve a nonlinear equation from the last round, if that is near, or from any guess."""
+        starts = []
+        if self.guess is not None:
+            guess = self.guess.projected(self.form.axes, problem.bases, accuracy, self.max_rank)
+            starts.append((guess.cores, 1.0))
+        if steps and not steps[-1].result.is_short:
+            error = steps[-1].measured.total
+            starts.insert(error > _NEAR, (steps[-1].result.u.cores_in(problem.bases), error))
+        return nonlinear_solution(problem, accuracy, starts)
+
+    def _warn_if_astray(self, steps: Steps) -> None:
+        """A guess that Newton's method could not follow has not picked the solution."""
+        branches = [own.result.branch for own in steps[::-1]]
+        firsts = (
+            own
+            for own, before in zip(branches, steps[-2::-1], strict=False)
+            if before.measured.total > _NEAR or before.result.is_short
+        )
+        if self.guess is not None and (own := next(firsts, branches[-1])) and own.is_continued:
+            warn(
+                "guess: Newton's method did not converge from it, so this solution was found "
+                "without it. If another is meant, give a guess that is nearer to that.",
+                InputWarning,
+            )
 
     def _fluxes(self, steps: Steps, u: Solution) -> Fluxes:
         last = steps[-1]
@@ -138,11 +195,21 @@ class Steady:
             self.goal.progress(shown.result.solution)
         form, (bases, accuracy) = self.form, resolution
         problem = discretise(form, bases, DATA_SHARE * accuracy, self.max_rank)
+        tried, branch, gain = steps, None, problem.mean_field.gain
+        steps = list(takewhile(lambda own: not own.result.is_short, steps[::-1]))[::-1]
         before = steps[-1].result if steps else None
-        cores, removed, solved = discrete_solution(problem, accuracy, before and before.u)
+        if form.nonlinear is None:
+            cores, removed, solved = discrete_solution(problem, accuracy, before and before.u)
+        else:
+            branch = self._branch(problem, accuracy, tried)
+            problem, gain = branch.newton.frozen(branch.last), branch.gain
+            cores, removed, solved = branch.last.cores, branch.last.removed, branch.last.solved
         u, probe = problem.train(cores), probe_of(problem, accuracy)
         size, statistics, rare = u.norm, None, None
-        sources = [source.beside(size, problem.mean_field.gain) for source in problem.data_errors]
+        sources = [
+            source.beside(size, gain)
+            for source in problem.data_errors + (branch.data_errors(gain) if branch else [])
+        ]
         measured = Errors.of(
             bases, cores, sources, solved.error, solved.rank_limit, 0.0, probe, form.contacts
         )
@@ -164,8 +231,10 @@ class Steady:
         witnesses += [statistics.witness(measured)] if statistics else []
         error = max(own.total for own in witnesses) if steps else math.inf
         parts = estimate.largest(witnesses)
-        result = DiscreteSolution(problem, cores, removed, solved, statistics, parts, rare)
+        result = DiscreteSolution(problem, cores, removed, solved, statistics, parts, rare, branch)
         step = Step(resolution, result, measured, parts, error, change)
+        if result.is_short:
+            return _fallen_short(step, tried)
         # An imbalance that the quadrature has made would diverge too, but differ between rounds.
         if rare and rare.diverges and steps and rare.error > self.tolerance * size:
             before_rare = steps[-1].result.rare
@@ -201,9 +270,8 @@ class Steady:
         untried = amplification > _SLOW_MODE and not _withstood([*earlier, step], amplification)
         is_alone = thorough and not earlier  # no second round could be made
         diverges = result.rare is not None and result.rare.diverges and error > self.tolerance
-        claimed = (
-            math.inf if gap < _SINGULAR or in_doubt or untried or is_alone or diverges else error
-        )
+        is_unknown = gap < _SINGULAR or in_doubt or untried or is_alone or diverges
+        claimed = math.inf if is_unknown or result.is_short else error
         claimed = claimed if bound is None else min(claimed, bound)
         assessment = assessment._replace(error_bound=bound, error_estimate=claimed)
         if bound is not None and bound > self.tolerance and self._outgrows(step, bound):
@@ -239,6 +307,9 @@ class Steady:
         law, or in a small piece, they meet modes that have no weight. There only the search counts.
         """
         problem = step.result.problem
+        if branch := step.result.branch:
+            least, amplification = branch.stability()
+            return amplification, least * branch.gain if amplification > _SLOW_MODE else 1.0
         seen = max(each.result.solved.amplification for each in (*earlier[-1:], step))
         cancelling = self._cancelling(problem)
         if any(basis.typical != basis for basis in problem.bases) or not problem.is_whole:
@@ -278,7 +349,12 @@ class Steady:
     def _require_solvable(self, step: Step[DiscreteSolution]) -> None:
         """Refuse a singular Robin condition, and a forcing and fluxes that do not balance."""
         equation, form, result, measured = self.equation, self.form, step.result, step.measured
-        if result.gap is not None and result.gap < _SINGULAR and equation.operator.reaction is None:
+        if (
+            result.gap is not None
+            and result.gap < _SINGULAR
+            and equation.operator.reaction is None
+            and not form.nonlinear
+        ):
             raise InputError(
                 "boundary: a negative transfer cancels the diffusion, so the problem is singular, "
                 "with no solution or many. The condition is (a grad u) . n + transfer u = flux, "
@@ -286,9 +362,9 @@ class Steady:
             )
         if not form.has_null_space or form.mean or form.remove_mean or equation.exact:
             return
-        # Only an advection lets the solution's own error into the balance.
+        # Only an advection or a nonlinear term lets the solution's own error into the balance.
         doubt = math.hypot(norm(measured.aliasing), measured.data)
-        doubt = measured.total if equation.operator.advection else doubt
+        doubt = measured.total if equation.operator.advection or form.nonlinear else doubt
         size = sum(map(tt.norm, result.problem.tested_loads))
         if form.impulses:  # their norm grows without bound as the pieces shrink
             lowest = ([core[:, :_LOW_MODES] for core in own] for own in result.problem.tested_loads)
@@ -303,8 +379,11 @@ class Steady:
         last, solution, gap = steps[-1], steps[-1].result.solution, steps[-1].result.gap
         assert solution is not None
         assert gap is not None
-        if gap < _SINGULAR:
-            return Outcome(Cause(Termination.UNVERIFIABLE), math.inf, doubt=_RESONANCE)
+        if (branch := last.result.branch) and last.result.is_short:
+            return Outcome(Cause(Termination.UNVERIFIABLE), math.inf, doubt=branch.shortfall())
+        if gap < _SINGULAR or (branch and gap < _NEARLY_SINGULAR and last.error > _UNRESOLVED):
+            doubt = _FAMILY if branch else _RESONANCE
+            return Outcome(Cause(Termination.UNVERIFIABLE), math.inf, doubt=doubt)
         if last.end and last.result.rare and last.result.rare.diverges:
             return Outcome(
                 Cause(last.end), math.inf, doubt=on_divergence(last.result.rare, self.form)
@@ -325,7 +404,8 @@ class Steady:
             errors, subject = (last.error, None), "At the points given as `at`, the error"
         remark = ""
         if gap < _NEARLY_SINGULAR:
-            remark = f"It is near a resonance, which magnifies errors {1 / gap:.0e} times."
+            near = "a fold, or a family of solutions" if branch else "a resonance"
+            remark = f"It is near {near}, which magnifies errors {1 / gap:.0e} times."
         return Outcome(cause, *errors, subject, remark=remark)
 
 
@@ -336,3 +416,14 @@ def _withstood(steps: Steps, amplification: float) -> bool:
         and max(later.change, amplification * later.resolution.accuracy) < _UNRESOLVED
         for earlier, later in pairwise(steps)
     )
+
+
+def _fallen_short(step: Step[DiscreteSolution], earlier: Steps) -> Step[DiscreteSolution]:
+    """A coarse round may have no solution where the equation has one. So two must end alike."""
+    shares = [own.result.branch.share for own in (*earlier, step) if own.result.branch]
+    agree = len(shares) > 1 and abs(shares[-1] - shares[-2]) < (1 - shares[-1]) / 4
+    is_final = agree and step.measured.total < min(_NEAR / 5, 1 - shares[-1])
+    is_futile = len(shares) > _FUTILE_ROUNDS and max(shares[-1 - _FUTILE_ROUNDS :]) < 1
+    end = Termination.UNVERIFIABLE if is_final or is_futile else None
+    least = step.resolution.finer(GROWTH**0.5)._replace(accuracy=step.resolution.accuracy / 10)
+    return replace(step, error=math.inf, end=end, least=least)

@@ -1,4 +1,4 @@
-"""What can be said of a problem in time or with uncertain parameters, which no theorem covers."""
+"""What can be said of a problem that no theorem covers: in time, uncertain or nonlinear."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from cfc.theory import bounds
 
 @dataclass(frozen=True)
 class VariablesReport:
-    """What the checks have found. `until` is the last time, and None for uncertain parameters."""
+    """What the checks have found. `until` is the last time, if there is one."""
 
     dim: int
     domain: str
@@ -21,7 +21,7 @@ class VariablesReport:
         """Describe an equation with further axes that has passed its checks."""
         domain = equation.domain
         least = float(equation.least_diffusion[: domain.space_dim].min())
-        names = domain.variables if until is None else ()
+        names = domain.variables if until is None else domain.variables[:-1]
         return cls(domain.space_dim, str(domain.space), until, names, least)
 
     @property
@@ -31,13 +31,15 @@ class VariablesReport:
 
     def __str__(self) -> str:
         count = len(self.uncertain)
-        scope = f"over the values of {count:,} uncertain parameter{'s' * (count > 1)}"
-        if self.until is not None:
-            scope = f"from t = 0 to {self.until:.6g}"
+        parts = [] if self.until is None else [f"from t = 0 to {self.until:.6g}"]
+        parts += [f"over the values of {count:,} uncertain parameter{'s' * (count > 1)}"] * bool(
+            count
+        )
+        scope = "".join(f", {part}" for part in parts)
         lines = [
-            "The paper's theory covers only steady equations with fixed parameters, so none of its "
-            "conditions applies.",
-            f"Checked instead, on {self.domain}, {scope}:",
+            "The paper's theory covers only steady equations with fixed parameters, which are "
+            "linear, so none of its conditions applies.",
+            f"Checked instead, on {self.domain}{scope}:",
             "  The functions are finite at sampled points, and periodic along any periodic axis.",
             f"  The diffusion is positive: the least found is {self.least_diffusion:.6g}.",
             "Not checked: the ranks and degrees needed. Only a solve shows those; judge it by its "

@@ -86,7 +86,7 @@ class ProductNodes:
         factor = max(rms(values) * rms(1 / sizes), 1.0)
         wanted = max(relative / factor, function.precision * _MAGNIFICATION)
         piece, error, _ = self._in_part(function, wanted)
-        return Approximation(piece, factor * error, _contrast(values, floor))
+        return Approximation(piece, factor * error, contrast_of(values, floor))
 
     def _whole(self, function: Integrand, relative: float, floor: float) -> Approximation:
         """Evaluate a function at every node."""
@@ -109,7 +109,7 @@ class ProductNodes:
             core[:, own] * (one / weight[own])[:, None]
             for core, own, one, weight in zip(cores, runs, ones, weights, strict=True)
         ]
-        return Approximation(self._piece(places, cores), error, _contrast(values, floor))
+        return Approximation(self._piece(places, cores), error, contrast_of(values, floor))
 
     def _in_part(self, function: Integrand, relative: float) -> Approximation:
         """Try a formula's structure, and then cross approximation."""
@@ -205,7 +205,8 @@ def _without_repeats(array: Values) -> tuple[Values, list[Integers]]:
     return array, runs
 
 
-def _contrast(values: Values, floor: float) -> float:
+def contrast_of(values: Values, floor: float) -> float:
+    """Return the largest size over the least, with a floor added to both."""
     sizes = np.abs(values)
     return float(1 + np.ptp(sizes) / max(sizes.min() + floor, EPSILON**2 * sizes.max() or 1.0))
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from cfc import tt
 from cfc.arrays import Floats, Integers, Values, norm, ratio
-from cfc.bases.base import Basis
+from cfc.bases.base import Basis, Role
 from cfc.panels import Panels, halved
 from cfc.problem.domain import Domain
 from cfc.trains.functions import MOST_NODES, ProductNodes
@@ -89,13 +89,24 @@ class Projector:
         while (counts := 2 * counts).max() <= _MOST_PANELS / 2:
             yield self._adapted(counts, accuracy), _MOST_WHOLE
 
+    def panels(self, accuracy: float) -> list[Floats]:
+        """Return the ends of few panels along each axis, on which the function is resolved."""
+        return self._adapted(np.ones(len(self.axes), int), accuracy)
+
     def _adapted(self, counts: Integers, accuracy: float) -> list[Floats]:
         pairs = zip(self.axes.tolist(), counts, strict=True)
         return [self._halved(axis, count, accuracy) for axis, count in pairs]
 
     def _nodes(self, edges: list[Floats], order: int, most: int) -> ProductNodes:
-        rules = [Panels(own, order) for own in edges]
-        x, ones = [own.nodes.ravel() for own in rules], [own.roots for own in rules]
+        x, ones = [], []
+        for basis, own in zip(self.bases, edges, strict=True):
+            if basis.role == Role.PARAMETER:  # an equation holds at each of its nodes by itself
+                t, weights = basis.quadrature
+                x.append(basis.origin + basis.scale * t)
+                ones.append(np.sqrt(weights))
+            else:
+                x.append((rule := Panels(own, order)).nodes.ravel())
+                ones.append(rule.roots)
         return ProductNodes(self.domain.probe(1)[0], self.axes, x, ones, self.max_rank, most)
 
     def _integrals(self, grid: ProductNodes, accuracy: float) -> Projection:
@@ -105,7 +116,7 @@ class Projector:
             grid.axes, grid.coordinates, grid.ones, self.bases, strict=True
         ):
             t = (x - domain.points(np.zeros(domain.dim))[axis]) / domain.widths[axis]
-            tables.append(one[:, None] * basis.table(t % 1))
+            tables.append(one[:, None] * basis.table(t if basis.role == Role.PARAMETER else t % 1))
         return projection(piece.whole(grid.ones), tables, accuracy / 2, error)
 
     @cached_property
@@ -137,7 +148,7 @@ class Projector:
     def _halved(self, axis: int, count: int, accuracy: float) -> Floats:
         """Return the ends of so many panels, once they are halved to resolve the function."""
         edges = self._edges(axis, count)
-        if axis not in self.function.axes:
+        if axis not in self.function.axes or self.domain.role(axis) == Role.PARAMETER:
             return edges
         lines, noise = self._line_points, 10 * max(tt.EXACT, self.function.precision)
         edges = _apart(np.union1d(edges, lines[:-_LINES, axis]))

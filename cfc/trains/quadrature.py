@@ -61,6 +61,15 @@ def mean_of_product(u: Train, weight: Integrand, domain: Domain, goal: float) ->
     return sampled
 
 
+def mean_at_points(function: Integrand, u: Train, domain: Domain, goal: float) -> WeightedMean:
+    """Return the mean of a function of all axes, each value of which costs one of the train u."""
+    one = replace(u, cores=[np.eye(1, core.shape[1])[:, :, None] for core in u.cores])
+    for sampled in _by_points(one, function, domain, list(range(domain.dim)), 3 * u.size):
+        if not sampled.is_empty and sampled.error <= goal * abs(sampled.value):
+            break
+    return sampled
+
+
 def _rank_on_panels(weight: Integrand, domain: Domain) -> int:
     """Return a rank that should hold a weight, or 0 if it has none.
 
@@ -100,10 +109,11 @@ def _by_projection(
 
 
 def _by_points(
-    u: Train, weight: Integrand, domain: Domain, axes: list[int]
+    u: Train, weight: Integrand, domain: Domain, axes: list[int], further_work: int = 0
 ) -> Iterator[WeightedMean]:
     """Yield the mean at ever more points. `u` is a function of the weight's axes."""
     work = sum(core.size + _WORK_A_FUNCTION * core.shape[1] for core in u.cores) + 20 * domain.dim
+    work += further_work
     seeds = FIXED.generator(Use.REFERENCE).integers(2**63, size=_SCRAMBLINGS).tolist()
     laws = [_cumulative_law(u, k) for k in range(len(axes))]
     most = int(np.clip(_WORK / work / _SCRAMBLINGS, _FEWEST // 8, _MOST))

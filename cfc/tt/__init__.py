@@ -26,7 +26,7 @@ from cfc.tt.arithmetic import (
 from cfc.tt.block_sweeps import Eigenblock
 from cfc.tt.lobpcg import EigenGoal
 from cfc.tt.operators import LinearOperator, MatrixCore, TrainOperator
-from cfc.tt.solvers import MOST_ENTRIES, Solved, eigs, fits_full, solve, solve_densely
+from cfc.tt.solvers import MOST_ENTRIES, Solved, eigs, fits_full, product, solve, solve_densely
 from cfc.tt.sparse import LocalBasis
 
 __all__ = [
@@ -52,6 +52,7 @@ __all__ = [
     "left_product",
     "norm",
     "orthonormal",
+    "product",
     "rank",
     "reverse",
     "right_orthogonal",

@@ -6,6 +6,8 @@ through some random columns, and then chooses the rows that interpolate them bes
 """
 
 from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg
@@ -18,6 +20,9 @@ _MOST_SWEEPS, _FUTILE_SWEEPS = 40, 3
 _FEWEST_NEW = 3
 """A sweep tries at least this many random columns, and more as the rank grows."""
 
+Fibres: TypeAlias = Callable[[Integers, Integers], Values]
+"""Takes some indices before an axis and some after it, one a row. Gives [before, axis, after]."""
+
 
 def cross(
     entries: Callable[[Integers], Values],
@@ -26,13 +31,16 @@ def cross(
     relative: float,
     max_rank: int,
     rng: np.random.Generator,
+    fibres: Fibres | None = None,
 ) -> Cores:
     """Return a train that meets a relative error at the `probes`, or the best that was found.
 
     `entries` takes indices, one a row. The probes are random ones, with those of any known peaks.
-    The train holds the entries times the weights `ones` along each axis.
+    The train holds the entries times the weights `ones` along each axis. `fibres` may give those
+    entries more quickly.
     """
     values, sizes, dim = entries(probes), list(map(len, ones)), len(ones)
+    fibres = fibres or partial(_fibres, entries, sizes)
     best, least, futile = [np.zeros((1, n, 1)) for n in sizes], np.inf, 0
     share, rank = relative / np.sqrt(dim), 0
     columns, misfit = [np.empty((0, dim - 1 - k), int) for k in range(dim)], values
@@ -46,12 +54,11 @@ def cross(
             drawn = rng.integers(len(probes), size=_FEWEST_NEW + len(columns[k]) // 2)
             tried = [columns[k], hints[:, k + 1 :], probes[drawn][:, order][:, k + 1 :]]
             right = np.vstack(tried) if k < dim - 1 else np.empty((1, 0), int)
-            rows = np.column_stack([np.repeat(rows, n, axis=0), np.tile(np.arange(n), len(rows))])
-            fibres = _fibres(entries, rows, right, order).reshape(-1, n, len(right))
+            core = fibres(right[:, ::-1], rows[:, ::-1]).T if sweep % 2 else fibres(rows, right)
             if k < dim - 1:
-                fibres, places = _interpolating(fibres, share, max_rank)
-                rows = rows[places]
-            cores.append(fibres)
+                core, places = _interpolating(core, share, max_rank)
+                rows = np.column_stack([rows[places // n], places % n])
+            cores.append(core)
         columns, cores = chosen[::-1], arithmetic.reverse(cores) if sweep % 2 else cores
         cores = [core * one[:, None] for core, one in zip(cores, ones, strict=True)]
         misfit = misfits(cores, ones, probes, values)
@@ -74,14 +81,14 @@ def misfits(cores: Cores, ones: list[Floats], indices: Integers, values: Values)
 
 
 def _fibres(
-    entries: Callable[[Integers], Values], rows: Integers, columns: Integers, order: slice
+    entries: Callable[[Integers], Values], sizes: list[int], heads: Integers, tails: Integers
 ) -> Values:
-    """Return the matrix of entries whose indices begin with a row and end with a column."""
-    dim, parts = rows.shape[1] + columns.shape[1], []
-    for own in blocks(len(rows), BLOCK_ENTRIES // (dim * len(columns))):
-        heads = np.repeat(rows[own], len(columns), axis=0)
-        parts.append(entries(np.hstack([heads, np.tile(columns, (len(rows[own]), 1))])[:, order]))
-    return np.concatenate(parts)
+    n, parts = sizes[heads.shape[1]], []
+    rows = np.column_stack([np.repeat(heads, n, axis=0), np.tile(np.arange(n), len(heads))])
+    for own in blocks(len(rows), BLOCK_ENTRIES // (len(sizes) * len(tails))):
+        starts = np.repeat(rows[own], len(tails), axis=0)
+        parts.append(entries(np.hstack([starts, np.tile(tails, (len(rows[own]), 1))])))
+    return np.concatenate(parts).reshape(len(heads), n, len(tails))
 
 
 def _interpolating(fibres: Values, relative: float, max_rank: int) -> tuple[Values, Integers]:

@@ -120,6 +120,9 @@ class LinearOperator(ABC):
 
     sizes: tuple[int, ...]
     dtype: np.dtype[Any]
+    inverses: dict[str, Any] | None = None
+    """If it is to be solved with often, an empty map, in which `solve` keeps its
+    preconditioners."""
 
     @property
     @abstractmethod

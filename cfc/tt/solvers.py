@@ -18,7 +18,7 @@ from cfc.tt.operators import LinearOperator, TrainOperator
 from cfc.tt.preconditioner import Preconditioner
 from cfc.tt.sparse import LocalBasis, may_be_sparse, sparse_inverse
 
-__all__ = ["MOST_ENTRIES", "Solved", "eigs", "fits_full", "solve", "solve_densely"]
+__all__ = ["MOST_ENTRIES", "Solved", "eigs", "fits_full", "product", "solve", "solve_densely"]
 
 MOST_ENTRIES = 2**25
 """The limit on the entries of a solution."""
@@ -85,6 +85,13 @@ def solve(
     return amen(operator.cores, rhs, guess, accuracy, max_rank, reduction, contrast)
 
 
+def product(operator: LinearOperator, u: Cores) -> Cores:
+    """Return A u, without truncation."""
+    if fits_full(operator.sizes):
+        return arithmetic.unfactored(operator(arithmetic.as_array(u)))
+    return operator.times(u)
+
+
 def solve_densely(operator: LinearOperator, rhs: Cores, accuracy: float) -> Solved | None:
     """Factorise the whole matrix, if that takes no more than seconds."""
     if math.prod(operator.sizes) > _MOST_DENSE:
@@ -134,11 +141,14 @@ def _solve_full(
     seen = 1.0
     is_hard = aim.contrast > _HARD_CONTRAST
     if load.ndim > 1 and not (is_hard and direct.is_small(operator, _QUICK_DIRECT)):
-        precondition, reached = Preconditioner.of(operator), False
+        kept, reached = {} if operator.inverses is None else operator.inverses, False
+        precondition = kept["plain"] = kept.get("plain") or Preconditioner.of(operator)
         is_sparse = may_be_sparse(operator, local)
-        if is_sparse and not is_hard:
+        if is_sparse and not is_hard and "sparse" not in kept:
             u, error, seen, reached = _iterate(operator, precondition, load, u, aim, _BRIEF)
-        if is_sparse and not reached and (inverse := sparse_inverse(operator, local)):
+        if is_sparse and not reached and "sparse" not in kept:
+            kept["sparse"] = sparse_inverse(operator, local)
+        if not reached and (inverse := kept.get("sparse")):
             exact = aim._replace(contrast=1.0)
             u, error, again, _ = _iterate(operator, inverse, load, u, exact, _REFINING)
             return u, error * again, seen

@@ -1,13 +1,16 @@
 """Expand an experiment into its cases, and refuse those that cannot run."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from cfc.collocation.reference import require_formula
 from cfc.collocation.solvers.base import CollocationSolver
 from cfc.collocation.solvers.fitting import basis_for, require_no_aliases
+from cfc.config.outputs import is_real
 from cfc.config.solvers import SolverChoice
 from cfc.config.sweep import Config, Experiment
 from cfc.errors import InputError, brief
@@ -16,6 +19,7 @@ from cfc.images.diffusivity import OWN_PIXELS
 from cfc.problem.arguments import checked_bloch
 from cfc.problem.equation import Equation
 from cfc.quantities.computing import WITH_VARIABLES, require_trainable
+from cfc.quantities.outputs import Output, columns_of
 from cfc.quantities.request import require_suitable
 from cfc.solvers.base import Solver
 from cfc.solvers.registry import choose_solver
@@ -25,16 +29,19 @@ from cfc.sweep.running.solvers import solver_record
 from cfc.sweep.running.tasks import Draws, Labels, Recipe, SolverRecord
 from cfc.sweep.store.blocks import Block, missing
 from cfc.sweep.store.contents import held_blocks
+from cfc.sweep.store.dataset import Dataset
 from cfc.sweep.store.digests import canonical
 from cfc.sweep.store.kinds import IndexFile
 from cfc.sweep.store.rows import (
     TRAIN_COLUMNS,
+    bound_columns,
     history_columns,
+    in_time,
     point_columns,
     response_columns,
     value_columns,
 )
-from cfc.sweep.store.solves import BY_TOLERANCE, Solves
+from cfc.sweep.store.solves import BY_TOLERANCE, Outputs, Solves
 from cfc.sweep.store.sources import SweptProblem
 from cfc.tensor.density import density_form
 from cfc.tensor.solver import MOST_AXES, TensorTrain
@@ -42,9 +49,9 @@ from cfc.tensor.solver import MOST_AXES, TensorTrain
 MAX_PROBLEMS = 20_000
 MAX_SOLVES = 10_000_000
 
-_TYPED = ("diffusion", "exact", "forcing", "reaction", "capacity", "boundary")
+_TYPED = ("diffusion", "exact", "forcing", "reaction", "capacity", "boundary", "nonlinear")
 """The arguments that can sweep, and that the tables show as they were typed."""
-_FIXED = ("domain", "uncertain", "initial")
+_FIXED = ("domain", "uncertain", "initial", "guess")
 """The arguments that cannot sweep, and that the tables show as they were typed."""
 
 
@@ -64,6 +71,12 @@ class Case:
     labels: Labels
     solves: Solves
 
+    @property
+    def datasets(self) -> list[Dataset]:
+        """Those that hold its rows."""
+        is_apart = self.solves.keep_solutions and self.solves.recipe.outputs
+        return [self.solves, Outputs(self.solves)] if is_apart else [self.solves]
+
 
 @dataclass(frozen=True)
 class ExperimentPlan:
@@ -75,18 +88,54 @@ class ExperimentPlan:
     cases: list[Case]
     block: Block
 
+    @cached_property
+    def _uncertain(self) -> tuple[str, ...]:
+        variables = self.setups[0].problem.equation.domain.variables
+        return variables[:-1] if self.section.times else variables
+
+    @cached_property
+    def _of_outputs(self) -> list[str]:
+        """The columns of the outputs, at one time."""
+        found: dict[str, list[str]] = {}
+        for case in self.cases:
+            problem, recipe = case.solves.problem, case.solves.recipe
+            for output in itertools.starmap(Output, recipe.outputs or ()):
+                real = is_real(output, problem.equation, of_real=problem.real and not recipe.bloch)
+                own = columns_of(output, real=real, uncertain=self._uncertain, pairs=recipe.pairs)
+                found[output.name] = max(found.get(output.name, []), own, key=len)
+        return [column for own in found.values() for column in own]
+
+    @cached_property
+    def output_columns(self) -> list[str]:
+        """The columns of the outputs."""
+        times = self.section.times
+        return history_columns(self._of_outputs, times) if times else self._of_outputs
+
     @property
+    def in_time(self) -> list[str]:
+        """The values that an evolution has at each of its times."""
+        usual = in_time(uncertain=bool(self._uncertain))
+        return [*self._of_outputs, *usual] if self.section.times else []
+
+    @cached_property
     def values(self) -> list[str]:
-        """The columns that `compute` or `at` adds."""
+        """The columns that `outputs`, `compute` or `at` add."""
+        return [*self.output_columns, *self._usual_values()]
+
+    def _usual_values(self) -> list[str]:
         if self.section.times:
-            return list(history_columns(self.section.times))
-        if self.section.problem.uncertain:
-            return response_columns(self.setups[0].problem.equation.domain.variables)
+            return history_columns(in_time(uncertain=bool(self._uncertain)), self.section.times)
+        if self._uncertain:
+            return response_columns(self._uncertain)
         dim = max(setup.problem.dim for setup in self.setups)
         points = max((len(case.solves.recipe.at or ()) for case in self.cases), default=0)
         real = all(setup.problem.equation.real for setup in self.setups)
         at_points = itertools.chain(*point_columns(points, real=real))
-        return [*value_columns(self.section.compute, dim, self.section.count), *at_points]
+        is_image = self.section.compute == "effective_diffusivity" and any(
+            setup.problem.equation.image for setup in self.setups
+        )
+        bounds = bound_columns(dim) if is_image else []
+        return [*value_columns(self.section.compute, dim, self.section.count), *bounds, *at_points]
 
     @property
     def train_columns(self) -> list[str]:
@@ -130,6 +179,12 @@ def _require_free_names(experiment: ExperimentPlan) -> None:
     taken |= {*_TYPED, *_FIXED} & next(experiment.section.expanded(1)).keys()
     if experiment.section.tolerances:
         taken |= {"tolerance", "error_estimate"}
+    others = {*RESERVED_COLUMNS, *_TYPED, *_FIXED, *TRAIN_COLUMNS, "tolerance", "error_estimate"}
+    for name, count in Counter(
+        [*experiment.values, *others, *experiment.section.problem.parameters]
+    ).items():
+        if count > 1 and name in experiment.output_columns:
+            raise InputError(f"outputs: {brief(name)} already names a column. Choose another name.")
     for name in taken & {*experiment.section.problem.parameters}:
         raise InputError(f"problem.parameters: {brief(name)} names a column. Choose another.")
 
@@ -154,7 +209,7 @@ def _setups(
         labels = {"dim": problem.dim, "order": None, "size": None, "exact": None}
         for name in filter(arguments.__contains__, (*_TYPED, *_FIXED)):
             labels[name] = as_typed(arguments[name], whole_paths=name in ambiguous)
-        labels |= arguments["parameters"]
+        labels |= {name: as_typed(value) for name, value in arguments["parameters"].items()}
         if section.index_set is None:
             yield Setup(labels, problem, None)
             continue
@@ -209,6 +264,8 @@ def _labelled(section: Experiment, on_box: bool) -> dict[str, SolverChoice]:
 
 def _require_possible(section: Experiment, setup: Setup, solver: Solver, block: Block) -> None:
     equation = setup.problem.equation
+    if not isinstance(solver, TensorTrain):
+        section.require_no_flux()
     if section.compute in WITH_VARIABLES:
         require_trainable(section.compute, setup.problem.posed, solver)
         if section.compute == "propagation":
@@ -275,6 +332,7 @@ def _cases(config: Config, section: Experiment, setups: list[Setup], block: Bloc
             section.count,
             _bloch(section, problem),
             None if (at := section.points(problem.equation)) is None else at.tolist(),
+            [list(own) for own in section.outputs_for(problem.equation)] or None,
         )
         flags = config.store_matrices, section.measure_memory, section.keep_solutions
         solves = Solves(problem, solver, recipe, index_file, *flags, config.dask)

@@ -18,6 +18,7 @@ RULES = {
     "matrices": "assemble",
     "references": "reference",
     "solves": "solve",
+    "outputs": "evaluate",
 }
 """By stage."""
 

@@ -39,11 +39,17 @@ def tables_job(experiment: ExperimentPlan, store: Store, seed: int) -> Job:
     ]
     outputs = [f"{RESULTS}/{name}/{file}" for file in TABLES]
     below = experiment.section.success_below
-    log, more = f"logs/tables/{name}.log", (experiment.train_columns, experiment.values)
+    log, more = (
+        f"logs/tables/{name}.log",
+        (experiment.train_columns, experiment.values, experiment.output_columns),
+    )
     task = TablesTask(outputs, log, "", name, cases, len(runs), samples, seed, below, *more)
     # The stamp does not depend on how the solves are cut into files.
     stamp = digest(list(vars(task).values()), code_digest("cfc.sweep.results.tables"))
-    files = [store.files(case.solves, experiment.block) for case in experiment.cases]
+    files = [
+        [path for own in case.datasets for path in store.files(own, experiment.block)]
+        for case in experiment.cases
+    ]
     cases = [
         case._replace(files=list(map(os.path.abspath, own)))
         for case, own in zip(cases, files, strict=True)
@@ -71,7 +77,9 @@ def figure_job(experiment: ExperimentPlan, name: str, plot: PlotOptions, tables:
         rows = len(experiment.cases) * len(items) * (len(runs) if per_run else 1)
     outputs = [f"{RESULTS}/{experiment.name}/{name}.{suffix}" for suffix in FORMATS]
     log, below = f"logs/figures/{experiment.name}/{name}.log", experiment.section.success_below
-    task = FigureTask(outputs, log, "", plot, shown, table, solvers, below)
+    task = FigureTask(
+        outputs, log, "", plot, shown, table, solvers, below, plot.y in experiment.output_columns
+    )
     modules = ["cfc.sweep.results.figures"]
     if plot.best_terms or plot.threshold:
         modules.append("cfc.sweep.results.overlays")

@@ -46,7 +46,9 @@ class Plan:
 
     def _wanted(self) -> Iterator[tuple[Dataset, Block]]:
         for name, experiment in self.experiments.items():
-            yield from ((case.solves, experiment.block) for case in experiment.cases)
+            yield from (
+                (own, experiment.block) for case in experiment.cases for own in case.datasets
+            )
             for plot in self.plots[name].values():
                 sources = (outputs.source_of(setup, plot) for setup in experiment.setups)
                 yield from ((source, WHOLE) for source in sources if source)

@@ -3,7 +3,7 @@
 import re
 
 from cfc.collocation.reference import require_formula
-from cfc.config.sweep import Plot
+from cfc.config.sweep import Experiment, Plot
 from cfc.errors import InputError, brief, suggestion
 from cfc.formulas.parse import parse
 from cfc.formulas.tree import Constant
@@ -11,7 +11,6 @@ from cfc.problem.variables import TIME
 from cfc.quantities.computing import WITH_VARIABLES
 from cfc.sweep.planning.experiments import ExperimentPlan
 from cfc.sweep.running.tasks import BANDS, PlotOptions
-from cfc.sweep.store.rows import IN_TIME
 from cfc.theory.spectrum import require_plain_diffusion
 
 PICTURES = ("index_set", "surface")
@@ -43,18 +42,25 @@ def plots_of(experiment: ExperimentPlan) -> dict[str, PlotOptions]:
 
 def _completed(experiment: ExperimentPlan, plot: Plot) -> PlotOptions:
     section = experiment.section
-    kind = plot.kind or ("value" if plot.y or section.compute != "solution" else "error")
-    x = "samples"
+    kind = plot.kind or (
+        "value" if plot.y or section.compute != "solution" or section.outputs else "error"
+    )
+    x, goal = "samples", "tolerance" if section.tolerances else "samples"
+    swept = [name for name in _numbers(section) if len(section.problem.parameters[name]) > 1]
     if kind == "value":
-        swept = [name for name, values in section.problem.parameters.items() if len(values) > 1]
-        x = swept[0] if swept else "dim" if len(section.problem.dim) > 1 else "tolerance"
+        x = swept[0] if swept else "dim" if len(section.problem.dim) > 1 else goal
     elif section.tolerances:
         x = "terms" if kind == "error" else "tolerance"
     y = plot.y
     if y is None and kind == "value" and experiment.values:
-        y = experiment.values[0] if section.bloch is None else BANDS
+        y = experiment.values[0] if section.bloch is None or section.outputs else BANDS
     panels = plot.panels
-    if _through_time(experiment, y) and len(section.times or ()) > 1 and plot.x in (None, TIME):
+    by_default = plot.x is None and not (swept and section.outputs)
+    if (
+        _through_time(experiment, y)
+        and len(section.times or ()) > 1
+        and (by_default or plot.x == TIME)
+    ):
         x = TIME
         panels = [] if panels is None and len(experiment.cases) <= _MOST_CURVES else panels
     return PlotOptions(
@@ -62,21 +68,29 @@ def _completed(experiment: ExperimentPlan, plot: Plot) -> PlotOptions:
     )
 
 
+def _numbers(section: Experiment) -> list[str]:
+    """Name the parameters that are no vectors."""
+    each = section.problem.parameters.items()
+    return [name for name, values in each if not any(isinstance(own, list) for own in values)]
+
+
 def _through_time(experiment: ExperimentPlan, y: str | None) -> bool:
     """Say whether a column can be drawn against the time. A parameter may have taken its name."""
     section = experiment.section
-    return bool(section.times) and y in IN_TIME and TIME not in section.problem.parameters
+    return y in experiment.in_time and TIME not in section.problem.parameters
 
 
 def _require_columns(experiment: ExperimentPlan, plot: PlotOptions) -> None:
     section = experiment.section
-    numeric = ["dim", *section.problem.parameters]
+    numeric = ["dim", *_numbers(section)]
     numeric += ["tolerance", "terms", "seconds"] if section.tolerances else ["samples"]
     numeric += experiment.train_columns
     if _through_time(experiment, plot.y):
         numeric.append(TIME)
     elif section.times and plot.x == TIME and TIME not in numeric:
-        raise InputError("x: only the values norm and integral run through time. Give one as y.")
+        raise InputError(
+            f"x: only {', '.join(experiment.in_time)} run through time. Give one as y."
+        )
     if section.index_set and not section.index_set.indices:
         numeric += ["order", "size"]
     labels = [*experiment.setups[0].labels, "solver", "sampling"]
@@ -114,7 +128,8 @@ def _require_possible(experiment: ExperimentPlan, plot: PlotOptions) -> None:
         raise InputError("kind: it needs 'measure_memory: true' in the experiment. Add that.")
     if (plot.kind == "value" or plot.y) and not (plot.kind == "value" and experiment.values):
         raise InputError(
-            "y: it goes with the kind value, and `compute` or `at` in the experiment. Add those."
+            "y: it goes with the kind value, and `outputs`, `compute` or `at` in the experiment. "
+            "Add those."
         )
     if plot.best_terms and (plot.kind, plot.x) != ("error", "samples"):
         raise InputError("best_terms: it goes with the kind error and 'x: samples'. Remove it.")

@@ -15,9 +15,10 @@ from cfc.formulas.parse import parse
 from cfc.plots.curves import Curve, Panel, draw_curves
 from cfc.plots.style import look_of
 from cfc.problem.variables import TIME
+from cfc.quantities.outputs import at_time, error_column
 from cfc.sweep.results.labels import BAND, Point, cell, described, read_table, varying
 from cfc.sweep.running.tasks import BANDS, FigureTask
-from cfc.sweep.store.rows import TRAIN_COLUMNS, time_prefix
+from cfc.sweep.store.rows import TRAIN_COLUMNS, time_of
 
 Line = Mapping[str, str]
 """A line of a table."""
@@ -65,7 +66,7 @@ def draw_chart(task: FigureTask) -> Figure:
     if plot.x == "terms" and "train" in task.solvers.values():
         x = "terms"  # on a box, they are the entries of a train
     rate, linear = plot.kind == "success", plot.y == BANDS
-    return draw_curves(panels, plot.title, x, y, rate=rate, linear=linear)
+    return draw_curves(panels, plot.title, x, y, rate=rate, linear=linear or task.is_output)
 
 
 def _is_measured(task: FigureTask) -> bool:
@@ -123,26 +124,30 @@ def _bands(task: FigureTask, lines: list[Line]) -> Iterator[Point]:
 
 def _times(task: FigureTask, lines: list[Line]) -> Iterator[Point]:
     """Yield the points of a value at every time that has a column."""
-    prefix = time_prefix(str(task.plot.y))
     for column in lines[0]:
-        if column.startswith(prefix) and column not in task.shown[0].labels:
-            time = float(column.removeprefix(prefix))
-            own = replace(task, plot=task.plot._replace(x="tolerance", y=column))
+        if (found := time_of(column, [str(task.plot.y)])) and column not in task.shown[0].labels:
+            time, own = found[1], replace(task, plot=task.plot._replace(x="tolerance", y=column))
             for point in _points(own, lines):
                 yield point._replace(numbers=[time, *point.numbers[1:]])
 
 
 def _heights(task: FigureTask, lines: list[Line]) -> list[float]:
-    """Return a point's y, its band, and its number of failed runs."""
+    """Return a point's y, its band, and its numbers of failed and of unconverged runs."""
     kind, line = task.plot.kind, lines[0]
     if kind in _PER_RUN:
         cells = [each[_PER_RUN[kind][0]] for each in lines]
         numbers = [float(text) for text in cells if text] or [math.nan]
-        return [*np.percentile(numbers, [50, 25, 75]), cells.count("")]
+        return [*np.percentile(numbers, [50, 25, 75]), cells.count(""), 0]
     column = task.plot.y or ("geometric_mean" if kind == "error" else "success_rate")
     y = float(line[column] or "nan")
+    if kind == "value":
+        name, time = time_of(column, line) or (column, None)
+        of_error = error_column(name) if time is None else at_time(error_column(name), time)
+        error = float(line.get(of_error) or 0.0) if task.is_output else 0.0
+        error = error if math.isfinite(error) else 0.0
+        return [y, y - error, y + error, float(line["failed"]), float(line["unconverged"])]
     spread = float(line["geometric_std"] or "nan") if kind == "error" else 1.0
-    return [y, y / spread, y * spread, float(line["failed"])]
+    return [y, y / spread, y * spread, float(line["failed"]), 0]
 
 
 def _panel(

@@ -11,16 +11,15 @@ import numpy as np
 from cfc.errors import StorageError, count
 from cfc.inputs import code
 from cfc.inputs.problems import named_in, restored_problem
-from cfc.quantities.results import Result, stored_result
+from cfc.quantities.results import Result
 from cfc.sweep.results.tables import FORMAT_VERSIONS
 from cfc.sweep.running.solvers import restored_solver
 from cfc.sweep.running.tasks import Inputs, Recipe
+from cfc.sweep.stages.outputs import kept_result
 from cfc.sweep.stages.samples import Fits, fitter_of
 from cfc.sweep.stages.tolerances import result_of
-from cfc.sweep.store import files
 from cfc.sweep.store.blocks import Block
 from cfc.sweep.store.dataset import STORE
-from cfc.sweep.store.rows import solution_prefix
 from cfc.threads import one_thread
 
 
@@ -48,7 +47,8 @@ def load_row(folder: str | os.PathLike[str], row: int) -> Result:
     shape = len(cases), len(samples), runs
     case, place, run = map(int, np.unravel_index(count("row", row, 0, math.prod(shape) - 1), shape))
     stored_in = Path(os.path.abspath(folder)).parents[1] / STORE / cases[case]["stored_in"]
-    if (result := _kept(stored_in, run, samples[place])) is not None:
+    paths = [str(own) for own in sorted(stored_in.glob("runs*.h5")) if Block.named(own.name)]
+    if (result := kept_result(paths, run, samples[place])) is not None:
         return result
     moved = _moved(cases[case], record.get("folder"), stored_in.parents[2])
     recipe = Recipe.from_json({name: moved[name] for name in Recipe._fields if name in moved})
@@ -62,17 +62,6 @@ def _moved(value: Any, old: str | None, new: Path) -> Any:
     if old and isinstance(value, str) and value.startswith(old + os.sep):
         return str(new) + value.removeprefix(old)
     return value
-
-
-def _kept(folder: Path, run: int, item: int) -> Result | None:
-    for path in sorted(folder.glob("runs*.h5")):
-        block = Block.named(path.name)
-        if block is not None and run in block.runs and item in block.items:
-            with files.read(str(path), "solves") as stored:
-                own = stored.part(solution_prefix(run, item), {})
-                if "record" in own:
-                    return stored_result(own, *json.loads(own["record"].item()))
-    return None
 
 
 def _computed(recipe: Recipe, run: int, samples: int) -> Result:

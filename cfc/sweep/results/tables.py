@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
@@ -53,10 +54,16 @@ def _gathered(task: TablesTask, case: TableCase, names: dict[str, str]) -> dict[
         shared = [m for m in samples if m in block.items]
         target = [samples.index(m) for m in shared], slice(block.runs.start, block.runs.stop)
         source = [block.items.index(m) for m in shared], slice(task.runs - block.runs.start)
-        with files.read(path, "solves") as stored:
+        kind = Path(path).parts[-3]
+        with files.read(path, kind) as stored:
             for name, stored_name in names.items():
-                if stored_name in stored:
+                if stored_name in stored and (kind == "solves" or stored_name.startswith(VALUE)):
                     columns[name][target] = stored[stored_name][source]
+            if kind == "outputs":  # its messages say which outputs have failed
+                messages = np.array(columns["message"][target], bytes), stored["message"][source]
+                columns["message"][target] = np.char.strip(
+                    np.char.add(np.char.add(messages[0], b" "), messages[1])
+                )
     return columns
 
 
@@ -95,14 +102,14 @@ def _write_tables(task: TablesTask, runs_file: TextIO, summary_file: TextIO) -> 
     swept = sorted({name for case in task.cases for name in case.labels} - {*_LEADING})
     results = [*(name for name in COLUMNS if name not in swept), *values, *task.train_columns]
     medians = ["samples", "terms", "seconds", *values, *task.train_columns]
-    medians = [] if recipe.tolerance is None else medians
+    medians = ["samples", *values] if recipe.tolerance is None else medians
     stored = {name: VALUE + name if name in values else name for name in [*results, *medians]}
     runs, summary = (csv.writer(file, lineterminator="\n") for file in (runs_file, summary_file))
     runs.writerow([*_LEADING, *swept, "run", *results])
     header = [*_LEADING, *STATISTICS, *swept, *NOTES, *medians[1:]]
     summary.writerow(header)
     yield header
-    failures = 0
+    failures, outputs = 0, {*task.output_columns}
     for case in task.cases:
         columns, measure = _gathered(task, case, stored), _measure(case)
         for place, m in enumerate(task.samples):
@@ -110,14 +117,17 @@ def _write_tables(task: TablesTask, runs_file: TextIO, summary_file: TextIO) -> 
             start = [cell(row[name]) for name in (*_LEADING, *swept)]
             by_run = zip(*(columns[name][place].tolist() for name in results), strict=True)
             for run, rest in enumerate(by_run):
-                if medians:
+                if recipe.tolerance is not None:
                     start[_LEADING.index("samples")] = cell(columns["samples"][place, run].item())
                 runs.writerow([*start, run, *map(cell, rest)])
             row |= statistics(columns[measure][place], columns["status"][place], task.success_below)
-            row |= {name: _median(columns[name][place]) for name in medians}
+            converged = columns["status"][place] == b"converged"
+            for name in medians[recipe.tolerance is None :]:
+                row[name] = _median(columns[name][place][converged if name in outputs else ...])
             failures += row["failed"]
             summary.writerow(cell(row[name]) for name in header)
-            yield [row[name] for name in header]
+            is_sure = not row["unconverged"]
+            yield [row[n] if is_sure or n not in values else marked(row[n]) for n in header]
     if failures:
         print(
             f"Warning: {failures:,} solves failed. {task.outputs[0]} gives the causes.",
@@ -125,8 +135,13 @@ def _write_tables(task: TablesTask, runs_file: TextIO, summary_file: TextIO) -> 
         )
 
 
+def marked(value: float, style: str = ".3g") -> str:
+    """Write a value of a row that has not converged, for a reader."""
+    return "unconverged" if math.isnan(value) else f"({value:{style}})?"
+
+
 def _html_row(values: list[Any], tag: str) -> str:
-    texts = ("" if v is None else f"{v:.3g}" if isinstance(v, float) else str(v) for v in values)
+    texts = ("" if v is None else f"{v:.6g}" if isinstance(v, float) else str(v) for v in values)
     return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>\n"
 
 

@@ -23,6 +23,7 @@ class Inputs(NamedTuple):
     points: Sequence[str] = ()
     matrices: Sequence[str] = ()
     reference: Sequence[str] = ()
+    solves: Sequence[str] = ()
 
 
 class Draws(NamedTuple):
@@ -56,6 +57,8 @@ class Recipe(NamedTuple):
     """The entries that are not 0, by axis."""
     at: list[list[float]] | None = None
     """Points at which the tolerance must hold too."""
+    outputs: list[list[Any]] | None = None
+    """The fields of each `Output`."""
 
     def as_json(self) -> dict[str, Any]:
         """Return maps and plain values."""
@@ -170,8 +173,17 @@ class SolvesTask(StoreTask):
         return [*super().imports, *self.dask.modules, "dask.threaded", *compiled]
 
 
+@dataclass(frozen=True, repr=False)
+class OutputsTask(StoreTask):
+    """The outputs of a recipe, from solutions that are kept."""
+
+    run = "cfc.sweep.stages.outputs:store_outputs"
+
+    recipe: Recipe
+
+
 class TableCase(NamedTuple):
-    """One problem with one solver, and the files that hold its solves."""
+    """One problem with one solver, and the files that hold its solves and any outputs."""
 
     labels: Labels
     recipe: Recipe
@@ -194,7 +206,9 @@ class TablesTask(Task):
     success_below: float
     train_columns: Sequence[str]
     values: Sequence[str]
-    """The columns that `compute` or `at` adds."""
+    """The columns that `outputs`, `compute` or `at` add."""
+    output_columns: Sequence[str] = ()
+    """Those of `outputs`."""
 
 
 class Shown(NamedTuple):
@@ -230,6 +244,8 @@ class FigureTask(Task):
     table: str | None
     solvers: Mapping[str, str]
     success_below: float
+    is_output: bool = False
+    """Whether it draws one of `outputs`."""
 
     @property
     def imports(self) -> list[str]:

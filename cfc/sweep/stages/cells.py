@@ -1,9 +1,16 @@
 """What the rows of every kind of sweep share."""
 
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
+from cfc.errors import InputError
 from cfc.solution.result import Solution
+from cfc.sweep.running.tasks import Recipe
+from cfc.sweep.store.rows import VALUE, SolveRow
+
+if TYPE_CHECKING:
+    from cfc.quantities.results import Result
 
 
 def cells_of(solution: Solution) -> dict[str, object]:
@@ -20,3 +27,19 @@ def peak_mb(solve: Callable[[], object]) -> float:
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+def with_outputs(cells: Mapping[str, object], recipe: Recipe, result: "Result") -> SolveRow:
+    """Return a row with the outputs of its result. One that fails leaves the others."""
+    tracebacks, found = "", dict(cells)
+    for output in recipe.outputs or ():
+        from cfc.quantities.outputs import Output, evaluated  # most jobs need not import these
+
+        try:
+            numbers = evaluated([Output(*output)], result)
+        except InputError as error:
+            found["message"] = f"{found.get('message') or ''} {error}".strip()
+            tracebacks += f"Error: {error}\n"
+        else:
+            found |= {VALUE + name: number for name, number in numbers.items()}
+    return SolveRow(found, traceback=tracebacks)

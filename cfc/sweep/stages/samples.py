@@ -19,7 +19,7 @@ from cfc.solution.result import solution_contents
 from cfc.storage.series import stored_series
 from cfc.sweep.running.solvers import restored_solver
 from cfc.sweep.running.tasks import Draws, Inputs, Recipe, SolvesTask
-from cfc.sweep.stages.cells import cells_of, peak_mb
+from cfc.sweep.stages.cells import cells_of, peak_mb, with_outputs
 from cfc.sweep.stages.points import fitted_sites
 from cfc.sweep.store import files
 from cfc.sweep.store.rows import SolveRow, kept
@@ -85,6 +85,6 @@ def fitted_row(task: SolvesTask, fits: Fits, samples: int) -> SolveRow:
     if task.measure_memory:
         recover = partial(fits.fitter.solver.recover, replace(system, load=None))
         cells["memory_mb"] = peak_mb(recover)
-    return SolveRow(
-        cells, kept("solution", *solution_contents(solution)) if task.keep_solutions else ()
-    )
+    if task.keep_solutions:
+        return SolveRow(cells, kept("solution", *solution_contents(solution)))
+    return with_outputs(cells, task.recipe, solution)

@@ -7,12 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from cfc.arrays import spread
 from cfc.errors import ConvergenceWarning
 from cfc.index_sets.families import make_index_set
 from cfc.inputs.problems import Posed
 from cfc.quantities import measures
 from cfc.quantities.computing import quantity
 from cfc.quantities.history import History
+from cfc.quantities.outputs import MOST_TIMES, at_time
 from cfc.quantities.response import Response, moments_of
 from cfc.quantities.results import Eigenpairs, Result, result_contents
 from cfc.sampling import Streams
@@ -21,13 +23,13 @@ from cfc.solution.result import Solution
 from cfc.solvers.base import Solver
 from cfc.solvers.solving import solve
 from cfc.sweep.running.tasks import Recipe, SolvesTask
-from cfc.sweep.stages.cells import cells_of, peak_mb
+from cfc.sweep.stages.cells import cells_of, peak_mb, with_outputs
 from cfc.sweep.store.rows import (
     MOST_AXES,
     TRAIN_COLUMNS,
     VALUE,
     SolveRow,
-    history_columns,
+    bound_columns,
     kept,
     point_columns,
     response_columns,
@@ -40,7 +42,7 @@ def result_of(recipe: Recipe, posed: Posed, solver: Solver, run: int) -> Result:
     assert recipe.tolerance is not None
     if recipe.compute != "solution":
         asked = recipe.pairs, recipe.bloch, recipe.tolerance
-        return quantity(recipe.compute, posed, *asked, solver)
+        return quantity(recipe.compute, posed, *asked, solver, at=recipe.at)
     return solve(
         posed.problem,
         tolerance=recipe.tolerance,
@@ -49,6 +51,7 @@ def result_of(recipe: Recipe, posed: Posed, solver: Solver, run: int) -> Result:
         rng=Streams.of_run(recipe.draws.seed, run).seed,
         sampling=recipe.draws.sampling,
         at=recipe.at,
+        guess=posed.guess,
     )
 
 
@@ -63,6 +66,10 @@ def tolerance_row(task: SolvesTask, posed: Posed, solver: Solver, run: int) -> S
     if isinstance(result, Diffusivity):
         cells |= {"error_estimate": result.error_estimate, "terms": result.terms}
         numbers = _entries(result)
+        if result.lower is not None and result.upper is not None:
+            bounds = np.column_stack([result.lower.diagonal(), result.upper.diagonal()]).ravel()
+            names = bound_columns(len(result.velocity))
+            cells |= {VALUE + name: x for name, x in zip(names, bounds.tolist(), strict=False)}
     elif isinstance(result, Eigenpairs):
         terms = max(u.terms for u in result.functions)
         cells |= {"error_estimate": result.error_estimates.max(), "terms": terms}
@@ -87,15 +94,20 @@ def tolerance_row(task: SolvesTask, posed: Posed, solver: Solver, run: int) -> S
     cells |= {VALUE + name: number for name, number in zip(names, numbers, strict=True)}
     if task.measure_memory:
         cells["memory_mb"] = peak_mb(partial(result_of, recipe, posed, solver, run))
-    return SolveRow(cells, kept(*result_contents(result)) if task.keep_solutions else ())
+    if task.keep_solutions:
+        return SolveRow(cells, kept(*result_contents(result)))
+    return with_outputs(cells, recipe, result)
 
 
 def _values(result: History | Response) -> dict[str, float]:
     if isinstance(result, Response):
         numbers = [*measures.of_response(result).values(), *moments_of(result).overall_sobol()]
         return dict(zip(response_columns(result.names), numbers, strict=False))
-    columns = history_columns(result.times.tolist()).items()
-    return {own: measures.of_snapshot(result.solutions[k])[name] for own, (name, k) in columns}
+    cells: dict[str, float] = {}
+    for k in spread(len(result.times), MOST_TIMES):
+        own = measures.at_time(result.solutions[k])
+        cells |= own | {at_time(name, result.times[k]): x for name, x in own.items()}
+    return cells
 
 
 def _at_points(u: Solution, points: list[list[float]]) -> dict[str, float]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from cfc.errors import InputError
 from cfc.sweep.store.blocks import Block, missing
 from cfc.sweep.store.dataset import STAGES, STORE, WHOLE, Dataset
-from cfc.sweep.store.solves import Solves
+from cfc.sweep.store.solves import Outputs, Solves
 
 
 class Store:
@@ -62,6 +62,8 @@ class Store:
             for other in list(self.datasets.values()):
                 if isinstance(other, Solves) and other.twin().name == name:
                     self._add(other.twin())
+                if isinstance(other, Solves) and Outputs(other.twin()).name == name:
+                    self._add(Outputs(other.twin()))
         if name not in self.datasets:
             raise InputError(
                 f"{path}: the config does not ask for it. If the config, a data file or the code "

@@ -14,7 +14,7 @@ from cfc.sweep.store.digests import digest
 from cfc.sweep.store.revisions import code_name
 
 STORE = "store"
-STAGES = ("index_sets", "points", "matrices", "references", "solves")
+STAGES = ("index_sets", "points", "matrices", "references", "solves", "outputs")
 """The folders of the store. A stage needs only earlier ones."""
 WHOLE = Block(range(1), range(1))
 """The one block of a dataset that is a single file."""

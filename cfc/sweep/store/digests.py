@@ -22,6 +22,7 @@ _IGNORED = (
     "cfc.plots.results",
     "cfc.problem.centring",
     "cfc.problem.checks",
+    "cfc.solution.functionals",
     "cfc.solution.integrals",
     "cfc.collocation.solvers.means",
     "cfc.collocation.solvers.solvability",

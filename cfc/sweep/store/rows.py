@@ -2,12 +2,15 @@
 
 import itertools
 import json
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfc.arrays import Values, spread
+from cfc.quantities.outputs import MOST_POINTS, MOST_TIMES, MOST_UNCERTAIN, at_time
 from cfc.sweep.store.blocks import Block
 
 COLUMNS = (
@@ -31,12 +34,9 @@ VALUE = "value/"
 """Starts the stored name of a number that `compute` or `at` gives."""
 MOST_AXES = 9
 """The tables show so many axes of a diffusivity. `cfc.load` gives the whole tensor."""
-MOST_POINTS = 20
-"""The tables show so many points of `at`."""
-MOST_TIMES = MOST_UNCERTAIN = 100
-"""The tables show so many times of an evolution, and parameters of a propagation."""
 IN_TIME = ("norm", "integral")
-"""An evolution has these at its last time, and at others with the time in their names."""
+_OF_RESPONSE = ("std_norm", "mean_norm", "mean_integral")
+_TIME = re.compile(r"(.+)_t([0-9.e+-]+)")
 
 Arrays = Sequence[tuple[str, Values]]
 
@@ -60,23 +60,36 @@ def value_columns(compute: str, dim: int, pairs: int) -> list[str]:
     return ["relative_norm"] if compute == "stationary_density" else []
 
 
-def time_prefix(name: str) -> str:
-    """Return what the time follows in the name of a column, as in norm_t0.5."""
-    return f"{name}_t"
+def bound_columns(dim: int) -> list[str]:
+    """Name the bounds on the diagonal of an image's diffusivity."""
+    return [
+        f"D{j}{j}_{side}" for j in range(1, min(dim, MOST_AXES) + 1) for side in ("lower", "upper")
+    ]
 
 
-def history_columns(times: Sequence[float]) -> dict[str, tuple[str, int]]:
-    """Name the numbers of an evolution, each with what it measures and the place of its time."""
-    columns = {name: (name, len(times) - 1) for name in IN_TIME}
-    for name, k in itertools.product(IN_TIME, spread(len(times), MOST_TIMES)):
-        columns[time_prefix(name) + repr(times[k]).removesuffix(".0")] = name, k
-    return columns
+def in_time(*, uncertain: bool) -> Sequence[str]:
+    """Name the numbers that every evolution has."""
+    return _OF_RESPONSE if uncertain else IN_TIME
+
+
+def history_columns(names: Sequence[str], times: Sequence[float]) -> list[str]:
+    """Name some numbers of an evolution: plainly at its last time, and then at each time."""
+    shown = [times[k] for k in spread(len(times), MOST_TIMES)]
+    return [*names, *itertools.starmap(at_time, itertools.product(names, shown))]
+
+
+def time_of(column: str, names: Collection[str]) -> tuple[str, float] | None:
+    """Return which of some numbers a column holds at one time, and that time."""
+    with suppress(ValueError):
+        if (match := _TIME.fullmatch(column)) and match[1] in names:
+            return match[1], float(match[2])
+    return None
 
 
 def response_columns(names: Sequence[str]) -> list[str]:
     """Name the numbers of a propagation."""
     indices = (f"sobol_{name}" for name in names[:MOST_UNCERTAIN])
-    return ["std_norm", "mean_norm", "mean_integral", *indices]
+    return [*_OF_RESPONSE, *indices]
 
 
 def point_columns(points: int, *, real: bool) -> list[list[str]]:

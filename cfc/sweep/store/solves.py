@@ -6,11 +6,13 @@ from functools import cached_property
 from typing import Any
 
 from cfc.accuracy.assessment import ERROR_POINTS, RESIDUAL_POINTS
+from cfc.arrays import blocks
 from cfc.collocation.solvers.base import CollocationSolver
 from cfc.collocation.solvers.rounds import DEFAULT_MAX_SAMPLES
 from cfc.config.sweep import Dask
+from cfc.quantities.outputs import MOST_TIMES
 from cfc.solvers.base import Cost, Shape, Solver
-from cfc.sweep.running.tasks import DaskSettings, Inputs, Recipe, SolvesTask
+from cfc.sweep.running.tasks import DaskSettings, Inputs, OutputsTask, Recipe, SolvesTask
 from cfc.sweep.store import revisions
 from cfc.sweep.store.blocks import Block, by_runs
 from cfc.sweep.store.dataset import WHOLE, CostEstimate, Dataset, Sources
@@ -33,9 +35,13 @@ _SECONDS_A_WAVE, _SECONDS_A_COORDINATE = 5e-9, 5e-8
 _BYTES_A_COORDINATE, _WORKING_BYTES = 60, 1.2e8
 _NUMBA_BYTES = 1e8
 _SECONDS_A_PIXEL, _FEW_PIXELS = 1.5e-5, 100_000
-_SOLVES_AN_EVOLUTION, _SOLVES_A_TIME = 2.0, 0.05
+_SOLVES_AN_EVOLUTION, _SOLVES_A_TIME = 4.0, 0.01
 """An evolution takes as long as so many steady solves, and more for each time that it gives."""
+_SOLVES_A_NONLINEAR = 4.0
 _BYTES_A_KEPT_TERM, _BYTES_A_KEPT_SOLUTION = 80, 8e3
+_OF_OUTPUTS = ["cfc.quantities.outputs", "cfc.solution.functionals"]
+_SECONDS_AN_INTEGRAL = 0.05
+"""For each variable."""
 _FILE_BYTES = 2e8
 """Kept solutions are held in memory until their file is written."""
 
@@ -84,6 +90,7 @@ class Solves(Dataset):
             "bloch": recipe.bloch,
             "at": recipe.at and digest(recipe.at),
             "keep_solutions": self.keep_solutions,
+            "outputs": not self.keep_solutions and recipe.outputs and digest(recipe.outputs),
         }
         return {
             **self.problem.identity,
@@ -100,6 +107,8 @@ class Solves(Dataset):
         modules = [*super().modules, type(self.solver).__module__]
         if self.recipe.tolerance is not None:
             modules.append("cfc.sweep.stages.tolerances")
+        if self.recipe.outputs and not self.keep_solutions:
+            modules += _OF_OUTPUTS
         if self.problem.equation.remove_mean:
             modules.append("cfc.collocation.solvers.means")
         return modules
@@ -170,7 +179,16 @@ class Solves(Dataset):
         if times := len(self.problem.posed.times):
             solves = _SOLVES_AN_EVOLUTION + _SOLVES_A_TIME * times
             cost = cost._replace(seconds=cost.seconds * solves)
+        if self.problem.equation.nonlinear:
+            cost = cost._replace(seconds=cost.seconds * _SOLVES_A_NONLINEAR)
         return cost, self.solver.most_terms(shape)
+
+    @property
+    def output_seconds(self) -> float:
+        """About those that the outputs of one solve take."""
+        functions = self.recipe.pairs * min(max(len(self.problem.posed.times), 1), MOST_TIMES)
+        integrals = sum(kind == "integral" for _, kind, *_ in self.recipe.outputs or ())
+        return _SECONDS_AN_INTEGRAL * integrals * functions * self.problem.equation.dim
 
     @property
     def _bytes_a_kept_term(self) -> int:
@@ -184,6 +202,7 @@ class Solves(Dataset):
         waves = sum(min(m, self._columns or m) for m in block.items)
         seconds = sum(cost.seconds + _SECONDS_A_SOLVE for cost in costs)
         seconds *= 3 if self.measure_memory else 1
+        seconds += 0 if self.keep_solutions else len(costs) * self.output_seconds
         seconds += fresh * (_SECONDS_A_WAVE * waves + _SECONDS_A_COORDINATE * dim)
         kept = 0.0
         if self.keep_solutions:
@@ -216,3 +235,39 @@ class Solves(Dataset):
             most = min(seconds / one.seconds, _MOST_SOLVES / len(group), _FILE_BYTES / one.disk)
             parts += by_runs(Block(block.runs, group), most)
         return parts
+
+
+@dataclass
+class Outputs(Dataset):
+    """The outputs of solves that keep their solutions. Other solves hold their own."""
+
+    stage = "outputs"
+    solves: Solves
+
+    @property
+    def prefix(self) -> str:
+        return self.solves.prefix
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        return {"solves": self.solves.name, "outputs": digest(self.solves.recipe.outputs)}
+
+    @property
+    def modules(self) -> list[str]:
+        return [*super().modules, *_OF_OUTPUTS]
+
+    def sources(self, block: Block) -> Sources:
+        return {"solves": (self.solves, block)}
+
+    def task(self, block: Block, inputs: Inputs) -> OutputsTask:
+        return OutputsTask(*self._common(block, inputs), self.solves.recipe)
+
+    def cost(self, block: Block) -> CostEstimate:
+        memory = self.solves.cost(Block(range(1), block.items)).memory
+        seconds = block.size * (10 * _SECONDS_A_SOLVE + self.solves.output_seconds)
+        return CostEstimate(seconds, memory, 2 * HEADER_BYTES + block.size * _BYTES_A_ROW)
+
+    def split(self, block: Block, seconds: float) -> list[Block]:
+        groups = (block.items[own] for own in blocks(len(block.items), _MOST_SAMPLE_SIZES))
+        whole = super().split
+        return [part for items in groups for part in whole(Block(block.runs, items), seconds)]

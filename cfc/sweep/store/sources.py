@@ -1,5 +1,6 @@
 """The problems of a sweep, checked, and described for naming and sizing files."""
 
+from dataclasses import astuple
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ from cfc.images.network import BYTES_A_PIXEL
 from cfc.inputs import code, starts
 from cfc.inputs.problems import Posed, fingerprints, named_in, record_of, with_files_read
 from cfc.problem.callables import PythonField
+from cfc.problem.dependent import Dependent, DependentFormula
 from cfc.problem.fields import Field, Formula
 from cfc.problem.gradients import PartialDerivative
 from cfc.problem.impulses import WithImpulses
@@ -69,23 +71,47 @@ class SweptProblem:
         # A start is taken as it is on the cell, so in time even a periodic cell's origin counts.
         if shifted or equation.domain.variables:
             self.identity["origin"] = digest(equation.domain.origin.tolist())
-        if equation.domain.variables:
-            self.identity |= self._in_time() if posed.times else {"uncertain": self._laws()}
+        if posed.times:
+            self.identity |= self._in_time()
+        if statement_of(posed.problem).uncertain:
+            self.identity["uncertain"] = self._laws()
+        if equation.nonlinear is not None:
+            self.identity["nonlinear"] = digest(self._term(equation.nonlinear), self._start())
         if breakpoints := equation.domain.breakpoints:
             self.identity["breakpoints"] = digest(
                 {str(j): x.tolist() for j, x in breakpoints.items()}
             )
 
-    def _in_time(self) -> dict[str, Any]:
+    def _start(self) -> str | None:
         start = self.posed.start
-        text = starts.fingerprint(start) if isinstance(start, Solution) else self._identity(start)
-        return {"initial": text, "times": digest(self.posed.times), "density": self.posed.density}
+        return starts.fingerprint(start) if isinstance(start, Solution) else self._identity(start)
+
+    def _in_time(self) -> dict[str, Any]:
+        times = digest(self.posed.times)
+        return {"initial": self._start(), "times": times, "density": self.posed.density}
+
+    def _term(self, term: Dependent) -> str:
+        if isinstance(term, DependentFormula):
+            return repr(term.tree(False))
+        return code.fingerprint(self.record.arguments["nonlinear"]["function"])
+
+    @property
+    def real(self) -> bool:
+        """Whether its solution is."""
+        start = self.posed.start
+        is_real = (
+            start._expansion.real if isinstance(start, Solution) else not (start and start.complex)
+        )
+        return self.equation.real and is_real
 
     def _laws(self) -> str:
         """Return a digest of the uncertain parameters, in their order."""
         variables = statement_of(self.posed.problem).uncertain
         return digest(
-            [(name, kind.name, origin, width) for name, kind, origin, width, _ in variables]
+            [
+                (name, kind.name, *astuple(kind), origin, width)
+                for name, kind, origin, width, _ in variables
+            ]
         )
 
     @cached_property
@@ -137,7 +163,12 @@ class SweptProblem:
             named = (
                 f"function {code.fingerprint(name)}"
                 for name in named_in(self.record.arguments, "function")
-                if code.load_function(name) in (field.function, field.function.value)
+                if code.load_function(name)
+                in (
+                    field.function,
+                    field.function.value,
+                    *getattr(field.function.value, "args", ()),
+                )
             )
             # Only the flux that an exact solution implies is a function without a name.
             return next(named, "implied") if self.equation.exact else next(named)
@@ -150,6 +181,11 @@ class SweptProblem:
         """How many variables its functions depend on, at most."""
         fields = self.equation.fields
         formulas = [field for field in fields if isinstance(field, Formula)]
-        if len(formulas) < len(fields) or self.data or self.equation.impulses:
+        if (
+            len(formulas) < len(fields)
+            or self.data
+            or self.equation.impulses
+            or self.equation.nonlinear
+        ):
             return self.dim
         return len({axis for formula in formulas for axis in formula.tree.axes})

@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfc.arrays import Floats, lowest_sums
+from cfc.arrays import Floats, Values, lowest_sums
 from cfc.errors import InputError
 from cfc.formulas import structure
 from cfc.formulas.tree import Constant, Node
 from cfc.problem.equation import Equation
 from cfc.problem.fields import Field, Formula
 from cfc.problem.impulses import WithImpulses
+from cfc.solution.result import Solution, domain_of, unwarned_values
 from cfc.tensor.infinite.lines import FAR, Lines, PointValues, Transect, values_of
 
 _MARGIN = 3.0
@@ -59,8 +60,9 @@ class Window(NamedTuple):
 
     def holding(self, points: Floats) -> "Window":
         """Return the window that also holds some points, with room beyond them."""
-        reach = np.ptp(self.ends, axis=1) / 4
-        low, high = points.min(axis=0) - reach, points.max(axis=0) + reach
+        reach, further = np.ptp(self.ends, axis=1) / 4, (0, len(self.ends) - points.shape[1])
+        low, high = (np.pad(own(points, axis=0), further) for own in (np.min, np.max))
+        low, high = low - reach, high + reach
         wider = np.column_stack(
             [np.minimum(self.ends[:, 0], low), np.maximum(self.ends[:, 1], high)]
         )
@@ -194,7 +196,9 @@ def for_sources(equation: Equation, tolerance: float, start: Sequence[SourceTerm
     depths = math.log(len(axes) / tolerance) + _MARGIN, _CORE
     for source in [*start, *_sources(equation)]:
         lines = Lines(equation, [source.tree] if source.tree else [])
-        point = (lines.start if source.near is None else source.near).copy()
+        point = lines.start.copy()
+        if source.near is not None:
+            point[: len(source.near)] = source.near
         point[list(source.places)] = list(source.places.values())
         free = [j for j in range(domain.dim) if j not in source.places]
         free = [j for j in free if source.tree is None or j in source.tree.axes]
@@ -352,6 +356,24 @@ def sources_of(field: Field, places: dict[int, float] | None = None) -> Iterator
     yield from (
         SourceTerm(field.name, term.value, term, places) for term in terms if term != Constant(0.0)
     )
+
+
+def sources_of_start(start: Field | Solution | None) -> list[SourceTerm]:
+    """Return the terms of a start or a guess, as functions of any further variables too."""
+    if start is None:
+        return []
+    if isinstance(start, Solution):
+        box = domain_of(start)
+
+        def values(x: Floats) -> Values:
+            return unwarned_values(start, x[:, : box.dim]) * ~box.is_beyond(x[:, : box.dim])
+
+        return [SourceTerm("initial", values, None, {}, box.origin + box.widths / 2)]
+    columns = slice(start.domain and start.domain.dim)
+    return [
+        own._replace(values=lambda x, own=own: own.values(x[:, columns]))  # type: ignore[misc]
+        for own in sources_of(start)
+    ]
 
 
 def _sources(equation: Equation) -> Iterator[SourceTerm]:

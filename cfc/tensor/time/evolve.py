@@ -14,30 +14,36 @@ import numpy as np
 
 from cfc import tt
 from cfc.accuracy.outcome import Cause, Termination
-from cfc.arrays import EPSILON, Floats, norm, ratio
+from cfc.arrays import EPSILON, Floats, norm
 from cfc.errors import InputError
+from cfc.expansions.moments import Moments
 from cfc.problem.equation import Equation
+from cfc.solution.pointwise import PointErrors
 from cfc.solvers.refinement import GAIN, NEAR_ROUNDING, Progress
 from cfc.tensor import estimate
 from cfc.tensor.adapt import Resolution, Step, adapt
 from cfc.tensor.advice import cause_of
 from cfc.tensor.density import transported
-from cfc.tensor.estimate import SAFETY, Errors
+from cfc.tensor.estimate import SAFETY
 from cfc.tensor.form import Form
-from cfc.tensor.piece_errors import largest_of
 from cfc.tensor.solver import TensorTrain
+from cfc.tensor.start import Start
 from cfc.tensor.steady import AMPLIFIED
-from cfc.tensor.time.integrator import LARGEST_EXPONENT, MOST_STEPS, Integrator, Snapshot, Target
-from cfc.tensor.time.start import Start
+from cfc.tensor.time.integrator import MOST_STEPS, Integrator, with_mean
+from cfc.tensor.time.snapshots import (
+    EXPLAINED,
+    FALL,
+    LARGEST_EXPONENT,
+    RESOLVED,
+    Snapshot,
+    compared,
+    filled,
+    with_statistics,
+    worst,
+)
 
-_FALL, _MOST_GAIN = 4.0, 40.0
-"""Each round lowers the accuracy by at least the first factor, and gains at most the second."""
 _GROWTH, _BLIND_GROWTH = 1.15, 1.5
 """Of the degrees in a round: at least, and if it has changed more than its parts explain."""
-_EXPLAINED = 10.0
-"""A change of more than this times the measured parts has a cause that they do not show."""
-_RESOLVED = 0.05
-"""A round with a larger error says nothing of how errors relate to their parts."""
 _TRUNCATED = 20.0
 """Truncation drops no part larger than the accuracy over this."""
 _PROBE_ACCURACY = 1e-3
@@ -45,6 +51,13 @@ _FUTILE_ROUNDS = 4
 _MANY_STEPS = (
     f"It takes over {MOST_STEPS:,} steps of time, as with very many oscillations. Ask for earlier "
     "times, and start again from the last solution."
+)
+_SAME_TIME = 0.01
+"""Two rounds that break down so nearly together, relative to the time, show that the equation
+does."""
+_UNSTABLE = (
+    "The solution passes near an unstable state, where the equation magnifies even rounding "
+    "errors. Ask for earlier times, or give a start that is further from that state."
 )
 _DECAYED = (
     "The solution has decayed far more than the slowest mode, or passes through zero. So the "
@@ -64,9 +77,9 @@ def form_in_time(equation: Equation, start: Start, density: bool) -> Form:
     # The null space stands for a mean that the equation keeps.
     closed_flow = not equation.boundary and equation.incompressible
     divergence_form = density or not equation.operator.advection or closed_flow
-    keeps_mean = (
-        form.has_null_space and divergence_form and not form.sources and not len(form.mass.axes)
-    )
+    is_plain = not (form.sources or len(form.mass.axes) or form.nonlinear)
+    is_certain = len(form.axes) == form.space_axes + 1
+    keeps_mean = form.has_null_space and divergence_form and is_plain and is_certain
     return replace(form, has_null_space=keeps_mean)
 
 
@@ -75,8 +88,15 @@ class Trajectory(NamedTuple):
 
     snapshots: list[Snapshot]
     errors: Floats
+    at_points: Floats
+    """The largest errors at any points where the tolerance must hold too."""
     overflow: float | None
     obstacle: Termination | None
+    breakdown: float | None
+    before: list[Snapshot]
+    """Those of the round before."""
+    mean: complex
+    """That of the start, if the equation keeps it."""
 
 
 Steps: TypeAlias = Sequence[Step[Trajectory]]
@@ -92,6 +112,8 @@ class Evolution:
     tolerance: float
     solver: TensorTrain
     progress: Progress
+    at: Floats | None = None
+    """Points of the unit cell of space."""
 
     def solve(self) -> tuple[Trajectory, Cause]:
         """Return the last trajectory, and what holds its error up."""
@@ -100,7 +122,9 @@ class Evolution:
             self._step, first._replace(bases=first.bases[:-1]), self.tolerance, NEAR_ROUNDING
         )
         last = steps[-1].result
-        if last.overflow is not None and norm(steps[-1].measured.tails) >= _RESOLVED:
+        if last.breakdown is not None:
+            return self._until_breakdown(last)
+        if last.overflow is not None and norm(steps[-1].measured.tails) >= RESOLVED:
             raise InputError(
                 f"max_degree: at degree {steps[-1].resolution.degree} the solution is not "
                 f"resolved, and grows beyond floating point by t = {last.overflow:.3g}. Raise "
@@ -118,34 +142,78 @@ class Evolution:
             return whole[-1] if whole else last, Cause(last.obstacle, advice)
         if end in (Termination.ROUNDING, Termination.STAGNATION) and last.errors.max() > AMPLIFIED:
             shrunk = last.snapshots[int(last.errors.argmax())].shrinkage > math.log(_TRUNCATED)
-            return last, Cause(Termination.ILL_CONDITIONED, _DECAYED if shrunk else None)
+            advice = _UNSTABLE if self.form.nonlinear else _DECAYED
+            return last, Cause(Termination.ILL_CONDITIONED, advice if shrunk else None)
         return last, cause_of(end, steps, self.form)
+
+    def _until_breakdown(self, last: Trajectory) -> tuple[Trajectory, Cause]:
+        """Solve anew for the times before a breakdown, which has taken all the effort."""
+        assert last.breakdown is not None
+        count = sum(own.reached for own in last.snapshots)
+        advice = (
+            f"The solution blows up at about t = {last.breakdown:.4g}, or the nonlinear term has "
+            "no value there. Later times hold the last solution before that. Ask for earlier times."
+        )
+        if count and np.maximum(last.errors, last.at_points)[:count].max() > self.tolerance:
+            early = replace(self, times=self.times[:count]).solve()[0]
+            last = last._replace(
+                snapshots=early.snapshots + last.snapshots[count:],
+                errors=np.append(early.errors, last.errors[count:]),
+                at_points=np.append(early.at_points, last.at_points[count:]),
+                before=early.before,
+            )
+        return last, Cause(Termination.UNVERIFIABLE, advice, can_offer=False)
 
     def _step(self, resolution: Resolution, steps: Steps) -> Step[Trajectory]:
         before = steps[-1].result.snapshots if steps else []
-        norms = np.array([tt.norm(own.cores) * own.reached for own in before] or 0 * self.times)
-        integrator, snapshots = (
-            Integrator(self.form, self.start, resolution, self.solver.max_rank),
-            [],
-        )
-        times = self.times.tolist()
-        for target in map(Target, times, norms.tolist(), [*times[1:], times[-1]]):
-            for size in integrator.advance(target):
-                if self.progress is not None:
-                    self.progress(size, steps[-1].error if steps else math.inf)
-            snapshots.append(integrator.snapshot(target.time))
-        snapshots = self._with_magnified_errors(snapshots, resolution)
-        errors, calibration = _compared(self.form, snapshots, before)
-        result = Trajectory(snapshots, errors, integrator.overflow, integrator.obstacle)
-        measured, error = _worst(snapshots), float(errors.max())
+        norms = np.array([own.norm * own.reached for own in before] or 0 * self.times)
+        integrator = Integrator(self.form, self.start, resolution, self.solver.max_rank)
+        for size in integrator.through(self.times, norms):
+            if self.progress is not None:
+                self.progress(size, steps[-1].error if steps else math.inf)
+        snapshots = self._with_magnified_errors(integrator.snapshots, resolution)
+        snapshots = [with_statistics(self.form, own, self.tolerance) for own in snapshots]
+        errors, calibration = compared(self.form, snapshots, before, self.tolerance)
+        of_bases, of_ranks = self._at_points(snapshots, errors)
+        at_points = np.hypot(of_bases, of_ranks)
+        ends = integrator.overflow, integrator.obstacle, integrator.breakdown
+        result = Trajectory(snapshots, errors, at_points, *ends, before, integrator.form.mean)
+        measured, error = worst(snapshots), float(errors.max())
         # The last two rounds must agree, so the first of them may be coarser than the tolerance.
-        is_near = calibration * measured.total <= _FALL * self.tolerance
-        parts = estimate.calibrated(measured, calibration / (1.0 if is_near else _FALL))
-        is_blind = bool(steps) and error > _EXPLAINED * steps[-1].measured.total
+        is_near = calibration * measured.total <= FALL * self.tolerance
+        parts = estimate.calibrated(measured, calibration / (1.0 if is_near else FALL))
+        is_blind = bool(steps) and error > EXPLAINED * steps[-1].measured.total
         least = resolution.finer(_BLIND_GROWTH if is_blind else _GROWTH)
-        least = least._replace(accuracy=max(resolution.accuracy / _FALL, NEAR_ROUNDING))
+        least = least._replace(accuracy=max(resolution.accuracy / FALL, NEAR_ROUNDING))
+        if at_points.max() > error:
+            gains = of_bases.max() / measured.total, SAFETY * of_ranks.max() / measured.by_accuracy
+            parts, error = estimate.largest([parts, measured.scaled(*gains)]), at_points.max()
         step = Step(resolution, result, measured, parts, error, least=least)
         return replace(step, end=_end(step, steps, is_blind, self.tolerance)) if steps else step
+
+    def _at_points(self, snapshots: list[Snapshot], errors: Floats) -> Floats:
+        """Return the errors at the points, from the bases and from the accuracy, in two rows."""
+        found, form = np.zeros((2, len(errors))), self.form
+        for k, own in enumerate(snapshots):
+            if self.at is not None and own.is_measured and errors[k] < RESOLVED:
+                u = Moments(form.along_axes(own.shape, own.bases), form.space_axes).mean
+                points = self.at[:, form.axes[: form.space_axes]]
+                model = PointErrors(u, errors[k], own.measured.by_accuracy)
+                found[:, k] = model.relative(points, u(points)).max(axis=1)
+        return np.array([filled(row, snapshots) for row in found])
+
+    def finished(self, last: Trajectory, k: int) -> tt.Cores:
+        """Return the coefficients at one time, without the ranks that only its slab needs."""
+        own, accuracy = last.snapshots[k], last.snapshots[k].measured.by_accuracy / _TRUNCATED
+        shape = own.shape
+        if own.is_inside:
+            shape = (
+                tt.rounded(shape, min(accuracy, self.tolerance / _TRUNCATED))
+                if len(shape) > 1
+                else shape
+            )
+            shape = with_mean(replace(self.form, mean=last.mean), shape, own.bases, accuracy)
+        return tt.scaled(shape, own.factor)
 
     def _with_magnified_errors(
         self, snapshots: list[Snapshot], resolution: Resolution
@@ -155,17 +223,18 @@ class Evolution:
         Every round could drop the same small part, so no change between them need show it. At the
         finest accuracy, only the rounding of the start itself is counted.
         """
-        finest = resolution.accuracy <= NEAR_ROUNDING and not self.form.sources
+        is_free = not (self.form.sources or self.form.nonlinear)
+        finest = resolution.accuracy <= NEAR_ROUNDING and is_free
         dropped = EPSILON if finest else resolution.accuracy / _TRUNCATED
-        gains = np.array([own.shrinkage * bool(tt.norm(own.cores)) for own in snapshots])
-        if gains.max() > math.log(_TRUNCATED) and not self.form.sources:
+        gains = np.array([own.shrinkage * bool(own.norm) for own in snapshots])
+        if gains.max() > math.log(_TRUNCATED) and is_free:
             # The mean field is only near the true operator, whose slowest mode a probe follows.
             rough = resolution._replace(accuracy=max(resolution.accuracy, _PROBE_ACCURACY))
             start = self.start.probe(self.form.axes[:-1], without_mean=self.form.has_null_space)
             probe = Integrator(self.form, start, rough, self.solver.max_rank)
-            for k, (time, own) in enumerate(zip(self.times.tolist(), snapshots, strict=True)):
-                list(probe.advance(Target(time, 0.0, time)))
-                gains[k] = min(gains[k], probe.snapshot(time).growth - own.growth)
+            list(probe.through(self.times, 0 * self.times))
+            pairs = zip(probe.snapshots, snapshots, strict=True)
+            gains = np.minimum(gains, [other.growth - own.growth for other, own in pairs])
         errors = dropped * np.exp(np.minimum(gains, LARGEST_EXPONENT))
         return [
             own._replace(measured=replace(own.measured, rank=max(own.measured.rank, error)))
@@ -177,7 +246,14 @@ def _end(
     last: Step[Trajectory], steps: Steps, is_blind: bool, tolerance: float
 ) -> Termination | None:
     """Return why no finer round would do better, if that is known."""
-    resolved = norm(last.measured.tails) < _RESOLVED
+    resolved = norm(last.measured.tails) < RESOLVED
+    if (time := last.result.breakdown) is not None:
+        other = steps[-1].result.breakdown
+        counts = [sum(own.reached for own in step.result.snapshots) for step in (last, steps[-1])]
+        agreed = (
+            other is not None and abs(time - other) <= _SAME_TIME * time and counts[0] == counts[1]
+        )
+        return Termination.UNVERIFIABLE if agreed or len(steps) > _FUTILE_ROUNDS else None
     if last.result.overflow is not None:
         # Low degrees can make a drift unstable, so growth counts only if it is resolved.
         agreed = steps[-1].result.overflow is not None and resolved
@@ -193,41 +269,3 @@ def _end(
         return Termination.ROUNDING
     stuck = len(steps) >= _FUTILE_ROUNDS and last.error > GAIN * steps[-_FUTILE_ROUNDS].error
     return Termination.STAGNATION if stuck and is_blind else None
-
-
-def _compared(
-    form: Form, snapshots: list[Snapshot], before: list[Snapshot]
-) -> tuple[Floats, float]:
-    """Return the error at each time, and the largest change over the parts of the round before."""
-    errors, calibration = np.full(len(snapshots), math.inf), 1.0
-    for k, (new, old) in enumerate(zip(snapshots, before, strict=False)):
-        if not (new.reached and old.reached):
-            continue
-        if not tt.norm(new.cores) and not tt.norm(old.cores):
-            errors[k] = 0.0  # it is 0, or has decayed below the least float
-            continue
-        shift = math.exp(min(old.logarithm - new.logarithm, LARGEST_EXPONENT))
-        u, earlier = (form.along_axes(own.shape, own.bases) for own in (new, old))
-        change = ratio(u.distance(earlier.scaled(shift)), u.norm)
-        own = max(change / (old.measured.total + new.measured.total), 1.0)
-        # Whatever part of the change the coarser round did not measure, the finer may have too.
-        unexplained = change - _EXPLAINED * old.measured.total
-        errors[k] = max(SAFETY * min(own, _EXPLAINED) * new.measured.total, unexplained)
-        errors[k] = max(errors[k], change / (_MOST_GAIN if change < _RESOLVED else _FALL))
-        if change < _RESOLVED:
-            calibration = max(calibration, min(own, 100.0))
-    return errors, calibration
-
-
-def _worst(snapshots: list[Snapshot]) -> Errors:
-    """Return the largest parts that any time has, with the rates at which those tails fall."""
-    each = [own.measured for own in snapshots if tt.norm(own.cores)] or [snapshots[-1].measured]
-    worst = np.argmax([own.tails for own in each], axis=0)
-    exponents = np.array([each[own].exponents[k] for k, own in enumerate(worst)])
-    places = [
-        None
-        if each[0].places[k] is None
-        else largest_of(basis, ((own.tails[k], own.places[k]) for own in each))
-        for k, basis in enumerate(snapshots[-1].bases)
-    ]
-    return replace(estimate.largest(each[::-1]), exponents=exponents, places=places)

@@ -8,15 +8,16 @@ With n polynomials, the end of the slab has the order 2 n - 1, and stiff modes a
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from cfc import tt
-from cfc.arrays import Floats
+from cfc.arrays import Floats, Values
 from cfc.bases.legendre import Legendre
 from cfc.tensor.discretisation import Discretisation
+from cfc.tensor.fluxes import mean_fluxes
 from cfc.tensor.form import Form
 from cfc.tensor.sampling import MARGIN
 from cfc.tensor.spaces import TrialSpace
@@ -57,20 +58,21 @@ def on_slab(form: Form, slab: Slab) -> Form:
     return replace(form.mapped(moved), domain=domain)
 
 
-def at_time(cores: tt.Cores, side: int) -> tt.Cores:
-    """Return the function of space at the start (0) or at the end (1) of a slab."""
+def at_time(cores: tt.Cores, s: float) -> tt.Cores:
+    """Return the function of space within a slab, whose start is at s = 0 and whose end at 1."""
     *space, last, time = cores
-    return [*space, last @ (_at_ends(time.shape[1])[side] @ time)]
+    return [*space, last @ (in_time(time.shape[1], s) @ time)]
+
+
+@lru_cache(maxsize=64)
+def in_time(size: int, s: float) -> Floats:
+    """Return the polynomials of a slab at one time."""
+    return np.asarray(Legendre(size).table(np.array([float(s)]))[0])
 
 
 def held(cores: tt.Cores, size: int) -> tt.Cores:
     """Return a function of space as a constant over a slab."""
     return [*cores, Legendre(size).constant[None, :, None]]
-
-
-@cache
-def _at_ends(size: int) -> Floats:
-    return Legendre(size).table(np.array([0.0, 1.0]))
 
 
 @cache
@@ -92,32 +94,59 @@ def with_same_heat(problem: Discretisation, u: tt.Cores, accuracy: float) -> tt.
 
     Where unlike bodies meet, the plain projection would move heat from one to the other.
     """
-    ones, whole = problem.ones, held(u, problem.bases[-1].size)
-    tables = (
-        basis.at_nodes() * one[:, None] for basis, one in zip(problem.bases, ones, strict=True)
-    )
-    at_nodes = Piece(
-        0, [own[:, : core.shape[1]] @ core for own, core in zip(tables, whole, strict=True)]
-    )
-    heat = pieces.product(at_nodes, problem.mass.terms[0].coefficient, ones, accuracy).cores
+    whole = held(u, problem.bases[-1].size)
+    heat = _times_capacity(problem, whole, accuracy)
     load = [space.values.T @ core for space, core in zip(problem.spaces, heat, strict=True)]
     solved = problem.solve(load, accuracy, problem.coordinates(whole), problem.mass)
     return at_time(problem.coefficients(solved.cores), 0)
 
 
-def solve_slab(
-    problem: Discretisation, slab: Slab, u: tt.Cores, guess: tt.Cores, accuracy: float
-) -> tt.Solved:
-    """Take a step from u, on a discretisation of the slab's form. Trains hold coefficients."""
-    size, turn = problem.bases[-1].size, problem.spaces[-1].coefficients
-    rate = turn.T @ _derivative(size) @ turn / slab.length - slab.decay * np.eye(size)
-    *in_space, in_time = problem.mass.cores
-    inertia = tt.TrainOperator([*in_space, tt.MatrixCore(in_time.full @ rate)])
-    start = problem.coordinates([*u, _at_ends(size)[0][None, :, None] / slab.length])
-    rhs = list(tt.added(problem.mass.times(start), *problem.tested_loads))
-    if tt.norm(rhs) < _NEGLIGIBLE:
-        return tt.Solved(held(u, size), 0.0)
-    rhs = rhs if problem.form.real else tt.scaled(rhs, 1 + 0j)
-    operator, near = problem.operator + inertia, problem.coordinates(guess)
-    solved = problem.solve(rhs, accuracy, near, operator, in_time=rate)
-    return solved._replace(cores=problem.coefficients(solved.cores))
+def _times_capacity(problem: Discretisation, v: tt.Cores, accuracy: float) -> tt.Cores:
+    """Return m v at the nodes, given the coefficients of v."""
+    ones, m = problem.ones, problem.mass.terms[0].coefficient
+    tables = (own.at_nodes() * one[:, None] for own, one in zip(problem.bases, ones, strict=True))
+    cores = [own[:, : core.shape[1]] @ core for own, core in zip(tables, v, strict=True)]
+    return pieces.product(Piece(0, cores), m, ones, accuracy).cores
+
+
+def slab_fluxes(problem: Discretisation, slab: Slab, u: tt.Cores, v: tt.Cores) -> Values:
+    """Return `mean_fluxes` for a step from u, in which the heat that is stored counts as a load."""
+    size = problem.bases[-1].size
+    if any(own.essential or own.part for own in problem.form.faces.values()):
+        start = [*u, in_time(size, 0)[None, :, None] / slab.length]
+        loss = list(tt.added(start, [*v[:-1], -_rate(size, slab) @ v[-1]]))
+        problem = problem.with_forcing(_times_capacity(problem, loss, problem.accuracy))
+    return mean_fluxes(problem, v)
+
+
+class SlabSolver:
+    """Takes steps across one slab. Several with one operator in a row share its preconditioner."""
+
+    def __init__(self, slab: Slab) -> None:
+        self.slab = slab
+        self._operators: tuple[tt.LinearOperator, tt.LinearOperator] | None = None
+
+    def solve(
+        self, problem: Discretisation, u: tt.Cores, guess: tt.Cores, accuracy: float
+    ) -> tt.Solved:
+        """Take a step from u, on a discretisation of the slab's form. Trains hold coefficients."""
+        size, turn, slab = problem.bases[-1].size, problem.spaces[-1].coefficients, self.slab
+        rate = turn.T @ _rate(size, slab) @ turn
+        if self._operators is None or self._operators[0] is not problem.operator:
+            *in_space, along_time = problem.mass.cores
+            inertia = tt.TrainOperator([*in_space, tt.MatrixCore(along_time.full @ rate)])
+            self._operators = problem.operator, problem.operator + inertia
+            self._operators[1].inverses = {}
+        start = problem.coordinates([*u, in_time(size, 0)[None, :, None] / slab.length])
+        rhs = list(tt.added(problem.mass.times(start), *problem.tested_loads))
+        if tt.norm(rhs) < _NEGLIGIBLE:
+            return tt.Solved(held(u, size), 0.0)
+        rhs = rhs if problem.form.real else tt.scaled(rhs, 1 + 0j)
+        near = problem.coordinates(guess)
+        solved = problem.solve(rhs, accuracy, near, self._operators[1], in_time=rate)
+        return solved._replace(cores=problem.coefficients(solved.cores))
+
+
+def _rate(size: int, slab: Slab) -> Values:
+    """Return the matrix of the time derivative of v, in the slab's polynomials."""
+    return np.asarray(_derivative(size) / slab.length - slab.decay * np.eye(size))

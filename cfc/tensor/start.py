@@ -1,4 +1,4 @@
-"""The start of an evolution, projected on the polynomials and waves of each axis.
+"""The start of an evolution or of Newton's method, projected on the functions of each axis.
 
 Diffusion soon damps what the projection leaves out, but an error in its integrals lasts.
 """
@@ -10,16 +10,15 @@ import numpy as np
 
 from cfc import tt
 from cfc.arrays import Floats, Integers, Values
+from cfc.axes.product import ProductBasis
 from cfc.bases.base import Basis
 from cfc.errors import InputError
 from cfc.expansions.train import Train
 from cfc.formulas.tree import Constant
-from cfc.problem.arguments import Scalar
 from cfc.problem.checks import require_periodic
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field
 from cfc.problem.impulses import Impulse
-from cfc.problem.problem import Statement
 from cfc.sampling import FIXED, Use
 from cfc.solution.result import Solution, domain_of
 from cfc.trains.integrands import Integrand, impulses_of, integrand_of, integrand_of_values
@@ -39,42 +38,42 @@ class Start:
     impulses: Sequence[Impulse[Integrand]] = ()
 
     @classmethod
-    def of(cls, initial: Scalar | Solution, statement: Statement) -> "Start":
-        """Read what a user has given."""
-        domain = statement.maker.domain
-        if isinstance(initial, Solution):
-            return cls._of_solution(initial, domain)
-        field = statement.start(initial)
-        _require_closed(field, domain)
-        function = integrand_of(field, domain).with_critical_points(domain)
-        return cls(function, domain, None, impulses_of(field, domain))
+    def of(cls, given: Field | Solution, domain: Domain, name: str = "initial") -> "Start":
+        """Read a function on a domain, which has any uncertain parameters and no time."""
+        if isinstance(given, Solution):
+            return cls._of_solution(given, domain, name)
+        _require_closed(given, domain)
+        function = integrand_of(given, domain).with_critical_points(domain)
+        return cls(function, domain, None, impulses_of(given, domain))
 
     @classmethod
-    def _of_solution(cls, u: Solution, domain: Domain) -> "Start":
+    def _of_solution(cls, u: Solution, domain: Domain, name: str) -> "Start":
         own, expansion = domain_of(u), u._expansion
-        if (
-            domain.unbounded
-            and own.dim == domain.dim
-            and np.allclose(own.limits, domain.limits, 1e-12, 0)
-        ):
+        box = domain if own.dim == domain.dim else domain.space
+        if box.unbounded and own.dim == box.dim and np.allclose(own.limits, box.limits, 1e-12, 0):
 
             def in_window(x: Floats) -> Values:
+                x = x[:, : own.dim]
                 return np.asarray(expansion(own.unit(x)) * ~own.is_beyond(x))
 
-            return cls(Integrand("initial", in_window, np.arange(domain.dim), breaks={}), domain)
-        same = own.dim == domain.dim and np.allclose(own.widths, domain.widths, 1e-12, 0)
-        if not same or (abs(own.origin - domain.origin) > 1e-12 * own.widths)[~own.wraps].any():
+            return cls(Integrand(name, in_window, np.arange(own.dim), breaks={}), domain)
+        same = own.dim == box.dim and np.allclose(own.widths, box.widths, 1e-12, 0)
+        if not same or (abs(own.origin - box.origin) > 1e-12 * own.widths)[~own.wraps].any():
             raise InputError(
-                f"initial: it is a solution on {own}, and the problem is on {domain}. Give both "
+                f"{name}: it is a solution on {own}, and the problem is on {box}. Give both "
                 "the same domain, or pass a function such as lambda x: u(x)."
             )
-        if isinstance(expansion, Train) and (own.wraps == domain.wraps).all():
+
+        def values(x: Floats) -> Values:
+            return expansion(own.unit(x[:, : own.dim]))
+
+        if isinstance(expansion, Train) and (own.wraps == box.wraps).all():
             varying = [j for j, core in enumerate(expansion.cores) if core[:, 1:].any()]
-            return cls(
-                Integrand("initial", u, np.array(varying, int), breaks={}), domain, expansion
-            )
-        function = integrand_of_values("initial", lambda x: expansion(own.unit(x)), domain, 0.0)
-        return cls(function, domain)
+            cores = [*expansion.cores, *[np.ones((1, 1, 1))] * (domain.dim - own.dim)]
+            basis = ProductBasis({**domain.basis.bounded, **expansion.basis.bounded})
+            function = Integrand(name, values, np.array(varying, int), breaks={})
+            return cls(function, domain, Train(cores, basis))
+        return cls(integrand_of_values(name, values, domain, 0.0), domain)
 
     @property
     def axes(self) -> list[int]:
