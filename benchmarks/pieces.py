@@ -78,7 +78,7 @@ def _source_errors(u: cfc.Solution) -> Errors:
     return {"at points": error, "centre": u(centre)[0] / known.green(centre)[0] - 1}
 
 
-def _start(dim: int, tolerance: float) -> cfc.Solution:
+def _start(dim: int, tolerance: float) -> Any:
     arguments, start = known.point_start(dim)
     return cfc.evolve(
         cfc.Problem(**arguments), start, [1], density=True, tolerance=tolerance
@@ -162,6 +162,8 @@ def _run(select: Selection, words: tuple[str, ...], name: str) -> list[str]:
         found, seconds = timed(partial(case.compute, case.tolerance))
         errors, _ = timed(partial(case.judge, found))
     estimate = getattr(found, "error_estimate", None)
+    if isinstance(found, cfc.History):
+        estimate = found.error_estimates.max()
     estimate = estimate or max(found.error_estimates / np.maximum(found.values, 0.5))
     listed = ", ".join(f"{what} {abs(error):.0e}" for what, error in errors.items())
     return [found.status, f"{estimate:.0e}", listed, f"{seconds:.2f}"]

@@ -25,13 +25,21 @@ _GROUPS = {
     "Problems": "Problem Grid Function Gradient Measurements read_image",
     "Solving": "solve Solution Status load",
     "Quantities": "effective_diffusivity Diffusivity stationary_density eigenpairs Eigenpairs",
-    "Time and uncertainty": "evolve History propagate Response",
+    "Time and uncertainty": "evolve History propagate Response Statistic",
     "Solvers": "Galerkin TensorTrain Adaptive OMP QCBP SqrtLasso LeastSquares",
     "Index sets": "hyperbolic_cross total_degree tensor_product hyperbolic_cross_size",
     "Matrices": "collocation_matrix collocation_operator",
     "Errors and warnings": "InputError StorageError InputWarning ConvergenceWarning",
 }
-_RESULTS = (cfc.Solution, cfc.Diffusivity, cfc.Eigenpairs, cfc.History, cfc.Response, theory.Report)
+_RESULTS = (
+    cfc.Solution,
+    cfc.Diffusivity,
+    cfc.Eigenpairs,
+    cfc.History,
+    cfc.Response,
+    cfc.Statistic,
+    theory.Report,
+)
 """Users get these and do not make them, so their members matter and their arguments do not."""
 _SHARED = ("plot", "save")
 """Methods that are described for `Solution` alone."""

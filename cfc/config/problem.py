@@ -176,7 +176,7 @@ class Computation(Section):
         return None if self.at is None else boxes.points_in(equation, self.at)
 
     def outputs_for(self, equation: Equation) -> list[Output]:
-        """Return the outputs for one of the problems. In time, the points of `at` are among them."""
+        """Return the outputs for one of the problems. In time, those include `at`."""
         found = resolved(self.outputs or {}, equation)
         if self.times and (points := self.points(equation)) is not None:
             shown = enumerate(points[:MOST_POINTS].tolist(), 1)

@@ -40,16 +40,27 @@ def substituted(node: Node, values: Mapping[int, float]) -> Node:
     return replaced(node, lambda axis: Constant(values[axis]) if axis in values else Variable(axis))
 
 
+def folded(node: Node) -> Node:
+    """Return a formula in which each part that has no variable is a number."""
+    if not len(node.axes):
+        with np.errstate(all="ignore"):
+            return Constant(node.value(np.empty((1, 0))).item())
+    return _with_children(node, folded)
+
+
 def replaced(node: Node, variable: Callable[[int], Node]) -> Node:
     """Return a formula with another for each variable."""
-    match node:
-        case Variable(axis):
-            return variable(axis)
-        case Sum(parts):
-            return Sum(tuple(replaced(part, variable) for part in parts))
+    if isinstance(node, Variable):
+        return variable(node.axis)
+    return _with_children(node, lambda child: replaced(child, variable))
+
+
+def _with_children(node: Node, change: Callable[[Node], Node]) -> Node:
+    if isinstance(node, Sum):
+        return Sum(tuple(map(change, node.terms)))
     record: Any = node
     own = {field.name: getattr(node, field.name) for field in fields(record)}
-    moved = {name: replaced(part, variable) for name, part in own.items() if isinstance(part, Node)}
+    moved = {name: change(part) for name, part in own.items() if isinstance(part, Node)}
     result: Node = replace(record, **moved)
     return result
 

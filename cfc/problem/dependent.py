@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 from cfc.arrays import Floats, Values, precision_of, rms
 from cfc.errors import InputError, brief
 from cfc.formulas import algebra, calculus, structure
+from cfc.formulas.monomials import Polynomial, monomials
 from cfc.formulas.parse import TimeError, parse
-from cfc.formulas.tree import Constant, Node, Sum, Variable
+from cfc.formulas.tree import Constant, Node, Variable
 from cfc.problem.callables import Function, PythonField
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Field, Formula, along
@@ -58,8 +59,9 @@ class Dependent(ABC):
         """Say whether its values are complex, for a u that is or is not."""
         return self.complex or of_complex
 
-    def weight(self) -> Node | None:
-        """Return the w for which it is w u, if its formula shows one."""
+    @cached_property
+    def polynomial(self) -> Polynomial | None:
+        """Its terms, if a formula shows it to be at most quadratic in u and its derivatives."""
         return None
 
     def tree_at(self, u: Node) -> Node | None:
@@ -194,21 +196,9 @@ class DependentFormula(Dependent):
     def is_complex(self, *, of_complex: bool) -> bool:
         return self.tree(of_complex).complex
 
-    def weight(self) -> Node | None:
-        def of_term(node: Node) -> Node | None:
-            if isinstance(node, Sum):
-                parts = [own for term in node.terms if (own := of_term(term))]
-                return algebra.add(parts) if len(parts) == len(node.terms) else None
-            factors = structure.factors(node)
-            unknown = [own for own in factors if (own.axes >= self.dim).any()]
-            if len(unknown) != 1 or not (
-                isinstance(unknown[0], Sum) or unknown[0] == Variable(self.dim)
-            ):
-                return None
-            inner = of_term(unknown[0]) if isinstance(unknown[0], Sum) else Constant(1.0)
-            return inner and algebra.multiply([inner, *(f for f in factors if f is not unknown[0])])
-
-        return of_term(self.tree(False))
+    @cached_property
+    def polynomial(self) -> Polynomial | None:
+        return monomials(self.tree(False), self.dim)
 
     def tree_at(self, u: Node) -> Node:
         def variable(n: int) -> Node:
@@ -222,7 +212,7 @@ class DependentFormula(Dependent):
 
     def _as_field(self, value: float, domain: Domain) -> Field:
         tree = structure.substituted(self.tree(False), dict.fromkeys(self.unknowns, value))
-        return Formula(self.name, tree, domain)
+        return Formula(self.name, structure.folded(tree), domain)
 
 
 class DependentFunction(Dependent):

@@ -12,10 +12,10 @@ from cfc.errors import InputError
 from cfc.expansions.base import Expansion
 from cfc.expansions.compression import as_train
 from cfc.expansions.train import Train
+from cfc.formulas.monomials import Unknown
 from cfc.problem.dependent import Dependent
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Formula
-from cfc.problem.landmarks import breaks_across_axes
 from cfc.solution.integrals import Average, weighted_mean
 from cfc.solution.pointwise import PointErrors
 from cfc.trains.functionals import Functional, Rule
@@ -32,7 +32,8 @@ def mean_of(
     u: Expansion, function: Dependent, domain: Domain, level: float, errors: PointErrors | float
 ) -> Average:
     """Return the mean of a function of u, with arguments as for `weighted_mean`."""
-    if (weight := function.weight()) is not None:
+    terms = function.polynomial or {}
+    if len(terms) == 1 and (weight := terms.get((Unknown(function.dim),))):
         return weighted_mean(
             u, Formula(function.name, weight, replace(domain, repeat=True)), domain, level, errors
         )
@@ -45,8 +46,7 @@ def mean_of(
     value, error = values.item(), by_quadrature.item()
     scale = max(scale, abs(value))
     by_solution = by_errors_of_u(functional, rule, _only_value, values, np.array([scale]), errors)
-    tree = functional.in_space and functional.in_space.tree
-    if error > level * scale or (tree and breaks_across_axes(tree)):
+    if error > level * scale or functional.is_cut_across:
         points = Integrand(function.name, functional.values, np.arange(domain.dim))
         sampled = mean_at_points(points, errors.u, domain, level)
         is_refuted = abs(sampled.value - value) > sampled.error + error
@@ -98,14 +98,14 @@ def settled(
     """
     found: list[Values] = []
     needed = 2 if functional.function.smooth else 3
-    for rule in functional.rules(_aim(level)):
+    for rule in functional.rules(3 * _aim(level)):
         mean, by_cross = functional.mean(functional.u, rule)
         found.append(figures(mean, rule))
         errors = np.abs(np.array(found[-needed:]) - found[-1]).max(axis=0)
         errors = np.maximum(errors, by_cross * scales * (by_cross > 10 * rule.accuracy))
         if (
             len(found) >= needed
-            and (errors <= _aim(level) * np.maximum(scales, np.abs(found[-1]))).all()
+            and (errors <= 3 * _aim(level) * np.maximum(scales, np.abs(found[-1]))).all()
         ):
             break
     return found[-1], errors, rule
@@ -121,5 +121,8 @@ def by_errors_of_u(
 ) -> Floats:
     """Return the absolute errors that figures have from those of u."""
     scales = np.where(scales, scales, math.ulp(0.0))
+    if functional.needs_cross(rule):  # its own errors would pass for those of cruder copies
+        has_slopes = len(functional.function.unknowns) > functional.function.has_value
+        return 4 * errors.estimate * (functional.u.figures["degree"] if has_slopes else 1) * scales
     rows = errors.of_figures(lambda u: figures(functional.mean(u, rule)[0], rule), values, scales)
     return np.asarray(np.hypot(2 * rows[0], rows[1]) * scales)  # a square doubles a relative error

@@ -2,6 +2,9 @@
 
 It takes Gauss's rule on panels that follow both the train's pieces and the function's own features.
 Nodes are added until two rules agree. Any uncertain parameters keep their axes.
+
+In many variables, the terms of a quadratic formula are contracted core by core. Any other formula
+needs cross approximation.
 """
 
 import math
@@ -16,14 +19,18 @@ from cfc import tt
 from cfc.arrays import Floats, Values
 from cfc.bases.base import Basis, Role, gauss_between
 from cfc.expansions.train import Train
+from cfc.formulas.monomials import Unknown
+from cfc.formulas.tree import Node
 from cfc.problem.dependent import Dependent
 from cfc.problem.domain import Domain
+from cfc.problem.fields import Formula
+from cfc.problem.landmarks import breaks_across_axes
 from cfc.trains.composition import Composition, is_whole
 from cfc.trains.functions import ProductNodes
 from cfc.trains.integrands import Integrand, integrand_of
 from cfc.trains.projection import Projector
 
-_RANK, _PANEL_ACCURACY, _SPARE_NODES, _PANEL_NODES = 150, 1e-12, 4, 14
+_RANK, _PANEL_ACCURACY, _SPARE_NODES, _PANEL_NODES = 60, 1e-12, 4, 14
 _GROWTH, _MOST_RULES, _MOST_NODES = 1.5, 12, 20_000
 _MOST_CROSSES = 3
 
@@ -60,12 +67,27 @@ class Functional:
         field = self.function.in_space(self.domain)
         return integrand_of(field, self.domain).with_critical_points(self.domain) if field else None
 
+    @property
+    def is_cut_across(self) -> bool:
+        """Whether it jumps along a curve or a slant, which no product of panels follows."""
+        tree = self.in_space.tree if self.in_space else None
+        return tree is not None and breaks_across_axes(tree)
+
+    def needs_cross(self, rule: Rule) -> bool:
+        """Say whether neither the values at every node nor the formula's terms give the mean."""
+        terms, most = self.function.polynomial, 1 if rule.laws else 2
+        return not is_whole(rule.nodes) and (terms is None or max(map(len, terms)) > most)
+
     @cached_property
     def _edges(self) -> dict[int, Floats]:
         """The ends of the panels along each axis of space, in the unit cell."""
         domain, bases = self.domain, self.u.bases
         edges = {j: bases[j].edges for j in self.axes if j < domain.space_dim}
-        if self.in_space and (own := [j for j in self.in_space.axes.tolist() if j in edges]):
+        if (
+            self.in_space
+            and not self.is_cut_across
+            and (own := [j for j in self.in_space.axes.tolist() if j in edges])
+        ):
             projector = Projector(self.in_space, domain, np.array(own), [bases[j] for j in own], 1)
             for j, x in zip(own, projector.panels(_PANEL_ACCURACY), strict=True):
                 t = (x - domain.points(np.zeros(domain.dim))[j]) / domain.widths[j]
@@ -77,7 +99,7 @@ class Functional:
         """Yield ever finer ones, as far as the work allows."""
         crosses, was_whole = 0, False
         for n in range(_MOST_RULES):
-            rule = self._rule(_GROWTH**n, max(accuracy / 10**n, 10 * tt.EXACT))
+            rule = self._rule(_GROWTH**n, max(accuracy / 3**n, 10 * tt.EXACT))
             crosses += not is_whole(rule.nodes)
             is_large = max(map(len, rule.nodes.ones)) > _MOST_NODES or (was_whole and crosses)
             if n > 1 and (is_large or crosses > _MOST_CROSSES):
@@ -126,11 +148,29 @@ class Functional:
 
     def mean(self, u: Train, rule: Rule) -> tuple[tt.Cores, float]:
         """Return the mean at the parameters' nodes, weighted, and the error of the cross."""
-        piece, error, _ = self.at_nodes(u, rule).train(self.function, rule.accuracy)
-        space, carried = len(self.axes) - len(rule.laws), np.ones((1, 1))
-        for core, one in zip(piece.cores[:space], rule.nodes.ones, strict=False):
-            carried = carried @ (one @ core)
-        return [carried[:, None], *piece.cores[space:]], error
+        at_nodes, ones = self.at_nodes(u, rule), rule.nodes.ones
+        if is_whole(rule.nodes) or self.needs_cross(rule):
+            piece, error, _ = at_nodes.train(self.function, rule.accuracy)
+            return _over_space(piece.cores, [], rule), error
+        means, error = [], 0.0
+        for unknowns, coefficient in (self.function.polynomial or {}).items():
+            piece, own, _ = rule.nodes.approximation(self._integrand(coefficient), _PANEL_ACCURACY)
+            factors = [self._factor(at_nodes, unknown) for unknown in unknowns]
+            means.append(_over_space(piece.whole(ones), factors, rule))
+            error = max(error, own)
+        return tt.rounded(list(tt.added(*means))), error
+
+    def _integrand(self, coefficient: Node) -> Integrand:
+        return integrand_of(Formula(self.function.name, coefficient, self.domain), self.domain)
+
+    def _factor(self, at_nodes: Composition, unknown: Unknown) -> tt.Cores:
+        """Return the values of u or of a derivative."""
+        cores, axis = list(at_nodes.values), self.function.unknowns[unknown.axis]
+        if (k := at_nodes.place(axis)) is not None:
+            cores[k] = at_nodes.slopes[k]
+        elif axis is not None:
+            cores = tt.scaled(cores, 0.0)
+        return [core.conj() for core in cores] if unknown.conjugate else cores
 
     def values(self, x: Floats) -> Values:
         """Return the function at points."""
@@ -144,3 +184,17 @@ class Functional:
         slopes = self.u.gradient(t) / self.domain.widths if has_slopes else x
         u, slopes = (u.real, slopes.real) if self.real else (u, slopes)
         return dict(function.given(x, u, lambda axis: slopes[:, axis]))
+
+
+def _over_space(weighted: tt.Cores, factors: list[tt.Cores], rule: Rule) -> tt.Cores:
+    """Integrate a train that has the roots of the weights, times up to two that have none."""
+    ones, space = rule.nodes.ones, len(weighted) - len(rule.laws)
+    unit = [np.ones((1, len(one), 1)) for one in ones]
+    (first, second), carried = [*factors, unit, unit][:2], np.ones((1, 1, 1))
+    for w, a, b, one in zip(weighted[:space], first, second, ones, strict=False):
+        left = np.tensordot(carried, b, 1).transpose(2, 0, 3, 1) @ a.swapaxes(0, 1)[:, None]
+        carried = np.tensordot(w * one[:, None], left, ((0, 1), (1, 0))).swapaxes(1, 2)
+    pairs = zip(weighted[space:], first[space:], strict=True)
+    further = [np.einsum("aqb,cqd->acqbd", w, a) for w, a in pairs]
+    shapes = [(-1, own.shape[2], own.shape[3] * own.shape[4]) for own in further]
+    return [carried.reshape(1, 1, -1), *map(np.reshape, further, shapes)]
