@@ -114,7 +114,7 @@ def many_times() -> None:
 
 
 def _by_py_pde(cells: int) -> tuple[Callable[[], Any], Any]:
-    """Return a run of compiled Runge-Kutta steps, near the longest that is stable, and the truth."""
+    """Return a run of compiled Runge-Kutta steps, nearly the longest stable, and the truth."""
     import pde
     from scipy.signal import resample
 

@@ -8,14 +8,14 @@ from cfc.formulas.tree import Call, Constant, Node, Part, Power, Product, Sum, V
 _MOST_DEGREE, _MOST_TERMS = 2, 10_000
 
 
-class Unknown(NamedTuple):
+class Partial(NamedTuple):
     """A variable, or its conjugate."""
 
     axis: int
     conjugate: bool = False
 
 
-Polynomial: TypeAlias = dict[tuple[Unknown, ...], Node]
+Polynomial: TypeAlias = dict[tuple[Partial, ...], Node]
 """For each product of unknowns, its coefficient, which is a formula in the other variables."""
 
 
@@ -36,7 +36,7 @@ def _expanded(node: Node, first: int) -> Polynomial:
         return {(): node}
     match node:
         case Variable(axis):
-            return {(Unknown(axis),): Constant(1.0)}
+            return {(Partial(axis),): Constant(1.0)}
         case Sum(terms):
             return _total([_expanded(term, first) for term in terms])
         case Product(left, right):
@@ -56,7 +56,7 @@ def _expanded(node: Node, first: int) -> Polynomial:
 
 
 def _total(parts: list[Polynomial]) -> Polynomial:
-    grouped: dict[tuple[Unknown, ...], list[Node]] = {}
+    grouped: dict[tuple[Partial, ...], list[Node]] = {}
     for part in parts:
         for unknowns, coefficient in part.items():
             grouped.setdefault(unknowns, []).append(coefficient)
@@ -73,7 +73,7 @@ def _product(left: Polynomial, right: Polynomial) -> Polynomial:
 
 def _conjugate(polynomial: Polynomial) -> Polynomial:
     return {
-        tuple(sorted(Unknown(axis, not is_one) for axis, is_one in unknowns)): (
+        tuple(sorted(Partial(axis, not is_one) for axis, is_one in unknowns)): (
             algebra.call("conj", coefficient) if coefficient.complex else coefficient
         )
         for unknowns, coefficient in polynomial.items()

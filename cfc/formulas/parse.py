@@ -31,7 +31,7 @@ Scope = Mapping[str, complex]
 _SLOPE = re.compile(r"u_(?:x_?([0-9]{1,9})|([xyz]))")
 _OF_SOLUTION = (
     "Only the term `nonlinear` may depend on the solution, as in nonlinear='u^3'. Give a term c u "
-    "as the reaction. If this is a number, give it under parameters."
+    "as the reaction, and an integrand in u as `of`. If this is a number, give it under parameters."
 )
 
 

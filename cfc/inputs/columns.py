@@ -100,7 +100,8 @@ class Wanted:
         if not self.values or chosen is None:
             return names
         count = len(self.variables)
-        if others[count : count + 1] == [chosen] and not any(map(_AXIS.fullmatch, names)):
+        is_named = any(_AXIS.fullmatch(name) or name in self.variables for name in names)
+        if others[count : count + 1] == [chosen] and not is_named:
             variables = dict(zip(others, self.variables, strict=False))
             names = [variables.get(name, name) for name in names]
         return ["f" if name == chosen else "" if name == "f" else name for name in names]

@@ -73,7 +73,8 @@ def checked_parameters(parameters: Mapping[str, ArrayLike] | None) -> dict[str, 
         if not array.size or array.ndim > 2 or not all(are_numbers):
             raise InputError(
                 f"parameters: {name} is {brief(value)}. Give a number, a list of up to "
-                f"{_MOST_ENTRIES:,} numbers, or a list of rows of one length."
+                f"{_MOST_ENTRIES:,} numbers, or a list of rows of one length. For several solves, "
+                "loop over the values, or sweep in a config with {from: 1, to: 2, count: 5}."
             )
         for index, entry in np.ndenumerate(array):
             places = ",".join(str(k + 1) for k in index)

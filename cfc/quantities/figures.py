@@ -16,7 +16,7 @@ from cfc.solution.functionals import by_errors_of_u, checked_scale, settled
 from cfc.solution.integrals import volume
 from cfc.solution.result import Solution, domain_of
 from cfc.trains.composition import Composition
-from cfc.trains.functionals import Functional, Rule
+from cfc.trains.functionals import Functional, ProductRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ def statistic_of(
     u, size = errors.u, volume(whole.period[:space])
     functional = Functional(function, u, domain, u.real)
 
-    def figures(mean: tt.Cores, rule: Rule) -> Values:
+    def figures(mean: tt.Cores, rule: ProductRule) -> Values:
         """Return the mean, the deviation and the indices."""
         first, *cores = _root(mean, rule) if root else mean
         cores = [
@@ -95,7 +95,7 @@ def statistic_of(
     return figure, size * scales[0]
 
 
-def _root(mean: tt.Cores, rule: Rule) -> tt.Cores:
+def _root(mean: tt.Cores, rule: ProductRule) -> tt.Cores:
     """Return the root of a number that is given at the parameters' nodes."""
     count = len(rule.laws)
     ones = [np.ones(1), *rule.nodes.ones[-count:]]

@@ -12,19 +12,19 @@ from cfc.errors import InputError
 from cfc.expansions.base import Expansion
 from cfc.expansions.compression import as_train
 from cfc.expansions.train import Train
-from cfc.formulas.monomials import Unknown
+from cfc.formulas.monomials import Partial
 from cfc.problem.dependent import Dependent
 from cfc.problem.domain import Domain
 from cfc.problem.fields import Formula
 from cfc.solution.integrals import Average, weighted_mean
 from cfc.solution.pointwise import PointErrors
-from cfc.trains.functionals import Functional, Rule
+from cfc.trains.functionals import Functional, ProductRule
 from cfc.trains.integrands import Integrand
 from cfc.trains.quadrature import mean_at_points
 
 _POINTS, _LOOSEST, _TIGHTEST = 512, 1e-3, 1e-12
 
-Figures = Callable[[tt.Cores, Rule], Values]
+Figures = Callable[[tt.Cores, ProductRule], Values]
 """Takes a mean over space to the numbers that are wanted of it."""
 
 
@@ -33,11 +33,11 @@ def mean_of(
 ) -> Average:
     """Return the mean of a function of u, with arguments as for `weighted_mean`."""
     terms = function.polynomial or {}
-    if len(terms) == 1 and (weight := terms.get((Unknown(function.dim),))):
+    if len(terms) == 1 and (weight := terms.get((Partial(function.dim),))):
         return weighted_mean(
             u, Formula(function.name, weight, replace(domain, repeat=True)), domain, level, errors
         )
-    if isinstance(errors, float):
+    if is_series := isinstance(errors, float):
         train = u if isinstance(u, Train) else as_train(u.expanded(), _aim(level))
         errors = PointErrors(train, errors, _aim(level))
     functional = Functional(function, errors.u, domain, u.real)
@@ -45,7 +45,11 @@ def mean_of(
     values, by_quadrature, rule = settled(functional, _only_value, np.array([scale]), level)
     value, error = values.item(), by_quadrature.item()
     scale = max(scale, abs(value))
-    by_solution = by_errors_of_u(functional, rule, _only_value, values, np.array([scale]), errors)
+    scales = np.array([scale])
+    if is_series:  # it is sparse, so its highest terms are no smaller than the others
+        by_solution = _by_norm(functional, scales, errors)
+    else:
+        by_solution = by_errors_of_u(functional, rule, _only_value, values, scales, errors)
     if error > level * scale or functional.is_cut_across:
         points = Integrand(function.name, functional.values, np.arange(domain.dim))
         sampled = mean_at_points(points, errors.u, domain, level)
@@ -60,7 +64,7 @@ def _aim(level: float) -> float:
     return min(max(level / 10, _TIGHTEST), _LOOSEST)
 
 
-def _only_value(mean: tt.Cores, _: Rule) -> Values:
+def _only_value(mean: tt.Cores, _: ProductRule) -> Values:
     return mean[0].ravel()
 
 
@@ -91,7 +95,7 @@ def checked_scale(functional: Functional, estimate: float, level: float) -> floa
 
 def settled(
     functional: Functional, figures: Figures, scales: Floats, level: float
-) -> tuple[Values, Floats, Rule]:
+) -> tuple[Values, Floats, ProductRule]:
     """Return some figures, their errors from the quadrature, and the rule that has given them.
 
     Where a function has kinks or jumps, two rules may agree by chance. So three must.
@@ -113,7 +117,7 @@ def settled(
 
 def by_errors_of_u(
     functional: Functional,
-    rule: Rule,
+    rule: ProductRule,
     figures: Figures,
     values: Values,
     scales: Floats,
@@ -122,7 +126,12 @@ def by_errors_of_u(
     """Return the absolute errors that figures have from those of u."""
     scales = np.where(scales, scales, math.ulp(0.0))
     if functional.needs_cross(rule):  # its own errors would pass for those of cruder copies
-        has_slopes = len(functional.function.unknowns) > functional.function.has_value
-        return 4 * errors.estimate * (functional.u.figures["degree"] if has_slopes else 1) * scales
+        return _by_norm(functional, scales, errors)
     rows = errors.of_figures(lambda u: figures(functional.mean(u, rule)[0], rule), values, scales)
     return np.asarray(np.hypot(2 * rows[0], rows[1]) * scales)  # a square doubles a relative error
+
+
+def _by_norm(functional: Functional, scales: Floats, errors: PointErrors) -> Floats:
+    """Return the errors of figures from the L2 error alone. A derivative magnifies that."""
+    has_slopes = len(functional.function.unknowns) > functional.function.has_value
+    return 4 * errors.estimate * (functional.u.figures["degree"] if has_slopes else 1) * scales

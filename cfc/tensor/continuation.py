@@ -74,9 +74,12 @@ class Branch:
             else 1 / (self.last.jacobian.cancelling or 1 / self.newton.gain)
         )
 
-    def data_errors(self, gain: float) -> list[DataError]:
-        """Return those of N."""
-        return self.newton.data_errors(self.last, gain)
+    @property
+    def data_errors(self) -> list[DataError]:
+        """Those of the data, whose reach is that through the linearised operator, and of N."""
+        newton, growth = self.newton, max(self.gain / self.newton.gain, 1.0)
+        data = [own._replace(reach=growth * own.reach) for own in newton.problem.data_errors]
+        return data + newton.data_errors(self.last, self.gain)
 
     def stability(self) -> tuple[float, float]:
         """Return the least singular value of the linearised operator, and its amplification."""

@@ -194,7 +194,9 @@ class Steady:
             assert shown.result.solution is not None
             self.goal.progress(shown.result.solution)
         form, (bases, accuracy) = self.form, resolution
-        problem = discretise(form, bases, DATA_SHARE * accuracy, self.max_rank)
+        # The linear part may be singular, where only N holds the mean of u.
+        most_gain = 1 / form.diffusion_rate if form.nonlinear else math.inf
+        problem = discretise(form, bases, DATA_SHARE * accuracy, self.max_rank, most_gain)
         tried, branch, gain = steps, None, problem.mean_field.gain
         steps = list(takewhile(lambda own: not own.result.is_short, steps[::-1]))[::-1]
         before = steps[-1].result if steps else None
@@ -206,10 +208,7 @@ class Steady:
             cores, removed, solved = branch.last.cores, branch.last.removed, branch.last.solved
         u, probe = problem.train(cores), probe_of(problem, accuracy)
         size, statistics, rare = u.norm, None, None
-        sources = [
-            source.beside(size, gain)
-            for source in problem.data_errors + (branch.data_errors(gain) if branch else [])
-        ]
+        sources = [source.beside(size, gain) for source in (branch or problem).data_errors]
         measured = Errors.of(
             bases, cores, sources, solved.error, solved.rank_limit, 0.0, probe, form.contacts
         )

@@ -19,7 +19,7 @@ from cfc import tt
 from cfc.arrays import Floats, Values
 from cfc.bases.base import Basis, Role, gauss_between
 from cfc.expansions.train import Train
-from cfc.formulas.monomials import Unknown
+from cfc.formulas.monomials import Partial
 from cfc.formulas.tree import Node
 from cfc.problem.dependent import Dependent
 from cfc.problem.domain import Domain
@@ -36,7 +36,7 @@ _MOST_CROSSES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class ProductRule:
     """A product of quadratures along some `axes`, and a basis along those of any parameters."""
 
     nodes: ProductNodes
@@ -73,7 +73,7 @@ class Functional:
         tree = self.in_space.tree if self.in_space else None
         return tree is not None and breaks_across_axes(tree)
 
-    def needs_cross(self, rule: Rule) -> bool:
+    def needs_cross(self, rule: ProductRule) -> bool:
         """Say whether neither the values at every node nor the formula's terms give the mean."""
         terms, most = self.function.polynomial, 1 if rule.laws else 2
         return not is_whole(rule.nodes) and (terms is None or max(map(len, terms)) > most)
@@ -95,7 +95,7 @@ class Functional:
                 edges[j] = np.append(t[:-1][np.diff(t) > 4 * tt.EXACT], 1.0)
         return edges
 
-    def rules(self, accuracy: float) -> Iterator[Rule]:
+    def rules(self, accuracy: float) -> Iterator[ProductRule]:
         """Yield ever finer ones, as far as the work allows."""
         crosses, was_whole = 0, False
         for n in range(_MOST_RULES):
@@ -107,7 +107,7 @@ class Functional:
             was_whole = not crosses
             yield rule
 
-    def _rule(self, growth: float, accuracy: float) -> Rule:
+    def _rule(self, growth: float, accuracy: float) -> ProductRule:
         domain, rules, laws = self.domain, [], []
         for axis in self.axes:
             basis = self.u.bases[axis]
@@ -131,11 +131,11 @@ class Functional:
         lows = domain.points(np.zeros(domain.dim))
         x = [lows[j] + domain.widths[j] * t for j, (t, _) in zip(self.axes, rules, strict=True)]
         ones = [np.sqrt(weights) for _, weights in rules]
-        return Rule(
+        return ProductRule(
             ProductNodes(domain.probe(1)[0], np.array(self.axes), x, ones, _RANK), laws, accuracy
         )
 
-    def at_nodes(self, u: Train, rule: Rule) -> Composition:
+    def at_nodes(self, u: Train, rule: ProductRule) -> Composition:
         """Return a train, which may be a cruder copy, at a rule's nodes."""
         u, domain, values, slopes = u.averaged(self.axes), self.domain, [], {}
         lows = domain.points(np.zeros(domain.dim))
@@ -146,7 +146,7 @@ class Functional:
                 slopes[k] = u.matrices(k, t, 1).swapaxes(0, 1) / domain.widths[axis]
         return Composition(rule.nodes, values, slopes, real=self.real)
 
-    def mean(self, u: Train, rule: Rule) -> tuple[tt.Cores, float]:
+    def mean(self, u: Train, rule: ProductRule) -> tuple[tt.Cores, float]:
         """Return the mean at the parameters' nodes, weighted, and the error of the cross."""
         at_nodes, ones = self.at_nodes(u, rule), rule.nodes.ones
         if is_whole(rule.nodes) or self.needs_cross(rule):
@@ -163,7 +163,7 @@ class Functional:
     def _integrand(self, coefficient: Node) -> Integrand:
         return integrand_of(Formula(self.function.name, coefficient, self.domain), self.domain)
 
-    def _factor(self, at_nodes: Composition, unknown: Unknown) -> tt.Cores:
+    def _factor(self, at_nodes: Composition, unknown: Partial) -> tt.Cores:
         """Return the values of u or of a derivative."""
         cores, axis = list(at_nodes.values), self.function.unknowns[unknown.axis]
         if (k := at_nodes.place(axis)) is not None:
@@ -186,7 +186,7 @@ class Functional:
         return dict(function.given(x, u, lambda axis: slopes[:, axis]))
 
 
-def _over_space(weighted: tt.Cores, factors: list[tt.Cores], rule: Rule) -> tt.Cores:
+def _over_space(weighted: tt.Cores, factors: list[tt.Cores], rule: ProductRule) -> tt.Cores:
     """Integrate a train that has the roots of the weights, times up to two that have none."""
     ones, space = rule.nodes.ones, len(weighted) - len(rule.laws)
     unit = [np.ones((1, len(one), 1)) for one in ones]

@@ -97,11 +97,13 @@ def test_progress_is_shown_and_ctrl_c_keeps_old_files(run, here, monkeypatch, fi
     quantity = solving.quantity
 
     def interrupted(*arguments):
+        *question, progress, at = arguments
+
         def once(*state):
-            arguments[-1](*state)
+            progress(*state)
             raise KeyboardInterrupt
 
-        return quantity(*arguments[:-1], once)
+        return quantity(*question, once, at)
 
     monkeypatch.setattr(solving, "quantity", interrupted)
     assert line in run(f"solve {file}.yaml --out h.h5", 130)

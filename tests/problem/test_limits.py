@@ -12,7 +12,7 @@ from tests.helpers import TAU
     [
         ({"forcing": "sin(pi*x)*sin(pi*y)"}, "walls, give a boundary"),
         ({"forcing": "sin(2*pi*x)*cos(t)"}, "steady equations"),
-        ({"forcing": "sin(2*pi*x) - u**3"}, "linear equations.*iterate"),
+        ({"forcing": "sin(2*pi*x) - u**3"}, "Only the term `nonlinear`"),
         ({"diffusion": [0, 1], "boundary": "neumann"}, "^diffusion.x1: it is 0.*small diffusion"),
         ({"diffusion": [[1, 1], [1, 0]]}, "^diffusion.x2: it is 0"),
         ({"period": [[1, 0], [0.5, 0.8]]}, "oblique cell"),

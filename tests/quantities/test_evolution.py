@@ -174,7 +174,6 @@ def test_what_rounding_spoils_is_not_converged():
         ({"reaction": -50}, {"times": [100]}, "beyond floating point by t = 17.2"),
         ({"reaction": -50, "forcing": 1}, {"times": [100]}, "beyond floating point"),
         ({"diffusion": "1 - t"}, {"times": [3]}, r"diffusion: its real part is -2 .* t = 3"),
-        ({"uncertain": {"k": {"uniform": (0, 1)}}}, {}, "uncertain: evolve needs"),
     ],
 )
 def test_mistakes_are_refused(arguments, call, message):

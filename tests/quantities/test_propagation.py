@@ -107,7 +107,7 @@ def test_unlikely_values_warn():
         ((1, "k[1]"), "'k' is one number"),
         ((1, "k", {"k": {"uniform": (0, 1), "count": 2}}), r"Write k\[1\]"),
         ((1, "k[0]", {"k": {"uniform": (0, 1), "count": 2}}), r"k\[0\] does not exist"),
-        ((1, "k*t"), "one or the other"),
+        ((1, "k*t"), "is the time.*cfc.evolve"),
         ((1, 1, {"k": {"uniform": (1, 1)}}), "uncertain.k.uniform: .* no range"),
         ((1, 1, {"k": {"lognormal": (0, 1)}}), r"write exp\(k\)"),
         ((1, 1, {"k": (0, 1)}), "uncertain.k: got"),

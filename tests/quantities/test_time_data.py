@@ -25,7 +25,6 @@ PLACES = {
     "advection": lambda g: {"advection": [g], **WALLS},
     "gradient": lambda g: {"advection": cfc.Gradient(g), **WALLS},
     "reaction": lambda g: {"reaction": g, **WALLS},
-    "capacity": lambda g: {"capacity": g, **WALLS},
     "forcing": lambda g: {"forcing": g, **WALLS},
     "value": lambda g: {"boundary": {"x1-": {"value": g}, "x1+": "neumann"}},
     "flux": lambda g: {"boundary": {"x1-": "dirichlet", "x1+": {"flux": g, "transfer": g}}},
@@ -143,7 +142,7 @@ def test_many_times_cost_no_steps_and_each_has_its_flux():
     for u, t in zip(history.solutions, times, strict=True):
         sizes = np.exp(-(n**2) * t)
         assert distance(u(X), np.sin(np.outer(X, n)) @ (4 / n * sizes)) < u.error_estimate < 1e-7
-        assert abs(u.flux("x1+") + 8 * sizes.sum()) < 2 * u.flux_error("x1+") < 1e-4
+        assert abs(u.flux("x1+") + 8 * sizes.sum()) < u.flux_error("x1+") < 1e-4 * 8 * sizes.sum()
 
 
 def test_the_times_within_a_step_keep_the_phase_of_a_wave_and_the_mass_of_a_density():

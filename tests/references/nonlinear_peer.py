@@ -68,7 +68,7 @@ def steady(grid: Chebyshev, a: Array, f: Array, term: Term, u: Array) -> Array:
 
 
 def evolved(grid: Chebyshev, a: Array, f: Array, term: Term, u: Array, times: Array) -> Array:
-    """Solve u_t - div(a grad u) + N = f, with the boundary values of the start u. Rows are times."""
+    """Solve u_t - div(a grad u) + N = f, with the start's boundary values. Rows are times."""
     matrix, own = grid.operator(a), grid.inside
 
     def rate(_: float, v: Array) -> Array:

@@ -124,7 +124,8 @@ def test_the_statistics_of_an_integral_with_many_parameters():
         ("max(x1, x2, x3, 0.1)", 0.7),
         ("min(w[j]*x[j] for j in range(1, d + 1))", 0.2),
         (
-            "sum(m[i, j]*m[i][j] for i in range(1, 3) for j in range(1, 3))*max(x2 for j in range(1))",
+            "sum(m[i, j]*m[i][j] for i in range(1, 3) for j in range(1, 3))*max(x2 for j in "
+            "range(1))",
             21,
         ),
     ],

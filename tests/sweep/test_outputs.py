@@ -71,7 +71,7 @@ def test_outputs_of_eigenfunctions_of_fits_and_of_complex_solutions(here):
         {"top": {"at": [0.25, 0]}, "n": {"integral": "abs(u)^2"}},
     )
     rows, _ = sweep(problem=problem, samples=[40], runs=2, outputs=outputs)
-    assert column(rows, "top_imag") == pytest.approx(column(rows, "n")) == pytest.approx([1, 1])
+    assert column(rows, "top_imag") + column(rows, "n") == pytest.approx([1] * 4)
     assert "n_imag" not in rows[0]
 
 
@@ -83,7 +83,7 @@ def test_a_row_that_did_not_converge_is_marked(here):
         "parameters": {"k": [1, 3, 4]},
     }
     rows, (panel,) = sweep(problem=problem, tolerance=1e-6, outputs={"top": {"at": "centre"}})
-    assert column(rows, "top")[:2] == pytest.approx([bratu(0.5, 1), bratu(0.5, 3)])
+    assert column(rows, "top")[:2] == pytest.approx([float(bratu(0.5, k)) for k in (1, 3)])
     assert "no solution" in rows[2]["message"]
     summary = summary_rows(here / "results/one")
     assert [(row["unconverged"], bool(row["top"])) for row in summary] == [("0", True)] * 2 + [
@@ -132,10 +132,10 @@ def test_solve_prints_the_outputs(call, here):  # noqa: F811
     }
     document = {"problem": problem, "guess": "4*sin(pi*x)", "outputs": {"top": {"at": 0.5}}}
     (here / "p.json").write_text(json.dumps(document))
-    assert "top          4.091467" in call("solve", "p.json").out
-    top = json.loads(call("solve", "p.json", "--json").out)["outputs"]["top"]
+    assert "top          4.091467" in call("solve p.json")
+    top = json.loads(call("solve p.json --json"))["outputs"]["top"]
     assert top == pytest.approx(bratu(0.5, 1, upper=True))
-    assert "Checked instead" in call("check", "p.json").out
+    assert "Checked instead" in call("check p.json")
 
 
 @pytest.mark.parametrize(

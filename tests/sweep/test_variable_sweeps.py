@@ -111,7 +111,7 @@ def test_a_start_in_a_file_counts_by_its_values(here, file):
         (DECAY | {"initial": "x"}, "initial: "),
         (DECAY | {"problem": RING | {"diffusion": "kappa - t"}}, "(With kappa = 1.)"),
         (DECAY | {"problem": RING | {"parameters": {"kappa": 1, "norm": 1}}}, "names a column"),
-        (DECAY | {"plots": {"x": "t", "y": "norm_t2"}}, "x: only the values norm and integral"),
+        (DECAY | {"plots": {"x": "t", "y": "norm_t2"}}, "x: only norm, integral run through time"),
         (DECAY | {"problem": RING | {"exact": "t"}, "plots": "surface"}, "for a steady equation"),
         ({"problem": RING | {"forcing": "t"}, "tolerance": 1}, "'compute: evolution'"),
         (LOADS | {"problem": LOADS["problem"] | {"forcing": None}}, "forcing, exact: "),

@@ -15,7 +15,7 @@ X = np.linspace(0, 1, 201)
 WALLS = {"boundary": "dirichlet"}
 
 
-@pytest.mark.parametrize("seed", [9 * k + n for n, k in enumerate([0, 0, 0, 0, 0, 0, 0, 0, 0])])
+@pytest.mark.parametrize("seed", range(9))
 def test_one_problem_of_each_family_meets_its_tolerance(seed):
     found = trial(seed)
     assert found.traits[0] == list(FAMILIES)[seed % 9]
