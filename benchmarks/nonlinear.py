@@ -106,8 +106,10 @@ def many_times() -> None:
         "fisher": (known.FISHER, known.FISHER_FRONT, 0.1, 5),
     }
     rows = []
-    for name, (arguments, start, *span) in problems.items():
-        runs = [partial(_evolved, arguments, start, np.linspace(*span, n), 1e-6) for n in (3, 400)]
+    for name, (arguments, start, first, last) in problems.items():
+        runs = [
+            partial(_evolved, arguments, start, np.linspace(first, last, n), 1e-6) for n in (3, 400)
+        ]
         few, many = (min(timed(run)[1] for _ in range(2)) for run in runs)
         rows.append([name, f"{few:.2f}", f"{many:.2f}", f"{many / few:.1f}"])
     print_table("problem, seconds for 3 times, for 400, ratio", rows)

@@ -157,7 +157,10 @@ class ProductNodes:
         entries, ones = partial(self._entries, function, places), [self.ones[k] for k in places]
         probes, rng = self._probes(function, places, Use.SERIES), FIXED.generator(Use.FIT)
         cores = cross(entries, ones, probes, relative / 2, self.max_rank, rng)
-        return self._piece(places, tt.rounded(cores, relative / 2))
+        rounded, values = tt.rounded(cores, relative / 2), entries(probes)
+        before, after = (rms(misfits(own, ones, probes, values)) for own in (cores, rounded))
+        # Rounding is in L2, and so may take away a narrow peak that the cross has followed.
+        return self._piece(places, rounded if after <= max(relative, 2 * before) else cores)
 
     def _piece(self, places: list[int], cores: tt.Cores) -> Piece:
         """Fill in the axes between those of some cores."""

@@ -7,7 +7,8 @@ from tests.references.equations import Arguments
 
 CUBIC = {2: (100, 2.28078294), 10: (1000, 2.41275), 20: (3000, 2.2759)}
 """By dimension, the forcing and the mean of u, by an independent prototype."""
-BRATU_CENTRES = {2: 0.797109, 6: 0.269251}
+BRATU_CENTRES = {2: 0.797109, 6: 0.26925562}
+"""In d = 6 by Chebyshev collocation, with 20 and 24 intervals an axis."""
 FISHER_FRONT = "(1 + exp(x/sqrt(6) - 5*t/6))^-2"
 """That of Ablowitz and Zeppetella (1979)."""
 FISHER: Arguments = {
