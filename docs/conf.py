@@ -14,10 +14,10 @@ html_theme = "furo"
 html_show_copyright = False
 
 _CONTENTS = {
-    "Start": "docs/tutorial docs/method",
+    "Start": "docs/start docs/tutorial docs/method",
     "Examples": (
         "docs/leaving docs/wall docs/spreading docs/conductivity docs/material docs/mixing"
-        " docs/rotors docs/option docs/molecule docs/bands docs/own-solver"
+        " docs/rotors docs/option docs/molecule docs/control docs/bands docs/own-solver"
     ),
     "Solving": "docs/problems docs/solvers docs/time docs/uncertainty docs/quantities docs/limits",
     "The workflow": "docs/sweeps docs/clusters docs/paper",
