@@ -227,7 +227,7 @@ def _uncertain(draws: Draws) -> Hostile:
         mean = weights @ (first + second)
         std = np.sqrt(weights @ ((first + second - mean) ** 2 + (spread * second) ** 2 / 3))
         pairs = (response.mean(_X), mean), (response.std(_X), std)
-        return max(distance(*pair, _WEIGHTS) for pair in pairs)
+        return max(distance(found, right, _WEIGHTS) for found, right in pairs)
 
     laws = {"k": given, "c": {"uniform": (1 - spread, 1 + spread)}}
     arguments = {"dim": 1, "diffusion": formula, "boundary": "dirichlet", "uncertain": laws}

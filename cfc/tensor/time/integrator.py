@@ -60,6 +60,8 @@ _REFLECTED = 30.0
 """The most by which a reflected wave outweighs the tail that a wall cuts off."""
 _SHRINK, _SAFETY, _GROWTH = 0.2, 0.9, 8.0
 """The least factor from the length of one step to the next, its margin, and the largest."""
+_CREEP = 1.3
+"""Steps are rounded down to fit the times. The length before that may still grow by this factor."""
 _MOST_GROWTH = 4.0
 """No mode may grow by more than e to this power in a step, or the method could damp it instead."""
 _SMALLEST = -740.0
@@ -289,7 +291,7 @@ class Integrator:
         ):
             self.breakdown = self.time
             return
-        self.step_length = max(length * step.factor, self.step_length * min(step.factor, 1.0))
+        self.step_length = max(length * step.factor, self.step_length * min(step.factor, _CREEP))
         self.time = stop if length == remaining else self.time + length
         scale = self._accept(step)
         if len(target.passed):
