@@ -1,4 +1,4 @@
-"""Linear PDEs in many dimensions, by compressive Fourier collocation, series and tensor trains.
+"""PDEs in many dimensions, by compressive Fourier collocation, series and tensor trains.
 
 The names below are the public surface; the modules that hold them are not. They load on first
 use, because every workflow job and `cfc --help` pay for this import.

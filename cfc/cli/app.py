@@ -17,7 +17,7 @@ def _examples(*lines: str) -> str:
 
 
 app = typer.Typer(
-    help="Solve linear PDEs in many dimensions, on periodic cells and on boxes.",
+    help="Solve PDEs in many dimensions, on periodic cells and on boxes.",
     epilog=_examples("init --problem", "solve problem.yaml --out u.h5", "init", "run --cores 2"),
     no_args_is_help=True,
     add_completion=False,
