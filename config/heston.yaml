@@ -19,7 +19,7 @@ experiments:
       boundary: neumann
     initial: 100*max(1 - exp(x), 0)
     times: [1]
-    tolerance: 1e-4
+    tolerance: 1e-5
     # Each output is a column of results/heston/summary.csv, beside its error.
     outputs:
       price: {at: [0, theta]}

@@ -55,7 +55,9 @@ def _layout(lines: list[str], wanted: Wanted) -> _Layout:
                 header[-len(wanted.names) :] = wanted.names
             names = set(wanted.plain_names(header))
             separated = not comment and delimiter != " " and len(header) > 1
-            only_x = wanted.dim == 1 and "x1" in names and separated
+            only_x = (
+                separated and wanted.variables in (["x1"], ["t"]) and {*wanted.variables} <= names
+            )
             if len(names & {*wanted.names}) < min(len(wanted.names), 2) and not only_x:
                 continue
             for between_cells in DELIMITERS if comment else [delimiter]:

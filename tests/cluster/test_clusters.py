@@ -2,6 +2,7 @@
 
 import ipaddress
 import json
+import math
 import os
 import re
 import shutil
@@ -13,10 +14,12 @@ from pathlib import Path
 
 import psutil
 import pytest
+import yaml
 from dask.utils import parse_bytes
 
 import cfc
 from tests.helpers import ROOT, quiet_solve
+from tests.references.line_problems import HESTON_CALLS
 from tests.sweep.test_box_collocation import MIXED
 from tests.workflow.driver import SMALL, Workflow, stages, wait_for
 from tests.workflow.test_own_code import MINE, MODEL, OWN
@@ -86,6 +89,24 @@ def test_a_sweep_on_a_box_gives_the_local_table_within_its_request(tmp_path):
     assert there.table() == here.table()
     usages = [json.loads(log.read_text()) for log in there.folder.glob("logs/solves/*/*.log")]
     assert usages
+    assert all(usage["peak_mb"] < usage["requested"]["mem_mb"] for usage in usages)
+
+
+def test_the_study_of_an_option_and_a_further_output_stay_within_their_requests(tmp_path):
+    experiment = yaml.safe_load((ROOT / "config/heston.yaml").read_text())["experiments"]["heston"]
+    experiment["problem"]["parameters"]["xi"] = [0.25]
+    experiment["plots"] = []
+    there = Workflow(tmp_path, {"local_seconds": 0, "experiments": {"one": experiment}})
+    there.run(*SLURM)
+    there.experiment["outputs"]["energy"] = {"integral": "u_x^2"}
+    assert stages(there.run(*SLURM)) == {"outputs", "tables"}
+    (row,) = there.table()
+    assert float(row["price"]) == pytest.approx(
+        HESTON_CALLS[1] - 100 + 100 * math.exp(-0.03), rel=1e-4
+    )
+    logs = [*there.folder.glob("logs/solves/*/*.log"), *there.folder.glob("logs/outputs/*/*.log")]
+    usages = [json.loads(log.read_text()) for log in logs]
+    assert len(usages) == 3
     assert all(usage["peak_mb"] < usage["requested"]["mem_mb"] for usage in usages)
 
 
