@@ -166,12 +166,15 @@ def _labels(rows: Sequence[Row]) -> list[str]:
 
 
 def _results(rows: Sequence[Row], plots: Sequence[PlotOptions]) -> list[str]:
-    """Name the first values that `compute` or `at` gives, and any that are plotted."""
+    """Name the first `outputs`, or else values of `compute` or `at`, and any that are plotted."""
     header = list(rows[0])
     given = [n for n in header[header.index(NOTES[-1]) + 1 :] if n not in (*_COSTS, *TRAIN_COLUMNS)]
     plotted = [name for name in given if any(plot.y == name for plot in plots)]
     others = [name for name in given if not time_of(name, given)]
-    return sorted([*dict.fromkeys(plotted + others)][:_MOST_VALUES], key=given.index)
+    most = _MOST_VALUES
+    if outputs := [name for name in others if f"{name}_error" in others]:
+        others, most = outputs + [f"{name}_error" for name in outputs], _MOST_COLUMNS
+    return sorted([*dict.fromkeys(plotted + others)][:most], key=given.index)
 
 
 def _thinned(rows: Sequence[Row], labels: Sequence[str], most: int) -> tuple[list[Row], str]:

@@ -15,6 +15,8 @@ _DASHES = ("-", "--", ":", "-.")
 _MOST_LEGEND_ENTRIES = 16
 _UNEVEN, _WIDE = 1.9, 4
 """Values whose steps and whose ends differ by these factors get a logarithmic axis."""
+_WIDE_FOR_VALUES = 30
+"""Beside a linear vertical axis, a logarithmic one would hide a curve's shape."""
 _LETTER, _SHORTEST_GAP = 0.023, 5
 """The part of an axis that a letter takes, and the letters from one tick to the next."""
 
@@ -127,7 +129,8 @@ def _horizontal_axis(ax: Any, values: Floats) -> None:
     """Space the axis as the values are spaced, and mark the values themselves if they are few."""
     steps = np.diff(values)
     uneven = len(values) > 2 and steps.max() > _UNEVEN * steps.min()
-    if uneven and values[0] > 0 and values[-1] >= _WIDE * values[0]:
+    wide = _WIDE if ax.get_yscale() == "log" else _WIDE_FOR_VALUES
+    if uneven and values[0] > 0 and values[-1] >= wide * values[0]:
         ax.set_xscale("log")
         places = np.log(values / values[0]) / np.log(values[-1] / values[0])
         labels = [f"{value:.0f}" if value >= 100 else f"{value:.3g}" for value in values]

@@ -81,7 +81,7 @@ def _draw_marginals(figure: Figure, ax: Axes, history: History, axis: int) -> No
     """Colours follow the order of the times, so that they differ however those are spaced."""
     shown = spread(len(history.times), _MOST_CURVES)
     scale, few = Normalize(0, max(len(shown) - 1, 1)), len(shown) <= _MOST_LABELS
-    labels = [f"{history.times[k]:.4g}" for k in shown]
+    labels = [f"{t:.0f}" if 1e4 <= t < 1e7 else f"{t:.4g}" for t in history.times[shown]]
     for place, (k, label) in enumerate(zip(shown, labels, strict=True)):
         curve, colour = _marginal(history.solutions[k], axis), _COLOURS(scale(place))
         ax.plot(*curve, label=f"t = {label}", color=colour, linewidth=1.5 if few else 0.8)
@@ -117,3 +117,5 @@ def _draw_sizes(ax: Axes, history: History) -> None:
     steps = np.diff(times)
     uneven = times[0] > 0 and len(times) > 2 and steps.max() > 5 * steps.min()
     ax.set(xlabel="t", xscale="log" if uneven and times[-1] > 20 * times[0] else "linear")
+    if ax.get_xscale() == "linear" and times[-1] >= 1000:  # long labels would touch
+        ax.locator_params(axis="x", nbins=4)

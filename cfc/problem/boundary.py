@@ -199,7 +199,7 @@ def _written(name: str, given: object) -> Written | None:
     if "value" in given and len(given) > 1:
         raise InputError(
             f"{name}: a face has a value or a flux, not both. For a Robin condition, give flux "
-            "and transfer."
+            "and transfer: surroundings at T give flux = transfer * T."
         )
     data = given.get("value", given.get("flux"))
     return Written(name, "value" in given, data, given.get("transfer"))
