@@ -247,7 +247,7 @@ def _limit_reached(steps: Sequence[Step[T]], tolerance: float) -> Termination | 
     if forecast and forecast.out_of_reach(norm(last.estimate.by_axis), tolerance, most):
         return Termination.RESOLUTION
     limit = max(floors, key=floors.__getitem__)
-    return limit if floors[limit] > GAIN * last.estimate.total else None
+    return limit if floors[limit] > max(GAIN * last.estimate.total, tolerance) else None
 
 
 def algebraic(steps: Sequence[Step[T]], budget: int) -> convergence.Forecast | None:
