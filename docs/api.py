@@ -19,7 +19,7 @@ _INTRODUCTION = """# Python API
 <!-- Written by `python -m docs.api`. Edit the docstrings. -->
 
 These names are public, and stay compatible in later releases. The modules that hold them are not.
-Axes count from 0, as in NumPy. [Commands](commands.md) has the shell's side.
+Axes count from 0, as in NumPy. A status other than "converged" comes with a `ConvergenceWarning`.
 """
 _GROUPS = {
     "Problems": "Problem Grid Function Gradient Measurements read_image",
@@ -114,7 +114,8 @@ def _entry(level: int, name: str, thing: Any) -> Iterator[str]:
     else:
         yield from _table("attribute", _rows(doc, "Attributes"))
     for warning, cause in _rows(doc, "Warns"):
-        yield f"Warns with {warning} {cause[0].lower()}{cause[1:]}"
+        if cause != 'If the status is not "converged".':
+            yield f"Warns with {warning} {cause[0].lower()}{cause[1:]}"
 
 
 def page() -> str:
