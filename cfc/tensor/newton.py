@@ -74,6 +74,7 @@ class Correction(NamedTuple):
     removed: tt.Cores
     change: float
     accuracy: float
+    u: tt.Cores
     term: Approximation
     """N(u)."""
     jacobian: Jacobian
@@ -184,7 +185,9 @@ class Newton:
         except np.linalg.LinAlgError:  # an iterate far from any solution can overflow
             return None
         is_sound = change < 1e100 and solved.error < 1
-        return Correction(solved, removed, change, accuracy, term, jacobian) if is_sound else None
+        return (
+            Correction(solved, removed, change, accuracy, u, term, jacobian) if is_sound else None
+        )
 
     def frozen(self, last: Correction) -> Discretisation:
         """Return the linear problem in whose load N(u) stands."""
@@ -193,7 +196,7 @@ class Newton:
     def data_errors(self, last: Correction, gain: float) -> list[DataError]:
         """Measure what the nodes miss of N, and how far u lies outside the values that N takes."""
         problem, function = self.problem, self.function
-        form, u = problem.form, problem.train(last.cores)
+        form, u = problem.form, problem.train(last.u)
         assert form.nonlinear is not None
 
         def arguments(x: Floats) -> dict[int, Values]:

@@ -114,6 +114,15 @@ def test_a_window_follows_a_solution_that_a_forcing_moves_and_a_run_can_go_on():
     assert later([[8]]) == pytest.approx(1 / 3, abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    "more", [{"dim": 2}, {"dim": 1, "uncertain": {"k": {"uniform": (0, 1)}}, "reaction": "0*k"}]
+)
+def test_a_window_widens_in_time_beside_other_axes(more):
+    front = cfc.Problem(**more, nonlinear="8*u_x1", domain={"x1": LINE})
+    (u,) = cfc.evolve(front, "exp(-x1^2)", [1], tolerance=1e-3).solutions
+    assert getattr(u, "mean", u).integral() == pytest.approx(np.pi**0.5, rel=3e-3)
+
+
 def test_a_value_at_the_finite_end_spreads():
     problem = cfc.Problem(1, domain=HALF_LINE, boundary={"value": 1})
     (u,) = cfc.evolve(problem, 0, [1]).solutions

@@ -79,6 +79,7 @@ def _wider(window: Window, tails: Tails, share: float) -> Floats:
     growth = np.where(
         tails.falls > 0.25, _MOST_GROWTH * (excess > 0), np.minimum(bands / BANDS, _MOST_GROWTH)
     )
+    growth = np.pad(growth, [(0, len(window.ends) - len(growth)), (0, 0)])  # time has no tails
     ends = window.ends + growth * np.ptp(window.ends, axis=1, keepdims=True) * [-1, 1]
     return np.asarray(
         np.where(growth, ends.clip(window.limits[:, :1], window.limits[:, 1:]), window.ends)
