@@ -84,6 +84,11 @@ class Dependent(ABC):
         """Whether it depends on u itself."""
         return self.dim in self.arguments
 
+    @property
+    def has_slopes(self) -> bool:
+        """Whether it depends on any derivative of u."""
+        return len(self.unknowns) > self.has_value
+
     def __call__(self, given: Arguments) -> Values:
         """Return its values. Where a u up to 0 has none, as for a root, take those just above 0.
 

@@ -133,5 +133,5 @@ def by_errors_of_u(
 
 def _by_norm(functional: Functional, scales: Floats, errors: PointErrors) -> Floats:
     """Return the errors of figures from the L2 error alone. A derivative magnifies that."""
-    has_slopes = len(functional.function.unknowns) > functional.function.has_value
-    return 4 * errors.estimate * (functional.u.figures["degree"] if has_slopes else 1) * scales
+    gain = functional.u.figures["degree"] if functional.function.has_slopes else 1
+    return 4 * errors.estimate * gain * scales

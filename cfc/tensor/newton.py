@@ -202,7 +202,7 @@ class Newton:
         def arguments(x: Floats) -> dict[int, Values]:
             t = form.domain.unit(x)[:, form.axes]
             slopes = np.zeros(x.shape, np.result_type(*u.cores))
-            if len(function.unknowns) > function.has_value:
+            if function.has_slopes:
                 slopes[:, form.axes] = u.gradient(t) / form.domain.widths[form.axes]
             return dict(function.given(x, u(t), lambda axis: slopes[:, axis]))
 

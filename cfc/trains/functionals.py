@@ -180,8 +180,7 @@ class Functional:
         """Return those of the function at points."""
         t, function = self.domain.unit(x), self.function
         u = self.u(t)
-        has_slopes = len(function.unknowns) > function.has_value
-        slopes = self.u.gradient(t) / self.domain.widths if has_slopes else x
+        slopes = self.u.gradient(t) / self.domain.widths if function.has_slopes else x
         u, slopes = (u.real, slopes.real) if self.real else (u, slopes)
         return dict(function.given(x, u, lambda axis: slopes[:, axis]))
 
